@@ -1,0 +1,202 @@
+//! `snr-local`: each priority gets credit only for the tour near it.
+//!
+//! In sample j, let c[v] be the length of the two tour edges at v. Variable i uses
+//! L = Σ_q (1 − q/K) c[q-th nearest city to i] in place of f, less its mean over the samples. With
+//! a selectivity β, and s the deviation of L, that is then bent to −(s/β) e^(−βL/s): the few samples
+//! that found something better near i count for more than the many that made it worse.
+
+use super::Addition;
+use super::map::Map;
+use crate::numeric::elementary::exp;
+use crate::numeric::simd::{LANES, Lanes, dot, vectorised};
+use crate::optimiser::{Batch, Failure, Noise, Objective, Search, centre};
+use crate::param::Param;
+use crate::tsp::nearest;
+
+const LABELS_IN_A_JOB: usize = 64;
+
+pub(crate) fn snr_local(search: &mut Search, addition: &mut Addition) -> Result<(), Failure> {
+    let credit = Credit::new(
+        &addition.map,
+        search.params.count(Param::Neighbours),
+        search.params.real(Param::Selectivity),
+    );
+    let (cities, kept) = (addition.map.cities.len(), 1.0 - search.params.real(Param::Decay));
+    let mut objective = WithShares { addition, shares: Vec::new() };
+    search.begin(&mut objective)?;
+    let mut noise = search.noise();
+    let (mut values, mut by_label, mut uphill) =
+        (vec![0.0; noise.samples()], vec![0.0; cities], vec![0.0; cities]);
+    let mut scratch: Vec<Vec<f64>> = Vec::new();
+    while search.is_running() {
+        noise.advance();
+        search.sample(&mut objective, None, &noise, &mut values)?;
+        let (map, shares) = (&objective.addition.map, &objective.shares);
+        let (cost, jobs) =
+            (credit.near.len() * values.len() / 8, by_label.chunks_mut(LABELS_IN_A_JOB).enumerate());
+        search.resources().spread(cost, &mut scratch, jobs, |local, (job, out)| {
+            credit.slopes(map, shares, &noise, job * LABELS_IN_A_JOB, local, out);
+        })?;
+        map.cities.iter().zip(&by_label).for_each(|(&city, &slope)| uphill[city as usize] = slope);
+        search.found.x.iter_mut().for_each(|x| *x *= kept);
+        search.descend(&mut objective, &mut uphill)?;
+    }
+    Ok(())
+}
+
+struct Credit {
+    /// For each label, itself and then its nearest, one for each weight.
+    near: Vec<u32>,
+    weights: Vec<f64>,
+    selectivity: f64,
+}
+
+impl Credit {
+    fn new(map: &Map, neighbours: usize, selectivity: f64) -> Self {
+        let count = neighbours.min(map.cities.len());
+        let around = |&city: &u32| {
+            std::iter::once(city)
+                .chain(nearest(map.instance, &map.tree, city, count - 1).into_iter().map(|near| near.city))
+        };
+        Self {
+            near: map.cities.iter().flat_map(around).map(|city| map.labels[city as usize]).collect(),
+            weights: (0..count).map(|rank| 1.0 - rank as f64 / neighbours as f64).collect(),
+            selectivity,
+        }
+    }
+
+    /// Writes the estimated slope by the priority of each label from `first` on.
+    fn slopes(
+        &self,
+        map: &Map,
+        shares: &[Lanes],
+        noise: &Noise,
+        first: usize,
+        local: &mut Vec<f64>,
+        out: &mut [f64],
+    ) {
+        let (cities, samples, count) = (map.cities.len(), noise.samples(), self.weights.len());
+        local.resize(out.len() * samples, 0.0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (block, shares) in shares.chunks_exact(cities).enumerate() {
+                    for (local, near) in
+                        local.chunks_exact_mut(samples).zip(self.near[first * count..].chunks_exact(count))
+                    {
+                        let mut sum = Lanes::ZERO;
+                        for (&label, &weight) in near.iter().zip(&self.weights) {
+                            sum += shares[label as usize] * weight;
+                        }
+                        sum.store(&mut local[block * LANES..samples.min((block + 1) * LANES)]);
+                    }
+                }
+                for ((local, slope), &city) in
+                    local.chunks_exact_mut(samples).zip(out).zip(&map.cities[first..])
+                {
+                    self.weigh(local);
+                    *slope = dot(local, noise.sequence(city as usize));
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn weigh(&self, local: &mut [f64]) {
+        centre(local);
+        let deviation = (dot(local, local) / local.len() as f64).sqrt();
+        if self.selectivity > 0.0 && deviation > 0.0 {
+            let (rate, size) = (-self.selectivity / deviation, -deviation / self.selectivity);
+            for value in local.iter_mut() {
+                *value = size * exp(rate * *value);
+            }
+            centre(local);
+        }
+    }
+}
+
+/// The objective, keeping each sample's c: for each block of samples, lanes by label.
+struct WithShares<'a, 'i> {
+    addition: &'a mut Addition<'i>,
+    shares: Vec<Lanes>,
+}
+
+impl Objective for WithShares<'_, '_> {
+    fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
+        self.addition.value(x)
+    }
+
+    fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
+        self.shares.resize(batch.dimension() * out.len().div_ceil(LANES), Lanes::ZERO);
+        self.addition.build_all(
+            batch,
+            out,
+            self.shares.chunks_mut(batch.dimension()),
+            |shares, lane, subtour| {
+                shares.iter_mut().zip(subtour.shares()).for_each(|(lanes, share)| lanes.0[lane] = share);
+            },
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::plain;
+    use super::*;
+    use crate::instance::{Recipe, Scatter};
+    use crate::numeric::random::Stream;
+    use crate::optimiser::Resources;
+    use crate::testing::{assert_close, params};
+
+    #[test]
+    fn slopes_agree_with_the_formula() {
+        let instance =
+            Recipe { scatter: Scatter::Uniform, cities: 40, seed: 0, index: 0 }.generate().unwrap();
+        let (x, mut addition) = (Stream::for_test(0).normals(40, 1.0), Addition::new(&instance));
+        let mut noise = Noise::new(&params("add", &[(Param::Samples, 11.0.into())]), 40, Stream::for_test(1));
+        noise.advance();
+        let batch = Batch { centre: &x, noise: &noise, resources: Resources::default() };
+        let mut objective = WithShares { addition: &mut addition, shares: Vec::new() };
+        objective.values(&batch, &mut [0.0; 11]).unwrap();
+
+        let local_cost = |city: u32, sample| {
+            let mut point = x.clone();
+            batch.point(sample, &mut point);
+            let (tour, mut near) = (plain::tour(&instance, &point), Vec::from_iter(0..40));
+            near.sort_by(|&a, &b| instance.distance(city, a).total_cmp(&instance.distance(city, b)));
+            let share = |city| {
+                let stop = tour.iter().position(|&other| other == city).unwrap();
+                instance.distance(city, tour[(stop + 1) % 40])
+                    + instance.distance(city, tour[(stop + 39) % 40])
+            };
+            (0..7).map(|rank| (1.0 - rank as f64 / 7.0) * share(near[rank])).sum::<f64>()
+        };
+        for selectivity in [0.0, 1.5] {
+            let (map, mut slopes) = (&objective.addition.map, [0.0; 40]);
+            Credit::new(map, 7, selectivity).slopes(
+                map,
+                &objective.shares,
+                &noise,
+                0,
+                &mut Vec::new(),
+                &mut slopes,
+            );
+            for (&city, slope) in map.cities.iter().zip(slopes) {
+                let costs: Vec<f64> = (0..11).map(|sample| local_cost(city, sample)).collect();
+                let mean = costs.iter().sum::<f64>() / 11.0;
+                let s = (costs.iter().map(|cost| (cost - mean).powi(2)).sum::<f64>() / 11.0).sqrt();
+                let bend = |cost: f64| {
+                    if selectivity == 0.0 { cost } else { -s / selectivity * (-selectivity * cost / s).exp() }
+                };
+                assert_close(
+                    slope,
+                    costs
+                        .iter()
+                        .zip(noise.sequence(city as usize))
+                        .map(|(cost, noise)| bend(cost - mean) * noise)
+                        .sum(),
+                );
+            }
+        }
+    }
+}

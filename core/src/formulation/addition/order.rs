@@ -1,0 +1,99 @@
+//! The order of insertion in each lane of a block: a radix sort on rounded priorities, whose few
+//! ties are then settled exactly.
+
+use std::array::from_fn;
+
+use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{greater, lesser};
+
+#[derive(Default)]
+pub(super) struct Orders {
+    /// By label.
+    priorities: Vec<Lanes>,
+    keys: Vec<[u32; LANES]>,
+    /// Each label's place in each lane's order. Signed, for the sake of vector comparison.
+    pub(super) ranks: Vec<[i32; LANES]>,
+    pub(super) orders: [Vec<u32>; LANES],
+    counts: Vec<[u32; 2]>,
+    /// A key above its label.
+    entries: [Vec<u64>; 2],
+}
+
+impl Orders {
+    #[inline(always)]
+    pub(super) fn sort(&mut self, cities: &[u32], lanes: usize, priorities: impl Fn(usize) -> Lanes) {
+        let count = cities.len();
+        self.priorities.resize(count, Lanes::ZERO);
+        self.keys.resize(count, [0; LANES]);
+        self.ranks.resize(count, [0; LANES]);
+        let (mut low, mut high) = (Lanes::INFINITY, Lanes::splat(f64::NEG_INFINITY));
+        for (priority, &city) in self.priorities.iter_mut().zip(cities) {
+            *priority = priorities(city as usize);
+            (low, high) = (low.min(*priority), high.max(*priority));
+        }
+        // Two digits give about 256 keys for each city.
+        let bits = (count.ilog2() + 9) / 2;
+        let (low, high) = (low.reduce(lesser), high.reduce(greater));
+        let scale = f64::from((1_u32 << (2 * bits)) - 2) / greater(high - low, 1e-200);
+        for (keys, &priority) in self.keys.iter_mut().zip(&self.priorities) {
+            // Adding 2⁵² leaves the rounded number in the low bits.
+            let rounded = (Lanes::splat(high) - priority) * scale + (1_u64 << 52) as f64;
+            *keys = from_fn(|lane| rounded.0[lane].to_bits() as u32);
+        }
+        for lane in 0..lanes.min(LANES) {
+            self.sort_keys(lane, bits);
+            self.settle_ties(lane, cities);
+            let order = &mut self.orders[lane];
+            order.resize(count, 0);
+            for (rank, (label, &entry)) in order.iter_mut().zip(&self.entries[1]).enumerate() {
+                *label = entry as u32;
+                self.ranks[*label as usize][lane] = rank as i32;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn sort_keys(&mut self, lane: usize, bits: u32) {
+        let [first, second] = &mut self.entries;
+        first.resize(self.keys.len(), 0);
+        second.resize(self.keys.len(), 0);
+        self.counts.clear();
+        self.counts.resize(1 << bits, [0; 2]);
+        let (counts, mask) = (&mut self.counts[..], (1 << bits) - 1);
+        for keys in &self.keys {
+            counts[(keys[lane] & mask) as usize][0] += 1;
+            counts[(keys[lane] >> bits) as usize][1] += 1;
+        }
+        let mut starts = [0; 2];
+        for count in counts.iter_mut() {
+            (*count, starts) = (starts, [starts[0] + count[0], starts[1] + count[1]]);
+        }
+        for (label, keys) in self.keys.iter().enumerate() {
+            let place = &mut counts[(keys[lane] & mask) as usize][0];
+            first[*place as usize] = u64::from(keys[lane]) << 32 | label as u64;
+            *place += 1;
+        }
+        for &entry in first.iter() {
+            let place = &mut counts[(entry >> (32 + bits)) as usize][1];
+            second[*place as usize] = entry;
+            *place += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn settle_ties(&mut self, lane: usize, cities: &[u32]) {
+        let mut rest = &mut self.entries[1][..];
+        while let Some(start) = rest.windows(2).position(|pair| (pair[0] ^ pair[1]) >> 32 == 0) {
+            let length = rest[start..].iter().take_while(|&&entry| (entry ^ rest[start]) >> 32 == 0).count();
+            let tied;
+            (tied, rest) = rest[start..].split_at_mut(length);
+            let label = |entry: &u64| *entry as u32 as usize;
+            let priority = |label: usize| self.priorities[label].0[lane] + 0.0;
+            tied.sort_unstable_by(|a, b| {
+                priority(label(b))
+                    .total_cmp(&priority(label(a)))
+                    .then(cities[label(a)].cmp(&cities[label(b)]))
+            });
+        }
+    }
+}

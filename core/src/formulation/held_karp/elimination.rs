@@ -1,0 +1,105 @@
+//! The weight of a sparse graph's minimum spanning tree, as a program without branches.
+//!
+//! Take any vertex v. Its lightest edge is in the tree. The rest of the tree weighs what the tree
+//! of the other vertices does, once each two neighbours a, b of v are joined by an edge of weight
+//! max(w(v, a), w(v, b)). Which edges arise does not depend on the weights, so the steps are worked
+//! out once and then run on all samples in lanes.
+
+use crate::numeric::simd::Lanes;
+use crate::tsp::Edge;
+
+/// `w[into] = min(w[into], max(w[a], w[b]))`
+struct Bridge {
+    a: u32,
+    b: u32,
+    into: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Elimination {
+    /// For each vertex, its neighbours with the slot of the edge's weight.
+    adjacent: Vec<Vec<(u32, u32)>>,
+    remaining: Vec<u32>,
+    bridges: Vec<Bridge>,
+    /// The slots of each vertex's edges when it was taken. They do not change afterwards.
+    stars: Vec<u32>,
+    star_sizes: Vec<u32>,
+    slots: usize,
+}
+
+impl Elimination {
+    /// Plans for a connected graph whose i-th edge has its weight in slot i. Gives up, returning
+    /// false, when that needs more than `budget` steps.
+    pub(super) fn plan(&mut self, vertices: usize, edges: &[Edge], budget: usize) -> bool {
+        self.adjacent.resize(vertices, Vec::new());
+        self.adjacent.iter_mut().for_each(Vec::clear);
+        self.bridges.clear();
+        self.stars.clear();
+        self.star_sizes.clear();
+        self.slots = 0;
+        for &edge in edges {
+            self.connect(edge);
+        }
+        // Vertices of low degree go first, since they add the fewest edges.
+        let mut remaining = std::mem::take(&mut self.remaining);
+        remaining.clear();
+        remaining.extend(0..vertices as u32);
+        let mut most = 2;
+        while !remaining.is_empty() && self.bridges.len() <= budget {
+            let before = remaining.len();
+            remaining
+                .retain(|&vertex| self.adjacent[vertex as usize].len() > most || !self.take(vertex, budget));
+            most += usize::from(8 * (before - remaining.len()) < before);
+        }
+        self.remaining = remaining;
+        self.remaining.is_empty()
+    }
+
+    fn connect(&mut self, [a, b]: Edge) -> u32 {
+        let slot = self.slots as u32;
+        self.slots += 1;
+        self.adjacent[a as usize].push((b, slot));
+        self.adjacent[b as usize].push((a, slot));
+        slot
+    }
+
+    fn take(&mut self, vertex: u32, budget: usize) -> bool {
+        if self.bridges.len() > budget {
+            return false;
+        }
+        let star = std::mem::take(&mut self.adjacent[vertex as usize]);
+        for (place, &(from, a)) in star.iter().enumerate() {
+            self.adjacent[from as usize].retain(|&(other, _)| other != vertex);
+            self.stars.push(a);
+            for &(to, b) in &star[..place] {
+                let known = self.adjacent[from as usize].iter().find(|&&(other, _)| other == to).copied();
+                let into = known.map_or_else(|| self.connect([from, to]), |(_, slot)| slot);
+                self.bridges.push(Bridge { a, b, into });
+            }
+        }
+        if !star.is_empty() {
+            self.star_sizes.push(star.len() as u32);
+        }
+        // Keeps the allocation for the next plan.
+        self.adjacent[vertex as usize] = star;
+        true
+    }
+
+    /// Uses up `weights`, which holds those of the graph's edges.
+    #[inline(always)]
+    pub(super) fn tree_weight(&self, weights: &mut Vec<Lanes>) -> Lanes {
+        weights.resize(self.slots, Lanes::INFINITY);
+        for &Bridge { a, b, into } in &self.bridges {
+            weights[into as usize] = weights[into as usize].min(weights[a as usize].max(weights[b as usize]));
+        }
+        let (mut total, mut slots) = (Lanes::ZERO, self.stars.iter());
+        for &size in &self.star_sizes {
+            let mut lightest = Lanes::INFINITY;
+            for &slot in slots.by_ref().take(size as usize) {
+                lightest = lightest.min(weights[slot as usize]);
+            }
+            total += lightest;
+        }
+        total
+    }
+}

@@ -1,0 +1,110 @@
+//! The minimum 1-tree of one point, by Prim's algorithm on rows of lanes.
+
+use crate::instance::Instance;
+use crate::numeric::lesser;
+use crate::numeric::simd::{LANES, Lanes, vectorised};
+use crate::tsp::{Edge, two_least};
+
+/// The scaled distance matrix, with rows padded to whole blocks of lanes.
+pub(crate) struct Distances {
+    pub(super) cities: usize,
+    width: usize,
+    values: Vec<f64>,
+}
+
+impl Distances {
+    pub(crate) fn new(instance: &Instance, factor: f64) -> Self {
+        let (cities, width) = (instance.cities(), instance.cities().next_multiple_of(LANES));
+        let mut values = vec![0.0; cities * width];
+        for (a, b) in (0..cities).flat_map(|a| (0..a).map(move |b| (a, b))) {
+            let distance = factor * instance.distance(a as u32, b as u32);
+            (values[a * width + b], values[b * width + a]) = (distance, distance);
+        }
+        Self { cities, width, values }
+    }
+
+    #[inline(always)]
+    pub(super) fn row(&self, city: usize) -> &[f64] {
+        &self.values[city * self.width..][..self.width]
+    }
+
+    pub(super) fn between(&self, a: u32, b: u32) -> f64 {
+        self.row(a as usize)[b as usize]
+    }
+}
+
+#[derive(Default)]
+pub(super) struct OneTree {
+    /// The spanning tree's edges in Prim's order from city 1, each with its new city last, and
+    /// then the two edges of city 0.
+    pub(super) edges: Vec<Edge>,
+    /// The costs of the spanning tree's edges.
+    pub(super) costs: Vec<f64>,
+    pub(super) degrees: Vec<u32>,
+    /// x, but infinite for cities in the tree, which takes them out of the race without a branch.
+    penalties: Vec<f64>,
+    keys: Vec<f64>,
+    parents: Vec<f64>,
+}
+
+impl OneTree {
+    /// Needs three cities or more.
+    pub(super) fn grow(&mut self, distances: &Distances, x: &[f64]) {
+        for (vector, value) in
+            [(&mut self.penalties, f64::INFINITY), (&mut self.keys, f64::INFINITY), (&mut self.parents, 1.0)]
+        {
+            vector.clear();
+            vector.resize(distances.width, value);
+        }
+        self.penalties[2..x.len()].copy_from_slice(&x[2..]);
+        self.edges.clear();
+        self.costs.clear();
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut joined = 1;
+                for _ in 2..x.len() {
+                    joined = self.join_nearest(distances.row(joined), joined, x[joined]);
+                }
+            },
+        );
+        let first_costs = (1..x.len()).map(|city| (city as u32, distances.row(0)[city] + x[city]));
+        self.edges.extend(two_least(first_costs).map(|city| [0, city]));
+        self.degrees.clear();
+        self.degrees.resize(x.len(), 0);
+        self.edges.as_flattened().iter().for_each(|&city| self.degrees[city as usize] += 1);
+    }
+
+    /// Offers the edges of the city that joined last, then takes the cheapest city into the tree.
+    #[inline(always)]
+    fn join_nearest(&mut self, row: &[f64], last: usize, last_penalty: f64) -> usize {
+        let (mut least, mut least_block) = (Lanes::INFINITY, Lanes::ZERO);
+        let mut block = Lanes::ZERO;
+        let inputs = row.as_chunks().0.iter().zip(self.penalties.as_chunks().0);
+        let states = self.keys.as_chunks_mut().0.iter_mut().zip(self.parents.as_chunks_mut().0);
+        for ((row, penalties), (keys, parents)) in inputs.zip(states) {
+            let cost = Lanes(*row) + (Lanes(*penalties) + last_penalty);
+            *parents = cost.if_less(Lanes(*keys), Lanes::splat(last as f64), Lanes(*parents)).0;
+            let key = cost.min(Lanes(*keys));
+            *keys = key.0;
+            least_block = key.if_less(least, block, least_block);
+            least = key.min(least);
+            block = block + LANES as f64;
+        }
+        let cost = least.reduce(lesser);
+        let cities = least_block + Lanes(std::array::from_fn(|lane| lane as f64));
+        let city = Lanes::splat(cost).if_less(least, Lanes::INFINITY, cities).reduce(lesser) as usize;
+        (self.keys[city], self.penalties[city]) = (f64::INFINITY, f64::INFINITY);
+        self.edges.push([self.parents[city] as u32, city as u32]);
+        self.costs.push(cost);
+        city
+    }
+
+    /// The 1-tree's cost less 2 Σ xᵢ, summed so that a large common part of x cancels.
+    pub(super) fn bound(&self, distances: &Distances, x: &[f64]) -> f64 {
+        let length: f64 = self.edges.iter().map(|&[a, b]| distances.between(a, b)).sum();
+        let excess =
+            self.degrees.iter().zip(x).map(|(&degree, penalty)| (f64::from(degree) - 2.0) * (penalty - x[0]));
+        length + excess.sum::<f64>()
+    }
+}

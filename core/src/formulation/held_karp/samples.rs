@@ -1,0 +1,132 @@
+//! The 1-tree bounds of a whole batch. Samples lie so near x that few edges can be in any of their
+//! trees; those are found once, exactly, and the trees are weighed on them alone.
+
+use super::elimination::Elimination;
+use super::one_tree::{Distances, OneTree};
+use crate::numeric::greater;
+use crate::numeric::simd::{LANES, Lanes, vectorised};
+use crate::optimiser::{Batch, Failure};
+use crate::tsp::Edge;
+
+#[derive(Default)]
+pub(super) struct Samples {
+    /// x less its first component, which changes no tree, and its range over the samples.
+    centre: Vec<f64>,
+    lowest: Vec<f64>,
+    highest: Vec<f64>,
+    dearest_tree: OneTree,
+    possible: Vec<Edge>,
+    elimination: Elimination,
+    scratch: Vec<Scratch>,
+}
+
+#[derive(Default)]
+struct Scratch {
+    penalties: Vec<Lanes>,
+    weights: Vec<Lanes>,
+    point: Vec<f64>,
+    tree: OneTree,
+}
+
+impl Samples {
+    pub(super) fn bounds(
+        &mut self,
+        distances: &Distances,
+        batch: &Batch,
+        out: &mut [f64],
+    ) -> Result<(), Failure> {
+        let (cities, samples) = (distances.cities, out.len());
+        // Past this many steps, Prim's algorithm on each sample is cheaper.
+        let budget = cities * cities * samples.min(100) / 200;
+        self.find_ranges(batch);
+        let is_sparse =
+            self.find_possible_edges(distances) && self.elimination.plan(cities, &self.possible, budget);
+        let Self { centre, possible, elimination, scratch, .. } = self;
+        let cost = samples * cities * if is_sparse { 4 } else { cities / 2 };
+        batch.resources.spread(cost, scratch, out.chunks_mut(LANES).enumerate(), |scratch, (block, out)| {
+            if !is_sparse {
+                return scratch.one_by_one(distances, batch, block, out);
+            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    let Scratch { penalties, weights, .. } = scratch;
+                    penalties.resize(cities, Lanes::ZERO);
+                    for (city, penalty) in penalties.iter_mut().enumerate() {
+                        *penalty = batch.noise.lanes(city, block) + centre[city];
+                    }
+                    weights.resize(possible.len(), Lanes::ZERO);
+                    for (weight, &[a, b]) in weights.iter_mut().zip(possible.iter()) {
+                        *weight = penalties[a as usize]
+                            + penalties[b as usize]
+                            + distances.row(a as usize)[b as usize];
+                    }
+                    (elimination.tree_weight(weights) + rest_of_bound(distances.row(0), penalties))
+                        .store(out);
+                },
+            );
+        })
+    }
+
+    fn find_ranges(&mut self, batch: &Batch) {
+        self.centre.clear();
+        self.centre.extend(batch.centre.iter().map(|x| x - batch.centre[0]));
+        self.lowest.clone_from(&self.centre);
+        self.highest.clone_from(&self.centre);
+        for city in 0..self.centre.len() {
+            let (low, high) = batch.noise.range(city);
+            self.lowest[city] += low;
+            self.highest[city] += high;
+        }
+    }
+
+    /// An edge is in no sample's tree if, at its cheapest, it costs more than each edge of some
+    /// path between its ends does at its dearest. Returns false if too many edges remain.
+    fn find_possible_edges(&mut self, distances: &Distances) -> bool {
+        self.dearest_tree.grow(distances, &self.highest);
+        let (costs, edges) = (&self.dearest_tree.costs, &self.dearest_tree.edges);
+        self.possible.clear();
+        for (step, &[parent, city]) in edges[..costs.len()].iter().enumerate() {
+            let (row, own) = (distances.row(city as usize), self.lowest[city as usize]);
+            self.possible.push([parent, city]);
+            // In Prim's order, the dearest edge on the path between two cities is the dearest that
+            // joined between them.
+            let mut dearest = f64::NEG_INFINITY;
+            for earlier in (0..=step).rev() {
+                dearest = greater(dearest, costs[earlier]);
+                let other = if earlier == 0 { 1 } else { edges[earlier - 1][1] };
+                if row[other as usize] + (own + self.lowest[other as usize]) < dearest && other != parent {
+                    self.possible.push([other, city]);
+                }
+            }
+            if self.possible.len() > 10 * distances.cities {
+                return false;
+            }
+        }
+        true
+    }
+}
+
+/// The first city's two cheapest edges, less 2 Σ xᵢ.
+#[inline(always)]
+fn rest_of_bound(first_row: &[f64], penalties: &[Lanes]) -> Lanes {
+    let (mut least, mut second, mut sum) = (Lanes::INFINITY, Lanes::INFINITY, Lanes::ZERO);
+    for (&penalty, &distance) in penalties.iter().zip(first_row).skip(1) {
+        let cost = penalty + distance;
+        second = second.min(least.max(cost));
+        least = least.min(cost);
+        sum += penalty;
+    }
+    least + second - sum * 2.0
+}
+
+impl Scratch {
+    fn one_by_one(&mut self, distances: &Distances, batch: &Batch, block: usize, out: &mut [f64]) {
+        self.point.resize(distances.cities, 0.0);
+        for (lane, bound) in out.iter_mut().enumerate() {
+            batch.point(block * LANES + lane, &mut self.point);
+            self.tree.grow(distances, &self.point);
+            *bound = self.tree.bound(distances, &self.point);
+        }
+    }
+}

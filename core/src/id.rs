@@ -1,0 +1,101 @@
+//! Content hashes. What goes into them is frozen: stores are keyed by the results.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// A 128-bit BLAKE3 hash that names a task, an instance or a file by its content.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Id([u8; 16]);
+
+impl Id {
+    /// The id of a file with these bytes.
+    pub fn of_file(content: &[u8]) -> Self {
+        Digest::new("file").bytes(content).id()
+    }
+
+    /// Reads back [`as_bytes`](Self::as_bytes). `None` if the length is wrong.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        bytes.try_into().ok().map(Self)
+    }
+
+    /// The hash itself.
+    pub fn as_bytes(&self) -> &[u8; 16] {
+        &self.0
+    }
+}
+
+impl fmt::Display for Id {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:032x}", u128::from_be_bytes(self.0))
+    }
+}
+
+impl fmt::Debug for Id {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl From<Id> for String {
+    fn from(id: Id) -> Self {
+        id.to_string()
+    }
+}
+
+impl TryFrom<String> for Id {
+    type Error = std::num::ParseIntError;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        u128::from_str_radix(&text, 16).map(|number| Self(number.to_be_bytes()))
+    }
+}
+
+/// Hashes a sequence of fields so that no two sequences run together.
+pub(crate) struct Digest(blake3::Hasher);
+
+impl Digest {
+    pub(crate) fn new(purpose: &str) -> Self {
+        let mut digest = Self(blake3::Hasher::new());
+        digest.text(purpose);
+        digest
+    }
+
+    pub(crate) fn integer(&mut self, value: u64) -> &mut Self {
+        self.0.update(&value.to_le_bytes());
+        self
+    }
+
+    pub(crate) fn number(&mut self, value: f64) -> &mut Self {
+        // Adding zero turns -0 into 0.
+        self.integer((value + 0.0).to_bits())
+    }
+
+    pub(crate) fn numbers(&mut self, values: &[f64]) -> &mut Self {
+        self.integer(values.len() as u64);
+        values.iter().fold(self, |digest, &value| digest.number(value))
+    }
+
+    pub(crate) fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+        self.integer(bytes.len() as u64).0.update(bytes);
+        self
+    }
+
+    pub(crate) fn text(&mut self, text: &str) -> &mut Self {
+        self.bytes(text.as_bytes())
+    }
+
+    pub(crate) fn maybe_id(&mut self, id: Option<Id>) -> &mut Self {
+        self.bytes(id.as_ref().map_or(&[], |id| id.as_bytes()))
+    }
+
+    pub(crate) fn key(&self) -> [u8; 32] {
+        self.0.finalize().into()
+    }
+
+    pub(crate) fn id(&self) -> Id {
+        let key = self.key();
+        Id(std::array::from_fn(|i| key[i]))
+    }
+}

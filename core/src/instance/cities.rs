@@ -1,0 +1,136 @@
+use super::{Metric, Place};
+use crate::id::{Digest, Id};
+use crate::limits;
+use crate::numeric::accurate_sum;
+
+/// Cities and the distances between them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Instance {
+    pub(super) id: Id,
+    pub(super) metric: Metric,
+    /// As given. A matrix has them only for drawing, if at all.
+    pub(super) coordinates: Vec<[f64; 3]>,
+    /// A matrix's lower triangle by rows, without the diagonal.
+    pub(super) weights: Vec<f64>,
+    pub(super) on_unit_square: bool,
+    places: Vec<Place>,
+}
+
+impl Instance {
+    /// Points in the plane, with straight-line distances. The error says what is wrong with them.
+    pub fn euclidean(points: &[[f64; 2]]) -> Result<Self, String> {
+        let coordinates = points.iter().map(|&[x, y]| [x, y, 0.0]).collect();
+        Self::new(Metric::Euclidean, points.len(), coordinates, Vec::new())
+    }
+
+    pub(crate) fn new(
+        metric: Metric,
+        cities: usize,
+        coordinates: Vec<[f64; 3]>,
+        weights: Vec<f64>,
+    ) -> Result<Self, String> {
+        if !(1..=limits::CITIES).contains(&cities) {
+            return Err(format!("there must be 1 to {} cities, not {cities}", limits::CITIES));
+        }
+        let is_matrix = metric == Metric::Explicit;
+        let pairs = if is_matrix { cities * (cities - 1) / 2 } else { 0 };
+        if weights.len() != pairs || !(coordinates.len() == cities || is_matrix && coordinates.is_empty()) {
+            return Err(format!("the data does not fit {cities} cities"));
+        }
+        let magnitudes = || coordinates.as_flattened().iter().chain(&weights).map(|value| value.abs());
+        if !magnitudes().all(|size| size <= limits::MAGNITUDE) || weights.iter().any(|&weight| weight < 0.0) {
+            return Err("coordinates must be within ±1e100, and weights within 0 to 1e100".to_owned());
+        }
+        if (f64::MIN_POSITIVE..1.0 / limits::MAGNITUDE).contains(&magnitudes().fold(0.0, f64::max)) {
+            return Err("all numbers are below 1e-100, too small to square; scale them up".to_owned());
+        }
+        Ok(Self::assemble(metric, cities, coordinates, weights))
+    }
+
+    pub(super) fn assemble(
+        metric: Metric,
+        cities: usize,
+        coordinates: Vec<[f64; 3]>,
+        weights: Vec<f64>,
+    ) -> Self {
+        let content = if metric == Metric::Explicit { &weights } else { coordinates.as_flattened() };
+        let id = Digest::new("instance").text(metric.name()).numbers(content).id();
+        let mut places: Vec<Place> = coordinates.iter().map(|&point| metric.place(point)).collect();
+        places.resize(cities, [0.0; 3]);
+        Self { id, metric, coordinates, weights, on_unit_square: false, places }
+    }
+
+    /// A hash of the content: the same cities have the same id however their file was saved.
+    pub fn id(&self) -> Id {
+        self.id
+    }
+
+    /// The number of cities.
+    pub fn cities(&self) -> usize {
+        self.places.len()
+    }
+
+    /// The rule for distances.
+    pub fn metric(&self) -> Metric {
+        self.metric
+    }
+
+    /// Each city's x and y as given. Empty for a matrix without display data.
+    pub fn points(&self) -> impl ExactSizeIterator<Item = [f64; 2]> {
+        self.coordinates.iter().map(|&[x, y, _]| [x, y])
+    }
+
+    /// The distance between two cities, numbered from 0.
+    ///
+    /// # Panics
+    /// If there is no such city.
+    #[inline(always)]
+    pub fn distance(&self, a: u32, b: u32) -> f64 {
+        let (low, high) = (a.min(b) as usize, a.max(b) as usize);
+        match self.metric {
+            Metric::Explicit | Metric::Geo if a == b => 0.0,
+            Metric::Explicit => self.weights[high * (high - 1) / 2 + low],
+            metric => metric.between(&self.places[a as usize], &self.places[b as usize]),
+        }
+    }
+
+    /// The length of the closed tour through `tour`'s cities.
+    ///
+    /// # Panics
+    /// If there is no such city.
+    pub fn tour_length(&self, tour: &[u32]) -> f64 {
+        let successors = tour.iter().cycle().skip(1);
+        accurate_sum(tour.iter().zip(successors).map(|(&a, &b)| self.distance(a, b)))
+    }
+
+    /// About how much memory it takes.
+    pub fn size_in_bytes(&self) -> usize {
+        size_of::<Self>()
+            + size_of_val(&*self.places)
+            + size_of_val(&*self.coordinates)
+            + size_of_val(&*self.weights)
+    }
+
+    pub(crate) fn places(&self) -> &[Place] {
+        &self.places
+    }
+
+    /// Whether cities at distance zero are sure to be alike in all their other distances.
+    pub(crate) fn zero_means_twin(&self) -> bool {
+        match self.metric {
+            Metric::Explicit | Metric::Geo => false,
+            Metric::Euclidean | Metric::GreatCircle | Metric::Ceil2d | Metric::Att => true,
+            _ => self.places.as_flattened().iter().all(|value| value.fract() == 0.0),
+        }
+    }
+
+    /// The factor that makes this instance as large as a square of side `scale`. Takes n² time.
+    pub(crate) fn factor_to(&self, scale: f64) -> f64 {
+        if self.on_unit_square {
+            return scale;
+        }
+        let pairs = (0..self.cities() as u32).flat_map(|a| (0..a).map(move |b| self.distance(a, b)));
+        let largest = pairs.fold(0.0, f64::max);
+        if largest > 0.0 { scale / (largest / std::f64::consts::SQRT_2) } else { scale }
+    }
+}

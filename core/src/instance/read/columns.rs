@@ -1,0 +1,115 @@
+//! Decides which columns of a point list are the coordinates.
+
+use super::decimal::is_number;
+use super::table::Row;
+use crate::instance::Metric;
+
+pub(super) struct Columns {
+    pub(super) x: usize,
+    pub(super) y: usize,
+    pub(super) metric: Metric,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    X,
+    Y,
+    Z,
+    Longitude,
+    Latitude,
+    Label,
+}
+
+/// The role that a heading such as `X`, `x_coord`, `Y (m)` or `pickup_lat` names.
+fn role(heading: &str) -> Option<Role> {
+    const FILLERS: [&str; 12] =
+        ["coord", "coords", "coordinate", "pos", "position", "m", "km", "mm", "cm", "ft", "px", "utm"];
+    let heading = heading.to_lowercase();
+    let unitless = heading.split(['(', '[']).next().unwrap_or_default();
+    let words: Vec<&str> =
+        unitless.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let has = |names: &[&str]| words.iter().any(|word| names.contains(word));
+    let joined = words.concat();
+    if has(&["lat", "latitude", "latitud", "breitengrad"]) || joined.ends_with("latitude") {
+        return Some(Role::Latitude);
+    }
+    if has(&["lon", "lng", "long", "longitude", "longitud", "längengrad"]) || joined.ends_with("longitude") {
+        return Some(Role::Longitude);
+    }
+    let is_axis = |axis: &str| {
+        let rest = joined.strip_prefix(axis).into_iter().chain(joined.strip_suffix(axis));
+        rest.into_iter().any(|rest| rest.is_empty() || FILLERS.contains(&rest))
+    };
+    match joined.as_str() {
+        "easting" => Some(Role::X),
+        "northing" => Some(Role::Y),
+        "id" | "no" | "nr" | "index" | "node" | "city" | "name" | "label" => Some(Role::Label),
+        _ => [("x", Role::X), ("y", Role::Y), ("z", Role::Z)]
+            .into_iter()
+            .find(|(axis, _)| is_axis(axis))
+            .map(|(_, role)| role),
+    }
+}
+
+fn with_role(header: &Row, wanted: Role) -> Vec<usize> {
+    (0..header.fields.len()).filter(|&column| role(&header.fields[column]) == Some(wanted)).collect()
+}
+
+/// Whether a row names a pair of coordinates.
+pub(super) fn is_header(row: &Row) -> bool {
+    let has = |role| !with_role(row, role).is_empty();
+    has(Role::X) && has(Role::Y) || has(Role::Longitude) && has(Role::Latitude)
+}
+
+pub(super) fn by_name(header: &Row, warnings: &mut Vec<String>) -> Result<Columns, String> {
+    let [x, y, longitude, latitude] =
+        [Role::X, Role::Y, Role::Longitude, Role::Latitude].map(|role| with_role(header, role));
+    if let Some(&z) = with_role(header, Role::Z).first() {
+        warnings.push(format!(
+            "the column `{}` is ignored; for three dimensions use TSPLIB's EUC_3D",
+            header.fields[z]
+        ));
+    }
+    let (in_plane, on_earth) =
+        (!x.is_empty() && !y.is_empty(), !longitude.is_empty() && !latitude.is_empty());
+    match ((&*x, &*y), (&*longitude, &*latitude)) {
+        _ if in_plane && on_earth => {
+            Err("there are both x, y and latitude, longitude columns; keep one pair".to_owned())
+        }
+        ((&[x], &[y]), _) => Ok(Columns { x, y, metric: Metric::Euclidean }),
+        (_, (&[x], &[y])) => Ok(Columns { x, y, metric: Metric::GreatCircle }),
+        _ => Err("more than one column could be the same coordinate; keep one pair".to_owned()),
+    }
+}
+
+/// Finds the coordinates where no header names them: two columns of numbers, beside any names and
+/// at most one leading column of ids.
+pub(super) fn by_content(rows: &[&Row], header: Option<&Row>) -> Result<Columns, String> {
+    const ADVICE: &str = "add a header line that names the columns x and y";
+    let cells = |column: usize| rows.iter().filter_map(move |row| row.fields.get(column));
+    let heading = |column: usize| header.and_then(|header| role(header.fields.get(column)?));
+    let width = rows.iter().map(|row| row.width()).max().unwrap_or(0).min(1000);
+    // Half will do, so that a bad value is reported as such and does not hide its column.
+    let is_numeric = |&column: &usize| 2 * cells(column).filter(|cell| is_number(cell)).count() >= rows.len();
+    let mut numeric: Vec<usize> = (0..width).filter(is_numeric).collect();
+    numeric.retain(|&column| heading(column) != Some(Role::Label));
+    if (0..width).any(|column| heading(column).is_some_and(|role| role != Role::Label)) {
+        return Err("the header names one coordinate but not the other".to_owned());
+    }
+    let integers = |column| cells(column).map(|cell| cell.parse::<i64>().ok()).collect::<Option<Vec<_>>>();
+    let holds_ids = |column, others: [usize; 2]| {
+        let Some(mut ids) = integers(column) else { return false };
+        ids.sort_unstable();
+        let counts_up =
+            ids.iter().copied().eq((0..).take(ids.len())) || ids.iter().copied().eq((1..).take(ids.len()));
+        counts_up || ids.is_sorted_by(|a, b| a < b) && others.iter().all(|&other| integers(other).is_none())
+    };
+    match numeric[..] {
+        [x, y] => Ok(Columns { x, y, metric: Metric::Euclidean }),
+        [id, x, y] if holds_ids(id, [x, y]) => Ok(Columns { x, y, metric: Metric::Euclidean }),
+        [] | [_] => Err("expected two columns of coordinates".to_owned()),
+        _ => {
+            Err(format!("{} columns of numbers could be read in more than one way; {ADVICE}", numeric.len()))
+        }
+    }
+}

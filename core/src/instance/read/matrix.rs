@@ -1,0 +1,91 @@
+//! TSPLIB's EDGE_WEIGHT_SECTION: one flat stream of numbers, whatever the line breaks.
+
+use std::ops::Range;
+
+use super::syntax::{data_line, number};
+use crate::input::{InputError, Line, Lines, did_you_mean};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Layout {
+    Full,
+    Lower { diagonal: bool },
+    Upper { diagonal: bool },
+}
+
+/// In a symmetric matrix, one triangle by columns is the other by rows.
+const LAYOUTS: [(&str, Layout); 9] = [
+    ("FULL_MATRIX", Layout::Full),
+    ("LOWER_ROW", Layout::Lower { diagonal: false }),
+    ("UPPER_COL", Layout::Lower { diagonal: false }),
+    ("LOWER_DIAG_ROW", Layout::Lower { diagonal: true }),
+    ("UPPER_DIAG_COL", Layout::Lower { diagonal: true }),
+    ("UPPER_ROW", Layout::Upper { diagonal: false }),
+    ("LOWER_COL", Layout::Upper { diagonal: false }),
+    ("UPPER_DIAG_ROW", Layout::Upper { diagonal: true }),
+    ("LOWER_DIAG_COL", Layout::Upper { diagonal: true }),
+];
+
+impl Layout {
+    pub(super) fn named(name: &str) -> Result<Self, String> {
+        let found = LAYOUTS.iter().find(|(known, _)| *known == name).map(|(_, layout)| *layout);
+        found.ok_or_else(|| {
+            format!("unknown EDGE_WEIGHT_FORMAT {name}; {}", did_you_mean(name, LAYOUTS.map(|l| l.0)))
+        })
+    }
+
+    fn columns(self, row: usize, cities: usize) -> Range<usize> {
+        match self {
+            Self::Full => 0..cities,
+            Self::Lower { diagonal } => 0..row + usize::from(diagonal),
+            Self::Upper { diagonal } => row + usize::from(!diagonal)..cities,
+        }
+    }
+}
+
+/// Returns the lower triangle by rows. Memory grows with the numbers read, not with `cities`.
+pub(super) fn read(
+    lines: &mut Lines,
+    heading: &Line,
+    layout: Layout,
+    cities: usize,
+) -> Result<Vec<f64>, InputError> {
+    let mut cells = (0..cities).flat_map(|row| layout.columns(row, cities).map(move |column| (row, column)));
+    let needed: usize = (0..cities).map(|row| layout.columns(row, cities).len()).sum();
+    let in_upper = |low: usize, high: usize| low * cities - low * (low + 1) / 2 + (high - low - 1);
+    let (mut triangle, mut count) = (Vec::new(), 0);
+    while let Some(line) = data_line(lines)? {
+        for text in line.text.split_whitespace() {
+            let weight = number(text).map_err(|cause| lines.error_at(&line, cause))?;
+            count += 1;
+            let cause = match cells.next() {
+                None => format!("DIMENSION {cities} needs {needed} weights, but there are more"),
+                Some((row, column)) if row == column => continue,
+                Some(_) if weight < 0.0 => format!("the weight {text} is negative"),
+                Some((row, column)) if layout == Layout::Full && column < row => {
+                    let mirrored = triangle[in_upper(column, row)];
+                    if mirrored == weight {
+                        continue;
+                    }
+                    let (from, to) = (row + 1, column + 1);
+                    format!(
+                        "the matrix is asymmetric: {from} to {to} is {weight}, but {to} to {from} is {mirrored}"
+                    )
+                }
+                Some(_) => {
+                    triangle.push(weight);
+                    continue;
+                }
+            };
+            return Err(lines.error_at(&line, cause));
+        }
+    }
+    if count < needed {
+        return Err(lines
+            .error_at(heading, format!("DIMENSION {cities} needs {needed} weights, but there are {count}")));
+    }
+    if matches!(layout, Layout::Lower { .. }) {
+        return Ok(triangle);
+    }
+    let pairs = (0..cities).flat_map(|high| (0..high).map(move |low| (low, high)));
+    Ok(pairs.map(|(low, high)| triangle[in_upper(low, high)]).collect())
+}

@@ -1,0 +1,60 @@
+//! Instance and tour files. What could be read in two ways is refused.
+
+mod columns;
+mod decimal;
+mod matrix;
+mod point_list;
+mod syntax;
+mod table;
+mod tour;
+mod tsplib;
+
+use std::path::Path;
+
+pub use tour::{format_tour, read_tour};
+
+use self::syntax::{CityLimit, open};
+use super::Instance;
+use crate::input::InputError;
+use crate::param::Formulation;
+
+/// An instance file's content.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// The instance.
+    pub instance: Instance,
+    /// The file's name without its folder and endings.
+    pub name: String,
+    /// The length of `NAME.opt.tour`, if that lies beside a TSPLIB file.
+    pub optimum: Option<f64>,
+    /// What was read as asked but may not be what was meant.
+    pub warnings: Vec<String>,
+}
+
+/// Reads a TSPLIB file or a point list, gzipped or not, telling them apart by content. A file with
+/// too many cities for `formulation` is refused without reading the rest.
+pub fn read_instance(path: &Path, formulation: Option<Formulation>) -> Result<Loaded, InputError> {
+    let mut lines = open(path)?;
+    let limit = CityLimit(formulation.unwrap_or(Formulation::Addition));
+    let name = stem(path);
+    let mut warnings = Vec::new();
+    let (instance, optimum) = if tsplib::is_tsplib(&mut lines)? {
+        let instance = tsplib::read(&mut lines, limit, &mut warnings)?;
+        let beside =
+            ["opt.tour", "opt.tour.gz"].map(|ending| path.with_file_name(format!("{name}.{ending}")));
+        let tour = beside.iter().find(|path| path.is_file()).map(|path| read_tour(path, instance.cities()));
+        let optimum = tour.transpose()?.map(|tour| instance.tour_length(&tour));
+        (instance, optimum)
+    } else {
+        (point_list::read(&mut lines, limit, &mut warnings)?, None)
+    };
+    let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
+    Ok(Loaded { instance, name, optimum, warnings })
+}
+
+fn stem(path: &Path) -> String {
+    let is_packed = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
+    let unpacked = if is_packed { path.with_extension("") } else { path.to_owned() };
+    unpacked.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}

@@ -1,0 +1,154 @@
+//! CSV, TSV and space-separated lists of points.
+
+use super::columns::{self, Columns};
+use super::decimal::{is_number, mark_of};
+use super::syntax::CityLimit;
+use super::table::{Row, Table};
+use crate::input::{InputError, Line, Lines};
+use crate::instance::{Instance, Metric};
+
+/// How many lines of titles and comments may come before the header.
+const PREAMBLE: usize = 200;
+
+pub(super) fn read(
+    lines: &mut Lines,
+    limit: CityLimit,
+    warnings: &mut Vec<String>,
+) -> Result<Instance, InputError> {
+    let records = records(lines, limit)?;
+    let table = Table::new(&records, columns::is_header);
+    let Layout { data, columns, width } = layout(&table.rows, lines, warnings)?;
+    limit.check(data.len()).map_err(|cause| lines.error(cause))?;
+
+    let mut cells = Vec::new();
+    for row in &data {
+        for column in [columns.x, columns.y] {
+            let cell = row.fields.get(column).filter(|cell| !cell.is_empty());
+            cells.push(cell.ok_or_else(|| lines.error_at(row.line, "a coordinate is missing"))?.as_str());
+        }
+        if row.width() > width || row.fields.len() < width {
+            return Err(lines.error_at(row.line, format!("expected {width} fields, found {}", row.width())));
+        }
+    }
+    let fault = |cell: usize, cause: String| lines.error_at(data[cell / 2].line, cause);
+    let mark = mark_of(&cells, table.has_semicolons).map_err(|(cell, cause)| fault(cell, cause))?;
+    let parse = |cell: usize| mark.parse(cells[cell]).map_err(|cause| fault(cell, cause));
+    let point = |row: usize| match (parse(2 * row)?, parse(2 * row + 1)?) {
+        (x, y) if columns.metric == Metric::GreatCircle && (x.abs() > 360.0 || y.abs() > 90.0) => Err(fault(
+            2 * row,
+            format!("latitude {y}, longitude {x} is not on Earth; are they swapped, or not degrees?"),
+        )),
+        (x, y) => Ok([x, y, 0.0]),
+    };
+    let points = (0..data.len()).map(point).collect::<Result<_, _>>()?;
+    Instance::new(columns.metric, data.len(), points, Vec::new()).map_err(|cause| lines.error(cause))
+}
+
+/// The file's lines, with those that a quoted field spans joined into one.
+fn records(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Line>, InputError> {
+    let (mut records, mut uncommented) = (Vec::new(), 0_usize);
+    while let Some(mut line) = lines.next()? {
+        let mut open = ends_in_quotes(&line.text, false);
+        while open {
+            let more = lines.next()?.ok_or_else(|| lines.error_at(&line, "a quote is never closed"))?;
+            open = ends_in_quotes(&more.text, true);
+            line.text.extend([" ", &more.text]);
+        }
+        let is_comment = line.text.starts_with("# ");
+        if line.text.contains(char::is_alphanumeric) && !(is_comment && records.len() > PREAMBLE) {
+            uncommented += usize::from(!is_comment);
+            limit
+                .check(uncommented.saturating_sub(PREAMBLE))
+                .map_err(|cause| lines.error_at(&line, cause))?;
+            records.push(line);
+        } else if !is_comment && line.text.contains(['?', '∞']) {
+            return Err(lines.error_at(&line, "a coordinate is missing"));
+        }
+    }
+    Ok(records)
+}
+
+/// A quote opens only at the start of a field, so that `12" pipe` is plain text.
+fn ends_in_quotes(text: &str, mut open: bool) -> bool {
+    let mut may_open = true;
+    for character in text.chars() {
+        let toggles = character == '"' && (open || may_open);
+        open ^= toggles;
+        may_open = toggles || matches!(character, ',' | ';' | '\t' | '|');
+    }
+    open
+}
+
+struct Layout<'a> {
+    data: Vec<&'a Row<'a>>,
+    columns: Columns,
+    width: usize,
+}
+
+fn layout<'a>(
+    rows: &'a [Row<'a>],
+    lines: &Lines,
+    warnings: &mut Vec<String>,
+) -> Result<Layout<'a>, InputError> {
+    let uncommented = |rows: &'a [Row<'a>]| rows.iter().filter(|row| !row.is_comment).collect::<Vec<_>>();
+    let is_data = |row: &Row| !row.is_comment && row.numbers() >= 2;
+    let headers = rows
+        .iter()
+        .take(PREAMBLE)
+        .enumerate()
+        .take_while(|(_, row)| row.numbers() < row.width() || !is_data(row));
+    // A title may mention x and y too; the header is the last of them before the data.
+    let headers =
+        headers.filter(|(_, row)| columns::is_header(row) && row.numbers() == 0).map(|(index, _)| index);
+    let header =
+        headers.reduce(|first, next| if rows[first..next].iter().any(is_data) { first } else { next });
+    let is_remark = |index: usize| {
+        let below = rows[index..].iter().find(|row| is_data(row));
+        rows[index].is_comment && below.is_some_and(|row| row.width() != rows[index].width())
+    };
+    if let Some(index) = header.filter(|&index| !is_remark(index)) {
+        let header = &rows[index];
+        let columns =
+            columns::by_name(header, warnings).map_err(|cause| lines.error_at(header.line, cause))?;
+        let data = uncommented(&rows[index + 1..]);
+        let is_city = |row: &&Row| {
+            is_data(row)
+                && [columns.x, columns.y].iter().all(|&c| row.fields.get(c).is_some_and(|f| is_number(f)))
+        };
+        if let Some(above) = rows[..index].iter().find(is_city).filter(|row| row.width() == header.width()) {
+            return Err(lines.error_at(above.line, "this looks like a city, but stands above the header"));
+        }
+        return Ok(Layout { data, columns, width: header.width() });
+    }
+
+    let rows = uncommented(rows);
+    let Some(first) = rows.iter().position(|row| is_data(row)) else {
+        let cause = "no line has two coordinates: this is neither a TSPLIB file nor a list of points";
+        return Err(rows
+            .last()
+            .map_or_else(|| lines.error("there are no cities"), |row| lines.error_at(row.line, cause)));
+    };
+    let (above, data) = rows.split_at(first);
+    let width = data[0].width();
+    if let Some(row) = above.iter().find(|row| !is_title(row, data)) {
+        return Err(
+            lines.error_at(row.line, "a coordinate is missing; if this is a title, begin it with `# `")
+        );
+    }
+    let header = above.last().copied().filter(|row| row.width() == width);
+    let columns = columns::by_content(data, header)
+        .map_err(|cause| lines.error_at(header.unwrap_or(data[0]).line, cause))?;
+    Ok(Layout { data: data.to_vec(), columns, width })
+}
+
+/// Whether a line above the data can be passed over, and is no city with a coordinate missing.
+fn is_title(row: &Row, data: &[&Row]) -> bool {
+    let is_count = row.fields.len() == 1 && row.fields[0].parse() == Ok(data.len());
+    let begins_with_word =
+        |row: &Row| row.fields.first().is_some_and(|field| !field.is_empty() && !is_number(field));
+    let cities_have_names = begins_with_word(data[0]);
+    let is_blank_city = cities_have_names && row.width() == 1 && row.fields.len() == data[0].width();
+    is_count
+        || row.numbers() == 0 && !is_blank_city
+        || begins_with_word(row) && !cities_have_names && row.width() != data[0].width()
+}

@@ -1,0 +1,211 @@
+//! TSPLIB's format for symmetric instances.
+
+use std::collections::HashSet;
+
+use super::matrix::{self, Layout};
+use super::syntax::{CityLimit, data_line, keyword, number};
+use crate::input::{InputError, Line, Lines, did_you_mean};
+use crate::instance::{Instance, Metric};
+
+const KEYWORDS: [&str; 12] = [
+    "NAME",
+    "TYPE",
+    "COMMENT",
+    "DIMENSION",
+    "EDGE_WEIGHT_TYPE",
+    "EDGE_WEIGHT_FORMAT",
+    "NODE_COORD_TYPE",
+    "DISPLAY_DATA_TYPE",
+    "NODE_COORD_SECTION",
+    "EDGE_WEIGHT_SECTION",
+    "DISPLAY_DATA_SECTION",
+    "EOF",
+];
+
+/// Looks ahead for a keyword that the title of a point list would not have.
+pub(super) fn is_tsplib(lines: &mut Lines) -> Result<bool, InputError> {
+    let (mut seen, mut found) = (Vec::new(), false);
+    while !found
+        && seen.len() < 200
+        && let Some(line) = lines.next()?
+    {
+        found = keyword(&line).is_some_and(|(word, rest)| {
+            word.ends_with("_SECTION")
+                || word == "EDGE_WEIGHT_TYPE"
+                || word == "DIMENSION" && rest.parse::<f64>().is_ok()
+        });
+        seen.push(line);
+    }
+    seen.into_iter().rev().for_each(|line| lines.put_back(line));
+    Ok(found)
+}
+
+#[derive(Default)]
+struct Content {
+    dimension: Option<(usize, Line)>,
+    metric: Option<Metric>,
+    layout: Option<Layout>,
+    nodes: Option<Vec<Node>>,
+    display: Option<Vec<Node>>,
+    weights: Option<Vec<f64>>,
+}
+
+struct Node {
+    city: usize,
+    coordinates: Vec<f64>,
+    line: Line,
+}
+
+pub(super) fn read(
+    lines: &mut Lines,
+    limit: CityLimit,
+    warnings: &mut Vec<String>,
+) -> Result<Instance, InputError> {
+    let mut content = Content::default();
+    let mut seen = HashSet::new();
+    while let Some(line) = lines.next()? {
+        let Some((word, value)) = keyword(&line) else {
+            return Err(lines.error_at(&line, "expected a keyword: this data is outside any section"));
+        };
+        if word != "COMMENT" && !seen.insert(word.clone()) {
+            return Err(lines.error_at(&line, format!("{word} is given twice")));
+        }
+        if word.ends_with("_SECTION") && !value.is_empty() {
+            lines.put_back(Line { number: line.number, text: value.to_owned() });
+        }
+        match word.as_str() {
+            "EOF" => break,
+            "NODE_COORD_SECTION" => content.nodes = Some(read_nodes(lines, limit)?),
+            "DISPLAY_DATA_SECTION" => content.display = Some(read_nodes(lines, limit)?),
+            "EDGE_WEIGHT_SECTION" => {
+                let (Some((cities, _)), Some(layout)) = (&content.dimension, content.layout) else {
+                    return Err(
+                        lines.error_at(&line, "a matrix needs DIMENSION and EDGE_WEIGHT_FORMAT above it")
+                    );
+                };
+                content.weights = Some(matrix::read(lines, &line, layout, *cities)?);
+            }
+            _ => content
+                .take_header(&word, value, &line, limit)
+                .map_err(|cause| lines.error_at(&line, cause))?,
+        }
+    }
+    if let Some(line) = lines.next()?.filter(|line| !line.text.trim().eq_ignore_ascii_case("EOF")) {
+        return Err(lines.error_at(&line, "there is more after EOF"));
+    }
+    let instance = content.finish(lines)?;
+    warnings.extend(rounding_warning(&instance));
+    Ok(instance)
+}
+
+impl Content {
+    fn take_header(&mut self, word: &str, value: &str, line: &Line, limit: CityLimit) -> Result<(), String> {
+        let first = value.split_whitespace().next().unwrap_or_default().to_uppercase();
+        match word {
+            "NAME" | "COMMENT" | "NODE_COORD_TYPE" | "DISPLAY_DATA_TYPE" => {}
+            "TYPE" if first == "TSP" || first == "STSP" => {}
+            "TYPE" if first == "TOUR" => return Err("this is a TOUR file, not an instance".to_owned()),
+            "TYPE" => return Err(format!("TYPE {first} is not supported: snr solves the symmetric TSP")),
+            "DIMENSION" => {
+                let cities = value.parse::<f64>().ok().filter(|count| *count >= 1.0 && count.fract() == 0.0);
+                let cities = cities.ok_or("DIMENSION must be a whole number, at least 1")? as usize;
+                limit.check(cities)?;
+                self.dimension = Some((cities, line.clone()));
+            }
+            "EDGE_WEIGHT_TYPE" => {
+                let known =
+                    Metric::all().map(Metric::name).filter(|name| name.starts_with(char::is_uppercase));
+                let unknown =
+                    || format!("EDGE_WEIGHT_TYPE {first} is not supported; {}", did_you_mean(&first, known));
+                self.metric = Some(Metric::named(&first).ok_or_else(unknown)?);
+            }
+            "EDGE_WEIGHT_FORMAT" if first == "FUNCTION" => {}
+            "EDGE_WEIGHT_FORMAT" => self.layout = Some(Layout::named(&first)?),
+            "FIXED_EDGES_SECTION" => {
+                return Err("fixed edges (FIXED_EDGES_SECTION) are not supported".to_owned());
+            }
+            "CAPACITY" | "DEMAND_SECTION" | "DEPOT_SECTION" => {
+                return Err(format!("{word} belongs to a CVRP instance: snr solves the symmetric TSP"));
+            }
+            _ => {
+                return Err(format!("the keyword {word} is not supported; {}", did_you_mean(word, KEYWORDS)));
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self, lines: &Lines) -> Result<Instance, InputError> {
+        let metric = self.metric.ok_or_else(|| lines.error("EDGE_WEIGHT_TYPE is missing"))?;
+        let (nodes, weights) = match (metric, self.nodes, self.weights) {
+            (Metric::Explicit, nodes, Some(weights)) => (self.display.or(nodes), weights),
+            (Metric::Explicit, _, None) => return Err(lines.error("EDGE_WEIGHT_SECTION is missing")),
+            (_, _, Some(_)) => {
+                return Err(lines.error("there is a matrix, but EDGE_WEIGHT_TYPE is not EXPLICIT"));
+            }
+            (_, None, None) => return Err(lines.error("NODE_COORD_SECTION is missing")),
+            (_, nodes, None) => (nodes, Vec::new()),
+        };
+        let listed = nodes.as_ref().map(Vec::len);
+        if let (Some((cities, line)), Some(listed)) = (&self.dimension, listed)
+            && *cities != listed
+        {
+            return Err(
+                lines.error_at(line, format!("DIMENSION is {cities}, but {listed} cities are listed"))
+            );
+        }
+        let cities = listed.or(self.dimension.map(|(cities, _)| cities)).unwrap_or(0);
+        let coordinates = by_city_number(&nodes.unwrap_or_default(), metric, lines)?;
+        Instance::new(metric, cities, coordinates, weights).map_err(|cause| lines.error(cause))
+    }
+}
+
+fn read_nodes(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Node>, InputError> {
+    let mut nodes = Vec::new();
+    while let Some(line) = data_line(lines)? {
+        let parse = || {
+            limit.check(nodes.len() + 1)?;
+            let mut numbers = line.text.split_whitespace().take(5).map(number);
+            let city = numbers.next().transpose()?.filter(|city| city.fract() == 0.0);
+            let city = city.ok_or("a line must begin with its city's number")? as usize;
+            Ok::<_, String>((city, numbers.collect::<Result<_, _>>()?))
+        };
+        let (city, coordinates) = parse().map_err(|cause| lines.error_at(&line, cause))?;
+        nodes.push(Node { city, coordinates, line });
+    }
+    Ok(nodes)
+}
+
+fn by_city_number(nodes: &[Node], metric: Metric, lines: &Lines) -> Result<Vec<[f64; 3]>, InputError> {
+    let mut points = vec![None; nodes.len()];
+    for Node { city, coordinates, line } in nodes {
+        let point = match (coordinates.as_slice(), metric.axes()) {
+            (&[x, y], 2) => [x, y, 0.0],
+            (&[x, y, z], axes) if axes == 3 || metric == Metric::Explicit => [x, y, z],
+            (_, axes) => {
+                return Err(lines.error_at(line, format!("expected a city's number and {axes} coordinates")));
+            }
+        };
+        match points.get_mut(city.wrapping_sub(1)) {
+            Some(slot @ None) => *slot = Some(point),
+            Some(_) => return Err(lines.error_at(line, format!("city {city} is repeated"))),
+            None => {
+                return Err(lines.error_at(line, format!("city numbers must run from 1 to {}", nodes.len())));
+            }
+        }
+    }
+    Ok(points.into_iter().flatten().collect())
+}
+
+/// Warns where the spacing of the cities, were they spread evenly, is lost in the rounding.
+fn rounding_warning(instance: &Instance) -> Option<String> {
+    let farthest = (0..instance.cities() as u32).map(|city| instance.distance(0, city)).fold(0.0, f64::max);
+    let has_fractions = instance.coordinates.as_flattened().iter().any(|value| value.fract() != 0.0);
+    let collapses = has_fractions && farthest <= 2.0 * (instance.cities() as f64).sqrt();
+    (instance.metric().rounds() && collapses).then(|| {
+        let metric = instance.metric().name();
+        format!(
+            "{metric} rounds distances to whole numbers, which collapses them here (none from city 1 is above \
+             {farthest}); scale the coordinates up, or give them as an x,y list for unrounded distances"
+        )
+    })
+}

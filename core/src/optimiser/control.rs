@@ -1,0 +1,113 @@
+//! What the caller may do to a run without changing its numbers: watch it, end it, lend it threads.
+
+use std::ops::ControlFlow;
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use super::Cores;
+
+/// Why a task could not run to its end.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Failure {
+    /// The deadline passed.
+    #[error("timed out")]
+    TimedOut,
+    /// The task is invalid, or its objective could not be evaluated.
+    #[error("{0}")]
+    Other(String),
+}
+
+/// The state of a run after an iteration.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// The iteration, from 1.
+    pub iteration: usize,
+    /// The current point.
+    pub x: &'a [f64],
+    /// The value there.
+    pub f: f64,
+    /// The least value so far; infinite while none has been finite.
+    pub f_best: f64,
+}
+
+type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+
+/// The surroundings of a run. By default it has one thread and all the time it needs.
+#[derive(Default)]
+pub struct Control<'a> {
+    pub(super) resources: Resources<'a>,
+    pub(super) watcher: Option<Watcher<'a>>,
+}
+
+impl<'a> Control<'a> {
+    /// Spreads samples over whichever of `cores` are idle.
+    #[must_use]
+    pub fn cores(mut self, cores: &'a Cores) -> Self {
+        self.resources.cores = Some(cores);
+        self
+    }
+
+    /// Ends the run with [`Failure::TimedOut`] once `deadline` has passed.
+    #[must_use]
+    pub fn deadline(mut self, deadline: Option<Instant>) -> Self {
+        self.resources.deadline = deadline;
+        self
+    }
+
+    /// Calls `watcher` after each iteration. A break ends the run with what it has found.
+    #[must_use]
+    pub fn watch(mut self, watcher: Watcher<'a>) -> Self {
+        self.watcher = Some(watcher);
+        self
+    }
+}
+
+/// Threads and time.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Resources<'a> {
+    cores: Option<&'a Cores>,
+    deadline: Option<Instant>,
+}
+
+impl Resources<'_> {
+    pub(crate) fn check_time(self) -> Result<(), Failure> {
+        match self.deadline {
+            Some(deadline) if Instant::now() >= deadline => Err(Failure::TimedOut),
+            _ => Ok(()),
+        }
+    }
+
+    /// Does each of `jobs` with some thread's own entry of `scratch`, which grows as threads join.
+    /// `nanoseconds` is a rough cost of them all: waking a thread for little is a loss.
+    pub(crate) fn spread<Job, Scratch: Default + Send>(
+        self,
+        nanoseconds: usize,
+        scratch: &mut Vec<Scratch>,
+        jobs: impl ExactSizeIterator<Item = Job> + Send,
+        work: impl Fn(&mut Scratch, Job) + Sync,
+    ) -> Result<(), Failure> {
+        let spare = self.cores.filter(|_| nanoseconds > 100_000).and_then(Cores::spare);
+        let threads = spare.map_or(1, |(_, helpers)| (helpers + 1).min(jobs.len()).max(1));
+        scratch.resize_with(scratch.len().max(threads), Scratch::default);
+        let jobs = Mutex::new(jobs);
+        let next = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let drain = |scratch: &mut Scratch| {
+            while let (Ok(()), Some(job)) = (self.check_time(), next()) {
+                work(scratch, job);
+            }
+        };
+        let (own, others) = scratch[..threads].split_at_mut(1);
+        match spare {
+            Some((pool, _)) => pool.in_place_scope(|scope| {
+                for scratch in others {
+                    scope.spawn(|_| drain(scratch));
+                }
+                drain(&mut own[0]);
+            }),
+            None => drain(&mut own[0]),
+        }
+        self.check_time()
+    }
+}

@@ -1,0 +1,51 @@
+//! Lends the threads that have no task to the tasks that could use more.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+/// A number of threads, shared by the tasks that run at the same time.
+///
+/// Tasks run on their callers' threads and only their samples go to rayon. A task that ran inside
+/// the pool could, while waiting for its samples, steal a whole other task and stall.
+#[derive(Debug)]
+pub struct Cores {
+    threads: usize,
+    claimed: AtomicUsize,
+    helpers: OnceLock<Option<ThreadPool>>,
+}
+
+/// One thread's worth of [`Cores`], in use until this is dropped.
+#[derive(Debug)]
+pub struct CoreClaim<'a>(&'a Cores);
+
+impl Cores {
+    /// Shares out `threads` threads.
+    pub fn new(threads: usize) -> Self {
+        Self { threads, claimed: AtomicUsize::new(0), helpers: OnceLock::new() }
+    }
+
+    /// Marks the calling thread as busy.
+    pub fn claim(&self) -> CoreClaim<'_> {
+        self.claimed.fetch_add(1, Ordering::Relaxed);
+        CoreClaim(self)
+    }
+
+    /// One task's share of the idle threads, if there are any.
+    pub(super) fn spare(&self) -> Option<(&ThreadPool, usize)> {
+        let claimed = self.claimed.load(Ordering::Relaxed).max(1);
+        let share = self.threads.saturating_sub(claimed).div_ceil(claimed);
+        if share == 0 {
+            return None;
+        }
+        let build = || ThreadPoolBuilder::new().num_threads(self.threads - 1).build().ok();
+        Some((self.helpers.get_or_init(build).as_ref()?, share))
+    }
+}
+
+impl Drop for CoreClaim<'_> {
+    fn drop(&mut self) {
+        self.0.claimed.fetch_sub(1, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,49 @@
+use super::{Failure, Noise, Resources};
+
+/// A function to minimise.
+pub trait Objective {
+    /// f(x).
+    fn value(&mut self, x: &[f64]) -> Result<f64, Failure>;
+
+    /// f at each point of a batch. Override it where many points at once are cheaper.
+    fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
+        let mut point = vec![0.0; batch.dimension()];
+        for (sample, value) in out.iter_mut().enumerate() {
+            batch.resources.check_time()?;
+            batch.point(sample, &mut point);
+            *value = self.value(&point)?;
+        }
+        Ok(())
+    }
+
+    /// Writes the (sub)gradient at `x`, which only the deterministic algorithm needs.
+    fn gradient(&mut self, _x: &[f64], _out: &mut [f64]) -> Result<(), Failure> {
+        Err(Failure::Other("this objective has no gradient".to_owned()))
+    }
+
+    /// Sees the iterate after each step. Returning true ends the run: `x` is a solution.
+    fn accepts(&mut self, _x: &[f64]) -> bool {
+        false
+    }
+}
+
+/// The points x + ξʲ of one iteration.
+pub struct Batch<'a> {
+    pub(crate) centre: &'a [f64],
+    pub(crate) noise: &'a Noise,
+    pub(crate) resources: Resources<'a>,
+}
+
+impl Batch<'_> {
+    /// The number of variables.
+    pub fn dimension(&self) -> usize {
+        self.centre.len()
+    }
+
+    /// Writes the point of one sample.
+    pub fn point(&self, sample: usize, out: &mut [f64]) {
+        for (variable, (out, centre)) in out.iter_mut().zip(self.centre).enumerate() {
+            *out = centre + self.noise.sequence(variable)[sample];
+        }
+    }
+}

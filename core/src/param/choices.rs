@@ -1,0 +1,156 @@
+//! The formulations and methods, and the facts about them that other parameters depend on.
+
+use crate::limits;
+
+macro_rules! words {
+    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name { $($(#[$about])* $variant,)* }
+
+        impl $name {
+            /// Every name that a spec may use.
+            pub const NAMES: &[&str] = &[$($word),*];
+
+            /// The name in specs and tables.
+            pub fn name(self) -> &'static str {
+                Self::NAMES[self as usize]
+            }
+
+            /// The reverse of [`name`](Self::name).
+            pub fn named(name: &str) -> Option<Self> {
+                match name { $($word => Some(Self::$variant),)* _ => None }
+            }
+        }
+    };
+}
+
+words! {
+    /// What is minimised.
+    Formulation {
+        /// The Hopfield-Tank energy of the TSP.
+        HopfieldTank = "ht",
+        /// The gap between a tour and the Held-Karp 1-tree bound.
+        HeldKarp = "hk",
+        /// The length of the tour that the addition heuristic builds from priorities.
+        Addition = "add",
+        /// Σ tanh²(xᵢ).
+        Tanh2 = "tanh2",
+        /// Σ tanh²(xᵢ) + ½(1 − cos 2πxᵢ).
+        Tanh2Cos = "tanh2-cos",
+        /// Σ xᵢ².
+        Sphere = "sphere",
+        /// Σ 100 (xᵢ₊₁ − xᵢ²)² + (1 − xᵢ)².
+        Rosenbrock = "rosenbrock",
+        /// Σ xᵢ² + 10 (1 − cos 2πxᵢ).
+        Rastrigin = "rastrigin",
+        /// The user's own program.
+        Command = "command",
+    }
+}
+
+words! {
+    /// How it is minimised.
+    Method {
+        /// Stochastic noise reaction.
+        Snr = "snr",
+        /// The deterministic algorithm: steps against the exact (sub)gradient.
+        Da = "da",
+        /// Independent Gaussian points.
+        Random = "random",
+        /// Gaussian trials around the best point.
+        RandomLocal = "random-local",
+        /// One estimate of the gradient at the start.
+        Gradient = "gradient",
+        /// SNR on `add` in which each priority gets credit only for the tour near it.
+        SnrLocal = "snr-local",
+    }
+}
+
+pub(super) struct Facts {
+    revision: u32,
+    max_cities: Option<usize>,
+    has_gradient: bool,
+    pub(super) least_dimension: f64,
+    pub(super) max_iterations: f64,
+    pub(super) start_noise: f64,
+    pub(super) half_box: Option<f64>,
+    pub(super) scale: Option<f64>,
+}
+
+impl Formulation {
+    pub(super) const fn facts(self) -> Facts {
+        const FUNCTION: Facts = Facts {
+            revision: 1,
+            max_cities: None,
+            has_gradient: true,
+            least_dimension: 1.0,
+            max_iterations: 100.0,
+            start_noise: 0.0,
+            half_box: None,
+            scale: None,
+        };
+        match self {
+            Self::HopfieldTank => Facts {
+                max_cities: Some(200),
+                start_noise: 0.25,
+                half_box: Some(10.0),
+                scale: Some(1.0),
+                ..FUNCTION
+            },
+            Self::HeldKarp => Facts { max_cities: Some(2000), scale: Some(1000.0), ..FUNCTION },
+            Self::Addition => Facts {
+                max_cities: Some(limits::CITIES),
+                has_gradient: false,
+                max_iterations: 1000.0,
+                start_noise: 0.25,
+                ..FUNCTION
+            },
+            Self::Tanh2 | Self::Tanh2Cos | Self::Sphere | Self::Rastrigin => FUNCTION,
+            Self::Rosenbrock => Facts { least_dimension: 2.0, ..FUNCTION },
+            Self::Command => Facts { has_gradient: false, ..FUNCTION },
+        }
+    }
+
+    /// Part of every task id. It rises with each fix that changes this formulation's results.
+    pub fn revision(self) -> u32 {
+        self.facts().revision
+    }
+
+    /// The largest instance it takes, or `None` if it takes no instance.
+    pub fn max_cities(self) -> Option<usize> {
+        self.facts().max_cities
+    }
+
+    /// Whether it works on an instance of the TSP.
+    pub fn is_tsp(self) -> bool {
+        self.max_cities().is_some()
+    }
+
+    /// Whether a run can end without a feasible tour.
+    pub fn can_fail(self) -> bool {
+        self == Self::HopfieldTank
+    }
+
+    /// Why `method` cannot run on this formulation, if it cannot.
+    pub(super) fn objection_to(self, method: Method) -> Option<&'static str> {
+        match method {
+            Method::Da if !self.facts().has_gradient => Some("it has no gradient"),
+            Method::SnrLocal if self != Self::Addition => Some("it works on `add` only"),
+            _ => None,
+        }
+    }
+}
+
+impl Method {
+    /// Whether it moves by steps of width μ.
+    pub(super) fn steps(self) -> bool {
+        matches!(self, Self::Snr | Self::Da | Self::SnrLocal)
+    }
+
+    /// Whether it correlates noise with f.
+    pub(super) fn estimates(self) -> bool {
+        matches!(self, Self::Snr | Self::Gradient | Self::SnrLocal)
+    }
+}

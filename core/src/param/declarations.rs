@@ -1,0 +1,195 @@
+//! Every parameter: its name, type, the tasks that use it, and its default.
+
+use super::{Bounds, Formulation, Kind, Method, Value};
+use crate::limits::NOISE_VALUES;
+
+/// What a parameter's use and default may depend on.
+pub(super) struct Context<'a> {
+    pub(super) formulation: Formulation,
+    pub(super) method: Method,
+    /// The values of the parameters declared earlier.
+    pub(super) earlier: &'a [Option<Value>],
+}
+
+impl Context<'_> {
+    fn get(&self, param: Param) -> Option<&Value> {
+        self.earlier[param as usize].as_ref()
+    }
+
+    fn has(&self, param: Param) -> bool {
+        self.get(param).is_some()
+    }
+
+    fn listed_dimension(&self) -> Option<f64> {
+        Param::all().take(self.earlier.len()).find_map(|param| match self.get(param)? {
+            Value::Numbers(numbers) => Some(numbers.len() as f64),
+            _ => None,
+        })
+    }
+}
+
+macro_rules! parameters {
+    (|$c:ident| $(
+        $(#[doc = $doc:literal])+
+        $variant:ident $name:literal: $kind:expr
+        $(, used if $used:expr)? $(, default $default:expr)? $(, as before $before:expr)?;
+    )*) => {
+        /// A parameter of a task.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Param { $($(#[doc = $doc])+ $variant,)* }
+
+        impl Param {
+            /// Every parameter, in the order of the tables' columns.
+            pub fn all() -> impl Iterator<Item = Self> + Clone {
+                [$(Self::$variant),*].into_iter()
+            }
+
+            /// The name in specs and tables.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+
+            /// What it means.
+            pub fn about(self) -> &'static str {
+                match self { $(Self::$variant => concat!($($doc),+).trim(),)* }
+            }
+
+            /// The values it takes.
+            pub fn kind(self) -> Kind {
+                match self { $(Self::$variant => $kind,)* }
+            }
+
+            /// The frozen value that behaves as if the parameter did not exist. It is left out of
+            /// task ids, so that adding a parameter does not make stored results stale.
+            pub fn as_before(self) -> Option<Value> {
+                match self { $(Self::$variant => parameters!(@some $($before)?),)* }
+            }
+
+            pub(super) fn is_used(self, $c: &Context) -> bool {
+                match self { $(Self::$variant => parameters!(@condition $($used)?),)* }
+            }
+
+            pub(super) fn default(self, $c: &Context) -> Option<Value> {
+                match self { $(Self::$variant => parameters!(@option $($default)?),)* }
+            }
+        }
+    };
+    (@condition) => { true };
+    (@condition $used:expr) => { $used };
+    (@some) => { None };
+    (@some $value:expr) => { Some(Value::from($value)) };
+    (@option) => { None };
+    (@option $value:expr) => { $value.map(Value::from) };
+}
+
+const REAL: Kind = Kind::Real(Bounds::ANY);
+const POSITIVE: Kind = Kind::Real(Bounds::POSITIVE);
+const NOT_NEGATIVE: Kind = Kind::Real(Bounds::NOT_NEGATIVE);
+
+const fn count(most: u64) -> Kind {
+    Kind::Count(Bounds::within(1.0, most as f64))
+}
+
+parameters! { |c|
+    /// What is minimised.
+    Formulation "formulation": Kind::Word(Formulation::NAMES);
+    /// How it is minimised.
+    Method "method": Kind::Word(Method::NAMES), default Some(Method::Snr.name());
+    /// The step width of the first iteration.
+    MuMax "mu_max": POSITIVE,
+        used if c.method.steps(),
+        default (c.method == Method::SnrLocal).then_some(10.0);
+    /// Whether the step width falls evenly or stays at `mu_max`.
+    Schedule "schedule": Kind::Word(&["linear", "fixed"]),
+        used if c.method.steps(),
+        default Some("linear");
+    /// The last step width of a linear schedule, as a share of `mu_max`.
+    MuMinRatio "mu_min_ratio": Kind::Real(Bounds::within(0.0, 1.0)),
+        used if c.get(Param::Schedule).and_then(Value::as_text) == Some("linear"),
+        default Some(0.1);
+    /// The number of iterations, N.
+    MaxIterations "max_iterations": count(1_000_000_000),
+        used if c.method != Method::Gradient,
+        default Some(c.formulation.facts().max_iterations);
+    /// The evaluations of noisy points in each iteration, M.
+    Samples "samples": count(NOISE_VALUES), used if c.method != Method::Da, default Some(100.0);
+    /// The standard deviation of the noise.
+    Sigma "sigma": POSITIVE, used if c.method != Method::Da, default Some(1.0);
+    /// Whether each variable's noise has its mean taken off.
+    CenterNoise "center_noise": Kind::Flag, used if c.method.estimates(), default Some(true);
+    /// Whether noise is made once and dealt out anew in each iteration, or drawn afresh.
+    Noise "noise": Kind::Word(&["pool", "fresh"]),
+        used if c.method.estimates() && c.method.steps(),
+        default Some("pool");
+    /// The start of each variable, in place of `start`.
+    StartPoint "start_point": Kind::PerVariable, used if !c.formulation.is_tsp();
+    /// The lower bound of each variable, in place of `x_min`.
+    Lower "lower": Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
+    /// The upper bound of each variable, in place of `x_max`.
+    Upper "upper": Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
+    /// The start of every variable.
+    Start "start": REAL, used if !c.has(Param::StartPoint), default Some(0.0);
+    /// The standard deviation of the noise added to the start.
+    StartNoise "start_noise": NOT_NEGATIVE, default Some(c.formulation.facts().start_noise);
+    /// The lower bound of every variable.
+    XMin "x_min": REAL,
+        used if c.method.steps() && !c.has(Param::Lower),
+        default c.formulation.facts().half_box.map(|half| -half);
+    /// The upper bound of every variable.
+    XMax "x_max": REAL,
+        used if c.method.steps() && !c.has(Param::Upper),
+        default c.formulation.facts().half_box;
+    /// The number of variables of a function or a command.
+    Dimension "dimension": count(NOISE_VALUES),
+        used if !c.formulation.is_tsp(),
+        default c.listed_dimension().or(Some(c.formulation.facts().least_dimension));
+    /// The side of the square that `ht` and `hk` scale the instance to.
+    Scale "scale": POSITIVE,
+        used if c.formulation.facts().scale.is_some(),
+        default c.formulation.facts().scale;
+    /// The weight of "each city is at one stop" in `ht`.
+    HtA "ht_a": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(5.0);
+    /// The weight of "each stop has one city" in `ht`.
+    HtB "ht_b": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(5.0);
+    /// The weight that pushes the outputs of `ht` to 0 or 1.
+    HtC "ht_c": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(1.0);
+    /// The weight of the tour's length in `ht`.
+    HtD "ht_d": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(4.0);
+    /// Whether DA on `hk` steps by degree − 2, the true subgradient, or by degree, as in the paper.
+    CenterDegrees "center_degrees": Kind::Flag,
+        used if c.formulation == Formulation::HeldKarp && c.method == Method::Da,
+        default Some(false);
+    /// The number of cities whose edges count toward a priority in `snr-local`, K.
+    Neighbours "neighbours": count(500), used if c.method == Method::SnrLocal, default Some(50.0);
+    /// How much more `snr-local` heeds the samples that were best near a city; 0 heeds all alike.
+    Selectivity "selectivity": Kind::Real(Bounds::within(0.0, 10.0)),
+        used if c.method == Method::SnrLocal,
+        default Some(1.0);
+    /// The share of each priority that `snr-local` takes off in each iteration, so that the order does not freeze.
+    Decay "decay": Kind::Real(Bounds::within(0.0, 1.0)), used if c.method == Method::SnrLocal, default Some(0.0);
+    /// The program and its arguments.
+    Command "command": Kind::Arguments, used if c.formulation == Formulation::Command;
+    /// Whether f and μ are kept for each iteration.
+    Trace "trace": Kind::Flag, default Some(false), as before false;
+}
+
+impl Param {
+    /// The parameters that [`Params::check`](super::Params::check) relates to each other. A grid
+    /// is valid if it is at their extremes.
+    pub const INTERLOCKED: &[Self] =
+        &[Self::MaxIterations, Self::Samples, Self::XMin, Self::XMax, Self::Dimension, Self::Trace];
+
+    /// The parameters whose values decide which others are used.
+    pub const SELECTORS: &[Self] = &[Self::Formulation, Self::Method, Self::Schedule];
+
+    /// The reverse of [`name`](Self::name).
+    pub fn named(name: &str) -> Option<Self> {
+        Self::all().find(|param| param.name() == name)
+    }
+
+    /// Whether a task that uses it must have a value.
+    pub(super) fn is_required(self) -> bool {
+        matches!(self, Self::MuMax | Self::Command)
+    }
+}

@@ -1,0 +1,14 @@
+//! The parameters of a task. Each is declared once, in [`Param`]; spec checking, task identity,
+//! the wire, the JSON Schema and table columns all follow from that declaration.
+
+mod choices;
+mod declarations;
+mod kind;
+mod params;
+mod value;
+
+pub use choices::{Formulation, Method};
+pub use declarations::Param;
+pub use kind::{Bounds, Kind};
+pub use params::{ParamError, Params, ProgramFile};
+pub use value::Value;

@@ -1,0 +1,292 @@
+//! A complete, checked set of parameters.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::declarations::Context;
+use super::{Formulation, Method, Param, Value};
+use crate::id::{Digest, Id};
+use crate::limits;
+
+/// Why a set of parameters cannot run.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("`{}` {cause}", param.name())]
+#[non_exhaustive]
+pub struct ParamError {
+    /// The parameter to change.
+    pub param: Param,
+    /// The rest of a sentence that begins with its name.
+    pub cause: String,
+}
+
+fn refuse<T>(param: Param, cause: impl Into<String>) -> Result<T, ParamError> {
+    Err(ParamError { param, cause: cause.into() })
+}
+
+/// A file that a command finds in its working folder.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct ProgramFile {
+    /// Its path in that folder.
+    pub name: String,
+    /// The [`Id::of_file`] of its content.
+    pub content: Id,
+}
+
+/// The parameters of a task, with defaults filled in and those that it ignores left out.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Params {
+    formulation: Formulation,
+    method: Method,
+    values: Vec<Option<Value>>,
+    vars: Vec<(Arc<str>, Value)>,
+    files: Arc<[ProgramFile]>,
+}
+
+impl ProgramFile {
+    /// Whether `name` stays inside the folder that it is relative to.
+    pub fn is_safe_name(name: &str) -> bool {
+        name.split('/').all(|part| !matches!(part, "" | "." | "..") && !part.contains('\0'))
+    }
+}
+
+impl Params {
+    /// Checks each given value, drops those that the formulation and method ignore, and fills in
+    /// defaults. Of two values for one parameter the later counts.
+    pub fn new(given: &[(Param, Value)]) -> Result<Self, ParamError> {
+        let accepted = |param: Param| {
+            let value = given.iter().rfind(|(given, _)| *given == param);
+            let value = value.map(|(_, value)| param.kind().accept(value)).transpose();
+            value.or_else(|cause| refuse(param, cause))
+        };
+        let formulation = accepted(Param::Formulation)?;
+        let Some(formulation) = formulation.as_ref().and_then(Value::as_text).and_then(Formulation::named)
+        else {
+            let kind = Param::Formulation.kind();
+            return refuse(Param::Formulation, format!("is missing; it must be {}", kind.describe()));
+        };
+        let method = accepted(Param::Method)?;
+        let method = method.as_ref().and_then(Value::as_text).and_then(Method::named).unwrap_or(Method::Snr);
+        let (formulation_name, method_name) = (formulation.name(), method.name());
+        if let Some(objection) = formulation.objection_to(method) {
+            return refuse(
+                Param::Method,
+                format!("cannot be `{method_name}` on `{formulation_name}`: {objection}"),
+            );
+        }
+
+        let mut values = Vec::new();
+        for param in Param::all() {
+            let context = Context { formulation, method, earlier: &values };
+            let given = accepted(param)?;
+            let used = param.is_used(&context);
+            let value = given.or_else(|| param.default(&context)).filter(|_| used);
+            if used && value.is_none() && param.is_required() {
+                return refuse(
+                    param,
+                    format!("is missing; `{method_name}` on `{formulation_name}` needs it"),
+                );
+            }
+            values.push(value);
+        }
+        Ok(Self { formulation, method, values, vars: Vec::new(), files: Arc::default() })
+    }
+
+    /// Like [`new`](Self::new), for values that were stored or sent, perhaps by an earlier release:
+    /// a parameter that is absent behaves [as before](Param::as_before).
+    pub fn restore(mut given: Vec<(Param, Value)>) -> Result<Self, ParamError> {
+        given.splice(..0, Param::all().filter_map(|param| Some((param, param.as_before()?))));
+        Self::new(&given)
+    }
+
+    /// Adds the user's own values, which replace `{name}` in the command, and the command's files.
+    #[must_use]
+    pub fn with_program(mut self, mut vars: Vec<(Arc<str>, Value)>, files: Arc<[ProgramFile]>) -> Self {
+        vars.sort_by(|a, b| a.0.cmp(&b.0));
+        (self.vars, self.files) = (vars, files);
+        self
+    }
+
+    /// What is minimised.
+    pub fn formulation(&self) -> Formulation {
+        self.formulation
+    }
+
+    /// How it is minimised.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// A parameter's value, or `None` if the task does without.
+    pub fn get(&self, param: Param) -> Option<&Value> {
+        self.values[param as usize].as_ref()
+    }
+
+    /// The value of a numeric parameter.
+    pub fn number(&self, param: Param) -> Option<f64> {
+        self.get(param).and_then(Value::as_number)
+    }
+
+    /// The parameters that have a value.
+    pub fn iter(&self) -> impl Iterator<Item = (Param, &Value)> {
+        Param::all().filter_map(|param| Some((param, self.get(param)?)))
+    }
+
+    /// The parameters that [`restore`](Self::restore) needs, and that task ids depend on.
+    pub fn significant(&self) -> impl Iterator<Item = (Param, &Value)> {
+        self.iter().filter(|(param, value)| param.as_before().as_ref() != Some(value))
+    }
+
+    /// The user's own values, by name.
+    pub fn vars(&self) -> &[(Arc<str>, Value)] {
+        &self.vars
+    }
+
+    /// One of the user's own values.
+    pub fn var(&self, name: &str) -> Option<&Value> {
+        self.vars.iter().find(|(var, _)| **var == *name).map(|(_, value)| value)
+    }
+
+    /// The command's files.
+    pub fn files(&self) -> &[ProgramFile] {
+        &self.files
+    }
+
+    /// The command line, with `{seed}` and the user's `{name}`s filled in. What is filled in is not
+    /// searched again, and other braces stay.
+    pub fn arguments(&self, seed: u64) -> Vec<String> {
+        let Some(Value::Texts(command)) = self.get(Param::Command) else { return Vec::new() };
+        let value_of = |name: &str| match self.var(name) {
+            Some(value) => Some(value.to_string()),
+            None => (name == "seed").then(|| seed.to_string()),
+        };
+        let fill = |argument: &String| {
+            let mut pieces = argument.split('{');
+            let mut filled = pieces.next().unwrap_or_default().to_owned();
+            for piece in pieces {
+                match piece.split_once('}').and_then(|(name, rest)| Some((value_of(name)?, rest))) {
+                    Some((value, rest)) => filled.extend([&value, rest]),
+                    None => filled.extend(["{", piece]),
+                }
+            }
+            filled
+        };
+        command.iter().map(fill).collect()
+    }
+
+    /// The hash that task ids build on, under a given [`Formulation::revision`].
+    pub fn digest(&self, revision: u32) -> Id {
+        self.digest_except(revision, None)
+    }
+
+    /// Equal for parameters that differ only in `axis`.
+    pub fn curve_key(&self, axis: Param) -> Id {
+        self.digest_except(0, Some(axis))
+    }
+
+    fn digest_except(&self, revision: u32, left_out: Option<Param>) -> Id {
+        let counted = self.significant().filter(|(param, _)| Some(*param) != left_out);
+        // By name, so that the order of the declarations is free to change.
+        let mut named: Vec<_> = counted.map(|(param, value)| (param.name(), value)).collect();
+        named.sort_unstable_by_key(|(name, _)| *name);
+        let mut digest = Digest::new("parameters");
+        digest.integer(revision.into());
+        for (name, value) in named {
+            value.digest(digest.text(name));
+        }
+        for (name, value) in &self.vars {
+            value.digest(digest.text("{var}").text(name));
+        }
+        for file in self.files.iter() {
+            digest.text("{file}").text(&file.name).maybe_id(Some(file.content));
+        }
+        digest.id()
+    }
+
+    /// Checks the parameters against each other, the limits, and an instance of `cities` cities.
+    pub fn check(&self, cities: usize) -> Result<(), ParamError> {
+        let name = self.formulation.name();
+        if let Some(limit) = self.formulation.max_cities().filter(|&limit| cities > limit) {
+            return refuse(
+                Param::Formulation,
+                format!("`{name}` has a limit of {limit} cities, not {cities}"),
+            );
+        }
+        let (variables, samples) = (self.variables(cities), self.count(Param::Samples));
+        let least = self.formulation.facts().least_dimension;
+        if (variables as f64) < least {
+            return refuse(Param::Dimension, format!("must be at least {least} for `{name}`"));
+        }
+        if self.method.estimates() && samples < 2 {
+            return refuse(Param::Samples, format!("must be at least 2 for `{}`", self.method.name()));
+        }
+        if variables as u64 * samples as u64 > limits::NOISE_VALUES {
+            let cause =
+                format!("× variables is {samples} × {variables}, over the limit of 100 million noise values");
+            return refuse(Param::Samples, cause);
+        }
+        if self.flag(Param::Trace) && self.count(Param::MaxIterations) as u64 > limits::TRACED_ITERATIONS {
+            return refuse(Param::MaxIterations, "is over the limit of 10 million for a traced task");
+        }
+        self.check_lists(variables)
+    }
+
+    fn check_lists(&self, variables: usize) -> Result<(), ParamError> {
+        let mut listed = 1;
+        for (param, value) in self.iter() {
+            let Value::Numbers(numbers) = value else { continue };
+            listed = numbers.len();
+            if listed != variables {
+                return refuse(param, format!("has {listed} numbers, but `dimension` is {variables}"));
+            }
+        }
+        let (lower, upper) = self.bounds(listed);
+        match lower.iter().zip(&upper).find(|(lower, upper)| lower > upper) {
+            Some((lower, upper)) => {
+                let param = if self.get(Param::Lower).is_some() { Param::Lower } else { Param::XMin };
+                refuse(param, format!("is above the upper bound: {lower} > {upper}"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn variables(&self, cities: usize) -> usize {
+        match self.formulation {
+            Formulation::HopfieldTank => cities * cities,
+            formulation if formulation.is_tsp() => cities,
+            _ => self.count(Param::Dimension),
+        }
+    }
+
+    /// The box, as a lower and an upper bound for each variable.
+    pub(crate) fn bounds(&self, variables: usize) -> (Vec<f64>, Vec<f64>) {
+        let side = |list, common, unbounded| {
+            self.per_variable(list, self.number(common).unwrap_or(unbounded), variables)
+        };
+        (side(Param::Lower, Param::XMin, f64::NEG_INFINITY), side(Param::Upper, Param::XMax, f64::INFINITY))
+    }
+
+    pub(crate) fn per_variable(&self, list: Param, otherwise: f64, variables: usize) -> Vec<f64> {
+        match self.get(list) {
+            Some(Value::Numbers(numbers)) => numbers.to_vec(),
+            _ => vec![otherwise; variables],
+        }
+    }
+
+    /// Zero if unused.
+    pub(crate) fn real(&self, param: Param) -> f64 {
+        self.number(param).unwrap_or(0.0)
+    }
+
+    pub(crate) fn count(&self, param: Param) -> usize {
+        self.real(param) as usize
+    }
+
+    pub(crate) fn flag(&self, param: Param) -> bool {
+        self.get(param) == Some(&Value::Flag(true))
+    }
+
+    pub(crate) fn word(&self, param: Param) -> Option<&str> {
+        self.get(param).and_then(Value::as_text)
+    }
+}

@@ -1,0 +1,88 @@
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::id::Digest;
+
+/// The value of a parameter. Counts are numbers too, so that 1, 1.0 and 1e0 are one value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Value {
+    /// A finite number.
+    Number(f64),
+    /// True or false.
+    Flag(bool),
+    /// A word or other text.
+    Text(Arc<str>),
+    /// One number for each variable.
+    Numbers(Arc<[f64]>),
+    /// A program's arguments.
+    Texts(Arc<[String]>),
+}
+
+impl Value {
+    /// The number, if this is one.
+    pub fn as_number(&self) -> Option<f64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            _ => None,
+        }
+    }
+
+    /// The text, if this is one.
+    pub fn as_text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    pub(super) fn digest(&self, digest: &mut Digest) {
+        match self {
+            Self::Number(number) => digest.integer(0).number(*number),
+            Self::Flag(flag) => digest.integer(1).integer(u64::from(*flag)),
+            Self::Text(text) => digest.integer(2).text(text),
+            Self::Numbers(numbers) => digest.integer(3).numbers(numbers),
+            Self::Texts(texts) => {
+                let digest = digest.integer(4).integer(texts.len() as u64);
+                texts.iter().fold(digest, |digest, text| digest.text(text))
+            }
+        };
+    }
+}
+
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        // Adding zero turns -0 into 0.
+        Self::Number(number + 0.0)
+    }
+}
+
+impl From<bool> for Value {
+    fn from(flag: bool) -> Self {
+        Self::Flag(flag)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+/// Numbers read back exactly: this is also what a program gets in its arguments.
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) if *number == 0.0 || (1e-6..1e16).contains(&number.abs()) => {
+                write!(f, "{number}")
+            }
+            Self::Number(number) => write!(f, "{number:e}"),
+            Self::Flag(flag) => write!(f, "{flag}"),
+            Self::Text(text) => f.write_str(text),
+            Self::Numbers(numbers) => write!(f, "{numbers:?}"),
+            Self::Texts(texts) => f.write_str(&texts.join(" ")),
+        }
+    }
+}

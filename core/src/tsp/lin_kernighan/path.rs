@@ -1,0 +1,93 @@
+//! A tour opened at one edge into a path, of which a move reverses prefixes.
+//!
+//! Nearly all moves are tried and dropped, so reversals are only noted, and looked through when a
+//! place is asked for. The array changes when a move is kept.
+
+pub(super) struct Path {
+    order: Vec<u32>,
+    position: Vec<u32>,
+    /// The position of the city that ends the path, and whether the path runs up the array.
+    anchor: u32,
+    forward: bool,
+    reversals: Vec<u32>,
+}
+
+impl Path {
+    pub(super) fn new(order: Vec<u32>) -> Self {
+        let mut position = vec![0; order.len()];
+        (0..).zip(&order).for_each(|(place, &city)| position[city as usize] = place);
+        Self { order, position, anchor: 0, forward: true, reversals: Vec::new() }
+    }
+
+    pub(super) fn into_tour(self) -> Vec<u32> {
+        self.order
+    }
+
+    pub(super) fn len(&self) -> u32 {
+        self.order.len() as u32
+    }
+
+    /// Makes `anchor` the last city, and one of its neighbours in the tour the first.
+    pub(super) fn open(&mut self, anchor: u32, forward: bool) {
+        (self.anchor, self.forward) = (self.position[anchor as usize], forward);
+        self.reversals.clear();
+    }
+
+    fn wrap(&self, position: u32) -> u32 {
+        if position >= self.len() { position - self.len() } else { position }
+    }
+
+    pub(super) fn place_of(&self, city: u32) -> u32 {
+        let position = self.position[city as usize];
+        let (from, to) = if self.forward { (self.anchor, position) } else { (position, self.anchor) };
+        self.reversals.iter().fold(self.wrap(to + self.len() - 1 - from), through)
+    }
+
+    pub(super) fn city_at(&self, place: u32) -> u32 {
+        let place = self.reversals.iter().rev().fold(place, through);
+        self.order[self.position_of(place) as usize]
+    }
+
+    fn position_of(&self, place: u32) -> u32 {
+        self.wrap(self.anchor + if self.forward { place + 1 } else { self.len() - 1 - place })
+    }
+
+    pub(super) fn reverse_prefix(&mut self, length: u32) {
+        self.reversals.push(length);
+    }
+
+    pub(super) fn depth(&self) -> usize {
+        self.reversals.len()
+    }
+
+    /// Takes back all but the first `depth` reversals.
+    pub(super) fn rewind(&mut self, depth: usize) {
+        self.reversals.truncate(depth);
+    }
+
+    /// Carries out the reversals, telling `touched` the cities whose edges change.
+    pub(super) fn commit(&mut self, mut touched: impl FnMut(u32)) {
+        let anchor = self.order[self.anchor as usize];
+        for length in std::mem::take(&mut self.reversals) {
+            [0, length - 1, length].into_iter().for_each(|place| touched(self.city_at(place)));
+            // Reversing the rest instead gives the same cycle, in the other direction.
+            let rest = 2 * length > self.len();
+            let (mut low, mut high) = if rest { (length, self.len() - 1) } else { (0, length - 1) };
+            while low < high {
+                let (a, b) = (self.position_of(low), self.position_of(high));
+                self.order.swap(a as usize, b as usize);
+                self.position[self.order[a as usize] as usize] = a;
+                self.position[self.order[b as usize] as usize] = b;
+                (low, high) = (low + 1, high - 1);
+            }
+            self.open(anchor, self.forward != rest);
+        }
+        touched(self.city_at(0));
+        touched(anchor);
+    }
+}
+
+/// Where `place` goes when the first `length` places are reversed.
+fn through(place: u32, &length: &u32) -> u32 {
+    if place < length { length - 1 - place } else { place }
+}

@@ -1,0 +1,182 @@
+//! The variable-depth search. A move removes (t1, t2), adds (t2, t3), removes (t3, t4), and so on
+//! while its gain stays positive. It backtracks over t2 to t6 and goes on greedily from there.
+
+use std::collections::VecDeque;
+
+use super::path::Path;
+use crate::instance::Instance;
+use crate::tsp::{Edge, Neighbour};
+
+const MAX_DEPTH: usize = 25;
+const SECOND_BREADTH: usize = 5;
+
+pub(super) fn descend(instance: &Instance, candidates: &[Vec<Neighbour>], tour: Vec<u32>) -> Vec<u32> {
+    let mut queue = VecDeque::from(tour.clone());
+    let mut is_queued = vec![true; tour.len()];
+    // Smaller gains could be rounding, and send the search in circles.
+    let least_gain = 1e-13 * instance.tour_length(&tour);
+    let path = Path::new(tour);
+    let mut search = Move {
+        instance,
+        candidates,
+        path,
+        t1: 0,
+        added: Vec::new(),
+        least_gain,
+        best_gain: 0.0,
+        best_depth: 0,
+    };
+    while let Some(t1) = queue.pop_front() {
+        is_queued[t1 as usize] = false;
+        if search.improves(t1, true) || search.improves(t1, false) {
+            search.path.rewind(search.best_depth);
+            search.path.commit(|city| {
+                if !std::mem::replace(&mut is_queued[city as usize], true) {
+                    queue.push_back(city);
+                }
+            });
+        }
+    }
+    search.path.into_tour()
+}
+
+struct Move<'a> {
+    instance: &'a Instance,
+    candidates: &'a [Vec<Neighbour>],
+    path: Path,
+    t1: u32,
+    /// Edges that this move has added, and may not remove again.
+    added: Vec<Edge>,
+    least_gain: f64,
+    best_gain: f64,
+    best_depth: usize,
+}
+
+/// An edge from the path's loose end to the city at `place`, and the gain once it is paid for.
+#[derive(Clone, Copy)]
+struct Link {
+    ends: Edge,
+    place: u32,
+    gain: f64,
+}
+
+impl<'a> Move<'a> {
+    fn improves(&mut self, t1: u32, forward: bool) -> bool {
+        self.path.open(t1, forward);
+        (self.t1, self.best_gain, self.best_depth) = (t1, self.least_gain, 0);
+        let t2 = self.path.city_at(0);
+        let gain = self.instance.distance(t1, t2);
+        self.affordable(t2, gain).any(|t3| {
+            self.path.rewind(0);
+            let link = self.link(t2, t3, gain);
+            link.place >= 2 && t3.city != t1 && (self.second_level(link) || self.alternate(link))
+        })
+    }
+
+    fn found(&self) -> bool {
+        self.best_depth > 0
+    }
+
+    fn affordable(&self, from: u32, gain: f64) -> impl Iterator<Item = &'a Neighbour> + use<'a> {
+        let budget = gain - self.best_gain;
+        self.candidates[from as usize].iter().take_while(move |to| to.distance < budget)
+    }
+
+    fn link(&self, from: u32, to: &Neighbour, gain: f64) -> Link {
+        Link { ends: [from, to.city], place: self.path.place_of(to.city), gain: gain - to.distance }
+    }
+
+    /// The new loose end and the gain, once `link`'s city has lost its edge to the city at `place`.
+    fn cut(&self, link: Link, place: u32) -> (u32, f64) {
+        let loose = self.path.city_at(place);
+        (loose, link.gain + self.instance.distance(link.ends[1], loose))
+    }
+
+    /// Notes the gain of closing the path as it now stands.
+    fn consider_closing(&mut self, loose: u32, gain: f64) {
+        let closed = gain - self.instance.distance(loose, self.t1);
+        if closed > self.best_gain {
+            (self.best_gain, self.best_depth) = (closed, self.path.depth());
+        }
+    }
+
+    /// The 2-opt step along `link`, if the rules allow it.
+    fn step(&self, link: Link) -> Option<(u32, f64)> {
+        let city = link.ends[1];
+        if link.place < 2 || city == self.t1 {
+            return None;
+        }
+        let (loose, gain) = self.cut(link, link.place - 1);
+        (!self.added.iter().any(|&edge| edge == [city, loose] || edge == [loose, city]))
+            .then_some((loose, gain))
+    }
+
+    /// Takes the t4 that leaves a path, and tries several t5.
+    fn second_level(&mut self, first: Link) -> bool {
+        let (t4, gain) = self.cut(first, first.place - 1);
+        self.path.reverse_prefix(first.place);
+        self.consider_closing(t4, gain);
+        for t5 in self.affordable(t4, gain).take(SECOND_BREADTH + 1) {
+            self.path.rewind(1);
+            self.added.clear();
+            self.added.push(first.ends);
+            let second = self.link(t4, t5, gain);
+            if t5.city != first.ends[1]
+                && let Some((t6, gain)) = self.step(second)
+            {
+                self.added.push(second.ends);
+                self.path.reverse_prefix(second.place);
+                if self.deepen(t6, gain) {
+                    break;
+                }
+            }
+        }
+        self.found()
+    }
+
+    /// Takes the other t4, which closes t2 to t3 into a ring that t5 and t6 must open again.
+    fn alternate(&mut self, first: Link) -> bool {
+        self.path.rewind(0);
+        let ring = first.place + 1;
+        let (t4, gain) = self.cut(first, ring);
+        for t5 in self.affordable(t4, gain).take(SECOND_BREADTH + 2) {
+            for onward in [true, false] {
+                self.path.rewind(0);
+                let second = self.link(t4, t5, gain);
+                let at = second.place;
+                if at >= first.place || !onward && at == 0 {
+                    continue;
+                }
+                let (t6, gain) = self.cut(second, if onward { at + 1 } else { at - 1 });
+                // The ring's two parts swap places, or else each is reversed.
+                let reversals: &[u32] =
+                    if onward { &[at + 1, ring, ring - at - 1] } else { &[ring, ring - at, ring, at] };
+                reversals.iter().for_each(|&length| self.path.reverse_prefix(length));
+                self.added.clear();
+                self.added.extend([first.ends, second.ends]);
+                if self.deepen(t6, gain) {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    fn deepen(&mut self, mut loose: u32, mut gain: f64) -> bool {
+        self.consider_closing(loose, gain);
+        while self.added.len() < MAX_DEPTH {
+            let just_left = self.added.last().map(|edge| edge[1]);
+            let onward = self.affordable(loose, gain).filter(|to| Some(to.city) != just_left);
+            let steps = onward.filter_map(|to| {
+                let link = self.link(loose, to, gain);
+                Some((link, self.step(link)?))
+            });
+            let Some((link, next)) = steps.reduce(|a, b| if b.1.1 > a.1.1 { b } else { a }) else { break };
+            (loose, gain) = next;
+            self.added.push(link.ends);
+            self.path.reverse_prefix(link.place);
+            self.consider_closing(loose, gain);
+        }
+        self.found()
+    }
+}

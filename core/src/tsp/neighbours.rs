@@ -1,0 +1,130 @@
+//! Each city's nearest cities.
+
+use super::{KdTree, Node, Visitor};
+use crate::instance::{Instance, Place};
+
+/// Ordered by distance, then by city.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) struct Neighbour {
+    pub(crate) distance: f64,
+    pub(crate) city: u32,
+}
+
+impl Neighbour {
+    pub(crate) fn sort(neighbours: &mut [Self]) {
+        neighbours.sort_unstable_by(|a, b| a.distance.total_cmp(&b.distance).then(a.city.cmp(&b.city)));
+    }
+}
+
+/// The `count` cities nearest to `city`, nearest first.
+pub(crate) fn nearest(instance: &Instance, tree: &KdTree, city: u32, count: usize) -> Vec<Neighbour> {
+    nearest_where(instance, tree, city, count, |_, _| true, |_| true)
+}
+
+/// The same among `wanted` cities. Nodes that fail `may_hold` are passed over.
+pub(super) fn nearest_where(
+    instance: &Instance,
+    tree: &KdTree,
+    from: u32,
+    count: usize,
+    may_hold: impl Fn(usize, &Node) -> bool,
+    wanted: impl Fn(u32) -> bool,
+) -> Vec<Neighbour> {
+    let mut search =
+        Nearest { instance, from, count, may_hold, wanted, found: Vec::with_capacity(count + 1) };
+    if count > 0 {
+        tree.search(from, &mut search);
+    }
+    search.found
+}
+
+struct Nearest<'a, MayHold, Wanted> {
+    instance: &'a Instance,
+    from: u32,
+    count: usize,
+    may_hold: MayHold,
+    wanted: Wanted,
+    found: Vec<Neighbour>,
+}
+
+impl<MayHold, Wanted> Nearest<'_, MayHold, Wanted> {
+    fn has_room_for(&self, neighbour: Neighbour) -> bool {
+        self.found.get(self.count - 1).is_none_or(|last| neighbour < *last)
+    }
+}
+
+impl<MayHold: Fn(usize, &Node) -> bool, Wanted: Fn(u32) -> bool> Visitor for Nearest<'_, MayHold, Wanted> {
+    fn enters(&mut self, index: usize, node: &Node, at_least: f64) -> bool {
+        self.has_room_for(Neighbour { distance: at_least, city: node.lowest_city })
+            && (self.may_hold)(index, node)
+    }
+
+    fn meets(&mut self, city: u32) {
+        if city == self.from || !(self.wanted)(city) {
+            return;
+        }
+        let neighbour = Neighbour { distance: self.instance.distance(self.from, city), city };
+        if self.has_room_for(neighbour) {
+            let place =
+                self.found.iter().rposition(|other| *other < neighbour).map_or(0, |before| before + 1);
+            self.found.insert(place, neighbour);
+            self.found.truncate(self.count);
+        }
+    }
+}
+
+/// For each city, the edges that a good tour is likely to use: the nearest cities, and the nearest
+/// two in each quadrant, which reach out of a cluster.
+pub(super) fn candidates(instance: &Instance, tree: &KdTree) -> Vec<Vec<Neighbour>> {
+    let has_geometry = instance.metric() != crate::instance::Metric::Explicit;
+    let mut lists = vec![Vec::new(); instance.cities()];
+    for &city in tree.cities() {
+        let mut list = nearest(instance, tree, city, if has_geometry { 8 } else { 16 });
+        let origin = tree.point(city);
+        for [east, north] in [[true, true], [true, false], [false, true], [false, false]] {
+            // Each quadrant has one of its two borders, and none has the origin.
+            let holds = |low: &Place, high: &Place| {
+                let reach =
+                    |axis: usize, up| if up { high[axis] - origin[axis] } else { origin[axis] - low[axis] };
+                let (x, y) = (reach(0, east), reach(1, north));
+                if east == north { x > 0.0 && y >= 0.0 } else { x >= 0.0 && y > 0.0 }
+            };
+            let inside = |other| holds(&tree.point(other), &tree.point(other));
+            if list.iter().filter(|neighbour| inside(neighbour.city)).count() < 2 {
+                list.extend(nearest_where(
+                    instance,
+                    tree,
+                    city,
+                    2,
+                    |_, node| holds(&node.low, &node.high),
+                    inside,
+                ));
+            }
+        }
+        Neighbour::sort(&mut list);
+        list.dedup();
+        lists[city as usize] = list;
+    }
+    lists
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::instances;
+
+    #[test]
+    fn the_tree_finds_what_sorting_all_cities_does() {
+        for instance in instances(1..70, 120) {
+            let (tree, all) = (KdTree::new(&instance), 0..instance.cities() as u32);
+            for from in all.clone() {
+                let others = all.clone().filter(|&city| city != from);
+                let mut plain: Vec<_> =
+                    others.map(|city| Neighbour { distance: instance.distance(from, city), city }).collect();
+                Neighbour::sort(&mut plain);
+                plain.truncate(6);
+                assert_eq!(nearest(&instance, &tree, from, 6), plain, "{:?}", instance.metric());
+            }
+        }
+    }
+}
