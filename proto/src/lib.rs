@@ -1,0 +1,47 @@
+//! What a coordinator and its workers say to each other: the gRPC protocol, its conversions to the
+//! solver's types, and the join file.
+
+mod join;
+mod parts;
+mod record;
+mod task;
+
+pub use join::{JoinError, JoinFile};
+pub use parts::{Assembler, Divisible, PART_BYTES};
+pub use record::Record;
+pub use task::{InstanceRef, Task, decode_tasks, encode_tasks};
+
+/// The messages and services of `proto/snr.proto`. Later releases add fields and cases, so build
+/// messages with `..Default::default()` and match with a wildcard.
+#[allow(missing_docs, clippy::all)]
+pub mod wire {
+    tonic::include_proto!("snr.v1");
+}
+
+/// Peers must agree on this. It rises only with a change that an older peer would misread.
+pub const PROTOCOL: u32 = 1;
+/// The version of this release.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// The header that carries [`PROTOCOL`].
+pub const PROTOCOL_HEADER: &str = "snr-protocol";
+/// The header that carries [`VERSION`].
+pub const VERSION_HEADER: &str = "snr-version";
+/// The name in every coordinator's certificate. The certificate itself tells sweeps apart.
+pub const SERVER_NAME: &str = "snr";
+
+/// A message or a stored record that makes no sense.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("malformed data: {0}")]
+pub struct Malformed(String);
+
+impl Malformed {
+    /// Says what is wrong.
+    pub fn new(cause: impl ToString) -> Self {
+        Self(cause.to_string())
+    }
+}
+
+/// Reads an id from a message.
+pub fn decode_id(bytes: &[u8]) -> Result<snr_core::Id, Malformed> {
+    snr_core::Id::from_bytes(bytes).ok_or_else(|| Malformed::new("an id has the wrong length"))
+}

@@ -1,0 +1,74 @@
+use prost::Message;
+use snr_core::{Outcome, TracePoint};
+
+use crate::{Malformed, wire};
+
+/// A task's row: what came of it, and who ran it for how long.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Record {
+    /// The outcome, or why there is none.
+    pub result: Result<Outcome, String>,
+    /// The time it took, without the instance's references.
+    pub seconds: Option<f64>,
+    /// The worker's name.
+    pub worker: String,
+}
+
+/// Copies the fields that are alike in [`Outcome`] and [`wire::Record`].
+macro_rules! move_shared_fields {
+    ($from:ident => $to:ident) => {
+        move_shared_fields!($from => $to: failed, iterations_to_feasible, evaluations, f_initial, f_final,
+            f_best, slope, tour, tour_length, x_best, lk_length, lower_bound, optimum)
+    };
+    ($from:ident => $to:ident: $($field:ident),*) => { $($to.$field = $from.$field;)* };
+}
+
+impl Record {
+    /// Puts one together.
+    pub fn new(result: Result<Outcome, String>, seconds: Option<f64>, worker: &str) -> Self {
+        Self { result, seconds, worker: worker.to_owned() }
+    }
+
+    /// Whether the two agree bit for bit, but for the time and the worker.
+    pub fn has_same_result(&self, other: &Self) -> bool {
+        let bits = |record: &Self| Self::new(record.result.clone(), None, "").encode();
+        bits(self) == bits(other)
+    }
+
+    /// The bytes that are sent and stored.
+    pub fn encode(self) -> Vec<u8> {
+        let mut record = wire::Record { seconds: self.seconds, worker: self.worker, ..Default::default() };
+        match self.result {
+            Err(error) => record.error = Some(error),
+            Ok(outcome) => {
+                let values = outcome.trace.iter().flat_map(|point| [point.mu, point.f, point.f_best]);
+                record.trace = values.map(|value| value.unwrap_or(f64::NAN)).collect();
+                move_shared_fields!(outcome => record);
+            }
+        }
+        record.encode_to_vec()
+    }
+
+    /// Reads back [`encode`](Self::encode).
+    pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
+        let record = wire::Record::decode(bytes).map_err(Malformed::new)?;
+        let values = [record.seconds, record.f_initial, record.f_final, record.f_best, record.slope];
+        let lengths = [record.tour_length, record.lk_length, record.lower_bound, record.optimum];
+        if !values.iter().chain(&lengths).flatten().chain(&record.x_best).all(|number| number.is_finite()) {
+            return Err(Malformed::new("a record has a number that is not finite"));
+        }
+        let point = |values: &[f64; 3]| {
+            let [mu, f, f_best] = values.map(|value| value.is_finite().then_some(value));
+            TracePoint { mu, f, f_best }
+        };
+        let mut outcome = Outcome::default();
+        outcome.trace = record.trace.as_chunks().0.iter().map(point).collect();
+        move_shared_fields!(record => outcome);
+        Ok(Self {
+            result: record.error.map_or(Ok(outcome), Err),
+            seconds: record.seconds,
+            worker: record.worker,
+        })
+    }
+}

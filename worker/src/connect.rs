@@ -1,0 +1,132 @@
+//! Finds the coordinator among its addresses, over TLS that trusts its certificate alone.
+
+use std::time::Duration;
+
+use snr_core::Id;
+use snr_proto::wire::FetchRequest;
+use snr_proto::wire::coordinator_client::CoordinatorClient;
+use snr_proto::{JoinFile, PROTOCOL, PROTOCOL_HEADER, SERVER_NAME, VERSION, VERSION_HEADER};
+use tokio::task::JoinSet;
+use tonic::metadata::AsciiMetadataValue;
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
+use tonic::{Code, Request, Status};
+
+use crate::Error;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+const PING_INTERVAL: Duration = Duration::from_secs(5);
+const PING_TIMEOUT: Duration = Duration::from_secs(20);
+
+pub(crate) type Client = CoordinatorClient<InterceptedService<Channel, Credentials>>;
+
+pub(crate) enum Trouble {
+    /// Trying again will not help.
+    Refused(String),
+    /// Some other sweep answers at an address.
+    Stranger(String),
+    Lost(String),
+}
+
+impl From<Status> for Trouble {
+    fn from(status: Status) -> Self {
+        match status.code() {
+            Code::Unauthenticated | Code::FailedPrecondition | Code::InvalidArgument => {
+                Self::Refused(format!("the coordinator refused this worker: {}", status.message()))
+            }
+            _ => Self::Lost(
+                std::error::Error::source(&status).map_or_else(|| status.message().to_owned(), root_cause),
+            ),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Credentials(AsciiMetadataValue);
+
+impl Interceptor for Credentials {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        let headers = request.metadata_mut();
+        headers.insert("authorization", self.0.clone());
+        headers.insert(PROTOCOL_HEADER, PROTOCOL.into());
+        headers.insert(VERSION_HEADER, AsciiMetadataValue::from_static(VERSION));
+        Ok(request)
+    }
+}
+
+pub(crate) struct Dialler {
+    endpoints: Vec<(String, Endpoint)>,
+    credentials: Credentials,
+}
+
+impl Dialler {
+    pub(crate) fn new(join: &JoinFile) -> Result<Self, Error> {
+        let invalid = |part: &str| Error::Refused(format!("the join file has an invalid {part}"));
+        let tls = ClientTlsConfig::new()
+            .ca_certificate(Certificate::from_pem(&join.certificate))
+            .domain_name(SERVER_NAME);
+        let endpoint = |address: &String| {
+            let endpoint =
+                Endpoint::from_shared(format!("https://{address}")).map_err(|_| invalid("address"))?;
+            let endpoint =
+                endpoint.tls_config(tls.clone()).map_err(|_| invalid("certificate"))?.tcp_nodelay(true);
+            Ok((
+                address.clone(),
+                endpoint.http2_keep_alive_interval(PING_INTERVAL).keep_alive_timeout(PING_TIMEOUT),
+            ))
+        };
+        let mut bearer: AsciiMetadataValue =
+            format!("Bearer {}", join.secret).parse().map_err(|_| invalid("secret"))?;
+        bearer.set_sensitive(true);
+        Ok(Self {
+            endpoints: join.addresses.iter().map(endpoint).collect::<Result<_, Error>>()?,
+            credentials: Credentials(bearer),
+        })
+    }
+
+    /// Tries all addresses at once, and takes the first that answers.
+    pub(crate) async fn dial(&self) -> Result<Client, Trouble> {
+        let mut attempts = JoinSet::new();
+        for (address, endpoint) in self.endpoints.iter().cloned() {
+            attempts.spawn(async move {
+                (address, tokio::time::timeout(CONNECT_TIMEOUT, endpoint.connect()).await)
+            });
+        }
+        let (mut failures, mut stranger) = (Vec::new(), None);
+        while let Some(Ok((address, attempt))) = attempts.join_next().await {
+            let cause = match attempt {
+                Ok(Ok(channel)) => {
+                    return Ok(CoordinatorClient::with_interceptor(channel, self.credentials.clone()));
+                }
+                Ok(Err(error)) => root_cause(&error),
+                Err(_) => "no answer".to_owned(),
+            };
+            failures.push(format!("{address}: {cause}"));
+            // tonic passes on rustls's verdict only as text.
+            stranger = stranger.or(cause.contains("invalid peer certificate").then_some(address));
+        }
+        Err(match stranger {
+            Some(address) => Trouble::Stranger(format!(
+                "the coordinator at {address} has another certificate: this join file belongs to a different sweep"
+            )),
+            None => Trouble::Lost(failures.join("; ")),
+        })
+    }
+}
+
+fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+}
+
+pub(crate) async fn download(mut client: Client, id: Id) -> Option<Vec<u8>> {
+    let mut parts = client.fetch(FetchRequest { id: id.as_bytes().to_vec() }).await.ok()?.into_inner();
+    let mut content = Vec::new();
+    loop {
+        let part = parts.message().await.ok()??;
+        content.extend(part.data);
+        if part.last {
+            return Some(content);
+        }
+    }
+}

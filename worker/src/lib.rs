@@ -1,0 +1,38 @@
+//! The worker: joins a coordinator, runs its tasks, and keeps each outcome until it is on disk.
+
+mod backlog;
+mod connect;
+mod executor;
+mod instances;
+mod program;
+mod session;
+mod slots;
+mod worker;
+
+pub use executor::{Executor, Files, Workshop};
+pub use worker::{Options, Signal, usable_cores, work};
+
+/// Why a worker gave up.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The coordinator will not have it, or it will not have the coordinator.
+    #[error("{0}")]
+    Refused(String),
+    /// Its patience ran out.
+    #[error("gave up on the coordinator after {seconds} s: {cause}")]
+    Unreachable {
+        /// How long it tried.
+        seconds: u64,
+        /// The last failure.
+        cause: String,
+    },
+    /// Its threads could not start.
+    #[error("cannot start threads: {0}")]
+    Threads(#[from] std::io::Error),
+}
+
+/// Every lock here guards data that is whole between statements, so a panic elsewhere spoils nothing.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,174 @@
+//! One connection to the coordinator.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use snr_proto::wire::coordinator_message::Body as Order;
+use snr_proto::wire::worker_message::Body as Report;
+use snr_proto::wire::{CoordinatorMessage, Empty, Hello, Results, Returned, WorkerMessage};
+use snr_proto::{Assembler, Divisible, Malformed, decode_tasks};
+use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::Streaming;
+
+use crate::backlog::Backlog;
+use crate::connect::{Client, Trouble, download};
+use crate::slots::Fetch;
+
+const REPORT_INTERVAL: Duration = Duration::from_millis(50);
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
+/// How long a leaving worker waits to hear that its results are stored.
+const FAREWELL: Duration = Duration::from_secs(3);
+
+/// What a worker keeps from one connection to the next.
+pub(crate) struct Holdings {
+    pub(crate) backlog: Arc<Backlog>,
+    pub(crate) fetches: UnboundedReceiver<Fetch>,
+    /// Sent, but not yet known to be on disk.
+    pub(crate) unstored: VecDeque<Results>,
+    pub(crate) sequence: u64,
+}
+
+impl Holdings {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.unstored.is_empty() && self.backlog.held().is_empty()
+    }
+}
+
+pub(crate) enum Turn {
+    Continues,
+    SweepDone,
+}
+
+pub(crate) struct Session {
+    client: Client,
+    outgoing: UnboundedSender<WorkerMessage>,
+    incoming: Streaming<CoordinatorMessage>,
+    assembler: Assembler,
+    downloads: JoinSet<()>,
+    ticks: tokio::time::Interval,
+    last_sent: Instant,
+}
+
+impl From<Malformed> for Trouble {
+    fn from(error: Malformed) -> Self {
+        Self::Refused(format!("the coordinator sent {error}"))
+    }
+}
+
+impl Session {
+    pub(crate) async fn open(
+        mut client: Client,
+        mut hello: Hello,
+        holdings: &mut Holdings,
+    ) -> Result<Self, Trouble> {
+        let unstored = holdings
+            .unstored
+            .iter()
+            .flat_map(|batch| &batch.results)
+            .filter_map(|result| result.task.clone());
+        hello.held = unstored.chain(holdings.backlog.held()).collect();
+        let (outgoing, queue) = mpsc::unbounded_channel();
+        let incoming = client.work(UnboundedReceiverStream::new(queue)).await?.into_inner();
+        let mut ticks = interval(REPORT_INTERVAL);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let (assembler, downloads) = Default::default();
+        let mut session =
+            Self { client, outgoing, incoming, assembler, downloads, ticks, last_sent: Instant::now() };
+        session.send(Report::Hello(hello));
+
+        if !matches!(session.receive().await?, Some(Order::Welcome(_))) {
+            return Err(Trouble::Lost("the coordinator is closing".to_owned()));
+        }
+        holdings.unstored.iter().for_each(|batch| session.send(Report::Results(batch.clone())));
+        Ok(session)
+    }
+
+    fn send(&mut self, message: impl Into<WorkerMessage>) {
+        self.last_sent = Instant::now();
+        for part in message.into().divide() {
+            // A broken connection shows on the incoming side.
+            let _ = self.outgoing.send(part);
+        }
+    }
+
+    async fn receive(&mut self) -> Result<Option<Order>, Trouble> {
+        let message = self.incoming.message().await?;
+        self.assemble(message)
+    }
+
+    fn assemble(&mut self, message: Option<CoordinatorMessage>) -> Result<Option<Order>, Trouble> {
+        let message = message.ok_or_else(|| Trouble::Lost("it closed the connection".to_owned()))?;
+        Ok(self.assembler.push(message)?.and_then(|message| message.body))
+    }
+
+    /// Handles the next event. Safe to cancel.
+    pub(crate) async fn turn(&mut self, holdings: &mut Holdings) -> Result<Turn, Trouble> {
+        tokio::select! {
+            order = self.receive_or_tick(&holdings.backlog) => match order? {
+                Some(order) => return self.obey(order, holdings),
+                None => self.report(holdings),
+            },
+            Some(Fetch { id, reply }) = holdings.fetches.recv() => {
+                let content = download(self.client.clone(), id);
+                while self.downloads.try_join_next().is_some() {}
+                self.downloads.spawn(async move { drop(content.await.map(|content| reply.send(content))) });
+            }
+        }
+        Ok(Turn::Continues)
+    }
+
+    async fn receive_or_tick(&mut self, backlog: &Backlog) -> Result<Option<Order>, Trouble> {
+        let message = tokio::select! {
+            message = self.incoming.message() => message?,
+            _ = self.ticks.tick() => return Ok(None),
+            () = backlog.urgent.notified() => return Ok(None),
+        };
+        self.assemble(message)
+    }
+
+    fn obey(&mut self, order: Order, holdings: &mut Holdings) -> Result<Turn, Trouble> {
+        match order {
+            Order::Assignment(assignment) => holdings.backlog.add(decode_tasks(assignment)?),
+            Order::Stored(sequence) => holdings.unstored.retain(|batch| batch.sequence > sequence),
+            Order::Recall(recall) => {
+                let tasks = holdings.backlog.recall(recall);
+                self.report(holdings);
+                self.send(Report::Returned(Returned { tasks }));
+            }
+            Order::Finish(_) => return Ok(Turn::SweepDone),
+            Order::Welcome(_) | Order::Part(_) => {}
+        }
+        Ok(Turn::Continues)
+    }
+
+    fn report(&mut self, holdings: &mut Holdings) {
+        while let results = holdings.backlog.take_results()
+            && !results.is_empty()
+        {
+            holdings.sequence += 1;
+            let batch = Results { sequence: holdings.sequence, results };
+            holdings.unstored.push_back(batch.clone());
+            self.send(Report::Results(batch));
+        }
+        let tasks = holdings.backlog.take_abandoned();
+        if !tasks.is_empty() {
+            self.send(Report::Returned(Returned { tasks }));
+        }
+        if self.last_sent.elapsed() >= HEARTBEAT_INTERVAL {
+            self.send(WorkerMessage::default());
+        }
+    }
+
+    /// Hands in what is finished, and hands back the rest.
+    pub(crate) async fn leave(mut self, holdings: &mut Holdings) {
+        holdings.backlog.close();
+        self.report(holdings);
+        self.send(Report::Goodbye(Empty {}));
+        // The coordinator ends the stream once it has stored all that came before the goodbye.
+        let _ = timeout(FAREWELL, async { while self.receive().await.is_ok() {} }).await;
+    }
+}

@@ -1,0 +1,43 @@
+//! The threads that run tasks.
+
+use std::sync::{Arc, mpsc};
+
+use snr_core::Id;
+use tokio::sync::mpsc::UnboundedSender;
+
+use crate::backlog::Backlog;
+use crate::executor::{Files, Workshop};
+
+/// Asks the connection for a file. Dropping it says that there is none to be had.
+pub(crate) struct Fetch {
+    pub(crate) id: Id,
+    pub(crate) reply: mpsc::Sender<Vec<u8>>,
+}
+
+impl Files for UnboundedSender<Fetch> {
+    fn fetch(&self, id: Id) -> Option<Vec<u8>> {
+        let (reply, content) = mpsc::channel();
+        self.send(Fetch { id, reply }).ok()?;
+        content.recv().ok()
+    }
+}
+
+/// The threads are never joined: a worker that must leave does not wait for its tasks.
+pub(crate) fn start(
+    threads: usize,
+    workshop: &Arc<Workshop>,
+    backlog: &Arc<Backlog>,
+    files: &UnboundedSender<Fetch>,
+) -> std::io::Result<()> {
+    for slot in 0..threads {
+        let (workshop, backlog, files) = (workshop.clone(), backlog.clone(), files.clone());
+        std::thread::Builder::new().name(format!("task-{slot}")).spawn(move || {
+            let mut executor = workshop.executor(&files);
+            while let Some(task) = backlog.start(slot) {
+                let record = executor.run(&task);
+                backlog.finish(slot, task.reference(), record);
+            }
+        })?;
+    }
+    Ok(())
+}

@@ -1,0 +1,180 @@
+//! A worker's life: connect, work, and on losing the coordinator, connect again.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use snr_core::param::{Formulation, Param};
+use snr_proto::JoinFile;
+use snr_proto::wire::Hello;
+use tokio::sync::{mpsc, watch};
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::backlog::Backlog;
+use crate::connect::{Dialler, Trouble};
+use crate::executor::Workshop;
+use crate::session::{Holdings, Session, Turn};
+use crate::{Error, slots};
+
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// A launched worker's coordinator was up a moment ago, so failing to reach it is news.
+const LAUNCHED_PATIENCE: Duration = Duration::from_secs(45);
+
+/// How a worker runs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How many tasks run at once.
+    pub threads: usize,
+    /// Whether it runs the programs that `command` tasks name.
+    pub allow_commands: bool,
+    /// How long it keeps trying to reach the coordinator.
+    pub patience: Duration,
+    /// Tells the launcher that started it that it has joined.
+    pub tag: Option<String>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { threads: usable_cores(), allow_commands: false, patience: Duration::from_secs(600), tag: None }
+    }
+}
+
+/// What a running worker can be told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Signal {
+    /// Carry on.
+    Work,
+    /// Finish and deliver the tasks that have started, then leave.
+    Drain,
+    /// Deliver what is finished and leave now.
+    Stop,
+}
+
+/// The cores that CPU affinity, cgroup limits and Slurm's allocation leave to this process.
+pub fn usable_cores() -> usize {
+    let allocated = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok().filter(|&cores| cores > 0);
+    let slurm = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"].into_iter().filter_map(allocated);
+    slurm.fold(std::thread::available_parallelism().map_or(1, usize::from), usize::min)
+}
+
+/// Works for the coordinator of `join` until its sweep is done or `signal` says otherwise. Tasks that
+/// are running when this returns go on in the background, unheard.
+pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Signal>) -> Result<(), Error> {
+    let dialler = Dialler::new(join)?;
+    let workshop = Arc::new(Workshop::new(options.threads, options.allow_commands));
+    let (backlog, (files, fetches)) = (Arc::new(Backlog::default()), mpsc::unbounded_channel());
+    let holdings = Holdings { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
+    let mut worker =
+        Worker { dialler, hello: hello(workshop.name(), options), holdings, signal, has_joined: false };
+    let result = match slots::start(options.threads, &workshop, &backlog, &files) {
+        Ok(()) => worker.run(options).await,
+        Err(error) => Err(error.into()),
+    };
+    backlog.close();
+    result
+}
+
+fn hello(name: &str, options: &Options) -> Hello {
+    let formulations = Formulation::NAMES.iter().filter_map(|name| Formulation::named(name));
+    Hello {
+        name: name.to_owned(),
+        threads: options.threads as u32,
+        allows_commands: options.allow_commands,
+        tag: options.tag.clone().unwrap_or_default(),
+        revisions: formulations
+            .map(|formulation| (formulation.name().to_owned(), formulation.revision()))
+            .collect(),
+        parameters: Param::all().map(|param| param.name().to_owned()).collect(),
+        held: Vec::new(),
+    }
+}
+
+struct Worker {
+    dialler: Dialler,
+    hello: Hello,
+    holdings: Holdings,
+    signal: watch::Receiver<Signal>,
+    has_joined: bool,
+}
+
+impl Worker {
+    async fn run(&mut self, options: &Options) -> Result<(), Error> {
+        loop {
+            let is_launching = options.tag.is_some() && !self.has_joined;
+            let patience =
+                if is_launching { options.patience.min(LAUNCHED_PATIENCE) } else { options.patience };
+            let mut signal = self.signal.clone();
+            let stopped = async { signal.wait_for(|signal| *signal == Signal::Stop).await.is_ok() };
+            let session = tokio::select! {
+                session = self.connect(patience) => session?,
+                true = stopped => None,
+            };
+            let Some(session) = session else { return Ok(()) };
+            self.has_joined = true;
+            log::info!("joined as {} with {} threads", self.hello.name, options.threads);
+            match self.serve(session).await {
+                Ok(()) => return Ok(()),
+                Err(Trouble::Refused(reason)) => return Err(Error::Refused(reason)),
+                Err(Trouble::Lost(cause) | Trouble::Stranger(cause)) => {
+                    log::warn!(
+                        "lost the coordinator ({cause}); trying again for {} s",
+                        options.patience.as_secs()
+                    );
+                    self.holdings.backlog.drop_queued();
+                }
+            }
+        }
+    }
+
+    fn should_leave(&self) -> bool {
+        match *self.signal.borrow() {
+            Signal::Work => false,
+            Signal::Drain => self.holdings.is_empty(),
+            Signal::Stop => true,
+        }
+    }
+
+    /// `None` if the worker is to leave instead.
+    async fn connect(&mut self, patience: Duration) -> Result<Option<Session>, Error> {
+        let (since, mut pause, mut has_warned) = (Instant::now(), Duration::from_millis(50), self.has_joined);
+        while !self.should_leave() {
+            // A worker with no threads gets no new tasks.
+            let threads = if *self.signal.borrow() == Signal::Drain { 0 } else { self.hello.threads };
+            let hello = Hello { threads, ..self.hello.clone() };
+            let attempt =
+                async { Session::open(self.dialler.dial().await?, hello, &mut self.holdings).await };
+            let allowed =
+                patience.saturating_sub(since.elapsed()).clamp(2 * LONGEST_PAUSE, 30 * LONGEST_PAUSE);
+            let cause = match timeout(allowed, attempt).await {
+                Ok(Ok(session)) => return Ok(Some(session)),
+                Ok(Err(Trouble::Refused(reason))) => return Err(Error::Refused(reason)),
+                Ok(Err(Trouble::Stranger(reason))) if !self.has_joined => return Err(Error::Refused(reason)),
+                Ok(Err(Trouble::Lost(cause) | Trouble::Stranger(cause))) => cause,
+                Err(_) => "no answer".to_owned(),
+            };
+            if since.elapsed() >= patience {
+                return Err(Error::Unreachable { seconds: patience.as_secs(), cause });
+            }
+            if !std::mem::replace(&mut has_warned, true) {
+                log::warn!("cannot reach the coordinator ({cause}); trying for {} s", patience.as_secs());
+            }
+            sleep(pause).await;
+            pause = LONGEST_PAUSE.min(2 * pause);
+        }
+        Ok(None)
+    }
+
+    async fn serve(&mut self, mut session: Session) -> Result<(), Trouble> {
+        // A turn lasts no longer than the interval between reports, so a signal is seen soon enough.
+        while !self.should_leave() {
+            if let Turn::SweepDone = session.turn(&mut self.holdings).await? {
+                log::info!("the sweep is done");
+                return Ok(());
+            }
+        }
+        session.leave(&mut self.holdings).await;
+        Ok(())
+    }
+}
