@@ -1,0 +1,91 @@
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use snr_core::param::Params;
+use snr_core::{Id, relative_cost};
+use snr_proto::Task;
+
+use super::coverage::Span;
+use crate::sweep::{Family, InstanceSet, Member, Sweep};
+
+/// The tasks with the same parameters and instance set: one row of the summary.
+#[derive(Clone, Debug)]
+pub struct Cell<'a> {
+    params: Arc<Params>,
+    digest: Id,
+    timeout: Option<Duration>,
+    set: Option<&'a InstanceSet>,
+    spans: &'a [Span],
+    first_of_point: u32,
+}
+
+impl<'a> Cell<'a> {
+    pub(super) fn new(
+        sweep: &'a Sweep,
+        family: &Family,
+        params: Arc<Params>,
+        spans: &'a [Span],
+        first_of_point: u32,
+    ) -> Self {
+        let revision = sweep.revisions.get(params.formulation().name()).copied().unwrap_or_default();
+        Self {
+            digest: params.digest(revision),
+            params,
+            timeout: family.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+            set: spans[0].set.map(|set| &sweep.sets[set as usize]),
+            spans,
+            first_of_point,
+        }
+    }
+
+    /// The parameters.
+    pub fn params(&self) -> &Arc<Params> {
+        &self.params
+    }
+
+    /// The instance set, if the formulation takes instances.
+    pub fn set(&self) -> Option<&'a InstanceSet> {
+        self.set
+    }
+
+    /// The numbers of its tasks.
+    pub fn tasks(&self) -> Range<u32> {
+        self.first_of_point + self.spans[0].start
+            ..self.first_of_point + self.spans[self.spans.len() - 1].end()
+    }
+
+    /// The instance and the seed of one of its [`tasks`](Self::tasks).
+    ///
+    /// # Panics
+    /// If the task is another cell's.
+    pub fn locate(&self, task: u32) -> (Option<Member<'a>>, u64) {
+        let within = task - self.first_of_point;
+        let span = &self.spans[self.spans.partition_point(|span| span.end() <= within)];
+        let (offset, seeds) = (within - span.start, span.seeds.len() as u32);
+        (
+            self.set.map(|set| set.member(span.members.start + offset / seeds)),
+            span.seeds.get((offset % seeds).into()),
+        )
+    }
+
+    /// One of its [`tasks`](Self::tasks), ready to run. Panics like [`locate`](Self::locate).
+    pub fn task(&self, index: u32) -> Task {
+        let (member, seed) = self.locate(index);
+        let mut task =
+            Task::new(index, self.params.clone(), self.digest, member.map(|member| member.reference()), seed);
+        task.timeout = self.timeout;
+        task
+    }
+
+    /// Runs of tasks, with the cost of each task in them.
+    pub(super) fn costs(&self) -> impl Iterator<Item = (u64, Range<u32>)> {
+        self.spans.iter().map(|span| {
+            let cities = self.set.map_or(0, |set| set.member(span.members.start).cities());
+            (
+                relative_cost(&self.params, cities as usize),
+                self.first_of_point + span.start..self.first_of_point + span.end(),
+            )
+        })
+    }
+}

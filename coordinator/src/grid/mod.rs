@@ -1,0 +1,112 @@
+//! Numbers a sweep's tasks from 0, without ever listing them: by point, then instance, then seed.
+
+mod cell;
+mod coverage;
+mod outline;
+mod segments;
+mod shards;
+
+use std::sync::Arc;
+
+pub use cell::Cell;
+pub use outline::Outline;
+use segments::Segment;
+use snr_core::param::ParamError;
+
+use crate::sweep::{Member, Sweep};
+
+/// The most tasks in a sweep.
+pub const MAX_TASKS: u64 = 100_000_000;
+
+/// The tasks of a sweep, each once.
+#[derive(Debug)]
+pub struct Grid {
+    sweep: Sweep,
+    segments: Vec<Segment>,
+    tasks: u32,
+}
+
+impl Grid {
+    /// Fails only on a sweep that a later release stored.
+    pub(crate) fn new(sweep: Sweep) -> Result<Self, ParamError> {
+        let (segments, tasks) = segments::lay_out(&sweep)?;
+        Ok(Self { sweep, segments, tasks })
+    }
+
+    /// The sweep.
+    pub fn sweep(&self) -> &Sweep {
+        &self.sweep
+    }
+
+    pub(crate) fn restrict_to(&mut self, shards: Option<crate::sweep::Shards>) {
+        self.sweep.shards = shards;
+    }
+
+    /// The number of tasks, in all shards.
+    pub fn tasks(&self) -> u32 {
+        self.tasks
+    }
+
+    /// The cells in the order of their tasks.
+    pub fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
+        std::iter::successors(self.cell_of(0), |cell| self.cell_of(cell.tasks().end))
+    }
+
+    /// The cell of a task, if there is such a task.
+    pub fn cell_of(&self, task: u32) -> Option<Cell<'_>> {
+        let segment = &self.segments
+            [self.segments.partition_point(|segment| segment.first_task <= task).checked_sub(1)?];
+        let (point, within) = (
+            (task - segment.first_task) / segment.coverage.tasks,
+            (task - segment.first_task) % segment.coverage.tasks,
+        );
+        let family = &self.sweep.families[segment.family];
+        let params =
+            (task < self.tasks).then(|| family.params(segment.points.start + u64::from(point)).ok())??;
+        Some(Cell::new(
+            &self.sweep,
+            family,
+            Arc::new(params),
+            segment.coverage.group_at(within),
+            task - within,
+        ))
+    }
+
+    /// Each instance that a task is on, by set.
+    pub fn instances(&self) -> impl Iterator<Item = Member<'_>> {
+        self.sweep.sets.iter().zip(0..).flat_map(|(set, index)| {
+            let uses =
+                self.sweep.families.iter().flat_map(|family| &family.sets).filter(|used| used.set == index);
+            (0..uses.map(|used| used.count).max().unwrap_or(0)).map(|member| set.member(member))
+        })
+    }
+
+    /// A few lines on each part of the grid.
+    pub fn outline(&self) -> Vec<Outline> {
+        self.sweep.families.iter().map(|family| outline::of(&self.sweep, family)).collect()
+    }
+
+    /// Whether each task belongs to the sweep's shards; `None` if all do.
+    pub(crate) fn owned(&self) -> Option<Vec<bool>> {
+        self.sweep.shards.as_ref().map(|shards| shards::deal(self.cells(), self.tasks, shards))
+    }
+}
+
+/// Looks tasks up, quickly while they come in runs from one cell.
+pub(crate) struct Cursor<'a> {
+    grid: &'a Grid,
+    cell: Option<Cell<'a>>,
+}
+
+impl<'a> Cursor<'a> {
+    pub(crate) fn new(grid: &'a Grid) -> Self {
+        Self { grid, cell: None }
+    }
+
+    pub(crate) fn cell_of(&mut self, task: u32) -> Option<&Cell<'a>> {
+        if !self.cell.as_ref().is_some_and(|cell| cell.tasks().contains(&task)) {
+            self.cell = self.grid.cell_of(task);
+        }
+        self.cell.as_ref()
+    }
+}

@@ -1,0 +1,62 @@
+//! Starts workers, and keeps them coming while there is work: here, over SSH, or through Slurm.
+
+mod process;
+mod slurm;
+
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub(crate) use process::{Site, keep_running};
+pub(crate) use slurm::Slurm;
+
+/// What launchers and the hub tell each other.
+#[derive(Clone, Default)]
+pub(crate) struct Board(Arc<Mutex<Notices>>);
+
+#[derive(Default)]
+pub(crate) struct Notices {
+    /// The tags of launched workers that have joined.
+    pub(crate) joined: HashSet<String>,
+    /// Launchers that are still trying.
+    pub(crate) launchers: usize,
+    /// Why the others have given up.
+    pub(crate) failures: Vec<String>,
+    /// Pending and running.
+    pub(crate) slurm_jobs: Option<(usize, usize)>,
+}
+
+impl Board {
+    pub(crate) fn read(&self) -> MutexGuard<'_, Notices> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn give_up(&self, reason: String) {
+        let mut notices = self.read();
+        notices.launchers -= 1;
+        notices.failures.push(reason);
+    }
+}
+
+/// How launched workers are to run.
+#[derive(Clone)]
+pub(crate) struct WorkerFlags {
+    pub(crate) threads: Option<usize>,
+    pub(crate) allow_commands: bool,
+}
+
+impl WorkerFlags {
+    fn arguments(&self, join: &str) -> Vec<String> {
+        let mut arguments = vec!["worker".to_owned(), format!("--join={join}")];
+        arguments.extend(self.threads.map(|threads| format!("--threads={threads}")));
+        arguments.extend(self.allow_commands.then(|| "--allow-commands".to_owned()));
+        arguments
+    }
+}
+
+/// A command line for a shell, in which only a leading `~/` of the program is expanded.
+fn shell_line(program: &str, arguments: &[String]) -> String {
+    let quote = |word: &str| shlex::try_quote(word).unwrap_or_default().into_owned();
+    let program =
+        program.strip_prefix("~/").map_or_else(|| quote(program), |rest| format!("~/{}", quote(rest)));
+    arguments.iter().fold(format!("exec {program}"), |line, argument| format!("{line} {}", quote(argument)))
+}

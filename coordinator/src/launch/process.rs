@@ -1,0 +1,175 @@
+//! A worker that is a child process, or the far end of one.
+//!
+//! Its standard input carries the join file and then stays open as a tether. A line on it means
+//! "stop". If it just closes, the coordinator has died: a local worker stops too, and a remote one
+//! stays only to deliver what it holds.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::process::{ExitStatus, Stdio};
+use std::time::Duration;
+
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::process::{ChildStderr, Command};
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+
+use super::{Board, WorkerFlags, shell_line};
+
+const TAIL_LINES: usize = 12;
+const TIME_TO_STOP: Duration = Duration::from_secs(4);
+
+#[derive(Clone)]
+pub(crate) enum Site {
+    Local { snr: PathBuf },
+    Ssh { host: String, snr: String },
+}
+
+impl Site {
+    pub(crate) const LOCAL_TAG: &str = "local";
+
+    fn name(&self) -> &str {
+        match self {
+            Self::Local { .. } => "this machine",
+            Self::Ssh { host, .. } => host,
+        }
+    }
+
+    fn command(&self, flags: &WorkerFlags, tag: &str) -> Command {
+        let tether = if matches!(self, Self::Local { .. }) { "stop" } else { "drain" };
+        let mut arguments = flags.arguments("-");
+        arguments.extend([format!("--tag={tag}"), format!("--tether={tether}")]);
+        match self {
+            Self::Local { snr } => {
+                let mut command = Command::new(snr);
+                command.args(arguments);
+                command
+            }
+            Self::Ssh { host, snr } => {
+                let mut command = Command::new("ssh");
+                // With no terminal of its own, a password prompt would hang for ever.
+                command.args(["-T", "-o", "BatchMode=yes", "--", host, &shell_line(snr, &arguments)]);
+                command
+            }
+        }
+    }
+
+    /// What to do about a worker that ended like this before it joined, if trying again is no use.
+    fn advice(&self, status: ExitStatus) -> Option<String> {
+        let Self::Ssh { host, snr } = self else { return None };
+        let install = format!(
+            "install snr {} on {host}, on the PATH of a non-interactive shell or named by --remote-snr",
+            snr_proto::VERSION
+        );
+        match status.code()? {
+            126 | 127 => Some(format!("`{snr}` was not found there: {install}")),
+            0 | 2 => Some(format!("`{snr}` there is another version or program: {install}")),
+            1 => Some("it could not reach this machine: check --advertise and the firewall".to_owned()),
+            _ => None,
+        }
+    }
+}
+
+/// Runs a worker at `site`, and another whenever that ends, until `stop` changes.
+pub(crate) async fn keep_running(
+    site: Site,
+    number: usize,
+    flags: WorkerFlags,
+    join: String,
+    board: Board,
+    mut stop: watch::Receiver<()>,
+) {
+    let (mut false_starts, mut has_ever_joined) = (0, false);
+    for attempt in 0_u64.. {
+        let kind = if matches!(site, Site::Local { .. }) { Site::LOCAL_TAG } else { "ssh" };
+        let tag = format!("{kind}-{}-{number}-{attempt}", std::process::id());
+        let has_joined = || board.read().joined.contains(&tag);
+        let (status, tail) =
+            match run_once(&site, site.command(&flags, &tag), &join, has_joined, &mut stop).await {
+                Ok(Some(ending)) => ending,
+                Ok(None) => return,
+                Err(error) if matches!(site, Site::Ssh { .. }) => {
+                    return board.give_up(format!("cannot run `ssh`: {error}"));
+                }
+                Err(error) => return board.give_up(format!("cannot start a worker: {error}")),
+            };
+        let joined = board.read().joined.remove(&tag);
+        (false_starts, has_ever_joined) =
+            (if joined { 0 } else { false_starts + 1 }, has_ever_joined || joined);
+        // A site that has worked gets the time that a reboot takes.
+        let advice = site.advice(status).filter(|_| !has_ever_joined);
+        if advice.is_some() || false_starts >= if has_ever_joined { 12 } else { 3 } {
+            let advice = advice.unwrap_or_else(|| format!("that happened {false_starts} times in a row"));
+            return board.give_up(format!(
+                "the worker on {} ended before it joined ({status}); {advice}\n{tail}",
+                site.name()
+            ));
+        }
+        // A worker also ends when the sweep does, a moment before `stop` says so.
+        tokio::select! {
+            () = sleep(Duration::from_millis(if status.success() { 500 } else { 50 } << false_starts)) => {}
+            _ = stop.changed() => return,
+        }
+        log::warn!("the worker on {} ended ({status}); starting another", site.name());
+    }
+}
+
+/// How the process ended and its last words, or `None` if it was told to stop.
+async fn run_once(
+    site: &Site,
+    mut command: Command,
+    join: &str,
+    has_joined: impl Fn() -> bool,
+    stop: &mut watch::Receiver<()>,
+) -> std::io::Result<Option<(ExitStatus, String)>> {
+    // In its own process group, Ctrl-C at the terminal reaches it only through the coordinator.
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .process_group(0)
+        .kill_on_drop(true);
+    let mut child = command.spawn()?;
+    let (Some(mut tether), Some(errors)) = (child.stdin.take(), child.stderr.take()) else {
+        return Err(std::io::ErrorKind::NotConnected.into());
+    };
+    // If this fails the process has ended, and its status says more.
+    let _ = tether.write_all(join.as_bytes()).await;
+    let mut tail = VecDeque::new();
+    let ended = async {
+        let relaying = relay(errors, site.name(), has_joined, &mut tail);
+        tokio::pin!(relaying);
+        tokio::select! {
+            () = &mut relaying => child.wait().await,
+            // An SSH master connection can keep the pipe open after the process has gone.
+            status = child.wait() => {
+                let _ = timeout(Duration::from_millis(200), relaying).await;
+                status
+            }
+        }
+    };
+    tokio::select! {
+        biased;
+        _ = stop.changed() => {}
+        status = ended => return Ok(Some((status?, Vec::from(tail).join("\n")))),
+    }
+    let _ = tether.write_all(b"stop\n").await;
+    if timeout(TIME_TO_STOP, child.wait()).await.is_err() {
+        child.kill().await?;
+    }
+    Ok(None)
+}
+
+/// Passes a worker's warnings on. What comes before it has joined is kept, to explain a failure.
+async fn relay(errors: ChildStderr, site: &str, has_joined: impl Fn() -> bool, tail: &mut VecDeque<String>) {
+    let mut lines = BufReader::new(errors).split(b'\n');
+    while let Ok(Some(line)) = lines.next_segment().await {
+        let line = String::from_utf8_lossy(&line).trim_end().to_owned();
+        if has_joined() || line.starts_with("warning: ") {
+            log::warn!("worker on {site}: {}", line.trim_start_matches("warning: "));
+        } else {
+            tail.drain(..(tail.len() + 1).saturating_sub(TAIL_LINES));
+            tail.push_back(format!("  | {line}"));
+        }
+    }
+}

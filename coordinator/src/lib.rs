@@ -1,0 +1,31 @@
+//! The coordinator: a spec becomes a grid of tasks, which go to workers, whose outcomes go to the
+//! store.
+//!
+//! [`spec::load`] reads a spec into a [`sweep::Sweep`], a [`grid::Grid`] numbers its tasks, and
+//! [`run()`] computes those that the [`Folder`] lacks. [`Results`] reads them back.
+
+pub mod grid;
+pub mod spec;
+pub mod sweep;
+
+mod error;
+mod folder;
+mod identity;
+mod launch;
+mod merge;
+mod results;
+mod run;
+mod server;
+mod status;
+mod store;
+
+pub use error::Error;
+pub use folder::{Draft, Folder, FolderLock};
+pub use merge::{Merged, merge};
+pub use results::{Counts, Reader, Results};
+pub use run::{Ending, Finished, RunOptions, run};
+pub use status::{Status, WorkerStatus};
+
+// For the simulations in the tests and benchmarks. Not a stable API.
+#[doc(hidden)]
+pub mod scheduler;

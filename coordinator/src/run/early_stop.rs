@@ -1,0 +1,59 @@
+//! Stops a sweep whose command is simply broken. The first tasks to go out are spread over the
+//! grid, so that one bad value of a variable is not mistaken for that.
+
+use std::collections::BTreeSet;
+
+use snr_core::param::Formulation;
+
+use crate::grid::Grid;
+use crate::store::{Ledger, Place};
+
+const PROBES: usize = 6;
+
+#[derive(Default)]
+pub(super) struct EarlyStop {
+    /// The probes that have not reported. Emptied for good once there is reason to go on.
+    open: BTreeSet<u32>,
+    first_error: Option<String>,
+    pub(super) verdict: Option<String>,
+}
+
+impl EarlyStop {
+    pub(super) fn new(grid: &Grid, ledger: &Ledger) -> Self {
+        let cells = grid.cells().take_while(|_| grid.sweep().has_commands());
+        let ranges: Vec<_> = cells
+            .filter(|cell| cell.params().formulation() == Formulation::Command)
+            .map(|cell| cell.tasks())
+            .collect();
+        let commands = || ranges.iter().cloned().flatten();
+        let missing = || commands().filter(|&task| ledger.get(task) == Place::Missing);
+        let count = missing().count();
+        if count <= PROBES
+            || commands().any(|task| matches!(ledger.get(task), Place::Row { is_error: false, .. }))
+        {
+            return Self::default();
+        }
+        let probes = (0..PROBES).filter_map(|probe| missing().nth(probe * (count - 1) / (PROBES - 1)));
+        Self { open: probes.collect(), ..Self::default() }
+    }
+
+    pub(super) fn probes(&self) -> Vec<u32> {
+        self.open.iter().copied().collect()
+    }
+
+    /// Takes the result of a command's task.
+    pub(super) fn observe(&mut self, task: u32, error: Option<&str>) {
+        let gist =
+            |error: &str| error.lines().next().unwrap_or_default().replace(|c: char| c.is_ascii_digit(), "");
+        match error {
+            _ if self.open.is_empty() => {}
+            Some(error) if gist(error) == gist(self.first_error.get_or_insert_with(|| error.to_owned())) => {
+                if self.open.remove(&task) && self.open.is_empty() {
+                    self.verdict =
+                        Some(format!("stopped early, because the first tasks all failed alike: {error}"));
+                }
+            }
+            _ => self.open.clear(),
+        }
+    }
+}

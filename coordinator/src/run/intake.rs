@@ -1,0 +1,89 @@
+//! Checks what workers send against the grid.
+
+use std::cell::OnceCell;
+
+use snr_core::Id;
+use snr_core::param::Param;
+use snr_proto::wire::{Hello, TaskRef, TaskResult};
+use snr_proto::{Malformed, Record, VERSION, decode_id};
+
+use super::writer::NewRow;
+use crate::grid::{Cursor, Grid};
+
+const MOST_THREADS: u32 = 65_536;
+
+pub(super) struct Intake<'a> {
+    grid: &'a Grid,
+    pub(super) cursor: Cursor<'a>,
+    /// Sorted by id. Needed only when a worker holds tasks from before the spec was edited.
+    all_tasks: OnceCell<Vec<(Id, u32)>>,
+}
+
+impl<'a> Intake<'a> {
+    pub(super) fn new(grid: &'a Grid) -> Self {
+        Self { grid, cursor: Cursor::new(grid), all_tasks: OnceCell::new() }
+    }
+
+    /// Why a worker cannot compute this sweep's results, if it cannot.
+    pub(super) fn objection(&self, hello: &Hello, version: &str) -> Option<String> {
+        let sweep = self.grid.sweep();
+        let differs =
+            sweep.revisions.iter().find(|&(name, revision)| hello.revisions.get(name) != Some(revision));
+        let lacks = |param: &Param| {
+            !hello.parameters.iter().any(|known| known == param.name()) && sweep.depends_on(*param)
+        };
+        let difference = match (differs, Param::all().find(lacks)) {
+            _ if hello.threads > MOST_THREADS => {
+                return Some(format!("a worker may have at most {MOST_THREADS} threads"));
+            }
+            (Some((name, _)), _) => format!("computes `{name}` differently"),
+            (_, Some(param)) => format!("does not know `{}`", param.name()),
+            _ => return None,
+        };
+        Some(format!(
+            "the worker is snr {version} and {difference}; the coordinator is snr {VERSION}. Install the same version on both"
+        ))
+    }
+
+    /// The place in this grid of a task that a worker names, if it has one.
+    fn find(&mut self, id: Id, claimed: u32) -> Option<u32> {
+        if self.cursor.cell_of(claimed).is_some_and(|cell| cell.task(claimed).id() == id) {
+            return Some(claimed);
+        }
+        let all = self.all_tasks.get_or_init(|| {
+            let mut all: Vec<_> = self
+                .grid
+                .cells()
+                .flat_map(|cell| cell.tasks().map(move |task| (cell.task(task).id(), task)))
+                .collect();
+            all.sort_unstable();
+            all
+        });
+        all.binary_search_by_key(&id, |(id, _)| *id).ok().map(|found| all[found].1)
+    }
+
+    pub(super) fn find_all(&mut self, tasks: &[TaskRef]) -> Vec<u32> {
+        tasks.iter().filter_map(|task| self.find(Id::from_bytes(&task.id)?, task.index)).collect()
+    }
+
+    pub(super) fn check(&mut self, result: TaskResult) -> Result<(NewRow, Record), Malformed> {
+        let reference = result.task.ok_or_else(|| Malformed::new("a result names no task"))?;
+        let (id, record) = (decode_id(&reference.id)?, Record::decode(&result.record)?);
+        let task = self.find(id, reference.index);
+        if let (Some(task), Ok(outcome)) = (task, &record.result)
+            && !outcome.tour.is_empty()
+        {
+            let cities = self
+                .cursor
+                .cell_of(task)
+                .and_then(|cell| cell.locate(task).0)
+                .map_or(0, |member| member.cities());
+            let mut unvisited = vec![true; cities as usize];
+            let mut visit = |city: &u32| unvisited.get_mut(*city as usize).is_some_and(std::mem::take);
+            if outcome.tour.len() != cities as usize || !outcome.tour.iter().all(&mut visit) {
+                return Err(Malformed::new("a tour does not visit each city once"));
+            }
+        }
+        Ok((NewRow { task, id, is_error: record.result.is_err(), record: result.record }, record))
+    }
+}

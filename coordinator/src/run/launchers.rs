@@ -1,0 +1,80 @@
+//! The launchers of one run.
+
+use snr_proto::JoinFile;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use super::options::RunOptions;
+use crate::launch::{Board, Site, Slurm, WorkerFlags, keep_running};
+use crate::{Error, Folder};
+
+pub(super) struct Launchers<'a> {
+    options: &'a RunOptions,
+    allow_commands: bool,
+    /// Until it is started.
+    slurm: Option<Slurm>,
+    board: Board,
+    stop: watch::Sender<()>,
+    running: JoinSet<()>,
+}
+
+impl<'a> Launchers<'a> {
+    pub(super) fn new(folder: &Folder, options: &'a RunOptions, allow_commands: bool) -> Result<Self, Error> {
+        let slurm =
+            options.slurm.map(|jobs| Slurm::new(folder, jobs, &options.sbatch_arguments)).transpose()?;
+        Ok(Self {
+            options,
+            allow_commands,
+            slurm,
+            board: Board::default(),
+            stop: watch::Sender::new(()),
+            running: JoinSet::new(),
+        })
+    }
+
+    pub(super) fn board(&self) -> Board {
+        self.board.clone()
+    }
+
+    pub(super) async fn start(&mut self, local_join: &JoinFile, remote_join: &JoinFile) -> Result<(), Error> {
+        let Self { options, allow_commands, .. } = *self;
+        let [local, remote] = [options.local_threads, options.remote_threads]
+            .map(|threads| WorkerFlags { threads, allow_commands });
+        self.board.read().launchers = options.launchers();
+        if let Some(mut slurm) = self.slurm.take() {
+            slurm
+                .start(options.remote_snr.as_deref().unwrap_or(&options.snr.to_string_lossy()), &remote)
+                .await?;
+            self.running.spawn(slurm.maintain(self.board(), self.stop.subscribe()));
+        }
+        let here = std::iter::repeat_n(
+            (Site::Local { snr: options.snr.clone() }, &local, local_join),
+            options.workers,
+        );
+        let snr = options.remote_snr.as_deref().unwrap_or("snr");
+        let there = options
+            .ssh
+            .iter()
+            .map(|host| (Site::Ssh { host: host.clone(), snr: snr.to_owned() }, &remote, remote_join));
+        for (number, (site, flags, join)) in here.chain(there).enumerate() {
+            self.running.spawn(keep_running(
+                site,
+                number,
+                flags.clone(),
+                join.to_text(),
+                self.board(),
+                self.stop.subscribe(),
+            ));
+        }
+        Ok(())
+    }
+
+    /// Ends all launched workers, and any Slurm jobs that an earlier run left.
+    pub(super) async fn stop(self) {
+        self.stop.send_replace(());
+        if let Some(slurm) = self.slurm {
+            slurm.cancel().await;
+        }
+        self.running.join_all().await;
+    }
+}

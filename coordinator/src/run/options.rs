@@ -1,0 +1,69 @@
+use std::path::PathBuf;
+
+/// Where a run's workers come from.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// The `snr` binary on this machine.
+    pub snr: PathBuf,
+    /// How many worker processes to start here.
+    pub workers: usize,
+    /// The threads of each of those.
+    pub local_threads: Option<usize>,
+    /// The threads of each remote worker. By default it uses all that it may.
+    pub remote_threads: Option<usize>,
+    /// Hosts to start a worker on through `ssh`.
+    pub ssh: Vec<String>,
+    /// How many Slurm jobs to keep in the queue.
+    pub slurm: Option<usize>,
+    /// Passed on to `sbatch`.
+    pub sbatch_arguments: Vec<String>,
+    /// The binary on other machines. By default `snr` over SSH, and this machine's path under Slurm.
+    pub remote_snr: Option<String>,
+    /// `HOST`, `HOST:PORT` or `:PORT`. By default loopback, or all interfaces with remote workers.
+    pub listen: Option<String>,
+    /// The address to tell workers, in place of the interfaces' own.
+    pub advertise: Option<String>,
+    /// Whether tasks that ended in error run again.
+    pub retry_errors: bool,
+}
+
+impl RunOptions {
+    /// One local worker, which is the binary at `snr`.
+    pub fn new(snr: PathBuf) -> Self {
+        Self {
+            snr,
+            workers: 1,
+            local_threads: None,
+            remote_threads: None,
+            ssh: Vec::new(),
+            slurm: None,
+            sbatch_arguments: Vec::new(),
+            remote_snr: None,
+            listen: None,
+            advertise: None,
+            retry_errors: false,
+        }
+    }
+
+    pub(super) fn launchers(&self) -> usize {
+        self.workers + self.ssh.len() + usize::from(self.slurm.is_some())
+    }
+
+    pub(super) fn listen_address(&self) -> &str {
+        let has_remote_workers = self.slurm.is_some() || !self.ssh.is_empty();
+        self.listen.as_deref().unwrap_or(if has_remote_workers { "0.0.0.0" } else { "127.0.0.1" })
+    }
+}
+
+/// Why a run ended. In each case what was done is stored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// Every task has a row.
+    Complete,
+    /// It was told to stop.
+    Interrupted,
+    /// It could not go on, for this reason.
+    Stuck(String),
+}

@@ -1,0 +1,240 @@
+//! Decides which worker runs which task. It has no I/O and no clock: events and the time go in,
+//! [`Action`]s come out.
+//!
+//! A worker holds enough tasks to stay busy for a quarter of a second. When none are left to hand
+//! out and a thread is idle, tasks that have not started are recalled from the longest queue.
+//!
+//! When a worker crashes, any task that it held may be to blame. Each becomes a suspect and is run
+//! again with a worker to itself; a task is given up at its third crash.
+
+mod invariants;
+mod tasks;
+mod worker;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+pub use tasks::Need;
+use tasks::Tasks;
+use worker::Worker;
+
+/// A worker that is not heard from for this long is given up.
+pub const SILENCE: Duration = Duration::from_secs(20);
+/// How many workers a task may take down.
+pub const STRIKES: u8 = 3;
+
+/// Names one connection of a worker.
+pub type WorkerId = u64;
+
+/// What the scheduler wants done.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// Send a worker these tasks.
+    Assign(WorkerId, Vec<u32>),
+    /// Ask a worker for up to so many tasks that it has not started; commands only if `true`.
+    Recall(WorkerId, u32, bool),
+    /// Close a silent worker's connection.
+    Drop(WorkerId),
+    /// Store an error for a task that keeps taking down its worker. It now counts as done.
+    Condemn(u32),
+}
+
+/// The state of a sweep's dispatch. `now` is the time since any fixed moment.
+pub struct Scheduler {
+    tasks: Tasks,
+    workers: BTreeMap<WorkerId, Worker>,
+    threads: usize,
+    /// Workers that are set aside for suspects.
+    examiners: usize,
+    not_before: Duration,
+    actions: VecDeque<Action>,
+}
+
+impl Scheduler {
+    /// `first` go out before the others. Nothing goes out before `not_before`, which gives the
+    /// workers of an earlier coordinator time to come back and say what they hold.
+    pub fn new(needs: impl Iterator<Item = Need>, first: &[u32], not_before: Duration) -> Self {
+        let tasks = Tasks::new(needs, first);
+        Self {
+            tasks,
+            workers: BTreeMap::new(),
+            threads: 0,
+            examiners: 0,
+            not_before,
+            actions: VecDeque::new(),
+        }
+    }
+
+    /// The next thing to do.
+    pub fn next_action(&mut self) -> Option<Action> {
+        self.actions.pop_front()
+    }
+
+    /// The tasks that are not done.
+    pub fn unfinished(&self) -> usize {
+        self.tasks.unfinished()
+    }
+
+    /// Whether commands wait, and no worker would run them.
+    pub fn waits_for_commands(&self) -> bool {
+        self.tasks.waiting(true) > self.tasks.waiting(false)
+            && !self.workers.values().any(|worker| worker.runs_commands)
+    }
+
+    /// A worker has connected. It still has `held` from an earlier connection.
+    pub fn join(&mut self, id: WorkerId, threads: u32, runs_commands: bool, held: &[u32], now: Duration) {
+        let mut worker = Worker::new(threads as usize, runs_commands, now);
+        for &task in held {
+            if !worker.held.contains(&task) && self.tasks.claim(task) {
+                worker.held.insert(task);
+            }
+        }
+        self.threads += worker.threads;
+        self.workers.insert(id, worker);
+        self.serve(id, now);
+    }
+
+    /// A sign of life.
+    pub fn heard(&mut self, id: WorkerId, now: Duration) {
+        if let Some(worker) = self.workers.get_mut(&id) {
+            worker.last_heard = now;
+        }
+    }
+
+    /// A worker reports tasks with their seconds. Returns for each whether this is its first
+    /// result, which is the one to store.
+    pub fn complete(&mut self, id: WorkerId, results: &[(u32, f64)], now: Duration) -> Vec<bool> {
+        let is_first = results.iter().map(|&(task, _)| self.tasks.finish(task)).collect();
+        if let Some(worker) = self.workers.get_mut(&id) {
+            worker.observe(results);
+            for &(task, _) in results.iter().filter(|(task, _)| worker.held.remove(task)) {
+                self.tasks.release(task);
+            }
+            self.serve(id, now);
+        }
+        is_first
+    }
+
+    /// A worker gives tasks back, mostly in answer to a recall.
+    pub fn take_back(&mut self, id: WorkerId, tasks: &[u32], now: Duration) {
+        let Some(worker) = self.workers.get_mut(&id) else { return };
+        // After an empty answer, asking again at once would get another.
+        worker.no_recall_before = if tasks.is_empty() { now + Duration::from_secs(1) } else { now };
+        for &task in tasks.iter().filter(|task| worker.held.remove(task)) {
+            self.tasks.release(task);
+        }
+        self.serve_all(now);
+    }
+
+    /// A worker has gone for a reason that is no task's fault.
+    pub fn leave(&mut self, id: WorkerId, now: Duration) {
+        self.remove(id, false);
+        self.serve_all(now);
+    }
+
+    /// A worker's connection has broken without a word.
+    pub fn crash(&mut self, id: WorkerId, now: Duration) {
+        self.remove(id, true);
+        self.serve_all(now);
+    }
+
+    /// Time has passed. Call it about once a second.
+    pub fn tick(&mut self, now: Duration) {
+        let silent: Vec<_> = self
+            .workers
+            .iter()
+            .filter(|(_, worker)| now >= worker.last_heard + SILENCE)
+            .map(|(&id, _)| id)
+            .collect();
+        for id in silent {
+            self.remove(id, false);
+            self.actions.push_back(Action::Drop(id));
+        }
+        self.serve_all(now);
+    }
+
+    fn remove(&mut self, id: WorkerId, crashed: bool) {
+        let Some(worker) = self.workers.remove(&id) else { return };
+        self.threads -= worker.threads;
+        self.examiners -= usize::from(worker.is_examiner);
+        for &task in &worker.held {
+            // Only a task that ran alone is sure to be the cause.
+            if crashed
+                && self.tasks.strike(task) >= STRIKES
+                && worker.held.len() == 1
+                && self.tasks.finish(task)
+            {
+                self.actions.push_back(Action::Condemn(task));
+            }
+            self.tasks.release(task);
+        }
+    }
+
+    /// Idle threads everywhere come before anyone's queue.
+    fn serve_all(&mut self, now: Duration) {
+        let ids: Vec<_> = self.workers.keys().copied().collect();
+        ids.iter().for_each(|&id| self.fill(id, false, now));
+        ids.iter().for_each(|&id| self.serve(id, now));
+    }
+
+    fn serve(&mut self, id: WorkerId, now: Duration) {
+        self.fill(id, true, now);
+        self.recall_for(id, now);
+    }
+
+    fn fill(&mut self, id: WorkerId, with_queue: bool, now: Duration) {
+        let most_examiners = self.workers.len().div_ceil(8);
+        let Some(worker) =
+            self.workers.get_mut(&id).filter(|worker| worker.threads > 0 && now >= self.not_before)
+        else {
+            return;
+        };
+        let (waiting, has_suspects) = (
+            self.tasks.waiting_unsuspected(worker.runs_commands),
+            self.tasks.has_suspects(worker.runs_commands),
+        );
+        let is_alone = worker.is_alone_with_suspect && !worker.held.is_empty();
+        let is_needed =
+            worker.is_examiner || self.examiners < most_examiners || waiting == 0 && worker.held.is_empty();
+        let is_examiner = is_alone || has_suspects && is_needed;
+        self.examiners = self.examiners + usize::from(is_examiner) - usize::from(worker.is_examiner);
+        (worker.is_examiner, worker.is_alone_with_suspect) =
+            (is_examiner, is_examiner && (is_alone || worker.held.is_empty()));
+
+        let tasks: Vec<u32> = if !is_examiner {
+            // The last tasks are shared out, and not left to whoever asks first.
+            let share = if with_queue { (waiting * worker.threads).div_ceil(2 * self.threads) } else { 0 };
+            let wanted = worker.idle_threads().max(worker.room().min(share));
+            std::iter::from_fn(|| self.tasks.take(worker.runs_commands)).take(wanted).collect()
+        } else if worker.held.is_empty() {
+            self.tasks.take_suspect(worker.runs_commands).into_iter().collect()
+        } else {
+            Vec::new()
+        };
+        if !tasks.is_empty() {
+            worker.held.extend(&tasks);
+            self.actions.push_back(Action::Assign(id, tasks));
+        }
+    }
+
+    fn recall_for(&mut self, id: WorkerId, now: Duration) {
+        let is_idle =
+            |worker: &&Worker| worker.idle_threads() > 0 && !worker.is_examiner && now >= self.not_before;
+        let Some(runs_commands) = self.workers.get(&id).filter(is_idle).map(|worker| worker.runs_commands)
+        else {
+            return;
+        };
+        let askable = self
+            .workers
+            .iter_mut()
+            .filter(|(_, worker)| worker.queued() > 0 && now >= worker.no_recall_before);
+        if let Some((&busiest, worker)) = askable.max_by_key(|(_, worker)| worker.queued()) {
+            worker.no_recall_before = Duration::MAX;
+            self.actions.push_back(Action::Recall(
+                busiest,
+                worker.queued().div_ceil(2) as u32,
+                runs_commands,
+            ));
+        }
+    }
+}

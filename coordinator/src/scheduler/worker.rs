@@ -1,0 +1,68 @@
+//! What the scheduler knows of a worker, and how many tasks that worker should hold.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+/// The seconds of work in a worker's queue: enough to cover a slow round trip.
+const HORIZON: f64 = 0.25;
+const LONGEST_QUEUE_PER_THREAD: usize = 2048;
+const LONGEST_QUEUE: usize = 32_768;
+
+pub(super) struct Worker {
+    pub(super) threads: usize,
+    pub(super) runs_commands: bool,
+    /// What it was given and has not reported or returned. Another worker may have finished some.
+    pub(super) held: BTreeSet<u32>,
+    pub(super) last_heard: Duration,
+    pub(super) no_recall_before: Duration,
+    /// It gets no ordinary tasks, so that once it has none it can take a suspect.
+    pub(super) is_examiner: bool,
+    pub(super) is_alone_with_suspect: bool,
+    seconds_per_task: Option<f64>,
+    queue: usize,
+}
+
+impl Worker {
+    pub(super) fn new(threads: usize, runs_commands: bool, now: Duration) -> Self {
+        Self {
+            threads,
+            runs_commands,
+            held: BTreeSet::new(),
+            last_heard: now,
+            no_recall_before: now,
+            is_examiner: false,
+            is_alone_with_suspect: false,
+            seconds_per_task: None,
+            queue: threads,
+        }
+    }
+
+    pub(super) fn idle_threads(&self) -> usize {
+        self.threads.saturating_sub(self.held.len())
+    }
+
+    pub(super) fn queued(&self) -> usize {
+        self.held.len().saturating_sub(self.threads)
+    }
+
+    /// How many more it should get. Waiting for a quarter of the queue keeps messages few.
+    pub(super) fn room(&self) -> usize {
+        Some((self.threads + self.queue).saturating_sub(self.held.len()))
+            .filter(|&room| 4 * room >= self.queue)
+            .unwrap_or(0)
+    }
+
+    pub(super) fn observe(&mut self, results: &[(u32, f64)]) {
+        if results.is_empty() {
+            return;
+        }
+        let latest = results.iter().map(|(_, seconds)| seconds.max(0.0)).sum::<f64>() / results.len() as f64;
+        let seconds = self.seconds_per_task.map_or(latest, |earlier| (earlier + latest) / 2.0);
+        self.seconds_per_task = Some(seconds);
+        let wanted = (self.threads as f64 * HORIZON / seconds).ceil() as usize;
+        // It grows by steps, since a few quick tasks say little about those to come.
+        let most =
+            (self.queue + 4 * results.len()).min(self.threads * LONGEST_QUEUE_PER_THREAD).min(LONGEST_QUEUE);
+        self.queue = wanted.min(most).max(1);
+    }
+}

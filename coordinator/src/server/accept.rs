@@ -1,0 +1,102 @@
+//! Accepts connections. Until one shows the secret it is on probation: it has little time, and the
+//! oldest make way for new ones, so that idle connections cannot crowd workers out.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use hyper::server::conn::http2;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::service::TowerToHyperService;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use snr_proto::wire::coordinator_server::CoordinatorServer;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::time::sleep;
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::ServerConfig;
+use tonic::Request;
+
+use super::gate::Peer;
+use super::service::{Service, Shared};
+
+const PROBATION: Duration = Duration::from_secs(20);
+const TLS_HANDSHAKE: u8 = 0x16;
+const PLAIN_TEXT_ANSWER: &[u8] =
+    b"HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nsnr: plain text is refused; TLS is required\n";
+
+pub(crate) async fn serve(listener: TcpListener, tls: Arc<ServerConfig>, shared: Arc<Shared>) {
+    let most_on_probation = (raise_file_limit() / 4).clamp(8, 2048) as usize;
+    let mut on_probation: VecDeque<Weak<Peer>> = VecDeque::new();
+    loop {
+        let Ok((socket, address)) = listener.accept().await else {
+            // Out of file descriptors, most likely.
+            sleep(Duration::from_millis(50)).await;
+            continue;
+        };
+        if on_probation.len() >= most_on_probation {
+            on_probation.retain(|peer| peer.upgrade().is_some_and(|peer| !peer.is_trusted()));
+            let excess = (on_probation.len() + 1).saturating_sub(most_on_probation);
+            on_probation
+                .drain(..excess)
+                .filter_map(|peer| peer.upgrade())
+                .for_each(|peer| peer.hang_up.notify_one());
+        }
+        let (peer, tls, shared) =
+            (Arc::new(Peer::new(address)), TlsAcceptor::from(tls.clone()), shared.clone());
+        on_probation.push_back(Arc::downgrade(&peer));
+        tokio::spawn(async move {
+            let overstays = async {
+                sleep(PROBATION).await;
+                !peer.is_trusted()
+            };
+            tokio::select! {
+                _ = converse(socket, tls, &peer, &shared) => {}
+                () = peer.hang_up.notified() => {}
+                true = overstays => {}
+            }
+        });
+    }
+}
+
+/// Each worker takes a descriptor, and the usual soft limit is 1024.
+fn raise_file_limit() -> u64 {
+    let most = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+}
+
+async fn converse(
+    mut socket: TcpStream,
+    tls: TlsAcceptor,
+    peer: &Arc<Peer>,
+    shared: &Arc<Shared>,
+) -> std::io::Result<()> {
+    socket.set_nodelay(true)?;
+    let mut first = [0];
+    if socket.peek(&mut first).await? == 0 {
+        return Ok(());
+    }
+    if first != [TLS_HANDSHAKE] {
+        shared.gate.log_refusal(peer, "it sent plain text, and TLS is required");
+        // Closing with its request unread would reset the connection before the answer arrives.
+        let _ = socket.read(&mut [0; 4096]).await?;
+        return socket.write_all(PLAIN_TEXT_ANSWER).await;
+    }
+    let stream = tls.accept(socket).await.inspect_err(|error| {
+        // A worker drops its other attempts once one address has answered.
+        if error.kind() == std::io::ErrorKind::InvalidData {
+            shared
+                .gate
+                .log_refusal(peer, &format!("TLS failed ({error}); it may have another sweep's join file"));
+        }
+    })?;
+    let service = Service { shared: shared.clone(), peer: peer.clone() };
+    let (peer, shared) = (peer.clone(), shared.clone());
+    let admit = move |request: Request<()>| shared.gate.admit(&peer, request.metadata()).map(|()| request);
+    let service = TowerToHyperService::new(CoordinatorServer::with_interceptor(service, admit));
+    http2::Builder::new(TokioExecutor::new())
+        .serve_connection(TokioIo::new(stream), service)
+        .await
+        .map_err(std::io::Error::other)
+}

@@ -1,0 +1,73 @@
+//! Who is let in.
+
+use std::net::SocketAddr;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use snr_proto::{PROTOCOL, PROTOCOL_HEADER, VERSION, VERSION_HEADER};
+use subtle::ConstantTimeEq;
+use tokio::sync::Notify;
+use tonic::Status;
+use tonic::metadata::MetadataMap;
+
+/// One TCP connection.
+pub(crate) struct Peer {
+    pub(super) address: SocketAddr,
+    is_trusted: AtomicBool,
+    pub(super) hang_up: Notify,
+}
+
+impl Peer {
+    pub(super) fn new(address: SocketAddr) -> Self {
+        Self { address, is_trusted: AtomicBool::new(false), hang_up: Notify::new() }
+    }
+
+    /// Whether it has shown the secret.
+    pub(super) fn is_trusted(&self) -> bool {
+        self.is_trusted.load(Ordering::Relaxed)
+    }
+}
+
+pub(super) struct Gate {
+    bearer: String,
+    /// When the current minute began, and the refusals in it.
+    refusals: Mutex<(Instant, u32)>,
+}
+
+impl Gate {
+    pub(super) fn new(secret: &str) -> Self {
+        Self { bearer: format!("Bearer {secret}"), refusals: Mutex::new((Instant::now(), 0)) }
+    }
+
+    /// Checks a call's headers, before any of its body is read.
+    pub(super) fn admit(&self, peer: &Peer, headers: &MetadataMap) -> Result<(), Status> {
+        let header = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
+        let refusal = if !bool::from(header("authorization").as_bytes().ct_eq(self.bearer.as_bytes())) {
+            Status::unauthenticated("wrong secret; use the join.toml of this sweep")
+        } else if header(PROTOCOL_HEADER).parse() != Ok(PROTOCOL) {
+            let (version, protocol) = (header(VERSION_HEADER), header(PROTOCOL_HEADER));
+            Status::failed_precondition(format!(
+                "the worker is snr {version} (protocol {protocol}), but the coordinator is snr {VERSION} (protocol {PROTOCOL}); install the same version on both"
+            ))
+        } else {
+            peer.is_trusted.store(true, Ordering::Relaxed);
+            return Ok(());
+        };
+        self.log_refusal(peer, refusal.message());
+        Err(refusal)
+    }
+
+    /// A few a minute, so that a stranger cannot fill the log.
+    pub(super) fn log_refusal(&self, peer: &Peer, reason: &str) {
+        let Ok(mut refusals) = self.refusals.lock() else { return };
+        *refusals = if refusals.0.elapsed() > Duration::from_secs(60) {
+            (Instant::now(), 1)
+        } else {
+            (refusals.0, refusals.1.saturating_add(1))
+        };
+        if refusals.1 <= 20 {
+            log::warn!("refused {}: {reason}", peer.address);
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! The network side: sockets, TLS and the gRPC service. It turns what workers send into [`Event`]s.
+
+mod accept;
+mod address;
+mod gate;
+mod service;
+
+pub(crate) use accept::serve;
+pub(crate) use address::listen;
+pub(crate) use service::{Event, Link, Shared};

@@ -1,0 +1,134 @@
+//! The gRPC service, for callers that the gate has let in.
+
+use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use snr_core::Id;
+use snr_proto::wire::coordinator_message::Body as Order;
+use snr_proto::wire::coordinator_server::Coordinator;
+use snr_proto::wire::worker_message::Body as Report;
+use snr_proto::wire::{CoordinatorMessage, FetchRequest, Part, WorkerMessage};
+use snr_proto::{Assembler, Divisible, PART_BYTES, VERSION_HEADER};
+use tokio::sync::mpsc;
+use tokio_stream::Stream;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::{Code, Request, Response, Status, Streaming};
+
+use super::gate::{Gate, Peer};
+use crate::scheduler::WorkerId;
+
+pub(crate) enum Event {
+    Opened(Link),
+    /// `None` is only a sign of life.
+    Message(Option<Report>),
+    Malformed(String),
+    Closed,
+}
+
+/// The way back to a worker. Dropping it ends the worker's stream.
+pub(crate) struct Link {
+    sender: mpsc::UnboundedSender<Result<CoordinatorMessage, Status>>,
+    peer: Arc<Peer>,
+    /// The release that the worker says it is.
+    pub(crate) version: String,
+}
+
+impl Link {
+    pub(crate) fn send(&self, order: Order) {
+        for part in CoordinatorMessage::from(order).divide() {
+            // If the worker has gone, `Closed` is on its way.
+            let _ = self.sender.send(Ok(part));
+        }
+    }
+
+    pub(crate) fn refuse(self, status: Status) {
+        log::warn!("refused {}: {}", self.peer.address, status.message());
+        let _ = self.sender.send(Err(status));
+    }
+
+    pub(crate) fn hang_up(self) {
+        self.peer.hang_up.notify_one();
+    }
+}
+
+pub(crate) struct Shared {
+    pub(super) gate: Gate,
+    files: BTreeMap<Id, Vec<u8>>,
+    events: mpsc::Sender<(WorkerId, Event)>,
+    next_worker: AtomicU64,
+}
+
+impl Shared {
+    pub(crate) fn new(
+        secret: &str,
+        files: BTreeMap<Id, Vec<u8>>,
+        events: mpsc::Sender<(WorkerId, Event)>,
+    ) -> Self {
+        Self { gate: Gate::new(secret), files, events, next_worker: AtomicU64::new(0) }
+    }
+}
+
+pub(super) struct Service {
+    pub(super) shared: Arc<Shared>,
+    pub(super) peer: Arc<Peer>,
+}
+
+#[tonic::async_trait]
+impl Coordinator for Service {
+    type WorkStream = UnboundedReceiverStream<Result<CoordinatorMessage, Status>>;
+    type FetchStream = Pin<Box<dyn Stream<Item = Result<Part, Status>> + Send>>;
+
+    async fn work(
+        &self,
+        request: Request<Streaming<WorkerMessage>>,
+    ) -> Result<Response<Self::WorkStream>, Status> {
+        let version =
+            request.metadata().get(VERSION_HEADER).and_then(|value| value.to_str().ok()).unwrap_or("unknown");
+        let (sender, orders) = mpsc::unbounded_channel();
+        let link = Link { sender, peer: self.peer.clone(), version: version.to_owned() };
+        let worker = self.shared.next_worker.fetch_add(1, Ordering::Relaxed);
+        tokio::spawn(forward(worker, link, request.into_inner(), self.shared.events.clone()));
+        Ok(Response::new(orders.into()))
+    }
+
+    async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<Self::FetchStream>, Status> {
+        let shared = self.shared.clone();
+        let known =
+            Id::from_bytes(&request.get_ref().id).and_then(|id| Some((id, shared.files.get(&id)?.len())));
+        let (id, length) = known.ok_or_else(|| Status::not_found("the sweep has no such file"))?;
+        let part = move |start: usize| {
+            let end = length.min(start + PART_BYTES);
+            Ok(Part { data: shared.files[&id][start..end].to_vec(), last: end == length })
+        };
+        Ok(Response::new(Box::pin(tokio_stream::iter((0..length.max(1)).step_by(PART_BYTES).map(part)))))
+    }
+}
+
+async fn forward(
+    worker: WorkerId,
+    link: Link,
+    mut messages: Streaming<WorkerMessage>,
+    events: mpsc::Sender<(WorkerId, Event)>,
+) {
+    let (mut event, mut assembler) = (Event::Opened(link), Assembler::default());
+    loop {
+        let is_last = matches!(event, Event::Malformed(_) | Event::Closed);
+        if events.send((worker, event)).await.is_err() || is_last {
+            return;
+        }
+        event = match messages.message().await {
+            Ok(Some(message)) => match assembler.push(message) {
+                Ok(whole) => Event::Message(whole.and_then(|message| message.body)),
+                Err(error) => Event::Malformed(error.to_string()),
+            },
+            Err(status)
+                if status.code() == Code::OutOfRange || status.message().contains("failed to decode") =>
+            {
+                Event::Malformed(status.message().to_owned())
+            }
+            Ok(None) | Err(_) => Event::Closed,
+        };
+    }
+}

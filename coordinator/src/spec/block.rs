@@ -1,0 +1,89 @@
+//! The keys of one `[[sweep]]` block, or the top-level ones that are its defaults.
+
+use std::rc::Rc;
+
+use snr_core::param::Param;
+
+use super::node::{Fault, Node};
+use super::values;
+use crate::sweep::{Axis, Seeds};
+
+/// The keys of a block besides the parameters.
+pub(super) const OTHER_KEYS: [&str; 6] = ["instances", "cities", "seeds", "timeout", "vars", "files"];
+
+#[derive(Clone)]
+pub(super) struct Block<'a> {
+    pub(super) node: Node<'a>,
+    pub(super) parameters: Vec<(Param, Node<'a>, Rc<Axis>)>,
+    pub(super) vars: Vec<(Node<'a>, Rc<Axis>)>,
+    pub(super) seeds: Option<Rc<Seeds>>,
+    pub(super) timeout: Option<f64>,
+    pub(super) instances: Option<Node<'a>>,
+    pub(super) cities: Option<Node<'a>>,
+    pub(super) files: Option<Node<'a>>,
+}
+
+impl<'a> Block<'a> {
+    pub(super) fn read(node: Node<'a>, also_allowed: &[&'static str]) -> Result<Self, Fault> {
+        let known: Vec<&str> =
+            Param::all().map(Param::name).chain(OTHER_KEYS).chain(also_allowed.iter().copied()).collect();
+        node.check_keys(&known)?;
+        let given = Param::all().filter_map(|param| Some((param, node.get(param.name())?)));
+        let vars = node.get("vars").map(Node::entries).transpose()?.unwrap_or_default();
+        Ok(Self {
+            node,
+            parameters: given
+                .map(|(param, node)| Ok((param, node, values::axis(node, param.kind())?.into())))
+                .collect::<Result<_, _>>()?,
+            vars: vars
+                .into_iter()
+                .map(|var| Ok((check_var_name(var)?, values::var(var)?.into())))
+                .collect::<Result<_, _>>()?,
+            seeds: node.get("seeds").map(values::seeds).transpose()?.map(Rc::new),
+            timeout: node.get("timeout").map(|timeout| timeout.number(values::TIMEOUT)).transpose()?,
+            instances: node.get("instances"),
+            cities: node.get("cities"),
+            files: node.get("files"),
+        })
+    }
+
+    /// `block`, with these keys wherever it has none of its own.
+    pub(super) fn under(&self, mut block: Self) -> Self {
+        let parameters: Vec<_> =
+            self.parameters.iter().filter(|(param, ..)| block.parameter(*param).is_none()).cloned().collect();
+        let is_inherited = |(var, _): &&(Node, _)| block.vars.iter().all(|(own, _)| own.key != var.key);
+        let vars: Vec<_> = self.vars.iter().filter(is_inherited).cloned().collect();
+        block.parameters.extend(parameters);
+        block.vars.extend(vars);
+        Self {
+            seeds: block.seeds.or_else(|| self.seeds.clone()),
+            timeout: block.timeout.or(self.timeout),
+            instances: block.instances.or(self.instances),
+            cities: block.cities.or(self.cities),
+            files: block.files.or(self.files),
+            ..block
+        }
+    }
+
+    pub(super) fn parameter(&self, param: Param) -> Option<(Node<'a>, &Axis)> {
+        self.parameters.iter().find(|(own, ..)| *own == param).map(|(_, node, axis)| (*node, &**axis))
+    }
+
+    /// The keys that some task must use. A variable goes by `{name}`.
+    pub(super) fn claims(node: Node<'a>) -> Vec<(String, Node<'a>)> {
+        let keys = Param::all().map(Param::name).chain(["instances", "cities", "files"]);
+        let vars = node.get("vars").and_then(|vars| vars.entries().ok()).unwrap_or_default();
+        let vars = vars.into_iter().map(|var| (format!("{{{}}}", var.key), var));
+        keys.filter_map(|key| Some((key.to_owned(), node.get(key)?))).chain(vars).collect()
+    }
+}
+
+fn check_var_name(var: Node) -> Result<Node, Fault> {
+    if var.key == "seed" {
+        return Err(var.fault("`{seed}` is already the task's seed; set `seeds` instead"));
+    }
+    if var.key.is_empty() || !var.key.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-')) {
+        return Err(var.invalid("cannot name a variable; use letters, digits, `_` and `-`"));
+    }
+    Ok(var)
+}

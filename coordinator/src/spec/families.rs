@@ -1,0 +1,135 @@
+//! Splits blocks into families, and checks that every task can run and every key is used.
+
+use std::collections::{HashMap, HashSet};
+use std::mem::{Discriminant, discriminant};
+
+use snr_core::param::{Formulation, Param, ParamError, Params, Value};
+
+use super::block::Block;
+use super::instances::Catalogue;
+use super::node::Fault;
+use super::program;
+use crate::grid::MAX_TASKS;
+use crate::sweep::{Axis, Family, Seeds};
+
+/// Keeps the time and memory of reading in proportion to the spec, whose defaults every family copies.
+const MOST_VALUES: u64 = 3_000_000;
+
+pub(super) fn of_blocks(
+    defaults: &Block,
+    blocks: &[Block],
+    catalogue: &mut Catalogue,
+) -> Result<Vec<Family>, Fault> {
+    let (mut families, mut used_anywhere) = (Vec::new(), HashSet::new());
+    let (mut tasks, mut values, mut var_types) = (0_u64, 0, HashMap::new());
+    for block in blocks {
+        check_var_types(block, &mut var_types)?;
+        let mut used = HashSet::new();
+        for choice in combinations(block, Param::SELECTORS, |axis| axis.values().collect()) {
+            let family = family(block, &choice, catalogue, &mut used)?;
+            tasks = tasks.saturating_add(family.tasks());
+            values += family.listed_values();
+            if tasks > MAX_TASKS {
+                return Err(block
+                    .node
+                    .fault(format!("the sweep has at least {tasks} tasks, over the limit of 100 million")));
+            }
+            if values > MOST_VALUES {
+                return Err(block
+                    .node
+                    .fault("the blocks list more than the limit of 3 million values in all; use ranges"));
+            }
+            if families.last() != Some(&family) {
+                families.push(family);
+            }
+        }
+        check_used(block, &used)?;
+        used_anywhere.extend(used);
+    }
+    check_used(defaults, &used_anywhere)?;
+    Ok(families)
+}
+
+/// Every way to `pick` a value for each of `params` that the block gives.
+fn combinations(
+    block: &Block,
+    params: &[Param],
+    pick: impl Fn(&Axis) -> Vec<Value>,
+) -> Vec<Vec<(Param, Value)>> {
+    let given = params.iter().filter_map(|&param| Some((param, pick(block.parameter(param)?.1))));
+    given.fold(vec![Vec::new()], |shorter, (param, values)| {
+        let extend = |known: &Vec<_>| {
+            values.iter().map(|value| [known, &[(param, value.clone())][..]].concat()).collect::<Vec<_>>()
+        };
+        shorter.iter().flat_map(extend).collect()
+    })
+}
+
+fn family(
+    block: &Block,
+    choice: &[(Param, Value)],
+    catalogue: &mut Catalogue,
+    used: &mut HashSet<String>,
+) -> Result<Family, Fault> {
+    let blame =
+        |error: ParamError| block.parameter(error.param).map_or(block.node, |(node, _)| node).fault(error);
+    let firsts = block.parameters.iter().map(|(param, _, axis)| (*param, axis.get(0)));
+    let first_point: Vec<_> = firsts.chain(choice.iter().cloned()).collect();
+    let params = Params::new(&first_point).map_err(blame)?;
+    let axis = |(param, value): (Param, &Value)| match block.parameter(param) {
+        Some((_, axis)) if !Param::SELECTORS.contains(&param) => (param, axis.clone()),
+        _ => (param, Axis::List(vec![value.clone()])),
+    };
+    let mut axes: Vec<_> = params.iter().map(axis).collect();
+    axes.sort_by_key(|(param, _)| *param == Param::MuMax);
+    used.extend(axes.iter().map(|(param, _)| param.name().to_owned()));
+    let mut family = Family {
+        axes,
+        vars: Vec::new(),
+        files: [].into(),
+        files_are_implied: false,
+        sets: Vec::new(),
+        seeds: block.seeds.as_deref().cloned().unwrap_or_else(|| Seeds::new(1, Vec::new())),
+        timeout: block.timeout,
+    };
+    if params.formulation().is_tsp() {
+        family.sets = catalogue.sets_of(block, params.formulation(), used)?;
+    }
+    if params.formulation() == Formulation::Command {
+        program::attach(&mut family, block, &params, catalogue, used)?;
+    }
+    let cities =
+        family.sets.iter().map(|used| catalogue.sets[used.set as usize].most_cities()).max().unwrap_or(0);
+    for corner in combinations(block, Param::INTERLOCKED, Axis::extremes) {
+        Params::new(&[&first_point[..], &corner].concat())
+            .and_then(|params| params.check(cities as usize))
+            .map_err(blame)?;
+    }
+    Ok(family)
+}
+
+fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), Fault> {
+    let Some((name, node)) = Block::claims(block.node).into_iter().find(|(name, _)| !used.contains(name))
+    else {
+        return Ok(());
+    };
+    Err(node.invalid(match (Param::named(&name), name.as_str()) {
+        (Some(param), _) => format!("is used by no task here. It means: {}", param.about()),
+        (_, "instances" | "cities") => "is used by no task here: only `ht`, `hk` and `add` take instances, and only generated ones `cities`".to_owned(),
+        (_, "files") => "is used by no task here: only a `command` has files".to_owned(),
+        _ => format!("is used by no task here: no `command` has {name} among its arguments"),
+    }))
+}
+
+fn check_var_types<'a>(
+    block: &Block<'a>,
+    types: &mut HashMap<&'a str, Discriminant<Value>>,
+) -> Result<(), Fault> {
+    for (var, axis) in &block.vars {
+        let own = discriminant(&axis.get(0));
+        if *types.entry(var.key).or_insert(own) != own {
+            return Err(var.invalid("has another type in an earlier block; a column has one"));
+        }
+    }
+    Ok(())
+}

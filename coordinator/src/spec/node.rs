@@ -1,0 +1,130 @@
+//! A value of the TOML document that knows its key and its place.
+
+use std::fmt::Display;
+use std::path::Path;
+
+use snr_core::input::{InputError, did_you_mean};
+use snr_core::param::{Kind, Value};
+use toml::Spanned;
+use toml::de::DeValue;
+
+pub(super) enum Fault {
+    /// In the spec, at a byte offset.
+    At(usize, String),
+    /// In a file that the spec names.
+    Elsewhere(InputError),
+}
+
+impl Fault {
+    pub(super) fn locate(self, path: &Path, text: &str) -> InputError {
+        match self {
+            Self::Elsewhere(error) => error,
+            Self::At(offset, cause) => {
+                let before = &text.as_bytes()[..offset.min(text.len().saturating_sub(1))];
+                let line = before.iter().filter(|&&byte| byte == b'\n').count();
+                InputError::new(path, cause).at(line + 1, text.lines().nth(line).unwrap_or_default())
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Node<'a> {
+    pub(super) key: &'a str,
+    value: &'a Spanned<DeValue<'a>>,
+}
+
+impl<'a> Node<'a> {
+    pub(super) fn new(key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
+        Self { key, value }
+    }
+
+    pub(super) fn offset(self) -> usize {
+        self.value.span().start
+    }
+
+    pub(super) fn fault(self, cause: impl Display) -> Fault {
+        Fault::At(self.offset(), cause.to_string())
+    }
+
+    /// A fault whose sentence begins with the key.
+    pub(super) fn invalid(self, rest: impl Display) -> Fault {
+        self.fault(format!("`{}` {rest}", self.key))
+    }
+
+    pub(super) fn is_table(self) -> bool {
+        self.value.get_ref().is_table()
+    }
+
+    pub(super) fn is_list(self) -> bool {
+        self.value.get_ref().is_array()
+    }
+
+    pub(super) fn entries(self) -> Result<Vec<Self>, Fault> {
+        let table = self.value.get_ref().as_table().ok_or_else(|| self.invalid("must be a table"))?;
+        Ok(table.iter().map(|(key, value)| Self::new(key.get_ref(), value)).collect())
+    }
+
+    /// Refuses a table with other keys than `known`.
+    pub(super) fn check_keys(self, known: &[&str]) -> Result<(), Fault> {
+        match self.entries()?.into_iter().find(|entry| !known.contains(&entry.key)) {
+            Some(entry) => Err(entry.fault(format!(
+                "unknown key `{}`; {}",
+                entry.key,
+                did_you_mean(entry.key, known.iter().copied())
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn get(self, key: &'a str) -> Option<Self> {
+        self.value.get_ref().get(key).map(|value| Self::new(key, value))
+    }
+
+    pub(super) fn require(self, key: &'a str) -> Result<Self, Fault> {
+        self.get(key).ok_or_else(|| self.invalid(format!("needs `{key}`")))
+    }
+
+    /// A list's items, or else the value itself.
+    pub(super) fn items(self) -> Result<Vec<Self>, Fault> {
+        match self.items_or_none() {
+            items if items.is_empty() => Err(self.invalid("is an empty list")),
+            items => Ok(items),
+        }
+    }
+
+    pub(super) fn items_or_none(self) -> Vec<Self> {
+        match self.value.get_ref().as_array() {
+            Some(items) => items.iter().map(|item| Self::new(self.key, item)).collect(),
+            None => vec![self],
+        }
+    }
+
+    pub(super) fn text(self) -> Result<&'a str, Fault> {
+        self.value.get_ref().as_str().ok_or_else(|| self.invalid("must be text, in quotes"))
+    }
+
+    pub(super) fn scalar(self) -> Result<Value, Fault> {
+        match self.value.get_ref() {
+            DeValue::String(text) => Ok(text.as_ref().into()),
+            DeValue::Boolean(flag) => Ok((*flag).into()),
+            DeValue::Float(float) => {
+                float.as_str().parse::<f64>().map(Value::from).map_err(|error| self.fault(error))
+            }
+            DeValue::Integer(integer) => match i128::from_str_radix(integer.as_str(), integer.radix()) {
+                Ok(whole) if whole as f64 as i128 == whole => Ok((whole as f64).into()),
+                _ => Err(self.invalid("has more digits than can be kept exactly")),
+            },
+            other => Err(self.invalid(format!("must be a single value here, not this {}", other.type_str()))),
+        }
+    }
+
+    pub(super) fn value(self, kind: Kind) -> Result<Value, Fault> {
+        kind.accept(&self.scalar()?).map_err(|cause| self.invalid(cause))
+    }
+
+    /// `kind` must be a numeric one.
+    pub(super) fn number(self, kind: Kind) -> Result<f64, Fault> {
+        Ok(self.value(kind)?.as_number().unwrap_or_default())
+    }
+}

@@ -1,0 +1,124 @@
+//! A JSON Schema of the spec language, made from the declarations that the parser uses.
+
+use serde_json::{Map, Value as Json, json};
+use snr_core::instance::Scatter;
+use snr_core::param::{Bounds, Kind, Param};
+
+use super::instances::CITIES;
+use super::values::{COUNT, PER_DECADE, REAL, SEED, TIMEOUT};
+use crate::sweep::Metric;
+
+/// The schema as text, for editors.
+pub fn json_schema() -> String {
+    let block = json!({ "$ref": "#/definitions/block" });
+    let reference = table(
+        json!({
+            "label": { "type": "string" },
+            "where": { "type": "object" },
+            "metric": { "enum": Metric::ALL },
+            "value": single(REAL),
+            "instances": single(COUNT),
+        }),
+        &["label", "metric", "value"],
+    );
+    let inherited =
+        |key: &String| (key.clone(), json!({ "$ref": format!("#/definitions/block/properties/{key}") }));
+    let block_keys = block_keys();
+    let mut top: Map<_, _> = block_keys.keys().map(inherited).collect();
+    top.extend([
+        described("title", "The report's title.", json!({ "type": "string" })),
+        described("x_axis", "The column on the report's horizontal axis.", json!({ "type": "string" })),
+        described("sweep", "Blocks, whose union is the sweep.", one_or_many(block)),
+        described("reference", "Published values to compare with.", one_or_many(reference)),
+    ]);
+    let schema = json!({
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "snr sweep spec",
+        "type": "object",
+        "additionalProperties": false,
+        "properties": top,
+        "definitions": { "block": table(block_keys.into(), &[]) },
+    });
+    format!("{schema:#}\n")
+}
+
+fn block_keys() -> Map<String, Json> {
+    let recipe = json!({ "cities": axis(CITIES), "count": single(COUNT), "kind": axis(Kind::Word(Scatter::NAMES)), "seed": axis(SEED) });
+    let instances = one_or_many(json!({ "anyOf": [{ "type": "string" }, table(recipe, &[])] }));
+    let var = json!({ "anyOf": [one_or_many(json!({ "type": ["string", "boolean"] })), axis(REAL)] });
+    let mut keys: Map<_, _> =
+        Param::all().map(|param| described(param.name(), param.about(), axis(param.kind()))).collect();
+    keys.extend([
+        described("instances", "Generated instances, or paths and globs relative to the spec.", instances),
+        described("cities", "The size of generated instances.", axis(CITIES)),
+        described("seeds", "How many seeds, from 0; or a list or range of them.", axis(SEED)),
+        described("timeout", "The seconds that a task may take.", single(TIMEOUT)),
+        described(
+            "vars",
+            "Your own values, which replace {name} in the command.",
+            json!({ "type": "object", "additionalProperties": var }),
+        ),
+        described(
+            "files",
+            "The files that travel with the command.",
+            json!({ "type": ["string", "array"], "items": { "type": "string" } }),
+        ),
+    ]);
+    keys
+}
+
+fn described(key: &str, about: &str, mut schema: Json) -> (String, Json) {
+    schema["description"] = about.into();
+    (key.to_owned(), schema)
+}
+
+fn table(properties: Json, required: &[&str]) -> Json {
+    json!({ "type": "object", "additionalProperties": false, "required": required, "properties": properties })
+}
+
+fn list_of(item: Json) -> Json {
+    json!({ "type": "array", "minItems": 1, "items": item })
+}
+
+fn one_or_many(item: Json) -> Json {
+    json!({ "anyOf": [item, list_of(item.clone())] })
+}
+
+fn single(kind: Kind) -> Json {
+    let number = |name: &str, bounds: Bounds| json!({ "type": name, if bounds.exclusive { "exclusiveMinimum" } else { "minimum" }: bounds.least, "maximum": bounds.most });
+    match kind {
+        Kind::Real(bounds) => number("number", bounds),
+        Kind::Count(bounds) => number("integer", bounds),
+        Kind::Flag => json!({ "type": "boolean" }),
+        Kind::Word(words) => json!({ "enum": words }),
+        Kind::PerVariable => list_of(single(REAL)),
+        Kind::Arguments => list_of(json!({ "type": ["string", "number", "boolean"] })),
+    }
+}
+
+fn axis(kind: Kind) -> Json {
+    match kind {
+        Kind::Real(_) | Kind::Count(_) => {
+            let range = json!({ "from": single(kind), "to": single(kind), "step": { "type": "number" }, "per_decade": single(PER_DECADE) });
+            json!({ "anyOf": [single(kind), list_of(single(kind)), table(range, &["from", "to"])] })
+        }
+        _ if kind.is_axis() => one_or_many(single(kind)),
+        _ => single(kind),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::block::OTHER_KEYS;
+    use super::*;
+
+    #[test]
+    fn the_schema_has_the_keys_that_the_parser_takes() {
+        let schema: Json = serde_json::from_str(&json_schema()).unwrap();
+        let keys: Vec<&str> = schema["properties"].as_object().unwrap().keys().map(String::as_str).collect();
+        assert_eq!(
+            keys,
+            Param::all().map(Param::name).chain(OTHER_KEYS).chain(super::super::TOP_KEYS).collect::<Vec<_>>()
+        );
+    }
+}

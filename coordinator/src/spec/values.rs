@@ -1,0 +1,98 @@
+//! Values, lists and ranges.
+
+use snr_core::param::{Bounds, Kind, Value};
+
+use super::node::{Fault, Node};
+use crate::grid::MAX_TASKS;
+use crate::sweep::{Axis, Seeds};
+
+pub(super) const REAL: Kind = Kind::Real(Bounds::ANY);
+pub(super) const SEED: Kind = Kind::Count(Bounds::within(0.0, (1_u64 << 53) as f64));
+pub(super) const COUNT: Kind = Kind::Count(Bounds::within(1.0, MAX_TASKS as f64));
+pub(super) const PER_DECADE: Kind = Kind::Count(Bounds::within(1.0, 1000.0));
+pub(super) const TIMEOUT: Kind = Kind::Real(Bounds::within(0.001, 1e9));
+/// The most values of an axis that has to be written out in full.
+const MOST_LISTED: u64 = 1_000_000;
+
+pub(super) fn axis(node: Node, kind: Kind) -> Result<Axis, Fault> {
+    let accept = |value: Value| kind.accept(&value).map_err(|cause| node.invalid(cause));
+    let whole_list = match kind {
+        Kind::PerVariable if node.is_list() => {
+            Value::Numbers(node.items()?.into_iter().map(|item| item.number(REAL)).collect::<Result<_, _>>()?)
+        }
+        Kind::Arguments if node.is_list() => Value::Texts(
+            node.items()?.into_iter().map(|item| Ok(item.scalar()?.to_string())).collect::<Result<_, _>>()?,
+        ),
+        Kind::Real(_) | Kind::Count(_) if node.is_table() => return range(node, kind),
+        _ => {
+            return Ok(Axis::list(
+                node.items()?.into_iter().map(|item| item.value(kind)).collect::<Result<_, _>>()?,
+            ));
+        }
+    };
+    Ok(Axis::List(vec![accept(whole_list)?]))
+}
+
+fn range(node: Node, kind: Kind) -> Result<Axis, Fault> {
+    node.check_keys(&["from", "to", "step", "per_decade"])?;
+    let end = |key| {
+        let end = node.require(key)?;
+        kind.accept(&end.scalar()?).map_err(|cause| end.fault(format!("`{}.{key}` {cause}", node.key)))?;
+        end.number(REAL)
+    };
+    let (from, to, is_count) = (end("from")?, end("to")?, matches!(kind, Kind::Count(_)));
+    match (node.get("step"), node.get("per_decade")) {
+        (Some(step), None) => {
+            let size = step.number(if is_count { Kind::Count(Bounds::ANY) } else { REAL })?;
+            Axis::steps(from, to, size).map_err(|cause| step.fault(cause))
+        }
+        (None, Some(_)) if from <= 0.0 || to < from => {
+            Err(node.invalid("needs 0 < `from` ≤ `to` for a range by decades"))
+        }
+        (None, Some(per_decade)) => {
+            let powers = Axis::decades(from, to, per_decade.number(PER_DECADE)? as u32);
+            if powers.is_empty() {
+                return Err(node
+                    .invalid("is a range with no power of the grid in it; widen it or raise `per_decade`"));
+            }
+            Ok(Axis::list(
+                powers.into_iter().map(|power| if is_count { power.round() } else { power }.into()).collect(),
+            ))
+        }
+        _ => Err(node.invalid("is a range, so it needs either `step` or `per_decade`")),
+    }
+}
+
+/// The whole numbers of an axis.
+pub(super) fn integers(node: Node, kind: Kind) -> Result<Vec<u64>, Fault> {
+    let axis = axis(node, kind)?;
+    if axis.len() > MOST_LISTED {
+        return Err(node.invalid("is over the limit of a million values for this kind of range"));
+    }
+    Ok(axis.values().filter_map(|value| Some(value.as_number()? as u64)).collect())
+}
+
+pub(super) fn seeds(node: Node) -> Result<Seeds, Fault> {
+    if node.is_list() || node.is_table() {
+        return Ok(Seeds::new(0, integers(node, SEED)?));
+    }
+    // Too many are refused with the other tasks, under that limit's name.
+    Ok(Seeds::new(node.number(Kind::Count(Bounds::within(1.0, 1e18)))? as u64, Vec::new()))
+}
+
+/// A user's variable: numbers, text or flags, but all of one type.
+pub(super) fn var(node: Node) -> Result<Axis, Fault> {
+    if node.is_table() {
+        return range(node, REAL);
+    }
+    let value = |item: Node| match item.scalar()? {
+        Value::Number(_) => item.value(REAL),
+        Value::Text(text) if text.contains('\0') => Err(item.invalid("cannot hold a NUL character")),
+        other => Ok(other),
+    };
+    let values: Vec<Value> = node.items()?.into_iter().map(value).collect::<Result<_, _>>()?;
+    if values.iter().any(|value| std::mem::discriminant(value) != std::mem::discriminant(&values[0])) {
+        return Err(node.invalid("mixes types; a column has one, so quote all of its values or none"));
+    }
+    Ok(Axis::list(values))
+}

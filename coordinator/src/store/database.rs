@@ -1,0 +1,241 @@
+//! The tables. Every value has a checksum, since SQLite notices damage only to its own structure.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, params};
+use snr_core::Id;
+use snr_proto::PART_BYTES;
+
+use crate::folder::STORE;
+use crate::sweep::Sweep;
+use crate::{Error, Folder};
+
+/// "SNR1"
+const APPLICATION_ID: i32 = 0x534e_5231;
+const FORMAT: i32 = 1;
+const SCHEMA: &str = "
+    CREATE TABLE sweep (only INTEGER PRIMARY KEY, json BLOB NOT NULL, checksum INTEGER NOT NULL);
+    CREATE TABLE files (id BLOB, part INTEGER, data BLOB NOT NULL, checksum INTEGER NOT NULL, PRIMARY KEY (id, part));
+    CREATE TABLE outcomes (row INTEGER PRIMARY KEY, task_id BLOB NOT NULL, is_error INTEGER NOT NULL,
+                           record BLOB NOT NULL, checksum INTEGER NOT NULL);";
+/// Readers let go of the file this often, so that a running sweep can commit.
+const ROWS_AT_ONCE: u32 = 20_000;
+
+/// One outcome. A later one for the same task replaces an earlier.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<'a> {
+    pub(crate) task: Id,
+    pub(crate) is_error: bool,
+    pub(crate) record: &'a [u8],
+}
+
+impl Entry<'_> {
+    fn checksum(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new_with_initial(self.is_error.into());
+        hasher.update(self.task.as_bytes());
+        hasher.update(self.record);
+        hasher.finalize()
+    }
+}
+
+pub(crate) struct Store {
+    connection: Connection,
+    path: PathBuf,
+}
+
+impl Store {
+    /// Opens the store, after making an empty one if there is none. The caller holds the folder's lock.
+    pub(crate) fn open_or_create(folder: &Folder) -> Result<Self, Error> {
+        if !folder.has_store() {
+            // Made under another name, so that a store is never half there.
+            let draft = folder.draft(STORE)?;
+            let setup = format!(
+                "PRAGMA journal_mode = OFF; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
+            );
+            let created = Connection::open(draft.temporary_path())
+                .and_then(|connection| connection.execute_batch(&(setup + SCHEMA)));
+            created.map_err(|error| translate(error, folder.file(STORE)))?;
+            draft.publish()?;
+        }
+        let store = Self::open(folder)?;
+        match store.sql(|db| db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0)))? {
+            verdict if verdict == "ok" => Ok(store),
+            verdict => Err(store.damaged(verdict.replace('\n', " "))),
+        }
+    }
+
+    pub(crate) fn open(folder: &Folder) -> Result<Self, Error> {
+        let path = folder.file(STORE);
+        if !folder.has_store() {
+            return Err(Error::Usage(format!(
+                "{} is not a sweep's output folder: it has no {STORE}",
+                folder.path().display()
+            )));
+        }
+        // Even a reader may have to roll back what a killed writer left half done. The absolute path
+        // keeps a folder named `file:…` from being read as a URI.
+        let absolute = std::path::absolute(&path).map_err(|error| Error::io(&path, error))?;
+        let connection = Connection::open_with_flags(
+            absolute,
+            OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+        );
+        let store = Self { connection: connection.map_err(|error| translate(error, path.clone()))?, path };
+        store.sql(|db| db.busy_timeout(Duration::from_secs(600)))?;
+        let pragma = |name| store.sql(|db| db.pragma_query_value(None, name, |row| row.get::<_, i32>(0)));
+        match (pragma("application_id")?, pragma("user_version")?) {
+            (APPLICATION_ID, FORMAT) => {
+                store.sql(|db| db.execute_batch("PRAGMA synchronous = EXTRA")).map(|()| store)
+            }
+            (APPLICATION_ID, format) if format > FORMAT => {
+                Err(store.newer(format!("format {format}, where this one reads {FORMAT}")))
+            }
+            _ => Err(store.damaged("it is empty, or not an snr store")),
+        }
+    }
+
+    fn sql<'a, T>(&'a self, action: impl FnOnce(&'a Connection) -> rusqlite::Result<T>) -> Result<T, Error> {
+        action(&self.connection).map_err(|error| self.error(error))
+    }
+
+    fn error(&self, error: rusqlite::Error) -> Error {
+        translate(error, self.path.clone())
+    }
+
+    pub(crate) fn damaged(&self, cause: impl ToString) -> Error {
+        Error::Damaged { path: self.path.clone(), cause: cause.to_string() }
+    }
+
+    pub(crate) fn newer(&self, cause: impl ToString) -> Error {
+        Error::Newer { path: self.path.clone(), cause: cause.to_string() }
+    }
+
+    fn checked(&self, (data, checksum): (Vec<u8>, u32)) -> Result<Vec<u8>, Error> {
+        if crc32fast::hash(&data) == checksum { Ok(data) } else { Err(self.damaged("a checksum is wrong")) }
+    }
+
+    /// All of `changes` reach the disk, or none.
+    pub(crate) fn atomically<T>(&self, changes: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        let transaction = self
+            .sql(|db| rusqlite::Transaction::new_unchecked(db, rusqlite::TransactionBehavior::Immediate))?;
+        let result = changes()?;
+        self.sql(|_| transaction.commit()).map(|()| result)
+    }
+
+    /// Reads are many times faster while this is held, but no one can commit.
+    pub(crate) fn hold(&self) -> Result<rusqlite::Transaction<'_>, Error> {
+        self.sql(Connection::unchecked_transaction)
+    }
+
+    /// The sweep of the last run.
+    pub(crate) fn sweep(&self) -> Result<Option<Sweep>, Error> {
+        let row = self.sql(|db| {
+            db.query_row("SELECT json, checksum FROM sweep", [], |row| row.try_into()).optional()
+        })?;
+        // With a right checksum, what cannot be read was written by a later release.
+        row.map(|row| serde_json::from_slice(&self.checked(row)?).map_err(|error| self.newer(error)))
+            .transpose()
+    }
+
+    pub(crate) fn required_sweep(&self) -> Result<Sweep, Error> {
+        self.sweep()?.ok_or_else(|| Error::Usage(format!("{} holds no sweep yet", self.path.display())))
+    }
+
+    pub(crate) fn set_sweep(&self, sweep: &Sweep) -> Result<(), Error> {
+        let json = serde_json::to_vec(sweep).map_err(|error| Error::Fault(error.to_string()))?;
+        self.sql(|db| {
+            db.execute("REPLACE INTO sweep VALUES (1, ?, ?)", params![json, crc32fast::hash(&json)])
+        })
+        .map(drop)
+    }
+
+    pub(crate) fn file_ids(&self) -> Result<Vec<Id>, Error> {
+        let ids: Vec<Vec<u8>> = self.sql(|db| {
+            db.prepare("SELECT DISTINCT id FROM files")?.query_map([], |row| row.get(0))?.collect()
+        })?;
+        Ok(ids.iter().filter_map(|id| Id::from_bytes(id)).collect())
+    }
+
+    pub(crate) fn file(&self, id: Id) -> Result<Vec<u8>, Error> {
+        let query = "SELECT data, checksum FROM files WHERE id = ? ORDER BY part";
+        let parts: Vec<_> = self.sql(|db| {
+            db.prepare_cached(query)?.query_map([id.as_bytes()], |row| row.try_into())?.collect()
+        })?;
+        if parts.is_empty() {
+            return Err(self.damaged(format!("the file {id} is missing")));
+        }
+        Ok(parts.into_iter().map(|part| self.checked(part)).collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// Does nothing if the store has the file.
+    pub(crate) fn add_file(&self, id: Id, content: &[u8]) -> Result<(), Error> {
+        self.sql(|db| {
+            if db.prepare_cached("SELECT 1 FROM files WHERE id = ?")?.exists([id.as_bytes()])? {
+                return Ok(());
+            }
+            let mut insert = db.prepare_cached("INSERT INTO files VALUES (?, ?, ?, ?)")?;
+            let mut parts = content.chunks(PART_BYTES).chain(content.is_empty().then_some(content)).zip(0..);
+            parts.try_for_each(|(data, part)| {
+                insert.execute(params![id.as_bytes(), part, data, crc32fast::hash(data)]).map(drop)
+            })
+        })
+    }
+
+    /// Returns the entry's row.
+    pub(crate) fn append(&self, entry: Entry) -> Result<u32, Error> {
+        let values = params![entry.task.as_bytes(), entry.is_error, entry.record, entry.checksum()];
+        let row = self
+            .sql(|db| db.prepare_cached("INSERT INTO outcomes VALUES (NULL, ?, ?, ?, ?)")?.insert(values))?;
+        i32::try_from(row)
+            .map(i32::cast_unsigned)
+            .map_err(|_| Error::Fault("the store is full; use another folder".to_owned()))
+    }
+
+    /// Shows `visit` each entry with its row, oldest first.
+    pub(crate) fn scan(&self, mut visit: impl FnMut(u32, Entry) -> Result<(), Error>) -> Result<(), Error> {
+        let last: Option<u32> =
+            self.sql(|db| db.query_row("SELECT max(row) FROM outcomes", [], |row| row.get(0)))?;
+        let (last, mut seen) = (last.unwrap_or(0), 0);
+        let mut select = self.sql(|db| db.prepare("SELECT * FROM outcomes WHERE row BETWEEN ? AND ?"))?;
+        for first in (1..=last).step_by(ROWS_AT_ONCE as usize) {
+            let mut rows = select
+                .query([first, last.min(first.saturating_add(ROWS_AT_ONCE - 1))])
+                .map_err(|error| self.error(error))?;
+            while let Some(row) = rows.next().map_err(|error| self.error(error))? {
+                seen += 1;
+                visit(seen, self.entry(row, seen)?)?;
+            }
+        }
+        if seen == last { Ok(()) } else { Err(self.damaged("outcomes are missing")) }
+    }
+
+    pub(crate) fn read<T>(&self, row: u32, take: impl FnOnce(Entry) -> T) -> Result<T, Error> {
+        let mut select = self.sql(|db| db.prepare_cached("SELECT * FROM outcomes WHERE row = ?"))?;
+        self.sql(|_| select.query_row([row], |found| Ok(self.entry(found, row).map(take))))?
+    }
+
+    fn entry<'r>(&self, row: &'r rusqlite::Row, expected: u32) -> Result<Entry<'r>, Error> {
+        let read = || {
+            let blob = |column| row.get_ref(column).ok()?.as_blob().ok();
+            let entry =
+                Entry { task: Id::from_bytes(blob(1)?)?, is_error: row.get(2).ok()?, record: blob(3)? };
+            (row.get(0) == Ok(expected) && row.get(4) == Ok(entry.checksum())).then_some(entry)
+        };
+        read().ok_or_else(|| self.damaged(format!("outcome {expected} is missing or fails its checksum")))
+    }
+}
+
+fn translate(error: rusqlite::Error, path: PathBuf) -> Error {
+    match error.sqlite_error_code() {
+        Some(ErrorCode::DiskFull) => Error::DiskFull(path),
+        // `Unknown` is SQLite's plain error, such as a missing table.
+        Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) | None => {
+            Error::Damaged { path, cause: error.to_string() }
+        }
+        // SQLite reports a quota, and a journal with no room, like any other failure to write.
+        Some(_) => {
+            let advice = "is the disk full or read-only? What was stored is safe, and running again resumes";
+            Error::Io { path, source: std::io::Error::other(format!("{error}; {advice}")) }
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! The values that one parameter takes.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+use snr_core::param::Value;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Axis {
+    /// Not empty, and no value twice.
+    List(Vec<Value>),
+    /// (first + k step) × 10^exponent. Decimal, so that 0.8 + 0.1 is the 0.9 that one would type.
+    Steps { first: i128, step: i128, count: u64, exponent: i32 },
+}
+
+impl Axis {
+    pub(crate) fn list(mut values: Vec<Value>) -> Self {
+        let mut seen = HashSet::new();
+        values.retain(|value| seen.insert(value.to_string()));
+        Self::List(values)
+    }
+
+    pub(crate) fn steps(from: f64, to: f64, step: f64) -> Result<Self, &'static str> {
+        if step == 0.0 {
+            return Err("`step` cannot be zero");
+        }
+        if to != from && (to > from) != (step > 0.0) {
+            return Err("`step` has the wrong sign: it leads away from `to`");
+        }
+        let decimals = [from, to, step].map(decimal);
+        let exponent = decimals
+            .iter()
+            .filter(|(digits, _)| *digits != 0)
+            .map(|(_, exponent)| *exponent)
+            .min()
+            .unwrap_or(0);
+        let scaled = decimals.map(|(digits, own)| match digits {
+            0 => Some(0),
+            _ => digits
+                .checked_mul(10_i128.checked_pow(own.abs_diff(exponent))?)
+                .filter(|scaled| scaled.abs() < i128::MAX / 4),
+        });
+        match scaled {
+            _ if step.abs() < 1e-15 * from.abs().max(to.abs()) => {
+                Err("`step` is too small to tell the values apart")
+            }
+            [Some(first), Some(last), Some(step)] => {
+                Ok(Self::Steps { first, step, count: ((last - first) / step) as u64 + 1, exponent })
+            }
+            _ => Err("`from`, `to` and `step` differ too much in size"),
+        }
+    }
+
+    /// The powers 10^(k / per_decade), rounded to three digits, that lie within the range.
+    pub(crate) fn decades(from: f64, to: f64, per_decade: u32) -> Vec<f64> {
+        let power_of = |value: f64| libm::log10(value) * f64::from(per_decade);
+        // Rounding can carry a power from just outside into the range.
+        let powers = power_of(from * 0.99).floor() as i64..=power_of(to * 1.01).ceil() as i64;
+        let rounded =
+            |k: i64| format!("{:.2e}", libm::pow(10.0, k as f64 / f64::from(per_decade))).parse().ok();
+        powers.filter_map(rounded).filter(|value| (from..=to).contains(value)).collect()
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        match self {
+            Self::List(values) => values.len() as u64,
+            Self::Steps { count, .. } => *count,
+        }
+    }
+
+    pub(crate) fn get(&self, index: u64) -> Value {
+        match self {
+            Self::List(values) => values[index as usize].clone(),
+            Self::Steps { first, step, exponent, .. } => {
+                format!("{}e{exponent}", first + i128::from(index) * step).parse().unwrap_or(f64::NAN).into()
+            }
+        }
+    }
+
+    pub(crate) fn values(&self) -> impl Iterator<Item = Value> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// A few values among which are the least and the greatest.
+    pub(crate) fn extremes(&self) -> Vec<Value> {
+        let by_size = |a: &&Value, b: &&Value| {
+            a.as_number().partial_cmp(&b.as_number()).unwrap_or(std::cmp::Ordering::Equal)
+        };
+        let mut extremes: Vec<Value> = match self {
+            Self::List(values) => values
+                .iter()
+                .min_by(by_size)
+                .into_iter()
+                .chain(values.iter().max_by(by_size))
+                .cloned()
+                .collect(),
+            Self::Steps { count, .. } => vec![self.get(0), self.get(count - 1)],
+        };
+        extremes.dedup();
+        extremes
+    }
+
+    pub(crate) fn contains(&self, value: &Value) -> bool {
+        match (self, value, self.get(0)) {
+            (Self::Steps { step, count, exponent, .. }, Value::Number(number), Value::Number(first)) => {
+                let index =
+                    ((number - first) / (*step as f64 * libm::pow(10.0, f64::from(*exponent)))).round();
+                self.get((index as u64).min(count - 1)) == *value
+            }
+            (Self::List(values), ..) => values.contains(value),
+            _ => false,
+        }
+    }
+}
+
+/// The digits and the exponent of a number's shortest decimal form.
+fn decimal(value: f64) -> (i128, i32) {
+    let text = format!("{value:e}");
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
+    let decimals = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len() as i32);
+    (mantissa.replace('.', "").parse().unwrap_or(0), exponent.parse().unwrap_or(0) - decimals)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn steps(from: f64, to: f64, step: f64) -> Vec<f64> {
+        Axis::steps(from, to, step).unwrap().values().filter_map(|value| value.as_number()).collect()
+    }
+
+    #[test]
+    fn steps_are_the_decimals_that_one_would_type() {
+        assert_eq!(steps(0.8, 1.0, 0.1), [0.8, 0.9, 1.0]);
+        assert_eq!(steps(0.3, -0.05, -0.1), [0.3, 0.2, 0.1, 0.0]);
+        assert_eq!(steps(0.0, 2500.0, 1000.0), [0.0, 1000.0, 2000.0]);
+        let axis = Axis::steps(0.1, 0.7, 0.2).unwrap();
+        assert!(axis.contains(&0.7.into()) && !axis.contains(&0.4.into()) && !axis.contains(&0.9.into()));
+    }
+
+    #[test]
+    fn decades_are_rounded_powers_that_wider_and_finer_grids_share() {
+        assert_eq!(Axis::decades(3.16, 178.0, 4), [3.16, 5.62, 10.0, 17.8, 31.6, 56.2, 100.0, 178.0]);
+        assert_eq!(Axis::decades(2.0, 50.0, 2), [3.16, 10.0, 31.6]);
+    }
+}

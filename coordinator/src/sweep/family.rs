@@ -1,0 +1,97 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use snr_core::param::{Param, ParamError, Params, ProgramFile};
+
+use super::{Axis, Seeds};
+
+/// The part of a block that has one formulation, method and schedule, and so uses one list of
+/// parameters. Its points are the product of its axes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Family {
+    /// Each parameter that is used, defaults included. The last changes fastest.
+    #[serde(with = "by_name")]
+    pub(crate) axes: Vec<(Param, Axis)>,
+    /// These change slower than any parameter.
+    pub(crate) vars: Vec<(String, Axis)>,
+    pub(crate) files: Arc<[ProgramFile]>,
+    /// The files were found among the arguments, and a point has those that its own arguments name.
+    pub(crate) files_are_implied: bool,
+    pub(crate) sets: Vec<SetUse>,
+    pub(crate) seeds: Seeds,
+    pub(crate) timeout: Option<f64>,
+}
+
+/// The first `count` instances of the sweep's set number `set`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SetUse {
+    pub(crate) set: u32,
+    pub(crate) count: u32,
+}
+
+impl Family {
+    pub(crate) fn axis(&self, param: Param) -> Option<&Axis> {
+        self.axes.iter().find(|(own, _)| *own == param).map(|(_, axis)| axis)
+    }
+
+    fn all_axes(&self) -> impl Iterator<Item = &Axis> {
+        self.axes.iter().map(|(_, axis)| axis).chain(self.vars.iter().map(|(_, axis)| axis))
+    }
+
+    /// A measure of the memory that it takes.
+    pub(crate) fn listed_values(&self) -> u64 {
+        let listed = self.all_axes().filter(|axis| matches!(axis, Axis::List(_))).map(Axis::len);
+        listed.sum::<u64>() + (self.sets.len() + self.seeds.listed()) as u64
+    }
+
+    pub(crate) fn points(&self) -> u64 {
+        self.all_axes().fold(1, |points, axis| points.saturating_mul(axis.len()))
+    }
+
+    pub(crate) fn tasks(&self) -> u64 {
+        let instances = self.sets.iter().map(|set| u64::from(set.count)).sum::<u64>().max(1);
+        self.points().saturating_mul(instances).saturating_mul(self.seeds.len())
+    }
+
+    pub(crate) fn params(&self, mut point: u64) -> Result<Params, ParamError> {
+        let mut pick = |axis: &Axis| {
+            let index = point % axis.len();
+            point /= axis.len();
+            axis.get(index)
+        };
+        let params =
+            Params::restore(self.axes.iter().rev().map(|(param, axis)| (*param, pick(axis))).collect())?;
+        let vars: Vec<_> =
+            self.vars.iter().rev().map(|(name, axis)| (name.as_str().into(), pick(axis))).collect();
+        let params = params.with_program(vars.clone(), self.files.clone());
+        if !self.files_are_implied {
+            return Ok(params);
+        }
+        let arguments = params.arguments(0);
+        let is_named = |file: &&ProgramFile| {
+            arguments.iter().any(|argument| argument.trim_start_matches("./") == file.name)
+        };
+        Ok(params.with_program(vars, self.files.iter().filter(is_named).cloned().collect()))
+    }
+}
+
+mod by_name {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::{Axis, Param};
+
+    pub(super) fn serialize<S: Serializer>(axes: &[(Param, Axis)], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(axes.iter().map(|(param, axis)| (param.name(), axis)))
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<Vec<(Param, Axis)>, D::Error> {
+        let resolve = |(name, axis): (String, Axis)| match Param::named(&name) {
+            Some(param) => Ok((param, axis)),
+            None => Err(D::Error::custom(format!("unknown parameter `{name}`"))),
+        };
+        Vec::deserialize(deserializer)?.into_iter().map(resolve).collect()
+    }
+}

@@ -1,0 +1,119 @@
+use serde::{Deserialize, Serialize};
+use snr_core::Id;
+use snr_core::instance::{Recipe, Scatter};
+use snr_core::param::Value;
+use snr_proto::InstanceRef;
+
+/// The instances that one path, glob or recipe names.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct InstanceSet {
+    pub(crate) name: String,
+    pub(crate) source: Source,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Source {
+    /// As many as each block asks for.
+    Generated {
+        scatter: Scatter,
+        cities: u32,
+        seed: u64,
+    },
+    Files(Vec<FileInstance>),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct FileInstance {
+    pub(crate) name: String,
+    pub(crate) id: Id,
+    pub(crate) cities: u32,
+    pub(crate) optimum: Option<f64>,
+}
+
+impl InstanceSet {
+    /// The `instance_set` of the tables.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The number of cities, if all instances have the same.
+    pub fn cities(&self) -> Option<u32> {
+        let most = self.most_cities();
+        match &self.source {
+            Source::Files(files) if files.iter().any(|file| file.cities != most) => None,
+            _ => Some(most),
+        }
+    }
+
+    /// Its value in the summary's column `instance_set` or `cities`.
+    pub fn column(&self, name: &str) -> Option<Value> {
+        match name {
+            "instance_set" => Some(self.name().into()),
+            "cities" => self.cities().map(|cities| f64::from(cities).into()),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn most_cities(&self) -> u32 {
+        match &self.source {
+            Source::Generated { cities, .. } => *cities,
+            Source::Files(files) => files.iter().map(|file| file.cities).max().unwrap_or(0),
+        }
+    }
+
+    pub(crate) fn member(&self, index: u32) -> Member<'_> {
+        Member { set: self, index }
+    }
+}
+
+/// One instance of a set.
+#[derive(Clone, Copy, Debug)]
+pub struct Member<'a> {
+    set: &'a InstanceSet,
+    index: u32,
+}
+
+impl<'a> Member<'a> {
+    fn file(&self) -> Option<&'a FileInstance> {
+        match &self.set.source {
+            Source::Files(files) => files.get(self.index as usize),
+            Source::Generated { .. } => None,
+        }
+    }
+
+    /// Its set.
+    pub fn set(&self) -> &'a InstanceSet {
+        self.set
+    }
+
+    /// Its place in the set.
+    pub fn index(&self) -> u32 {
+        self.index
+    }
+
+    /// The `instance` of the tables.
+    pub fn name(&self) -> String {
+        self.file().map_or_else(|| format!("{}-{}", self.set.name, self.index), |file| file.name.clone())
+    }
+
+    /// The number of cities.
+    pub fn cities(&self) -> u32 {
+        self.file().map_or_else(|| self.set.most_cities(), |file| file.cities)
+    }
+
+    /// The length of the optimal tour that came with the file.
+    pub fn known_optimum(&self) -> Option<f64> {
+        self.file()?.optimum
+    }
+
+    /// How a task names it.
+    pub fn reference(&self) -> InstanceRef {
+        match &self.set.source {
+            &Source::Generated { scatter, cities, seed } => {
+                InstanceRef::Generated(Recipe { scatter, cities, seed, index: self.index })
+            }
+            Source::Files(files) => InstanceRef::File(files[self.index as usize].id),
+        }
+    }
+}
