@@ -1,0 +1,40 @@
+//! Two tours of one instance, side by side.
+
+use maud::{Markup, html};
+
+use super::{INK, document, fit, points, tenth};
+
+const SIDE: f64 = 196.0;
+const MARGIN: f64 = 9.0;
+const TOP: f64 = 32.0;
+
+/// `cities` are drawn with y upward. Each tour has a caption and a colour.
+pub(crate) fn tours(
+    name: &str,
+    title: &str,
+    cities: &[[f64; 2]],
+    tours: [(&[u32], String, &str); 2],
+) -> Markup {
+    let range = |axis: usize| {
+        cities
+            .iter()
+            .fold((f64::MAX, f64::MIN), |(low, high), city| (low.min(city[axis]), high.max(city[axis])))
+    };
+    let ((west, east), (south, north)) = (range(0), range(1));
+    let zoom = SIDE / (east - west).max(north - south).max(1e-200);
+    let (height, width) = (((north - south) * zoom).ceil(), 2.0 * SIDE + 3.0 * MARGIN);
+    let stroke = tenth((12.0 / (cities.len() as f64).sqrt()).clamp(0.1, 1.5));
+    let body = html! {
+        text x=(width / 2.0) y="19" text-anchor="middle" font-weight="bold" { (fit(title, width - 30.0)) }
+        @for ((tour, caption, colour), middle) in tours.iter().zip([MARGIN + SIDE / 2.0, width - MARGIN - SIDE / 2.0]) {
+            @let place = |&[x, y]: &[f64; 2]| (middle + (x - west.midpoint(east)) * zoom, TOP + (north - y) * zoom);
+            polygon points=(points(tour.iter().filter_map(|&city| cities.get(city as usize)).map(place))) fill="none"
+                stroke=(colour) stroke-width=(stroke) stroke-linejoin="round" {}
+            @for (x, y) in cities.iter().map(place).filter(|_| cities.len() <= 200) {
+                circle cx=(tenth(x)) cy=(tenth(y)) r="1.7" fill=(INK) {}
+            }
+            text x=(middle) y=(TOP + height + 22.0) text-anchor="middle" { (fit(caption, SIDE)) }
+        }
+    };
+    document(name, title, [width, TOP + height + 34.0], body)
+}

@@ -1,0 +1,68 @@
+//! A table's values, one at a time.
+
+use std::borrow::Cow;
+
+use serde_json::json;
+use snr_core::param::{Kind, Value};
+
+/// A value with its type. `None` is null, and so is a number that is not finite.
+pub(crate) enum Field<'a> {
+    Integer(Option<i64>),
+    Real(Option<f64>),
+    Flag(Option<bool>),
+    Text(Option<Cow<'a, str>>),
+    Reals(Option<&'a [f64]>),
+    Cities(Option<&'a [u32]>),
+    Texts(Option<&'a [String]>),
+}
+
+/// Takes a row's fields in the order of the columns. A name comes in two parts, so that none has to
+/// be put together for every row.
+pub(crate) trait Sink {
+    fn put(&mut self, name: [&str; 2], field: Field);
+
+    fn integer(&mut self, name: &str, value: Option<u64>) {
+        self.put([name, ""], Field::Integer(value.and_then(|value| value.try_into().ok())));
+    }
+
+    fn real(&mut self, name: &str, value: Option<f64>) {
+        self.put([name, ""], Field::Real(value));
+    }
+
+    fn flag(&mut self, name: &str, value: Option<bool>) {
+        self.put([name, ""], Field::Flag(value));
+    }
+
+    fn text(&mut self, name: &str, value: Option<&str>) {
+        self.put([name, ""], Field::Text(value.map(Cow::Borrowed)));
+    }
+
+    fn value(&mut self, name: [&str; 2], kind: Kind, value: Option<&Value>) {
+        let field = match (kind, value) {
+            (Kind::Count(_), _) => Field::Integer(value.and_then(Value::as_number).map(|count| count as i64)),
+            (Kind::Real(_), _) => Field::Real(value.and_then(Value::as_number)),
+            (Kind::Word(_), _) => Field::Text(value.and_then(Value::as_text).map(Cow::Borrowed)),
+            (Kind::Flag, _) => Field::Flag(value.map(|value| *value == Value::Flag(true))),
+            (Kind::PerVariable, Some(Value::Numbers(numbers))) => Field::Reals(Some(numbers)),
+            (Kind::PerVariable, _) => Field::Reals(None),
+            (Kind::Arguments, Some(Value::Texts(texts))) => Field::Texts(Some(texts)),
+            (Kind::Arguments, _) => Field::Texts(None),
+        };
+        self.put(name, field);
+    }
+}
+
+impl Sink for serde_json::Map<String, serde_json::Value> {
+    fn put(&mut self, name: [&str; 2], field: Field) {
+        let value = match field {
+            Field::Integer(value) => json!(value),
+            Field::Real(value) => json!(value),
+            Field::Flag(value) => json!(value),
+            Field::Text(value) => json!(value),
+            Field::Reals(value) => json!(value),
+            Field::Cities(value) => json!(value),
+            Field::Texts(value) => json!(value),
+        };
+        self.insert(name.concat(), value);
+    }
+}

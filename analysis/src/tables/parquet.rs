@@ -1,0 +1,172 @@
+//! Gathers rows into polars columns, and writes them a row group at a time.
+
+use std::fs::File;
+use std::io;
+
+use polars::io::parquet::write::BatchedWriter;
+use polars::prelude::*;
+use snr_coordinator::sweep::Sweep;
+use snr_coordinator::{Draft, Error, Folder};
+
+use super::column::{Field, Sink};
+
+/// The version of the tables. Columns may be added without raising it.
+const FORMAT: u32 = 1;
+const GROUP_ROWS: usize = 1 << 16;
+const GROUP_BYTES: usize = 32 << 20;
+
+enum Builder {
+    Integer(PrimitiveChunkedBuilder<Int64Type>),
+    Real(PrimitiveChunkedBuilder<Float64Type>),
+    Flag(BooleanChunkedBuilder),
+    Text(StringChunkedBuilder),
+    Reals(ListPrimitiveChunkedBuilder<Float64Type>),
+    Cities(ListPrimitiveChunkedBuilder<Int32Type>),
+    Texts(ListStringChunkedBuilder),
+}
+
+impl Builder {
+    fn new(name: PlSmallStr, field: &Field) -> Self {
+        match field {
+            Field::Integer(_) => Self::Integer(PrimitiveChunkedBuilder::new(name, 0)),
+            Field::Real(_) => Self::Real(PrimitiveChunkedBuilder::new(name, 0)),
+            Field::Flag(_) => Self::Flag(BooleanChunkedBuilder::new(name, 0)),
+            Field::Text(_) => Self::Text(StringChunkedBuilder::new(name, 0)),
+            Field::Reals(_) => Self::Reals(ListPrimitiveChunkedBuilder::new(name, 0, 0, DataType::Float64)),
+            Field::Cities(_) => Self::Cities(ListPrimitiveChunkedBuilder::new(name, 0, 0, DataType::Int32)),
+            Field::Texts(_) => Self::Texts(ListStringChunkedBuilder::new(name, 0, 0)),
+        }
+    }
+
+    fn push(&mut self, field: Field) {
+        match (self, field) {
+            (Self::Integer(column), Field::Integer(value)) => column.append_option(value),
+            (Self::Real(column), Field::Real(value)) => {
+                column.append_option(value.filter(|value| value.is_finite()))
+            }
+            (Self::Flag(column), Field::Flag(value)) => column.append_option(value),
+            (Self::Text(column), Field::Text(value)) => column.append_option(value),
+            (Self::Reals(column), Field::Reals(value)) => column.append_opt_slice(value),
+            (Self::Cities(column), Field::Cities(Some(tour))) => {
+                column.append_values_iter(tour.iter().map(|city| city.cast_signed()))
+            }
+            (Self::Cities(column), Field::Cities(None)) => column.append_null(),
+            (Self::Texts(column), Field::Texts(Some(texts))) => {
+                column.append_values_iter(texts.iter().map(String::as_str))
+            }
+            (Self::Texts(column), Field::Texts(None)) => column.append_null(),
+            _ => unreachable!("a column has one type in every row"),
+        }
+    }
+
+    fn finish(self) -> Column {
+        match self {
+            Self::Integer(column) => column.finish().into_column(),
+            Self::Real(column) => column.finish().into_column(),
+            Self::Flag(column) => column.finish().into_column(),
+            Self::Text(column) => column.finish().into_column(),
+            Self::Reals(mut column) => column.finish().into_column(),
+            Self::Cities(mut column) => column.finish().into_column(),
+            Self::Texts(mut column) => column.finish().into_column(),
+        }
+    }
+}
+
+/// The rows of the row group to come. Its first row makes the columns.
+#[derive(Default)]
+pub(crate) struct Group {
+    builders: Vec<Builder>,
+    next: usize,
+    rows: usize,
+    list_bytes: usize,
+}
+
+impl Sink for Group {
+    fn put(&mut self, name: [&str; 2], field: Field) {
+        if self.rows == 0 {
+            self.builders.push(Builder::new(name.concat().into(), &field));
+        }
+        self.list_bytes += match &field {
+            Field::Text(Some(text)) => text.len(),
+            Field::Reals(Some(list)) => size_of_val(*list),
+            Field::Cities(Some(list)) => size_of_val(*list),
+            Field::Texts(Some(list)) => list.iter().map(String::len).sum(),
+            _ => 0,
+        };
+        self.builders[self.next].push(field);
+        self.next += 1;
+    }
+}
+
+impl Group {
+    fn add(&mut self, row: impl FnOnce(&mut Self)) {
+        row(self);
+        (self.rows, self.next) = (self.rows + 1, 0);
+    }
+
+    fn into_frame(self) -> PolarsResult<DataFrame> {
+        DataFrame::new(self.rows, self.builders.into_iter().map(Builder::finish).collect())
+    }
+}
+
+/// A Parquet file being written. It replaces the old one only when it is complete.
+pub(crate) struct Table {
+    draft: Draft,
+    writer: BatchedWriter<File>,
+    group: Group,
+}
+
+impl Table {
+    /// `null_row` shows the columns.
+    pub(crate) fn create(
+        folder: &Folder,
+        name: &str,
+        sweep: &Sweep,
+        null_row: impl FnOnce(&mut Group),
+    ) -> Result<Self, Error> {
+        let draft = folder.draft(&format!("{name}.parquet"))?;
+        let metadata = [
+            ("snr.format", FORMAT.to_string()),
+            ("snr.version", snr_proto::VERSION.to_owned()),
+            ("snr.run_version", sweep.snr_version.clone()),
+            ("snr.revisions", serde_json::json!(sweep.revisions).to_string()),
+            ("snr.spec", sweep.spec_text.clone()),
+        ];
+        let metadata =
+            KeyValueMetadata::from_static(metadata.map(|(key, value)| (key.to_owned(), value)).into());
+        let writer = ParquetWriter::new(draft.writer()?).with_key_value_metadata(Some(metadata));
+        let mut example = Group::default();
+        example.add(null_row);
+        let writer = example.into_frame().and_then(|frame| writer.batched(frame.schema()));
+        Ok(Self { writer: writer.map_err(|error| translate(&draft, error))?, draft, group: Group::default() })
+    }
+
+    pub(crate) fn add(&mut self, row: impl FnOnce(&mut Group)) -> Result<(), Error> {
+        self.group.add(row);
+        if self.group.rows < GROUP_ROWS && self.group.list_bytes < GROUP_BYTES {
+            Ok(())
+        } else {
+            self.flush()
+        }
+    }
+
+    fn flush(&mut self) -> Result<(), Error> {
+        let frame = std::mem::take(&mut self.group).into_frame();
+        frame.and_then(|frame| self.writer.write_batch(&frame)).map_err(|error| translate(&self.draft, error))
+    }
+
+    /// Completes the file, still under its temporary name.
+    pub(crate) fn finish(mut self) -> Result<Draft, Error> {
+        if self.group.rows > 0 {
+            self.flush()?;
+        }
+        self.writer.finish().map_err(|error| translate(&self.draft, error))?;
+        Ok(self.draft)
+    }
+}
+
+fn translate(draft: &Draft, error: PolarsError) -> Error {
+    // polars keeps some I/O errors only as text.
+    let is_full = error.to_string().contains(&io::Error::from_raw_os_error(28).to_string());
+    draft.error(if is_full { io::ErrorKind::StorageFull.into() } else { io::Error::other(error) })
+}

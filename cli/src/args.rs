@@ -1,0 +1,238 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::builder::RangedU64ValueParser;
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use snr_coordinator::sweep::Shards;
+
+const AFTER_HELP: &str = "Example:\n  snr init && snr run sweep.toml\n\n\
+    Exit codes: 0 done; 1 a fault, or tasks ended in error; 2 bad input; 130 interrupted.";
+
+fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(least..=most)
+}
+
+/// Parameter sweeps of stochastic noise reaction, on one machine or many.
+#[derive(Parser)]
+#[command(name = "snr", version, after_help = AFTER_HELP)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Run sweeps, or resume them, and write their tables and reports
+    #[command(after_help = "Examples:\n  snr run sweep.toml\n  snr run sweep.toml --ssh lab1,lab2\n  \
+        snr run sweep.toml --slurm 20 -- --partition=short --time=1:00:00")]
+    Run(RunArgs),
+    /// Check a spec, and show its grid and how much of it is done; writes nothing
+    #[command(after_help = "Example:\n  snr plan sweep.toml --json")]
+    Plan(PlanArgs),
+    /// Work for a running sweep
+    #[command(after_help = "Example:\n  snr worker --join results/sweep/join.toml --threads 8")]
+    Worker(WorkerArgs),
+    /// Show how far a sweep has come
+    #[command(after_help = "Example:\n  snr status results/sweep")]
+    Status(StatusArgs),
+    /// Write the tables and the report from the store, also of a running sweep
+    #[command(after_help = "Example:\n  snr report results/sweep")]
+    Report(ReportArgs),
+    /// Join the folders of a sweep's shards
+    #[command(after_help = "Example:\n  snr merge results/sweep-shard-* --out results/sweep")]
+    Merge(MergeArgs),
+    /// Run stored tasks again and compare bit for bit; runs the sweep's command, if it has one
+    #[command(after_help = "Example:\n  snr verify results/sweep --sample 100")]
+    Verify(VerifyArgs),
+    /// Find a short tour of one instance
+    #[command(
+        after_help = "Example:\n  snr solve berlin52.tsp --set max_iterations=200 --tour-out berlin52.tour"
+    )]
+    Solve(SolveArgs),
+    /// Show how an instance file is read, and measure a tour
+    #[command(after_help = "Example:\n  snr instance berlin52.tsp --tour berlin52.opt.tour")]
+    Instance(InstanceArgs),
+    /// Write ready specs into the current folder
+    #[command(after_help = "Example:\n  snr init paper && snr run sweeps/paper/*.toml")]
+    Init(InitArgs),
+    /// Print the JSON Schema of specs, for editors
+    #[command(after_help = "Example:\n  snr schema > spec.schema.json")]
+    Schema,
+    /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  snr completions bash > ~/.local/share/bash-completion/completions/snr"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the man pages
+    #[command(after_help = "Example:\n  snr man ~/.local/share/man/man1")]
+    Man {
+        /// Where to put them
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct RunArgs {
+    /// Specs, which run in turn
+    #[arg(required = true, value_name = "SPEC")]
+    pub(crate) specs: Vec<PathBuf>,
+    /// The output folder; with several specs, the folder of their folders [default: results/NAME]
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+    /// Worker processes on this machine; 0 waits for others [default: 1, or 0 with --ssh or --slurm]
+    #[arg(long, value_name = "N", value_parser = count(0, 4096))]
+    pub(crate) workers: Option<usize>,
+    /// Threads of each worker [default: the usable cores, shared among local workers]
+    #[arg(long, value_name = "T", value_parser = count(1, 4096))]
+    pub(crate) threads: Option<usize>,
+    /// HOST, HOST:PORT or :PORT to listen on [default: loopback, or all interfaces with --ssh or --slurm]
+    #[arg(long, value_name = "ADDR")]
+    pub(crate) listen: Option<String>,
+    /// The name or address at which workers reach this machine [default: those of its interfaces]
+    #[arg(long, value_name = "HOST")]
+    pub(crate) advertise: Option<String>,
+    /// Start a worker on each of these hosts, through your ssh and its configuration
+    #[arg(long, value_name = "HOST", value_delimiter = ',', value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub(crate) ssh: Vec<String>,
+    /// Keep this many workers in Slurm's queue
+    #[arg(long, value_name = "JOBS", value_parser = count(1, 100_000))]
+    pub(crate) slurm: Option<usize>,
+    /// The snr binary on the other machines [default: `snr` over SSH; this binary's path under Slurm]
+    #[arg(long, value_name = "PATH")]
+    pub(crate) remote_snr: Option<String>,
+    /// Run only part I, from 0, of N parts of even cost
+    #[arg(long, value_name = "I/N")]
+    pub(crate) shard: Option<Shards>,
+    /// Run tasks that ended in error again
+    #[arg(long)]
+    pub(crate) retry_errors: bool,
+    /// Passed on to sbatch
+    #[arg(last = true, value_name = "SBATCH_ARGS", requires = "slurm")]
+    pub(crate) sbatch: Vec<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct PlanArgs {
+    /// The spec
+    pub(crate) spec: PathBuf,
+    /// The output folder to count finished tasks in [default: results/NAME]
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct WorkerArgs {
+    /// The sweep's join.toml, or - for standard input
+    #[arg(long, value_name = "FILE")]
+    pub(crate) join: PathBuf,
+    /// Tasks to run at once [default: the usable cores]
+    #[arg(long, value_name = "T", value_parser = count(1, 4096))]
+    pub(crate) threads: Option<usize>,
+    /// Run the programs that the sweep's `command` names
+    #[arg(long)]
+    pub(crate) allow_commands: bool,
+    /// How long to keep trying to reach the coordinator
+    #[arg(long, value_name = "SECONDS", default_value_t = 600)]
+    pub(crate) patience: u32,
+    /// Tells the launcher that this worker has joined
+    #[arg(long, hide = true)]
+    pub(crate) tag: Option<String>,
+    /// Stop at a line on standard input, and do this when it closes
+    #[arg(long, hide = true)]
+    pub(crate) tether: Option<Tether>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Tether {
+    Stop,
+    Drain,
+}
+
+#[derive(Args)]
+pub(crate) struct StatusArgs {
+    /// The sweep's output folder
+    #[arg(value_name = "DIR")]
+    pub(crate) folder: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct ReportArgs {
+    /// The sweep's output folder
+    #[arg(value_name = "DIR")]
+    pub(crate) folder: PathBuf,
+}
+
+#[derive(Args)]
+pub(crate) struct MergeArgs {
+    /// The shards' output folders
+    #[arg(required = true, value_name = "DIR")]
+    pub(crate) folders: Vec<PathBuf>,
+    /// The folder for the whole
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: PathBuf,
+}
+
+#[derive(Args)]
+pub(crate) struct VerifyArgs {
+    /// The sweep's output folder
+    #[arg(value_name = "DIR")]
+    pub(crate) folder: PathBuf,
+    /// Run only this many tasks, spread over the grid [default: all]
+    #[arg(long, value_name = "N", value_parser = count(1, u32::MAX.into()))]
+    pub(crate) sample: Option<usize>,
+}
+
+#[derive(Args)]
+pub(crate) struct SolveArgs {
+    /// A TSPLIB file or a list of points
+    pub(crate) file: PathBuf,
+    /// Set any parameter of a spec, or `seed`
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+    /// Write the tour in TSPLIB's format
+    #[arg(long, value_name = "FILE")]
+    pub(crate) tour_out: Option<PathBuf>,
+    /// Print the columns of runs.parquet as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct InstanceArgs {
+    /// A TSPLIB file or a list of points
+    pub(crate) file: PathBuf,
+    /// A TSPLIB tour to measure [default: the cities in the file's order]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) tour: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct InitArgs {
+    /// Which specs
+    #[arg(value_enum, default_value_t = Specs::Starter)]
+    pub(crate) specs: Specs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Specs {
+    /// A commented spec to edit, as sweep.toml
+    Starter,
+    /// The paper's experiments, in sweeps/paper
+    Paper,
+    /// Its curves with 100 times the instances, in sweeps/paper-at-scale
+    PaperAtScale,
+}

@@ -1,0 +1,110 @@
+use std::path::Path;
+use std::time::Instant;
+
+use snr_coordinator::spec::Spec;
+use snr_coordinator::{Ending, Folder, RunOptions};
+
+use super::{plan, report};
+use crate::args::RunArgs;
+use crate::failure::{Failure, Outcome};
+use crate::progress::{Progress, duration, plural};
+use crate::signals::Interrupt;
+use crate::terminal;
+
+pub(crate) fn run(args: &RunArgs) -> Outcome {
+    // All specs are checked before any work starts.
+    let mut sweeps: Vec<(&Path, Spec, Folder)> = Vec::new();
+    for path in &args.specs {
+        let (mut spec, folder) = (plan::load(path)?, folder_for(path, args));
+        if let Some((other, ..)) = sweeps.iter().find(|(.., taken)| taken.path() == folder.path()) {
+            let (a, b, folder) = (other.display(), path.display(), folder.path().display());
+            return Err(Failure::BadInput(format!(
+                "{a} and {b} would both write to {folder}; run them apart, each with its own --out"
+            )));
+        }
+        spec.restrict_to(args.shard.clone());
+        sweeps.push((path, spec, folder));
+    }
+    let (options, interrupt) = (options(args)?, Interrupt::listen()?);
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(snr_worker::usable_cores().min(4))
+        .enable_all()
+        .build()?;
+    let mut errors = 0;
+    for (number, (path, spec, folder)) in sweeps.into_iter().enumerate() {
+        let (started, mut progress, mut is_announced) = (Instant::now(), Progress::new(), false);
+        let watch = |status: &snr_coordinator::Status| {
+            if !std::mem::replace(&mut is_announced, true) {
+                log::info!(
+                    "{}: {} into {}, {} done",
+                    path.display(),
+                    plural(status.counts.tasks, "task"),
+                    folder.path().display(),
+                    status.counts.done
+                );
+            }
+            progress.show_sweep(status);
+        };
+        let finished = runtime.block_on(snr_coordinator::run(
+            spec,
+            &folder,
+            &options,
+            interrupt.clone().wait(),
+            watch,
+        ))?;
+        drop(progress);
+        log::info!(
+            "{}: computed {} in {}; writing the tables",
+            path.display(),
+            plural(finished.computed, "task"),
+            duration(started.elapsed().as_secs_f64())
+        );
+        terminal::print(if number > 0 { "\n" } else { "" })?;
+        let counts = report::publish(&finished.results, &folder)?;
+        errors += counts.errors;
+        let resume = format!(
+            "{} of {} are done and kept; run the same command again to resume",
+            counts.done,
+            plural(counts.tasks, "task")
+        );
+        match &finished.ending {
+            Ending::Stuck(reason) => return Err(Failure::Fault(format!("{reason}\n{resume}"))),
+            _ if interrupt.cause().is_some() => {
+                return Err(Failure::Interrupted(format!("interrupted: {resume}")));
+            }
+            _ => {}
+        }
+    }
+    match errors {
+        0 => Ok(()),
+        _ => Err(Failure::Fault(format!(
+            "{} ended in error: see the `error` column of runs.parquet; --retry-errors runs them again",
+            plural(errors, "task")
+        ))),
+    }
+}
+
+fn folder_for(spec: &Path, args: &RunArgs) -> Folder {
+    match &args.out {
+        Some(out) if args.specs.len() > 1 => Folder::new(out.join(spec.file_stem().unwrap_or_default())),
+        Some(out) => Folder::new(out),
+        None => Folder::default_for(spec, args.shard.as_ref().and_then(|shards| shards.present().next())),
+    }
+}
+
+fn options(args: &RunArgs) -> Outcome<RunOptions> {
+    let mut options = RunOptions::new(std::env::current_exe()?);
+    // This may be a login node.
+    options.workers = args.workers.unwrap_or(usize::from(args.slurm.is_none() && args.ssh.is_empty()));
+    options.local_threads =
+        args.threads.or(Some((snr_worker::usable_cores() / options.workers.max(1)).max(1)));
+    options.remote_threads = args.threads;
+    options.ssh.clone_from(&args.ssh);
+    options.slurm = args.slurm;
+    options.sbatch_arguments.clone_from(&args.sbatch);
+    options.remote_snr.clone_from(&args.remote_snr);
+    options.listen.clone_from(&args.listen);
+    options.advertise.clone_from(&args.advertise);
+    options.retry_errors = args.retry_errors;
+    Ok(options)
+}

@@ -1,0 +1,177 @@
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use snr_analysis::Run;
+use snr_coordinator::sweep::Metric;
+use snr_core::input::did_you_mean;
+use snr_core::instance::{Instance, format_tour};
+use snr_core::param::{Formulation, Kind, Method, Param, Params, Value};
+use snr_core::{Control, Cores, References, Subject};
+use snr_proto::{InstanceRef, Record, Task};
+
+use super::instance::load;
+use crate::args::SolveArgs;
+use crate::failure::{Failure, Outcome};
+use crate::progress::{Progress, duration};
+use crate::signals::Interrupt;
+use crate::terminal;
+
+pub(crate) fn solve(args: &SolveArgs) -> Outcome {
+    let (given, seed) = settings(&args.set)?;
+    let formulation = given
+        .iter()
+        .rfind(|(param, _)| *param == Param::Formulation)
+        .and_then(|(_, name)| Formulation::named(name.as_text()?));
+    let formulation = formulation.unwrap_or(Formulation::Addition);
+    if !formulation.is_tsp() {
+        return Err(Failure::BadInput(format!(
+            "`{}` takes no instance; solve runs ht, hk or add",
+            formulation.name()
+        )));
+    }
+    let loaded = load(&args.file, Some(formulation))?;
+    let (instance, cities) = (&loaded.instance, loaded.instance.cities());
+    let params = Arc::new(Params::new(&[defaults(formulation, cities), given.clone()].concat())?);
+    params.check(cities)?;
+    if let Some((unused, _)) = given.iter().find(|(param, _)| params.get(*param).is_none()) {
+        return Err(Failure::BadInput(format!(
+            "`{}` is not used by `{}` on `{}`",
+            unused.name(),
+            params.method().name(),
+            formulation.name()
+        )));
+    }
+    args.tour_out.iter().try_for_each(|path| check_writable(path, &args.file))?;
+
+    let references = References::of(instance);
+    let interrupt = Interrupt::listen()?;
+    let task = Task::new(
+        0,
+        params.clone(),
+        params.digest(formulation.revision()),
+        Some(InstanceRef::File(instance.id())),
+        seed,
+    );
+    let record = search(&task, instance, &references, &interrupt);
+    let outcome = record.result.as_ref().map_err(|error| Failure::Fault(error.clone()))?;
+    let set = args.file.to_string_lossy();
+    let run = Run::new(&task, &record).on(&set, loaded.name.clone(), cities as u32, loaded.optimum);
+    if args.json { terminal::print_json(&run.to_json()) } else { print(&run, outcome, record.seconds) }?;
+    if let Some(path) = &args.tour_out {
+        let length =
+            outcome.tour_length.ok_or_else(|| Failure::Fault("there is no tour to write".to_owned()))?;
+        std::fs::write(path, format_tour(&loaded.name, &outcome.tour, length))
+            .map_err(|error| snr_coordinator::Error::io(path, error))?;
+    }
+    interrupt
+        .cause()
+        .map_or(Ok(()), |_| Err(Failure::Interrupted("interrupted: this is the best tour so far".to_owned())))
+}
+
+fn settings(pairs: &[String]) -> Outcome<(Vec<(Param, Value)>, u64)> {
+    let (mut given, mut seed) = (Vec::new(), 0);
+    for pair in pairs {
+        let bad = |cause: String| Failure::BadInput(format!("--set {pair}: {cause}"));
+        let (key, text) = pair
+            .split_once('=')
+            .map(|(key, text)| (key.trim(), text.trim()))
+            .ok_or_else(|| bad("expected KEY=VALUE".to_owned()))?;
+        if key == "seed" {
+            seed = text
+                .parse()
+                .ok()
+                .filter(|&seed| seed <= 1 << 53)
+                .ok_or_else(|| bad("a seed is a whole number from 0 to 2^53".to_owned()))?;
+            continue;
+        }
+        let known = Param::all().map(Param::name).chain(["seed"]);
+        let param = Param::named(key)
+            .ok_or_else(|| bad(format!("unknown parameter `{key}`; {}", did_you_mean(key, known))))?;
+        let value = match param.kind() {
+            Kind::Flag => text.parse::<bool>().map(Value::from).ok(),
+            Kind::Real(_) | Kind::Count(_) => text.parse::<f64>().map(Value::from).ok(),
+            _ => None,
+        };
+        let value = param.kind().accept(&value.unwrap_or_else(|| text.trim_matches('"').into()));
+        given.push((param, value.map_err(|cause| bad(format!("`{key}` {cause}")))?));
+    }
+    Ok((given, seed))
+}
+
+/// The step widths at the bottom of the paper's curves. That of `add` is shared among all
+/// priorities, so it grows as the root of their number.
+fn defaults(formulation: Formulation, cities: usize) -> Vec<(Param, Value)> {
+    let (method, mu_max) = match formulation {
+        Formulation::HopfieldTank => (Method::Snr, 5.62),
+        Formulation::HeldKarp => (Method::Snr, 56.2),
+        _ => (Method::SnrLocal, (10.0 * cities as f64).sqrt().round() / 10.0),
+    };
+    vec![
+        (Param::Formulation, formulation.name().into()),
+        (Param::Method, method.name().into()),
+        (Param::MuMax, mu_max.into()),
+    ]
+}
+
+/// Before the work, so that a slip of the path does not cost it.
+fn check_writable(path: &Path, input: &Path) -> Outcome {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let cause = match path.canonicalize() {
+        Ok(real) if input.canonicalize().is_ok_and(|input| input == real) => "it is the instance",
+        _ if path.is_dir() => "it is a folder",
+        _ if !folder.is_dir() => "its folder does not exist",
+        _ => return Ok(()),
+    };
+    Err(Failure::BadInput(format!("cannot write the tour to {}: {cause}", path.display())))
+}
+
+fn search(task: &Task, instance: &Instance, references: &References, interrupt: &Interrupt) -> Record {
+    let (cores, started, mut progress) =
+        (Cores::new(snr_worker::usable_cores()), Instant::now(), Progress::new());
+    let total = task.params.number(Param::MaxIterations).unwrap_or(1.0);
+    let mut watcher = |now: &snr_core::Progress| {
+        progress.show(now.iteration as u64, total as u64, || {
+            let left = started.elapsed().as_secs_f64() * (total / now.iteration as f64 - 1.0);
+            format!(
+                "{}/{total} iterations, best f {}, {} left",
+                now.iteration,
+                length(now.f_best),
+                duration(left)
+            )
+        });
+        if interrupt.cause().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    let control = Control::default().cores(&cores).watch(&mut watcher);
+    let result = snr_core::solve(&task.params, Subject::Tsp(instance, references), task.seed, control);
+    Record::new(result.map_err(|failure| failure.to_string()), Some(started.elapsed().as_secs_f64()), "")
+}
+
+/// Whole lengths in full, and others to seven digits.
+fn length(value: f64) -> String {
+    Value::from(if value.fract() == 0.0 { value } else { format!("{value:.6e}").parse().unwrap_or(value) })
+        .to_string()
+}
+
+fn print(run: &Run, outcome: &snr_core::Outcome, seconds: Option<f64>) -> Outcome {
+    let mut fields = vec![(
+        "tour_length",
+        outcome.tour_length.map_or("none: no feasible tour was found".to_owned(), length),
+    )];
+    for (metric, reference) in [
+        (Metric::TourRatio, "Lin-Kernighan's tour"),
+        (Metric::BoundRatio, "the lower bound"),
+        (Metric::OptimumRatio, "the optimum"),
+    ] {
+        let ratio = run.metric(metric).zip(outcome.tour_length);
+        fields.extend(ratio.map(|(ratio, own)| {
+            (metric.name(), format!("{ratio:.4} × {reference} ({})", length(own / ratio)))
+        }));
+    }
+    fields.push((
+        "evaluations",
+        format!("{} in {}", outcome.evaluations, duration(seconds.unwrap_or_default())),
+    ));
+    terminal::print_fields(&fields)
+}

@@ -1,0 +1,35 @@
+use snr_coordinator::{Folder, Status};
+
+use crate::args::StatusArgs;
+use crate::failure::Outcome;
+use crate::progress::{duration, plural, rate, slurm_jobs};
+use crate::terminal;
+
+pub(crate) fn status(args: &StatusArgs) -> Outcome {
+    let status = Status::of(&Folder::new(&args.folder))?;
+    if args.json {
+        return terminal::print_json(&serde_json::json!(status));
+    }
+    let counts = status.counts;
+    let state = match (status.running, counts.done < counts.tasks) {
+        (true, _) => "running",
+        (false, true) => "stopped; `snr run` resumes it",
+        (false, false) => "finished",
+    };
+    let mut fields = vec![("state", state.to_owned())];
+    fields.extend(
+        [("tasks", counts.tasks), ("done", counts.done), ("errors", counts.errors)]
+            .map(|(name, count)| (name, count.to_string())),
+    );
+    fields.extend(status.rate.map(|per_second| ("rate", rate(per_second))));
+    fields.extend(status.seconds_left.map(|seconds| ("left", duration(seconds))));
+    fields.extend(slurm_jobs(&status).map(|jobs| ("slurm", jobs)));
+    fields.extend(status.running.then(|| ("workers", status.workers.len().to_string())));
+    fields.extend(
+        status
+            .workers
+            .iter()
+            .map(|worker| ("", format!("{} ({})", worker.name, plural(worker.threads.into(), "thread")))),
+    );
+    terminal::print_fields(&fields)
+}

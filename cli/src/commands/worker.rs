@@ -1,0 +1,68 @@
+use std::io::{self, BufRead, Read};
+use std::path::Path;
+use std::time::Duration;
+
+use snr_core::input::{InputError, read_text};
+use snr_proto::JoinFile;
+use snr_worker::{Error, Options, Signal};
+use tokio::sync::watch;
+
+use crate::args::{Tether, WorkerArgs};
+use crate::failure::{Failure, Outcome};
+use crate::signals::{Cause, Interrupt};
+
+const JOIN_BYTES: u64 = 1 << 20;
+
+pub(crate) fn worker(args: &WorkerArgs) -> Outcome {
+    let join = read_join(&args.join)?;
+    let mut options = Options::default();
+    options.threads = args.threads.unwrap_or(options.threads);
+    options.allow_commands = args.allow_commands;
+    options.patience = Duration::from_secs(args.patience.into());
+    options.tag.clone_from(&args.tag);
+
+    let (interrupt, (sender, signal)) = (Interrupt::listen()?, watch::channel(Signal::Work));
+    if let Some(tether) = args.tether {
+        let sender = sender.clone();
+        std::thread::spawn(move || {
+            let has_closed = !matches!(io::stdin().read(&mut [0]), Ok(1));
+            let order =
+                if has_closed && matches!(tether, Tether::Drain) { Signal::Drain } else { Signal::Stop };
+            sender.send_if_modified(|signal| {
+                *signal == Signal::Work && std::mem::replace(signal, order) != order
+            });
+        });
+    }
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let interrupted = interrupt.clone().wait();
+    runtime.spawn(async move {
+        interrupted.await;
+        sender.send_replace(Signal::Stop);
+    });
+    let result = runtime.block_on(snr_worker::work(&join, &options, signal));
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    match result {
+        Ok(()) if interrupt.cause() == Some(Cause::CtrlC) => {
+            Err(Failure::Interrupted("interrupted: the tasks were handed back".to_owned()))
+        }
+        Ok(()) => Ok(()),
+        Err(Error::Refused(reason)) => Err(Failure::BadInput(reason)),
+        Err(error) => Err(Failure::Fault(error.to_string())),
+    }
+}
+
+fn read_join(path: &Path) -> Result<JoinFile, InputError> {
+    if path != "-" {
+        return JoinFile::parse(&read_text(path, JOIN_BYTES, "a join file")?)
+            .map_err(|error| InputError::new(path, error));
+    }
+    let path = Path::new("standard input");
+    let lines = io::stdin()
+        .lock()
+        .take(JOIN_BYTES)
+        .lines()
+        .take_while(|line| line.as_deref().ok() != Some(JoinFile::END));
+    let lines = lines.collect::<io::Result<Vec<_>>>().map_err(|error| InputError::new(path, error))?;
+    JoinFile::parse(&lines.join("\n")).map_err(|error| InputError::new(path, error))
+}

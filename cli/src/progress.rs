@@ -1,0 +1,84 @@
+//! A bar on a terminal; in a log, a few plain lines a minute.
+
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use snr_coordinator::Status;
+
+use crate::terminal::BARS;
+
+const LINE_INTERVAL: Duration = Duration::from_secs(15);
+/// Below this many columns the words matter more than the bar.
+const ROOM_FOR_A_BAR: u16 = 90;
+
+pub(crate) struct Progress {
+    bar: Option<ProgressBar>,
+    last_line: Instant,
+}
+
+impl Progress {
+    pub(crate) fn new() -> Self {
+        let width = terminal_size::terminal_size_of(std::io::stderr()).map_or(0, |(width, _)| width.0);
+        let template = match width {
+            ROOM_FOR_A_BAR.. => "[{bar:24}] {wide_msg}",
+            70.. => "[{bar:10}] {wide_msg}",
+            _ => "{wide_msg}",
+        };
+        let style = ProgressStyle::with_template(template).ok().filter(|_| !BARS.is_hidden());
+        let bar = style.map(|style| BARS.add(ProgressBar::new(1).with_style(style.progress_chars("=> "))));
+        Self { bar, last_line: Instant::now() }
+    }
+
+    pub(crate) fn show(&mut self, done: u64, total: u64, text: impl FnOnce() -> String) {
+        if let Some(bar) = &self.bar {
+            bar.set_message(text());
+            bar.set_length(total);
+            bar.set_position(done);
+        } else if self.last_line.elapsed() >= LINE_INTERVAL {
+            self.last_line = Instant::now();
+            log::info!("{}", text());
+        }
+    }
+
+    pub(crate) fn show_sweep(&mut self, status: &Status) {
+        let counts = status.counts;
+        self.show(counts.done, counts.tasks, || {
+            let parts = [
+                Some(format!("{}/{} tasks", counts.done, counts.tasks)),
+                status.rate.map(rate),
+                status.seconds_left.map(|seconds| format!("{} left", duration(seconds))),
+                (counts.errors > 0).then(|| plural(counts.errors, "error")),
+                Some(plural(status.workers.len() as u64, "worker")),
+                slurm_jobs(status).map(|jobs| format!("Slurm: {jobs}")),
+            ];
+            parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+        });
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+pub(crate) fn slurm_jobs(status: &Status) -> Option<String> {
+    Some(format!("{} running, {} pending", status.slurm_running?, status.slurm_pending?))
+}
+
+pub(crate) fn rate(per_second: f64) -> String {
+    format!("{per_second:.*}/s", if per_second < 10.0 { 2 } else { 0 })
+}
+
+pub(crate) fn duration(seconds: f64) -> String {
+    match seconds {
+        ..10.0 => format!("{seconds:.1} s"),
+        ..120.0 => format!("{seconds:.0} s"),
+        ..7200.0 => format!("{:.0} min", seconds / 60.0),
+        _ => format!("{:.1} h", seconds / 3600.0),
+    }
+}
+
+pub(crate) fn plural(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
