@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use snr_coordinator::grid::{Cell, Grid};
 use snr_coordinator::sweep::Metric;
+use snr_core::Id;
 use snr_core::param::Param;
 
 use crate::run::Run;
@@ -12,10 +13,15 @@ use crate::summary::{METRICS, Summary, units};
 
 /// The order of the tables: curves as they first appear in the grid, each by rising `mu_max`.
 /// An entry is a curve's first task and then a cell's.
-pub(crate) fn table_order(grid: &Grid) -> Vec<(u32, u32)> {
-    let place = |cell: Cell| {
+pub(crate) fn table_order<'a>(grid: &'a Grid) -> Vec<(u32, u32)> {
+    // Neighbours are mostly on one curve, and comparing them is cheaper than hashing.
+    let mut last: Option<(Cell, Id)> = None;
+    let place = |cell: Cell<'a>| {
+        let is_same = |(other, _): &(Cell, Id)| other.params().differs_only_in(Param::MuMax, cell.params());
+        let known = last.take().filter(is_same);
+ let (_, key) = last.insert(known.unwrap_or_else(|| (cell.clone(), cell.params().curve_key(Param::MuMax))));
         let set = cell.set().map_or(0, |set| std::ptr::from_ref(set).addr());
-        ((cell.params().curve_key(Param::MuMax), set), mu_max(&cell), cell.tasks().start)
+        ((*key, set), mu_max(&cell), cell.tasks().start)
     };
     let mut cells: Vec<_> = grid.cells().map(place).collect();
     cells.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));

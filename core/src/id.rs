@@ -53,17 +53,17 @@ impl TryFrom<String> for Id {
 }
 
 /// Hashes a sequence of fields so that no two sequences run together.
-pub(crate) struct Digest(blake3::Hasher);
+pub(crate) struct Digest(Vec<u8>);
 
 impl Digest {
     pub(crate) fn new(purpose: &str) -> Self {
-        let mut digest = Self(blake3::Hasher::new());
+        let mut digest = Self(Vec::with_capacity(512));
         digest.text(purpose);
         digest
     }
 
     pub(crate) fn integer(&mut self, value: u64) -> &mut Self {
-        self.0.update(&value.to_le_bytes());
+        self.0.extend_from_slice(&value.to_le_bytes());
         self
     }
 
@@ -78,7 +78,7 @@ impl Digest {
     }
 
     pub(crate) fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
-        self.integer(bytes.len() as u64).0.update(bytes);
+        self.integer(bytes.len() as u64).0.extend_from_slice(bytes);
         self
     }
 
@@ -91,7 +91,7 @@ impl Digest {
     }
 
     pub(crate) fn key(&self) -> [u8; 32] {
-        self.0.finalize().into()
+        blake3::hash(&self.0).into()
     }
 
     pub(crate) fn id(&self) -> Id {

@@ -6,6 +6,7 @@ use serde_json::json;
 use snr_core::param::{Kind, Value};
 
 /// A value with its type. `None` is null, and so is a number that is not finite.
+#[derive(Clone)]
 pub(crate) enum Field<'a> {
     Integer(Option<i64>),
     Real(Option<f64>),
@@ -14,6 +15,22 @@ pub(crate) enum Field<'a> {
     Reals(Option<&'a [f64]>),
     Cities(Option<&'a [u32]>),
     Texts(Option<&'a [String]>),
+}
+
+impl Field<'_> {
+    /// Itself, if it is null.
+    pub(super) fn as_null(&self) -> Option<Field<'static>> {
+        match self {
+            Self::Integer(None) => Some(Field::Integer(None)),
+            Self::Real(None) => Some(Field::Real(None)),
+            Self::Flag(None) => Some(Field::Flag(None)),
+            Self::Text(None) => Some(Field::Text(None)),
+            Self::Reals(None) => Some(Field::Reals(None)),
+            Self::Cities(None) => Some(Field::Cities(None)),
+            Self::Texts(None) => Some(Field::Texts(None)),
+            _ => None,
+        }
+    }
 }
 
 /// Takes a row's fields in the order of the columns. A name comes in two parts, so that none has to

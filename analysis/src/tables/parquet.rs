@@ -1,18 +1,17 @@
 //! Gathers rows into polars columns, and writes them a row group at a time.
 
-use std::fs::File;
-use std::io;
-
-use polars::io::parquet::write::BatchedWriter;
 use polars::prelude::*;
 use snr_coordinator::sweep::Sweep;
 use snr_coordinator::{Draft, Error, Folder};
+use std::io;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::JoinHandle;
 
 use super::column::{Field, Sink};
 
 /// The version of the tables. Columns may be added without raising it.
 const FORMAT: u32 = 1;
-const GROUP_ROWS: usize = 1 << 16;
+const GROUP_ROWS: usize = 1 << 15;
 const GROUP_BYTES: usize = 32 << 20;
 
 enum Builder {
@@ -72,10 +71,24 @@ impl Builder {
     }
 }
 
+/// Most columns are null throughout, and for those a count is enough.
+struct Gathered {
+    builder: Builder,
+    /// A null of the column's type, for as long as there has been nothing else.
+    leading_null: Option<Field<'static>>,
+}
+
+impl Gathered {
+    fn finish(self, rows: usize) -> Column {
+        let column = self.builder.finish();
+        if self.leading_null.is_some() { Series::full_null(column.name().clone(), rows, column.dtype()).into() } else { column }
+    }
+}
+
 /// The rows of the row group to come. Its first row makes the columns.
 #[derive(Default)]
 pub(crate) struct Group {
-    builders: Vec<Builder>,
+    columns: Vec<Gathered>,
     next: usize,
     rows: usize,
     list_bytes: usize,
@@ -84,7 +97,15 @@ pub(crate) struct Group {
 impl Sink for Group {
     fn put(&mut self, name: [&str; 2], field: Field) {
         if self.rows == 0 {
-            self.builders.push(Builder::new(name.concat().into(), &field));
+            self.columns.push(Gathered { builder: Builder::new(name.concat().into(), &field), leading_null: field.as_null() });
+        }
+        let column = &mut self.columns[self.next];
+        self.next += 1;
+        if column.leading_null.is_some() && field.as_null().is_some() {
+            return;
+        }
+        if let Some(null) = column.leading_null.take() {
+            (0..self.rows).for_each(|_| column.builder.push(null.clone()));
         }
         self.list_bytes += match &field {
             Field::Text(Some(text)) => text.len(),
@@ -93,8 +114,7 @@ impl Sink for Group {
             Field::Texts(Some(list)) => list.iter().map(String::len).sum(),
             _ => 0,
         };
-        self.builders[self.next].push(field);
-        self.next += 1;
+        column.builder.push(field);
     }
 }
 
@@ -105,15 +125,17 @@ impl Group {
     }
 
     fn into_frame(self) -> PolarsResult<DataFrame> {
-        DataFrame::new(self.rows, self.builders.into_iter().map(Builder::finish).collect())
+        DataFrame::new(self.rows, self.columns.into_iter().map(|column| column.finish(self.rows)).collect())
     }
 }
 
 /// A Parquet file being written. It replaces the old one only when it is complete.
 pub(crate) struct Table {
     draft: Draft,
-    writer: BatchedWriter<File>,
     group: Group,
+    /// A row group is encoded on another thread while the next is gathered.
+    full_groups: SyncSender<Group>,
+    encoder: Option<JoinHandle<PolarsResult<u64>>>,
 }
 
 impl Table {
@@ -137,8 +159,13 @@ impl Table {
         let writer = ParquetWriter::new(draft.writer()?).with_key_value_metadata(Some(metadata));
         let mut example = Group::default();
         example.add(null_row);
-        let writer = example.into_frame().and_then(|frame| writer.batched(frame.schema()));
-        Ok(Self { writer: writer.map_err(|error| translate(&draft, error))?, draft, group: Group::default() })
+        let (full_groups, groups) = sync_channel::<Group>(0);
+        let encoder = std::thread::spawn(move || {
+            let mut writer = writer.batched(example.into_frame()?.schema())?;
+            groups.into_iter().try_for_each(|group| writer.write_batch(&group.into_frame()?))?;
+            writer.finish()
+        });
+        Ok(Self { draft, group: Group::default(), full_groups, encoder: Some(encoder) })
     }
 
     pub(crate) fn add(&mut self, row: impl FnOnce(&mut Group)) -> Result<(), Error> {
@@ -151,8 +178,9 @@ impl Table {
     }
 
     fn flush(&mut self) -> Result<(), Error> {
-        let frame = std::mem::take(&mut self.group).into_frame();
-        frame.and_then(|frame| self.writer.write_batch(&frame)).map_err(|error| translate(&self.draft, error))
+        self.full_groups
+            .send(std::mem::take(&mut self.group))
+            .or_else(|_| join(self.encoder.take(), &self.draft))
     }
 
     /// Completes the file, still under its temporary name.
@@ -160,8 +188,15 @@ impl Table {
         if self.group.rows > 0 {
             self.flush()?;
         }
-        self.writer.finish().map_err(|error| translate(&self.draft, error))?;
-        Ok(self.draft)
+        drop(self.full_groups);
+        join(self.encoder, &self.draft).map(|()| self.draft)
+    }
+}
+
+fn join(encoder: Option<JoinHandle<PolarsResult<u64>>>, draft: &Draft) -> Result<(), Error> {
+    match encoder.and_then(|encoder| encoder.join().ok()) {
+        Some(written) => written.map(drop).map_err(|error| translate(draft, error)),
+        None => Err(draft.error(io::Error::other("the Parquet encoder failed"))),
     }
 }
 

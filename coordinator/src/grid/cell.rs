@@ -1,3 +1,4 @@
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +14,8 @@ use crate::sweep::{Family, InstanceSet, Member, Sweep};
 #[derive(Clone, Debug)]
 pub struct Cell<'a> {
     params: Arc<Params>,
-    digest: Id,
+    revision: u32,
+    digest: OnceCell<Id>,
     timeout: Option<Duration>,
     set: Option<&'a InstanceSet>,
     spans: &'a [Span],
@@ -30,7 +32,8 @@ impl<'a> Cell<'a> {
     ) -> Self {
         let revision = sweep.revisions.get(params.formulation().name()).copied().unwrap_or_default();
         Self {
-            digest: params.digest(revision),
+            revision,
+            digest: OnceCell::new(),
             params,
             timeout: family.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
             set: spans[0].set.map(|set| &sweep.sets[set as usize]),
@@ -72,8 +75,9 @@ impl<'a> Cell<'a> {
     /// One of its [`tasks`](Self::tasks), ready to run. Panics like [`locate`](Self::locate).
     pub fn task(&self, index: u32) -> Task {
         let (member, seed) = self.locate(index);
+        let digest = *self.digest.get_or_init(|| self.params.digest(self.revision));
         let mut task =
-            Task::new(index, self.params.clone(), self.digest, member.map(|member| member.reference()), seed);
+            Task::new(index, self.params.clone(), digest, member.map(|member| member.reference()), seed);
         task.timeout = self.timeout;
         task
     }

@@ -11,9 +11,9 @@ use std::sync::Arc;
 pub use cell::Cell;
 pub use outline::Outline;
 use segments::Segment;
-use snr_core::param::ParamError;
+use snr_core::param::{ParamError, Params};
 
-use crate::sweep::{Member, Sweep};
+use crate::sweep::{Family, Member, Shards, Sweep};
 
 /// The most tasks in a sweep.
 pub const MAX_TASKS: u64 = 100_000_000;
@@ -22,6 +22,8 @@ pub const MAX_TASKS: u64 = 100_000_000;
 #[derive(Debug)]
 pub struct Grid {
     sweep: Sweep,
+    /// One for each family.
+    templates: Vec<Params>,
     segments: Vec<Segment>,
     tasks: u32,
 }
@@ -29,8 +31,9 @@ pub struct Grid {
 impl Grid {
     /// Fails only on a sweep that a later release stored.
     pub(crate) fn new(sweep: Sweep) -> Result<Self, ParamError> {
-        let (segments, tasks) = segments::lay_out(&sweep)?;
-        Ok(Self { sweep, segments, tasks })
+        let templates = sweep.families.iter().map(Family::template).collect::<Result<Vec<_>, _>>()?;
+        let (segments, tasks) = segments::lay_out(&sweep, &templates)?;
+        Ok(Self { sweep, templates, segments, tasks })
     }
 
     /// The sweep.
@@ -38,7 +41,7 @@ impl Grid {
         &self.sweep
     }
 
-    pub(crate) fn restrict_to(&mut self, shards: Option<crate::sweep::Shards>) {
+    pub(crate) fn restrict_to(&mut self, shards: Option<Shards>) {
         self.sweep.shards = shards;
     }
 
@@ -61,8 +64,9 @@ impl Grid {
             (task - segment.first_task) % segment.coverage.tasks,
         );
         let family = &self.sweep.families[segment.family];
-        let params =
-            (task < self.tasks).then(|| family.params(segment.points.start + u64::from(point)).ok())??;
+        let params = (task < self.tasks).then(|| {
+            family.params(&self.templates[segment.family], segment.points.start + u64::from(point)).ok()
+        })??;
         Some(Cell::new(
             &self.sweep,
             family,

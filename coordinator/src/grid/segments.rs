@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use snr_core::Id;
-use snr_core::param::ParamError;
+use snr_core::param::{ParamError, Params};
 
 use super::coverage::Coverage;
 use crate::sweep::{Family, Sweep};
@@ -20,7 +20,7 @@ pub(super) struct Segment {
 
 /// Returns the segments and the number of tasks. A point that several families have stays with the
 /// first, and is run on the instances and seeds of them all.
-pub(super) fn lay_out(sweep: &Sweep) -> Result<(Vec<Segment>, u32), ParamError> {
+pub(super) fn lay_out(sweep: &Sweep, templates: &[Params]) -> Result<(Vec<Segment>, u32), ParamError> {
     let families = &sweep.families;
     let mut coverages: Vec<Arc<Coverage>> = Vec::new();
     let mut unions: HashMap<(Option<usize>, usize), usize> = HashMap::new();
@@ -35,7 +35,6 @@ pub(super) fn lay_out(sweep: &Sweep) -> Result<(Vec<Segment>, u32), ParamError> 
     let mut runs: Vec<(usize, Range<u64>, usize)> = Vec::new();
     let mut seen: HashMap<Id, usize> = HashMap::new();
     for (index, family) in families.iter().enumerate() {
-        family.params(0)?;
         if !families
             .iter()
             .enumerate()
@@ -45,7 +44,7 @@ pub(super) fn lay_out(sweep: &Sweep) -> Result<(Vec<Segment>, u32), ParamError> 
             continue;
         }
         for point in 0..family.points() {
-            let at = *seen.entry(family.params(point)?.digest(0)).or_insert(runs.len());
+            let at = *seen.entry(family.params(&templates[index], point)?.digest(0)).or_insert(runs.len());
             match runs.get_mut(at) {
                 Some((_, _, coverage)) => *coverage = union(Some(*coverage), index),
                 None => runs.push((index, point..point + 1, union(None, index))),

@@ -53,12 +53,19 @@ impl Ledger {
         })?;
         stored.sort_unstable_by_key(|&(id, place)| (id, std::cmp::Reverse(place & !ERROR_BIT)));
 
+        // Ids are spread evenly, so their first bits lead to within a few entries. A binary search
+        // would miss the cache at every step.
+        let bucket = |id: [u32; 4]| ((u64::from(id[0]) * (stored.len() as u64 / 4 + 1)) >> 32) as usize;
+        let mut starts = Vec::new();
+        stored.iter().zip(0_u32..).for_each(|((id, _), at)| starts.resize(bucket(*id) + 1, at));
+
         let mut ledger = Self(vec![Place::Missing.pack(); grid.tasks() as usize]);
         for cell in grid.cells().take_while(|_| !stored.is_empty()) {
             for task in cell.tasks() {
                 let id = key(cell.task(task).id());
-                let latest = stored
-                    .get(stored.partition_point(|(other, _)| *other < id))
+                let latest = starts
+                    .get(bucket(id))
+                    .and_then(|&start| stored[start as usize..].iter().find(|(other, _)| *other >= id))
                     .filter(|(other, _)| *other == id);
                 ledger.0[task as usize] = latest.map_or(Place::Missing.pack(), |(_, place)| *place);
             }

@@ -72,9 +72,10 @@ impl Axis {
     pub(crate) fn get(&self, index: u64) -> Value {
         match self {
             Self::List(values) => values[index as usize].clone(),
-            Self::Steps { first, step, exponent, .. } => {
-                format!("{}e{exponent}", first + i128::from(index) * step).parse().unwrap_or(f64::NAN).into()
-            }
+            Self::Steps { first, step, exponent, .. } => match first + i128::from(index) * step {
+                whole if *exponent == 0 => (whole as f64).into(),
+                digits => format!("{digits}e{exponent}").parse().unwrap_or(f64::NAN).into(),
+            },
         }
     }
 

@@ -53,14 +53,21 @@ impl Family {
         self.points().saturating_mul(instances).saturating_mul(self.seeds.len())
     }
 
-    pub(crate) fn params(&self, mut point: u64) -> Result<Params, ParamError> {
+    /// The parameters of the first point, without a command's variables and files.
+    pub(crate) fn template(&self) -> Result<Params, ParamError> {
+        Params::restore(self.axes.iter().map(|(param, axis)| (*param, axis.get(0))).collect())
+    }
+
+    pub(crate) fn params(&self, template: &Params, mut point: u64) -> Result<Params, ParamError> {
         let mut pick = |axis: &Axis| {
             let index = point % axis.len();
             point /= axis.len();
             axis.get(index)
         };
-        let params =
-            Params::restore(self.axes.iter().rev().map(|(param, axis)| (*param, pick(axis))).collect())?;
+        let mut params = template.clone();
+        for (param, axis) in self.axes.iter().rev().filter(|(_, axis)| axis.len() > 1) {
+            params.vary(*param, &pick(axis))?;
+        }
         let vars: Vec<_> =
             self.vars.iter().rev().map(|(name, axis)| (name.as_str().into(), pick(axis))).collect();
         let params = params.with_program(vars.clone(), self.files.clone());

@@ -112,6 +112,9 @@ impl Kind {
 
 /// Takes any letter case, `_` for `-`, and the paper's `TSP/` prefix.
 fn accept_word(words: &[&'static str], text: &str) -> Result<Value, String> {
+    if words.contains(&text) {
+        return Ok(text.into());
+    }
     let plain = text.trim().to_lowercase().replace('_', "-");
     let plain = plain.strip_prefix("tsp/").unwrap_or(&plain);
     match words.iter().find(|word| **word == plain) {

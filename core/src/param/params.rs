@@ -1,6 +1,7 @@
 //! A complete, checked set of parameters.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
@@ -75,7 +76,7 @@ impl Params {
             );
         }
 
-        let mut values = Vec::new();
+        let mut values = Vec::with_capacity(Param::all().count());
         for param in Param::all() {
             let context = Context { formulation, method, earlier: &values };
             let given = accepted(param)?;
@@ -97,6 +98,15 @@ impl Params {
     pub fn restore(mut given: Vec<(Param, Value)>) -> Result<Self, ParamError> {
         given.splice(..0, Param::all().filter_map(|param| Some((param, param.as_before()?))));
         Self::new(&given)
+    }
+
+    /// Changes a value that is in use and that no other depends on: far cheaper than starting anew.
+    pub fn vary(&mut self, param: Param, value: &Value) -> Result<(), ParamError> {
+        if self.get(param).is_none() || Param::SELECTORS.contains(&param) || !param.kind().is_axis() {
+            return refuse(param, "cannot be varied by itself");
+        }
+        self.values[param as usize] = Some(param.kind().accept(value).or_else(|cause| refuse(param, cause))?);
+        Ok(())
     }
 
     /// Adds the user's own values, which replace `{name}` in the command, and the command's files.
@@ -134,7 +144,11 @@ impl Params {
 
     /// The parameters that [`restore`](Self::restore) needs, and that task ids depend on.
     pub fn significant(&self) -> impl Iterator<Item = (Param, &Value)> {
-        self.iter().filter(|(param, value)| param.as_before().as_ref() != Some(value))
+        Param::all().filter_map(|param| Some((param, self.get_significant(param)?)))
+    }
+
+    fn get_significant(&self, param: Param) -> Option<&Value> {
+        self.get(param).filter(|value| param.as_before().as_ref() != Some(value))
     }
 
     /// The user's own values, by name.
@@ -179,20 +193,26 @@ impl Params {
         self.digest_except(revision, None)
     }
 
+    /// Whether all else is equal.
+    pub fn differs_only_in(&self, axis: Param, other: &Self) -> bool {
+        Param::all().all(|param| param == axis || self.get(param) == other.get(param)) && (&self.vars, &self.files) == (&other.vars, &other.files)
+    }
+
     /// Equal for parameters that differ only in `axis`.
     pub fn curve_key(&self, axis: Param) -> Id {
         self.digest_except(0, Some(axis))
     }
 
     fn digest_except(&self, revision: u32, left_out: Option<Param>) -> Id {
-        let counted = self.significant().filter(|(param, _)| Some(*param) != left_out);
         // By name, so that the order of the declarations is free to change.
-        let mut named: Vec<_> = counted.map(|(param, value)| (param.name(), value)).collect();
-        named.sort_unstable_by_key(|(name, _)| *name);
+        static BY_NAME: LazyLock<BTreeMap<&str, Param>> =
+            LazyLock::new(|| Param::all().map(|param| (param.name(), param)).collect());
         let mut digest = Digest::new("parameters");
         digest.integer(revision.into());
-        for (name, value) in named {
-            value.digest(digest.text(name));
+        for (name, &param) in BY_NAME.iter().filter(|(_, param)| Some(**param) != left_out) {
+            if let Some(value) = self.get_significant(param) {
+                value.digest(digest.text(name));
+            }
         }
         for (name, value) in &self.vars {
             value.digest(digest.text("{var}").text(name));
