@@ -19,7 +19,8 @@ pub(crate) fn table_order<'a>(grid: &'a Grid) -> Vec<(u32, u32)> {
     let place = |cell: Cell<'a>| {
         let is_same = |(other, _): &(Cell, Id)| other.params().differs_only_in(Param::MuMax, cell.params());
         let known = last.take().filter(is_same);
- let (_, key) = last.insert(known.unwrap_or_else(|| (cell.clone(), cell.params().curve_key(Param::MuMax))));
+        let (_, key) =
+            last.insert(known.unwrap_or_else(|| (cell.clone(), cell.params().curve_key(Param::MuMax))));
         let set = cell.set().map_or(0, |set| std::ptr::from_ref(set).addr());
         ((*key, set), mu_max(&cell), cell.tasks().start)
     };

@@ -81,7 +81,11 @@ struct Gathered {
 impl Gathered {
     fn finish(self, rows: usize) -> Column {
         let column = self.builder.finish();
-        if self.leading_null.is_some() { Series::full_null(column.name().clone(), rows, column.dtype()).into() } else { column }
+        if self.leading_null.is_some() {
+            Series::full_null(column.name().clone(), rows, column.dtype()).into()
+        } else {
+            column
+        }
     }
 }
 
@@ -97,7 +101,10 @@ pub(crate) struct Group {
 impl Sink for Group {
     fn put(&mut self, name: [&str; 2], field: Field) {
         if self.rows == 0 {
-            self.columns.push(Gathered { builder: Builder::new(name.concat().into(), &field), leading_null: field.as_null() });
+            self.columns.push(Gathered {
+                builder: Builder::new(name.concat().into(), &field),
+                leading_null: field.as_null(),
+            });
         }
         let column = &mut self.columns[self.next];
         self.next += 1;

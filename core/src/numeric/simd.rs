@@ -70,12 +70,6 @@ impl Lanes {
         Self(from_fn(|lane| if self.0[lane] < other.0[lane] { then.0[lane] } else { otherwise.0[lane] }))
     }
 
-    /// A bit for each lane that is at most `limit`.
-    #[inline(always)]
-    pub(crate) fn at_most(self, limit: f64) -> u64 {
-        (0..LANES).fold(0_u8, |bits, lane| bits | u8::from(self.0[lane] <= limit) << lane).into()
-    }
-
     /// Folds the lanes pairwise, in a fixed order.
     #[inline(always)]
     pub(crate) fn reduce(self, join: impl Fn(f64, f64) -> f64) -> f64 {
@@ -123,6 +117,17 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.reduce(f64::add) + rest
 }
 
+/// A bit for each value of up to eight blocks that is at most `limit`.
+#[inline(always)]
+pub(crate) fn at_most(blocks: &[Lanes], limit: f64) -> u64 {
+    let mut bits = [0_u64; LANES];
+    for block in blocks.iter().rev() {
+        bits = from_fn(|lane| bits[lane] << LANES | if block.0[lane] <= limit { 1 << lane } else { 0 });
+        keep_lanes();
+    }
+    bits.into_iter().fold(0, |all, bits| all | bits)
+}
+
 /// The positions of the ones in a word, lowest first.
 pub(crate) struct SetBits(pub(crate) u64);
 
@@ -145,4 +150,11 @@ pub(crate) fn prefetch<T>(value: &T) {
         sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(std::ptr::from_ref(value).cast());
     }
     let _ = value;
+}
+
+/// Goes in the body of a loop over [`Lanes`]. Without it the compiler may vectorise across the
+/// iterations instead, and spend its time shuffling.
+#[inline(always)]
+pub(crate) fn keep_lanes() {
+    std::hint::black_box(());
 }

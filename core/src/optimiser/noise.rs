@@ -71,8 +71,15 @@ impl Noise {
 
     /// Where in [`values`](Self::values) a variable's sequence starts.
     #[inline(always)]
-    pub(crate) fn offset(&self, variable: usize) -> usize {
+    fn offset(&self, variable: usize) -> usize {
         self.dealt[variable] as usize * self.samples
+    }
+
+    /// The same for each variable in turn.
+    #[inline(always)]
+    pub(crate) fn offsets(&self) -> impl Iterator<Item = usize> {
+        let samples = self.samples;
+        self.dealt.iter().map(move |&sequence| sequence as usize * samples)
     }
 
     #[inline(always)]

@@ -195,7 +195,8 @@ impl Params {
 
     /// Whether all else is equal.
     pub fn differs_only_in(&self, axis: Param, other: &Self) -> bool {
-        Param::all().all(|param| param == axis || self.get(param) == other.get(param)) && (&self.vars, &self.files) == (&other.vars, &other.files)
+        Param::all().all(|param| param == axis || self.get(param) == other.get(param))
+            && (&self.vars, &self.files) == (&other.vars, &other.files)
     }
 
     /// Equal for parameters that differ only in `axis`.

@@ -6,7 +6,7 @@ use super::map::Map;
 use super::ruler::{Ruler, Trail};
 use super::subtour::Subtour;
 use crate::numeric::lesser;
-use crate::numeric::simd::{LANES, Lanes, SetBits};
+use crate::numeric::simd::{LANES, Lanes, SetBits, at_most, vectorised};
 use crate::tsp::{Neighbour, Node, Visitor};
 
 #[derive(Default)]
@@ -34,66 +34,80 @@ impl FarSearch {
     }
 
     /// The label that the city of `rank` is to follow.
-    #[inline(always)]
-    pub(super) fn place<R: Ruler>(
+    #[inline(never)]
+    pub(super) fn place(
         &mut self,
         map: &Map,
-        ruler: &R,
+        ruler: impl Ruler,
         subtour: &Subtour,
         sequence: Sequence,
         rank: usize,
     ) -> u32 {
-        let city = sequence.order[rank];
-        self.found.clear();
-        if rank <= R::WORTH_SCANNING {
-            self.scan(map, ruler, city, &sequence.order[..rank]);
-        } else {
-            self.search(map, sequence, rank);
-        }
-        let reach =
-            2.0 * self.found.iter().fold(f64::INFINITY, |least, anchor| lesser(anchor.distance, least));
-        let mut best = (f64::INFINITY, 0.0, 0, 0);
-        for anchor in self.found.iter().filter(|anchor| anchor.distance <= reach) {
-            let (cost, after) = subtour.price(ruler, city, map.labels[anchor.city as usize], anchor.distance);
-            let is_nearer = (anchor.distance < best.1) | (anchor.distance == best.1) & (anchor.city < best.2);
-            let wins = (cost < best.0) | (cost == best.0) & is_nearer;
-            best = select_unpredictable(wins, (cost, anchor.distance, anchor.city, after), best);
-        }
-        best.3
+        // Apart from the caller's loop, whose registers this would crowd.
+        vectorised(
+            #[inline(always)]
+            || self.find_place(map, ruler, subtour, sequence, rank),
+        )
     }
 
     #[inline(always)]
-    fn scan(&mut self, map: &Map, ruler: &impl Ruler, from: u32, subtour: &[u32]) {
-        let blocks = subtour.len().div_ceil(LANES);
+    fn find_place<R: Ruler>(
+        &mut self,
+        map: &Map,
+        ruler: R,
+        subtour: &Subtour,
+        sequence: Sequence,
+        rank: usize,
+    ) -> u32 {
+        let origin = ruler.origin(sequence.order[rank]);
+        let mut best = (f64::INFINITY, 0.0, 0, 0);
+        let mut consider = |label: u32, away: f64| {
+            let ((cost, after), city) =
+                (subtour.price(ruler, origin, label, away), map.cities[label as usize]);
+            let is_nearer = (away < best.1) | (away == best.1) & (city < best.2);
+            best = select_unpredictable(
+                (cost < best.0) | (cost == best.0) & is_nearer,
+                (cost, away, city, after),
+                best,
+            );
+        };
+        if rank > R::WORTH_SCANNING {
+            let reach = 2.0 * self.search(map, sequence, rank);
+            for anchor in self.found.iter().filter(|anchor| anchor.distance <= reach) {
+                consider(map.labels[anchor.city as usize], anchor.distance);
+            }
+            return best.3;
+        }
+        let (inserted, blocks) = (&sequence.order[..rank], rank.div_ceil(LANES));
         if self.rough.len() < blocks {
             self.rough.resize(blocks, Lanes::ZERO);
         }
         let rough = &mut self.rough[..blocks];
-        ruler.rough_to_all(from, subtour, &mut self.trail, rough);
-        let least = rough.iter().fold(Lanes::INFINITY, |least, &rough| rough.min(least)).reduce(lesser);
-        let reach = ruler.coarsen(2.0 * ruler.refine(least));
+        let reach =
+            2.0 * ruler.refine(ruler.rough_to_all(origin, inserted, &mut self.trail, rough).reduce(lesser));
         for (word, blocks) in rough.chunks(64 / LANES).enumerate() {
-            let mut near = 0;
-            for (block, lanes) in blocks.iter().enumerate() {
-                near |= lanes.at_most(reach) << (block * LANES);
-            }
-            for place in SetBits(near) {
-                let distance = ruler.refine(blocks[place / LANES].0[place % LANES]);
-                self.found
-                    .push(Neighbour { distance, city: map.cities[subtour[64 * word + place] as usize] });
+            for place in SetBits(at_most(blocks, ruler.coarsen(reach))) {
+                let away = ruler.refine(blocks[place / LANES].0[place % LANES]);
+                if away <= reach {
+                    consider(inserted[64 * word + place], away);
+                }
             }
         }
+        best.3
     }
 
-    fn search(&mut self, map: &Map, sequence: Sequence, rank: usize) {
+    /// Fills `found`, and returns r.
+    fn search(&mut self, map: &Map, sequence: Sequence, rank: usize) -> f64 {
+        self.found.clear();
         let rank_of = |city: u32| sequence.ranks[map.labels[city as usize] as usize][sequence.lane];
         if self.first_ranks.is_empty() {
             map.tree.summarise(&mut self.first_ranks, rank_of, i32::min);
         }
         let from = map.cities[sequence.order[rank] as usize];
         let nearest = Neighbour { distance: f64::INFINITY, city: 0 };
-        map.tree
-            .search(from, &mut WithinTwice { map, search: self, rank_of, rank: rank as i32, from, nearest });
+        let mut visitor = WithinTwice { map, search: self, rank_of, rank: rank as i32, from, nearest };
+        map.tree.search(from, &mut visitor);
+        visitor.nearest.distance
     }
 }
 

@@ -1,20 +1,40 @@
 //! What is worked out once for an instance. Cities get new numbers, their labels, in the k-d
 //! tree's order, so that cities near on the map are near in memory.
 
-use super::ruler::Rulers;
+use super::ruler::Measures;
 use crate::instance::Instance;
+use crate::numeric::simd::prefetch;
 use crate::tsp::{KdTree, nearest};
 
 /// The length of a neighbour list: one bit of a `u64` for each entry.
 pub(super) const LISTED: usize = 64;
 
+/// The nearest labels in order, padded with the city's own.
+#[repr(align(64))]
 pub(super) struct List {
-    /// The nearest labels in order, padded with the city's own.
     pub(super) labels: [u32; LISTED],
     pub(super) distances: [f64; LISTED],
-    /// If entry q is the nearest city of the subtour, the number of entries within 2r.
-    /// [`LISTED`] means that the list may not reach far enough.
+}
+
+impl List {
+    /// Asks for the entries from `first` on, as far as they are mostly needed.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, first: usize) {
+        let first = first % (LISTED / 2);
+        prefetch(&self.labels[first]);
+        prefetch(&self.distances[first]);
+        prefetch(&self.distances[first + 8]);
+    }
+}
+
+/// The same again, packed for reading from end to end.
+pub(super) struct Roll {
+    pub(super) labels: [u32; LISTED],
+    /// If entry q is the nearest city of the subtour, the number of entries within 2r. Zero if the
+    /// list may not reach that far.
     pub(super) within_twice: [u8; LISTED],
+    /// A bit for each q whose 2r ends within the first half, which is mostly all that has to be read.
+    pub(super) settled_early: u32,
 }
 
 pub(super) struct Map<'a> {
@@ -24,7 +44,8 @@ pub(super) struct Map<'a> {
     pub(super) cities: Vec<u32>,
     pub(super) labels: Vec<u32>,
     pub(super) lists: Vec<List>,
-    pub(super) rulers: Rulers<'a>,
+    pub(super) rolls: Vec<Roll>,
+    pub(super) measures: Measures,
     /// Beside its twins a city costs exactly nothing, so the first twin settles the matter.
     pub(super) zero_means_twin: bool,
 }
@@ -38,28 +59,29 @@ impl<'a> Map<'a> {
         let zero_means_twin = instance.zero_means_twin();
         let list = |&city: &u32| {
             let neighbours = nearest(instance, &tree, city, LISTED);
-            let mut list = List {
-                labels: [labels[city as usize]; LISTED],
-                distances: [0.0; LISTED],
-                within_twice: [0; LISTED],
-            };
+            let mut list = List { labels: [labels[city as usize]; LISTED], distances: [0.0; LISTED] };
+            let (mut within_twice, mut settled_early) = ([0; LISTED], 0);
             for (entry, neighbour) in neighbours.iter().enumerate() {
-                let is_twin = zero_means_twin && neighbour.distance == 0.0;
-                let within = neighbours.partition_point(|other| other.distance <= 2.0 * neighbour.distance);
-                list.labels[entry] = labels[neighbour.city as usize];
-                list.distances[entry] = neighbour.distance;
-                list.within_twice[entry] = if is_twin { entry + 1 } else { within } as u8;
+                (list.labels[entry], list.distances[entry]) =
+                    (labels[neighbour.city as usize], neighbour.distance);
+                let within = match neighbour.distance {
+                    0.0 if zero_means_twin => entry + 1,
+                    distance => neighbours.partition_point(|other| other.distance <= 2.0 * distance),
+                };
+                within_twice[entry] = (within % LISTED) as u8;
+                settled_early |= if within <= LISTED / 2 { 1 << entry } else { 0 };
             }
-            list
+            (Roll { labels: list.labels, within_twice, settled_early }, list)
         };
-        let lists = cities.iter().map(list).collect();
+        let (rolls, lists) = cities.iter().map(list).unzip();
         Self {
             instance,
-            rulers: Rulers::new(instance, &cities),
+            measures: Measures::new(instance, &cities),
             tree,
             cities,
             labels,
             lists,
+            rolls,
             zero_means_twin,
         }
     }

@@ -3,7 +3,7 @@
 
 use std::array::from_fn;
 
-use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::simd::{LANES, Lanes, keep_lanes};
 use crate::numeric::{greater, lesser};
 
 #[derive(Default)]
@@ -39,15 +39,17 @@ impl Orders {
             // Adding 2⁵² leaves the rounded number in the low bits.
             let rounded = (Lanes::splat(high) - priority) * scale + (1_u64 << 52) as f64;
             *keys = from_fn(|lane| rounded.0[lane].to_bits() as u32);
+            keep_lanes();
         }
         for lane in 0..lanes.min(LANES) {
             self.sort_keys(lane, bits);
             self.settle_ties(lane, cities);
             let order = &mut self.orders[lane];
             order.resize(count, 0);
+            let ranks = &mut self.ranks[..];
             for (rank, (label, &entry)) in order.iter_mut().zip(&self.entries[1]).enumerate() {
                 *label = entry as u32;
-                self.ranks[*label as usize][lane] = rank as i32;
+                ranks[*label as usize][lane] = rank as i32;
             }
         }
     }
@@ -59,24 +61,27 @@ impl Orders {
         second.resize(self.keys.len(), 0);
         self.counts.clear();
         self.counts.resize(1 << bits, [0; 2]);
-        let (counts, mask) = (&mut self.counts[..], (1 << bits) - 1);
-        for keys in &self.keys {
-            counts[(keys[lane] & mask) as usize][0] += 1;
-            counts[(keys[lane] >> bits) as usize][1] += 1;
+        let (keys, first, second) = (&self.keys[..], &mut first[..], &mut second[..]);
+        // Masking both digits shows the compiler that they are in range.
+        let (lane, mask) = (lane % LANES, (1_usize << bits) - 1);
+        let counts = &mut self.counts[..=mask];
+        for keys in keys {
+            counts[keys[lane] as usize & mask][0] += 1;
+            counts[(keys[lane] >> bits) as usize & mask][1] += 1;
         }
         let mut starts = [0; 2];
         for count in counts.iter_mut() {
             (*count, starts) = (starts, [starts[0] + count[0], starts[1] + count[1]]);
         }
-        for (label, keys) in self.keys.iter().enumerate() {
-            let place = &mut counts[(keys[lane] & mask) as usize][0];
-            first[*place as usize] = u64::from(keys[lane]) << 32 | label as u64;
-            *place += 1;
+        let mut next_place = |digit: usize, pass: usize| {
+            let count = &mut counts[digit & mask][pass];
+            std::mem::replace(count, *count + 1) as usize
+        };
+        for (label, keys) in keys.iter().enumerate() {
+            first[next_place(keys[lane] as usize, 0)] = u64::from(keys[lane]) << 32 | label as u64;
         }
         for &entry in first.iter() {
-            let place = &mut counts[(entry >> (32 + bits)) as usize][1];
-            second[*place as usize] = entry;
-            *place += 1;
+            second[next_place((entry >> (32 + bits)) as usize, 1)] = entry;
         }
     }
 

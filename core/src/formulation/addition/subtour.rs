@@ -7,27 +7,31 @@ use crate::numeric::lesser;
 
 /// A city's neighbours in the tour, the next and then the previous, and the edges to them.
 #[derive(Clone, Copy, Default)]
-struct Stop {
+pub(super) struct Stop {
     edges: [f64; 2],
     beside: [u32; 2],
 }
 
-#[derive(Default)]
-pub(super) struct Subtour {
-    stops: Vec<Stop>,
-}
+/// Has a stop for each label; those of cities still outside mean nothing.
+pub(super) struct Subtour<'a>(&'a mut [Stop]);
 
-impl Subtour {
-    pub(super) fn start(&mut self, cities: usize, first: u32) {
-        self.stops.resize(cities, Stop::default());
-        self.stops[first as usize] = Stop { edges: [0.0; 2], beside: [first; 2] };
+impl<'a> Subtour<'a> {
+    #[inline(always)]
+    pub(super) fn new(stops: &'a mut [Stop], first: u32) -> Self {
+        stops[first as usize] = Stop { edges: [0.0; 2], beside: [first; 2] };
+        Self(stops)
+    }
+
+    #[inline(always)]
+    pub(super) fn reborrow(&mut self) -> Subtour<'_> {
+        Subtour(self.0)
     }
 
     /// The cheaper place for `city` beside `anchor`, which is `away` from it: the cost, and the
     /// label that `city` would follow.
     #[inline(always)]
-    pub(super) fn price(&self, ruler: &impl Ruler, city: u32, anchor: u32, away: f64) -> (f64, u32) {
-        let Stop { edges, beside } = self.stops[anchor as usize];
+    pub(super) fn price<R: Ruler>(&self, ruler: R, city: R::Origin, anchor: u32, away: f64) -> (f64, u32) {
+        let Stop { edges, beside } = self.0[anchor as usize];
         let far = ruler.to_both(city, beside);
         let (after, before) = (away + far[0] - edges[0], away + far[1] - edges[1]);
         (lesser(before, after), select_unpredictable(before < after, beside[1], anchor))
@@ -35,31 +39,29 @@ impl Subtour {
 
     #[inline(always)]
     pub(super) fn next(&self, label: u32) -> u32 {
-        self.stops[label as usize].beside[0]
+        self.0[label as usize].beside[0]
     }
 
     /// Puts `city` between `previous` and `next`.
     #[inline(always)]
-    pub(super) fn insert(&mut self, ruler: &impl Ruler, city: u32, [previous, next]: [u32; 2]) {
-        let (stops, edges) = (&mut self.stops[..], ruler.to_both(city, [next, previous]));
+    pub(super) fn insert(&mut self, ruler: impl Ruler, city: u32, previous: u32, next: u32) {
+        let (stops, edges) = (&mut *self.0, ruler.to_both(ruler.origin(city), [next, previous]));
         stops[city as usize] = Stop { edges, beside: [next, previous] };
         (stops[previous as usize].beside[0], stops[previous as usize].edges[0]) = (city, edges[1]);
         (stops[next as usize].beside[1], stops[next as usize].edges[1]) = (city, edges[0]);
     }
 
     /// The length of the two edges at each label of the finished tour.
-    #[inline(always)]
     pub(super) fn shares(&self) -> impl Iterator<Item = f64> {
-        self.stops.iter().map(|stop| stop.edges[0] + stop.edges[1])
+        self.0.iter().map(|stop| stop.edges[0] + stop.edges[1])
     }
 
     /// Summed by label, so that one cycle has one length however it was built.
-    #[inline(always)]
     pub(super) fn length(&self) -> f64 {
         self.shares().sum::<f64>() / 2.0
     }
 
     pub(super) fn cycle(&self) -> impl Iterator<Item = u32> {
-        std::iter::successors(Some(0), |&label| Some(self.next(label))).take(self.stops.len())
+        std::iter::successors(Some(0), |&label| Some(self.next(label))).take(self.0.len())
     }
 }
