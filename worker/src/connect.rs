@@ -116,7 +116,11 @@ impl Dialler {
 }
 
 fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+    let root = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
+    match root.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
+        Some(std::io::ErrorKind::UnexpectedEof) => "the connection closed".to_owned(),
+        _ => root.to_string(),
+    }
 }
 
 pub(crate) async fn download(mut client: Client, id: Id) -> Option<Vec<u8>> {

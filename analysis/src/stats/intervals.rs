@@ -64,7 +64,11 @@ pub(crate) fn proportion(units: impl Iterator<Item = Unit> + Clone) -> Option<Es
         0.0
     };
     let correlation = ((evidence * measured + 0.5) / (evidence + 1.0)).clamp(0.0, 1.0);
-    let pull = NORMAL * NORMAL * (1.0 + correlation * fellows) / all.runs;
+    // The more the interval rests on that estimate, the nearer it comes to Student's on the units.
+    let is_estimated = evidence > 0.0 && fellows > 0.0 && correlation > 0.0;
+    let quantile =
+        if is_estimated { t_quantile(((count - 1) as f64 / correlation) as usize) } else { NORMAL };
+    let pull = quantile * quantile * (1.0 + correlation * fellows) / all.runs;
     let (centre, margin) = (value + pull / 2.0, (pull * (value * (1.0 - value) + pull / 4.0)).sqrt());
     let bound = |bound: f64| (bound / (1.0 + pull)).clamp(0.0, 1.0);
     let low = if all.sum == 0.0 { 0.0 } else { bound(centre - margin) };

@@ -144,31 +144,33 @@ impl<'a> Hub<'a> {
     async fn handle(&mut self, id: WorkerId, event: Event) {
         let now = self.started.elapsed();
         self.scheduler.heard(id, now);
-        let has_joined = self.connections.get(&id).map(|connection| connection.worker.is_some());
-        let handled = match (event, has_joined) {
-            (Event::Opened(link), _) => {
-                Ok(drop(self.connections.insert(id, Connection { link, worker: None })))
-            }
-            // It was dropped, and will send again what matters when it reconnects.
-            (_, None) | (Event::Message(None), _) => Ok(()),
-            (Event::Closed, _) => Ok(self.lose(id, now)),
-            (Event::Malformed(cause), _) => Err(cause),
-            (Event::Message(Some(Report::Hello(hello))), Some(false)) => Ok(self.greet(id, hello, now)),
-            (Event::Message(Some(Report::Results(results))), Some(true)) => {
-                self.take(id, results, now).await.map_err(|error| error.to_string())
-            }
-            (Event::Message(Some(Report::Returned(returned))), Some(true)) => {
-                Ok(self.scheduler.take_back(id, &self.intake.find_all(&returned.tasks), now))
-            }
-            (Event::Message(Some(Report::Goodbye(_))), Some(true)) => Ok(self.see_off(id, now).await),
-            (Event::Message(Some(_)), _) => Err("a message came out of turn".to_owned()),
-        };
-        if let Err(cause) = handled
+        if let Err(error) = self.interpret(id, event, now).await
             && let Some(connection) = self.connections.remove(&id)
         {
             self.scheduler.leave(id, now);
-            connection.link.refuse(tonic::Status::invalid_argument(cause));
+            connection.link.refuse(tonic::Status::invalid_argument(error.to_string()));
         }
+    }
+
+    async fn interpret(&mut self, id: WorkerId, event: Event, now: Duration) -> Result<(), Malformed> {
+        let has_joined = self.connections.get(&id).map(|connection| connection.worker.is_some());
+        match (event, has_joined) {
+            (Event::Opened(link), _) => drop(self.connections.insert(id, Connection { link, worker: None })),
+            // It was dropped, and will send again what matters when it reconnects.
+            (_, None) | (Event::Message(None), _) => {}
+            (Event::Closed, _) => self.lose(id, now),
+            (Event::Malformed(error), _) => return Err(error),
+            (Event::Message(Some(report)), Some(has_joined)) => match (report, has_joined) {
+                (Report::Hello(hello), false) => self.greet(id, hello, now),
+                (Report::Results(results), true) => self.take(id, results, now).await?,
+                (Report::Returned(returned), true) => {
+                    self.scheduler.take_back(id, &self.intake.find_all(&returned.tasks), now)
+                }
+                (Report::Goodbye(_), true) => self.see_off(id, now).await,
+                _ => return Err(Malformed::new("a message came out of turn")),
+            },
+        }
+        Ok(())
     }
 
     fn greet(&mut self, id: WorkerId, hello: Hello, now: Duration) {

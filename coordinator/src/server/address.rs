@@ -59,7 +59,7 @@ pub(crate) fn listen(
         None if bound.ip().is_unspecified() => {
             let interfaces = if_addrs::get_if_addrs().unwrap_or_default();
             let outward = interfaces.iter().filter(|interface| {
-                !interface.is_loopback() && !(interface.is_link_local() && interface.ip().is_ipv6())
+                !(interface.is_loopback() || interface.is_link_local() && interface.ip().is_ipv6())
             });
             outward
                 .map(if_addrs::Interface::ip)

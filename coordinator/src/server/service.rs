@@ -10,7 +10,7 @@ use snr_proto::wire::coordinator_message::Body as Order;
 use snr_proto::wire::coordinator_server::Coordinator;
 use snr_proto::wire::worker_message::Body as Report;
 use snr_proto::wire::{CoordinatorMessage, FetchRequest, Part, WorkerMessage};
-use snr_proto::{Assembler, Divisible, PART_BYTES, VERSION_HEADER};
+use snr_proto::{Assembler, Divisible, Malformed, PART_BYTES, VERSION_HEADER};
 use tokio::sync::mpsc;
 use tokio_stream::Stream;
 use tokio_stream::wrappers::UnboundedReceiverStream;
@@ -23,7 +23,7 @@ pub(crate) enum Event {
     Opened(Link),
     /// `None` is only a sign of life.
     Message(Option<Report>),
-    Malformed(String),
+    Malformed(Malformed),
     Closed,
 }
 
@@ -121,12 +121,12 @@ async fn forward(
         event = match messages.message().await {
             Ok(Some(message)) => match assembler.push(message) {
                 Ok(whole) => Event::Message(whole.and_then(|message| message.body)),
-                Err(error) => Event::Malformed(error.to_string()),
+                Err(error) => Event::Malformed(error),
             },
             Err(status)
                 if status.code() == Code::OutOfRange || status.message().contains("failed to decode") =>
             {
-                Event::Malformed(status.message().to_owned())
+                Event::Malformed(Malformed::new(status.message()))
             }
             Ok(None) | Err(_) => Event::Closed,
         };

@@ -166,8 +166,6 @@ parameters! { |c|
     Selectivity "selectivity": Kind::Real(Bounds::within(0.0, 10.0)),
         used if c.method == Method::SnrLocal,
         default Some(1.0);
-    /// The share of each priority that `snr-local` takes off in each iteration, so that the order does not freeze.
-    Decay "decay": Kind::Real(Bounds::within(0.0, 1.0)), used if c.method == Method::SnrLocal, default Some(0.0);
     /// The program and its arguments.
     Command "command": Kind::Arguments, used if c.formulation == Formulation::Command;
     /// Whether f and μ are kept for each iteration.

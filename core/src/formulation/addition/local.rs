@@ -21,7 +21,7 @@ pub(crate) fn snr_local(search: &mut Search, addition: &mut Addition) -> Result<
         search.params.count(Param::Neighbours),
         search.params.real(Param::Selectivity),
     );
-    let (cities, kept) = (addition.map.cities.len(), 1.0 - search.params.real(Param::Decay));
+    let cities = addition.map.cities.len();
     let mut objective = WithShares { addition, shares: Vec::new() };
     search.begin(&mut objective)?;
     let mut noise = search.noise();
@@ -38,7 +38,7 @@ pub(crate) fn snr_local(search: &mut Search, addition: &mut Addition) -> Result<
             credit.slopes(map, shares, &noise, job * LABELS_IN_A_JOB, local, out);
         })?;
         map.cities.iter().zip(&by_label).for_each(|(&city, &slope)| uphill[city as usize] = slope);
-        search.found.x.iter_mut().for_each(|x| *x *= kept);
+
         search.descend(&mut objective, &mut uphill)?;
     }
     Ok(())

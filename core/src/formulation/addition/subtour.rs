@@ -61,7 +61,7 @@ impl<'a> Subtour<'a> {
         self.shares().sum::<f64>() / 2.0
     }
 
-    pub(super) fn cycle(&self) -> impl Iterator<Item = u32> {
+    pub(super) fn labels(&self) -> impl Iterator<Item = u32> {
         std::iter::successors(Some(0), |&label| Some(self.next(label))).take(self.0.len())
     }
 }

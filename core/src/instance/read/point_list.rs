@@ -55,14 +55,13 @@ fn records(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Line>, InputError>
             line.text.extend([" ", &more.text]);
         }
         let is_comment = line.text.starts_with("# ");
-        if line.text.contains(char::is_alphanumeric) && !(is_comment && records.len() > PREAMBLE) {
+        let is_empty = line.text.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
+        if !(is_empty || is_comment && records.len() > PREAMBLE) {
             uncommented += usize::from(!is_comment);
             limit
                 .check(uncommented.saturating_sub(PREAMBLE))
                 .map_err(|cause| lines.error_at(&line, cause))?;
             records.push(line);
-        } else if !is_comment && line.text.contains(['?', '∞']) {
-            return Err(lines.error_at(&line, "a coordinate is missing"));
         }
     }
     Ok(records)
@@ -119,6 +118,15 @@ fn layout<'a>(
             return Err(lines.error_at(above.line, "this looks like a city, but stands above the header"));
         }
         return Ok(Layout { data, columns, width: header.width() });
+    }
+    // Passing over such a remark would read degrees as a plane.
+    if let Some(remark) = header.map(|index| &rows[index])
+        && columns::by_name(remark, &mut Vec::new()).is_ok_and(|named| named.metric == Metric::GreatCircle)
+    {
+        return Err(lines.error_at(
+            remark.line,
+            "this comment names latitude and longitude, but not every column; write a full header",
+        ));
     }
 
     let rows = uncommented(rows);

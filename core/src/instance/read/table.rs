@@ -12,7 +12,7 @@ const SEPARATORS: [Separator; 5] = [Some(b','), None, Some(b'|'), Some(b';'), So
 pub(super) struct Row<'a> {
     pub(super) line: &'a Line,
     pub(super) fields: Vec<String>,
-    /// A line that begins with `#`. It may still be the header.
+    /// It may still be the header.
     pub(super) is_comment: bool,
 }
 
@@ -50,14 +50,13 @@ impl<'a> Table<'a> {
 fn rows<'a>(lines: &'a [Line], separator: Separator) -> impl Iterator<Item = Row<'a>> {
     let mut splitter = Splitter::new(separator);
     let row = move |line: &'a Line| {
-        let text = &line.text;
-        let comment = text.trim_start().strip_prefix('#');
-        let uncommented = splitter.split(comment.unwrap_or(text));
-        let row = Row { line, fields: uncommented, is_comment: comment.is_some() };
-        // `#` also heads a column of row numbers, and begins names such as `#12`.
-        let whole = comment.map(|_| Row { line, fields: splitter.split(text), is_comment: false });
-        let is_numbered = comment.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
-        whole.filter(|whole| is_numbered && whole.numbers() >= 2).unwrap_or(row)
+        let fields = splitter.split(&line.text);
+        // `#` also heads a column of row numbers, and begins `#N/A` and names such as `#12`.
+        let is_comment = |rest: &&str| fields.len() == 1 || rest.starts_with([' ', '#']);
+        match line.text.trim_start().strip_prefix('#').filter(is_comment) {
+            Some(comment) => Row { line, fields: splitter.split(comment), is_comment: true },
+            None => Row { line, fields, is_comment: false },
+        }
     };
     lines.iter().map(row).filter(|row| row.width() > 0)
 }

@@ -1,0 +1,185 @@
+//! A real Slurm, a real sshd and a really full disk. These need root, and `scripts/system-tests` runs them.
+
+use std::process::Command;
+
+use rustix::process::Signal;
+
+use crate::support::{SNR, Sandbox, assert_has, is_alive, wait_until};
+
+#[track_caller]
+fn shell(line: &str) -> String {
+    assert!(std::env::var_os("SNR_TEST_NAMESPACE").is_some(), "run this through scripts/system-tests");
+    let output = Command::new("sh").args(["-c", line]).output().unwrap();
+    assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn jobs(states: &str) -> Vec<String> {
+    shell(&format!("squeue --noheader --array --states={states} --format=%i"))
+        .lines()
+        .map(str::to_owned)
+        .collect()
+}
+
+fn wait_for_an_empty_queue() {
+    wait_until("the queue is empty", || jobs("pending,running,completing").is_empty());
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_jobs_are_adopted_replaced_and_cancelled() {
+    wait_for_an_empty_queue();
+    let (sandbox, arguments) =
+        (Sandbox::with_held_tasks(8), "run s.toml --out out --slurm 3 -- --comment=passed-on --time=10");
+    sandbox.write("hold", "");
+    let run = sandbox.start(arguments);
+    wait_until("both nodes work", || sandbox.started() == 2 && sandbox.status()["slurm_running"] == 2);
+    assert_eq!(
+        (&sandbox.status()["slurm_pending"], &sandbox.status()["workers"][0]["threads"]),
+        (&1.into(), &1.into())
+    );
+    assert_eq!(shell("squeue --noheader --array --format=%k"), "passed-on\n".repeat(3));
+    let first = jobs("pending,running");
+    drop(run);
+
+    let mut run = sandbox.start(arguments);
+    run.says("adopted 3 Slurm jobs");
+    wait_until("the workers are back", || sandbox.worker_processes().len() == 2);
+    assert_eq!((jobs("pending,running"), sandbox.started()), (first, 2));
+    for ending in ["scancel", "scontrol requeue", "scancel", "scancel"] {
+        wait_until("both nodes work", || jobs("running").len() == 2 && sandbox.worker_processes().len() == 2);
+        let before = sandbox.worker_processes();
+        shell(&format!("{ending} {}", jobs("running")[0]));
+        wait_until("the worker has left", || sandbox.worker_processes() != before);
+        shell("scancel --state=pending --name=snr");
+    }
+    sandbox.remove("hold");
+    assert_has(&run.exits(0), &["submitted"]);
+    wait_for_an_empty_queue();
+    sandbox.assert_undisturbed();
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_jobs_that_hit_their_time_limit_are_replaced_and_ctrl_c_cancels_the_rest() {
+    wait_for_an_empty_queue();
+    let sandbox = Sandbox::with_held_tasks(1);
+    sandbox.write("hold", "");
+    let mut run = sandbox.start("run s.toml --out out --slurm 1 -- --time=10");
+    wait_until("the task runs", || sandbox.started() == 1);
+    shell(&format!("scontrol update jobid={} endtime=now+1", jobs("running")[0]));
+    wait_until("it runs in another job", || sandbox.started() == 2);
+    assert_has(&shell(&format!("cat '{}'/*", sandbox.path("out/slurm-logs").display())), &["TIME LIMIT"]);
+    run.signal(Signal::INT);
+    assert!(!run.exits(130).contains("lost the worker"));
+    wait_for_an_empty_queue();
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_refusals_and_dying_jobs_end_the_run() {
+    wait_for_an_empty_queue();
+    let sandbox = Sandbox::with_held_tasks(2);
+    assert_has(
+        &sandbox.exits(2, "run s.toml --out out --slurm 2 -- --partition=nowhere"),
+        &["nvalid partition"],
+    );
+    assert_has(
+        &sandbox.exits(1, "run s.toml --out out --slurm 2 --remote-snr /no/snr"),
+        &["ended before they joined", "/no/snr: not found"],
+    );
+    wait_for_an_empty_queue();
+}
+
+/// Puts `snr` on the far host's PATH, or takes it off.
+fn install(program: &str) {
+    shell(&format!("ln -sf '{program}' \"$SNR_TEST_REMOTE_BIN/snr\""));
+}
+
+const LONG: &str = "formulation = 'add'\nmu_max = 1\nmax_iterations = 100\ninstances = 'a.csv'\nseeds = 150";
+
+fn long_sweep() -> Sandbox {
+    let sandbox = Sandbox::new(LONG);
+    sandbox.write(
+        "a.csv",
+        (0..60).map(|city| format!("{},{}\n", city * 37 % 101, city * city % 89)).collect::<String>(),
+    );
+    install(SNR);
+    sandbox
+}
+
+#[test]
+#[ignore = "needs scripts/with-sshd"]
+fn ssh_workers_need_no_shared_disk_and_leave_nothing_behind() {
+    let sandbox = long_sweep();
+    shell(&format!("ssh far \"test ! -e '{}'\"", sandbox.path("a.csv").display()));
+    for ending in [Signal::INT, Signal::KILL] {
+        let mut run = sandbox.start("run s.toml --out out --ssh far --threads 1");
+        wait_until("it works", || {
+            run.output().contains("tasks into")
+                && sandbox.worker_processes().len() == 1
+                && sandbox.status()["rate"].is_f64()
+        });
+        let (worker, join) = (sandbox.worker_processes()[0], sandbox.read("out/join.toml"));
+        assert!(!shell("ps -eww -o args").contains(&snr_proto::JoinFile::parse(&join).unwrap().secret));
+        run.signal(ending);
+        wait_until("it has ended", || run.has_ended());
+        if ending == Signal::KILL {
+            sandbox.exits(0, "run s.toml --out out --ssh far");
+        }
+        wait_until("the worker has gone", || !is_alive(worker));
+    }
+    assert!(
+        sandbox.table("out", "runs").iter().all(|run| run["worker"].as_str().unwrap().starts_with("far:"))
+    );
+    wait_until("no worker is left", || !shell("ps -eww -o args").contains("--tether=drain"));
+    sandbox.assert_undisturbed();
+}
+
+#[test]
+#[ignore = "needs scripts/with-sshd"]
+fn ssh_workers_that_are_cut_off_are_noticed() {
+    let sandbox = long_sweep();
+    let mut run = sandbox.start("run s.toml --out out --ssh far --threads 1");
+    wait_until("it works", || sandbox.status()["rate"].is_f64());
+    shell(
+        "nft 'add table ip cut; add chain ip cut in { type filter hook input priority 0; }; add rule ip cut in iifname near drop'",
+    );
+    run.says("silent for 20 s");
+    shell("nft delete table ip cut");
+    run.exits(0);
+    sandbox.assert_undisturbed();
+}
+
+#[test]
+#[ignore = "needs scripts/with-sshd"]
+fn ssh_hosts_without_the_right_snr_get_advice() {
+    let sandbox = long_sweep();
+    install("/no/snr");
+    assert_has(
+        &sandbox.exits(1, "run s.toml --out out --ssh far"),
+        &["was not found there", "install snr 0."],
+    );
+    install("/bin/ls");
+    assert_has(
+        &sandbox.exits(1, "run s.toml --out out --ssh far"),
+        &["another version or program", "--remote-snr"],
+    );
+}
+
+#[test]
+#[ignore = "needs scripts/with-sshd, for its mount namespace"]
+fn disk_that_fills_gives_a_clear_error_and_the_run_resumes() {
+    let sandbox = Sandbox::new(
+        "formulation = 'sphere'\nmu_max = 1\ndimension = 200\nmax_iterations = 1\nsamples = 2\nseeds = 1000",
+    );
+    let out = sandbox.path("out").display().to_string();
+    shell(&format!("mkdir '{out}' && mount -t tmpfs -o size=600k tmpfs '{out}'"));
+    assert_has(&sandbox.exits(1, "run s.toml --out out"), &["store.sqlite: the disk is full"]);
+    shell(&format!("mount -o remount,size=2600k '{out}'"));
+    assert_has(&sandbox.exits(1, "run s.toml --out out"), &["runs.parquet: the disk is full"]);
+    shell(&format!("mount -o remount,size=20m '{out}'"));
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["computed 0 tasks"]);
+    sandbox.assert_undisturbed();
+    shell(&format!("umount '{out}'"));
+}
