@@ -1,0 +1,206 @@
+#!/usr/bin/env python3
+"""Benchmarks of whole sweeps on the real binary. Needs Linux, polars, and a quiet machine."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+ROOT = Path(__file__).resolve().parent.parent
+NEAR_EMPTY = "formulation = 'tanh2'\nmax_iterations = 1\nsamples = 2\n"
+TWO_WORKERS = "--workers 2 --threads 1"
+
+
+@dataclass
+class Run:
+    folder: Path
+    seconds: float
+    peak_megabytes: float
+    # Up to the moment when the last task was stored.
+    coordinator_cpu_seconds: float
+
+    def column(self, name: str) -> list[float]:
+        return pl.read_parquet(self.folder / "runs.parquet", columns=[name])[name].to_list()
+
+    def microseconds_per_evaluation(self) -> float:
+        return 1e6 * sum(self.column("seconds")) / sum(self.column("evaluations"))
+
+
+@dataclass
+class Bench:
+    snr: Path
+    scratch: Path
+    baseline: Path | None
+
+    def run(self, spec: str, flags: str = "--threads 1", folder: Path | None = None) -> Run:
+        folder = folder or Path(tempfile.mkdtemp(dir=self.scratch))
+        path = self.scratch / "bench.toml"
+        path.write_text(spec)
+        command = [str(self.snr), "run", str(path), "--out", str(folder), *flags.split()]
+        start, cpu = time.perf_counter(), 0.0
+        process = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        )
+        log = ""
+        for line in process.stderr or []:
+            log += line
+            if "writing the tables" in line:
+                user, system = Path(f"/proc/{process.pid}/stat").read_text().split()[13:15]
+                cpu = (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+        _, status, usage = os.wait4(process.pid, 0)
+        if status != 0:
+            raise SystemExit(log)
+        return Run(folder, time.perf_counter() - start, usage.ru_maxrss / 1024, cpu)
+
+
+def tsp(formulation: str, cities: int, count: int = 1, kind: str = "uniform") -> str:
+    mu_max = {"ht": "5.62\nschedule = 'fixed'", "hk": "56.2", "add": "10"}[formulation]
+    instances = f"{{ cities = {cities}, count = {count}, kind = '{kind}' }}"
+    return f"formulation = '{formulation}'\nmu_max = {mu_max}\ninstances = {instances}\n"
+
+
+def kernels(bench: Bench) -> None:
+    specs = {"ht": tsp("ht", 10, 500), "hk": tsp("hk", 100, 30), "add": tsp("add", 1000)}
+    for name, spec in specs.items():
+        ours, theirs = [], []
+        for _ in range(3):
+            ours.append(bench.run(spec).microseconds_per_evaluation())
+            if bench.baseline:
+                answer = subprocess.run([bench.baseline, name], capture_output=True, check=True)
+                theirs.append(float(answer.stdout))
+        print(f"{name}: {statistics.median(ours):.3f} µs an evaluation")
+        if theirs:
+            ratios = sorted(round(other / own, 2) for own, other in zip(ours, theirs, strict=True))
+            print(f"  baseline {statistics.median(theirs):.3f} µs; times faster: {ratios}")
+
+
+def growth(bench: Bench) -> None:
+    for kind in ["uniform", "clustered"]:
+        small, large = (
+            bench.run(tsp("add", cities, kind=kind) + f"max_iterations = {iterations}")
+            for cities, iterations in [(1000, 500), (10_000, 50)]
+        )
+        costs = [run.microseconds_per_evaluation() for run in (small, large)]
+        print(f"add, {kind}: {costs[0]:.0f} µs at 1,000 cities, ", end="")
+        print(f"{costs[1]:.0f} µs at 10,000: {costs[1] / costs[0]:.1f} times")
+
+
+def largest(bench: Bench) -> None:
+    run = bench.run(tsp("add", 100_000) + "max_iterations = 2")
+    print(f"add, 100,000 cities: {run.microseconds_per_evaluation() / 1000:.0f} ms an ", end="")
+    print(f"evaluation, {run.peak_megabytes:.0f} MB, {run.seconds:.0f} s in all")
+
+
+def spreading(bench: Bench) -> None:
+    spec = tsp("add", 1000) + "max_iterations = 300"
+
+    def seconds(threads: int) -> float:
+        return bench.run(spec, f"--threads {threads}").column("seconds")[0]
+
+    ratios = sorted(round(seconds(1) / seconds(2), 2) for _ in range(3))
+    print(f"a lone add run, times faster on two threads: {ratios}")
+
+
+def show_dispatch(label: str, tasks: int, run: Run) -> None:
+    rate = tasks / run.seconds
+    print(f"{label}: {run.seconds:.1f} s, {rate:,.0f} tasks/s, {run.peak_megabytes:.0f} MB")
+
+
+def dispatch(bench: Bench) -> None:
+    for label, axis in [
+        ("a million seeds", "mu_max = 1\nseeds = 1000000"),
+        ("a million values of mu_max", "mu_max = { from = 1, to = 1000000, step = 1 }"),
+    ]:
+        first = bench.run(NEAR_EMPTY + axis, TWO_WORKERS)
+        show_dispatch(label, 10**6, first)
+        print(
+            f"  again, when finished: {bench.run(NEAR_EMPTY + axis, '', first.folder).seconds:.1f} s"
+        )
+
+
+def ten_million(bench: Bench) -> None:
+    runs = [bench.run(f"{NEAR_EMPTY}mu_max = 1\nseeds = {10**n}", TWO_WORKERS) for n in (6, 7)]
+    show_dispatch("ten million seeds", 10**7, runs[1])
+    print(f"  {runs[1].seconds / runs[0].seconds:.1f} times as long as a million")
+
+
+def busy(bench: Bench) -> None:
+    function = "formulation = 'tanh2'\nmu_max = 1\ndimension = 10\n"
+    run = bench.run(function + "max_iterations = 250\nseeds = 4000", TWO_WORKERS)
+    seconds = run.column("seconds")
+    print(f"tasks of {1000 * statistics.mean(seconds):.1f} ms: ", end="")
+    print(f"cores {100 * sum(seconds) / 2 / run.seconds:.1f}% busy")
+    blocks = "[[sweep]]\nmax_iterations = 50\nseeds = 1000\n[[sweep]]\nmax_iterations = 400000\nseeds = 2"
+    run = bench.run(function + blocks, TWO_WORKERS)
+    seconds = run.column("seconds")
+    print(f"1,000 short tasks, then two of {max(seconds):.1f} s: {run.seconds:.1f} s in all")
+
+
+def many_workers(bench: Bench) -> None:
+    # The tasks sleep, so that two cores can host all these workers at once.
+    (bench.scratch / "nap.sh").write_text("while read -r _; do sleep 1; echo 1; done")
+    spec = "formulation = 'command'\ncommand = ['sh', 'nap.sh']\nmethod = 'random'\n"
+    run = bench.run(spec + "max_iterations = 1\nsamples = 1\nseeds = 2500", "--workers 500")
+    print(f"{len(set(run.column('worker')))} workers finished a sweep in {run.seconds:.0f} s")
+
+
+def command(bench: Bench) -> None:
+    source = """#include <stdio.h>
+        #include <stdlib.h>
+        int main(void) {
+            char line[1024];
+            while (fgets(line, sizeof line, stdin)) {
+                double sum = 0;
+                for (char *at = line; *at != '\\n';) { double x = strtod(at, &at); sum += x * x; }
+                printf("%.17g\\n", sum), fflush(stdout);
+            }
+        }"""
+    compiler = ["cc", "-O2", "-xc", "-", "-o", str(bench.scratch / "sphere")]
+    subprocess.run(compiler, input=source, text=True, check=True)
+    spec = "formulation = 'command'\ncommand = ['./sphere']\ndimension = 10\nmu_max = 1\nseeds = 20"
+    print(f"a C program: {bench.run(spec).microseconds_per_evaluation():.1f} µs an evaluation")
+
+
+def capacity(bench: Bench) -> None:
+    many = bench.run(NEAR_EMPTY + "mu_max = 1\nseeds = 1000000", TWO_WORKERS)
+    # Each of these tasks lasts longer than the interval between reports, so it is a message.
+    (bench.scratch / "nap.sh").write_text("while read -r _; do sleep 0.04; echo 1; done")
+    spec = "formulation = 'command'\ncommand = ['sh', 'nap.sh']\nmethod = 'random'\n"
+    single = bench.run(spec + "max_iterations = 1\nsamples = 1\nseeds = 3000", "--workers 50")
+    costs = [1e6 * single.coordinator_cpu_seconds / 3000, many.coordinator_cpu_seconds]
+    print(f"coordinator: {costs[0]:.0f} µs a message, {costs[1]:.1f} µs a result; simulated:")
+    simulation = ["cargo", "bench", "--quiet", "--workspace", "--bench", "capacity", "--"]
+    subprocess.run([*simulation, *map(str, costs)], cwd=ROOT, check=True)
+
+
+PARTS: list[Callable[[Bench], None]] = [
+    *(kernels, growth, largest, spreading, dispatch, ten_million),
+    *(busy, many_workers, command, capacity),
+]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in PARTS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(parts)} (default: all)")
+    parser.add_argument("--snr", type=Path, default=ROOT / "target/release/snr")
+    parser.add_argument(
+        "--baseline", type=Path, help="a program that takes ht, hk or add and prints its µs"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"unknown parts: {', '.join(unknown)}")
+    for name in arguments.parts or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Bench(arguments.snr, Path(scratch), arguments.baseline))
+
+
+if __name__ == "__main__":
+    main()

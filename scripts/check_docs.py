@@ -1,0 +1,88 @@
+#!/usr/bin/env python3
+"""Checks the docs against a binary: their specs plan, their Python runs, their names are complete.
+
+Usage: check_docs.py SNR
+"""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import polars as pl
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language: str) -> list[str]:
+    fence = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
+    found = [block for page in PAGES for block in fence.findall(page.read_text())]
+    require(bool(found), f"the docs have no {language} block")
+    return found
+
+
+def require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise SystemExit(f"check_docs: {fault}")
+
+
+def run(command: list[str | Path], folder: Path) -> str:
+    done = subprocess.run(
+        command, cwd=folder, input="", capture_output=True, text=True, check=False
+    )
+    require(done.returncode == 0, f"{command} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def check_specs(snr: Path, scratch: Path) -> None:
+    schema = json.loads(run([snr, "schema"], scratch))
+    shipped = json.loads((ROOT / "sweeps/spec.schema.json").read_text())
+    require(schema == shipped, "run `snr schema > sweeps/spec.schema.json`")
+    (scratch / "objective.py").touch()
+    specs = sorted((ROOT / "sweeps").rglob("*.toml"))
+    for number, block in enumerate(blocks("toml")):
+        specs.append(scratch / f"docs-{number}.toml")
+        specs[-1].write_text(block)
+    for spec in specs:
+        run([snr, "plan", spec], scratch)
+        jsonschema.validate(tomllib.loads(spec.read_text()), schema)
+    page = (ROOT / "docs/specs.md").read_text()
+    missing = [key for key in schema["properties"] if f"`{key}`" not in page]
+    require(not missing, f"docs/specs.md does not describe {missing}")
+
+
+def check_tables(snr: Path, scratch: Path) -> None:
+    shutil.copytree(ROOT / "sweeps", scratch / "sweeps")
+    run([snr, "run", "sweeps/quick.toml"], scratch)
+    for block in blocks("python"):
+        run([sys.executable, "-c", block], scratch)
+    pages = (ROOT / "docs/tables.md").read_text() + (ROOT / "docs/specs.md").read_text()
+    for table in (scratch / "results/quick").glob("*.parquet"):
+        stems = {re.sub("_(mean|lo|hi|std|median)$", "", c) for c in pl.read_parquet_schema(table)}
+        missing = sorted(stem for stem in stems if f"`{stem}`" not in pages)
+        require(not missing, f"docs/tables.md does not describe {missing} of {table.name}")
+
+
+def check_links() -> None:
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+            require((page.parent / target).exists(), f"{page.name} links to no {target}")
+
+
+def main() -> None:
+    snr = Path(sys.argv[1]).resolve()
+    check_links()
+    with tempfile.TemporaryDirectory() as scratch:
+        check_specs(snr, Path(scratch))
+        check_tables(snr, Path(scratch))
+    print("the docs hold")
+
+
+if __name__ == "__main__":
+    main()
