@@ -1,12 +1,12 @@
 //! Joins the folders of one sweep's shards.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use snr_core::Id;
 use snr_proto::Record;
 
 use crate::folder::{SPEC, STORE};
-use crate::store::{Entry, Store};
+use crate::store::{Entry, Place, Store};
 use crate::sweep::{Shards, Sweep};
 use crate::{Error, Folder, FolderLock, Results};
 
@@ -15,7 +15,7 @@ use crate::{Error, Folder, FolderLock, Results};
 pub struct Merged {
     /// The whole grid, with the outcomes that the shards had.
     pub results: Results,
-    /// Each shard that none of the folders was for, as I and N.
+    /// Each shard that has tasks to do and was not among the folders, as I and N.
     pub missing: Vec<(u32, u32)>,
     _lock: FolderLock,
 }
@@ -47,6 +47,9 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
 
     let lock = target.claim(None)?;
     let store = Store::open_or_create(target)?;
+    if store.sweep()?.is_some_and(|sweep| !sweep.has_same_tasks(first)) {
+        log::warn!("{} held a different sweep, whose outcomes stay in its store", target.path().display());
+    }
     let merged = Sweep { shards: None, ..first.clone() };
     let mut known = HashMap::new();
     store.scan(|row, entry| {
@@ -65,8 +68,12 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
         opened.iter().all(|(_, sweep)| sweep.shards.as_ref().is_none_or(|own| !own.present.contains(shard)))
     };
     let count = opened.iter().find_map(|(_, sweep)| sweep.shards.as_ref()).map_or(0, Shards::count);
-    let missing = (0..count).filter(is_absent).map(|shard| (shard, count)).collect();
-    Ok(Merged { results: Results::open(target)?, missing, _lock: lock })
+    let (results, mut unfinished) = (Results::open(target)?, BTreeSet::new());
+    results.grid.deal(count, |task, shard| {
+        unfinished.extend((results.ledger.get(task) == Place::Missing).then_some(shard))
+    });
+    let missing = unfinished.into_iter().filter(is_absent).map(|shard| (shard, count)).collect();
+    Ok(Merged { results, missing, _lock: lock })
 }
 
 fn copy(source: &Folder, target: &Store, known: &mut HashMap<Id, u32>) -> Result<(), Error> {

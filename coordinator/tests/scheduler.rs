@@ -87,6 +87,19 @@ fn pre_emption_and_silence_never_count_against_a_task() {
 }
 
 #[test]
+fn one_crash_does_not_make_long_tasks_run_one_at_a_time() {
+    let faults = vec![(50.0, Fault::Kill, 0)];
+    let scenario = Scenario {
+        jobs: vec![job(100.0); 64],
+        workers: vec![(64, true)],
+        faults,
+        checks_invariants: true,
+        ..Scenario::default()
+    };
+    assert!(scenario.play().seconds < 155.0);
+}
+
+#[test]
 fn nothing_runs_twice_while_the_workers_live() {
     for seed in 0..500 {
         let record = random_scenario(seed, &[Fault::KillCoordinator], false).play();

@@ -56,6 +56,14 @@ fn tasks_that_ignore_a_parameter_run_once() {
 }
 
 #[test]
+fn each_block_keeps_its_timeout() {
+    let spec = read("formulation = 'add'\nmu_max = 1\n[[sweep]]\ncities = 5\ntimeout = 1\n[[sweep]]\ncities = 50\ntimeout = 9").unwrap();
+    let tasks: Vec<_> = spec.grid().cells().map(|cell| cell.task(cell.tasks().start)).collect();
+    let received = snr_proto::decode_tasks(snr_proto::encode_tasks(&tasks)).unwrap();
+    assert_eq!(received.iter().map(|task| task.timeout.unwrap().as_secs()).collect::<Vec<_>>(), [1, 9]);
+}
+
+#[test]
 fn a_file_is_known_by_its_content() {
     let on = |instances: &str| format!("formulation = 'add'\nmu_max = 1\ninstances = {instances}");
     assert_eq!(ids(on("'a.csv'")), ids(on("'my data/a.csv'")));
@@ -85,6 +93,9 @@ fn faults_name_their_line_and_cause() {
         (format!("{HT}samples = 2.5"), 4, "whole number"),
         (format!("{HT}x_min = [0, 11]"), 4, "above the upper bound"),
         (format!("{HT}dimension = 3"), 4, "used by no task"),
+        (format!("{HT}cities = 7"), 4, "given twice"),
+        (format!("{HT}[[sweep]]\ntitle = 'a'"), 5, "above the first block"),
+        (format!("{HT}title = \"C:\\Users\""), 4, "single quotes"),
         (format!("{HT}[[sweep]]\n[[sweep]]\nmethod = 'da'\nsigma = 2"), 7, "used by no task"),
         (HT.replace("'ht'", "['ht', 'add']") + "method = 'da'", 4, "no gradient"),
         (HT.replace("{ cities = 5, count = 2 }", "'*.tsp'"), 3, "no file matches"),

@@ -103,7 +103,9 @@ pub fn encode_tasks(tasks: &[Task]) -> wire::Assignment {
             series: tasks.chunk_by(|a, b| a.instance == b.instance).map(series).collect(),
         }
     };
-    wire::Assignment { groups: tasks.chunk_by(|a, b| a.digest == b.digest).map(group).collect() }
+    wire::Assignment {
+        groups: tasks.chunk_by(|a, b| (a.digest, a.timeout) == (b.digest, b.timeout)).map(group).collect(),
+    }
 }
 
 /// Unpacks and checks what [`encode_tasks`] packed.

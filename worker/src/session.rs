@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use snr_proto::wire::coordinator_message::Body as Order;
 use snr_proto::wire::worker_message::Body as Report;
-use snr_proto::wire::{CoordinatorMessage, Empty, Hello, Results, Returned, WorkerMessage};
+use snr_proto::wire::{CoordinatorMessage, Empty, Hello, Recall, Results, Returned, WorkerMessage};
 use snr_proto::{Assembler, Divisible, Malformed, decode_tasks};
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 use tokio::task::JoinSet;
@@ -51,6 +51,7 @@ pub(crate) struct Session {
     downloads: JoinSet<()>,
     ticks: tokio::time::Interval,
     last_sent: Instant,
+    is_draining: bool,
 }
 
 impl From<Malformed> for Trouble {
@@ -76,8 +77,16 @@ impl Session {
         let mut ticks = interval(REPORT_INTERVAL);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (assembler, downloads) = Default::default();
-        let mut session =
-            Self { client, outgoing, incoming, assembler, downloads, ticks, last_sent: Instant::now() };
+        let mut session = Self {
+            client,
+            outgoing,
+            incoming,
+            assembler,
+            downloads,
+            ticks,
+            last_sent: Instant::now(),
+            is_draining: false,
+        };
         session.send(Report::Hello(hello));
 
         if !matches!(session.receive().await?, Some(Order::Welcome(_))) {
@@ -160,6 +169,17 @@ impl Session {
         }
         if self.last_sent.elapsed() >= HEARTBEAT_INTERVAL {
             self.send(WorkerMessage::default());
+        }
+    }
+
+    /// Hands back the tasks that have not started, and asks for no more.
+    pub(crate) fn drain(&mut self, backlog: &Backlog) {
+        if !std::mem::replace(&mut self.is_draining, true) {
+            self.send(Report::Draining(Empty {}));
+        }
+        let tasks = backlog.recall(Recall { count: u32::MAX, commands: true });
+        if !tasks.is_empty() {
+            self.send(Report::Returned(Returned { tasks }));
         }
     }
 

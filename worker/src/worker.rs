@@ -169,6 +169,9 @@ impl Worker {
     async fn serve(&mut self, mut session: Session) -> Result<(), Trouble> {
         // A turn lasts no longer than the interval between reports, so a signal is seen soon enough.
         while !self.should_leave() {
+            if *self.signal.borrow() == Signal::Drain {
+                session.drain(&self.holdings.backlog);
+            }
             if let Turn::SweepDone = session.turn(&mut self.holdings).await? {
                 log::info!("the sweep is done");
                 return Ok(());

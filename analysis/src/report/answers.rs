@@ -1,7 +1,7 @@
 //! The two questions that a sweep answers: which `mu_max` is best, and do the published values hold.
 
 use snr_coordinator::grid::Cell;
-use snr_coordinator::sweep::Reference;
+use snr_coordinator::sweep::{Metric, Reference};
 use snr_core::param::{Param, Value};
 
 use super::layout::Section;
@@ -42,6 +42,18 @@ pub(super) fn bests<'f, 'a>(findings: &'f Findings<'a>, sections: &[Section]) ->
 pub(super) fn level_span(best: &Best) -> String {
     let [low, high] = [best.span.0, best.span.1].map(Value::from);
     if low == high { "no other".to_owned() } else { format!("{low} to {high}") }
+}
+
+/// A ratio to LK moves with LK's strength, which may not be that of the reference's.
+pub(super) fn lk_remark(reference: &Reference, row: &Summary) -> Option<String> {
+    let to_lk = row.estimate(Metric::TourRatio).filter(|_| reference.metric == Metric::TourRatio)?.value;
+    let gap = |metric, name| {
+        Some(format!(
+            "our LK is {:.1}% above the {name}",
+            100.0 * (row.estimate(metric)?.value / to_lk - 1.0)
+        ))
+    };
+    gap(Metric::OptimumRatio, "optimum").or_else(|| gap(Metric::BoundRatio, "lower bound"))
 }
 
 pub(super) struct Verdict {

@@ -12,7 +12,7 @@ use crate::findings::Findings;
 use crate::summary::Summary;
 
 /// A method has one colour, so its lines differ by dash and marker, of which only a few stay legible.
-pub(super) const LINES_PER_METHOD: usize = 4;
+const LINES_PER_METHOD: usize = 4;
 
 /// The rows of one formulation.
 pub(super) struct Section<'f, 'a> {

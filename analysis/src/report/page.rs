@@ -11,6 +11,7 @@ use crate::findings::Findings;
 use crate::summary::Summary;
 
 const MOST_FIGURES: usize = 60;
+const FEW_ANSWERS: usize = 18;
 const MOST_ANSWERS: usize = 200;
 
 pub(super) struct Page {
@@ -89,7 +90,11 @@ fn state(findings: &Findings) -> Markup {
 }
 
 fn best_table(findings: &Findings, sections: &[Section]) -> Markup {
-    let bests = answers::bests(findings, sections);
+    let mut bests = answers::bests(findings, sections);
+    if bests.len() > FEW_ANSWERS {
+        // Each curve's first entry is its main metric.
+        bests.dedup_by_key(|best| answers::describe(sections, &best.cell, "mu_max"));
+    }
     html! {
         @if !bests.is_empty() {
             h2 { "Best mu_max" }
@@ -136,7 +141,10 @@ fn reference_table(findings: &Findings, sections: &[Section]) -> Markup {
                             td.text { (reference.label) }
                             td.text { (answers::describe(sections, &row.cell, "")) }
                             (theirs)
-                            td data-heading="Ours" { (with_interval(row, reference.metric)) }
+                            td data-heading="Ours" {
+                                (with_interval(row, reference.metric))
+                                @if let Some(remark) = answers::lk_remark(reference, row) { small { (remark) } }
+                            }
                             td.differs[verdict.differs] { (verdict.text) }
                         }
                     }
@@ -152,12 +160,14 @@ fn curves(findings: &Findings, section: &Section, gallery: &mut Gallery) -> Mark
         h2 { "Curves of " (formulation) }
         @for (figure, number) in section.figures.iter().take(MOST_FIGURES).zip(1..) {
             @let prefix = if section.figures.len() > 1 { format!("{formulation}-{number}") } else { formulation.to_owned() };
+            // Of a single traced point, the trace is the picture.
+            @let is_drawn = figure.lines.iter().map(|line| line.rows.len()).sum::<usize>() > 1 || findings.traces.is_empty();
             .panels {
-                @for &metric in &section.metrics {
+                @for &metric in section.metrics.iter().filter(|_| is_drawn) {
                     (gallery.add(format!("{prefix}-{}", metric.name()), |name| Some(charts::panel(findings, section, figure, metric)?.draw(name)), None))
                 }
             }
-            (numbers(section, figure))
+            (numbers(section, figure, !is_drawn))
         }
         @if section.figures.len() > MOST_FIGURES {
             p.note { (section.figures.len() - MOST_FIGURES) " more figures are left out; their numbers are in summary.parquet." }
@@ -165,9 +175,9 @@ fn curves(findings: &Findings, section: &Section, gallery: &mut Gallery) -> Mark
     }
 }
 
-fn numbers(section: &Section, figure: &Figure) -> Markup {
+fn numbers(section: &Section, figure: &Figure, is_open: bool) -> Markup {
     html! {
-        details {
+        details open[is_open] {
             summary { "The numbers" }
             .scroll { table {
                 thead { tr { th { "Curve" } th { (section.x_axis) } th { "runs" } @for &metric in &section.metrics { th { (words::title(metric)) } } } }

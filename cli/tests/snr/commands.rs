@@ -57,6 +57,7 @@ fn files_travel_and_editing_one_recomputes() {
 fn a_broken_program_makes_an_error_row_that_says_why() {
     for (script, causes) in [
         ("echo 'it broke' >&2; exit 3", ["exit status: 3", "it broke"]),
+        ("exec 3<&0; sleep 1000 <&3 & echo orphaned >&2; exit 4", ["exit status: 4", "orphaned"]),
         ("read -r _; echo hello; exec cat", ["\"hello\"", "not a number"]),
         ("while read -r _; do printf '1\\n2\\n'; done", ["more lines", "points"]),
         ("echo waiting >&2; exec sort", ["flush", "waiting"]),

@@ -171,7 +171,7 @@ fn ssh_hosts_without_the_right_snr_get_advice() {
 #[ignore = "needs scripts/with-sshd, for its mount namespace"]
 fn disk_that_fills_gives_a_clear_error_and_the_run_resumes() {
     let sandbox = Sandbox::new(
-        "formulation = 'sphere'\nmu_max = 1\ndimension = 200\nmax_iterations = 1\nsamples = 2\nseeds = 1000",
+        "formulation = 'sphere'\nmu_max = 1\ndimension = 200\nstart_noise = 1\nmax_iterations = 1\nsamples = 2\nseeds = 1000",
     );
     let out = sandbox.path("out").display().to_string();
     shell(&format!("mkdir '{out}' && mount -t tmpfs -o size=600k tmpfs '{out}'"));

@@ -8,7 +8,7 @@ use snr_core::{Id, relative_cost};
 use snr_proto::Task;
 
 use super::coverage::Span;
-use crate::sweep::{Family, InstanceSet, Member, Sweep};
+use crate::sweep::{InstanceSet, Member, Sweep};
 
 /// The tasks with the same parameters and instance set: one row of the summary.
 #[derive(Clone, Debug)]
@@ -16,26 +16,20 @@ pub struct Cell<'a> {
     params: Arc<Params>,
     revision: u32,
     digest: OnceCell<Id>,
-    timeout: Option<Duration>,
+
     set: Option<&'a InstanceSet>,
     spans: &'a [Span],
     first_of_point: u32,
 }
 
 impl<'a> Cell<'a> {
-    pub(super) fn new(
-        sweep: &'a Sweep,
-        family: &Family,
-        params: Arc<Params>,
-        spans: &'a [Span],
-        first_of_point: u32,
-    ) -> Self {
+    pub(super) fn new(sweep: &'a Sweep, params: Arc<Params>, spans: &'a [Span], first_of_point: u32) -> Self {
         let revision = sweep.revisions.get(params.formulation().name()).copied().unwrap_or_default();
         Self {
             revision,
             digest: OnceCell::new(),
             params,
-            timeout: family.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+
             set: spans[0].set.map(|set| &sweep.sets[set as usize]),
             spans,
             first_of_point,
@@ -58,14 +52,17 @@ impl<'a> Cell<'a> {
             ..self.first_of_point + self.spans[self.spans.len() - 1].end()
     }
 
+    fn span_of(&self, task: u32) -> &Span {
+        &self.spans[self.spans.partition_point(|span| span.end() <= task - self.first_of_point)]
+    }
+
     /// The instance and the seed of one of its [`tasks`](Self::tasks).
     ///
     /// # Panics
     /// If the task is another cell's.
     pub fn locate(&self, task: u32) -> (Option<Member<'a>>, u64) {
-        let within = task - self.first_of_point;
-        let span = &self.spans[self.spans.partition_point(|span| span.end() <= within)];
-        let (offset, seeds) = (within - span.start, span.seeds.len() as u32);
+        let span = self.span_of(task);
+        let (offset, seeds) = (task - self.first_of_point - span.start, span.seeds.len() as u32);
         (
             self.set.map(|set| set.member(span.members.start + offset / seeds)),
             span.seeds.get((offset % seeds).into()),
@@ -78,7 +75,8 @@ impl<'a> Cell<'a> {
         let digest = *self.digest.get_or_init(|| self.params.digest(self.revision));
         let mut task =
             Task::new(index, self.params.clone(), digest, member.map(|member| member.reference()), seed);
-        task.timeout = self.timeout;
+        task.timeout =
+            self.span_of(index).timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         task
     }
 

@@ -14,11 +14,17 @@ pub(super) struct Span {
     pub(super) set: Option<u32>,
     pub(super) members: Range<u32>,
     pub(super) seeds: Arc<Seeds>,
+    pub(super) timeout: Option<f64>,
     /// Its first task, counted from the point's.
     pub(super) start: u32,
 }
 
 impl Span {
+    /// Where two blocks have the same point and instance, the longer timeout holds.
+    fn absorb(&mut self, other: &Self) {
+        self.seeds = Arc::new(self.seeds.union(&other.seeds));
+        self.timeout = self.timeout.zip(other.timeout).map(|(a, b)| a.max(b));
+    }
     pub(super) fn end(&self) -> u32 {
         self.start + self.members.len() as u32 * self.seeds.len() as u32
     }
@@ -34,7 +40,13 @@ pub(super) struct Coverage {
 impl Coverage {
     /// Adds a family's instances and seeds. A file in two sets stays with the first.
     pub(super) fn with(mut self, family: &Family, sets: &[InstanceSet]) -> Self {
-        let seeds = Arc::new(family.seeds.clone());
+        let own = Span {
+            set: None,
+            members: 0..1,
+            seeds: Arc::new(family.seeds.clone()),
+            timeout: family.timeout,
+            start: 0,
+        };
         let file_id = |span: &Span| match &sets[span.set? as usize].source {
             Source::Files(files) => Some(files[span.members.start as usize].id),
             Source::Generated { .. } => None,
@@ -50,17 +62,16 @@ impl Coverage {
             for (file, member) in members.iter().zip(0..) {
                 let at = *files.entry(file.id).or_insert(self.spans.len());
                 match self.spans.get_mut(at) {
-                    Some(span) => span.seeds = Arc::new(span.seeds.union(&seeds)),
+                    Some(span) => span.absorb(&own),
                     None => self.spans.push(Span {
                         set: Some(used.set),
                         members: member..member + 1,
-                        seeds: seeds.clone(),
-                        start: 0,
+                        ..own.clone()
                     }),
                 }
             }
         }
-        counted.into_iter().for_each(|(set, count)| self.add_first(set, count, &seeds));
+        counted.into_iter().for_each(|(set, count)| self.add_first(set, count, &own));
         self.spans.sort_by_key(|span| (span.set, span.members.start));
         self.tasks = 0;
         for span in &mut self.spans {
@@ -71,19 +82,19 @@ impl Coverage {
     }
 
     /// Adds the first `count` members of a set whose spans, too, begin at its first.
-    fn add_first(&mut self, set: Option<u32>, count: u32, seeds: &Arc<Seeds>) {
+    fn add_first(&mut self, set: Option<u32>, count: u32, own: &Span) {
         let (mut covered, mut rest) = (0, None);
         for span in self.spans.iter_mut().filter(|span| span.set == set && span.members.start < count) {
             if span.members.end > count {
                 rest = Some(Span { members: count..span.members.end, ..span.clone() });
                 span.members.end = count;
             }
-            span.seeds = Arc::new(span.seeds.union(seeds));
+            span.absorb(own);
             covered = span.members.end.max(covered);
         }
         self.spans.extend(rest);
         if covered < count {
-            self.spans.push(Span { set, members: covered..count, seeds: seeds.clone(), start: 0 });
+            self.spans.push(Span { set, members: covered..count, ..own.clone() });
         }
     }
 

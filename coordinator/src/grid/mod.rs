@@ -67,13 +67,7 @@ impl Grid {
         let params = (task < self.tasks).then(|| {
             family.params(&self.templates[segment.family], segment.points.start + u64::from(point)).ok()
         })??;
-        Some(Cell::new(
-            &self.sweep,
-            family,
-            Arc::new(params),
-            segment.coverage.group_at(within),
-            task - within,
-        ))
+        Some(Cell::new(&self.sweep, Arc::new(params), segment.coverage.group_at(within), task - within))
     }
 
     /// Each instance that a task is on, by set.
@@ -92,7 +86,14 @@ impl Grid {
 
     /// Whether each task belongs to the sweep's shards; `None` if all do.
     pub(crate) fn owned(&self) -> Option<Vec<bool>> {
-        self.sweep.shards.as_ref().map(|shards| shards::deal(self.cells(), self.tasks, shards))
+        let (shards, mut owned) = (self.sweep.shards.as_ref()?, vec![false; self.tasks as usize]);
+        self.deal(shards.count, |task, shard| owned[task as usize] = shards.present.contains(&shard));
+        Some(owned)
+    }
+
+    /// Tells `give` each task, and which of `count` shards has it.
+    pub(crate) fn deal(&self, count: u32, give: impl FnMut(u32, u32)) {
+        shards::deal(self.cells(), count, give);
     }
 }
 

@@ -61,14 +61,8 @@ pub(super) fn lay_out(sweep: &Sweep, templates: &[Params]) -> Result<(Vec<Segmen
     Ok((segments, tasks))
 }
 
-/// False only if some short axis shows the families to be apart.
+/// False only if some axis shows the families to be apart.
 fn may_share_points(a: &Family, b: &Family) -> bool {
-    a.axes.iter().all(|(param, axis)| {
-        b.axis(*param).is_some_and(|other| {
-            axis.len().min(other.len()) > 100 || {
-                let (short, long) = if axis.len() < other.len() { (axis, other) } else { (other, axis) };
-                short.values().any(|value| long.contains(&value))
-            }
-        })
-    }) && a.axes.len() == b.axes.len()
+    a.axes.len() == b.axes.len()
+        && a.axes.iter().all(|(param, axis)| b.axis(*param).is_some_and(|other| axis.may_meet(other)))
 }

@@ -4,21 +4,19 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Cell;
-use crate::sweep::Shards;
 
-/// Gives each task, dearest first, to the shard with least work so far. Returns whether each is in `shards`.
-pub(super) fn deal<'a>(cells: impl Iterator<Item = Cell<'a>>, tasks: u32, shards: &Shards) -> Vec<bool> {
+/// Gives each task, dearest first, to the shard with least work so far.
+pub(super) fn deal<'a>(cells: impl Iterator<Item = Cell<'a>>, count: u32, mut give: impl FnMut(u32, u32)) {
     let mut runs = Vec::new();
     cells.for_each(|cell| runs.extend(cell.costs()));
     runs.sort_by_key(|(cost, _)| Reverse(*cost));
-    let mut loads: BinaryHeap<_> = (0..shards.count).map(|shard| Reverse((0_u128, shard))).collect();
-    let mut owned = vec![false; tasks as usize];
+    let mut loads: BinaryHeap<_> = (0..count).map(|shard| Reverse((0_u128, shard))).collect();
+
     for (cost, task) in runs.into_iter().flat_map(|(cost, tasks)| tasks.map(move |task| (cost, task))) {
         if let Some(mut least) = loads.peek_mut() {
             let Reverse((load, shard)) = &mut *least;
             *load += u128::from(cost);
-            owned[task as usize] = shards.present.contains(shard);
+            give(task, *shard);
         }
     }
-    owned
 }

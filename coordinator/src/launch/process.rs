@@ -48,7 +48,9 @@ impl Site {
             Self::Ssh { host, snr } => {
                 let mut command = Command::new("ssh");
                 // With no terminal of its own, a password prompt would hang for ever.
-                command.args(["-T", "-o", "BatchMode=yes", "--", host, &shell_line(snr, &arguments)]);
+                command.args(["-T", "-o", "BatchMode=yes"]);
+                // Otherwise a host that loses power holds up its replacement for hours.
+                command.args(["-o", "ServerAliveInterval=15", "--", host, &shell_line(snr, &arguments)]);
                 command
             }
         }

@@ -25,7 +25,7 @@ pub(crate) struct Slurm {
     folder: PathBuf,
     wanted: usize,
     sbatch_arguments: Vec<String>,
-    /// Jobs that this coordinator submitted and has not seen end.
+    /// Jobs that this coordinator submitted or saw join, and has not seen end.
     watched: BTreeSet<String>,
     false_starts: usize,
 }
@@ -38,6 +38,13 @@ impl Slurm {
         if let Some(argument) = sbatch_arguments.iter().find(is_ours) {
             return Err(Error::Usage(format!(
                 "{argument} cannot be passed to sbatch: snr makes the job array and its script"
+            )));
+        }
+        let is_elsewhere =
+            |argument: &&String| argument.starts_with("-M") || argument.starts_with("--clusters");
+        if let Some(argument) = sbatch_arguments.iter().find(is_elsewhere) {
+            return Err(Error::Usage(format!(
+                "{argument} would hide the jobs from squeue; set SLURM_CLUSTERS instead"
             )));
         }
         let folder = folder.path().canonicalize().map_err(|error| Error::io(folder.path(), error))?;
@@ -87,19 +94,25 @@ impl Slurm {
         let running = jobs.values().filter(|state| *state == "RUNNING").count();
         board.read().slurm_jobs = Some((jobs.len() - running, running));
         let ended: Vec<String> = self.watched.extract_if(.., |job| !jobs.contains_key(job)).collect();
+        self.watched.extend(jobs.keys().filter(|job| board.read().joined.contains(*job)).cloned());
         let (joined, died): (Vec<_>, Vec<_>) =
             ended.into_iter().partition(|job| board.read().joined.remove(job));
         self.false_starts = if joined.is_empty() { self.false_starts + died.len() } else { 0 };
         let most = self.wanted.saturating_mul(2).max(3);
-        if let Some(job) = died.last().filter(|_| self.false_starts >= most) {
-            return Err(format!(
+        if self.false_starts >= most {
+            let tail = died.last().map(|job| self.log_tail(job));
+            let reason = format!(
                 "{} Slurm jobs in a row ended before they joined. {}",
                 self.false_starts,
-                self.log_tail(job)
-            ));
-        }
-        if let Err(refusal) = self.submit(self.wanted.saturating_sub(jobs.len())).await {
-            self.false_starts += 1;
+                tail.as_deref().unwrap_or_default()
+            );
+            // One bad node must not end a sweep that others work on. Submitting resumes when one of those ends.
+            if !jobs.keys().any(|job| board.read().joined.contains(job)) {
+                return Err(reason);
+            }
+            tail.iter().for_each(|_| log::warn!("{reason}"));
+        } else if let Err(refusal) = self.submit(self.wanted.saturating_sub(jobs.len())).await {
+            self.false_starts += usize::from(jobs.is_empty());
             if self.false_starts >= most {
                 return Err(refusal);
             }

@@ -166,6 +166,7 @@ impl<'a> Hub<'a> {
                 (Report::Returned(returned), true) => {
                     self.scheduler.take_back(id, &self.intake.find_all(&returned.tasks), now)
                 }
+                (Report::Draining(_), true) => self.scheduler.retire(id),
                 (Report::Goodbye(_), true) => self.see_off(id, now).await,
                 _ => return Err(Malformed::new("a message came out of turn")),
             },

@@ -5,7 +5,8 @@
 //! out and a thread is idle, tasks that have not started are recalled from the longest queue.
 //!
 //! When a worker crashes, any task that it held may be to blame. Each becomes a suspect and is run
-//! again with a worker to itself; a task is given up at its third crash.
+//! again with a worker to itself, though where that is dear only from its second crash. A task is
+//! given up at its third.
 
 mod invariants;
 mod tasks;
@@ -22,6 +23,9 @@ use worker::Worker;
 pub const SILENCE: Duration = Duration::from_secs(20);
 /// How many workers a task may take down.
 pub const STRIKES: u8 = 3;
+
+/// The seconds that one crash may cost in tasks that run one at a time.
+const CHEAP_EXAMINATION: f64 = 120.0;
 
 /// Names one connection of a worker.
 pub type WorkerId = u64;
@@ -106,7 +110,7 @@ impl Scheduler {
     pub fn complete(&mut self, id: WorkerId, results: &[(u32, f64)], now: Duration) -> Vec<bool> {
         let is_first = results.iter().map(|&(task, _)| self.tasks.finish(task)).collect();
         if let Some(worker) = self.workers.get_mut(&id) {
-            worker.observe(results);
+            worker.observe(results, now);
             for &(task, _) in results.iter().filter(|(task, _)| worker.held.remove(task)) {
                 self.tasks.release(task);
             }
@@ -126,15 +130,23 @@ impl Scheduler {
         self.serve_all(now);
     }
 
+    /// A worker wants no more tasks.
+    pub fn retire(&mut self, id: WorkerId) {
+        if let Some(worker) = self.workers.get_mut(&id) {
+            self.threads -= std::mem::take(&mut worker.threads);
+            self.examiners -= usize::from(std::mem::take(&mut worker.is_examiner));
+        }
+    }
+
     /// A worker has gone for a reason that is no task's fault.
     pub fn leave(&mut self, id: WorkerId, now: Duration) {
-        self.remove(id, false);
+        self.remove(id, None);
         self.serve_all(now);
     }
 
     /// A worker's connection has broken without a word.
     pub fn crash(&mut self, id: WorkerId, now: Duration) {
-        self.remove(id, true);
+        self.remove(id, Some(now));
         self.serve_all(now);
     }
 
@@ -147,20 +159,21 @@ impl Scheduler {
             .map(|(&id, _)| id)
             .collect();
         for id in silent {
-            self.remove(id, false);
+            self.remove(id, None);
             self.actions.push_back(Action::Drop(id));
         }
         self.serve_all(now);
     }
 
-    fn remove(&mut self, id: WorkerId, crashed: bool) {
+    fn remove(&mut self, id: WorkerId, crashed_at: Option<Duration>) {
         let Some(worker) = self.workers.remove(&id) else { return };
         self.threads -= worker.threads;
         self.examiners -= usize::from(worker.is_examiner);
+        let is_cheap = crashed_at.is_some_and(|now| worker.seconds_one_by_one(now) < CHEAP_EXAMINATION);
         for &task in &worker.held {
             // Only a task that ran alone is sure to be the cause.
-            if crashed
-                && self.tasks.strike(task) >= STRIKES
+            if crashed_at.is_some()
+                && self.tasks.strike(task, is_cheap) >= STRIKES
                 && worker.held.len() == 1
                 && self.tasks.finish(task)
             {

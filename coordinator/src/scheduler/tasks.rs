@@ -32,7 +32,8 @@ pub(super) struct Tasks {
     states: Vec<u8>,
     /// For solver tasks, and for commands.
     lines: [Line; 2],
-    strikes: BTreeMap<u32, u8>,
+    /// A task's crashes, and whether it is a suspect.
+    strikes: BTreeMap<u32, (u8, bool)>,
     unfinished: usize,
 }
 
@@ -139,17 +140,22 @@ impl Tasks {
         if is_waiting(state) {
             let line = &mut self.lines[line_of(state)];
             line.waiting += 1;
-            if self.strikes.contains_key(&task) { &mut line.suspects } else { &mut line.early }.insert(task);
+            if matches!(self.strikes.get(&task), Some((_, true))) {
+                &mut line.suspects
+            } else {
+                &mut line.early
+            }
+            .insert(task);
         }
     }
 
     /// Counts a crash against a held task, and returns how many it has.
-    pub(super) fn strike(&mut self, task: u32) -> u8 {
+    pub(super) fn strike(&mut self, task: u32, suspect_at_once: bool) -> u8 {
         if self.states[task as usize] & DONE != 0 {
             return 0;
         }
-        let strikes = self.strikes.entry(task).or_insert(0);
-        *strikes = strikes.saturating_add(1);
+        let (strikes, is_suspect) = self.strikes.entry(task).or_default();
+        (*strikes, *is_suspect) = (strikes.saturating_add(1), suspect_at_once || *strikes > 0);
         *strikes
     }
 
@@ -175,7 +181,7 @@ impl Tasks {
             assert_eq!(usize::from(state & HOLDERS), holders(task), "holders of task {task}");
             assert_eq!(
                 is_suspect,
-                is_waiting(state) && self.strikes.contains_key(&task),
+                is_waiting(state) && matches!(self.strikes.get(&task), Some((_, true))),
                 "suspicion of task {task}"
             );
             assert!(!is_early || is_waiting(state) && !is_suspect, "task {task} is in line twice");

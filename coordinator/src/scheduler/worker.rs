@@ -19,6 +19,7 @@ pub(super) struct Worker {
     pub(super) is_examiner: bool,
     pub(super) is_alone_with_suspect: bool,
     seconds_per_task: Option<f64>,
+    last_result: Duration,
     queue: usize,
 }
 
@@ -33,6 +34,7 @@ impl Worker {
             is_examiner: false,
             is_alone_with_suspect: false,
             seconds_per_task: None,
+            last_result: now,
             queue: threads,
         }
     }
@@ -52,10 +54,18 @@ impl Worker {
             .unwrap_or(0)
     }
 
-    pub(super) fn observe(&mut self, results: &[(u32, f64)]) {
+    /// About how long the tasks that it holds would take on one thread.
+    pub(super) fn seconds_one_by_one(&self, now: Duration) -> f64 {
+        let running =
+            now.saturating_sub(self.last_result).as_secs_f64() * self.held.len().min(self.threads) as f64;
+        running.max(self.seconds_per_task.unwrap_or(0.0) * self.held.len() as f64)
+    }
+
+    pub(super) fn observe(&mut self, results: &[(u32, f64)], now: Duration) {
         if results.is_empty() {
             return;
         }
+        self.last_result = now;
         let latest = results.iter().map(|(_, seconds)| seconds.max(0.0)).sum::<f64>() / results.len() as f64;
         let seconds = self.seconds_per_task.map_or(latest, |earlier| (earlier + latest) / 2.0);
         self.seconds_per_task = Some(seconds);

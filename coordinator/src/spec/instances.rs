@@ -71,7 +71,12 @@ impl<'a> Catalogue<'a> {
     ) -> Result<Vec<SetUse>, Fault> {
         recipe.map(|recipe| recipe.check_keys(&["cities", "count", "kind", "seed"])).transpose()?;
         let key = |key| recipe.and_then(|recipe| recipe.get(key));
-        // Where both give the size, the later one counts: a block comes after the defaults.
+        if let (Some(_), Some(cities)) = (key("cities"), block.cities)
+            && block.node.get("cities").is_some() == block.node.get("instances").is_some()
+        {
+            return Err(cities.invalid("is given twice: here and in `instances`"));
+        }
+        // A block comes after the defaults that it overrides.
         let sizes = [key("cities"), block.cities].into_iter().flatten().max_by_key(|node| node.offset());
         let sizes = sizes.ok_or_else(|| recipe.unwrap_or(block.node).invalid("needs `cities`"))?;
         if block.cities.is_some_and(|cities| cities.offset() == sizes.offset()) {

@@ -60,16 +60,31 @@ pub fn load(path: &Path) -> Result<Spec, InputError> {
     resolve(path, &text).map_err(|fault| fault.locate(path, &text))
 }
 
+fn read_block(node: Node) -> Result<Block, Fault> {
+    match TOP_KEYS.iter().find_map(|key| node.get(key)) {
+        Some(misplaced) => Err(misplaced.invalid("is for the whole spec, and belongs above the first block")),
+        None => Block::read(node, &[]),
+    }
+}
+
+fn syntax_fault(error: &toml::de::Error, text: &str) -> Fault {
+    let offset = error.span().map_or(0, |span| span.start);
+    let line = text.get(..offset).and_then(|before| before.rsplit('\n').next()).unwrap_or_default();
+    let hint = if line.contains('\\') { "; write a path with `/`, or in single quotes" } else { "" };
+    Fault::At(offset, format!("{}{hint}", error.message()))
+}
+
 fn resolve(path: &Path, text: &str) -> Result<Spec, Fault> {
-    let document = DeTable::parse(text)
-        .map_err(|error| Fault::At(error.span().map_or(0, |span| span.start), error.message().to_owned()))?;
+    let document = DeTable::parse(text).map_err(|error| syntax_fault(&error, text))?;
     let document = toml::Spanned::new(document.span(), DeValue::Table(document.into_inner()));
     let root = Node::new("the spec", &document);
     let defaults = Block::read(root, &TOP_KEYS)?;
     let blocks = match root.get("sweep") {
-        Some(blocks) => {
-            blocks.items()?.into_iter().map(|block| Ok(defaults.under(Block::read(block, &[])?))).collect()
-        }
+        Some(blocks) => blocks
+            .items()?
+            .into_iter()
+            .map(|block| read_block(block).map(|block| defaults.under(block)))
+            .collect(),
         None => Ok(vec![defaults.clone()]),
     };
 

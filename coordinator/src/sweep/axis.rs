@@ -102,6 +102,18 @@ impl Axis {
         extremes
     }
 
+    /// Exact if either is short; of two long ones, whether their ranges overlap.
+    pub(crate) fn may_meet(&self, other: &Self) -> bool {
+        let (short, long) = if self.len() < other.len() { (self, other) } else { (other, self) };
+        if short.len() <= 100 {
+            return short.values().any(|value| long.contains(&value));
+        }
+        let is_below = |a: &Self, b: &Self| {
+            a.extremes().iter().all(|a| b.extremes().iter().all(|b| a.as_number() < b.as_number()))
+        };
+        !is_below(self, other) && !is_below(other, self)
+    }
+
     pub(crate) fn contains(&self, value: &Value) -> bool {
         match (self, value, self.get(0)) {
             (Self::Steps { step, count, exponent, .. }, Value::Number(number), Value::Number(first)) => {

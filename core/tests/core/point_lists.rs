@@ -41,10 +41,34 @@ fn ordinary_files_equal_their_clean_twin() {
 #[test]
 fn latitude_and_longitude_mean_great_circle_kilometres() {
     let quarter_of_a_circle = 6371.0088 * std::f64::consts::FRAC_PI_2;
-    for text in ["lat,lon\n0,0\n90,0\n0,-90\n", "Longitude (deg);LATITUDE\n0;0\n0;90\n-90;0\n"] {
+    let headers = [
+        "lat,lon",
+        "pickupLat,pickupLng",
+        "lats,lons",
+        "lat1,lon1",
+        "INTPTLAT,INTPTLONG",
+        "Y (latitude),X (longitude)",
+    ];
+    let texts = headers.map(|header| format!("{header}\n0,0\n90,0\n0,-90\n"));
+    for text in texts
+        .iter()
+        .map(String::as_str)
+        .chain(["Longitude (deg);LATITUDE;long_name\n0;0;a\n0;90;b\n-90;0;c\n"])
+    {
         let instance = read(text).unwrap().instance;
         assert_eq!(instance.metric().name(), "great-circle");
         assert!((instance.tour_length(&[0, 1, 2]) - 3.0 * quarter_of_a_circle).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn guesses_and_hidden_cities_come_with_a_warning() {
+    for (text, warning) in [
+        ("name,population,area\na,1,2\nb,3,4\n", "`population` and `area`"),
+        ("x,y,note\n0,0,\"\n3,4,\"\n9,9,d\n", "line 3 is inside a quote"),
+        ("name,x,y\n# 1 depot,0,0\nB,3,0\n", "line 2 begins with"),
+    ] {
+        assert!(read(text).unwrap().warnings[0].contains(warning), "{text}");
     }
 }
 
@@ -70,6 +94,10 @@ fn what_could_be_misread_is_refused() {
         ("x;y\n1,5;2\n3.5;4\n", ":3", "decimal comma"),
         ("lat,lon\n120,30\n", ":2", "not on Earth"),
         ("x,y\n1e200,0\n", ":2", "limit"),
+        ("# lat lon\n52.5,13.4\n48.8,2.3\n", ":1", "latitude and longitude"),
+        ("A,NA,NA\nB,3,0\nC,3,4\n", ":1", "missing"),
+        ("0,1\n0.5,0.5\n3.5,0.5\n", ":1", "column numbers"),
+        ("x;y\n950;800\n1.250;800\n", ":3", "decimals or thousands"),
         ("x,y\n", "", "not 0"),
         ("", "", "no cities"),
         ("\0\0\0\0", "", "not a text file"),

@@ -103,6 +103,7 @@ fn what_is_broken_or_not_solved_is_refused_by_name() {
         ":6",
         "asymmetric: 2 to 1 is 7",
     );
+    assert_refused(matrix("UPPER_DIAG_ROW", "0 1 0 2 4 0 3 5 6 0"), ":5", "diagonal");
     assert_refused(matrix("UPPER_ROW", "1 2 3 4 5"), ":4", "needs 6 weights, but there are 5");
     assert_refused(matrix("UPPER_ROW", "1 2 3 4 5 6 7"), ":5", "there are more");
     assert_refused(matrix("UPPER_ROW", "1 2").replace(": 4", ": 100000"), ":4", "but there are 2");

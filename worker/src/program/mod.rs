@@ -70,7 +70,8 @@ impl Program {
         };
         let name = &self.launch.arguments[0];
         let on_silence = || log::warn!("{name:?} has not answered its first point yet; {FLUSH_HINT}");
-        let cause = match self.pipes.exchange(out, write_line, self.deadline, on_silence) {
+        let has_ended = || self.process.exit_within(Duration::ZERO).is_some();
+        let cause = match self.pipes.exchange(out, write_line, self.deadline, on_silence, has_ended) {
             Ok(()) => return Ok(()),
             Err(Fault::TimedOut) => {
                 self.timed_out_unanswered = !self.pipes.has_answered();

@@ -10,6 +10,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 const CHUNK_BYTES: usize = 1 << 14;
 const LONGEST_ANSWER: usize = 1000;
 const TAIL_BYTES: usize = 2000;
+const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 const SUSPICIOUS_SILENCE: Duration = Duration::from_secs(10);
 
 pub(super) enum Fault {
@@ -76,6 +77,7 @@ impl Pipes {
         mut write_line: impl FnMut(usize, &mut Vec<u8>),
         deadline: Option<Instant>,
         on_silence: impl Fn(),
+        mut has_ended: impl FnMut() -> bool,
     ) -> Result<(), Fault> {
         let (mut written, mut answered) = (0, 0);
         let mut warn_at = (!self.has_answered).then(|| Instant::now() + SUSPICIOUS_SILENCE);
@@ -98,8 +100,12 @@ impl Pipes {
             if warn_at.take_if(|at| now >= *at).is_some() {
                 on_silence();
             }
-            let wake = deadline.into_iter().chain(warn_at).min().map(|at| at - now);
+            let wake = deadline.map_or(CHECK_INTERVAL, |deadline| CHECK_INTERVAL.min(deadline - now));
             let (has_output, has_errors) = self.wait(written < out.len() || !self.unsent.is_empty(), wake)?;
+            // Its own children may hold the pipes open. What it wrote before it ended still counts.
+            if !has_output && has_ended() && !self.wait(false, Duration::ZERO)?.0 {
+                return Err(Fault::Closed);
+            }
             if has_errors {
                 self.read_errors();
             }
@@ -111,7 +117,7 @@ impl Pipes {
     }
 
     /// Whether there is something to read on standard output, and on standard error.
-    fn wait(&self, wants_to_write: bool, timeout: Option<Duration>) -> Result<(bool, bool), Fault> {
+    fn wait(&self, wants_to_write: bool, timeout: Duration) -> Result<(bool, bool), Fault> {
         // The output stands in for a pipe that is not being watched.
         let output = || PollFd::new(&self.output, PollFlags::IN);
         let errors = self.errors.as_ref().map_or_else(output, |errors| PollFd::new(errors, PollFlags::IN));
@@ -120,7 +126,7 @@ impl Pipes {
             errors,
             if wants_to_write { PollFd::new(&self.input, PollFlags::OUT) } else { output() },
         ];
-        let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
+        let timeout = Timespec::try_from(timeout).ok();
         match poll(&mut pipes, timeout.as_ref()) {
             Ok(_) | Err(rustix::io::Errno::INTR) => {
                 Ok((!pipes[0].revents().is_empty(), !pipes[1].revents().is_empty()))

@@ -9,13 +9,16 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
+use rustix::process::{Pid, Signal, kill_process_group};
 use snr_core::Id;
 use snr_core::param::ProgramFile;
 use tempfile::TempDir;
 
 /// Waits for the worker's end of a pipe to close, which happens even on SIGKILL, and then cleans up.
-/// It leads the program's process group, so the program's own children go too.
-const JANITOR: &str = r#"trap '' TERM INT HUP; read -r _; rm -rf -- "$1"; kill -s KILL 0"#;
+/// It leads the program's process group, so the program's own children go too; and it is told the
+/// program's id, in case that starts a group of its own.
+const JANITOR: &str =
+    r#"trap '' TERM INT HUP; read -r id; read -r _; kill -s KILL -- "-$id"; rm -rf -- "$1"; kill -s KILL 0"#;
 
 /// What makes one running program as good as another.
 #[derive(PartialEq)]
@@ -28,10 +31,7 @@ struct Janitor(Child);
 
 impl Drop for Janitor {
     fn drop(&mut self) {
-        let _ = rustix::process::kill_process_group(
-            rustix::process::Pid::from_child(&self.0),
-            rustix::process::Signal::KILL,
-        );
+        let _ = kill_process_group(Pid::from_child(&self.0), Signal::KILL);
         let _ = self.0.wait();
     }
 }
@@ -61,7 +61,10 @@ impl Process {
             Command::new(if is_own_file { folder.path().join(name) } else { PathBuf::from(name) });
         command.args(arguments).current_dir(folder.path()).process_group(janitor.0.id() as i32);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        Ok(Self { child: spawn_when_free(&mut command)?, _janitor: janitor, _folder: folder })
+        let child = spawn_when_free(&mut command)?;
+        let told = janitor.0.stdin.as_ref().map_or(Ok(()), |mut pipe| writeln!(pipe, "{}", child.id()));
+        let process = Self { child, _janitor: janitor, _folder: folder };
+        told.map(|()| process)
     }
 
     pub(super) fn exit_within(&mut self, patience: Duration) -> Option<ExitStatus> {
@@ -79,17 +82,18 @@ impl Process {
         let Some(status) = self.exit_within(Duration::from_secs(1)) else {
             return "the program closed its input or output before it had answered".to_owned();
         };
-        if matches!((status.signal(), status.code()), (Some(9 | 15), _) | (_, Some(137 | 143))) {
-            // A scheduler that pre-empts a job signals all its processes. If the worker's own signal
-            // is on its way, it leaves during this pause and the task is not blamed.
-            sleep(Duration::from_secs(1));
-        }
+        // A scheduler that pre-empts a job signals all its processes. If the worker's own signal is on
+        // its way, it leaves during this pause and the task is not blamed.
+        let was_signalled =
+            matches!((status.signal(), status.code()), (Some(9 | 15), _) | (_, Some(137 | 143)));
+        sleep(Duration::from_millis(if was_signalled { 1000 } else { 200 }));
         format!("the program ended ({status}) before it had answered")
     }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
+        let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         let _ = self.child.kill();
         let _ = self.child.wait();
     }

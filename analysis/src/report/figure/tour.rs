@@ -23,7 +23,7 @@ pub(crate) fn tours(
     let ((west, east), (south, north)) = (range(0), range(1));
     let zoom = SIDE / (east - west).max(north - south).max(1e-200);
     let (height, width) = (((north - south) * zoom).ceil(), 2.0 * SIDE + 3.0 * MARGIN);
-    let stroke = tenth((12.0 / (cities.len() as f64).sqrt()).clamp(0.1, 1.5));
+    let stroke = tenth((26.0 / (cities.len() as f64).sqrt()).clamp(0.1, 1.5));
     let body = html! {
         text x=(width / 2.0) y="19" text-anchor="middle" font-weight="bold" { (fit(title, width - 30.0)) }
         @for ((tour, caption, colour), middle) in tours.iter().zip([MARGIN + SIDE / 2.0, width - MARGIN - SIDE / 2.0]) {

@@ -20,22 +20,45 @@ enum Role {
     Label,
 }
 
+/// In lower case, split also where a capital begins a new word.
+fn words(text: &str) -> Vec<String> {
+    let (mut spaced, mut after_lowercase) = (String::new(), false);
+    for character in text.chars() {
+        spaced.extend((after_lowercase && character.is_uppercase()).then_some(' '));
+        spaced.extend(character.to_lowercase());
+        after_lowercase = character.is_lowercase();
+    }
+    spaced.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+fn is_latitude(words: &[String]) -> bool {
+    let names = ["lat", "lats", "intptlat", "breite", "breitengrad"];
+    words.iter().any(|word| word.contains("latitud") || names.contains(&word.as_str()))
+}
+
+fn is_longitude(words: &[String]) -> bool {
+    let names = ["lon", "lons", "lng", "long", "intptlon", "intptlong", "länge", "längengrad"];
+    words.iter().any(|word| word.contains("longitud") || names.contains(&word.as_str()))
+        && !words.iter().any(|word| word == "name")
+}
+
+pub(super) fn speaks_of_degrees(text: &str) -> bool {
+    let words = words(text);
+    is_latitude(&words) && words.chunks(1).any(is_longitude)
+}
+
 /// The role that a heading such as `X`, `x_coord`, `Y (m)` or `pickup_lat` names.
 fn role(heading: &str) -> Option<Role> {
     const FILLERS: [&str; 12] =
         ["coord", "coords", "coordinate", "pos", "position", "m", "km", "mm", "cm", "ft", "px", "utm"];
-    let heading = heading.to_lowercase();
+    let all_words = words(heading);
+    match (is_latitude(&all_words), is_longitude(&all_words)) {
+        (true, false) => return Some(Role::Latitude),
+        (false, true) => return Some(Role::Longitude),
+        _ => {}
+    }
     let unitless = heading.split(['(', '[']).next().unwrap_or_default();
-    let words: Vec<&str> =
-        unitless.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    let has = |names: &[&str]| words.iter().any(|word| names.contains(word));
-    let joined = words.concat();
-    if has(&["lat", "latitude", "latitud", "breitengrad"]) || joined.ends_with("latitude") {
-        return Some(Role::Latitude);
-    }
-    if has(&["lon", "lng", "long", "longitude", "longitud", "längengrad"]) || joined.ends_with("longitude") {
-        return Some(Role::Longitude);
-    }
+    let joined = unitless.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
     let is_axis = |axis: &str| {
         let rest = joined.strip_prefix(axis).into_iter().chain(joined.strip_suffix(axis));
         rest.into_iter().any(|rest| rest.is_empty() || FILLERS.contains(&rest))

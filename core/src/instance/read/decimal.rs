@@ -71,6 +71,19 @@ pub(super) fn mark_of(values: &[&str], has_semicolons: bool) -> Result<Mark, (us
                 ),
             ))
         }
+        (None, None, None)
+            if has_semicolons
+                && values.iter().any(|text| !text.contains('.'))
+                && let Some(point) = with('.') =>
+        {
+            Err((
+                point,
+                format!(
+                    "the point in `{}` could mark decimals or thousands; write it with a comma or without",
+                    values[point]
+                ),
+            ))
+        }
         _ => Ok(Mark::Point),
     }
 }

@@ -52,14 +52,18 @@ pub(super) fn read(
     let mut cells = (0..cities).flat_map(|row| layout.columns(row, cities).map(move |column| (row, column)));
     let needed: usize = (0..cities).map(|row| layout.columns(row, cities).len()).sum();
     let in_upper = |low: usize, high: usize| low * cities - low * (low + 1) / 2 + (high - low - 1);
-    let (mut triangle, mut count) = (Vec::new(), 0);
+    let (mut triangle, mut count, mut diagonal) = (Vec::new(), 0, None);
     while let Some(line) = data_line(lines)? {
         for text in line.text.split_whitespace() {
             let weight = number(text).map_err(|cause| lines.error_at(&line, cause))?;
             count += 1;
             let cause = match cells.next() {
                 None => format!("DIMENSION {cities} needs {needed} weights, but there are more"),
-                Some((row, column)) if row == column => continue,
+                // A layout named wrongly shows as real weights on the diagonal.
+                Some((row, column)) if row == column && *diagonal.get_or_insert(weight) == weight => continue,
+                Some((row, column)) if row == column => {
+                    format!("the diagonal is not all one value: {text} differs; is EDGE_WEIGHT_FORMAT right?")
+                }
                 Some(_) if weight < 0.0 => format!("the weight {text} is negative"),
                 Some((row, column)) if layout == Layout::Full && column < row => {
                     let mirrored = triangle[in_upper(column, row)];

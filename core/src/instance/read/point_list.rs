@@ -15,7 +15,7 @@ pub(super) fn read(
     limit: CityLimit,
     warnings: &mut Vec<String>,
 ) -> Result<Instance, InputError> {
-    let records = records(lines, limit)?;
+    let records = records(lines, limit, warnings)?;
     let table = Table::new(&records, columns::is_header);
     let Layout { data, columns, width } = layout(&table.rows, lines, warnings)?;
     limit.check(data.len()).map_err(|cause| lines.error(cause))?;
@@ -45,17 +45,26 @@ pub(super) fn read(
 }
 
 /// The file's lines, with those that a quoted field spans joined into one.
-fn records(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Line>, InputError> {
+fn records(lines: &mut Lines, limit: CityLimit, warnings: &mut Vec<String>) -> Result<Vec<Line>, InputError> {
     let (mut records, mut uncommented) = (Vec::new(), 0_usize);
     while let Some(mut line) = lines.next()? {
         let mut open = ends_in_quotes(&line.text, false);
         while open {
             let more = lines.next()?.ok_or_else(|| lines.error_at(&line, "a quote is never closed"))?;
+            if warnings.is_empty()
+                && more.text.split([',', ';', '\t']).filter(|field| is_number(field)).count() >= 2
+            {
+                warnings.push(format!(
+                    "line {} is inside a quote that line {} opens, so it is no city",
+                    more.number, line.number
+                ));
+            }
             open = ends_in_quotes(&more.text, true);
             line.text.extend([" ", &more.text]);
         }
         let is_comment = line.text.starts_with("# ");
-        let is_empty = line.text.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
+        let is_empty =
+            line.text.trim() == "EOF" || line.text.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
         if !(is_empty || is_comment && records.len() > PREAMBLE) {
             uncommented += usize::from(!is_comment);
             limit
@@ -117,15 +126,22 @@ fn layout<'a>(
         if let Some(above) = rows[..index].iter().find(is_city).filter(|row| row.width() == header.width()) {
             return Err(lines.error_at(above.line, "this looks like a city, but stands above the header"));
         }
+        let is_hidden = |row: &&Row| row.is_comment && row.width() == header.width() && row.numbers() >= 2;
+        warnings.extend(
+            rows[index + 1..]
+                .iter()
+                .find(is_hidden)
+                .map(|row| format!("line {} begins with `# `, so it is no city", row.line.number)),
+        );
         return Ok(Layout { data, columns, width: header.width() });
     }
-    // Passing over such a remark would read degrees as a plane.
-    if let Some(remark) = header.map(|index| &rows[index])
-        && columns::by_name(remark, &mut Vec::new()).is_ok_and(|named| named.metric == Metric::GreatCircle)
+    // Passing over such a line would read degrees as a plane.
+    if let Some(row) =
+        rows.iter().take_while(|row| !is_data(row)).find(|row| columns::speaks_of_degrees(&row.line.text))
     {
         return Err(lines.error_at(
-            remark.line,
-            "this comment names latitude and longitude, but not every column; write a full header",
+            row.line,
+            "this names latitude and longitude, but is no header for the rows below; write one",
         ));
     }
 
@@ -143,9 +159,24 @@ fn layout<'a>(
             lines.error_at(row.line, "a coordinate is missing; if this is a title, begin it with `# `")
         );
     }
+    let has_fractions = data.iter().flat_map(|row| &row.fields).any(|field| field.contains('.'));
+    if has_fractions
+        && [["0", "1"], [&(data.len() - 1).to_string(), "2"]].iter().any(|labels| data[0].fields == labels)
+    {
+        return Err(lines.error_at(
+            data[0].line,
+            "this could be a city, or column numbers or a count; begin the file with the header x,y",
+        ));
+    }
     let header = above.last().copied().filter(|row| row.width() == width);
     let columns = columns::by_content(data, header)
         .map_err(|cause| lines.error_at(header.unwrap_or(data[0]).line, cause))?;
+    warnings.extend(header.map(|header| {
+        format!(
+            "the columns `{}` and `{}` are taken as x and y",
+            header.fields[columns.x], header.fields[columns.y]
+        )
+    }));
     Ok(Layout { data: data.to_vec(), columns, width })
 }
 
@@ -156,7 +187,12 @@ fn is_title(row: &Row, data: &[&Row]) -> bool {
         |row: &Row| row.fields.first().is_some_and(|field| !field.is_empty() && !is_number(field));
     let cities_have_names = begins_with_word(data[0]);
     let is_blank_city = cities_have_names && row.width() == 1 && row.fields.len() == data[0].width();
+    let is_value = |field: &&String| {
+        field.starts_with(|c: char| c.is_ascii_digit())
+            || ["na", "n/a", "#n/a", "null", "none", "-", "?"].contains(&field.to_lowercase().as_str())
+    };
+    let is_bad_city = row.width() == data[0].width() && row.fields.iter().filter(is_value).count() >= 2;
     is_count
-        || row.numbers() == 0 && !is_blank_city
+        || row.numbers() == 0 && !is_blank_city && !is_bad_city
         || begins_with_word(row) && !cities_have_names && row.width() != data[0].width()
 }

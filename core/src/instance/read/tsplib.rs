@@ -95,6 +95,9 @@ pub(super) fn read(
     }
     let instance = content.finish(lines)?;
     warnings.extend(rounding_warning(&instance));
+    if instance.metric() == Metric::Geo && instance.points().flatten().any(|degrees| degrees.abs() > 360.0) {
+        warnings.push("GEO takes degrees, but some coordinates are beyond 360".to_owned());
+    }
     Ok(instance)
 }
 
@@ -161,7 +164,7 @@ impl Content {
 
 fn read_nodes(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Node>, InputError> {
     let mut nodes = Vec::new();
-    while let Some(line) = data_line(lines)? {
+    while let Some(line) = data_line(lines)?.filter(|line| line.text.trim() != "-1") {
         let parse = || {
             limit.check(nodes.len() + 1)?;
             let mut numbers = line.text.split_whitespace().take(5).map(number);
