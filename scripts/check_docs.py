@@ -14,6 +14,7 @@ import tomllib
 from pathlib import Path
 
 import jsonschema
+import pandas as pd
 import polars as pl
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -65,6 +66,7 @@ def check_tables(snr: Path, scratch: Path) -> None:
     pages = (ROOT / "docs/tables.md").read_text() + (ROOT / "docs/specs.md").read_text()
     for table in (scratch / "results/quick").glob("*.parquet"):
         stems = {re.sub("_(mean|lo|hi|std|median)$", "", c) for c in pl.read_parquet_schema(table)}
+        require(pd.read_parquet(table).shape == pl.read_parquet(table).shape, "pandas differs")
         missing = sorted(stem for stem in stems if f"`{stem}`" not in pages)
         require(not missing, f"docs/tables.md does not describe {missing} of {table.name}")
 

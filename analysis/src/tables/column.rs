@@ -14,7 +14,6 @@ pub(crate) enum Field<'a> {
     Text(Option<Cow<'a, str>>),
     Reals(Option<&'a [f64]>),
     Cities(Option<&'a [u32]>),
-    Texts(Option<&'a [String]>),
 }
 
 impl Field<'_> {
@@ -27,7 +26,6 @@ impl Field<'_> {
             Self::Text(None) => Some(Field::Text(None)),
             Self::Reals(None) => Some(Field::Reals(None)),
             Self::Cities(None) => Some(Field::Cities(None)),
-            Self::Texts(None) => Some(Field::Texts(None)),
             _ => None,
         }
     }
@@ -62,8 +60,11 @@ pub(crate) trait Sink {
             (Kind::Flag, _) => Field::Flag(value.map(|value| *value == Value::Flag(true))),
             (Kind::PerVariable, Some(Value::Numbers(numbers))) => Field::Reals(Some(numbers)),
             (Kind::PerVariable, _) => Field::Reals(None),
-            (Kind::Arguments, Some(Value::Texts(texts))) => Field::Texts(Some(texts)),
-            (Kind::Arguments, _) => Field::Texts(None),
+            // One line as for a shell: pandas cannot read the lists of text that polars writes.
+            (Kind::Arguments, Some(Value::Texts(texts))) => {
+                Field::Text(shlex::try_join(texts.iter().map(String::as_str)).ok().map(Cow::Owned))
+            }
+            (Kind::Arguments, _) => Field::Text(None),
         };
         self.put(name, field);
     }
@@ -78,7 +79,6 @@ impl Sink for serde_json::Map<String, serde_json::Value> {
             Field::Text(value) => json!(value),
             Field::Reals(value) => json!(value),
             Field::Cities(value) => json!(value),
-            Field::Texts(value) => json!(value),
         };
         self.insert(name.concat(), value);
     }

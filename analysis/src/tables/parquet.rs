@@ -21,7 +21,6 @@ enum Builder {
     Text(StringChunkedBuilder),
     Reals(ListPrimitiveChunkedBuilder<Float64Type>),
     Cities(ListPrimitiveChunkedBuilder<Int32Type>),
-    Texts(ListStringChunkedBuilder),
 }
 
 impl Builder {
@@ -33,7 +32,6 @@ impl Builder {
             Field::Text(_) => Self::Text(StringChunkedBuilder::new(name, 0)),
             Field::Reals(_) => Self::Reals(ListPrimitiveChunkedBuilder::new(name, 0, 0, DataType::Float64)),
             Field::Cities(_) => Self::Cities(ListPrimitiveChunkedBuilder::new(name, 0, 0, DataType::Int32)),
-            Field::Texts(_) => Self::Texts(ListStringChunkedBuilder::new(name, 0, 0)),
         }
     }
 
@@ -50,10 +48,7 @@ impl Builder {
                 column.append_values_iter(tour.iter().map(|city| city.cast_signed()))
             }
             (Self::Cities(column), Field::Cities(None)) => column.append_null(),
-            (Self::Texts(column), Field::Texts(Some(texts))) => {
-                column.append_values_iter(texts.iter().map(String::as_str))
-            }
-            (Self::Texts(column), Field::Texts(None)) => column.append_null(),
+
             _ => unreachable!("a column has one type in every row"),
         }
     }
@@ -66,7 +61,6 @@ impl Builder {
             Self::Text(column) => column.finish().into_column(),
             Self::Reals(mut column) => column.finish().into_column(),
             Self::Cities(mut column) => column.finish().into_column(),
-            Self::Texts(mut column) => column.finish().into_column(),
         }
     }
 }
@@ -118,7 +112,6 @@ impl Sink for Group {
             Field::Text(Some(text)) => text.len(),
             Field::Reals(Some(list)) => size_of_val(*list),
             Field::Cities(Some(list)) => size_of_val(*list),
-            Field::Texts(Some(list)) => list.iter().map(String::len).sum(),
             _ => 0,
         };
         column.builder.push(field);

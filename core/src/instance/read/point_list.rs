@@ -171,12 +171,8 @@ fn layout<'a>(
     let header = above.last().copied().filter(|row| row.width() == width);
     let columns = columns::by_content(data, header)
         .map_err(|cause| lines.error_at(header.unwrap_or(data[0]).line, cause))?;
-    warnings.extend(header.map(|header| {
-        format!(
-            "the columns `{}` and `{}` are taken as x and y",
-            header.fields[columns.x], header.fields[columns.y]
-        )
-    }));
+    let headings = header.and_then(|header| header.fields.get(columns.x).zip(header.fields.get(columns.y)));
+    warnings.extend(headings.map(|(x, y)| format!("the columns `{x}` and `{y}` are taken as x and y")));
     Ok(Layout { data: data.to_vec(), columns, width })
 }
 
