@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-use crate::support::{Sandbox, assert_has, is_alive, signal, wait_until};
+use crate::support::{SNR, Sandbox, assert_has, is_alive, signal, wait_until};
 
 #[test]
 fn a_killed_local_worker_is_restarted() {
@@ -125,6 +125,20 @@ fn a_task_that_takes_down_its_worker_three_times_is_the_only_error() {
         sandbox.table("out", "runs").into_iter().filter(|run| !run["error"].is_null()).collect();
     assert_eq!((errors.len(), errors[0]["seed"].as_u64(), sandbox.started()), (1, Some(6), 3));
     assert_has(errors[0]["error"].as_str().unwrap(), &["took down its worker 3 times"]);
+}
+
+#[test]
+fn a_remote_worker_whose_ssh_has_ended_delivers_its_task_and_takes_no_more() {
+    let sandbox = Sandbox::with_held_tasks(5);
+    ["hold", "tether"].iter().for_each(|name| sandbox.write(name, ""));
+    let _run = sandbox.coordinator();
+    let line = "(while [ -e tether ]; do sleep 0.05; done; exec >&-; sleep 1; rm hold) | \"$0\" worker --join out/join.toml --threads 1 --allow-commands --tether drain";
+    let mut worker = sandbox.spawn(std::process::Command::new("sh").args(["-c", line, SNR]));
+    wait_until("a task has started", || sandbox.started() == 1);
+    sandbox.remove("tether");
+    worker.exits(0);
+    wait_until("its result is in", || sandbox.status()["done"] == 1);
+    assert_eq!(sandbox.started(), 1);
 }
 
 #[test]
