@@ -85,7 +85,7 @@ def growth(bench: Bench) -> None:
     for kind in ["uniform", "clustered"]:
         small, large = (
             bench.run(tsp("add", cities, kind=kind) + f"max_iterations = {iterations}")
-            for cities, iterations in [(1000, 500), (10_000, 50)]
+            for cities, iterations in [(1000, 1000), (10_000, 100)]
         )
         costs = [run.microseconds_per_evaluation() for run in (small, large)]
         print(f"add, {kind}: {costs[0]:.0f} µs at 1,000 cities, ", end="")
@@ -176,7 +176,7 @@ def capacity(bench: Bench) -> None:
     single = bench.run(spec + "max_iterations = 1\nsamples = 1\nseeds = 3000", "--workers 50")
     costs = [1e6 * single.coordinator_cpu_seconds / 3000, many.coordinator_cpu_seconds]
     print(f"coordinator: {costs[0]:.0f} µs a message, {costs[1]:.1f} µs a result; simulated:")
-    simulation = ["cargo", "bench", "--quiet", "--workspace", "--bench", "capacity", "--"]
+    simulation = ["cargo", "bench", "--quiet", "-p", "snr-coordinator", "--bench", "capacity", "--"]
     subprocess.run([*simulation, *map(str, costs)], cwd=ROOT, check=True)
 
 

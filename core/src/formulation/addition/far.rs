@@ -6,13 +6,15 @@ use super::map::Map;
 use super::ruler::{Ruler, Trail};
 use super::subtour::Subtour;
 use crate::numeric::lesser;
-use crate::numeric::simd::{LANES, Lanes, SetBits, at_most, vectorised};
+use crate::numeric::simd::{LANES, SetBits, at_most, vectorised};
 use crate::tsp::{Neighbour, Node, Visitor};
 
 #[derive(Default)]
 pub(super) struct FarSearch {
-    trail: Trail,
-    rough: Vec<Lanes>,
+    /// The first `on_trails` cities of the subtour, by district.
+    trails: Vec<Trail>,
+    on_trails: usize,
+    near_districts: Vec<usize>,
     /// Subtour cities that may be within 2r.
     found: Vec<Neighbour>,
     /// The first rank in each node of the k-d tree; empty until this tour needs it.
@@ -30,7 +32,8 @@ pub(super) struct Sequence<'a> {
 impl FarSearch {
     pub(super) fn begin_tour(&mut self) {
         self.first_ranks.clear();
-        self.trail.clear();
+        self.trails.iter_mut().for_each(Trail::clear);
+        self.on_trails = 0;
     }
 
     /// The label that the city of `rank` is to follow.
@@ -78,18 +81,27 @@ impl FarSearch {
             }
             return best.3;
         }
-        let (inserted, blocks) = (&sequence.order[..rank], rank.div_ceil(LANES));
-        if self.rough.len() < blocks {
-            self.rough.resize(blocks, Lanes::ZERO);
+        self.trails.resize_with(map.districts.len(), Trail::default);
+        for &label in &sequence.order[std::mem::replace(&mut self.on_trails, rank)..rank] {
+            ruler.extend(&mut self.trails[map.district_of(label)], label);
         }
-        let rough = &mut self.rough[..blocks];
-        let reach =
-            2.0 * ruler.refine(ruler.rough_to_all(origin, inserted, &mut self.trail, rough).reduce(lesser));
-        for (word, blocks) in rough.chunks(64 / LANES).enumerate() {
-            for place in SetBits(at_most(blocks, ruler.coarsen(reach))) {
-                let away = ruler.refine(blocks[place / LANES].0[place % LANES]);
-                if away <= reach {
-                    consider(inserted[64 * word + place], away);
+        // Starting at the city's own district soon narrows the reach.
+        let (own, mut reach) = (map.district_of(sequence.order[rank]), f64::INFINITY);
+        self.near_districts.clear();
+        for district in (own..self.trails.len()).chain((0..own).rev()) {
+            if ruler.rough_to_frame(origin, &map.districts[district]) <= ruler.coarsen(reach) {
+                let least = ruler.measure(origin, &mut self.trails[district]).reduce(lesser);
+                reach = lesser(2.0 * ruler.refine(least), reach);
+                self.near_districts.push(district);
+            }
+        }
+        for trail in self.near_districts.iter().map(|&district| &self.trails[district]) {
+            for (word, blocks) in trail.rough.chunks(64 / LANES).enumerate() {
+                for place in SetBits(at_most(blocks, ruler.coarsen(reach))) {
+                    let away = ruler.refine(blocks[place / LANES].0[place % LANES]);
+                    if away <= reach {
+                        consider(trail.labels[64 * word + place], away);
+                    }
                 }
             }
         }

@@ -1,7 +1,7 @@
 //! What is worked out once for an instance. Cities get new numbers, their labels, in the k-d
 //! tree's order, so that cities near on the map are near in memory.
 
-use super::ruler::Measures;
+use super::ruler::{Frame, Measures};
 use crate::instance::Instance;
 use crate::numeric::simd::prefetch;
 use crate::tsp::{KdTree, nearest};
@@ -46,6 +46,9 @@ pub(super) struct Map<'a> {
     pub(super) lists: Vec<List>,
     pub(super) rolls: Vec<Roll>,
     pub(super) measures: Measures,
+    /// The frames of equal runs of labels. A small instance is one district.
+    pub(super) districts: Vec<Frame>,
+    district_bits: u32,
     /// Beside its twins a city costs exactly nothing, so the first twin settles the matter.
     pub(super) zero_means_twin: bool,
 }
@@ -74,15 +77,37 @@ impl<'a> Map<'a> {
             (Roll { labels: list.labels, within_twice, settled_early }, list)
         };
         let (rolls, lists) = cities.iter().map(list).unzip();
+        let district_bits = cities
+            .len()
+            .div_ceil(32)
+            .max(if cities.len() > 2048 { 512 } else { 2048 })
+            .next_power_of_two()
+            .ilog2();
+        let frame = |cities: &[u32]| {
+            let along = |axis: usize| cities.iter().map(move |&city| instance.places()[city as usize][axis]);
+            [
+                [0, 1].map(|axis| along(axis).fold(f64::MAX, f64::min)),
+                [0, 1].map(|axis| along(axis).fold(f64::MIN, f64::max)),
+            ]
+        };
+        let (districts, measures) =
+            (cities.chunks(1 << district_bits).map(frame).collect(), Measures::new(instance, &cities));
         Self {
             instance,
-            measures: Measures::new(instance, &cities),
             tree,
             cities,
             labels,
             lists,
             rolls,
+            measures,
+            districts,
+            district_bits,
             zero_means_twin,
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn district_of(&self, label: u32) -> usize {
+        (label >> self.district_bits) as usize
     }
 }

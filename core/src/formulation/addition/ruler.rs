@@ -2,24 +2,32 @@
 //! not ask which metric it has.
 
 use crate::instance::{Instance, Metric};
+use crate::numeric::greater;
 use crate::numeric::simd::{LANES, Lanes, keep_lanes};
 
 /// Up to this many cities, a metric that is dear to compute is kept in a table.
 const TABLE_CITIES: usize = 2000;
 
-/// The coordinates of a subtour's cities in the order of their insertion, padded with infinity.
+/// Some cities of the subtour, in the order of their insertion.
 #[derive(Default)]
 pub(super) struct Trail {
+    pub(super) labels: Vec<u32>,
+    /// Their coordinates, padded with infinity, if the ruler has any.
     blocks: Vec<[Lanes; 2]>,
-    cities: usize,
+    /// The rough measures to them from the city last asked about.
+    pub(super) rough: Vec<Lanes>,
 }
 
 impl Trail {
     pub(super) fn clear(&mut self) {
+        self.labels.clear();
         self.blocks.clear();
-        self.cities = 0;
+        self.rough.clear();
     }
 }
+
+/// The corners of a box around some cities.
+pub(super) type Frame = [[f64; 2]; 2];
 
 pub(super) trait Ruler: Copy {
     /// What is looked up once for the city that is measured from.
@@ -50,12 +58,25 @@ pub(super) trait Ruler: Copy {
         [self.refine(a), self.refine(b)]
     }
 
-    /// Measures to each city of `subtour`, pads `out` with infinity, and returns each lane's least.
+    /// A rough measure that no city within `frame` is below.
     #[inline(always)]
-    fn rough_to_all(self, from: Self::Origin, subtour: &[u32], _: &mut Trail, out: &mut [Lanes]) -> Lanes {
+    fn rough_to_frame(self, _from: Self::Origin, _frame: &Frame) -> f64 {
+        0.0
+    }
+
+    #[inline(always)]
+    fn extend(self, trail: &mut Trail, label: u32) {
+        if trail.labels.len().is_multiple_of(LANES) {
+            trail.rough.push(Lanes::INFINITY);
+        }
+        trail.labels.push(label);
+    }
+
+    /// Fills the trail's `rough`, and returns each lane's least.
+    #[inline(always)]
+    fn measure(self, from: Self::Origin, trail: &mut Trail) -> Lanes {
         let mut least = Lanes::INFINITY;
-        for (out, labels) in out.iter_mut().zip(subtour.chunks(LANES)) {
-            *out = Lanes::INFINITY;
+        for (out, labels) in trail.rough.iter_mut().zip(trail.labels.chunks(LANES)) {
             out.0.iter_mut().zip(labels).for_each(|(out, &label)| *out = self.rough(from, label));
             least = out.min(least);
         }
@@ -91,7 +112,7 @@ pub(super) struct Plane<'a, const ROUNDED: bool>(pub(super) &'a [[f64; 2]]);
 
 impl<const ROUNDED: bool> Ruler for Plane<'_, ROUNDED> {
     type Origin = [f64; 2];
-    const WORTH_SCANNING: usize = 8000;
+    const WORTH_SCANNING: usize = 30_000;
 
     #[inline(always)]
     fn origin(self, label: u32) -> [f64; 2] {
@@ -116,15 +137,28 @@ impl<const ROUNDED: bool> Ruler for Plane<'_, ROUNDED> {
     }
 
     #[inline(always)]
-    fn rough_to_all(self, [x, y]: [f64; 2], subtour: &[u32], trail: &mut Trail, out: &mut [Lanes]) -> Lanes {
-        trail.blocks.resize(out.len(), [Lanes::INFINITY; 2]);
-        let (blocks, mut least) = (&mut trail.blocks[..], Lanes::INFINITY);
-        for (rank, &label) in (trail.cities..).zip(&subtour[trail.cities..]) {
-            let [xs, ys] = &mut blocks[rank / LANES];
-            [xs.0[rank % LANES], ys.0[rank % LANES]] = self.origin(label);
+    fn rough_to_frame(self, from: [f64; 2], [low, high]: &Frame) -> f64 {
+        let [x, y] =
+            [0, 1].map(|axis| greater(greater(low[axis] - from[axis], from[axis] - high[axis]), 0.0));
+        x * x + y * y
+    }
+
+    #[inline(always)]
+    fn extend(self, trail: &mut Trail, label: u32) {
+        let (block, lane) = (trail.labels.len() / LANES, trail.labels.len() % LANES);
+        if lane == 0 {
+            trail.rough.push(Lanes::INFINITY);
+            trail.blocks.push([Lanes::INFINITY; 2]);
         }
-        trail.cities = subtour.len();
-        for (out, &[xs, ys]) in out.iter_mut().zip(&*blocks) {
+        trail.labels.push(label);
+        let [xs, ys] = &mut trail.blocks[block];
+        [xs.0[lane], ys.0[lane]] = self.origin(label);
+    }
+
+    #[inline(always)]
+    fn measure(self, [x, y]: [f64; 2], trail: &mut Trail) -> Lanes {
+        let mut least = Lanes::INFINITY;
+        for (out, &[xs, ys]) in trail.rough.iter_mut().zip(&trail.blocks) {
             let square = (xs - x) * (xs - x) + (ys - y) * (ys - y);
             (*out, least) = (square, least.min(square));
             keep_lanes();
