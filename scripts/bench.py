@@ -82,14 +82,13 @@ def kernels(bench: Bench) -> None:
 
 
 def growth(bench: Bench) -> None:
+    def cost(kind: str, cities: int) -> float:
+        spec = tsp("add", cities, kind=kind) + f"max_iterations = {500_000 // cities}"
+        return bench.run(spec).microseconds_per_evaluation()
+
     for kind in ["uniform", "clustered"]:
-        small, large = (
-            bench.run(tsp("add", cities, kind=kind) + f"max_iterations = {iterations}")
-            for cities, iterations in [(1000, 1000), (10_000, 100)]
-        )
-        costs = [run.microseconds_per_evaluation() for run in (small, large)]
-        print(f"add, {kind}: {costs[0]:.0f} µs at 1,000 cities, ", end="")
-        print(f"{costs[1]:.0f} µs at 10,000: {costs[1] / costs[0]:.1f} times")
+        ratios = sorted(round(cost(kind, 10_000) / cost(kind, 1000), 1) for _ in range(3))
+        print(f"add, {kind}, times as dear at 10,000 cities as at 1,000: {ratios}")
 
 
 def largest(bench: Bench) -> None:
