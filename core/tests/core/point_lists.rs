@@ -99,6 +99,7 @@ fn what_could_be_misread_is_refused() {
         ("0,1\n0.5,0.5\n3.5,0.5\n", ":1", "column numbers"),
         ("x;y\n950;800\n1.250;800\n", ":3", "decimals or thousands"),
         ("a b\n1 2\n2 3 4\n3 5 6\n", ":2", "missing"),
+        ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", ":4", "row of totals"),
         ("x,y\n", "", "not 0"),
         ("", "", "no cities"),
         ("\0\0\0\0", "", "not a text file"),

@@ -20,6 +20,15 @@ pub(super) fn read(
     let Layout { data, columns, width } = layout(&table.rows, lines, warnings)?;
     limit.check(data.len()).map_err(|cause| lines.error(cause))?;
 
+    let is_total = |field: &String| {
+        ["total", "totals", "grand total", "sum"]
+            .contains(&field.trim_end_matches(':').to_lowercase().as_str())
+    };
+    if let Some(last) = data.last().filter(|row| row.fields.iter().any(is_total)) {
+        return Err(
+            lines.error_at(last.line, "this looks like a row of totals; delete it, or rename the city")
+        );
+    }
     let mut cells = Vec::new();
     for row in &data {
         for column in [columns.x, columns.y] {
