@@ -6,7 +6,7 @@ use snr_core::TracePoint;
 use snr_core::instance::{Instance, Metric as Distance};
 use snr_core::param::Method;
 
-use super::figure::{self, Axis, Curve, Plot, Point, Style};
+use super::figure::{self, Axis, Curve, Plot, Point, Style, ends};
 use super::layout::{Figure, Line, Section};
 use super::words;
 use crate::columns;
@@ -18,10 +18,6 @@ const BLACK: &str = "#222222";
 
 fn colour(method: Method) -> &'static str {
     COLOURS[method as usize % COLOURS.len()]
-}
-
-fn ends(values: impl Iterator<Item = f64>) -> (f64, f64) {
-    values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
 }
 
 fn y_axis(title: &str, curves: &[Curve]) -> Axis {

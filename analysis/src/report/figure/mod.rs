@@ -26,6 +26,11 @@ fn document(name: &str, title: &str, [width, height]: [f64; 2], body: Markup) ->
     }
 }
 
+/// The least and the greatest.
+pub(super) fn ends(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
+}
+
 /// A tenth of a unit is finer than any screen or print shows.
 fn tenth(value: f64) -> f64 {
     (value * 10.0).round() / 10.0

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::scale::Scale;
-use super::{INK, document, fit, points, tenth, text_width};
+use super::{INK, document, ends, fit, points, tenth, text_width};
 
 const WIDTH: f64 = 420.0;
 const TOP: f64 = 32.0;
@@ -78,8 +78,7 @@ impl Plot {
     fn y_scale(&self) -> Scale {
         let references = self.curves.iter().flat_map(|curve| &curve.references).map(|(_, y)| *y);
         let values: Vec<f64> = self.all_points().filter_map(|point| point.y).chain(references).collect();
-        let (low, high) =
-            values.iter().fold((f64::MAX, f64::MIN), |(low, high), &y| (low.min(y), high.max(y)));
+        let (low, high) = ends(values.iter().copied());
         let slack = if self.curves.iter().all(|curve| curve.points.len() == 1) || high == low {
             f64::INFINITY
         } else {

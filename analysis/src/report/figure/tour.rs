@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::{INK, document, fit, points, tenth};
+use super::{INK, document, ends, fit, points, tenth};
 
 const SIDE: f64 = 196.0;
 const MARGIN: f64 = 9.0;
@@ -15,11 +15,7 @@ pub(crate) fn tours(
     cities: &[[f64; 2]],
     tours: [(&[u32], String, &str); 2],
 ) -> Markup {
-    let range = |axis: usize| {
-        cities
-            .iter()
-            .fold((f64::MAX, f64::MIN), |(low, high), city| (low.min(city[axis]), high.max(city[axis])))
-    };
+    let range = |axis: usize| ends(cities.iter().map(|city| city[axis]));
     let ((west, east), (south, north)) = (range(0), range(1));
     let zoom = SIDE / (east - west).max(north - south).max(1e-200);
     let (height, width) = (((north - south) * zoom).ceil(), 2.0 * SIDE + 3.0 * MARGIN);
