@@ -20,8 +20,8 @@ fn kernels(criterion: &mut Criterion) {
     for (formulation, cities) in [("ht", 10), ("hk", 100), ("add", 1000)] {
         let params =
             Params::new(&[(Param::Formulation, formulation.into()), (Param::MuMax, 1.0.into())]).unwrap();
-        let (instance, mut group) =
-            (instance(Scatter::Uniform, cities), criterion.benchmark_group(formulation));
+        let instance = instance(Scatter::Uniform, cities);
+        let mut group = criterion.benchmark_group(formulation);
         group.throughput(Throughput::Elements(100));
         for (name, plain) in [("fast", false), ("plain", true)] {
             let mut evaluate = batch_evaluator(&instance, &params, plain);
@@ -33,8 +33,8 @@ fn kernels(criterion: &mut Criterion) {
 fn references(criterion: &mut Criterion) {
     for scatter in [Scatter::Uniform, Scatter::Clustered] {
         for cities in [1000, 10_000] {
-            let (instance, mut group) =
-                (instance(scatter, cities), criterion.benchmark_group(scatter.name()));
+            let instance = instance(scatter, cities);
+            let mut group = criterion.benchmark_group(scatter.name());
             group.bench_function(BenchmarkId::new("lk", cities), |bencher| {
                 bencher.iter(|| lin_kernighan(&instance))
             });

@@ -12,8 +12,8 @@ pub(crate) fn instances(sizes: Range<usize>, count: u64) -> impl Iterator<Item =
     let metrics: Vec<_> = Metric::all().chain([Metric::Euclidean; 5]).chain([Metric::Explicit; 2]).collect();
     (0..count).map(move |seed| {
         let mut stream = Stream::for_test(seed);
-        let (cities, metric) =
-            (sizes.start + stream.below(sizes.len()), metrics[seed as usize % metrics.len()]);
+        let cities = sizes.start + stream.below(sizes.len());
+        let metric = metrics[seed as usize % metrics.len()];
         let grid = [0, 0, 0, 2, 4, 9][stream.below(6)];
         let mut number = || if grid == 0 { 60.0 * stream.uniform() } else { 3.0 * stream.below(grid) as f64 };
         let (points, pairs) =
@@ -51,7 +51,8 @@ pub(crate) fn assert_agrees(
 ) {
     assert_close(objective.value(x).unwrap(), plain(x));
     let mut noise = Noise::new(params, x.len(), Stream::for_test(0));
-    let (mut values, mut point) = (vec![0.0; noise.samples()], x.to_vec());
+    let mut values = vec![0.0; noise.samples()];
+    let mut point = x.to_vec();
     for _ in 0..2 {
         noise.advance();
         let batch = Batch { centre: x, noise: &noise, resources: Resources::default() };

@@ -73,7 +73,8 @@ impl Objective for Function {
     }
 
     fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
-        let (formula, cost) = (self.formula, 10 * batch.dimension() * out.len());
+        let formula = self.formula;
+        let cost = 10 * batch.dimension() * out.len();
         batch.resources.spread(
             cost,
             &mut self.points,
@@ -112,7 +113,8 @@ mod tests {
         ];
         for (name, value) in expected {
             let formula = formula(Formulation::named(name).unwrap()).unwrap();
-            let (mut function, x) = (Function::new(formula), Stream::for_test(1).normals(5, 1.0));
+            let mut function = Function::new(formula);
+            let x = Stream::for_test(1).normals(5, 1.0);
             assert_close(function.value(&[0.5, 2.0]).unwrap(), value);
             assert_gradient(&mut function, &x);
             assert_agrees(&mut function, &params(name, &[]), &x, formula.value);

@@ -35,7 +35,8 @@ fn printable(text: &str, most: usize) -> String {
 
 impl fmt::Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (path, cause) = (self.path.display(), printable(&self.cause, 600));
+        let path = self.path.display();
+        let cause = printable(&self.cause, 600);
         match (self.line, &self.excerpt) {
             (Some(line), Some(text)) => write!(f, "{path}:{line}: {cause}\n{line:>5} | {text}"),
             _ => write!(f, "{path}: {cause}"),

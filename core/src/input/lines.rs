@@ -132,7 +132,8 @@ impl Limit {
         if bytes <= self.bytes {
             return Ok(());
         }
-        let (mebibytes, what) = (self.bytes >> 20, self.what);
+        let mebibytes = self.bytes >> 20;
+        let what = self.what;
         Err(io::Error::other(format!("larger than the limit of {mebibytes} MiB for {what}")))
     }
 }

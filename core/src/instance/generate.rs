@@ -73,7 +73,8 @@ impl Recipe {
             }
         };
         let mut instance = Instance::assemble(Metric::Euclidean, cities, points, Vec::new());
-        (instance.id, instance.on_unit_square) = (self.id(), true);
+        instance.id = self.id();
+        instance.on_unit_square = true;
         Some(instance)
     }
 }

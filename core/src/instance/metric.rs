@@ -132,13 +132,15 @@ impl Metric {
 }
 
 fn on_unit_sphere(latitude: f64, longitude: f64) -> Place {
-    let ((height, radius), (sin, cos)) = (libm::sincos(latitude), libm::sincos(longitude));
+    let (height, radius) = libm::sincos(latitude);
+    let (sin, cos) = libm::sincos(longitude);
     [radius * cos, radius * sin, height]
 }
 
 fn geo(a: &Place, b: &Place) -> f64 {
     let longitudes = libm::cos(a[1] - b[1]);
-    let (difference, sum) = (libm::cos(a[0] - b[0]), libm::cos(a[0] + b[0]));
+    let difference = libm::cos(a[0] - b[0]);
+    let sum = libm::cos(a[0] + b[0]);
     let cosine = 0.5 * ((1.0 + longitudes) * difference - (1.0 - longitudes) * sum);
     (TSPLIB_RADIUS * libm::acos(cosine.clamp(-1.0, 1.0)) + 1.0).floor()
 }

@@ -10,7 +10,9 @@ const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// 1 / k!
 const INVERSE_FACTORIALS: [f64; 18] = {
-    let (mut table, mut factorial, mut k) = ([1.0; 18], 1.0, 1);
+    let mut table = [1.0; 18];
+    let mut factorial = 1.0;
+    let mut k = 1;
     while k < table.len() {
         factorial *= k as f64;
         table[k] = 1.0 / factorial;

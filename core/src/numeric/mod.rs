@@ -6,7 +6,8 @@ pub(crate) mod simd;
 
 /// A compensated (Neumaier) sum, so that the order of the terms does not show in the result.
 pub(crate) fn accurate_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
-    let (mut sum, mut lost) = (0.0_f64, 0.0);
+    let mut sum = 0.0_f64;
+    let mut lost = 0.0;
     for term in terms {
         let next = sum + term;
         lost += if sum.abs() >= term.abs() { (sum - next) + term } else { (term - next) + sum };

@@ -108,7 +108,8 @@ impl AddAssign for Lanes {
 /// Σ aᵢ bᵢ over slices of one length.
 #[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks(), b.as_chunks());
+    let (a_blocks, a_rest) = a.as_chunks();
+    let (b_blocks, b_rest) = b.as_chunks();
     let mut sums = Lanes::ZERO;
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         sums += Lanes(*a) * Lanes(*b);

@@ -22,13 +22,16 @@ pub(super) fn held_karp_bound(
     candidates: &[Vec<Neighbour>],
     tour: &[u32],
 ) -> f64 {
-    let (cities, tour_length) = (instance.cities(), instance.tour_length(tour));
+    let cities = instance.cities();
+    let tour_length = instance.tour_length(tour);
     let mut graph = SparseGraph { instance, edges: Vec::new(), known: HashSet::new() };
     graph.extend((0..).zip(candidates).flat_map(|(a, list)| list.iter().take(5).map(move |b| [a, b.city])));
     graph.extend((0..cities).map(|stop| [tour[stop], tour[(stop + 1) % cities]]));
 
-    let (mut penalties, mut direction) = (vec![0.0; cities], vec![0.0; cities]);
-    let (mut bound, mut boldness) = (0.0_f64, 4.0);
+    let mut penalties = vec![0.0; cities];
+    let mut direction = vec![0.0; cities];
+    let mut bound = 0.0_f64;
+    let mut boldness = 4.0;
     let clusters = clusters(instance, &complete_tree(instance, tree, &penalties));
 
     for round in 0..=ROUNDS {

@@ -21,7 +21,9 @@ pub(super) fn optimal_tour(instance: &Instance) -> Vec<u32> {
             shortest[set * home + end] = arrive(&shortest, set ^ 1 << end, end).0;
         }
     }
-    let (mut tour, mut set, mut end) = (vec![home as u32], (1 << home) - 1, home);
+    let mut tour = vec![home as u32];
+    let mut set = (1 << home) - 1;
+    let mut end = home;
     while set != 0 {
         end = arrive(&shortest, set, end).1;
         set ^= 1 << end;

@@ -33,7 +33,8 @@ pub(crate) trait Visitor {
 
 impl KdTree {
     pub(crate) fn new(instance: &Instance) -> Self {
-        let (metric, count) = (instance.metric(), instance.cities());
+        let metric = instance.metric();
+        let count = instance.cities();
         let points: Vec<Place> = instance.places().iter().map(|&place| metric.embed(place)).collect();
         let mut cities: Vec<u32> = (0..count as u32).collect();
         let leaves = count.div_ceil(LEAF_SIZE).next_power_of_two();

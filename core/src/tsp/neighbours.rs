@@ -116,7 +116,8 @@ mod tests {
     #[test]
     fn the_tree_finds_what_sorting_all_cities_does() {
         for instance in instances(1..70, 120) {
-            let (tree, all) = (KdTree::new(&instance), 0..instance.cities() as u32);
+            let tree = KdTree::new(&instance);
+            let all = 0..instance.cities() as u32;
             for from in all.clone() {
                 let others = all.clone().filter(|&city| city != from);
                 let mut plain: Vec<_> =

@@ -47,7 +47,8 @@ mod tests {
     #[test]
     fn the_bound_is_below_the_optimum_and_lk_is_a_tour() {
         for instance in instances(1..14, 300).chain(instances(14..200, 40)) {
-            let (references, tour) = (References::of(&instance), crate::lin_kernighan(&instance));
+            let references = References::of(&instance);
+            let tour = crate::lin_kernighan(&instance);
             assert_permutation(&tour, instance.cities());
             assert_close(instance.tour_length(&tour), references.lk_length);
             assert_eq!(references.optimum.is_some(), instance.cities() <= 13);

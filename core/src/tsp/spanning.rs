@@ -46,8 +46,10 @@ impl Components {
 /// The tree of the complete graph, by Borůvka's algorithm with the k-d tree's pruning.
 pub(super) fn complete_tree(instance: &Instance, tree: &KdTree, penalties: &[f64]) -> Vec<Edge> {
     let cities = instance.cities();
-    let (mut components, mut edges) = (Components::new(cities), Vec::with_capacity(cities));
-    let (mut least_penalty, mut sole_component) = (Vec::new(), Vec::new());
+    let mut components = Components::new(cities);
+    let mut edges = Vec::with_capacity(cities);
+    let mut least_penalty = Vec::new();
+    let mut sole_component = Vec::new();
     tree.summarise(&mut least_penalty, |city| penalties[city as usize], f64::min);
     while edges.len() + 2 < cities {
         let component: Vec<u32> = (0..cities as u32).map(|city| components.root(city)).collect();
@@ -59,7 +61,9 @@ pub(super) fn complete_tree(instance: &Instance, tree: &KdTree, penalties: &[f64
         let mut exits = vec![(f64::INFINITY, [0, 0]); cities];
         for &from in tree.cities().iter().filter(|&&city| city != 0) {
             let exit = &mut exits[component[from as usize] as usize];
-            let (least_penalty, sole_component, component) = (&*least_penalty, &*sole_component, &*component);
+            let least_penalty = &*least_penalty;
+            let sole_component = &*sole_component;
+            let component = &*component;
             tree.search(
                 from,
                 &mut CheapestExit {

@@ -94,8 +94,8 @@ fn helping_threads_change_no_bit() {
         ("formulation=add method=snr-local", 300),
     ] {
         let instance = Recipe { scatter: Scatter::Uniform, cities, seed: 0, index: 0 }.generate().unwrap();
-        let (references, settings) =
-            (References::of(&instance), format!("{settings} mu_max=3 max_iterations=4 trace=true"));
+        let references = References::of(&instance);
+        let settings = format!("{settings} mu_max=3 max_iterations=4 trace=true");
         let helped = solve(
             &params(&settings),
             Subject::Tsp(&instance, &references),

@@ -38,14 +38,16 @@ fn mean(cities: u32, measure: impl Fn(&Instance, &References, f64) -> f64) -> f6
 fn tsplib_lengths_are_the_published_ones() {
     let mut optimal_tours = 0;
     for row in rows("tsplib/expected.csv") {
-        let (name, optimum) = (&row[0], row[3].parse::<f64>().unwrap());
+        let name = &row[0];
+        let optimum = row[3].parse::<f64>().unwrap();
         let loaded = read_instance(&data(&format!("tsplib/{name}.tsp")), None);
         if name == "linhp318" {
             assert!(loaded.unwrap_err().cause.contains("fixed edges"));
             continue;
         }
         let loaded = loaded.unwrap();
-        let (instance, references) = (&loaded.instance, References::of(&loaded.instance));
+        let instance = &loaded.instance;
+        let references = References::of(&loaded.instance);
         assert_eq!(
             instance.tour_length(&Vec::from_iter(0..instance.cities() as u32)).to_string(),
             row[4],

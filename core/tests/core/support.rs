@@ -23,7 +23,8 @@ pub(crate) fn solve_tsp(settings: &str, instance: &Instance, references: &Refere
             .unwrap();
     assert_eq!(outcome.failed, Some(outcome.tour_length.is_none()));
     if let Some(length) = outcome.tour_length {
-        let (tour, mut sorted) = (&outcome.tour, outcome.tour.clone());
+        let tour = &outcome.tour;
+        let mut sorted = outcome.tour.clone();
         sorted.sort_unstable();
         assert!(sorted.into_iter().eq(0..instance.cities() as u32), "{settings}: {tour:?}");
         let measured: f64 =

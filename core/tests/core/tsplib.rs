@@ -127,7 +127,8 @@ fn rounding_that_collapses_the_distances_is_a_warning() {
 #[test]
 fn tours_are_read_and_written_and_give_the_optimum() {
     let folder = tempfile::tempdir().unwrap();
-    let (instance, tour) = (folder.path().join("t.tsp.gz"), folder.path().join("t.opt.tour"));
+    let instance = folder.path().join("t.tsp.gz");
+    let tour = folder.path().join("t.opt.tour");
     let read_text = |text: &str| {
         std::fs::write(&tour, text).unwrap();
         read_tour(&tour, 3).map_err(|error| error.cause)

@@ -57,7 +57,8 @@ impl Block {
         vectorised(
             #[inline(always)]
             || {
-                let (ranks, anchors) = (&self.orders.ranks[..], &mut self.anchors[..]);
+                let ranks = &self.orders.ranks[..];
+                let anchors = &mut self.anchors[..];
                 for (roll, &own) in map.rolls.iter().zip(ranks) {
                     let (near, rest) = roll.labels.split_at(LISTED / 2);
                     let low = inserted_before(own, near, ranks);
@@ -75,11 +76,13 @@ impl Block {
     }
 
     fn insert_all(&mut self, map: &Map, ruler: impl Ruler, lane: usize) -> Subtour<'_> {
-        let (Self { orders, anchors, far, stops }, cities) = (self, map.cities.len());
+        let Self { orders, anchors, far, stops } = self;
+        let cities = map.cities.len();
         let sequence = Sequence { order: &orders.orders[lane], ranks: &orders.ranks, lane };
         stops.resize(cities, Stop::default());
         far.begin_tour();
-        let (order, anchors) = (sequence.order, &anchors[lane * cities..][..cities]);
+        let order = sequence.order;
+        let anchors = &anchors[lane * cities..][..cities];
         let mut subtour = Subtour::new(stops, order[0]);
         let mut rank = 1;
         while rank < cities {
@@ -125,9 +128,11 @@ fn insert_listed<R: Ruler>(
         if let Some(&later) = order.get(rank + LOOK_AHEAD) {
             lists[later as usize].prefetch(anchors[rank + LOOK_AHEAD].trailing_zeros() as usize);
         }
-        let (list, origin) = (&lists[city as usize], ruler.origin(city));
+        let list = &lists[city as usize];
+        let origin = ruler.origin(city);
         // The list's order is the order in which ties are won.
-        let (mut least, mut previous) = (f64::INFINITY, 0);
+        let mut least = f64::INFINITY;
+        let mut previous = 0;
         for entry in SetBits(bits) {
             let (cost, after) = subtour.price(ruler, origin, list.labels[entry], list.distances[entry]);
             previous = select_unpredictable(cost < least, after, previous);

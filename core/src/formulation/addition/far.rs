@@ -65,8 +65,8 @@ impl FarSearch {
         let origin = ruler.origin(sequence.order[rank]);
         let mut best = (f64::INFINITY, 0.0, 0, 0);
         let mut consider = |label: u32, away: f64| {
-            let ((cost, after), city) =
-                (subtour.price(ruler, origin, label, away), map.cities[label as usize]);
+            let (cost, after) = subtour.price(ruler, origin, label, away);
+            let city = map.cities[label as usize];
             let is_nearer = (away < best.1) | (away == best.1) & (city < best.2);
             best = select_unpredictable(
                 (cost < best.0) | (cost == best.0) & is_nearer,
@@ -86,7 +86,8 @@ impl FarSearch {
             ruler.extend(&mut self.trails[map.district_of(label)], label);
         }
         // Starting at the city's own district soon narrows the reach.
-        let (own, mut reach) = (map.district_of(sequence.order[rank]), f64::INFINITY);
+        let own = map.district_of(sequence.order[rank]);
+        let mut reach = f64::INFINITY;
         self.near_districts.clear();
         for district in (own..self.trails.len()).chain((0..own).rev()) {
             if ruler.rough_to_frame(origin, &map.districts[district]) <= ruler.coarsen(reach) {

@@ -25,15 +25,17 @@ pub(crate) fn snr_local(search: &mut Search, addition: &mut Addition) -> Result<
     let mut objective = WithShares { addition, shares: Vec::new() };
     search.begin(&mut objective)?;
     let mut noise = search.noise();
-    let (mut values, mut by_label, mut uphill) =
-        (vec![0.0; noise.samples()], vec![0.0; cities], vec![0.0; cities]);
+    let mut values = vec![0.0; noise.samples()];
+    let mut by_label = vec![0.0; cities];
+    let mut uphill = vec![0.0; cities];
     let mut scratch: Vec<Vec<f64>> = Vec::new();
     while search.is_running() {
         noise.advance();
         search.sample(&mut objective, None, &noise, &mut values)?;
-        let (map, shares) = (&objective.addition.map, &objective.shares);
-        let (cost, jobs) =
-            (credit.near.len() * values.len() / 8, by_label.chunks_mut(LABELS_IN_A_JOB).enumerate());
+        let map = &objective.addition.map;
+        let shares = &objective.shares;
+        let cost = credit.near.len() * values.len() / 8;
+        let jobs = by_label.chunks_mut(LABELS_IN_A_JOB).enumerate();
         search.resources().spread(cost, &mut scratch, jobs, |local, (job, out)| {
             credit.slopes(map, shares, &noise, job * LABELS_IN_A_JOB, local, out);
         })?;
@@ -75,7 +77,9 @@ impl Credit {
         local: &mut Vec<f64>,
         out: &mut [f64],
     ) {
-        let (cities, samples, count) = (map.cities.len(), noise.samples(), self.weights.len());
+        let cities = map.cities.len();
+        let samples = noise.samples();
+        let count = self.weights.len();
         local.resize(out.len() * samples, 0.0);
         vectorised(
             #[inline(always)]
@@ -106,7 +110,8 @@ impl Credit {
         centre(local);
         let deviation = (dot(local, local) / local.len() as f64).sqrt();
         if self.selectivity > 0.0 && deviation > 0.0 {
-            let (rate, size) = (-self.selectivity / deviation, -deviation / self.selectivity);
+            let rate = -self.selectivity / deviation;
+            let size = -deviation / self.selectivity;
             for value in local.iter_mut() {
                 *value = size * exp(rate * *value);
             }
@@ -152,7 +157,8 @@ mod tests {
     fn slopes_agree_with_the_formula() {
         let instance =
             Recipe { scatter: Scatter::Uniform, cities: 40, seed: 0, index: 0 }.generate().unwrap();
-        let (x, mut addition) = (Stream::for_test(0).normals(40, 1.0), Addition::new(&instance));
+        let x = Stream::for_test(0).normals(40, 1.0);
+        let mut addition = Addition::new(&instance);
         let mut noise = Noise::new(&params("add", &[(Param::Samples, 11.0.into())]), 40, Stream::for_test(1));
         noise.advance();
         let batch = Batch { centre: &x, noise: &noise, resources: Resources::default() };
@@ -162,7 +168,8 @@ mod tests {
         let local_cost = |city: u32, sample| {
             let mut point = x.clone();
             batch.point(sample, &mut point);
-            let (tour, mut near) = (plain::tour(&instance, &point), Vec::from_iter(0..40));
+            let tour = plain::tour(&instance, &point);
+            let mut near = Vec::from_iter(0..40);
             near.sort_by(|&a, &b| instance.distance(city, a).total_cmp(&instance.distance(city, b)));
             let share = |city| {
                 let stop = tour.iter().position(|&other| other == city).unwrap();
@@ -172,7 +179,8 @@ mod tests {
             (0..7).map(|rank| (1.0 - rank as f64 / 7.0) * share(near[rank])).sum::<f64>()
         };
         for selectivity in [0.0, 1.5] {
-            let (map, mut slopes) = (&objective.addition.map, [0.0; 40]);
+            let map = &objective.addition.map;
+            let mut slopes = [0.0; 40];
             Credit::new(map, 7, selectivity).slopes(
                 map,
                 &objective.shares,

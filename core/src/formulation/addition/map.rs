@@ -63,10 +63,11 @@ impl<'a> Map<'a> {
         let list = |&city: &u32| {
             let neighbours = nearest(instance, &tree, city, LISTED);
             let mut list = List { labels: [labels[city as usize]; LISTED], distances: [0.0; LISTED] };
-            let (mut within_twice, mut settled_early) = ([0; LISTED], 0);
+            let mut within_twice = [0; LISTED];
+            let mut settled_early = 0;
             for (entry, neighbour) in neighbours.iter().enumerate() {
-                (list.labels[entry], list.distances[entry]) =
-                    (labels[neighbour.city as usize], neighbour.distance);
+                list.labels[entry] = labels[neighbour.city as usize];
+                list.distances[entry] = neighbour.distance;
                 let within = match neighbour.distance {
                     0.0 if zero_means_twin => entry + 1,
                     distance => neighbours.partition_point(|other| other.distance <= 2.0 * distance),
@@ -90,8 +91,8 @@ impl<'a> Map<'a> {
                 [0, 1].map(|axis| along(axis).fold(f64::MIN, f64::max)),
             ]
         };
-        let (districts, measures) =
-            (cities.chunks(1 << district_bits).map(frame).collect(), Measures::new(instance, &cities));
+        let districts = cities.chunks(1 << district_bits).map(frame).collect();
+        let measures = Measures::new(instance, &cities);
         Self {
             instance,
             tree,

@@ -61,9 +61,12 @@ impl Orders {
         second.resize(self.keys.len(), 0);
         self.counts.clear();
         self.counts.resize(1 << bits, [0; 2]);
-        let (keys, first, second) = (&self.keys[..], &mut first[..], &mut second[..]);
+        let keys = &self.keys[..];
+        let first = &mut first[..];
+        let second = &mut second[..];
         // Masking both digits shows the compiler that they are in range.
-        let (lane, mask) = (lane % LANES, (1_usize << bits) - 1);
+        let lane = lane % LANES;
+        let mask = (1_usize << bits) - 1;
         let counts = &mut self.counts[..=mask];
         for keys in keys {
             counts[keys[lane] as usize & mask][0] += 1;

@@ -145,7 +145,8 @@ impl<const ROUNDED: bool> Ruler for Plane<'_, ROUNDED> {
 
     #[inline(always)]
     fn extend(self, trail: &mut Trail, label: u32) {
-        let (block, lane) = (trail.labels.len() / LANES, trail.labels.len() % LANES);
+        let block = trail.labels.len() / LANES;
+        let lane = trail.labels.len() % LANES;
         if lane == 0 {
             trail.rough.push(Lanes::INFINITY);
             trail.blocks.push([Lanes::INFINITY; 2]);
@@ -160,7 +161,8 @@ impl<const ROUNDED: bool> Ruler for Plane<'_, ROUNDED> {
         let mut least = Lanes::INFINITY;
         for (out, &[xs, ys]) in trail.rough.iter_mut().zip(&trail.blocks) {
             let square = (xs - x) * (xs - x) + (ys - y) * (ys - y);
-            (*out, least) = (square, least.min(square));
+            *out = square;
+            least = least.min(square);
             keep_lanes();
         }
         least

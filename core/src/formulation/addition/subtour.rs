@@ -33,7 +33,8 @@ impl<'a> Subtour<'a> {
     pub(super) fn price<R: Ruler>(&self, ruler: R, city: R::Origin, anchor: u32, away: f64) -> (f64, u32) {
         let Stop { edges, beside } = self.0[anchor as usize];
         let far = ruler.to_both(city, beside);
-        let (after, before) = (away + far[0] - edges[0], away + far[1] - edges[1]);
+        let after = away + far[0] - edges[0];
+        let before = away + far[1] - edges[1];
         (lesser(before, after), select_unpredictable(before < after, beside[1], anchor))
     }
 
@@ -45,10 +46,13 @@ impl<'a> Subtour<'a> {
     /// Puts `city` between `previous` and `next`.
     #[inline(always)]
     pub(super) fn insert(&mut self, ruler: impl Ruler, city: u32, previous: u32, next: u32) {
-        let (stops, edges) = (&mut *self.0, ruler.to_both(ruler.origin(city), [next, previous]));
+        let stops = &mut *self.0;
+        let edges = ruler.to_both(ruler.origin(city), [next, previous]);
         stops[city as usize] = Stop { edges, beside: [next, previous] };
-        (stops[previous as usize].beside[0], stops[previous as usize].edges[0]) = (city, edges[1]);
-        (stops[next as usize].beside[1], stops[next as usize].edges[1]) = (city, edges[0]);
+        stops[previous as usize].beside[0] = city;
+        stops[previous as usize].edges[0] = edges[1];
+        stops[next as usize].beside[1] = city;
+        stops[next as usize].edges[1] = edges[0];
     }
 
     /// The length of the two edges at each label of the finished tour.

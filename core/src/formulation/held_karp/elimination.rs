@@ -92,7 +92,8 @@ impl Elimination {
         for &Bridge { a, b, into } in &self.bridges {
             weights[into as usize] = weights[into as usize].min(weights[a as usize].max(weights[b as usize]));
         }
-        let (mut total, mut slots) = (Lanes::ZERO, self.stars.iter());
+        let mut total = Lanes::ZERO;
+        let mut slots = self.stars.iter();
         for &size in &self.star_sizes {
             let mut lightest = Lanes::INFINITY;
             for &slot in slots.by_ref().take(size as usize) {

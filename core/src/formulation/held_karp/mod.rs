@@ -120,8 +120,8 @@ mod tests {
     #[test]
     fn the_plain_one_tree_is_that_of_brute_force() {
         for (seed, instance) in instances(4..8, 100).enumerate() {
-            let (cities, x) =
-                (instance.cities(), Stream::for_test(seed as u64).normals(instance.cities(), 5.0));
+            let cities = instance.cities();
+            let x = Stream::for_test(seed as u64).normals(instance.cities(), 5.0);
             let cost = |[a, b]: [u32; 2]| instance.distance(a, b) + x[a as usize] + x[b as usize];
             let pairs = (1..cities as u32).flat_map(|a| (1..a).map(move |b| cost([0, a]) + cost([0, b])));
             let one_tree = cheapest_tree_by_brute_force(cities, cost) + pairs.fold(f64::INFINITY, f64::min);
@@ -141,8 +141,8 @@ mod tests {
             );
             let x = Stream::for_test(seed as u64).normals(instance.cities(), [0.0, 20.0, 20.0][seed % 3]);
             let mut objective = HeldKarp::new(&instance, &params, file_order_length(&instance));
-            let (length, distances) =
-                (objective.lk_length, Distances::new(&instance, instance.factor_to(1000.0)));
+            let length = objective.lk_length;
+            let distances = Distances::new(&instance, instance.factor_to(1000.0));
             assert_agrees(&mut objective, &params, &x, |x| length - plain::bound(&distances, x));
         }
     }

@@ -14,11 +14,13 @@ pub(crate) struct Distances {
 
 impl Distances {
     pub(crate) fn new(instance: &Instance, factor: f64) -> Self {
-        let (cities, width) = (instance.cities(), instance.cities().next_multiple_of(LANES));
+        let cities = instance.cities();
+        let width = instance.cities().next_multiple_of(LANES);
         let mut values = vec![0.0; cities * width];
         for (a, b) in (0..cities).flat_map(|a| (0..a).map(move |b| (a, b))) {
             let distance = factor * instance.distance(a as u32, b as u32);
-            (values[a * width + b], values[b * width + a]) = (distance, distance);
+            values[a * width + b] = distance;
+            values[b * width + a] = distance;
         }
         Self { cities, width, values }
     }
@@ -78,7 +80,8 @@ impl OneTree {
     /// Offers the edges of the city that joined last, then takes the cheapest city into the tree.
     #[inline(always)]
     fn join_nearest(&mut self, row: &[f64], last: usize, last_penalty: f64) -> usize {
-        let (mut least, mut least_block) = (Lanes::INFINITY, Lanes::ZERO);
+        let mut least = Lanes::INFINITY;
+        let mut least_block = Lanes::ZERO;
         let mut block = Lanes::ZERO;
         let inputs = row.as_chunks().0.iter().zip(self.penalties.as_chunks().0);
         let states = self.keys.as_chunks_mut().0.iter_mut().zip(self.parents.as_chunks_mut().0);
@@ -94,7 +97,8 @@ impl OneTree {
         let cost = least.reduce(lesser);
         let cities = least_block + Lanes(std::array::from_fn(|lane| lane as f64));
         let city = Lanes::splat(cost).if_less(least, Lanes::INFINITY, cities).reduce(lesser) as usize;
-        (self.keys[city], self.penalties[city]) = (f64::INFINITY, f64::INFINITY);
+        self.keys[city] = f64::INFINITY;
+        self.penalties[city] = f64::INFINITY;
         self.edges.push([self.parents[city] as u32, city as u32]);
         self.costs.push(cost);
         city

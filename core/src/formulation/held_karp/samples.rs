@@ -35,7 +35,8 @@ impl Samples {
         batch: &Batch,
         out: &mut [f64],
     ) -> Result<(), Failure> {
-        let (cities, samples) = (distances.cities, out.len());
+        let cities = distances.cities;
+        let samples = out.len();
         // Past this many steps, Prim's algorithm on each sample is cheaper.
         let budget = cities * cities * samples.min(100) / 200;
         self.find_ranges(batch);
@@ -84,10 +85,12 @@ impl Samples {
     /// path between its ends does at its dearest. Returns false if too many edges remain.
     fn find_possible_edges(&mut self, distances: &Distances) -> bool {
         self.dearest_tree.grow(distances, &self.highest);
-        let (costs, edges) = (&self.dearest_tree.costs, &self.dearest_tree.edges);
+        let costs = &self.dearest_tree.costs;
+        let edges = &self.dearest_tree.edges;
         self.possible.clear();
         for (step, &[parent, city]) in edges[..costs.len()].iter().enumerate() {
-            let (row, own) = (distances.row(city as usize), self.lowest[city as usize]);
+            let row = distances.row(city as usize);
+            let own = self.lowest[city as usize];
             self.possible.push([parent, city]);
             // In Prim's order, the dearest edge on the path between two cities is the dearest that
             // joined between them.
@@ -110,7 +113,9 @@ impl Samples {
 /// The first city's two cheapest edges, less 2 Σ xᵢ.
 #[inline(always)]
 fn rest_of_bound(first_row: &[f64], penalties: &[Lanes]) -> Lanes {
-    let (mut least, mut second, mut sum) = (Lanes::INFINITY, Lanes::INFINITY, Lanes::ZERO);
+    let mut least = Lanes::INFINITY;
+    let mut second = Lanes::INFINITY;
+    let mut sum = Lanes::ZERO;
     for (&penalty, &distance) in penalties.iter().zip(first_row).skip(1) {
         let cost = penalty + distance;
         second = second.min(least.max(cost));

@@ -46,7 +46,8 @@ pub(crate) struct Energy {
 
 impl Energy {
     pub(crate) fn new(instance: &Instance, params: &Params) -> Self {
-        let (all, factor) = (0..instance.cities() as u32, instance.factor_to(params.real(Param::Scale)));
+        let all = 0..instance.cities() as u32;
+        let factor = instance.factor_to(params.real(Param::Scale));
         Self {
             cities: instance.cities(),
             distances: all
@@ -70,7 +71,8 @@ impl Energy {
             for (next_stop, (&after, sum)) in row.iter().zip(stops.iter_mut()).enumerate() {
                 beside[stop] = before + after;
                 *sum += after;
-                (before, here, stop) = (here, after, next_stop);
+                (before, here) = (here, after);
+                stop = next_stop;
             }
         }
     }
@@ -78,10 +80,15 @@ impl Energy {
     #[inline(always)]
     pub(super) fn of<N: Number>(&self, g: &[N], scratch: &mut Scratch<N>) -> N {
         self.prepare(g, scratch);
-        let (n, [a, b, c, d]) = (self.cities, self.weights);
-        let [mut city_errors, mut stop_errors, mut slopes, mut length] = [N::ZERO; 4];
+        let n = self.cities;
+        let [a, b, c, d] = self.weights;
+        let mut city_errors = N::ZERO;
+        let mut stop_errors = N::ZERO;
+        let mut slopes = N::ZERO;
+        let mut length = N::ZERO;
         for (city, row) in g.chunks_exact(n).enumerate() {
-            let (mut sum, mut squares) = (N::ZERO, N::ZERO);
+            let mut sum = N::ZERO;
+            let mut squares = N::ZERO;
             for &g in row {
                 sum += g;
                 squares += g * g;
@@ -107,7 +114,8 @@ impl Energy {
     /// ∂f/∂x = g′ ∂f/∂g, with g′ = 2g(1 − g).
     pub(super) fn gradient(&self, g: &[f64], out: &mut [f64], scratch: &mut Scratch<f64>) {
         self.prepare(g, scratch);
-        let (n, [a, b, c, d]) = (self.cities, self.weights);
+        let n = self.cities;
+        let [a, b, c, d] = self.weights;
         for ((row, out), distances) in
             g.chunks_exact(n).zip(out.chunks_exact_mut(n)).zip(self.distances.chunks_exact(n))
         {

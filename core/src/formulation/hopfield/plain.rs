@@ -3,7 +3,8 @@
 use super::Energy;
 
 pub(crate) fn value(energy: &Energy, x: &[f64]) -> f64 {
-    let (n, [a, b, c, d]) = (energy.cities, energy.weights);
+    let n = energy.cities;
+    let [a, b, c, d] = energy.weights;
     let tanh: Vec<f64> = x.iter().map(|&x| libm::tanh(x)).collect();
     let g = |city: usize, stop: usize| 0.5 * (1.0 + tanh[city * n + stop % n]);
     let sum = |term: &dyn Fn(usize) -> f64| (0..n).map(term).sum::<f64>();

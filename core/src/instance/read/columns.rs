@@ -22,7 +22,8 @@ enum Role {
 
 /// In lower case, split also where a capital begins a new word.
 fn words(text: &str) -> Vec<String> {
-    let (mut spaced, mut after_lowercase) = (String::new(), false);
+    let mut spaced = String::new();
+    let mut after_lowercase = false;
     for character in text.chars() {
         spaced.extend((after_lowercase && character.is_uppercase()).then_some(' '));
         spaced.extend(character.to_lowercase());
@@ -93,8 +94,8 @@ pub(super) fn by_name(header: &Row, warnings: &mut Vec<String>) -> Result<Column
             header.fields[z]
         ));
     }
-    let (in_plane, on_earth) =
-        (!x.is_empty() && !y.is_empty(), !longitude.is_empty() && !latitude.is_empty());
+    let in_plane = !x.is_empty() && !y.is_empty();
+    let on_earth = !longitude.is_empty() && !latitude.is_empty();
     match ((&*x, &*y), (&*longitude, &*latitude)) {
         _ if in_plane && on_earth => {
             Err("there are both x, y and latitude, longitude columns; keep one pair".to_owned())

@@ -53,7 +53,8 @@ pub(super) fn mark_of(values: &[&str], has_semicolons: bool) -> Result<Mark, (us
     let with = |mark: char| values.iter().position(|text| text.contains(mark));
     match (only(Mark::Point, Mark::Comma), only(Mark::Comma, Mark::Point), with(',')) {
         (Some(point), Some(comma), _) => {
-            let (a, b) = (values[point], values[comma]);
+            let a = values[point];
+            let b = values[comma];
             Err((
                 point.max(comma),
                 format!("`{a}` has a decimal point, but `{b}` a decimal comma; use one of them"),

@@ -52,7 +52,9 @@ pub(super) fn read(
     let mut cells = (0..cities).flat_map(|row| layout.columns(row, cities).map(move |column| (row, column)));
     let needed: usize = (0..cities).map(|row| layout.columns(row, cities).len()).sum();
     let in_upper = |low: usize, high: usize| low * cities - low * (low + 1) / 2 + (high - low - 1);
-    let (mut triangle, mut count, mut diagonal) = (Vec::new(), 0, None);
+    let mut triangle = Vec::new();
+    let mut count = 0;
+    let mut diagonal = None;
     while let Some(line) = data_line(lines)? {
         for text in line.text.split_whitespace() {
             let weight = number(text).map_err(|cause| lines.error_at(&line, cause))?;

@@ -55,7 +55,8 @@ pub(super) fn read(
 
 /// The file's lines, with those that a quoted field spans joined into one.
 fn records(lines: &mut Lines, limit: CityLimit, warnings: &mut Vec<String>) -> Result<Vec<Line>, InputError> {
-    let (mut records, mut uncommented) = (Vec::new(), 0_usize);
+    let mut records = Vec::new();
+    let mut uncommented = 0_usize;
     while let Some(mut line) = lines.next()? {
         let mut open = ends_in_quotes(&line.text, false);
         while open {

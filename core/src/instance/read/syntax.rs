@@ -15,7 +15,8 @@ pub(super) struct CityLimit(pub(super) Formulation);
 
 impl CityLimit {
     pub(super) fn check(self, cities: usize) -> Result<(), String> {
-        let (limit, name) = (self.0.max_cities().unwrap_or(limits::CITIES), self.0.name());
+        let limit = self.0.max_cities().unwrap_or(limits::CITIES);
+        let name = self.0.name();
         if cities > limit {
             Err(format!("more cities than the limit of {limit} for `{name}`"))
         } else {

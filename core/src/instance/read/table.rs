@@ -77,11 +77,14 @@ impl Splitter {
     fn split(&mut self, text: &str) -> Vec<String> {
         let text = if self.separator.is_none() { text.replace('\t', " ") } else { text.to_owned() };
         self.parser.reset();
-        let (mut rest, mut fields) = (text.as_bytes(), Vec::new());
-        let (mut buffer, mut filled) = (vec![0; text.len() + 1], 0);
+        let mut rest = text.as_bytes();
+        let mut fields = Vec::new();
+        let mut buffer = vec![0; text.len() + 1];
+        let mut filled = 0;
         loop {
             let (result, read, written) = self.parser.read_field(rest, &mut buffer[filled..]);
-            (rest, filled) = (&rest[read..], filled + written);
+            rest = &rest[read..];
+            filled += written;
             match result {
                 csv_core::ReadFieldResult::InputEmpty => {}
                 csv_core::ReadFieldResult::Field { .. } => {

@@ -9,7 +9,9 @@ use crate::input::InputError;
 /// is numbered from 0.
 pub fn read_tour(path: &Path, cities: usize) -> Result<Vec<u32>, InputError> {
     let mut lines = open(path)?;
-    let (mut tour, mut visited, mut ended) = (Vec::new(), vec![false; cities], false);
+    let mut tour = Vec::new();
+    let mut visited = vec![false; cities];
+    let mut ended = false;
     while let Some(line) = lines.next()? {
         let fault = |cause: String| Err(lines.error_at(&line, cause));
         let data = match keyword(&line) {

@@ -24,7 +24,8 @@ const KEYWORDS: [&str; 12] = [
 
 /// Looks ahead for a keyword that the title of a point list would not have.
 pub(super) fn is_tsplib(lines: &mut Lines) -> Result<bool, InputError> {
-    let (mut seen, mut found) = (Vec::new(), false);
+    let mut seen = Vec::new();
+    let mut found = false;
     while !found
         && seen.len() < 200
         && let Some(line) = lines.next()?

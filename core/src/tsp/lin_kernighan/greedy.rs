@@ -11,7 +11,8 @@ pub(super) fn greedy_tour(instance: &Instance, tree: &KdTree, candidates: &[Vec<
     let cities = instance.cities();
     let adjacent = greedy_paths(candidates);
     let mut is_free_end: Vec<bool> = adjacent.iter().map(|edges| edges.len() < 2).collect();
-    let (mut free_ends_in, mut position) = (Vec::new(), vec![0; cities]);
+    let mut free_ends_in = Vec::new();
+    let mut position = vec![0; cities];
     tree.summarise(&mut free_ends_in, |city| u32::from(is_free_end[city as usize]), |a, b| a + b);
     tree.cities().iter().enumerate().for_each(|(place, &city)| position[city as usize] = place);
 
@@ -44,8 +45,8 @@ fn greedy_paths(candidates: &[Vec<Neighbour>]) -> Vec<Vec<u32>> {
         .flat_map(|(a, list)| list.iter().map(move |b| (b.distance, a, b.city)))
         .collect();
     edges.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut adjacent, mut components) =
-        (vec![Vec::new(); candidates.len()], Components::new(candidates.len()));
+    let mut adjacent = vec![Vec::new(); candidates.len()];
+    let mut components = Components::new(candidates.len());
     for (_, a, b) in edges {
         if adjacent[a as usize].len() < 2 && adjacent[b as usize].len() < 2 && components.join([a, b]) {
             adjacent[a as usize].push(b);

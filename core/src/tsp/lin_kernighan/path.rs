@@ -29,7 +29,8 @@ impl Path {
 
     /// Makes `anchor` the last city, and one of its neighbours in the tour the first.
     pub(super) fn open(&mut self, anchor: u32, forward: bool) {
-        (self.anchor, self.forward) = (self.position[anchor as usize], forward);
+        self.anchor = self.position[anchor as usize];
+        self.forward = forward;
         self.reversals.clear();
     }
 

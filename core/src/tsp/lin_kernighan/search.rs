@@ -63,7 +63,9 @@ struct Link {
 impl<'a> Move<'a> {
     fn improves(&mut self, t1: u32, forward: bool) -> bool {
         self.path.open(t1, forward);
-        (self.t1, self.best_gain, self.best_depth) = (t1, self.least_gain, 0);
+        self.t1 = t1;
+        self.best_gain = self.least_gain;
+        self.best_depth = 0;
         let t2 = self.path.city_at(0);
         let gain = self.instance.distance(t1, t2);
         self.affordable(t2, gain).any(|t3| {
@@ -96,7 +98,8 @@ impl<'a> Move<'a> {
     fn consider_closing(&mut self, loose: u32, gain: f64) {
         let closed = gain - self.instance.distance(loose, self.t1);
         if closed > self.best_gain {
-            (self.best_gain, self.best_depth) = (closed, self.path.depth());
+            self.best_gain = closed;
+            self.best_depth = self.path.depth();
         }
     }
 

@@ -56,7 +56,8 @@ impl Blossoms {
     pub(super) fn shrink(&mut self, cycle: Cycle) -> usize {
         let blossom = self.unused.pop().expect("nested odd sets are fewer than the vertices");
         cycle.iter().for_each(|&(child, _)| self.parent[child] = blossom);
-        (self.base[blossom], self.parent[blossom]) = (self.base[cycle[0].0], NONE);
+        self.base[blossom] = self.base[cycle[0].0];
+        self.parent[blossom] = NONE;
         self.cycle[blossom] = cycle;
         self.set_top(blossom, blossom);
         blossom
@@ -95,6 +96,7 @@ impl Blossoms {
         for pair in cycle[1..].as_chunks::<2>().0 {
             self.match_across(pair[0].1, [pair[0].0, pair[1].0]);
         }
-        (self.cycle[blossom], self.base[blossom]) = (cycle, vertex);
+        self.cycle[blossom] = cycle;
+        self.base[blossom] = vertex;
     }
 }

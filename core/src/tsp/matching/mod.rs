@@ -16,7 +16,8 @@ pub(crate) fn perfect_matching(vertices: usize, weight: impl Fn(usize, usize) ->
         for (a, b) in pairs() {
             // Even weights keep every dual whole.
             let scaled = 2 * (weight(a, b) / largest * RESOLUTION) as i64;
-            (weights[a * vertices + b], weights[b * vertices + a]) = (scaled, scaled);
+            weights[a * vertices + b] = scaled;
+            weights[b * vertices + a] = scaled;
         }
     }
     tree::solve(vertices, &weights)
@@ -48,7 +49,8 @@ mod tests {
     #[test]
     fn agrees_with_brute_force() {
         for instance in instances(1..18, 2500) {
-            let (vertices, weight) = (instance.cities() & !1, |a, b| instance.distance(a as u32, b as u32));
+            let vertices = instance.cities() & !1;
+            let weight = |a, b| instance.distance(a as u32, b as u32);
             assert_close(total(vertices, weight), cheapest_by_subsets(vertices, weight));
         }
     }
@@ -56,7 +58,8 @@ mod tests {
     #[test]
     fn large_matchings_do_not_depend_on_the_order_of_the_vertices() {
         for instance in instances(40..300, 60) {
-            let (vertices, weight) = (instance.cities() & !1, |a, b| instance.distance(a as u32, b as u32));
+            let vertices = instance.cities() & !1;
+            let weight = |a, b| instance.distance(a as u32, b as u32);
             assert_close(
                 total(vertices, weight),
                 total(vertices, |a, b| weight(vertices - 1 - a, vertices - 1 - b)),

@@ -73,7 +73,8 @@ impl Tree<'_> {
         self.attach(self.blossoms.top[root], EVEN, (NONE, root));
         loop {
             let vertex = self.advance_duals();
-            let (blossom, arc) = (self.blossoms.top[vertex], (self.nearest_even[vertex].1, vertex));
+            let blossom = self.blossoms.top[vertex];
+            let arc = (self.nearest_even[vertex].1, vertex);
             let base = self.blossoms.base[blossom];
             match (self.label[blossom], self.blossoms.mate[base]) {
                 (ODD, _) => self.expand(blossom),
@@ -97,7 +98,8 @@ impl Tree<'_> {
                 label => (self.nearest_even[vertex].0 - self.dual[vertex]) >> label,
             };
             if room < step {
-                (step, stopper) = (room, vertex);
+                step = room;
+                stopper = vertex;
             }
         }
         if step > 0 {
@@ -111,7 +113,8 @@ impl Tree<'_> {
     }
 
     fn attach(&mut self, blossom: usize, label: Label, entry: Arc) {
-        (self.label[blossom], self.entry[blossom]) = (label, entry);
+        self.label[blossom] = label;
+        self.entry[blossom] = entry;
         if label == EVEN {
             let known = self.even.len();
             self.blossoms.vertices_of(blossom, &mut self.even);
@@ -120,9 +123,12 @@ impl Tree<'_> {
     }
 
     fn scan_even_from(&mut self, known: usize) {
-        let (vertices, top) = (self.dual.len(), &self.blossoms.top);
+        let vertices = self.dual.len();
+        let top = &self.blossoms.top;
         for &from in &self.even[known..] {
-            let (row, dual, own) = (&self.weights[from * vertices..][..vertices], self.dual[from], top[from]);
+            let row = &self.weights[from * vertices..][..vertices];
+            let dual = self.dual[from];
+            let own = top[from];
             for ((nearest, weight), &blossom) in self.nearest_even.iter_mut().zip(row).zip(top) {
                 let nearer = (weight - dual < nearest.0) & (blossom != own);
                 *nearest = std::hint::select_unpredictable(nearer, (weight - dual, from), *nearest);
@@ -138,7 +144,8 @@ impl Tree<'_> {
 
     /// Shrinks the cycle that an arc between two even blossoms closes.
     fn shrink(&mut self, arc: Arc) {
-        let (mut down, mut up) = (self.ancestry(arc.0), self.ancestry(arc.1));
+        let mut down = self.ancestry(arc.0);
+        let mut up = self.ancestry(arc.1);
         let shared = down.iter().rev().zip(up.iter().rev()).take_while(|(a, b)| a == b).count();
         up.truncate(up.len() - shared);
         down.truncate(down.len() - shared + 1);
@@ -155,10 +162,13 @@ impl Tree<'_> {
             }
         }
         let blossom = self.blossoms.shrink(cycle);
-        (self.label[blossom], self.entry[blossom], self.blossom_dual[blossom]) = (EVEN, stem, 0);
+        self.label[blossom] = EVEN;
+        self.entry[blossom] = stem;
+        self.blossom_dual[blossom] = 0;
         self.scan_even_from(known);
 
-        let (vertices, top) = (self.dual.len(), &self.blossoms.top);
+        let vertices = self.dual.len();
+        let top = &self.blossoms.top;
         let beyond: Vec<usize> = self.even.iter().copied().filter(|&from| top[from] != blossom).collect();
         for (vertex, nearest) in self.nearest_even.iter_mut().enumerate() {
             if top[vertex] == blossom && top.get(nearest.1) == Some(&blossom) {
@@ -177,7 +187,8 @@ impl Tree<'_> {
         let cycle = self.blossoms.dissolve(blossom);
         let entered = self.blossoms.top[entry.1];
         let mut place = cycle.iter().position(|&(child, _)| child == entered).unwrap_or(0);
-        let (onward, mut label) = (place % 2 == 1, ODD);
+        let onward = place % 2 == 1;
+        let mut label = ODD;
         loop {
             self.attach(cycle[place].0, label, entry);
             if place == 0 {
