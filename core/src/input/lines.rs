@@ -154,21 +154,21 @@ impl<R: Read> Read for Limited<R> {
 }
 
 /// The file's bytes, and whether they had to be unpacked.
-fn open_unpacked(path: &Path, limit: Limit) -> io::Result<(impl BufRead + use<>, bool)> {
+fn open_decompressed(path: &Path, limit: Limit) -> io::Result<(impl BufRead + use<>, bool)> {
     let file = File::open(path)?;
     limit.check(file.metadata()?.len())?;
     let mut file = BufReader::new(file);
-    let packed = file.fill_buf()?.starts_with(GZIP_MAGIC);
-    let inner: Box<dyn Read> = if packed { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
-    Ok((BufReader::with_capacity(1 << 16, Limited { inner, seen: 0, limit }), packed))
+    let compressed = file.fill_buf()?.starts_with(GZIP_MAGIC);
+    let inner: Box<dyn Read> = if compressed { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
+    Ok((BufReader::with_capacity(1 << 16, Limited { inner, seen: 0, limit }), compressed))
 }
 
 fn open_decoded(path: &Path, limit: Limit) -> io::Result<Box<dyn BufRead>> {
-    let (mut bytes, packed) = open_unpacked(path, limit)?;
-    if packed && path.is_file() {
+    let (mut bytes, compressed) = open_decompressed(path, limit)?;
+    if compressed && path.is_file() {
         // A dry run finds a bomb or a bad checksum before any of it is held in memory.
         io::copy(&mut bytes, &mut io::sink())?;
-        bytes = open_unpacked(path, limit)?.0;
+        bytes = open_decompressed(path, limit)?.0;
     }
     let encoding = unmarked_utf16(bytes.fill_buf()?);
     let mut decoder = DecodeReaderBytesBuilder::new();

@@ -116,7 +116,7 @@ impl Instance {
     }
 
     /// Whether cities at distance zero are sure to be alike in all their other distances.
-    pub(crate) fn zero_means_twin(&self) -> bool {
+    pub(crate) fn zero_means_duplicate(&self) -> bool {
         match self.metric {
             Metric::Explicit | Metric::Geo => false,
             Metric::Euclidean | Metric::GreatCircle | Metric::Ceil2d | Metric::Att => true,

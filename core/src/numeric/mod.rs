@@ -7,13 +7,13 @@ pub(crate) mod simd;
 /// A compensated (Neumaier) sum, so that the order of the terms does not show in the result.
 pub(crate) fn accurate_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
     let mut sum = 0.0_f64;
-    let mut lost = 0.0;
+    let mut compensation = 0.0;
     for term in terms {
         let next = sum + term;
-        lost += if sum.abs() >= term.abs() { (sum - next) + term } else { (term - next) + sum };
+        compensation += if sum.abs() >= term.abs() { (sum - next) + term } else { (term - next) + sum };
         sum = next;
     }
-    sum + lost
+    sum + compensation
 }
 
 /// The lesser of two numbers in one instruction; `f64::min` pays for its NaN rules.

@@ -124,7 +124,7 @@ pub(crate) fn at_most(blocks: &[Lanes], limit: f64) -> u64 {
     let mut bits = [0_u64; LANES];
     for block in blocks.iter().rev() {
         bits = from_fn(|lane| bits[lane] << LANES | if block.0[lane] <= limit { 1 << lane } else { 0 });
-        keep_lanes();
+        vectorisation_barrier();
     }
     bits.into_iter().fold(0, |all, bits| all | bits)
 }
@@ -156,6 +156,6 @@ pub(crate) fn prefetch<T>(value: &T) {
 /// Goes in the body of a loop over [`Lanes`]. Without it the compiler may vectorise across the
 /// iterations instead, and spend its time shuffling.
 #[inline(always)]
-pub(crate) fn keep_lanes() {
+pub(crate) fn vectorisation_barrier() {
     std::hint::black_box(());
 }

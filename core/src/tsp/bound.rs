@@ -31,7 +31,7 @@ pub(super) fn held_karp_bound(
     let mut penalties = vec![0.0; cities];
     let mut direction = vec![0.0; cities];
     let mut bound = 0.0_f64;
-    let mut boldness = 4.0;
+    let mut step_factor = 4.0;
     let clusters = clusters(instance, &complete_tree(instance, tree, &penalties));
 
     for round in 0..=ROUNDS {
@@ -56,12 +56,12 @@ pub(super) fn held_karp_bound(
                 .zip(&mut excess)
                 .for_each(|(&cluster, excess)| *excess += cluster_excess[cluster]);
             // Polyak's step, with the tour for a target.
-            let step = boldness * (tour_length - value).max(0.0) / square;
+            let step = step_factor * (tour_length - value).max(0.0) / square;
             for ((penalty, direction), excess) in penalties.iter_mut().zip(&mut direction).zip(excess) {
                 *direction = MOMENTUM * *direction + (1.0 - MOMENTUM) * excess;
                 *penalty += step * *direction;
             }
-            boldness *= 0.987;
+            step_factor *= 0.987;
         }
     }
     // The margin covers rounding, where the bound meets the optimum.

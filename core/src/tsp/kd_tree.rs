@@ -27,8 +27,8 @@ pub(crate) struct KdTree {
 /// Steers a search, which goes to nearer nodes first.
 pub(crate) trait Visitor {
     /// Whether to look into a node whose cities are all `at_least` this far away.
-    fn enters(&mut self, index: usize, node: &Node, at_least: f64) -> bool;
-    fn meets(&mut self, city: u32);
+    fn should_enter(&mut self, index: usize, node: &Node, at_least: f64) -> bool;
+    fn visit(&mut self, city: u32);
 }
 
 impl KdTree {
@@ -109,11 +109,11 @@ impl KdTree {
     }
 
     fn descend(&self, index: usize, at_least: f64, from: &Place, visitor: &mut impl Visitor) {
-        if !visitor.enters(index, &self.nodes[index], at_least) {
+        if !visitor.should_enter(index, &self.nodes[index], at_least) {
             return;
         }
         if let Some(cities) = self.leaf(index) {
-            return cities.iter().for_each(|&city| visitor.meets(city));
+            return cities.iter().for_each(|&city| visitor.visit(city));
         }
         let mut children = [2 * index, 2 * index + 1].map(|child| {
             let Node { low, high, .. } = &self.nodes[child];

@@ -54,12 +54,12 @@ impl<MayHold, Wanted> Nearest<'_, MayHold, Wanted> {
 }
 
 impl<MayHold: Fn(usize, &Node) -> bool, Wanted: Fn(u32) -> bool> Visitor for Nearest<'_, MayHold, Wanted> {
-    fn enters(&mut self, index: usize, node: &Node, at_least: f64) -> bool {
+    fn should_enter(&mut self, index: usize, node: &Node, at_least: f64) -> bool {
         self.has_room_for(Neighbour { distance: at_least, city: node.lowest_city })
             && (self.may_hold)(index, node)
     }
 
-    fn meets(&mut self, city: u32) {
+    fn visit(&mut self, city: u32) {
         if city == self.from || !(self.wanted)(city) {
             return;
         }

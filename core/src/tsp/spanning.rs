@@ -58,54 +58,54 @@ pub(super) fn complete_tree(instance: &Instance, tree: &KdTree, penalties: &[f64
             |city| Some(component[city as usize]),
             |a, b| a.filter(|_| a == b),
         );
-        let mut exits = vec![(f64::INFINITY, [0, 0]); cities];
+        let mut outgoing = vec![(f64::INFINITY, [0, 0]); cities];
         for &from in tree.cities().iter().filter(|&&city| city != 0) {
-            let exit = &mut exits[component[from as usize] as usize];
+            let cheapest = &mut outgoing[component[from as usize] as usize];
             let least_penalty = &*least_penalty;
             let sole_component = &*sole_component;
             let component = &*component;
             tree.search(
                 from,
-                &mut CheapestExit {
+                &mut CheapestOutgoingEdge {
                     instance,
                     penalties,
                     least_penalty,
                     sole_component,
                     component,
                     from,
-                    exit,
+                    cheapest,
                 },
             );
         }
         // Exits that close a cycle all cost the same, so any one of them may be left out.
-        edges.extend(exits.iter().map(|&(_, edge)| edge).filter(|&edge| components.join(edge)));
+        edges.extend(outgoing.iter().map(|&(_, edge)| edge).filter(|&edge| components.join(edge)));
     }
     edges
 }
 
-struct CheapestExit<'a> {
+struct CheapestOutgoingEdge<'a> {
     instance: &'a Instance,
     penalties: &'a [f64],
     least_penalty: &'a [f64],
     sole_component: &'a [Option<u32>],
     component: &'a [u32],
     from: u32,
-    exit: &'a mut (f64, Edge),
+    cheapest: &'a mut (f64, Edge),
 }
 
-impl Visitor for CheapestExit<'_> {
-    fn enters(&mut self, index: usize, _: &Node, at_least: f64) -> bool {
+impl Visitor for CheapestOutgoingEdge<'_> {
+    fn should_enter(&mut self, index: usize, _: &Node, at_least: f64) -> bool {
         let from = self.from as usize;
         self.sole_component[index] != Some(self.component[from])
-            && at_least + (self.penalties[from] + self.least_penalty[index]) < self.exit.0
+            && at_least + (self.penalties[from] + self.least_penalty[index]) < self.cheapest.0
     }
 
-    fn meets(&mut self, city: u32) {
+    fn visit(&mut self, city: u32) {
         let (from, to) = (self.from as usize, city as usize);
         if city != 0 && self.component[to] != self.component[from] {
             let cost = self.instance.distance(self.from, city) + (self.penalties[from] + self.penalties[to]);
-            if cost < self.exit.0 {
-                *self.exit = (cost, [self.from, city]);
+            if cost < self.cheapest.0 {
+                *self.cheapest = (cost, [self.from, city]);
             }
         }
     }

@@ -6,11 +6,11 @@
 use std::array::from_fn;
 use std::hint::select_unpredictable;
 
+use super::distances::{Computed, DistanceData, LabelDistances, Matrix, Plane};
 use super::far::{FarSearch, Sequence};
-use super::map::{LISTED, List, Map};
 use super::order::Orders;
-use super::ruler::{Computed, Measures, Plane, Ruler, Table};
-use super::subtour::{Stop, Subtour};
+use super::prepared::{LIST_LENGTH, NeighbourList, PreparedInstance};
+use super::subtour::{Subtour, TourNode};
 use crate::numeric::lesser;
 use crate::numeric::simd::{LANES, Lanes, SetBits, vectorised};
 
@@ -24,75 +24,93 @@ pub(super) struct Block {
     /// subtour and within 2r. Zero if the list does not reach far enough.
     anchors: Vec<u64>,
     far: FarSearch,
-    stops: Vec<Stop>,
+    nodes: Vec<TourNode>,
 }
 
 impl Block {
     /// Builds the tours of the first `lanes` lanes of each city's `priorities`, and shows each to `done`.
     pub(super) fn build(
         &mut self,
-        map: &Map,
+        prepared: &PreparedInstance,
         lanes: usize,
         priorities: impl Fn(usize) -> Lanes,
         mut done: impl FnMut(usize, &Subtour),
     ) {
         vectorised(
             #[inline(always)]
-            || self.orders.sort(&map.cities, lanes, priorities),
+            || self.orders.sort(&prepared.cities, lanes, priorities),
         );
-        self.find_anchors(map, lanes);
+        self.find_anchors(prepared, lanes);
         for lane in 0..lanes {
-            let subtour = match &map.measures {
-                Measures::Plane(points) => self.insert_all(map, Plane::<false>(points), lane),
-                Measures::RoundedPlane(points) => self.insert_all(map, Plane::<true>(points), lane),
-                Measures::Table(rows) => self.insert_all(map, Table(rows, map.cities.len()), lane),
-                Measures::Computed => self.insert_all(map, Computed(map.instance, &map.cities), lane),
+            let subtour = match &prepared.distance_data {
+                DistanceData::Plane(points) => self.insert_all(prepared, Plane::<false>(points), lane),
+                DistanceData::RoundedPlane(points) => self.insert_all(prepared, Plane::<true>(points), lane),
+                DistanceData::Matrix(rows) => {
+                    self.insert_all(prepared, Matrix(rows, prepared.cities.len()), lane)
+                }
+                DistanceData::Computed => {
+                    self.insert_all(prepared, Computed(prepared.instance, &prepared.cities), lane)
+                }
             };
             done(lane, &subtour);
         }
     }
 
-    fn find_anchors(&mut self, map: &Map, lanes: usize) {
-        self.anchors.resize(LANES * map.cities.len(), 0);
+    fn find_anchors(&mut self, prepared: &PreparedInstance, lanes: usize) {
+        self.anchors.resize(LANES * prepared.cities.len(), 0);
         vectorised(
             #[inline(always)]
             || {
                 let ranks = &self.orders.ranks[..];
                 let anchors = &mut self.anchors[..];
-                for (roll, &own) in map.rolls.iter().zip(ranks) {
-                    let (near, rest) = roll.labels.split_at(LISTED / 2);
+                for (list, &own) in prepared.compact_lists.iter().zip(ranks) {
+                    let (near, rest) = list.labels.split_at(LIST_LENGTH / 2);
                     let low = inserted_before(own, near, ranks);
-                    let is_open = low.iter().fold(false, |any, bits| any | (bits & roll.settled_early == 0));
-                    let high = if is_open { inserted_before(own, rest, ranks) } else { [0; LANES] };
+                    let needs_second_half =
+                        low.iter().fold(false, |any, bits| any | (bits & list.ends_in_first_half == 0));
+                    let high = if needs_second_half { inserted_before(own, rest, ranks) } else { [0; LANES] };
                     for lane in 0..lanes.min(LANES) {
                         let inserted = u64::from(high[lane]) << 32 | u64::from(low[lane]);
-                        let within = roll.within_twice[inserted.trailing_zeros() as usize % LISTED];
+                        let within = list.within_twice[inserted.trailing_zeros() as usize % LIST_LENGTH];
                         anchors[lane * ranks.len() + own[lane] as usize] =
-                            inserted & ((1 << (within % LISTED as u8)) - 1);
+                            inserted & ((1 << (within % LIST_LENGTH as u8)) - 1);
                     }
                 }
             },
         );
     }
 
-    fn insert_all(&mut self, map: &Map, ruler: impl Ruler, lane: usize) -> Subtour<'_> {
-        let Self { orders, anchors, far, stops } = self;
-        let cities = map.cities.len();
+    fn insert_all(
+        &mut self,
+        prepared: &PreparedInstance,
+        distances: impl LabelDistances,
+        lane: usize,
+    ) -> Subtour<'_> {
+        let Self { orders, anchors, far, nodes } = self;
+        let cities = prepared.cities.len();
         let sequence = Sequence { order: &orders.orders[lane], ranks: &orders.ranks, lane };
-        stops.resize(cities, Stop::default());
+        nodes.resize(cities, TourNode::default());
         far.begin_tour();
         let order = sequence.order;
         let anchors = &anchors[lane * cities..][..cities];
-        let mut subtour = Subtour::new(stops, order[0]);
+        let mut subtour = Subtour::new(nodes, order[0]);
         let mut rank = 1;
         while rank < cities {
             rank += vectorised(
                 #[inline(always)]
-                || insert_listed(subtour.reborrow(), ruler, &map.lists, &order[rank..], &anchors[rank..]),
+                || {
+                    insert_listed(
+                        subtour.reborrow(),
+                        distances,
+                        &prepared.lists,
+                        &order[rank..],
+                        &anchors[rank..],
+                    )
+                },
             );
             if let Some(&city) = order.get(rank) {
-                let previous = far.place(map, ruler, &subtour, sequence, rank);
-                subtour.insert(ruler, city, previous, subtour.next(previous));
+                let previous = far.place(prepared, distances, &subtour, sequence, rank);
+                subtour.insert(distances, city, previous, subtour.next(previous));
                 rank += 1;
             }
         }
@@ -113,10 +131,10 @@ fn inserted_before(own: [i32; LANES], labels: &[u32], ranks: &[[i32; LANES]]) ->
 
 /// Inserts cities up to the first whose list does not reach far enough, and returns how many.
 #[inline(always)]
-fn insert_listed<R: Ruler>(
+fn insert_listed<D: LabelDistances>(
     mut subtour: Subtour,
-    ruler: R,
-    lists: &[List],
+    distances: D,
+    lists: &[NeighbourList],
     order: &[u32],
     anchors: &[u64],
 ) -> usize {
@@ -129,16 +147,17 @@ fn insert_listed<R: Ruler>(
             lists[later as usize].prefetch(anchors[rank + LOOK_AHEAD].trailing_zeros() as usize);
         }
         let list = &lists[city as usize];
-        let origin = ruler.origin(city);
+        let origin = distances.origin(city);
         // The list's order is the order in which ties are won.
         let mut least = f64::INFINITY;
         let mut previous = 0;
         for entry in SetBits(bits) {
-            let (cost, after) = subtour.price(ruler, origin, list.labels[entry], list.distances[entry]);
+            let (cost, after) =
+                subtour.insertion_cost(distances, origin, list.labels[entry], list.distances[entry]);
             previous = select_unpredictable(cost < least, after, previous);
             least = lesser(least, cost);
         }
-        subtour.insert(ruler, city, previous, subtour.next(previous));
+        subtour.insert(distances, city, previous, subtour.next(previous));
     }
     order.len()
 }

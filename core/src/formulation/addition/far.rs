@@ -2,8 +2,8 @@
 
 use std::hint::select_unpredictable;
 
-use super::map::Map;
-use super::ruler::{Ruler, Trail};
+use super::distances::{CellMembers, LabelDistances};
+use super::prepared::PreparedInstance;
 use super::subtour::Subtour;
 use crate::numeric::lesser;
 use crate::numeric::simd::{LANES, SetBits, at_most, vectorised};
@@ -12,9 +12,9 @@ use crate::tsp::{Neighbour, Node, Visitor};
 #[derive(Default)]
 pub(super) struct FarSearch {
     /// The first `on_trails` cities of the subtour, by district.
-    trails: Vec<Trail>,
-    on_trails: usize,
-    near_districts: Vec<usize>,
+    cells: Vec<CellMembers>,
+    in_cells: usize,
+    near_cells: Vec<usize>,
     /// Subtour cities that may be within 2r.
     found: Vec<Neighbour>,
     /// The first rank in each node of the k-d tree; empty until this tour needs it.
@@ -32,16 +32,16 @@ pub(super) struct Sequence<'a> {
 impl FarSearch {
     pub(super) fn begin_tour(&mut self) {
         self.first_ranks.clear();
-        self.trails.iter_mut().for_each(Trail::clear);
-        self.on_trails = 0;
+        self.cells.iter_mut().for_each(CellMembers::clear);
+        self.in_cells = 0;
     }
 
     /// The label that the city of `rank` is to follow.
     #[inline(never)]
     pub(super) fn place(
         &mut self,
-        map: &Map,
-        ruler: impl Ruler,
+        prepared: &PreparedInstance,
+        distances: impl LabelDistances,
         subtour: &Subtour,
         sequence: Sequence,
         rank: usize,
@@ -49,24 +49,24 @@ impl FarSearch {
         // Apart from the caller's loop, whose registers this would crowd.
         vectorised(
             #[inline(always)]
-            || self.find_place(map, ruler, subtour, sequence, rank),
+            || self.find_place(prepared, distances, subtour, sequence, rank),
         )
     }
 
     #[inline(always)]
-    fn find_place<R: Ruler>(
+    fn find_place<D: LabelDistances>(
         &mut self,
-        map: &Map,
-        ruler: R,
+        prepared: &PreparedInstance,
+        distances: D,
         subtour: &Subtour,
         sequence: Sequence,
         rank: usize,
     ) -> u32 {
-        let origin = ruler.origin(sequence.order[rank]);
+        let origin = distances.origin(sequence.order[rank]);
         let mut best = (f64::INFINITY, 0.0, 0, 0);
         let mut consider = |label: u32, away: f64| {
-            let (cost, after) = subtour.price(ruler, origin, label, away);
-            let city = map.cities[label as usize];
+            let (cost, after) = subtour.insertion_cost(distances, origin, label, away);
+            let city = prepared.cities[label as usize];
             let is_nearer = (away < best.1) | (away == best.1) & (city < best.2);
             best = select_unpredictable(
                 (cost < best.0) | (cost == best.0) & is_nearer,
@@ -74,34 +74,34 @@ impl FarSearch {
                 best,
             );
         };
-        if rank > R::WORTH_SCANNING {
-            let reach = 2.0 * self.search(map, sequence, rank);
+        if rank > D::SCAN_LIMIT {
+            let reach = 2.0 * self.search(prepared, sequence, rank);
             for anchor in self.found.iter().filter(|anchor| anchor.distance <= reach) {
-                consider(map.labels[anchor.city as usize], anchor.distance);
+                consider(prepared.labels[anchor.city as usize], anchor.distance);
             }
             return best.3;
         }
-        self.trails.resize_with(map.districts.len(), Trail::default);
-        for &label in &sequence.order[std::mem::replace(&mut self.on_trails, rank)..rank] {
-            ruler.extend(&mut self.trails[map.district_of(label)], label);
+        self.cells.resize_with(prepared.cell_boxes.len(), CellMembers::default);
+        for &label in &sequence.order[std::mem::replace(&mut self.in_cells, rank)..rank] {
+            distances.add_to_cell(&mut self.cells[prepared.cell_of(label)], label);
         }
         // Starting at the city's own district soon narrows the reach.
-        let own = map.district_of(sequence.order[rank]);
+        let own = prepared.cell_of(sequence.order[rank]);
         let mut reach = f64::INFINITY;
-        self.near_districts.clear();
-        for district in (own..self.trails.len()).chain((0..own).rev()) {
-            if ruler.rough_to_frame(origin, &map.districts[district]) <= ruler.coarsen(reach) {
-                let least = ruler.measure(origin, &mut self.trails[district]).reduce(lesser);
-                reach = lesser(2.0 * ruler.refine(least), reach);
-                self.near_districts.push(district);
+        self.near_cells.clear();
+        for cell in (own..self.cells.len()).chain((0..own).rev()) {
+            if distances.proxy_to_box(origin, &prepared.cell_boxes[cell]) <= distances.proxy_limit(reach) {
+                let least = distances.fill_proxies(origin, &mut self.cells[cell]).reduce(lesser);
+                reach = lesser(2.0 * distances.proxy_to_distance(least), reach);
+                self.near_cells.push(cell);
             }
         }
-        for trail in self.near_districts.iter().map(|&district| &self.trails[district]) {
-            for (word, blocks) in trail.rough.chunks(64 / LANES).enumerate() {
-                for place in SetBits(at_most(blocks, ruler.coarsen(reach))) {
-                    let away = ruler.refine(blocks[place / LANES].0[place % LANES]);
+        for members in self.near_cells.iter().map(|&cell| &self.cells[cell]) {
+            for (word, blocks) in members.proxies.chunks(64 / LANES).enumerate() {
+                for place in SetBits(at_most(blocks, distances.proxy_limit(reach))) {
+                    let away = distances.proxy_to_distance(blocks[place / LANES].0[place % LANES]);
                     if away <= reach {
-                        consider(trail.labels[64 * word + place], away);
+                        consider(members.labels[64 * word + place], away);
                     }
                 }
             }
@@ -110,23 +110,23 @@ impl FarSearch {
     }
 
     /// Fills `found`, and returns r.
-    fn search(&mut self, map: &Map, sequence: Sequence, rank: usize) -> f64 {
+    fn search(&mut self, prepared: &PreparedInstance, sequence: Sequence, rank: usize) -> f64 {
         self.found.clear();
-        let rank_of = |city: u32| sequence.ranks[map.labels[city as usize] as usize][sequence.lane];
+        let rank_of = |city: u32| sequence.ranks[prepared.labels[city as usize] as usize][sequence.lane];
         if self.first_ranks.is_empty() {
-            map.tree.summarise(&mut self.first_ranks, rank_of, i32::min);
+            prepared.tree.summarise(&mut self.first_ranks, rank_of, i32::min);
         }
-        let from = map.cities[sequence.order[rank] as usize];
+        let from = prepared.cities[sequence.order[rank] as usize];
         let nearest = Neighbour { distance: f64::INFINITY, city: 0 };
-        let mut visitor = WithinTwice { map, search: self, rank_of, rank: rank as i32, from, nearest };
-        map.tree.search(from, &mut visitor);
+        let mut visitor = WithinTwice { prepared, search: self, rank_of, rank: rank as i32, from, nearest };
+        prepared.tree.search(from, &mut visitor);
         visitor.nearest.distance
     }
 }
 
 /// Collects each subtour city within twice the least distance so far.
 struct WithinTwice<'a, RankOf> {
-    map: &'a Map<'a>,
+    prepared: &'a PreparedInstance<'a>,
     search: &'a mut FarSearch,
     rank_of: RankOf,
     rank: i32,
@@ -135,17 +135,18 @@ struct WithinTwice<'a, RankOf> {
 }
 
 impl<RankOf: Fn(u32) -> i32> Visitor for WithinTwice<'_, RankOf> {
-    fn enters(&mut self, index: usize, node: &Node, at_least: f64) -> bool {
-        let has_first_twin =
-            self.map.zero_means_twin && self.nearest.distance == 0.0 && self.nearest.city < node.lowest_city;
+    fn should_enter(&mut self, index: usize, node: &Node, at_least: f64) -> bool {
+        let has_first_duplicate = self.prepared.zero_means_duplicate
+            && self.nearest.distance == 0.0
+            && self.nearest.city < node.lowest_city;
         self.search.first_ranks[index] < self.rank
             && at_least <= 2.0 * self.nearest.distance
-            && !has_first_twin
+            && !has_first_duplicate
     }
 
-    fn meets(&mut self, city: u32) {
+    fn visit(&mut self, city: u32) {
         if (self.rank_of)(city) < self.rank {
-            let neighbour = Neighbour { distance: self.map.instance.distance(self.from, city), city };
+            let neighbour = Neighbour { distance: self.prepared.instance.distance(self.from, city), city };
             if neighbour < self.nearest {
                 self.nearest = neighbour;
             }

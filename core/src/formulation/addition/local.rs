@@ -6,7 +6,7 @@
 //! that found something better near i count for more than the many that made it worse.
 
 use super::Addition;
-use super::map::Map;
+use super::prepared::PreparedInstance;
 use crate::numeric::elementary::exp;
 use crate::numeric::simd::{LANES, Lanes, dot, vectorised};
 use crate::optimiser::{Batch, Failure, Noise, Objective, Search, centre};
@@ -17,31 +17,31 @@ const LABELS_IN_A_JOB: usize = 64;
 
 pub(crate) fn snr_local(search: &mut Search, addition: &mut Addition) -> Result<(), Failure> {
     let credit = Credit::new(
-        &addition.map,
+        &addition.prepared,
         search.params.count(Param::Neighbours),
         search.params.real(Param::Selectivity),
     );
-    let cities = addition.map.cities.len();
-    let mut objective = WithShares { addition, shares: Vec::new() };
+    let cities = addition.prepared.cities.len();
+    let mut objective = WithIncidentLengths { addition, incident_lengths: Vec::new() };
     search.begin(&mut objective)?;
     let mut noise = search.noise();
     let mut values = vec![0.0; noise.samples()];
     let mut by_label = vec![0.0; cities];
-    let mut uphill = vec![0.0; cities];
+    let mut gradient = vec![0.0; cities];
     let mut scratch: Vec<Vec<f64>> = Vec::new();
     while search.is_running() {
         noise.advance();
         search.sample(&mut objective, None, &noise, &mut values)?;
-        let map = &objective.addition.map;
-        let shares = &objective.shares;
+        let prepared = &objective.addition.prepared;
+        let incident_lengths = &objective.incident_lengths;
         let cost = credit.near.len() * values.len() / 8;
         let jobs = by_label.chunks_mut(LABELS_IN_A_JOB).enumerate();
         search.resources().spread(cost, &mut scratch, jobs, |local, (job, out)| {
-            credit.slopes(map, shares, &noise, job * LABELS_IN_A_JOB, local, out);
+            credit.slopes(prepared, incident_lengths, &noise, job * LABELS_IN_A_JOB, local, out);
         })?;
-        map.cities.iter().zip(&by_label).for_each(|(&city, &slope)| uphill[city as usize] = slope);
+        prepared.cities.iter().zip(&by_label).for_each(|(&city, &slope)| gradient[city as usize] = slope);
 
-        search.descend(&mut objective, &mut uphill)?;
+        search.descend(&mut objective, &mut gradient)?;
     }
     Ok(())
 }
@@ -54,14 +54,20 @@ struct Credit {
 }
 
 impl Credit {
-    fn new(map: &Map, neighbours: usize, selectivity: f64) -> Self {
-        let count = neighbours.min(map.cities.len());
+    fn new(prepared: &PreparedInstance, neighbours: usize, selectivity: f64) -> Self {
+        let count = neighbours.min(prepared.cities.len());
         let around = |&city: &u32| {
-            std::iter::once(city)
-                .chain(nearest(map.instance, &map.tree, city, count - 1).into_iter().map(|near| near.city))
+            std::iter::once(city).chain(
+                nearest(prepared.instance, &prepared.tree, city, count - 1).into_iter().map(|near| near.city),
+            )
         };
         Self {
-            near: map.cities.iter().flat_map(around).map(|city| map.labels[city as usize]).collect(),
+            near: prepared
+                .cities
+                .iter()
+                .flat_map(around)
+                .map(|city| prepared.labels[city as usize])
+                .collect(),
             weights: (0..count).map(|rank| 1.0 - rank as f64 / neighbours as f64).collect(),
             selectivity,
         }
@@ -70,33 +76,33 @@ impl Credit {
     /// Writes the estimated slope by the priority of each label from `first` on.
     fn slopes(
         &self,
-        map: &Map,
-        shares: &[Lanes],
+        prepared: &PreparedInstance,
+        incident_lengths: &[Lanes],
         noise: &Noise,
         first: usize,
         local: &mut Vec<f64>,
         out: &mut [f64],
     ) {
-        let cities = map.cities.len();
+        let cities = prepared.cities.len();
         let samples = noise.samples();
         let count = self.weights.len();
         local.resize(out.len() * samples, 0.0);
         vectorised(
             #[inline(always)]
             || {
-                for (block, shares) in shares.chunks_exact(cities).enumerate() {
+                for (block, incident_lengths) in incident_lengths.chunks_exact(cities).enumerate() {
                     for (local, near) in
                         local.chunks_exact_mut(samples).zip(self.near[first * count..].chunks_exact(count))
                     {
                         let mut sum = Lanes::ZERO;
                         for (&label, &weight) in near.iter().zip(&self.weights) {
-                            sum += shares[label as usize] * weight;
+                            sum += incident_lengths[label as usize] * weight;
                         }
                         sum.store(&mut local[block * LANES..samples.min((block + 1) * LANES)]);
                     }
                 }
                 for ((local, slope), &city) in
-                    local.chunks_exact_mut(samples).zip(out).zip(&map.cities[first..])
+                    local.chunks_exact_mut(samples).zip(out).zip(&prepared.cities[first..])
                 {
                     self.weigh(local);
                     *slope = dot(local, noise.sequence(city as usize));
@@ -121,24 +127,27 @@ impl Credit {
 }
 
 /// The objective, keeping each sample's c: for each block of samples, lanes by label.
-struct WithShares<'a, 'i> {
+struct WithIncidentLengths<'a, 'i> {
     addition: &'a mut Addition<'i>,
-    shares: Vec<Lanes>,
+    incident_lengths: Vec<Lanes>,
 }
 
-impl Objective for WithShares<'_, '_> {
+impl Objective for WithIncidentLengths<'_, '_> {
     fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
         self.addition.value(x)
     }
 
     fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
-        self.shares.resize(batch.dimension() * out.len().div_ceil(LANES), Lanes::ZERO);
+        self.incident_lengths.resize(batch.dimension() * out.len().div_ceil(LANES), Lanes::ZERO);
         self.addition.build_all(
             batch,
             out,
-            self.shares.chunks_mut(batch.dimension()),
-            |shares, lane, subtour| {
-                shares.iter_mut().zip(subtour.shares()).for_each(|(lanes, share)| lanes.0[lane] = share);
+            self.incident_lengths.chunks_mut(batch.dimension()),
+            |block, lane, subtour| {
+                block
+                    .iter_mut()
+                    .zip(subtour.incident_lengths())
+                    .for_each(|(lanes, length)| lanes.0[lane] = length);
             },
         )
     }
@@ -162,7 +171,7 @@ mod tests {
         let mut noise = Noise::new(&params("add", &[(Param::Samples, 11.0.into())]), 40, Stream::for_test(1));
         noise.advance();
         let batch = Batch { centre: &x, noise: &noise, resources: Resources::default() };
-        let mut objective = WithShares { addition: &mut addition, shares: Vec::new() };
+        let mut objective = WithIncidentLengths { addition: &mut addition, incident_lengths: Vec::new() };
         objective.values(&batch, &mut [0.0; 11]).unwrap();
 
         let local_cost = |city: u32, sample| {
@@ -171,29 +180,29 @@ mod tests {
             let tour = plain::tour(&instance, &point);
             let mut near = Vec::from_iter(0..40);
             near.sort_by(|&a, &b| instance.distance(city, a).total_cmp(&instance.distance(city, b)));
-            let share = |city| {
+            let incident_length = |city| {
                 let stop = tour.iter().position(|&other| other == city).unwrap();
                 instance.distance(city, tour[(stop + 1) % 40])
                     + instance.distance(city, tour[(stop + 39) % 40])
             };
-            (0..7).map(|rank| (1.0 - rank as f64 / 7.0) * share(near[rank])).sum::<f64>()
+            (0..7).map(|rank| (1.0 - rank as f64 / 7.0) * incident_length(near[rank])).sum::<f64>()
         };
         for selectivity in [0.0, 1.5] {
-            let map = &objective.addition.map;
+            let prepared = &objective.addition.prepared;
             let mut slopes = [0.0; 40];
-            Credit::new(map, 7, selectivity).slopes(
-                map,
-                &objective.shares,
+            Credit::new(prepared, 7, selectivity).slopes(
+                prepared,
+                &objective.incident_lengths,
                 &noise,
                 0,
                 &mut Vec::new(),
                 &mut slopes,
             );
-            for (&city, slope) in map.cities.iter().zip(slopes) {
+            for (&city, slope) in prepared.cities.iter().zip(slopes) {
                 let costs: Vec<f64> = (0..11).map(|sample| local_cost(city, sample)).collect();
                 let mean = costs.iter().sum::<f64>() / 11.0;
                 let s = (costs.iter().map(|cost| (cost - mean).powi(2)).sum::<f64>() / 11.0).sqrt();
-                let bend = |cost: f64| {
+                let transform = |cost: f64| {
                     if selectivity == 0.0 { cost } else { -s / selectivity * (-selectivity * cost / s).exp() }
                 };
                 assert_close(
@@ -201,7 +210,7 @@ mod tests {
                     costs
                         .iter()
                         .zip(noise.sequence(city as usize))
-                        .map(|(cost, noise)| bend(cost - mean) * noise)
+                        .map(|(cost, noise)| transform(cost - mean) * noise)
                         .sum(),
                 );
             }

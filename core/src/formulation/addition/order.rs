@@ -3,7 +3,7 @@
 
 use std::array::from_fn;
 
-use crate::numeric::simd::{LANES, Lanes, keep_lanes};
+use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
 use crate::numeric::{greater, lesser};
 
 #[derive(Default)]
@@ -39,11 +39,11 @@ impl Orders {
             // Adding 2⁵² leaves the rounded number in the low bits.
             let rounded = (Lanes::splat(high) - priority) * scale + (1_u64 << 52) as f64;
             *keys = from_fn(|lane| rounded.0[lane].to_bits() as u32);
-            keep_lanes();
+            vectorisation_barrier();
         }
         for lane in 0..lanes.min(LANES) {
             self.sort_keys(lane, bits);
-            self.settle_ties(lane, cities);
+            self.break_ties(lane, cities);
             let order = &mut self.orders[lane];
             order.resize(count, 0);
             let ranks = &mut self.ranks[..];
@@ -89,7 +89,7 @@ impl Orders {
     }
 
     #[inline(always)]
-    fn settle_ties(&mut self, lane: usize, cities: &[u32]) {
+    fn break_ties(&mut self, lane: usize, cities: &[u32]) {
         let mut rest = &mut self.entries[1][..];
         while let Some(start) = rest.windows(2).position(|pair| (pair[0] ^ pair[1]) >> 32 == 0) {
             let length = rest[start..].iter().take_while(|&&entry| (entry ^ rest[start]) >> 32 == 0).count();

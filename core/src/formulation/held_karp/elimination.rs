@@ -9,7 +9,7 @@ use crate::numeric::simd::Lanes;
 use crate::tsp::Edge;
 
 /// `w[into] = min(w[into], max(w[a], w[b]))`
-struct Bridge {
+struct FillStep {
     a: u32,
     b: u32,
     into: u32,
@@ -20,7 +20,7 @@ pub(super) struct Elimination {
     /// For each vertex, its neighbours with the slot of the edge's weight.
     adjacent: Vec<Vec<(u32, u32)>>,
     remaining: Vec<u32>,
-    bridges: Vec<Bridge>,
+    steps: Vec<FillStep>,
     /// The slots of each vertex's edges when it was taken. They do not change afterwards.
     stars: Vec<u32>,
     star_sizes: Vec<u32>,
@@ -33,7 +33,7 @@ impl Elimination {
     pub(super) fn plan(&mut self, vertices: usize, edges: &[Edge], budget: usize) -> bool {
         self.adjacent.resize(vertices, Vec::new());
         self.adjacent.iter_mut().for_each(Vec::clear);
-        self.bridges.clear();
+        self.steps.clear();
         self.stars.clear();
         self.star_sizes.clear();
         self.slots = 0;
@@ -44,12 +44,13 @@ impl Elimination {
         let mut remaining = std::mem::take(&mut self.remaining);
         remaining.clear();
         remaining.extend(0..vertices as u32);
-        let mut most = 2;
-        while !remaining.is_empty() && self.bridges.len() <= budget {
+        let mut max_degree = 2;
+        while !remaining.is_empty() && self.steps.len() <= budget {
             let before = remaining.len();
-            remaining
-                .retain(|&vertex| self.adjacent[vertex as usize].len() > most || !self.take(vertex, budget));
-            most += usize::from(8 * (before - remaining.len()) < before);
+            remaining.retain(|&vertex| {
+                self.adjacent[vertex as usize].len() > max_degree || !self.eliminate(vertex, budget)
+            });
+            max_degree += usize::from(8 * (before - remaining.len()) < before);
         }
         self.remaining = remaining;
         self.remaining.is_empty()
@@ -63,8 +64,8 @@ impl Elimination {
         slot
     }
 
-    fn take(&mut self, vertex: u32, budget: usize) -> bool {
-        if self.bridges.len() > budget {
+    fn eliminate(&mut self, vertex: u32, budget: usize) -> bool {
+        if self.steps.len() > budget {
             return false;
         }
         let star = std::mem::take(&mut self.adjacent[vertex as usize]);
@@ -74,7 +75,7 @@ impl Elimination {
             for &(to, b) in &star[..place] {
                 let known = self.adjacent[from as usize].iter().find(|&&(other, _)| other == to).copied();
                 let into = known.map_or_else(|| self.connect([from, to]), |(_, slot)| slot);
-                self.bridges.push(Bridge { a, b, into });
+                self.steps.push(FillStep { a, b, into });
             }
         }
         if !star.is_empty() {
@@ -89,7 +90,7 @@ impl Elimination {
     #[inline(always)]
     pub(super) fn tree_weight(&self, weights: &mut Vec<Lanes>) -> Lanes {
         weights.resize(self.slots, Lanes::INFINITY);
-        for &Bridge { a, b, into } in &self.bridges {
+        for &FillStep { a, b, into } in &self.steps {
             weights[into as usize] = weights[into as usize].min(weights[a as usize].max(weights[b as usize]));
         }
         let mut total = Lanes::ZERO;

@@ -14,7 +14,7 @@ pub(super) struct Samples {
     centre: Vec<f64>,
     lowest: Vec<f64>,
     highest: Vec<f64>,
-    dearest_tree: OneTree,
+    highest_tree: OneTree,
     possible: Vec<Edge>,
     elimination: Elimination,
     scratch: Vec<Scratch>,
@@ -84,9 +84,9 @@ impl Samples {
     /// An edge is in no sample's tree if, at its cheapest, it costs more than each edge of some
     /// path between its ends does at its dearest. Returns false if too many edges remain.
     fn find_possible_edges(&mut self, distances: &Distances) -> bool {
-        self.dearest_tree.grow(distances, &self.highest);
-        let costs = &self.dearest_tree.costs;
-        let edges = &self.dearest_tree.edges;
+        self.highest_tree.grow(distances, &self.highest);
+        let costs = &self.highest_tree.costs;
+        let edges = &self.highest_tree.edges;
         self.possible.clear();
         for (step, &[parent, city]) in edges[..costs.len()].iter().enumerate() {
             let row = distances.row(city as usize);
@@ -94,11 +94,12 @@ impl Samples {
             self.possible.push([parent, city]);
             // In Prim's order, the dearest edge on the path between two cities is the dearest that
             // joined between them.
-            let mut dearest = f64::NEG_INFINITY;
+            let mut path_maximum = f64::NEG_INFINITY;
             for earlier in (0..=step).rev() {
-                dearest = greater(dearest, costs[earlier]);
+                path_maximum = greater(path_maximum, costs[earlier]);
                 let other = if earlier == 0 { 1 } else { edges[earlier - 1][1] };
-                if row[other as usize] + (own + self.lowest[other as usize]) < dearest && other != parent {
+                if row[other as usize] + (own + self.lowest[other as usize]) < path_maximum && other != parent
+                {
                     self.possible.push([other, city]);
                 }
             }

@@ -121,7 +121,7 @@ impl Energy {
         {
             out.fill(0.0);
             for (beside, distance) in scratch.beside.chunks_exact(n).zip(distances) {
-                out.iter_mut().zip(beside).for_each(|(pull, beside)| *pull += distance * beside);
+                out.iter_mut().zip(beside).for_each(|(sum, beside)| *sum += distance * beside);
             }
             let city_error = row.iter().sum::<f64>() - 1.0;
             for ((out, g), stop_error) in out.iter_mut().zip(row).zip(&scratch.stops) {

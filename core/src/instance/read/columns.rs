@@ -1,7 +1,7 @@
 //! Decides which columns of a point list are the coordinates.
 
 use super::decimal::is_number;
-use super::table::Row;
+use super::rows::Row;
 use crate::instance::Metric;
 
 pub(super) struct Columns {
@@ -43,7 +43,7 @@ fn is_longitude(words: &[String]) -> bool {
         && !words.iter().any(|word| word == "name")
 }
 
-pub(super) fn speaks_of_degrees(text: &str) -> bool {
+pub(super) fn mentions_latitude_and_longitude(text: &str) -> bool {
     let words = words(text);
     is_latitude(&words) && words.chunks(1).any(is_longitude)
 }

@@ -4,8 +4,8 @@ mod columns;
 mod decimal;
 mod matrix;
 mod point_list;
+mod rows;
 mod syntax;
-mod table;
 mod tour;
 mod tsplib;
 
@@ -54,7 +54,7 @@ pub fn read_instance(path: &Path, formulation: Option<Formulation>) -> Result<Lo
 }
 
 fn stem(path: &Path) -> String {
-    let is_packed = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
-    let unpacked = if is_packed { path.with_extension("") } else { path.to_owned() };
-    unpacked.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    let is_compressed = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
+    let decompressed = if is_compressed { path.with_extension("") } else { path.to_owned() };
+    decompressed.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }

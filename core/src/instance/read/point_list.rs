@@ -2,8 +2,8 @@
 
 use super::columns::{self, Columns};
 use super::decimal::{is_number, mark_of};
+use super::rows::{Row, SplitRows};
 use super::syntax::CityLimit;
-use super::table::{Row, Table};
 use crate::input::{InputError, Line, Lines};
 use crate::instance::{Instance, Metric};
 
@@ -16,8 +16,8 @@ pub(super) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Instance, InputError> {
     let records = records(lines, limit, warnings)?;
-    let table = Table::new(&records, columns::is_header);
-    let Layout { data, columns, width } = layout(&table.rows, lines, warnings)?;
+    let split = SplitRows::new(&records, columns::is_header);
+    let Layout { data, columns, width } = layout(&split.rows, lines, warnings)?;
     limit.check(data.len()).map_err(|cause| lines.error(cause))?;
 
     let is_total = |field: &String| {
@@ -40,7 +40,7 @@ pub(super) fn read(
         }
     }
     let fault = |cell: usize, cause: String| lines.error_at(data[cell / 2].line, cause);
-    let mark = mark_of(&cells, table.has_semicolons).map_err(|(cell, cause)| fault(cell, cause))?;
+    let mark = mark_of(&cells, split.has_semicolons).map_err(|(cell, cause)| fault(cell, cause))?;
     let parse = |cell: usize| mark.parse(cells[cell]).map_err(|cause| fault(cell, cause));
     let point = |row: usize| match (parse(2 * row)?, parse(2 * row + 1)?) {
         (x, y) if columns.metric == Metric::GreatCircle && (x.abs() > 360.0 || y.abs() > 90.0) => Err(fault(
@@ -146,8 +146,10 @@ fn layout<'a>(
         return Ok(Layout { data, columns, width: header.width() });
     }
     // Passing over such a line would read degrees as a plane.
-    if let Some(row) =
-        rows.iter().take_while(|row| !is_data(row)).find(|row| columns::speaks_of_degrees(&row.line.text))
+    if let Some(row) = rows
+        .iter()
+        .take_while(|row| !is_data(row))
+        .find(|row| columns::mentions_latitude_and_longitude(&row.line.text))
     {
         return Err(lines.error_at(
             row.line,

@@ -41,11 +41,11 @@ impl Path {
     pub(super) fn place_of(&self, city: u32) -> u32 {
         let position = self.position[city as usize];
         let (from, to) = if self.forward { (self.anchor, position) } else { (position, self.anchor) };
-        self.reversals.iter().fold(self.wrap(to + self.len() - 1 - from), through)
+        self.reversals.iter().fold(self.wrap(to + self.len() - 1 - from), after_reversal)
     }
 
     pub(super) fn city_at(&self, place: u32) -> u32 {
-        let place = self.reversals.iter().rev().fold(place, through);
+        let place = self.reversals.iter().rev().fold(place, after_reversal);
         self.order[self.position_of(place) as usize]
     }
 
@@ -89,6 +89,6 @@ impl Path {
 }
 
 /// Where `place` goes when the first `length` places are reversed.
-fn through(place: u32, &length: &u32) -> u32 {
+fn after_reversal(place: u32, &length: &u32) -> u32 {
     if place < length { length - 1 - place } else { place }
 }

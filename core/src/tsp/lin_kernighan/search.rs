@@ -68,7 +68,7 @@ impl<'a> Move<'a> {
         self.best_depth = 0;
         let t2 = self.path.city_at(0);
         let gain = self.instance.distance(t1, t2);
-        self.affordable(t2, gain).any(|t3| {
+        self.candidates_within_gain(t2, gain).any(|t3| {
             self.path.rewind(0);
             let link = self.link(t2, t3, gain);
             link.place >= 2 && t3.city != t1 && (self.second_level(link) || self.alternate(link))
@@ -79,7 +79,7 @@ impl<'a> Move<'a> {
         self.best_depth > 0
     }
 
-    fn affordable(&self, from: u32, gain: f64) -> impl Iterator<Item = &'a Neighbour> + use<'a> {
+    fn candidates_within_gain(&self, from: u32, gain: f64) -> impl Iterator<Item = &'a Neighbour> + use<'a> {
         let budget = gain - self.best_gain;
         self.candidates[from as usize].iter().take_while(move |to| to.distance < budget)
     }
@@ -90,13 +90,13 @@ impl<'a> Move<'a> {
 
     /// The new loose end and the gain, once `link`'s city has lost its edge to the city at `place`.
     fn cut(&self, link: Link, place: u32) -> (u32, f64) {
-        let loose = self.path.city_at(place);
-        (loose, link.gain + self.instance.distance(link.ends[1], loose))
+        let free_end = self.path.city_at(place);
+        (free_end, link.gain + self.instance.distance(link.ends[1], free_end))
     }
 
     /// Notes the gain of closing the path as it now stands.
-    fn consider_closing(&mut self, loose: u32, gain: f64) {
-        let closed = gain - self.instance.distance(loose, self.t1);
+    fn consider_closing(&mut self, free_end: u32, gain: f64) {
+        let closed = gain - self.instance.distance(free_end, self.t1);
         if closed > self.best_gain {
             self.best_gain = closed;
             self.best_depth = self.path.depth();
@@ -109,9 +109,9 @@ impl<'a> Move<'a> {
         if link.place < 2 || city == self.t1 {
             return None;
         }
-        let (loose, gain) = self.cut(link, link.place - 1);
-        (!self.added.iter().any(|&edge| edge == [city, loose] || edge == [loose, city]))
-            .then_some((loose, gain))
+        let (free_end, gain) = self.cut(link, link.place - 1);
+        (!self.added.iter().any(|&edge| edge == [city, free_end] || edge == [free_end, city]))
+            .then_some((free_end, gain))
     }
 
     /// Takes the t4 that leaves a path, and tries several t5.
@@ -119,7 +119,7 @@ impl<'a> Move<'a> {
         let (t4, gain) = self.cut(first, first.place - 1);
         self.path.reverse_prefix(first.place);
         self.consider_closing(t4, gain);
-        for t5 in self.affordable(t4, gain).take(SECOND_BREADTH + 1) {
+        for t5 in self.candidates_within_gain(t4, gain).take(SECOND_BREADTH + 1) {
             self.path.rewind(1);
             self.added.clear();
             self.added.push(first.ends);
@@ -140,9 +140,9 @@ impl<'a> Move<'a> {
     /// Takes the other t4, which closes t2 to t3 into a ring that t5 and t6 must open again.
     fn alternate(&mut self, first: Link) -> bool {
         self.path.rewind(0);
-        let ring = first.place + 1;
-        let (t4, gain) = self.cut(first, ring);
-        for t5 in self.affordable(t4, gain).take(SECOND_BREADTH + 2) {
+        let cycle = first.place + 1;
+        let (t4, gain) = self.cut(first, cycle);
+        for t5 in self.candidates_within_gain(t4, gain).take(SECOND_BREADTH + 2) {
             for onward in [true, false] {
                 self.path.rewind(0);
                 let second = self.link(t4, t5, gain);
@@ -153,7 +153,7 @@ impl<'a> Move<'a> {
                 let (t6, gain) = self.cut(second, if onward { at + 1 } else { at - 1 });
                 // The ring's two parts swap places, or else each is reversed.
                 let reversals: &[u32] =
-                    if onward { &[at + 1, ring, ring - at - 1] } else { &[ring, ring - at, ring, at] };
+                    if onward { &[at + 1, cycle, cycle - at - 1] } else { &[cycle, cycle - at, cycle, at] };
                 reversals.iter().for_each(|&length| self.path.reverse_prefix(length));
                 self.added.clear();
                 self.added.extend([first.ends, second.ends]);
@@ -165,20 +165,20 @@ impl<'a> Move<'a> {
         false
     }
 
-    fn deepen(&mut self, mut loose: u32, mut gain: f64) -> bool {
-        self.consider_closing(loose, gain);
+    fn deepen(&mut self, mut free_end: u32, mut gain: f64) -> bool {
+        self.consider_closing(free_end, gain);
         while self.added.len() < MAX_DEPTH {
             let just_left = self.added.last().map(|edge| edge[1]);
-            let onward = self.affordable(loose, gain).filter(|to| Some(to.city) != just_left);
+            let onward = self.candidates_within_gain(free_end, gain).filter(|to| Some(to.city) != just_left);
             let steps = onward.filter_map(|to| {
-                let link = self.link(loose, to, gain);
+                let link = self.link(free_end, to, gain);
                 Some((link, self.step(link)?))
             });
             let Some((link, next)) = steps.reduce(|a, b| if b.1.1 > a.1.1 { b } else { a }) else { break };
-            (loose, gain) = next;
+            (free_end, gain) = next;
             self.added.push(link.ends);
             self.path.reverse_prefix(link.place);
-            self.consider_closing(loose, gain);
+            self.consider_closing(free_end, gain);
         }
         self.found()
     }

@@ -38,10 +38,10 @@ fn greedy_start(vertices: usize, weights: &[i64]) -> (Vec<i64>, Vec<usize>) {
     let mut mate = vec![NONE; vertices];
     for a in 0..vertices {
         if mate[a] == NONE
-            && let Some((room, taken, b)) =
+            && let Some((limit, taken, b)) =
                 others(a).map(|(b, weight)| (weight - dual[b], mate[b] != NONE, b)).min()
         {
-            dual[a] = room;
+            dual[a] = limit;
             if !taken {
                 (mate[a], mate[b]) = (b, a);
             }
@@ -63,12 +63,12 @@ struct Tree<'a> {
     nearest_even: Vec<(i64, usize)>,
 }
 
-const FAR: (i64, usize) = (i64::MAX / 4, NONE);
+const NO_EDGE: (i64, usize) = (i64::MAX / 4, NONE);
 
 impl Tree<'_> {
     fn augment_from(&mut self, root: usize) {
         self.label.fill(OUTSIDE);
-        self.nearest_even.fill(FAR);
+        self.nearest_even.fill(NO_EDGE);
         self.even.clear();
         self.attach(self.blossoms.top[root], EVEN, (NONE, root));
         loop {
@@ -90,16 +90,16 @@ impl Tree<'_> {
 
     /// Moves the duals as far as they stay feasible. Returns the vertex that stops them.
     fn advance_duals(&mut self) -> usize {
-        let (mut step, mut stopper) = FAR;
+        let (mut step, mut limiting_vertex) = NO_EDGE;
         for (vertex, &blossom) in self.blossoms.top.iter().enumerate() {
-            let room = match self.label[blossom] {
+            let limit = match self.label[blossom] {
                 ODD if blossom == vertex => continue,
                 ODD => self.blossom_dual[blossom],
                 label => (self.nearest_even[vertex].0 - self.dual[vertex]) >> label,
             };
-            if room < step {
-                step = room;
-                stopper = vertex;
+            if limit < step {
+                step = limit;
+                limiting_vertex = vertex;
             }
         }
         if step > 0 {
@@ -109,7 +109,7 @@ impl Tree<'_> {
             }
             self.blossom_dual.iter_mut().zip(&self.label).for_each(|(dual, label)| *dual += step * label);
         }
-        stopper
+        limiting_vertex
     }
 
     fn attach(&mut self, blossom: usize, label: Label, entry: Arc) {
@@ -175,7 +175,7 @@ impl Tree<'_> {
                 let reaches = beyond
                     .iter()
                     .map(|&from| (self.weights[vertex * vertices + from] - self.dual[from], from));
-                *nearest = reaches.min().unwrap_or(FAR);
+                *nearest = reaches.min().unwrap_or(NO_EDGE);
             }
         }
     }

@@ -27,14 +27,14 @@ impl Row<'_> {
     }
 }
 
-pub(super) struct Table<'a> {
+pub(super) struct SplitRows<'a> {
     pub(super) rows: Vec<Row<'a>>,
     pub(super) has_semicolons: bool,
 }
 
-impl<'a> Table<'a> {
+impl<'a> SplitRows<'a> {
     pub(super) fn new(lines: &'a [Line], is_header: impl Fn(&Row) -> bool) -> Self {
-        let sense = |separator: &Separator| {
+        let score = |separator: &Separator| {
             let rows: Vec<Row> = rows(&lines[..lines.len().min(200)], *separator).collect();
             let data = || rows.iter().filter(|row| !row.is_comment);
             let header = rows.iter().find(|row| is_header(row));
@@ -42,7 +42,7 @@ impl<'a> Table<'a> {
             let numbers: usize = data().map(Row::numbers).sum();
             (data().filter(|row| row.numbers() >= 2).count(), fitting, numbers)
         };
-        let separator = SEPARATORS.into_iter().max_by_key(sense).flatten();
+        let separator = SEPARATORS.into_iter().max_by_key(score).flatten();
         Self { rows: rows(lines, separator).collect(), has_semicolons: separator == Some(b';') }
     }
 }

@@ -3,81 +3,81 @@
 
 use crate::instance::{Instance, Metric};
 use crate::numeric::greater;
-use crate::numeric::simd::{LANES, Lanes, keep_lanes};
+use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
 
 /// Up to this many cities, a metric that is dear to compute is kept in a table.
-const TABLE_CITIES: usize = 2000;
+const MATRIX_CITIES: usize = 2000;
 
 /// Some cities of the subtour, in the order of their insertion.
 #[derive(Default)]
-pub(super) struct Trail {
+pub(super) struct CellMembers {
     pub(super) labels: Vec<u32>,
     /// Their coordinates, padded with infinity, if the ruler has any.
     blocks: Vec<[Lanes; 2]>,
     /// The rough measures to them from the city last asked about.
-    pub(super) rough: Vec<Lanes>,
+    pub(super) proxies: Vec<Lanes>,
 }
 
-impl Trail {
+impl CellMembers {
     pub(super) fn clear(&mut self) {
         self.labels.clear();
         self.blocks.clear();
-        self.rough.clear();
+        self.proxies.clear();
     }
 }
 
 /// The corners of a box around some cities.
-pub(super) type Frame = [[f64; 2]; 2];
+pub(super) type BoundingBox = [[f64; 2]; 2];
 
-pub(super) trait Ruler: Copy {
+pub(super) trait LabelDistances: Copy {
     /// What is looked up once for the city that is measured from.
     type Origin: Copy;
     /// Up to this size of subtour, measuring it all beats searching the k-d tree.
-    const WORTH_SCANNING: usize;
+    const SCAN_LIMIT: usize;
 
     fn origin(self, label: u32) -> Self::Origin;
 
     /// Rises with the distance, and may be cheaper to compute.
-    fn rough(self, from: Self::Origin, to: u32) -> f64;
+    fn proxy(self, from: Self::Origin, to: u32) -> f64;
 
     /// The distance that a rough measure stands for.
     #[inline(always)]
-    fn refine(self, rough: f64) -> f64 {
-        rough
+    fn proxy_to_distance(self, proxy: f64) -> f64 {
+        proxy
     }
 
     /// A rough measure that no pair within `distance` exceeds.
     #[inline(always)]
-    fn coarsen(self, distance: f64) -> f64 {
+    fn proxy_limit(self, distance: f64) -> f64 {
         distance
     }
 
     #[inline(always)]
     fn to_both(self, from: Self::Origin, [a, b]: [u32; 2]) -> [f64; 2] {
-        let (a, b) = (self.rough(from, a), self.rough(from, b));
-        [self.refine(a), self.refine(b)]
+        let (a, b) = (self.proxy(from, a), self.proxy(from, b));
+        [self.proxy_to_distance(a), self.proxy_to_distance(b)]
     }
 
     /// A rough measure that no city within `frame` is below.
     #[inline(always)]
-    fn rough_to_frame(self, _from: Self::Origin, _frame: &Frame) -> f64 {
+    fn proxy_to_box(self, _from: Self::Origin, _bounding_box: &BoundingBox) -> f64 {
         0.0
     }
 
     #[inline(always)]
-    fn extend(self, trail: &mut Trail, label: u32) {
-        if trail.labels.len().is_multiple_of(LANES) {
-            trail.rough.push(Lanes::INFINITY);
+    fn add_to_cell(self, members: &mut CellMembers, label: u32) {
+        if members.labels.len().is_multiple_of(LANES) {
+            members.proxies.push(Lanes::INFINITY);
         }
-        trail.labels.push(label);
+        members.labels.push(label);
     }
 
     /// Fills the trail's `rough`, and returns each lane's least.
     #[inline(always)]
-    fn measure(self, from: Self::Origin, trail: &mut Trail) -> Lanes {
+    fn fill_proxies(self, from: Self::Origin, members: &mut CellMembers) -> Lanes {
         let mut least = Lanes::INFINITY;
-        for (out, labels) in trail.rough.iter_mut().zip(trail.labels.chunks(LANES)) {
-            out.0.iter_mut().zip(labels).for_each(|(out, &label)| *out = self.rough(from, label));
+        for (out, labels) in members.proxies.iter_mut().zip(members.labels.chunks(LANES)) {
+            out.0.iter_mut().zip(labels).for_each(|(out, &label)| *out = self.proxy(from, label));
             least = out.min(least);
         }
         least
@@ -85,14 +85,14 @@ pub(super) trait Ruler: Copy {
 }
 
 /// What the rulers read.
-pub(super) enum Measures {
+pub(super) enum DistanceData {
     Plane(Vec<[f64; 2]>),
     RoundedPlane(Vec<[f64; 2]>),
-    Table(Vec<f64>),
+    Matrix(Vec<f64>),
     Computed,
 }
 
-impl Measures {
+impl DistanceData {
     /// `cities` has the city of each label.
     pub(super) fn new(instance: &Instance, cities: &[u32]) -> Self {
         let points =
@@ -101,7 +101,7 @@ impl Measures {
         match instance.metric() {
             Metric::Euclidean => Self::Plane(points()),
             Metric::Euc2d => Self::RoundedPlane(points()),
-            _ if cities.len() <= TABLE_CITIES => Self::Table(pairs.collect()),
+            _ if cities.len() <= MATRIX_CITIES => Self::Matrix(pairs.collect()),
             _ => Self::Computed,
         }
     }
@@ -110,9 +110,9 @@ impl Measures {
 #[derive(Clone, Copy)]
 pub(super) struct Plane<'a, const ROUNDED: bool>(pub(super) &'a [[f64; 2]]);
 
-impl<const ROUNDED: bool> Ruler for Plane<'_, ROUNDED> {
+impl<const ROUNDED: bool> LabelDistances for Plane<'_, ROUNDED> {
     type Origin = [f64; 2];
-    const WORTH_SCANNING: usize = 30_000;
+    const SCAN_LIMIT: usize = 30_000;
 
     #[inline(always)]
     fn origin(self, label: u32) -> [f64; 2] {
@@ -120,50 +120,50 @@ impl<const ROUNDED: bool> Ruler for Plane<'_, ROUNDED> {
     }
 
     #[inline(always)]
-    fn rough(self, [x, y]: [f64; 2], to: u32) -> f64 {
+    fn proxy(self, [x, y]: [f64; 2], to: u32) -> f64 {
         let [to_x, to_y] = self.origin(to);
         (x - to_x) * (x - to_x) + (y - to_y) * (y - to_y)
     }
 
     #[inline(always)]
-    fn refine(self, square: f64) -> f64 {
+    fn proxy_to_distance(self, square: f64) -> f64 {
         if ROUNDED { (square.sqrt() + 0.5).floor() } else { square.sqrt() }
     }
 
     #[inline(always)]
-    fn coarsen(self, distance: f64) -> f64 {
+    fn proxy_limit(self, distance: f64) -> f64 {
         let reach = if ROUNDED { distance + 0.5 } else { distance };
         reach * reach * (1.0 + 1e-12)
     }
 
     #[inline(always)]
-    fn rough_to_frame(self, from: [f64; 2], [low, high]: &Frame) -> f64 {
+    fn proxy_to_box(self, from: [f64; 2], [low, high]: &BoundingBox) -> f64 {
         let [x, y] =
             [0, 1].map(|axis| greater(greater(low[axis] - from[axis], from[axis] - high[axis]), 0.0));
         x * x + y * y
     }
 
     #[inline(always)]
-    fn extend(self, trail: &mut Trail, label: u32) {
-        let block = trail.labels.len() / LANES;
-        let lane = trail.labels.len() % LANES;
+    fn add_to_cell(self, members: &mut CellMembers, label: u32) {
+        let block = members.labels.len() / LANES;
+        let lane = members.labels.len() % LANES;
         if lane == 0 {
-            trail.rough.push(Lanes::INFINITY);
-            trail.blocks.push([Lanes::INFINITY; 2]);
+            members.proxies.push(Lanes::INFINITY);
+            members.blocks.push([Lanes::INFINITY; 2]);
         }
-        trail.labels.push(label);
-        let [xs, ys] = &mut trail.blocks[block];
+        members.labels.push(label);
+        let [xs, ys] = &mut members.blocks[block];
         [xs.0[lane], ys.0[lane]] = self.origin(label);
     }
 
     #[inline(always)]
-    fn measure(self, [x, y]: [f64; 2], trail: &mut Trail) -> Lanes {
+    fn fill_proxies(self, [x, y]: [f64; 2], members: &mut CellMembers) -> Lanes {
         let mut least = Lanes::INFINITY;
-        for (out, &[xs, ys]) in trail.rough.iter_mut().zip(&trail.blocks) {
+        for (out, &[xs, ys]) in members.proxies.iter_mut().zip(&members.blocks) {
             let square = (xs - x) * (xs - x) + (ys - y) * (ys - y);
             *out = square;
             least = least.min(square);
-            keep_lanes();
+            vectorisation_barrier();
         }
         least
     }
@@ -171,11 +171,11 @@ impl<const ROUNDED: bool> Ruler for Plane<'_, ROUNDED> {
 
 /// The rows, and their length.
 #[derive(Clone, Copy)]
-pub(super) struct Table<'a>(pub(super) &'a [f64], pub(super) usize);
+pub(super) struct Matrix<'a>(pub(super) &'a [f64], pub(super) usize);
 
-impl<'a> Ruler for Table<'a> {
+impl<'a> LabelDistances for Matrix<'a> {
     type Origin = &'a [f64];
-    const WORTH_SCANNING: usize = TABLE_CITIES;
+    const SCAN_LIMIT: usize = MATRIX_CITIES;
 
     #[inline(always)]
     fn origin(self, label: u32) -> &'a [f64] {
@@ -183,7 +183,7 @@ impl<'a> Ruler for Table<'a> {
     }
 
     #[inline(always)]
-    fn rough(self, row: &[f64], to: u32) -> f64 {
+    fn proxy(self, row: &[f64], to: u32) -> f64 {
         row[to as usize]
     }
 }
@@ -192,15 +192,15 @@ impl<'a> Ruler for Table<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Computed<'a>(pub(super) &'a Instance, pub(super) &'a [u32]);
 
-impl Ruler for Computed<'_> {
+impl LabelDistances for Computed<'_> {
     type Origin = u32;
-    const WORTH_SCANNING: usize = 200;
+    const SCAN_LIMIT: usize = 200;
 
     fn origin(self, label: u32) -> u32 {
         self.1[label as usize]
     }
 
-    fn rough(self, from: u32, to: u32) -> f64 {
+    fn proxy(self, from: u32, to: u32) -> f64 {
         self.0.distance(from, self.origin(to))
     }
 }
