@@ -113,7 +113,7 @@ pub(crate) fn cheapest_tree_by_brute_force(cities: usize, cost: impl Fn([u32; 2]
     trees.map(|set| chosen(set).map(&cost).sum()).fold(f64::INFINITY, f64::min)
 }
 
-/// The same, for more cities than brute force can take.
+/// Like [`cheapest_tree_by_brute_force`], for more cities than brute force can handle.
 pub(crate) fn kruskal(cities: usize, cost: impl Fn([u32; 2]) -> f64) -> f64 {
     let mut edges = inner_edges(cities);
     edges.sort_by(|&a, &b| cost(a).total_cmp(&cost(b)));

@@ -1,5 +1,5 @@
-//! The objectives. Beside each fast kernel stands a plain one, written straight from the formula,
-//! which the tests and benchmarks compare it with.
+//! The objectives. Each fast kernel has a plain version, written straight from the formula, which
+//! the tests and benchmarks compare it with.
 
 pub(crate) mod addition;
 pub(crate) mod functions;

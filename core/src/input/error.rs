@@ -27,7 +27,7 @@ impl InputError {
     }
 }
 
-/// Cuts `text` short and keeps its control characters away from the terminal.
+/// Truncates `text` and replaces its control characters, so that it is safe to print to a terminal.
 fn printable(text: &str, most: usize) -> String {
     let shown = text.chars().take(most).map(|c| if c.is_control() { ' ' } else { c });
     shown.chain(text.chars().nth(most).map(|_| '…')).collect()

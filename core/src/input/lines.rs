@@ -15,8 +15,8 @@ use super::InputError;
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 
-/// Reads a text file of at most `limit` bytes, with `\n` for line endings. `what` names the kind
-/// of file in the refusal.
+/// Reads a text file of at most `limit` bytes, with `\n` for line endings. `what` names the kind of
+/// file in the error for one that is too large.
 pub fn read_text(path: &Path, limit: u64, what: &'static str) -> Result<String, InputError> {
     let mut lines = Lines::open(path, limit, what)?;
     let mut text = String::new();
@@ -33,7 +33,7 @@ pub(crate) struct Line {
     pub(crate) text: String,
 }
 
-/// A file's lines, streamed so that a refusal need not wait for the rest.
+/// A file's lines, streamed so that an error is reported without reading the rest.
 pub(crate) struct Lines {
     path: PathBuf,
     reader: Box<dyn BufRead>,
@@ -85,7 +85,7 @@ impl Lines {
             return Ok(None);
         };
         self.number += 1;
-        // Digits and separators are the same in every Windows code page, so one stands for all.
+        // Digits and separators are the same in every Windows code page, so Windows-1252 does for all.
         let mut text = String::from_utf8(bytes).unwrap_or_else(|error| {
             WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
         });
@@ -138,7 +138,7 @@ impl Limit {
     }
 }
 
-/// Fails, where `Read::take` would end quietly.
+/// A reader that fails at the limit, where `Read::take` would silently truncate.
 struct Limited<R> {
     inner: R,
     seen: u64,
@@ -153,7 +153,7 @@ impl<R: Read> Read for Limited<R> {
     }
 }
 
-/// The file's bytes, and whether they had to be unpacked.
+/// The file's bytes, and whether they had to be decompressed.
 fn open_decompressed(path: &Path, limit: Limit) -> io::Result<(impl BufRead + use<>, bool)> {
     let file = File::open(path)?;
     limit.check(file.metadata()?.len())?;
@@ -166,7 +166,8 @@ fn open_decompressed(path: &Path, limit: Limit) -> io::Result<(impl BufRead + us
 fn open_decoded(path: &Path, limit: Limit) -> io::Result<Box<dyn BufRead>> {
     let (mut bytes, compressed) = open_decompressed(path, limit)?;
     if compressed && path.is_file() {
-        // A dry run finds a bomb or a bad checksum before any of it is held in memory.
+        // A first pass that discards the data finds a decompression bomb or a bad checksum before
+        // any of it is held in memory.
         io::copy(&mut bytes, &mut io::sink())?;
         bytes = open_decompressed(path, limit)?.0;
     }
@@ -176,7 +177,7 @@ fn open_decoded(path: &Path, limit: Limit) -> io::Result<Box<dyn BufRead>> {
     Ok(Box::new(BufReader::new(decoder.build(bytes))))
 }
 
-/// UTF-16 without a byte-order mark shows by the zero halves of its ASCII characters.
+/// Detects UTF-16 without a byte-order mark by the zero bytes of its ASCII characters.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     match start {
         [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),

@@ -1,4 +1,4 @@
-//! Reading text as people save it, and saying what is wrong with it.
+//! Reads text files in common encodings, and reports errors in them by file and line.
 
 mod error;
 mod lines;

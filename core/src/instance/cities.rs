@@ -8,7 +8,7 @@ use crate::numeric::accurate_sum;
 pub struct Instance {
     pub(super) id: Id,
     pub(super) metric: Metric,
-    /// As given. A matrix has them only for drawing, if at all.
+    /// As given in the input. A matrix instance has them only for drawing, if at all.
     pub(super) coordinates: Vec<[f64; 3]>,
     /// A matrix's lower triangle by rows, without the diagonal.
     pub(super) weights: Vec<f64>,
@@ -115,7 +115,7 @@ impl Instance {
         &self.places
     }
 
-    /// Whether cities at distance zero are sure to be alike in all their other distances.
+    /// Whether two cities at distance zero are sure to have equal distances to every other city.
     pub(crate) fn zero_means_duplicate(&self) -> bool {
         match self.metric {
             Metric::Explicit | Metric::Geo => false,

@@ -13,7 +13,7 @@ impl Instance {
         name.chain(numbers.flat_map(|number| number.to_le_bytes())).collect()
     }
 
-    /// Reads back [`to_bytes`](Self::to_bytes). `None` if the bytes are no instance.
+    /// Reads back [`to_bytes`](Self::to_bytes). `None` if the bytes are not a valid instance.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let name_end = bytes.iter().position(|&byte| byte == b'\n')?;
         let metric = Metric::named(str::from_utf8(&bytes[..name_end]).ok()?)?;

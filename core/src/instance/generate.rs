@@ -33,8 +33,8 @@ impl Scatter {
     }
 }
 
-/// All that determines a generated instance. It stands for the content, so that a sweep over
-/// millions of them is planned without making any.
+/// All that determines a generated instance. The instance's id comes from its recipe, so that a
+/// sweep over millions of instances is planned without generating any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Recipe {
     /// How the cities are spread.

@@ -6,7 +6,7 @@ pub(crate) type Place = [f64; 3];
 /// The mean radius of the Earth, in kilometres.
 const EARTH_RADIUS: f64 = 6371.0088;
 const TSPLIB_RADIUS: f64 = 6378.388;
-/// The published optima of GEO instances rest on this value.
+/// The published optima of GEO instances were computed with this value.
 #[expect(clippy::approx_constant)]
 const TSPLIB_PI: f64 = 3.141_592;
 

@@ -16,7 +16,7 @@ pub(crate) fn accurate_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
     sum + compensation
 }
 
-/// The lesser of two numbers in one instruction; `f64::min` pays for its NaN rules.
+/// The lesser of two numbers in one instruction. `f64::min` is slower because of its NaN handling.
 #[inline(always)]
 pub(crate) fn lesser(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }

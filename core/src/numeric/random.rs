@@ -11,8 +11,8 @@ use crate::id::{Digest, Id};
 pub(crate) struct Stream(ChaCha8Rng);
 
 impl Stream {
-    /// Each purpose has its own stream, so that methods which draw different amounts of noise
-    /// still share a start.
+    /// Each purpose has its own stream, so that methods which draw different amounts of noise still
+    /// get the same starting point.
     pub(crate) fn new(purpose: &str, instance: Option<Id>, seed: u64) -> Self {
         Self(ChaCha8Rng::from_seed(Digest::new(purpose).maybe_id(instance).integer(seed).key()))
     }
@@ -33,7 +33,8 @@ impl Stream {
         }
     }
 
-    /// Fills `out` from N(0, deviation²) by Box-Muller: its halves get the cosines and the sines.
+    /// Fills `out` from N(0, deviation²) by Box-Muller. The first half gets the cosine of each
+    /// pair, and the second half the sine.
     pub(crate) fn fill_normal(&mut self, out: &mut [f64], deviation: f64) {
         let (pairs, odd_one) = out.split_at_mut(out.len() & !1);
         pairs.fill_with(|| self.uniform());

@@ -16,8 +16,8 @@ static ARCH: LazyLock<pulp::Arch> = LazyLock::new(|| match std::env::var_os("SNR
     _ => pulp::Arch::new(),
 });
 
-/// Runs `kernel` compiled for the best instruction set at hand. The closure, and all that it calls
-/// in its hot loops, must be `#[inline(always)]`.
+/// Runs `kernel` compiled for the best available instruction set. The closure, and all that it
+/// calls in its hot loops, must be `#[inline(always)]`.
 #[inline(always)]
 pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
     ARCH.dispatch(kernel)
@@ -118,7 +118,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.reduce(f64::add) + rest
 }
 
-/// A bit for each value of up to eight blocks that is at most `limit`.
+/// A mask with one bit for each value of up to eight blocks, set where the value is at most `limit`.
 #[inline(always)]
 pub(crate) fn at_most(blocks: &[Lanes], limit: f64) -> u64 {
     let mut bits = [0_u64; LANES];
@@ -153,8 +153,8 @@ pub(crate) fn prefetch<T>(value: &T) {
     let _ = value;
 }
 
-/// Goes in the body of a loop over [`Lanes`]. Without it the compiler may vectorise across the
-/// iterations instead, and spend its time shuffling.
+/// Call this in the body of a loop over [`Lanes`]. Without it the compiler may vectorise across the
+/// iterations instead of the lanes, which wastes time on shuffle instructions.
 #[inline(always)]
 pub(crate) fn vectorisation_barrier() {
     std::hint::black_box(());

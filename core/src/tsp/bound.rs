@@ -1,7 +1,8 @@
 //! The Held-Karp lower bound: the maximum over π of (cost of the minimum 1-tree) − 2 Σ πᵢ.
 //!
-//! The subgradient ascent runs on a sparse graph, whose 1-trees are no bound. Between its rounds
-//! the 1-tree of the complete graph is computed: only those count, and their edges join the graph.
+//! The subgradient ascent runs on a sparse graph, whose 1-trees do not give a valid bound. Between
+//! rounds the 1-tree of the complete graph is computed. Only these give the bound, and their edges
+//! are added to the sparse graph.
 
 use std::collections::HashSet;
 
@@ -12,7 +13,7 @@ use crate::numeric::accurate_sum;
 
 const ROUNDS: usize = 16;
 const STEPS_IN_A_ROUND: usize = 25;
-/// The share of the last direction in the next, which damps zigzags.
+/// The weight of the previous direction in the next one, which damps zigzags.
 const MOMENTUM: f64 = 0.9;
 
 /// Needs three cities or more, and any `tour` of them.
@@ -55,7 +56,7 @@ pub(super) fn held_karp_bound(
                 .iter()
                 .zip(&mut excess)
                 .for_each(|(&cluster, excess)| *excess += cluster_excess[cluster]);
-            // Polyak's step, with the tour for a target.
+            // Polyak's step size, with the tour's length as the target value.
             let step = step_factor * (tour_length - value).max(0.0) / square;
             for ((penalty, direction), excess) in penalties.iter_mut().zip(&mut direction).zip(excess) {
                 *direction = MOMENTUM * *direction + (1.0 - MOMENTUM) * excess;
@@ -64,7 +65,7 @@ pub(super) fn held_karp_bound(
             step_factor *= 0.987;
         }
     }
-    // The margin covers rounding, where the bound meets the optimum.
+    // The margin keeps rounding from lifting a tight bound above the optimum.
     bound.min(tour_length) * (1.0 - 1e-12)
 }
 

@@ -1,4 +1,5 @@
-//! A k-d tree that serves every metric. A matrix has no geometry, so its searches see all cities.
+//! A k-d tree that works for every metric. An explicit matrix has no geometry, so searches on it
+//! cannot prune by distance.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -24,7 +25,7 @@ pub(crate) struct KdTree {
     nodes: Vec<Node>,
 }
 
-/// Steers a search, which goes to nearer nodes first.
+/// The callbacks of a search, which visits nearer nodes first.
 pub(crate) trait Visitor {
     /// Whether to look into a node whose cities are all `at_least` this far away.
     fn should_enter(&mut self, index: usize, node: &Node, at_least: f64) -> bool;
@@ -50,7 +51,8 @@ impl KdTree {
             let lowest_city = members.iter().copied().min().unwrap_or(0);
             nodes[index] = Node { low, high, lowest_city, span: span.clone() };
             if index >= leaves {
-                // The selection below leaves an order that the standard library does not promise.
+                // `select_nth_unstable_by` leaves an unspecified order, so leaves are sorted to
+                // keep results reproducible.
                 members.sort_unstable();
                 continue;
             }

@@ -21,7 +21,7 @@ pub(crate) fn nearest(instance: &Instance, tree: &KdTree, city: u32, count: usiz
     nearest_where(instance, tree, city, count, |_, _| true, |_| true)
 }
 
-/// The same among `wanted` cities. Nodes that fail `may_hold` are passed over.
+/// Like [`nearest`], but only among `wanted` cities. Nodes that fail `may_hold` are skipped.
 pub(super) fn nearest_where(
     instance: &Instance,
     tree: &KdTree,
@@ -73,8 +73,8 @@ impl<MayHold: Fn(usize, &Node) -> bool, Wanted: Fn(u32) -> bool> Visitor for Nea
     }
 }
 
-/// For each city, the edges that a good tour is likely to use: the nearest cities, and the nearest
-/// two in each quadrant, which reach out of a cluster.
+/// For each city, the edges that a good tour is likely to use: those to the nearest cities, and to
+/// the nearest two in each quadrant, which connect a cluster to others.
 pub(super) fn candidates(instance: &Instance, tree: &KdTree) -> Vec<Vec<Neighbour>> {
     let has_geometry = instance.metric() != crate::instance::Metric::Explicit;
     let mut lists = vec![Vec::new(); instance.cities()];
@@ -82,7 +82,7 @@ pub(super) fn candidates(instance: &Instance, tree: &KdTree) -> Vec<Vec<Neighbou
         let mut list = nearest(instance, tree, city, if has_geometry { 8 } else { 16 });
         let origin = tree.point(city);
         for [east, north] in [[true, true], [true, false], [false, true], [false, false]] {
-            // Each quadrant has one of its two borders, and none has the origin.
+            // Each quadrant includes one of its two borders, and none includes the origin.
             let holds = |low: &Place, high: &Place| {
                 let reach =
                     |axis: usize, up| if up { high[axis] - origin[axis] } else { origin[axis] - low[axis] };

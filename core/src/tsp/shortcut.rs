@@ -68,7 +68,7 @@ impl Graph {
         connected
     }
 
-    /// Breadth first, since the way round is mostly short.
+    /// Breadth first, since the path is usually short.
     fn reaches(&mut self, from: u32, to: u32) -> bool {
         self.searches += 1;
         self.queue.clear();

@@ -77,7 +77,7 @@ pub(super) fn complete_tree(instance: &Instance, tree: &KdTree, penalties: &[f64
                 },
             );
         }
-        // Exits that close a cycle all cost the same, so any one of them may be left out.
+        // Outgoing edges that form a cycle all cost the same, so any one of them may be left out.
         edges.extend(outgoing.iter().map(|&(_, edge)| edge).filter(|&edge| components.join(edge)));
     }
     edges

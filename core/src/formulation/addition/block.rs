@@ -1,7 +1,8 @@
 //! Builds the tours of a block of samples.
 //!
-//! Which of a city's neighbours are in the subtour at its turn depends on the order alone. So that
-//! is found first, for all lanes at once, and the insertions only read bits.
+//! Which of a city's neighbours are already in the subtour when it is inserted depends only on the
+//! insertion order. That is computed first, as bit masks for all lanes at once, and the insertions
+//! then read the masks.
 
 use std::array::from_fn;
 use std::hint::select_unpredictable;
@@ -28,7 +29,8 @@ pub(super) struct Block {
 }
 
 impl Block {
-    /// Builds the tours of the first `lanes` lanes of each city's `priorities`, and shows each to `done`.
+    /// Builds the tours of the first `lanes` lanes of each city's `priorities`, and calls `done`
+    /// with each lane and its tour.
     pub(super) fn build(
         &mut self,
         prepared: &PreparedInstance,
@@ -148,7 +150,7 @@ fn insert_listed<D: LabelDistances>(
         }
         let list = &lists[city as usize];
         let origin = distances.origin(city);
-        // The list's order is the order in which ties are won.
+        // The list is sorted by distance and then by city, so a tie goes to the earlier entry.
         let mut least = f64::INFINITY;
         let mut previous = 0;
         for entry in SetBits(bits) {

@@ -1,20 +1,20 @@
-//! Distances between labels, with a type for each way to get them, so that the inner loop does
-//! not ask which metric it has.
+//! Distances between labels. Each way of getting them is a type of its own, so that the inner loop
+//! does not branch on the metric.
 
 use crate::instance::{Instance, Metric};
 use crate::numeric::greater;
 use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
 
-/// Up to this many cities, a metric that is dear to compute is kept in a table.
+/// Up to this many cities, a metric that is expensive to compute is stored as a matrix.
 const MATRIX_CITIES: usize = 2000;
 
-/// Some cities of the subtour, in the order of their insertion.
+/// The subtour's cities that lie in one cell, in the order of their insertion.
 #[derive(Default)]
 pub(super) struct CellMembers {
     pub(super) labels: Vec<u32>,
-    /// Their coordinates, padded with infinity, if the ruler has any.
+    /// Their coordinates, padded with infinity. Only [`Plane`] fills this.
     blocks: Vec<[Lanes; 2]>,
-    /// The rough measures to them from the city last asked about.
+    /// The proxy distances to them from the city of the last [`LabelDistances::fill_proxies`].
     pub(super) proxies: Vec<Lanes>,
 }
 
@@ -26,27 +26,28 @@ impl CellMembers {
     }
 }
 
-/// The corners of a box around some cities.
+/// The low and high corners of a box around some cities.
 pub(super) type BoundingBox = [[f64; 2]; 2];
 
 pub(super) trait LabelDistances: Copy {
-    /// What is looked up once for the city that is measured from.
+    /// The data of the city that distances are measured from, looked up once.
     type Origin: Copy;
-    /// Up to this size of subtour, measuring it all beats searching the k-d tree.
+    /// Up to this size of subtour, scanning its cities is faster than searching the k-d tree.
     const SCAN_LIMIT: usize;
 
     fn origin(self, label: u32) -> Self::Origin;
 
-    /// Rises with the distance, and may be cheaper to compute.
+    /// A proxy for the distance: it rises with the distance, and may be cheaper to compute. In the
+    /// plane it is the squared distance.
     fn proxy(self, from: Self::Origin, to: u32) -> f64;
 
-    /// The distance that a rough measure stands for.
+    /// The distance that corresponds to `proxy`.
     #[inline(always)]
     fn proxy_to_distance(self, proxy: f64) -> f64 {
         proxy
     }
 
-    /// A rough measure that no pair within `distance` exceeds.
+    /// An upper bound on the proxy of any pair within `distance`.
     #[inline(always)]
     fn proxy_limit(self, distance: f64) -> f64 {
         distance
@@ -58,7 +59,7 @@ pub(super) trait LabelDistances: Copy {
         [self.proxy_to_distance(a), self.proxy_to_distance(b)]
     }
 
-    /// A rough measure that no city within `frame` is below.
+    /// A lower bound on the proxy of any city in the box.
     #[inline(always)]
     fn proxy_to_box(self, _from: Self::Origin, _bounding_box: &BoundingBox) -> f64 {
         0.0
@@ -72,7 +73,7 @@ pub(super) trait LabelDistances: Copy {
         members.labels.push(label);
     }
 
-    /// Fills the trail's `rough`, and returns each lane's least.
+    /// Fills `members.proxies`, and returns each lane's minimum.
     #[inline(always)]
     fn fill_proxies(self, from: Self::Origin, members: &mut CellMembers) -> Lanes {
         let mut least = Lanes::INFINITY;
@@ -84,7 +85,7 @@ pub(super) trait LabelDistances: Copy {
     }
 }
 
-/// What the rulers read.
+/// The data behind each implementation of [`LabelDistances`].
 pub(super) enum DistanceData {
     Plane(Vec<[f64; 2]>),
     RoundedPlane(Vec<[f64; 2]>),
@@ -169,7 +170,7 @@ impl<const ROUNDED: bool> LabelDistances for Plane<'_, ROUNDED> {
     }
 }
 
-/// The rows, and their length.
+/// A distance matrix in row-major order, and the length of a row.
 #[derive(Clone, Copy)]
 pub(super) struct Matrix<'a>(pub(super) &'a [f64], pub(super) usize);
 
@@ -188,7 +189,7 @@ impl<'a> LabelDistances for Matrix<'a> {
     }
 }
 
-/// The instance, and the city of each label.
+/// Computes each distance on demand, from the instance and the city of each label.
 #[derive(Clone, Copy)]
 pub(super) struct Computed<'a>(pub(super) &'a Instance, pub(super) &'a [u32]);
 

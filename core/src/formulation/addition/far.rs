@@ -1,4 +1,5 @@
-//! Places a city whose neighbour list does not reach to 2r: mostly one of the first few percent.
+//! Places a city whose neighbour list does not reach to 2r. These are mostly among the first few
+//! percent of cities inserted, while the subtour is sparse.
 
 use std::hint::select_unpredictable;
 
@@ -11,13 +12,13 @@ use crate::tsp::{Neighbour, Node, Visitor};
 
 #[derive(Default)]
 pub(super) struct FarSearch {
-    /// The first `on_trails` cities of the subtour, by district.
+    /// The first `in_cells` cities of the subtour, grouped by cell.
     cells: Vec<CellMembers>,
     in_cells: usize,
     near_cells: Vec<usize>,
     /// Subtour cities that may be within 2r.
     found: Vec<Neighbour>,
-    /// The first rank in each node of the k-d tree; empty until this tour needs it.
+    /// The lowest rank in each node of the k-d tree; empty until this tour needs it.
     first_ranks: Vec<i32>,
 }
 
@@ -46,7 +47,7 @@ impl FarSearch {
         sequence: Sequence,
         rank: usize,
     ) -> u32 {
-        // Apart from the caller's loop, whose registers this would crowd.
+        // Never inlined, since it would add register pressure to the caller's loop.
         vectorised(
             #[inline(always)]
             || self.find_place(prepared, distances, subtour, sequence, rank),
@@ -63,6 +64,7 @@ impl FarSearch {
         rank: usize,
     ) -> u32 {
         let origin = distances.origin(sequence.order[rank]);
+        // The cost, the distance to the anchor, the anchor's city, and the label to follow.
         let mut best = (f64::INFINITY, 0.0, 0, 0);
         let mut consider = |label: u32, away: f64| {
             let (cost, after) = subtour.insertion_cost(distances, origin, label, away);
@@ -85,7 +87,7 @@ impl FarSearch {
         for &label in &sequence.order[std::mem::replace(&mut self.in_cells, rank)..rank] {
             distances.add_to_cell(&mut self.cells[prepared.cell_of(label)], label);
         }
-        // Starting at the city's own district soon narrows the reach.
+        // Scanning the city's own cell first shrinks `reach` early, so more cells are skipped.
         let own = prepared.cell_of(sequence.order[rank]);
         let mut reach = f64::INFINITY;
         self.near_cells.clear();
@@ -109,7 +111,7 @@ impl FarSearch {
         best.3
     }
 
-    /// Fills `found`, and returns r.
+    /// Fills `found` by a search of the k-d tree, and returns r.
     fn search(&mut self, prepared: &PreparedInstance, sequence: Sequence, rank: usize) -> f64 {
         self.found.clear();
         let rank_of = |city: u32| sequence.ranks[prepared.labels[city as usize] as usize][sequence.lane];

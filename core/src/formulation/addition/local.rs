@@ -2,8 +2,8 @@
 //!
 //! In sample j, let c[v] be the length of the two tour edges at v. Variable i uses
 //! L = Σ_q (1 − q/K) c[q-th nearest city to i] in place of f, less its mean over the samples. With
-//! a selectivity β, and s the deviation of L, that is then bent to −(s/β) e^(−βL/s): the few samples
-//! that found something better near i count for more than the many that made it worse.
+//! a selectivity β, and s the deviation of L, that is then replaced by −(s/β) e^(−βL/s), so that the
+//! few samples that shorten the tour near i count for more than the many that lengthen it.
 
 use super::Addition;
 use super::prepared::PreparedInstance;
@@ -47,7 +47,7 @@ pub(crate) fn snr_local(search: &mut Search, addition: &mut Addition) -> Result<
 }
 
 struct Credit {
-    /// For each label, itself and then its nearest, one for each weight.
+    /// For each label, one entry per weight: the label itself, then its nearest neighbours.
     near: Vec<u32>,
     weights: Vec<f64>,
     selectivity: f64,
@@ -73,7 +73,7 @@ impl Credit {
         }
     }
 
-    /// Writes the estimated slope by the priority of each label from `first` on.
+    /// Writes the estimated derivative with respect to the priority of each label from `first` on.
     fn slopes(
         &self,
         prepared: &PreparedInstance,
@@ -126,7 +126,8 @@ impl Credit {
     }
 }
 
-/// The objective, keeping each sample's c: for each block of samples, lanes by label.
+/// The addition objective, also recording each sample's c. `incident_lengths` is indexed by block
+/// of samples and then by label, with one lane per sample.
 struct WithIncidentLengths<'a, 'i> {
     addition: &'a mut Addition<'i>,
     incident_lengths: Vec<Lanes>,

@@ -1,5 +1,5 @@
 //! The order of insertion in each lane of a block: a radix sort on rounded priorities, whose few
-//! ties are then settled exactly.
+//! ties are then broken by the exact priority, and then by city.
 
 use std::array::from_fn;
 
@@ -11,11 +11,11 @@ pub(super) struct Orders {
     /// By label.
     priorities: Vec<Lanes>,
     keys: Vec<[u32; LANES]>,
-    /// Each label's place in each lane's order. Signed, for the sake of vector comparison.
+    /// Each label's rank in each lane's order. Signed, since AVX2 compares only signed integers.
     pub(super) ranks: Vec<[i32; LANES]>,
     pub(super) orders: [Vec<u32>; LANES],
     counts: Vec<[u32; 2]>,
-    /// A key above its label.
+    /// The radix sort's two buffers. An entry has a key in its high 32 bits and a label in its low 32.
     entries: [Vec<u64>; 2],
 }
 
@@ -31,7 +31,7 @@ impl Orders {
             *priority = priorities(city as usize);
             (low, high) = (low.min(*priority), high.max(*priority));
         }
-        // Two digits give about 256 keys for each city.
+        // Keys have two digits of `bits` bits each, which gives about 256 possible keys for each city.
         let bits = (count.ilog2() + 9) / 2;
         let (low, high) = (low.reduce(lesser), high.reduce(greater));
         let scale = f64::from((1_u32 << (2 * bits)) - 2) / greater(high - low, 1e-200);

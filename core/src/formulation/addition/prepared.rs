@@ -1,5 +1,5 @@
-//! What is worked out once for an instance. Cities get new numbers, their labels, in the k-d
-//! tree's order, so that cities near on the map are near in memory.
+//! Data computed once for an instance. Cities are renumbered in the k-d tree's order, so that
+//! cities close in space are close in memory. The new numbers are called labels.
 
 use super::distances::{BoundingBox, DistanceData};
 use crate::instance::Instance;
@@ -9,7 +9,7 @@ use crate::tsp::{KdTree, nearest};
 /// The length of a neighbour list: one bit of a `u64` for each entry.
 pub(super) const LIST_LENGTH: usize = 64;
 
-/// The nearest labels in order, padded with the city's own.
+/// A city's nearest neighbours as labels, nearest first, padded with the city's own label.
 #[repr(align(64))]
 pub(super) struct NeighbourList {
     pub(super) labels: [u32; LIST_LENGTH],
@@ -17,7 +17,7 @@ pub(super) struct NeighbourList {
 }
 
 impl NeighbourList {
-    /// Asks for the entries from `first` on, as far as they are mostly needed.
+    /// Prefetches the few entries from `first` on that an insertion usually reads.
     #[inline(always)]
     pub(super) fn prefetch(&self, first: usize) {
         let first = first % (LIST_LENGTH / 2);
@@ -27,13 +27,14 @@ impl NeighbourList {
     }
 }
 
-/// The same again, packed for reading from end to end.
+/// A [`NeighbourList`] without its distances, so that a pass over all cities reads less memory.
 pub(super) struct CompactList {
     pub(super) labels: [u32; LIST_LENGTH],
     /// If entry q is the nearest city of the subtour, the number of entries within 2r. Zero if the
     /// list may not reach that far.
     pub(super) within_twice: [u8; LIST_LENGTH],
-    /// A bit for each q whose 2r ends within the first half, which is mostly all that has to be read.
+    /// Bit q is set if all entries within twice entry q's distance are in the first half of the
+    /// list. Usually only that half has to be read.
     pub(super) ends_in_first_half: u32,
 }
 
@@ -46,10 +47,12 @@ pub(super) struct PreparedInstance<'a> {
     pub(super) lists: Vec<NeighbourList>,
     pub(super) compact_lists: Vec<CompactList>,
     pub(super) distance_data: DistanceData,
-    /// The frames of equal runs of labels. A small instance is one district.
+    /// The bounding box of each cell. A cell is a run of 2^`cell_bits` consecutive labels, and a
+    /// small instance has only one.
     pub(super) cell_boxes: Vec<BoundingBox>,
     cell_bits: u32,
-    /// Beside its twins a city costs exactly nothing, so the first twin settles the matter.
+    /// Whether cities at distance zero are duplicates. Inserting a city next to a duplicate costs
+    /// exactly zero, so only the first duplicate needs to be considered.
     pub(super) zero_means_duplicate: bool,
 }
 

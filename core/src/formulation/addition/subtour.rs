@@ -12,7 +12,7 @@ pub(super) struct TourNode {
     beside: [u32; 2],
 }
 
-/// Has a stop for each label; those of cities still outside mean nothing.
+/// Has a node for each label. The nodes of cities not yet inserted hold stale data.
 pub(super) struct Subtour<'a>(&'a mut [TourNode]);
 
 impl<'a> Subtour<'a> {
@@ -27,8 +27,8 @@ impl<'a> Subtour<'a> {
         Subtour(self.0)
     }
 
-    /// The cheaper place for `city` beside `anchor`, which is `away` from it: the cost, and the
-    /// label that `city` would follow.
+    /// Compares inserting `city` before and after `anchor`, which is at distance `away` from it.
+    /// Returns the lower cost, and the label that `city` would then follow.
     #[inline(always)]
     pub(super) fn insertion_cost<D: LabelDistances>(
         &self,
@@ -66,7 +66,8 @@ impl<'a> Subtour<'a> {
         self.0.iter().map(|node| node.edges[0] + node.edges[1])
     }
 
-    /// Summed by label, so that one cycle has one length however it was built.
+    /// The tour's length. It is summed in label order, so that the rounding does not depend on the
+    /// order of insertion.
     pub(super) fn length(&self) -> f64 {
         self.incident_lengths().sum::<f64>() / 2.0
     }

@@ -1,9 +1,9 @@
-//! The weight of a sparse graph's minimum spanning tree, as a program without branches.
+//! The weight of a sparse graph's minimum spanning tree, by a fixed sequence of branch-free steps.
 //!
-//! Take any vertex v. Its lightest edge is in the tree. The rest of the tree weighs what the tree
-//! of the other vertices does, once each two neighbours a, b of v are joined by an edge of weight
-//! max(w(v, a), w(v, b)). Which edges arise does not depend on the weights, so the steps are worked
-//! out once and then run on all samples in lanes.
+//! Take any vertex v. Its lightest edge is in the tree. The rest of the tree weighs the same as the
+//! tree of the other vertices, once each two neighbours a, b of v are joined by a fill edge of
+//! weight max(w(v, a), w(v, b)). Which edges arise does not depend on the weights, so the steps are
+//! planned once and then run on all samples in lanes.
 
 use crate::numeric::simd::Lanes;
 use crate::tsp::Edge;
@@ -21,7 +21,7 @@ pub(super) struct Elimination {
     adjacent: Vec<Vec<(u32, u32)>>,
     remaining: Vec<u32>,
     steps: Vec<FillStep>,
-    /// The slots of each vertex's edges when it was taken. They do not change afterwards.
+    /// The slots of each vertex's edges when it was eliminated. They do not change afterwards.
     stars: Vec<u32>,
     star_sizes: Vec<u32>,
     slots: usize,
@@ -86,7 +86,7 @@ impl Elimination {
         true
     }
 
-    /// Uses up `weights`, which holds those of the graph's edges.
+    /// `weights` holds the weights of the graph's edges, and is overwritten.
     #[inline(always)]
     pub(super) fn tree_weight(&self, weights: &mut Vec<Lanes>) -> Lanes {
         weights.resize(self.slots, Lanes::INFINITY);

@@ -21,7 +21,7 @@ pub(crate) struct HeldKarp<'a> {
     /// L, in the scaled units.
     lk_length: f64,
     center_degrees: bool,
-    /// The 1-tree of the point last asked about. Value, gradient and tour all need the same one.
+    /// The 1-tree of `tree_point`, cached because the value, gradient and tour of a point all need it.
     tree: OneTree,
     tree_point: Vec<f64>,
     samples: Samples,
@@ -58,7 +58,7 @@ impl<'a> HeldKarp<'a> {
         }
     }
 
-    /// Where the bound meets the tour, what is left is rounding and could be negative.
+    /// L less the bound. A tiny difference is rounding error and could be negative, so it becomes zero.
     fn gap(&self, bound: f64) -> f64 {
         Some(self.lk_length - bound).filter(|&gap| gap > 1e-12 * self.lk_length).unwrap_or(0.0)
     }

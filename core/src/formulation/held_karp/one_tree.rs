@@ -43,7 +43,7 @@ pub(super) struct OneTree {
     /// The costs of the spanning tree's edges.
     pub(super) costs: Vec<f64>,
     pub(super) degrees: Vec<u32>,
-    /// x, but infinite for cities in the tree, which takes them out of the race without a branch.
+    /// x, but infinite for cities already in the tree, which excludes them without a branch.
     penalties: Vec<f64>,
     keys: Vec<f64>,
     parents: Vec<f64>,
@@ -77,7 +77,7 @@ impl OneTree {
         self.edges.as_flattened().iter().for_each(|&city| self.degrees[city as usize] += 1);
     }
 
-    /// Offers the edges of the city that joined last, then takes the cheapest city into the tree.
+    /// Relaxes the edges of the city that joined last, then adds the cheapest city to the tree.
     #[inline(always)]
     fn join_nearest(&mut self, row: &[f64], last: usize, last_penalty: f64) -> usize {
         let mut least = Lanes::INFINITY;

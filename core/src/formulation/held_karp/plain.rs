@@ -1,4 +1,4 @@
-//! The 1-tree bound by the textbook's Prim.
+//! The 1-tree bound by the textbook form of Prim's algorithm.
 
 use super::Distances;
 

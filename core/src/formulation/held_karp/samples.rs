@@ -1,5 +1,5 @@
 //! The 1-tree bounds of a whole batch. Samples lie so near x that few edges can be in any of their
-//! trees; those are found once, exactly, and the trees are weighed on them alone.
+//! trees. Those edges are found once, exactly, and each tree's weight is computed from them alone.
 
 use super::elimination::Elimination;
 use super::one_tree::{Distances, OneTree};
@@ -10,7 +10,8 @@ use crate::tsp::Edge;
 
 #[derive(Default)]
 pub(super) struct Samples {
-    /// x less its first component, which changes no tree, and its range over the samples.
+    /// x less its first component, a shift that changes no tree. `lowest` and `highest` are its
+    /// range over the samples.
     centre: Vec<f64>,
     lowest: Vec<f64>,
     highest: Vec<f64>,
@@ -81,8 +82,8 @@ impl Samples {
         }
     }
 
-    /// An edge is in no sample's tree if, at its cheapest, it costs more than each edge of some
-    /// path between its ends does at its dearest. Returns false if too many edges remain.
+    /// An edge is in no sample's tree if its lowest possible cost exceeds the highest possible cost
+    /// of each edge on some path between its ends. Returns false if too many edges remain.
     fn find_possible_edges(&mut self, distances: &Distances) -> bool {
         self.highest_tree.grow(distances, &self.highest);
         let costs = &self.highest_tree.costs;
@@ -92,8 +93,8 @@ impl Samples {
             let row = distances.row(city as usize);
             let own = self.lowest[city as usize];
             self.possible.push([parent, city]);
-            // In Prim's order, the dearest edge on the path between two cities is the dearest that
-            // joined between them.
+            // The costliest edge on the tree path between two cities is the costliest that Prim's
+            // algorithm added after the first of them, up to the second.
             let mut path_maximum = f64::NEG_INFINITY;
             for earlier in (0..=step).rev() {
                 path_maximum = greater(path_maximum, costs[earlier]);

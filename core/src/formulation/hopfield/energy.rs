@@ -6,7 +6,7 @@ use crate::instance::Instance;
 use crate::numeric::simd::Lanes;
 use crate::param::{Param, Params};
 
-/// One sample's number, or a block's.
+/// `f64` for one sample, or [`Lanes`] for a block of samples.
 pub(super) trait Number:
     Copy + Add<Output = Self> + AddAssign + Sub<Output = Self> + Mul<Output = Self> + Mul<f64, Output = Self>
 {
@@ -66,7 +66,7 @@ impl Energy {
         stops.resize(n, N::MINUS_ONE);
         for (row, beside) in g.chunks_exact(n).zip(beside.chunks_exact_mut(n)) {
             let (mut before, mut here) = (row[(2 * n - 2) % n], row[n - 1]);
-            // Shifted by one stop, so that the wrap needs no special case but the first store.
+            // `beside` is written one stop behind the read, so only the first store has to wrap around.
             let mut stop = n - 1;
             for (next_stop, (&after, sum)) in row.iter().zip(stops.iter_mut()).enumerate() {
                 beside[stop] = before + after;

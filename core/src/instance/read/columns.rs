@@ -20,7 +20,7 @@ enum Role {
     Label,
 }
 
-/// In lower case, split also where a capital begins a new word.
+/// The words of `text` in lower case. A capital after a lower-case letter also begins a new word.
 fn words(text: &str) -> Vec<String> {
     let mut spaced = String::new();
     let mut after_lowercase = false;
@@ -113,7 +113,8 @@ pub(super) fn by_content(rows: &[&Row], header: Option<&Row>) -> Result<Columns,
     let cells = |column: usize| rows.iter().filter_map(move |row| row.fields.get(column));
     let heading = |column: usize| header.and_then(|header| role(header.fields.get(column)?));
     let width = rows.iter().map(|row| row.width()).max().unwrap_or(0).min(1000);
-    // Half will do, so that a bad value is reported as such and does not hide its column.
+    // Only half the cells need be numbers, so that a bad value is reported as such and its column
+    // is still recognised.
     let is_numeric = |&column: &usize| 2 * cells(column).filter(|cell| is_number(cell)).count() >= rows.len();
     let mut numeric: Vec<usize> = (0..width).filter(is_numeric).collect();
     numeric.retain(|&column| heading(column) != Some(Role::Label));

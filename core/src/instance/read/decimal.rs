@@ -40,13 +40,14 @@ impl Mark {
     }
 }
 
-/// Whether `text` is a number under either mark. NaN counts, so that it is refused as a value
-/// and not passed over as a title.
+/// Whether `text` is a number under either mark. NaN counts, so that its line is refused as bad
+/// data instead of being skipped as a title.
 pub(super) fn is_number(text: &str) -> bool {
     text.parse::<f64>().is_ok() || Mark::Point.reads(text) || Mark::Comma.reads(text)
 }
 
-/// The mark that all `values` share. An error has the index of the value that stands in the way.
+/// The decimal mark that all `values` share. An error has the index of the conflicting or ambiguous
+/// value.
 pub(super) fn mark_of(values: &[&str], has_semicolons: bool) -> Result<Mark, (usize, String)> {
     let only =
         |mark: Mark, other: Mark| values.iter().position(|text| mark.reads(text) && !other.reads(text));
@@ -62,7 +63,8 @@ pub(super) fn mark_of(values: &[&str], has_semicolons: bool) -> Result<Mark, (us
         }
         (None, Some(_), _) => Ok(Mark::Comma),
         (None, None, Some(_)) if has_semicolons && with('.').is_none() => Ok(Mark::Comma),
-        // One mark in two roles is likelier a slip than a grouping, unless a value shows both.
+        // A comma that may group thousands is more likely a mistyped decimal mark, unless some
+        // value has both a comma and a point.
         (_, None, Some(comma)) if !values.iter().any(|text| text.contains('.') && text.contains(',')) => {
             let text = values[comma];
             Err((

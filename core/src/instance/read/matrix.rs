@@ -61,7 +61,8 @@ pub(super) fn read(
             count += 1;
             let cause = match cells.next() {
                 None => format!("DIMENSION {cities} needs {needed} weights, but there are more"),
-                // A layout named wrongly shows as real weights on the diagonal.
+                // A wrong EDGE_WEIGHT_FORMAT puts ordinary weights on the diagonal, so a diagonal
+                // that is not constant is refused.
                 Some((row, column)) if row == column && *diagonal.get_or_insert(weight) == weight => continue,
                 Some((row, column)) if row == column => {
                     format!("the diagonal is not all one value: {text} differs; is EDGE_WEIGHT_FORMAT right?")

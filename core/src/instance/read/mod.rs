@@ -1,4 +1,4 @@
-//! Instance and tour files. What could be read in two ways is refused.
+//! Instance and tour files. Ambiguous input is refused.
 
 mod columns;
 mod decimal;
@@ -28,7 +28,7 @@ pub struct Loaded {
     pub name: String,
     /// The length of `NAME.opt.tour`, if that lies beside a TSPLIB file.
     pub optimum: Option<f64>,
-    /// What was read as asked but may not be what was meant.
+    /// Warnings about input that was accepted but may not mean what the user intended.
     pub warnings: Vec<String>,
 }
 

@@ -145,7 +145,7 @@ fn layout<'a>(
         );
         return Ok(Layout { data, columns, width: header.width() });
     }
-    // Passing over such a line would read degrees as a plane.
+    // Skipping a line that names latitude and longitude would read degrees as plane coordinates.
     if let Some(row) = rows
         .iter()
         .take_while(|row| !is_data(row))
@@ -188,7 +188,8 @@ fn layout<'a>(
     Ok(Layout { data: data.to_vec(), columns, width })
 }
 
-/// Whether a line above the data can be passed over, and is no city with a coordinate missing.
+/// Whether a line above the data is a title that can be skipped, rather than a city with a
+/// coordinate missing.
 fn is_title(row: &Row, data: &[&Row]) -> bool {
     let is_count = row.fields.len() == 1 && row.fields[0].parse() == Ok(data.len());
     let begins_with_word =

@@ -1,4 +1,4 @@
-//! Splits the lines of a point list into fields, by whichever separator makes sense of them.
+//! Splits the lines of a point list into fields, with the separator that fits them best.
 
 use super::decimal::is_number;
 use crate::input::Line;
@@ -6,13 +6,13 @@ use crate::input::Line;
 /// `None` is any run of white space.
 type Separator = Option<u8>;
 
-/// Of two that do equally well, the later wins.
+/// Of two separators that score equally, the later is chosen.
 const SEPARATORS: [Separator; 5] = [Some(b','), None, Some(b'|'), Some(b';'), Some(b'\t')];
 
 pub(super) struct Row<'a> {
     pub(super) line: &'a Line,
     pub(super) fields: Vec<String>,
-    /// It may still be the header.
+    /// A comment may still be the header.
     pub(super) is_comment: bool,
 }
 

@@ -1,7 +1,8 @@
 //! A tour opened at one edge into a path, of which a move reverses prefixes.
 //!
-//! Nearly all moves are tried and dropped, so reversals are only noted, and looked through when a
-//! place is asked for. The array changes when a move is kept.
+//! Nearly all moves are tried and dropped, so reversals are only recorded, and each lookup applies
+//! them to its index. The array changes only when a move is kept. A "position" is an index in the
+//! array, and a "place" is an index along the path after the recorded reversals.
 
 pub(super) struct Path {
     order: Vec<u32>,
@@ -61,12 +62,12 @@ impl Path {
         self.reversals.len()
     }
 
-    /// Takes back all but the first `depth` reversals.
+    /// Undoes all but the first `depth` reversals.
     pub(super) fn rewind(&mut self, depth: usize) {
         self.reversals.truncate(depth);
     }
 
-    /// Carries out the reversals, telling `touched` the cities whose edges change.
+    /// Applies the reversals to the array, calling `touched` with each city whose edges change.
     pub(super) fn commit(&mut self, mut touched: impl FnMut(u32)) {
         let anchor = self.order[self.anchor as usize];
         for length in std::mem::take(&mut self.reversals) {

@@ -13,7 +13,7 @@ const SECOND_BREADTH: usize = 5;
 pub(super) fn descend(instance: &Instance, candidates: &[Vec<Neighbour>], tour: Vec<u32>) -> Vec<u32> {
     let mut queue = VecDeque::from(tour.clone());
     let mut is_queued = vec![true; tour.len()];
-    // Smaller gains could be rounding, and send the search in circles.
+    // Smaller gains could be rounding error, and make the search loop forever.
     let least_gain = 1e-13 * instance.tour_length(&tour);
     let path = Path::new(tour);
     let mut search = Move {
@@ -52,7 +52,7 @@ struct Move<'a> {
     best_depth: usize,
 }
 
-/// An edge from the path's loose end to the city at `place`, and the gain once it is paid for.
+/// An edge from the path's free end to the city at `place`, and the gain less that edge's length.
 #[derive(Clone, Copy)]
 struct Link {
     ends: Edge,
@@ -88,13 +88,14 @@ impl<'a> Move<'a> {
         Link { ends: [from, to.city], place: self.path.place_of(to.city), gain: gain - to.distance }
     }
 
-    /// The new loose end and the gain, once `link`'s city has lost its edge to the city at `place`.
+    /// The new free end and the gain, after removing the edge from `link`'s city to the city at
+    /// `place`.
     fn cut(&self, link: Link, place: u32) -> (u32, f64) {
         let free_end = self.path.city_at(place);
         (free_end, link.gain + self.instance.distance(link.ends[1], free_end))
     }
 
-    /// Notes the gain of closing the path as it now stands.
+    /// Records the gain of closing the current path into a tour, if it is the best so far.
     fn consider_closing(&mut self, free_end: u32, gain: f64) {
         let closed = gain - self.instance.distance(free_end, self.t1);
         if closed > self.best_gain {
@@ -114,7 +115,7 @@ impl<'a> Move<'a> {
             .then_some((free_end, gain))
     }
 
-    /// Takes the t4 that leaves a path, and tries several t5.
+    /// Chooses the t4 for which the result is still a path, and tries several t5.
     fn second_level(&mut self, first: Link) -> bool {
         let (t4, gain) = self.cut(first, first.place - 1);
         self.path.reverse_prefix(first.place);
@@ -137,7 +138,8 @@ impl<'a> Move<'a> {
         self.found()
     }
 
-    /// Takes the other t4, which closes t2 to t3 into a ring that t5 and t6 must open again.
+    /// Chooses the other t4. The cities from t2 to t3 then form a cycle, which removing (t5, t6)
+    /// must open again.
     fn alternate(&mut self, first: Link) -> bool {
         self.path.rewind(0);
         let cycle = first.place + 1;
@@ -151,7 +153,7 @@ impl<'a> Move<'a> {
                     continue;
                 }
                 let (t6, gain) = self.cut(second, if onward { at + 1 } else { at - 1 });
-                // The ring's two parts swap places, or else each is reversed.
+                // The cycle's two parts swap places, or else each is reversed.
                 let reversals: &[u32] =
                     if onward { &[at + 1, cycle, cycle - at - 1] } else { &[cycle, cycle - at, cycle, at] };
                 reversals.iter().for_each(|&length| self.path.reverse_prefix(length));

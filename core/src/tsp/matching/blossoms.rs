@@ -1,9 +1,9 @@
-//! The matching, and the nested odd cycles that it is shrunk into. Blossoms below the number of
-//! vertices are the vertices themselves.
+//! The matching, and the nested odd cycles (blossoms) that have been shrunk. A blossom index below
+//! the number of vertices stands for that single vertex.
 
 pub(super) const NONE: usize = usize::MAX;
 
-/// From a vertex to a vertex.
+/// A directed edge, as (from, to).
 pub(super) type Arc = (usize, usize);
 
 /// A blossom's children in order from the one with its base, each with the arc to the next.

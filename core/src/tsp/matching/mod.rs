@@ -14,7 +14,7 @@ pub(crate) fn perfect_matching(vertices: usize, weight: impl Fn(usize, usize) ->
     let mut weights = vec![0; vertices * vertices];
     if largest > 0.0 {
         for (a, b) in pairs() {
-            // Even weights keep every dual whole.
+            // Even weights keep every dual an integer.
             let scaled = 2 * (weight(a, b) / largest * RESOLUTION) as i64;
             weights[a * vertices + b] = scaled;
             weights[b * vertices + a] = scaled;

@@ -5,7 +5,7 @@
 
 use super::blossoms::{Arc, Blossoms, NONE};
 
-/// The sign with which a blossom's dual follows the tree's.
+/// The sign of the change to a blossom's dual when the tree's duals are adjusted.
 type Label = i64;
 const EVEN: Label = 1;
 const ODD: Label = -1;
@@ -88,7 +88,8 @@ impl Tree<'_> {
         }
     }
 
-    /// Moves the duals as far as they stay feasible. Returns the vertex that stops them.
+    /// Adjusts the duals by the largest step that keeps them feasible. Returns the vertex that
+    /// limits the step.
     fn advance_duals(&mut self) -> usize {
         let (mut step, mut limiting_vertex) = NO_EDGE;
         for (vertex, &blossom) in self.blossoms.top.iter().enumerate() {
@@ -180,7 +181,8 @@ impl Tree<'_> {
         }
     }
 
-    /// Opens an odd blossom whose dual is spent. The way of even length to its base stays in the tree.
+    /// Expands an odd blossom whose dual has reached zero. The even-length path from its entry to
+    /// its base stays in the tree.
     fn expand(&mut self, blossom: usize) {
         let mut entry = self.entry[blossom];
         self.label[blossom] = OUTSIDE;
