@@ -72,7 +72,8 @@ impl Backlog {
 
     /// The next message's worth of results.
     pub(crate) fn take_results(&self) -> Vec<TaskResult> {
-        let (mut state, mut bytes) = (lock(&self.state), 0);
+        let mut state = lock(&self.state);
+        let mut bytes = 0;
         let mut results = Vec::new();
         while bytes < RESULT_BYTES
             && let Some(result) = state.finished.pop_front()
@@ -91,7 +92,8 @@ impl Backlog {
     /// Gives up the tasks that would have started last.
     pub(crate) fn recall(&self, recall: Recall) -> Vec<TaskRef> {
         let mut state = lock(&self.state);
-        let (mut given, mut kept) = (Vec::new(), Vec::new());
+        let mut given = Vec::new();
+        let mut kept = Vec::new();
         while given.len() < recall.count as usize
             && let Some(task) = state.queued.pop_back()
         {

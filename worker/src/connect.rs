@@ -93,7 +93,8 @@ impl Dialler {
                 (address, tokio::time::timeout(CONNECT_TIMEOUT, endpoint.connect()).await)
             });
         }
-        let (mut failures, mut stranger) = (Vec::new(), None);
+        let mut failures = Vec::new();
+        let mut stranger = None;
         while let Some(Ok((address, attempt))) = attempts.join_next().await {
             let cause = match attempt {
                 Ok(Ok(channel)) => {

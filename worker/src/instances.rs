@@ -89,7 +89,8 @@ mod tests {
     fn instances_are_loaded_once_until_the_budget_pushes_them_out() {
         let recipe = |index| Recipe { scatter: Scatter::Uniform, cities: 20, seed: 0, index };
         let budget = 2 * recipe(0).generate().unwrap().size_in_bytes();
-        let (instances, mut loaded) = (Instances { budget, ..Instances::default() }, Vec::new());
+        let instances = Instances { budget, ..Instances::default() };
+        let mut loaded = Vec::new();
         for index in [0, 1, 0, 2, 0, 1] {
             let load = || {
                 loaded.push(index);

@@ -76,13 +76,12 @@ impl Session {
         let incoming = client.work(UnboundedReceiverStream::new(queue)).await?.into_inner();
         let mut ticks = interval(REPORT_INTERVAL);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let (assembler, downloads) = Default::default();
         let mut session = Self {
             client,
             outgoing,
             incoming,
-            assembler,
-            downloads,
+            assembler: Assembler::default(),
+            downloads: JoinSet::new(),
             ticks,
             last_sent: Instant::now(),
             is_draining: false,

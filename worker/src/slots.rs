@@ -30,7 +30,9 @@ pub(crate) fn start(
     files: &UnboundedSender<Fetch>,
 ) -> std::io::Result<()> {
     for slot in 0..threads {
-        let (workshop, backlog, files) = (workshop.clone(), backlog.clone(), files.clone());
+        let workshop = workshop.clone();
+        let backlog = backlog.clone();
+        let files = files.clone();
         std::thread::Builder::new().name(format!("task-{slot}")).spawn(move || {
             let mut executor = workshop.executor(&files);
             while let Some(task) = backlog.start(slot) {

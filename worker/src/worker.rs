@@ -64,7 +64,8 @@ pub fn usable_cores() -> usize {
 pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Signal>) -> Result<(), Error> {
     let dialler = Dialler::new(join)?;
     let workshop = Arc::new(Workshop::new(options.threads, options.allow_commands));
-    let (backlog, (files, fetches)) = (Arc::new(Backlog::default()), mpsc::unbounded_channel());
+    let backlog = Arc::new(Backlog::default());
+    let (files, fetches) = mpsc::unbounded_channel();
     let holdings = Holdings { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
     let mut worker =
         Worker { dialler, hello: hello(workshop.name(), options), holdings, signal, has_joined: false };
@@ -138,7 +139,9 @@ impl Worker {
 
     /// `None` if the worker is to leave instead.
     async fn connect(&mut self, patience: Duration) -> Result<Option<Session>, Error> {
-        let (since, mut pause, mut has_warned) = (Instant::now(), Duration::from_millis(50), self.has_joined);
+        let since = Instant::now();
+        let mut pause = Duration::from_millis(50);
+        let mut has_warned = self.has_joined;
         while !self.should_leave() {
             // A worker with no threads gets no new tasks.
             let threads = if *self.signal.borrow() == Signal::Drain { 0 } else { self.hello.threads };

@@ -97,7 +97,8 @@ fn only_a_worker_that_allows_commands_gets_them() {
 #[test]
 fn no_child_or_working_folder_outlives_a_killed_worker() {
     let sandbox = with_script("sleep 1000 & printf '%s\\n' $$ $! \"$PWD\" >HERE/started; wait", "");
-    let (_run, worker) = (sandbox.coordinator(), sandbox.worker());
+    let _run = sandbox.coordinator();
+    let worker = sandbox.worker();
     wait_until("the program has started", || sandbox.started() == 3);
     drop(worker);
     let started = sandbox.read("started");

@@ -39,7 +39,8 @@ fn a_terminated_worker_hands_back_its_task_however_often() {
 fn a_frozen_worker_is_given_up_and_its_late_results_are_harmless() {
     let sandbox = Sandbox::with_held_tasks(6);
     ["hold-0", "hold-5"].iter().for_each(|name| sandbox.write(name, ""));
-    let (mut run, mut frozen) = (sandbox.coordinator(), sandbox.worker());
+    let mut run = sandbox.coordinator();
+    let mut frozen = sandbox.worker();
     wait_until("a task has started", || sandbox.started() == 1);
     frozen.signal(Signal::STOP);
     sandbox.remove("hold-0");
@@ -58,14 +59,16 @@ fn a_frozen_worker_is_given_up_and_its_late_results_are_harmless() {
 fn a_worker_keeps_its_results_for_a_restarted_coordinator_even_with_a_wider_grid() {
     let sandbox = Sandbox::with_held_tasks(1);
     sandbox.write("hold", "");
-    let (run, mut worker) = (sandbox.coordinator(), sandbox.worker());
+    let run = sandbox.coordinator();
+    let mut worker = sandbox.worker();
     wait_until("the task has started", || sandbox.started() == 1 && sandbox.worker_processes().len() == 1);
     // The result reaches a coordinator that will never store it.
     run.signal(Signal::STOP);
     sandbox.remove("hold");
     std::thread::sleep(Duration::from_millis(500));
     drop(run);
-    let (join, spec) = (sandbox.read("out/join.toml"), sandbox.read("s.toml"));
+    let join = sandbox.read("out/join.toml");
+    let spec = sandbox.read("s.toml");
     sandbox.write("s.toml", spec.replace("seeds = 1", "[[sweep]]\nseeds = [7]\nsigma = 2\n[[sweep]]"));
     sandbox.exits(0, "run s.toml --out out --workers 0");
     worker.exits(0);
@@ -100,7 +103,8 @@ fn ctrl_c_keeps_what_is_done_and_a_second_coordinator_is_refused() {
     let mut run = sandbox.start("run s.toml --out out --threads 1");
     wait_until("five tasks are done", || sandbox.status()["done"] == 5 && sandbox.started() == 6);
     assert_has(&sandbox.exits(1, "run s.toml --out out"), &["in use by another snr"]);
-    let (status, workers) = (sandbox.json("status out"), sandbox.worker_processes());
+    let status = sandbox.json("status out");
+    let workers = sandbox.worker_processes();
     assert!(
         status["running"] == true
             && status["rate"].as_f64().unwrap() > 0.0

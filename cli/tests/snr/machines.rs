@@ -29,8 +29,8 @@ fn wait_for_an_empty_queue() {
 #[ignore = "needs scripts/with-slurm"]
 fn slurm_jobs_are_adopted_replaced_and_cancelled() {
     wait_for_an_empty_queue();
-    let (sandbox, arguments) =
-        (Sandbox::with_held_tasks(8), "run s.toml --out out --slurm 3 -- --comment=passed-on --time=10");
+    let sandbox = Sandbox::with_held_tasks(8);
+    let arguments = "run s.toml --out out --slurm 3 -- --comment=passed-on --time=10";
     sandbox.write("hold", "");
     let run = sandbox.start(arguments);
     wait_until("both nodes work", || sandbox.started() == 2 && sandbox.status()["slurm_running"] == 2);
@@ -120,7 +120,8 @@ fn ssh_workers_need_no_shared_disk_and_leave_nothing_behind() {
                 && sandbox.worker_processes().len() == 1
                 && sandbox.status()["rate"].is_f64()
         });
-        let (worker, join) = (sandbox.worker_processes()[0], sandbox.read("out/join.toml"));
+        let worker = sandbox.worker_processes()[0];
+        let join = sandbox.read("out/join.toml");
         assert!(!shell("ps -eww -o args").contains(&snr_proto::JoinFile::parse(&join).unwrap().secret));
         run.signal(ending);
         wait_until("it has ended", || run.has_ended());

@@ -54,10 +54,12 @@ fn hello(revision: u32) -> Body {
 
 #[test]
 fn strangers_are_refused_with_the_reason_and_the_sweep_goes_on() {
-    let (sandbox, elsewhere) = (Sandbox::new(SPEC), Sandbox::new(SPEC));
+    let sandbox = Sandbox::new(SPEC);
+    let elsewhere = Sandbox::new(SPEC);
     let mut run = sandbox.coordinator();
     elsewhere.exits(0, "run s.toml --out out");
-    let (ours, mut theirs) = (join(&sandbox), join(&elsewhere));
+    let ours = join(&sandbox);
+    let mut theirs = join(&elsewhere);
     sandbox.write("wrong.toml", ours.to_text().replace(&ours.secret, &theirs.secret));
     assert_has(&sandbox.exits(2, "worker --join wrong.toml"), &["wrong secret"]);
     theirs.addresses.clone_from(&ours.addresses);
@@ -68,7 +70,8 @@ fn strangers_are_refused_with_the_reason_and_the_sweep_goes_on() {
     sandbox.write("newer.toml", ours.to_text().replace("format = 1", "format = 2").replace(VERSION, "9.9.9"));
     assert_has(&sandbox.exits(2, "worker --join newer.toml"), &["9.9.9", VERSION]);
 
-    let (mut plain, mut answer) = (TcpStream::connect(&ours.addresses[0]).unwrap(), String::new());
+    let mut plain = TcpStream::connect(&ours.addresses[0]).unwrap();
+    let mut answer = String::new();
     plain.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n").unwrap();
     plain.read_to_string(&mut answer).unwrap();
     assert_has(&answer, &["TLS is required"]);

@@ -21,11 +21,10 @@ fn solve_gives_the_row_of_the_same_task_in_a_sweep_and_writes_its_tour() {
     );
 
     sandbox.exits(0, "run s.toml --out out");
-    let (mut solved, row) = (
-        sandbox.json("solve grid.csv --set formulation=hk --set mu_max=30 --set seed=4"),
-        sandbox.table("out", "runs").remove(0),
-    );
-    (solved["seconds"], solved["worker"]) = (row["seconds"].clone(), row["worker"].clone());
+    let mut solved = sandbox.json("solve grid.csv --set formulation=hk --set mu_max=30 --set seed=4");
+    let row = sandbox.table("out", "runs").remove(0);
+    solved["seconds"] = row["seconds"].clone();
+    solved["worker"] = row["worker"].clone();
     assert_eq!(solved.as_object(), Some(&row));
 
     assert_has(&sandbox.exits(2, "solve grid.csv --set sigmar=1"), &["did you mean `sigma`?"]);

@@ -62,7 +62,8 @@ impl<'a> Cell<'a> {
     /// If the task is another cell's.
     pub fn locate(&self, task: u32) -> (Option<Member<'a>>, u64) {
         let span = self.span_of(task);
-        let (offset, seeds) = (task - self.first_of_point - span.start, span.seeds.len() as u32);
+        let offset = task - self.first_of_point - span.start;
+        let seeds = span.seeds.len() as u32;
         (
             self.set.map(|set| set.member(span.members.start + offset / seeds)),
             span.seeds.get((offset % seeds).into()),

@@ -83,7 +83,8 @@ impl Coverage {
 
     /// Adds the first `count` members of a set whose spans, too, begin at its first.
     fn add_first(&mut self, set: Option<u32>, count: u32, own: &Span) {
-        let (mut covered, mut rest) = (0, None);
+        let mut covered = 0;
+        let mut rest = None;
         for span in self.spans.iter_mut().filter(|span| span.set == set && span.members.start < count) {
             if span.members.end > count {
                 rest = Some(Span { members: count..span.members.end, ..span.clone() });

@@ -59,10 +59,8 @@ impl Grid {
     pub fn cell_of(&self, task: u32) -> Option<Cell<'_>> {
         let segment = &self.segments
             [self.segments.partition_point(|segment| segment.first_task <= task).checked_sub(1)?];
-        let (point, within) = (
-            (task - segment.first_task) / segment.coverage.tasks,
-            (task - segment.first_task) % segment.coverage.tasks,
-        );
+        let point = (task - segment.first_task) / segment.coverage.tasks;
+        let within = (task - segment.first_task) % segment.coverage.tasks;
         let family = &self.sweep.families[segment.family];
         let params = (task < self.tasks).then(|| {
             family.params(&self.templates[segment.family], segment.points.start + u64::from(point)).ok()
@@ -86,7 +84,8 @@ impl Grid {
 
     /// Whether each task belongs to the sweep's shards; `None` if all do.
     pub(crate) fn owned(&self) -> Option<Vec<bool>> {
-        let (shards, mut owned) = (self.sweep.shards.as_ref()?, vec![false; self.tasks as usize]);
+        let shards = self.sweep.shards.as_ref()?;
+        let mut owned = vec![false; self.tasks as usize];
         self.deal(shards.count, |task, shard| owned[task as usize] = shards.present.contains(&shard));
         Some(owned)
     }

@@ -51,9 +51,11 @@ pub(super) fn lay_out(sweep: &Sweep, templates: &[Params]) -> Result<(Vec<Segmen
             }
         }
     }
-    let (mut segments, mut tasks) = (Vec::new(), 0);
+    let mut segments = Vec::new();
+    let mut tasks = 0;
     for run in runs.chunk_by(|a, b| (a.0, a.1.end, a.2) == (b.0, b.1.start, b.2)) {
-        let (points, coverage) = (run[0].1.start..run[run.len() - 1].1.end, coverages[run[0].2].clone());
+        let points = run[0].1.start..run[run.len() - 1].1.end;
+        let coverage = coverages[run[0].2].clone();
         let first_task = tasks;
         tasks += (points.end - points.start) as u32 * coverage.tasks;
         segments.push(Segment { family: run[0].0, points, coverage, first_task });

@@ -81,7 +81,8 @@ pub(crate) async fn keep_running(
     board: Board,
     mut stop: watch::Receiver<()>,
 ) {
-    let (mut false_starts, mut has_ever_joined) = (0, false);
+    let mut false_starts = 0;
+    let mut has_ever_joined = false;
     for attempt in 0_u64.. {
         let kind = if matches!(site, Site::Local { .. }) { Site::LOCAL_TAG } else { "ssh" };
         let tag = format!("{kind}-{}-{number}-{attempt}", std::process::id());
@@ -96,8 +97,8 @@ pub(crate) async fn keep_running(
                 Err(error) => return board.give_up(format!("cannot start a worker: {error}")),
             };
         let joined = board.read().joined.remove(&tag);
-        (false_starts, has_ever_joined) =
-            (if joined { 0 } else { false_starts + 1 }, has_ever_joined || joined);
+        false_starts = if joined { 0 } else { false_starts + 1 };
+        has_ever_joined |= joined;
         // A site that has worked gets the time that a reboot takes.
         let advice = site.advice(status).filter(|_| !has_ever_joined);
         if advice.is_some() || false_starts >= if has_ever_joined { 12 } else { 3 } {

@@ -75,7 +75,8 @@ impl Slurm {
 
     /// Replaces jobs that end until `stop` changes, and then cancels them all.
     pub(crate) async fn maintain(mut self, board: Board, mut stop: watch::Receiver<()>) {
-        let (started, mut has_given_up) = (Instant::now(), false);
+        let started = Instant::now();
+        let mut has_given_up = false;
         loop {
             if !has_given_up && let Err(reason) = self.review(&board).await {
                 board.give_up(reason);

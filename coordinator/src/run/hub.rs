@@ -67,7 +67,8 @@ impl<'a> Hub<'a> {
         interrupt: impl Future<Output = ()>,
         mut watch: impl FnMut(&Status),
     ) -> Ending {
-        let (mut ticks, mut is_flushing) = (interval(TICK), false);
+        let mut ticks = interval(TICK);
+        let mut is_flushing = false;
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         tokio::pin!(interrupt);
         let ending = loop {
@@ -103,7 +104,9 @@ impl<'a> Hub<'a> {
                 .filter(|connection| connection.worker.is_some())
                 .for_each(|connection| connection.link.send(Order::Finish(Empty {})));
         }
-        let (patience, mut are_stopped, mut has_waited) = (sleep(TIME_TO_LEAVE), false, !is_complete);
+        let patience = sleep(TIME_TO_LEAVE);
+        let mut are_stopped = false;
+        let mut has_waited = !is_complete;
         tokio::pin!(launchers, patience);
         while !are_stopped || !has_waited && !self.connections.is_empty() {
             tokio::select! {

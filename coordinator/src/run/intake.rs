@@ -68,7 +68,8 @@ impl<'a> Intake<'a> {
 
     pub(super) fn check(&mut self, result: TaskResult) -> Result<(NewRow, Record), Malformed> {
         let reference = result.task.ok_or_else(|| Malformed::new("a result names no task"))?;
-        let (id, record) = (decode_id(&reference.id)?, Record::decode(&result.record)?);
+        let id = decode_id(&reference.id)?;
+        let record = Record::decode(&result.record)?;
         let task = self.find(id, reference.index);
         if let (Some(task), Ok(outcome)) = (task, &record.result)
             && !outcome.tour.is_empty()

@@ -84,7 +84,8 @@ pub async fn run(
         launchers.start(&identity.join_file(vec![listening.local]), &join).await?;
     }
     let (writer, receipts) = Writer::start(store, ledger);
-    let (mut hub, mut inbox) = (Hub::new(&grid, scheduler, &writer, tally), Inbox { events, receipts });
+    let mut hub = Hub::new(&grid, scheduler, &writer, tally);
+    let mut inbox = Inbox { events, receipts };
     let ending = hub.dispatch(&mut inbox, interrupt, watch).await;
     hub.wind_down(&mut inbox, launchers.stop()).await;
     server.abort();
@@ -103,7 +104,8 @@ pub async fn run(
 /// Checks all of the store before it writes anything.
 fn open(spec: &Spec, folder: &Folder) -> Result<(Store, Ledger), Error> {
     let store = Store::open_or_create(folder)?;
-    let (last, sweep) = (store.sweep()?, spec.grid.sweep());
+    let last = store.sweep()?;
+    let sweep = spec.grid.sweep();
     let ledger = Ledger::new(&spec.grid, Some(&store))?;
     for (_, notice) in last.iter().flat_map(|last| last.outdated()) {
         log::warn!("{notice}; they stay in the store, and those tasks run again");

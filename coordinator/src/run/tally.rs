@@ -72,8 +72,8 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn status(&mut self, workers: Vec<WorkerStatus>, now: Duration) -> Status {
-        let ((rate, seconds_left), (slurm_pending, slurm_running)) =
-            (self.pace.estimate(now).unzip(), self.board.read().slurm_jobs.unzip());
+        let (rate, seconds_left) = self.pace.estimate(now).unzip();
+        let (slurm_pending, slurm_running) = self.board.read().slurm_jobs.unzip();
         let status = Status {
             counts: self.counts,
             running: true,

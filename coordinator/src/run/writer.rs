@@ -44,8 +44,8 @@ pub(super) struct Writer {
 impl Writer {
     /// The receipts end if the store fails.
     pub(super) fn start(store: Store, mut ledger: Ledger) -> (Self, mpsc::UnboundedReceiver<Receipt>) {
-        let ((batches, mut inbox), (receipts, outbox)) =
-            (mpsc::channel(WAITING_BATCHES), mpsc::unbounded_channel());
+        let (batches, mut inbox) = mpsc::channel(WAITING_BATCHES);
+        let (receipts, outbox) = mpsc::unbounded_channel();
         let thread = std::thread::spawn(move || {
             while let Some(first) = inbox.blocking_recv() {
                 for receipt in store.atomically(|| write_group(first, &mut inbox, &store, &mut ledger))? {
@@ -75,7 +75,9 @@ fn write_group(
     store: &Store,
     ledger: &mut Ledger,
 ) -> Result<Vec<Receipt>, Error> {
-    let (started, mut receipts, mut next) = (Instant::now(), Vec::new(), Some(first));
+    let started = Instant::now();
+    let mut receipts = Vec::new();
+    let mut next = Some(first);
     loop {
         match next {
             Some(Batch { rows, receipt }) => {

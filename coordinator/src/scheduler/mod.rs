@@ -202,17 +202,15 @@ impl Scheduler {
         else {
             return;
         };
-        let (waiting, has_suspects) = (
-            self.tasks.waiting_unsuspected(worker.runs_commands),
-            self.tasks.has_suspects(worker.runs_commands),
-        );
+        let waiting = self.tasks.waiting_unsuspected(worker.runs_commands);
+        let has_suspects = self.tasks.has_suspects(worker.runs_commands);
         let is_alone = worker.is_alone_with_suspect && !worker.held.is_empty();
         let is_needed =
             worker.is_examiner || self.examiners < most_examiners || waiting == 0 && worker.held.is_empty();
         let is_examiner = is_alone || has_suspects && is_needed;
         self.examiners = self.examiners + usize::from(is_examiner) - usize::from(worker.is_examiner);
-        (worker.is_examiner, worker.is_alone_with_suspect) =
-            (is_examiner, is_examiner && (is_alone || worker.held.is_empty()));
+        worker.is_examiner = is_examiner;
+        worker.is_alone_with_suspect = is_examiner && (is_alone || worker.held.is_empty());
 
         let tasks: Vec<u32> = if !is_examiner {
             // The last tasks are shared out, and not left to whoever asks first.

@@ -52,7 +52,8 @@ impl Tasks {
             Need::Solver => 0,
             Need::Command => COMMAND,
         };
-        let (states, mut lines): (Vec<u8>, [Line; 2]) = (needs.map(state).collect(), Default::default());
+        let states: Vec<u8> = needs.map(state).collect();
+        let mut lines: [Line; 2] = Default::default();
         states
             .iter()
             .filter(|&&state| is_waiting(state))
@@ -155,7 +156,8 @@ impl Tasks {
             return 0;
         }
         let (strikes, is_suspect) = self.strikes.entry(task).or_default();
-        (*strikes, *is_suspect) = (strikes.saturating_add(1), suspect_at_once || *strikes > 0);
+        *is_suspect = suspect_at_once || *strikes > 0;
+        *strikes = strikes.saturating_add(1);
         *strikes
     }
 
@@ -177,7 +179,8 @@ impl Tasks {
         let mut waiting = [0; 2];
         for (&state, task) in self.states.iter().zip(0..) {
             let line = &self.lines[line_of(state)];
-            let (is_early, is_suspect) = (line.early.contains(&task), line.suspects.contains(&task));
+            let is_early = line.early.contains(&task);
+            let is_suspect = line.suspects.contains(&task);
             assert_eq!(usize::from(state & HOLDERS), holders(task), "holders of task {task}");
             assert_eq!(
                 is_suspect,

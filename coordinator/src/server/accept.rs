@@ -42,8 +42,9 @@ pub(crate) async fn serve(listener: TcpListener, tls: Arc<ServerConfig>, shared:
                 .filter_map(|peer| peer.upgrade())
                 .for_each(|peer| peer.hang_up.notify_one());
         }
-        let (peer, tls, shared) =
-            (Arc::new(Peer::new(address)), TlsAcceptor::from(tls.clone()), shared.clone());
+        let peer = Arc::new(Peer::new(address));
+        let tls = TlsAcceptor::from(tls.clone());
+        let shared = shared.clone();
         on_probation.push_back(Arc::downgrade(&peer));
         tokio::spawn(async move {
             let overstays = async {
@@ -92,7 +93,8 @@ async fn converse(
         }
     })?;
     let service = Service { shared: shared.clone(), peer: peer.clone() };
-    let (peer, shared) = (peer.clone(), shared.clone());
+    let peer = peer.clone();
+    let shared = shared.clone();
     let admit = move |request: Request<()>| shared.gate.admit(&peer, request.metadata()).map(|()| request);
     let service = TowerToHyperService::new(CoordinatorServer::with_interceptor(service, admit));
     http2::Builder::new(TokioExecutor::new())

@@ -46,7 +46,8 @@ impl Gate {
         let refusal = if !bool::from(header("authorization").as_bytes().ct_eq(self.bearer.as_bytes())) {
             Status::unauthenticated("wrong secret; use the join.toml of this sweep")
         } else if header(PROTOCOL_HEADER).parse() != Ok(PROTOCOL) {
-            let (version, protocol) = (header(VERSION_HEADER), header(PROTOCOL_HEADER));
+            let version = header(VERSION_HEADER);
+            let protocol = header(PROTOCOL_HEADER);
             Status::failed_precondition(format!(
                 "the worker is snr {version} (protocol {protocol}), but the coordinator is snr {VERSION} (protocol {PROTOCOL}); install the same version on both"
             ))

@@ -112,7 +112,8 @@ async fn forward(
     mut messages: Streaming<WorkerMessage>,
     events: mpsc::Sender<(WorkerId, Event)>,
 ) {
-    let (mut event, mut assembler) = (Event::Opened(link), Assembler::default());
+    let mut event = Event::Opened(link);
+    let mut assembler = Assembler::default();
     loop {
         let is_last = matches!(event, Event::Malformed(_) | Event::Closed);
         if events.send((worker, event)).await.is_err() || is_last {

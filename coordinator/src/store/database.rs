@@ -195,7 +195,8 @@ impl Store {
     pub(crate) fn scan(&self, mut visit: impl FnMut(u32, Entry) -> Result<(), Error>) -> Result<(), Error> {
         let last: Option<u32> =
             self.sql(|db| db.query_row("SELECT max(row) FROM outcomes", [], |row| row.get(0)))?;
-        let (last, mut seen) = (last.unwrap_or(0), 0);
+        let last = last.unwrap_or(0);
+        let mut seen = 0;
         let mut select = self.sql(|db| db.prepare("SELECT * FROM outcomes WHERE row BETWEEN ? AND ?"))?;
         for first in (1..=last).step_by(ROWS_AT_ONCE as usize) {
             let mut rows = select

@@ -87,7 +87,8 @@ struct World<'a> {
 
 impl Scenario {
     pub(crate) fn play(&self) -> Record {
-        let (zeros, count) = (vec![0; self.jobs.len()], self.jobs.len());
+        let zeros = vec![0; self.jobs.len()];
+        let count = self.jobs.len();
         let mut world = World {
             scenario: self,
             now: 0.0,
@@ -195,7 +196,8 @@ impl World<'_> {
                     .map(|(job, &rows)| if rows == 0 { job.need } else { Need::Nothing });
                 self.scheduler =
                     Scheduler::new(needs, &[], Duration::from_secs_f64(self.now + 4.0 * RESTART));
-                (self.connections, self.first_connection) = (BTreeMap::new(), self.serial + 1);
+                self.connections = BTreeMap::new();
+                self.first_connection = self.serial + 1;
                 (0..self.machines.len()).for_each(|machine| self.obey(machine, Action::Drop(0)));
             }
         }
@@ -238,7 +240,8 @@ impl World<'_> {
     }
 
     fn receive(&mut self, connection: WorkerId, report: Report) {
-        let (now, (per_message, per_result)) = (Duration::from_secs_f64(self.now), self.scenario.costs);
+        let now = Duration::from_secs_f64(self.now);
+        let (per_message, per_result) = self.scenario.costs;
         self.busy_until = self.busy_until.max(self.now) + per_message;
         self.scheduler.heard(connection, now);
         match (report, self.connections.get(&connection).map(|(machine, _)| *machine)) {

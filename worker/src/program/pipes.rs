@@ -53,14 +53,13 @@ impl Pipes {
         for pipe in [input.as_fd(), output.as_fd(), errors.as_fd()] {
             rustix::io::ioctl_fionbio(pipe, true)?;
         }
-        let (unsent, unread, tail) = Default::default();
         Ok(Self {
             input,
             output,
             errors: Some(errors),
-            unsent,
-            unread,
-            tail,
+            unsent: Vec::new(),
+            unread: Vec::new(),
+            tail: Vec::new(),
             buffer: vec![0; CHUNK_BYTES].into(),
             has_answered: false,
         })
@@ -79,7 +78,8 @@ impl Pipes {
         on_silence: impl Fn(),
         mut has_ended: impl FnMut() -> bool,
     ) -> Result<(), Fault> {
-        let (mut written, mut answered) = (0, 0);
+        let mut written = 0;
+        let mut answered = 0;
         let mut warn_at = (!self.has_answered).then(|| Instant::now() + SUSPICIOUS_SILENCE);
         while answered < out.len() {
             while written < out.len() && self.unsent.len() < CHUNK_BYTES {
@@ -145,7 +145,8 @@ impl Pipes {
         for line in self.unread[..whole].split_inclusive(|&byte| byte == b'\n') {
             let number = str::from_utf8(line).ok().and_then(|text| text.trim().parse().ok());
             *out.get_mut(answers).ok_or(Fault::Surplus)? = number.ok_or_else(|| not_a_number(line))?;
-            (answers, self.has_answered) = (answers + 1, true);
+            answers += 1;
+            self.has_answered = true;
         }
         self.unread.drain(..whole);
         if self.unread.len() > LONGEST_ANSWER { Err(not_a_number(&self.unread)) } else { Ok(answers) }
