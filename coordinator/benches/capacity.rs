@@ -41,10 +41,10 @@ fn main() -> std::io::Result<()> {
                         costs,
                         ..Scenario::default()
                     }
-                    .play()
+                    .run()
                     .seconds
             };
-            let fed = (0..12)
+            let max_workers = (0..12)
                 .map(|doublings| 1 << doublings)
                 .take_while(|&workers| busy_share(workers) >= 0.9)
                 .last()
@@ -52,7 +52,7 @@ fn main() -> std::io::Result<()> {
             writeln!(
                 stdout(),
                 "tasks of {seconds} s, round trip {round_trip} s: {} cores stay 90% busy",
-                fed * THREADS as usize
+                max_workers * THREADS as usize
             )?;
         }
     }

@@ -11,12 +11,12 @@ fn job(seconds: f64) -> Job {
     Job { seconds, need: Need::Solver, kills_its_worker: false }
 }
 
-fn random_scenario(seed: u64, kinds: &[Fault], has_killers: bool) -> Scenario {
+fn random_scenario(seed: u64, kinds: &[Fault], has_crashing_tasks: bool) -> Scenario {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let jobs = (0..rng.random_range(1..40)).map(|_| Job {
         seconds: [0.001, 0.02, 0.3, 2.0][rng.random_range(0..4)],
         need: if rng.random_bool(0.2) { Need::Command } else { Need::Solver },
-        kills_its_worker: has_killers && rng.random_bool(0.03),
+        kills_its_worker: has_crashing_tasks && rng.random_bool(0.03),
     });
     let jobs = jobs.collect();
     let workers: Vec<_> = (0..rng.random_range(1..5))
@@ -46,11 +46,11 @@ fn under_any_faults_each_task_ends_with_one_row() {
         [Fault::Kill, Fault::Terminate, Fault::Freeze(3.0), Fault::Freeze(22.0), Fault::KillCoordinator];
     for seed in 0..3000 {
         let scenario = random_scenario(seed, &kinds, true);
-        let record = scenario.play();
+        let stats = scenario.run();
         for (task, job) in scenario.jobs.iter().enumerate() {
-            assert_eq!(record.rows[task], 1, "seed {seed}, task {task}");
-            assert!(record.condemned[task] || !job.kills_its_worker, "seed {seed}, task {task}");
-            assert!(!record.condemned[task] || record.crashes[task] >= 3, "seed {seed}, task {task}");
+            assert_eq!(stats.rows[task], 1, "seed {seed}, task {task}");
+            assert!(stats.given_up[task] || !job.kills_its_worker, "seed {seed}, task {task}");
+            assert!(!stats.given_up[task] || stats.crashes[task] >= 3, "seed {seed}, task {task}");
         }
     }
 }
@@ -59,10 +59,10 @@ fn under_any_faults_each_task_ends_with_one_row() {
 fn a_task_that_kills_its_worker_is_given_up_and_its_neighbours_are_not() {
     for seed in 0..500 {
         let scenario = random_scenario(seed, &[], true);
-        let record = scenario.play();
+        let stats = scenario.run();
         for (task, job) in scenario.jobs.iter().enumerate() {
-            assert_eq!(record.condemned[task], job.kills_its_worker, "seed {seed}, task {task}");
-            assert!(!job.kills_its_worker || record.starts[task] <= 3, "seed {seed}, task {task}");
+            assert_eq!(stats.given_up[task], job.kills_its_worker, "seed {seed}, task {task}");
+            assert!(!job.kills_its_worker || stats.starts[task] <= 3, "seed {seed}, task {task}");
         }
     }
 }
@@ -76,14 +76,14 @@ fn pre_emption_and_silence_never_count_against_a_task() {
             0,
         )
     });
-    let record = Scenario {
+    let stats = Scenario {
         jobs: vec![job(150.0)],
         workers: vec![(1, true)],
         faults: faults.collect(),
         ..Scenario::default()
     }
-    .play();
-    assert!(record.starts[0] > 10 && !record.condemned[0]);
+    .run();
+    assert!(stats.starts[0] > 10 && !stats.given_up[0]);
 }
 
 #[test]
@@ -96,23 +96,23 @@ fn one_crash_does_not_make_long_tasks_run_one_at_a_time() {
         checks_invariants: true,
         ..Scenario::default()
     };
-    assert!(scenario.play().seconds < 155.0);
+    assert!(scenario.run().seconds < 155.0);
 }
 
 #[test]
 fn nothing_runs_twice_while_the_workers_live() {
     for seed in 0..500 {
-        let record = random_scenario(seed, &[Fault::KillCoordinator], false).play();
-        assert!(record.starts.iter().all(|&starts| starts == 1), "seed {seed}");
+        let stats = random_scenario(seed, &[Fault::KillCoordinator], false).run();
+        assert!(stats.starts.iter().all(|&starts| starts == 1), "seed {seed}");
     }
 }
 
 #[test]
 fn long_tasks_do_not_wait_behind_one_worker_while_others_idle() {
     let jobs = [vec![job(0.001); 2000], vec![job(10.0); 8]].concat();
-    let record =
-        Scenario { jobs, workers: vec![(2, true); 4], round_trip: 0.001, ..Scenario::default() }.play();
-    assert!(record.seconds < 11.0, "{}", record.seconds);
+    let stats =
+        Scenario { jobs, workers: vec![(2, true); 4], round_trip: 0.001, ..Scenario::default() }.run();
+    assert!(stats.seconds < 11.0, "{}", stats.seconds);
 }
 
 #[test]
@@ -123,5 +123,5 @@ fn queues_cover_a_slow_round_trip() {
         round_trip: 0.05,
         ..Scenario::default()
     };
-    assert!(25.0 / scenario.play().seconds > 0.95);
+    assert!(25.0 / scenario.run().seconds > 0.95);
 }

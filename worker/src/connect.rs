@@ -21,15 +21,15 @@ const PING_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub(crate) type Client = CoordinatorClient<InterceptedService<Channel, Credentials>>;
 
-pub(crate) enum Trouble {
+pub(crate) enum ConnectionError {
     /// Trying again will not help.
     Refused(String),
     /// Some other sweep answers at an address.
-    Stranger(String),
+    WrongCertificate(String),
     Lost(String),
 }
 
-impl From<Status> for Trouble {
+impl From<Status> for ConnectionError {
     fn from(status: Status) -> Self {
         match status.code() {
             Code::Unauthenticated | Code::FailedPrecondition | Code::InvalidArgument => {
@@ -55,12 +55,12 @@ impl Interceptor for Credentials {
     }
 }
 
-pub(crate) struct Dialler {
+pub(crate) struct Connector {
     endpoints: Vec<(String, Endpoint)>,
     credentials: Credentials,
 }
 
-impl Dialler {
+impl Connector {
     pub(crate) fn new(join: &JoinFile) -> Result<Self, Error> {
         let invalid = |part: &str| Error::Refused(format!("the join file has an invalid {part}"));
         let tls = ClientTlsConfig::new()
@@ -86,7 +86,7 @@ impl Dialler {
     }
 
     /// Tries all addresses at once, and takes the first that answers.
-    pub(crate) async fn dial(&self) -> Result<Client, Trouble> {
+    pub(crate) async fn connect(&self) -> Result<Client, ConnectionError> {
         let mut attempts = JoinSet::new();
         for (address, endpoint) in self.endpoints.iter().cloned() {
             attempts.spawn(async move {
@@ -94,7 +94,7 @@ impl Dialler {
             });
         }
         let mut failures = Vec::new();
-        let mut stranger = None;
+        let mut wrong_certificate_at = None;
         while let Some(Ok((address, attempt))) = attempts.join_next().await {
             let cause = match attempt {
                 Ok(Ok(channel)) => {
@@ -105,13 +105,14 @@ impl Dialler {
             };
             failures.push(format!("{address}: {cause}"));
             // tonic passes on rustls's verdict only as text.
-            stranger = stranger.or(cause.contains("invalid peer certificate").then_some(address));
+            wrong_certificate_at =
+                wrong_certificate_at.or(cause.contains("invalid peer certificate").then_some(address));
         }
-        Err(match stranger {
-            Some(address) => Trouble::Stranger(format!(
+        Err(match wrong_certificate_at {
+            Some(address) => ConnectionError::WrongCertificate(format!(
                 "the coordinator at {address} has another certificate: this join file belongs to a different sweep"
             )),
-            None => Trouble::Lost(failures.join("; ")),
+            None => ConnectionError::Lost(failures.join("; ")),
         })
     }
 }

@@ -16,23 +16,23 @@ type Prepared = Arc<(Instance, References)>;
 /// Threads that want the same instance wait here for the one that makes it.
 type Entry = Arc<Mutex<Option<Prepared>>>;
 
-struct Shelf {
+struct Cache {
     entries: LruCache<Id, (Entry, usize)>,
     bytes: usize,
 }
 
 pub(crate) struct Instances {
     budget: usize,
-    shelf: Mutex<Shelf>,
+    cache: Mutex<Cache>,
     references: Mutex<LruCache<Id, References>>,
 }
 
 impl Default for Instances {
     fn default() -> Self {
-        let shelf = Shelf { entries: LruCache::unbounded(), bytes: 0 };
+        let cache = Cache { entries: LruCache::unbounded(), bytes: 0 };
         Self {
             budget: INSTANCE_BYTES,
-            shelf: Mutex::new(shelf),
+            cache: Mutex::new(cache),
             references: Mutex::new(LruCache::unbounded()),
         }
     }
@@ -40,14 +40,14 @@ impl Default for Instances {
 
 impl Instances {
     pub(crate) fn get<E>(&self, id: Id, load: impl FnOnce() -> Result<Instance, E>) -> Result<Prepared, E> {
-        let entry = lock(&self.shelf).entries.get_or_insert(id, Default::default).0.clone();
+        let entry = lock(&self.cache).entries.get_or_insert(id, Default::default).0.clone();
         let mut entry = lock(&entry);
         if let Some(prepared) = &*entry {
             return Ok(prepared.clone());
         }
         let instance = load()?;
         let references = self.references_of(&instance);
-        self.charge(id, instance.size_in_bytes());
+        self.record_size(id, instance.size_in_bytes());
         Ok(entry.insert(Arc::new((instance, references))).clone())
     }
 
@@ -65,10 +65,10 @@ impl Instances {
     }
 
     /// Counts an instance's size, and drops the least recently used ones to make room.
-    fn charge(&self, id: Id, bytes: usize) {
-        let Shelf { entries, bytes: total } = &mut *lock(&self.shelf);
-        if let Some((_, charged)) = entries.get_mut(&id) {
-            *total = *total + bytes - std::mem::replace(charged, bytes);
+    fn record_size(&self, id: Id, bytes: usize) {
+        let Cache { entries, bytes: total } = &mut *lock(&self.cache);
+        if let Some((_, recorded)) = entries.get_mut(&id) {
+            *total = *total + bytes - std::mem::replace(recorded, bytes);
         }
         while *total > self.budget
             && entries.len() > 1
@@ -99,7 +99,7 @@ mod tests {
             instances.get(recipe(index).id(), load).unwrap();
         }
         assert_eq!(loaded, [0, 1, 2, 1]);
-        assert_eq!(lock(&instances.shelf).bytes, budget);
+        assert_eq!(lock(&instances.cache).bytes, budget);
         assert_eq!(lock(&instances.references).len(), 3);
     }
 }

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use snr_proto::wire::coordinator_message::Body as Order;
-use snr_proto::wire::worker_message::Body as Report;
+use snr_proto::wire::coordinator_message::Body as ToWorker;
+use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{CoordinatorMessage, Empty, Hello, Recall, Results, Returned, WorkerMessage};
 use snr_proto::{Assembler, Divisible, Malformed, decode_tasks};
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
@@ -15,16 +15,16 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
 
 use crate::backlog::Backlog;
-use crate::connect::{Client, Trouble, download};
+use crate::connect::{Client, ConnectionError, download};
 use crate::slots::Fetch;
 
 const REPORT_INTERVAL: Duration = Duration::from_millis(50);
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
 /// How long a leaving worker waits to hear that its results are stored.
-const FAREWELL: Duration = Duration::from_secs(3);
+const GOODBYE_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What a worker keeps from one connection to the next.
-pub(crate) struct Holdings {
+pub(crate) struct WorkerState {
     pub(crate) backlog: Arc<Backlog>,
     pub(crate) fetches: UnboundedReceiver<Fetch>,
     /// Sent, but not yet known to be on disk.
@@ -32,14 +32,14 @@ pub(crate) struct Holdings {
     pub(crate) sequence: u64,
 }
 
-impl Holdings {
+impl WorkerState {
     pub(crate) fn is_empty(&self) -> bool {
         self.unstored.is_empty() && self.backlog.held().is_empty()
     }
 }
 
-pub(crate) enum Turn {
-    Continues,
+pub(crate) enum Step {
+    Continue,
     SweepDone,
 }
 
@@ -54,7 +54,7 @@ pub(crate) struct Session {
     is_draining: bool,
 }
 
-impl From<Malformed> for Trouble {
+impl From<Malformed> for ConnectionError {
     fn from(error: Malformed) -> Self {
         Self::Refused(format!("the coordinator sent {error}"))
     }
@@ -64,14 +64,11 @@ impl Session {
     pub(crate) async fn open(
         mut client: Client,
         mut hello: Hello,
-        holdings: &mut Holdings,
-    ) -> Result<Self, Trouble> {
-        let unstored = holdings
-            .unstored
-            .iter()
-            .flat_map(|batch| &batch.results)
-            .filter_map(|result| result.task.clone());
-        hello.held = unstored.chain(holdings.backlog.held()).collect();
+        state: &mut WorkerState,
+    ) -> Result<Self, ConnectionError> {
+        let unstored =
+            state.unstored.iter().flat_map(|batch| &batch.results).filter_map(|result| result.task.clone());
+        hello.held = unstored.chain(state.backlog.held()).collect();
         let (outgoing, queue) = mpsc::unbounded_channel();
         let incoming = client.work(UnboundedReceiverStream::new(queue)).await?.into_inner();
         let mut ticks = interval(REPORT_INTERVAL);
@@ -86,12 +83,12 @@ impl Session {
             last_sent: Instant::now(),
             is_draining: false,
         };
-        session.send(Report::Hello(hello));
+        session.send(ToCoordinator::Hello(hello));
 
-        if !matches!(session.receive().await?, Some(Order::Welcome(_))) {
-            return Err(Trouble::Lost("the coordinator is closing".to_owned()));
+        if !matches!(session.receive().await?, Some(ToWorker::Welcome(_))) {
+            return Err(ConnectionError::Lost("the coordinator is closing".to_owned()));
         }
-        holdings.unstored.iter().for_each(|batch| session.send(Report::Results(batch.clone())));
+        state.unstored.iter().for_each(|batch| session.send(ToCoordinator::Results(batch.clone())));
         Ok(session)
     }
 
@@ -103,33 +100,33 @@ impl Session {
         }
     }
 
-    async fn receive(&mut self) -> Result<Option<Order>, Trouble> {
+    async fn receive(&mut self) -> Result<Option<ToWorker>, ConnectionError> {
         let message = self.incoming.message().await?;
         self.assemble(message)
     }
 
-    fn assemble(&mut self, message: Option<CoordinatorMessage>) -> Result<Option<Order>, Trouble> {
-        let message = message.ok_or_else(|| Trouble::Lost("it closed the connection".to_owned()))?;
+    fn assemble(&mut self, message: Option<CoordinatorMessage>) -> Result<Option<ToWorker>, ConnectionError> {
+        let message = message.ok_or_else(|| ConnectionError::Lost("it closed the connection".to_owned()))?;
         Ok(self.assembler.push(message)?.and_then(|message| message.body))
     }
 
     /// Handles the next event. Safe to cancel.
-    pub(crate) async fn turn(&mut self, holdings: &mut Holdings) -> Result<Turn, Trouble> {
+    pub(crate) async fn step(&mut self, state: &mut WorkerState) -> Result<Step, ConnectionError> {
         tokio::select! {
-            order = self.receive_or_tick(&holdings.backlog) => match order? {
-                Some(order) => return self.obey(order, holdings),
-                None => self.report(holdings),
+            body = self.receive_or_tick(&state.backlog) => match body? {
+                Some(body) => return self.handle_message(body, state),
+                None => self.report(state),
             },
-            Some(Fetch { id, reply }) = holdings.fetches.recv() => {
+            Some(Fetch { id, reply }) = state.fetches.recv() => {
                 let content = download(self.client.clone(), id);
                 while self.downloads.try_join_next().is_some() {}
                 self.downloads.spawn(async move { drop(content.await.map(|content| reply.send(content))) });
             }
         }
-        Ok(Turn::Continues)
+        Ok(Step::Continue)
     }
 
-    async fn receive_or_tick(&mut self, backlog: &Backlog) -> Result<Option<Order>, Trouble> {
+    async fn receive_or_tick(&mut self, backlog: &Backlog) -> Result<Option<ToWorker>, ConnectionError> {
         let message = tokio::select! {
             message = self.incoming.message() => message?,
             _ = self.ticks.tick() => return Ok(None),
@@ -138,33 +135,33 @@ impl Session {
         self.assemble(message)
     }
 
-    fn obey(&mut self, order: Order, holdings: &mut Holdings) -> Result<Turn, Trouble> {
-        match order {
-            Order::Assignment(assignment) => holdings.backlog.add(decode_tasks(assignment)?),
-            Order::Stored(sequence) => holdings.unstored.retain(|batch| batch.sequence > sequence),
-            Order::Recall(recall) => {
-                let tasks = holdings.backlog.recall(recall);
-                self.report(holdings);
-                self.send(Report::Returned(Returned { tasks }));
+    fn handle_message(&mut self, body: ToWorker, state: &mut WorkerState) -> Result<Step, ConnectionError> {
+        match body {
+            ToWorker::Assignment(assignment) => state.backlog.add(decode_tasks(assignment)?),
+            ToWorker::Stored(sequence) => state.unstored.retain(|batch| batch.sequence > sequence),
+            ToWorker::Recall(recall) => {
+                let tasks = state.backlog.recall(recall);
+                self.report(state);
+                self.send(ToCoordinator::Returned(Returned { tasks }));
             }
-            Order::Finish(_) => return Ok(Turn::SweepDone),
-            Order::Welcome(_) | Order::Part(_) => {}
+            ToWorker::Finish(_) => return Ok(Step::SweepDone),
+            ToWorker::Welcome(_) | ToWorker::Part(_) => {}
         }
-        Ok(Turn::Continues)
+        Ok(Step::Continue)
     }
 
-    fn report(&mut self, holdings: &mut Holdings) {
-        while let results = holdings.backlog.take_results()
+    fn report(&mut self, state: &mut WorkerState) {
+        while let results = state.backlog.take_results()
             && !results.is_empty()
         {
-            holdings.sequence += 1;
-            let batch = Results { sequence: holdings.sequence, results };
-            holdings.unstored.push_back(batch.clone());
-            self.send(Report::Results(batch));
+            state.sequence += 1;
+            let batch = Results { sequence: state.sequence, results };
+            state.unstored.push_back(batch.clone());
+            self.send(ToCoordinator::Results(batch));
         }
-        let tasks = holdings.backlog.take_abandoned();
+        let tasks = state.backlog.take_abandoned();
         if !tasks.is_empty() {
-            self.send(Report::Returned(Returned { tasks }));
+            self.send(ToCoordinator::Returned(Returned { tasks }));
         }
         if self.last_sent.elapsed() >= HEARTBEAT_INTERVAL {
             self.send(WorkerMessage::default());
@@ -174,20 +171,20 @@ impl Session {
     /// Hands back the tasks that have not started, and asks for no more.
     pub(crate) fn drain(&mut self, backlog: &Backlog) {
         if !std::mem::replace(&mut self.is_draining, true) {
-            self.send(Report::Draining(Empty {}));
+            self.send(ToCoordinator::Draining(Empty {}));
         }
         let tasks = backlog.recall(Recall { count: u32::MAX, commands: true });
         if !tasks.is_empty() {
-            self.send(Report::Returned(Returned { tasks }));
+            self.send(ToCoordinator::Returned(Returned { tasks }));
         }
     }
 
     /// Hands in what is finished, and hands back the rest.
-    pub(crate) async fn leave(mut self, holdings: &mut Holdings) {
-        holdings.backlog.close();
-        self.report(holdings);
-        self.send(Report::Goodbye(Empty {}));
+    pub(crate) async fn leave(mut self, state: &mut WorkerState) {
+        state.backlog.close();
+        self.report(state);
+        self.send(ToCoordinator::Goodbye(Empty {}));
         // The coordinator ends the stream once it has stored all that came before the goodbye.
-        let _ = timeout(FAREWELL, async { while self.receive().await.is_ok() {} }).await;
+        let _ = timeout(GOODBYE_TIMEOUT, async { while self.receive().await.is_ok() {} }).await;
     }
 }

@@ -11,12 +11,12 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::backlog::Backlog;
-use crate::connect::{Dialler, Trouble};
+use crate::connect::{ConnectionError, Connector};
 use crate::executor::Workshop;
-use crate::session::{Holdings, Session, Turn};
+use crate::session::{Session, Step, WorkerState};
 use crate::{Error, slots};
 
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_BACKOFF: Duration = Duration::from_secs(1);
 /// A launched worker's coordinator was up a moment ago, so failing to reach it is news.
 const LAUNCHED_PATIENCE: Duration = Duration::from_secs(45);
 
@@ -62,13 +62,13 @@ pub fn usable_cores() -> usize {
 /// Works for the coordinator of `join` until its sweep is done or `signal` says otherwise. Tasks that
 /// are running when this returns go on in the background, unheard.
 pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Signal>) -> Result<(), Error> {
-    let dialler = Dialler::new(join)?;
+    let connector = Connector::new(join)?;
     let workshop = Arc::new(Workshop::new(options.threads, options.allow_commands));
     let backlog = Arc::new(Backlog::default());
     let (files, fetches) = mpsc::unbounded_channel();
-    let holdings = Holdings { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
+    let state = WorkerState { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
     let mut worker =
-        Worker { dialler, hello: hello(workshop.name(), options), holdings, signal, has_joined: false };
+        Worker { connector, hello: hello(workshop.name(), options), state, signal, has_joined: false };
     let result = match slots::start(options.threads, &workshop, &backlog, &files) {
         Ok(()) => worker.run(options).await,
         Err(error) => Err(error.into()),
@@ -93,9 +93,9 @@ fn hello(name: &str, options: &Options) -> Hello {
 }
 
 struct Worker {
-    dialler: Dialler,
+    connector: Connector,
     hello: Hello,
-    holdings: Holdings,
+    state: WorkerState,
     signal: watch::Receiver<Signal>,
     has_joined: bool,
 }
@@ -117,13 +117,13 @@ impl Worker {
             log::info!("joined as {} with {} threads", self.hello.name, options.threads);
             match self.serve(session).await {
                 Ok(()) => return Ok(()),
-                Err(Trouble::Refused(reason)) => return Err(Error::Refused(reason)),
-                Err(Trouble::Lost(cause) | Trouble::Stranger(cause)) => {
+                Err(ConnectionError::Refused(reason)) => return Err(Error::Refused(reason)),
+                Err(ConnectionError::Lost(cause) | ConnectionError::WrongCertificate(cause)) => {
                     log::warn!(
                         "lost the coordinator ({cause}); trying again for {} s",
                         options.patience.as_secs()
                     );
-                    self.holdings.backlog.drop_queued();
+                    self.state.backlog.drop_queued();
                 }
             }
         }
@@ -132,7 +132,7 @@ impl Worker {
     fn should_leave(&self) -> bool {
         match *self.signal.borrow() {
             Signal::Work => false,
-            Signal::Drain => self.holdings.is_empty(),
+            Signal::Drain => self.state.is_empty(),
             Signal::Stop => true,
         }
     }
@@ -140,21 +140,22 @@ impl Worker {
     /// `None` if the worker is to leave instead.
     async fn connect(&mut self, patience: Duration) -> Result<Option<Session>, Error> {
         let since = Instant::now();
-        let mut pause = Duration::from_millis(50);
+        let mut backoff = Duration::from_millis(50);
         let mut has_warned = self.has_joined;
         while !self.should_leave() {
             // A worker with no threads gets no new tasks.
             let threads = if *self.signal.borrow() == Signal::Drain { 0 } else { self.hello.threads };
             let hello = Hello { threads, ..self.hello.clone() };
             let attempt =
-                async { Session::open(self.dialler.dial().await?, hello, &mut self.holdings).await };
-            let allowed =
-                patience.saturating_sub(since.elapsed()).clamp(2 * LONGEST_PAUSE, 30 * LONGEST_PAUSE);
+                async { Session::open(self.connector.connect().await?, hello, &mut self.state).await };
+            let allowed = patience.saturating_sub(since.elapsed()).clamp(2 * MAX_BACKOFF, 30 * MAX_BACKOFF);
             let cause = match timeout(allowed, attempt).await {
                 Ok(Ok(session)) => return Ok(Some(session)),
-                Ok(Err(Trouble::Refused(reason))) => return Err(Error::Refused(reason)),
-                Ok(Err(Trouble::Stranger(reason))) if !self.has_joined => return Err(Error::Refused(reason)),
-                Ok(Err(Trouble::Lost(cause) | Trouble::Stranger(cause))) => cause,
+                Ok(Err(ConnectionError::Refused(reason))) => return Err(Error::Refused(reason)),
+                Ok(Err(ConnectionError::WrongCertificate(reason))) if !self.has_joined => {
+                    return Err(Error::Refused(reason));
+                }
+                Ok(Err(ConnectionError::Lost(cause) | ConnectionError::WrongCertificate(cause))) => cause,
                 Err(_) => "no answer".to_owned(),
             };
             if since.elapsed() >= patience {
@@ -163,24 +164,24 @@ impl Worker {
             if !std::mem::replace(&mut has_warned, true) {
                 log::warn!("cannot reach the coordinator ({cause}); trying for {} s", patience.as_secs());
             }
-            sleep(pause).await;
-            pause = LONGEST_PAUSE.min(2 * pause);
+            sleep(backoff).await;
+            backoff = MAX_BACKOFF.min(2 * backoff);
         }
         Ok(None)
     }
 
-    async fn serve(&mut self, mut session: Session) -> Result<(), Trouble> {
+    async fn serve(&mut self, mut session: Session) -> Result<(), ConnectionError> {
         // A turn lasts no longer than the interval between reports, so a signal is seen soon enough.
         while !self.should_leave() {
             if *self.signal.borrow() == Signal::Drain {
-                session.drain(&self.holdings.backlog);
+                session.drain(&self.state.backlog);
             }
-            if let Turn::SweepDone = session.turn(&mut self.holdings).await? {
+            if let Step::SweepDone = session.step(&mut self.state).await? {
                 log::info!("the sweep is done");
                 return Ok(());
             }
         }
-        session.leave(&mut self.holdings).await;
+        session.leave(&mut self.state).await;
         Ok(())
     }
 }

@@ -27,7 +27,7 @@ fn points_and_values_keep_every_digit_and_full_pipes_block_nothing() {
 }
 
 #[test]
-fn a_program_is_kept_for_identical_arguments_which_no_shell_touches() {
+fn a_program_is_reused_for_identical_arguments_and_no_shell_expands_them() {
     let sandbox = with_script(
         "printf '%s\\n' \"$1\" >>HERE/started; exec cat",
         "seeds = 3\n[vars]\nn = [1, 2.5]\nword = '$(x) {n}; *'",
@@ -40,7 +40,7 @@ fn a_program_is_kept_for_identical_arguments_which_no_shell_touches() {
 }
 
 #[test]
-fn files_travel_and_editing_one_recomputes() {
+fn files_are_sent_to_the_worker_and_editing_one_recomputes() {
     let sandbox = with_script(
         "[ -e s.toml ] && exit 1; while read -r _; do cat data/value; done",
         "samples = 2\nfiles = ['f.sh', 'data/value']",
@@ -86,12 +86,12 @@ fn a_sweep_stops_early_if_all_fails_alike_but_not_for_one_bad_value() {
 fn only_a_worker_that_allows_commands_gets_them() {
     let sandbox = with_script("exec cat", "");
     let mut run = sandbox.coordinator();
-    let mut unwilling = sandbox.start("worker --join out/join.toml");
+    let mut without_commands = sandbox.start("worker --join out/join.toml");
     run.says("no connected worker has --allow-commands");
     assert_eq!(sandbox.json("status out")["done"], 0);
     sandbox.worker().exits(0);
     run.exits(0);
-    unwilling.exits(0);
+    without_commands.exits(0);
 }
 
 #[test]

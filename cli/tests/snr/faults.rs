@@ -19,7 +19,7 @@ fn a_killed_local_worker_is_restarted() {
 }
 
 #[test]
-fn a_terminated_worker_hands_back_its_task_however_often() {
+fn a_task_is_handed_back_each_time_its_worker_is_terminated() {
     let sandbox = Sandbox::with_held_tasks(1);
     sandbox.write("hold", "");
     let mut run = sandbox.coordinator();

@@ -53,7 +53,7 @@ fn hello(revision: u32) -> Body {
 }
 
 #[test]
-fn strangers_are_refused_with_the_reason_and_the_sweep_goes_on() {
+fn unauthorised_clients_are_refused_with_the_reason_and_the_sweep_goes_on() {
     let sandbox = Sandbox::new(SPEC);
     let elsewhere = Sandbox::new(SPEC);
     let mut run = sandbox.coordinator();

@@ -21,7 +21,7 @@ pub(super) struct Span {
 
 impl Span {
     /// Where two blocks have the same point and instance, the longer timeout holds.
-    fn absorb(&mut self, other: &Self) {
+    fn merge(&mut self, other: &Self) {
         self.seeds = Arc::new(self.seeds.union(&other.seeds));
         self.timeout = self.timeout.zip(other.timeout).map(|(a, b)| a.max(b));
     }
@@ -62,7 +62,7 @@ impl Coverage {
             for (file, member) in members.iter().zip(0..) {
                 let at = *files.entry(file.id).or_insert(self.spans.len());
                 match self.spans.get_mut(at) {
-                    Some(span) => span.absorb(&own),
+                    Some(span) => span.merge(&own),
                     None => self.spans.push(Span {
                         set: Some(used.set),
                         members: member..member + 1,
@@ -90,7 +90,7 @@ impl Coverage {
                 rest = Some(Span { members: count..span.members.end, ..span.clone() });
                 span.members.end = count;
             }
-            span.absorb(own);
+            span.merge(own);
             covered = span.members.end.max(covered);
         }
         self.spans.extend(rest);

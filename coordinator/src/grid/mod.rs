@@ -91,8 +91,8 @@ impl Grid {
     }
 
     /// Tells `give` each task, and which of `count` shards has it.
-    pub(crate) fn deal(&self, count: u32, give: impl FnMut(u32, u32)) {
-        shards::deal(self.cells(), count, give);
+    pub(crate) fn deal(&self, count: u32, visit: impl FnMut(u32, u32)) {
+        shards::assign(self.cells(), count, visit);
     }
 }
 

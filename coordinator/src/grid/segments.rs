@@ -38,7 +38,7 @@ pub(super) fn lay_out(sweep: &Sweep, templates: &[Params]) -> Result<(Vec<Segmen
         if !families
             .iter()
             .enumerate()
-            .any(|(other, rival)| other != index && may_share_points(family, rival))
+            .any(|(other_index, other)| other_index != index && may_share_points(family, other))
         {
             runs.push((index, 0..family.points(), union(None, index)));
             continue;

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use super::Cell;
 
 /// Gives each task, dearest first, to the shard with least work so far.
-pub(super) fn deal<'a>(cells: impl Iterator<Item = Cell<'a>>, count: u32, mut give: impl FnMut(u32, u32)) {
+pub(super) fn assign<'a>(cells: impl Iterator<Item = Cell<'a>>, count: u32, mut visit: impl FnMut(u32, u32)) {
     let mut runs = Vec::new();
     cells.for_each(|cell| runs.extend(cell.costs()));
     runs.sort_by_key(|(cost, _)| Reverse(*cost));
@@ -16,7 +16,7 @@ pub(super) fn deal<'a>(cells: impl Iterator<Item = Cell<'a>>, count: u32, mut gi
         if let Some(mut least) = loads.peek_mut() {
             let Reverse((load, shard)) = &mut *least;
             *load += u128::from(cost);
-            give(task, *shard);
+            visit(task, *shard);
         }
     }
 }

@@ -11,10 +11,10 @@ pub(crate) use slurm::Slurm;
 
 /// What launchers and the hub tell each other.
 #[derive(Clone, Default)]
-pub(crate) struct Board(Arc<Mutex<Notices>>);
+pub(crate) struct SharedLaunchState(Arc<Mutex<LaunchState>>);
 
 #[derive(Default)]
-pub(crate) struct Notices {
+pub(crate) struct LaunchState {
     /// The tags of launched workers that have joined.
     pub(crate) joined: HashSet<String>,
     /// Launchers that are still trying.
@@ -25,15 +25,15 @@ pub(crate) struct Notices {
     pub(crate) slurm_jobs: Option<(usize, usize)>,
 }
 
-impl Board {
-    pub(crate) fn read(&self) -> MutexGuard<'_, Notices> {
+impl SharedLaunchState {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, LaunchState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn give_up(&self, reason: String) {
-        let mut notices = self.read();
-        notices.launchers -= 1;
-        notices.failures.push(reason);
+        let mut state = self.lock();
+        state.launchers -= 1;
+        state.failures.push(reason);
     }
 }
 

@@ -14,7 +14,7 @@ use tokio::process::{ChildStderr, Command};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
-use super::{Board, WorkerFlags, shell_line};
+use super::{SharedLaunchState, WorkerFlags, shell_line};
 
 const TAIL_LINES: usize = 12;
 const TIME_TO_STOP: Duration = Duration::from_secs(4);
@@ -78,39 +78,39 @@ pub(crate) async fn keep_running(
     number: usize,
     flags: WorkerFlags,
     join: String,
-    board: Board,
+    launch_state: SharedLaunchState,
     mut stop: watch::Receiver<()>,
 ) {
-    let mut false_starts = 0;
+    let mut failed_starts = 0;
     let mut has_ever_joined = false;
     for attempt in 0_u64.. {
         let kind = if matches!(site, Site::Local { .. }) { Site::LOCAL_TAG } else { "ssh" };
         let tag = format!("{kind}-{}-{number}-{attempt}", std::process::id());
-        let has_joined = || board.read().joined.contains(&tag);
+        let has_joined = || launch_state.lock().joined.contains(&tag);
         let (status, tail) =
             match run_once(&site, site.command(&flags, &tag), &join, has_joined, &mut stop).await {
                 Ok(Some(ending)) => ending,
                 Ok(None) => return,
                 Err(error) if matches!(site, Site::Ssh { .. }) => {
-                    return board.give_up(format!("cannot run `ssh`: {error}"));
+                    return launch_state.give_up(format!("cannot run `ssh`: {error}"));
                 }
-                Err(error) => return board.give_up(format!("cannot start a worker: {error}")),
+                Err(error) => return launch_state.give_up(format!("cannot start a worker: {error}")),
             };
-        let joined = board.read().joined.remove(&tag);
-        false_starts = if joined { 0 } else { false_starts + 1 };
+        let joined = launch_state.lock().joined.remove(&tag);
+        failed_starts = if joined { 0 } else { failed_starts + 1 };
         has_ever_joined |= joined;
         // A site that has worked gets the time that a reboot takes.
         let advice = site.advice(status).filter(|_| !has_ever_joined);
-        if advice.is_some() || false_starts >= if has_ever_joined { 12 } else { 3 } {
-            let advice = advice.unwrap_or_else(|| format!("that happened {false_starts} times in a row"));
-            return board.give_up(format!(
+        if advice.is_some() || failed_starts >= if has_ever_joined { 12 } else { 3 } {
+            let advice = advice.unwrap_or_else(|| format!("that happened {failed_starts} times in a row"));
+            return launch_state.give_up(format!(
                 "the worker on {} ended before it joined ({status}); {advice}\n{tail}",
                 site.name()
             ));
         }
         // A worker also ends when the sweep does, a moment before `stop` says so.
         tokio::select! {
-            () = sleep(Duration::from_millis(if status.success() { 500 } else { 50 } << false_starts)) => {}
+            () = sleep(Duration::from_millis(if status.success() { 500 } else { 50 } << failed_starts)) => {}
             _ = stop.changed() => return,
         }
         log::warn!("the worker on {} ended ({status}); starting another", site.name());

@@ -12,7 +12,7 @@ use tokio::process::Command;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
-use super::{Board, WorkerFlags, shell_line};
+use super::{SharedLaunchState, WorkerFlags, shell_line};
 use crate::folder::JOIN;
 use crate::{Error, Folder};
 
@@ -27,7 +27,7 @@ pub(crate) struct Slurm {
     sbatch_arguments: Vec<String>,
     /// Jobs that this coordinator submitted or saw join, and has not seen end.
     watched: BTreeSet<String>,
-    false_starts: usize,
+    failed_starts: usize,
 }
 
 impl Slurm {
@@ -53,7 +53,7 @@ impl Slurm {
             wanted,
             sbatch_arguments: sbatch_arguments.to_vec(),
             watched: BTreeSet::new(),
-            false_starts: 0,
+            failed_starts: 0,
         })
     }
 
@@ -74,12 +74,12 @@ impl Slurm {
     }
 
     /// Replaces jobs that end until `stop` changes, and then cancels them all.
-    pub(crate) async fn maintain(mut self, board: Board, mut stop: watch::Receiver<()>) {
+    pub(crate) async fn maintain(mut self, launch_state: SharedLaunchState, mut stop: watch::Receiver<()>) {
         let started = Instant::now();
         let mut has_given_up = false;
         loop {
-            if !has_given_up && let Err(reason) = self.review(&board).await {
-                board.give_up(reason);
+            if !has_given_up && let Err(reason) = self.reconcile(&launch_state).await {
+                launch_state.give_up(reason);
                 has_given_up = true;
             }
             // Slurm's controller serves the whole cluster, so it is asked less often as time goes on.
@@ -90,31 +90,31 @@ impl Slurm {
         }
     }
 
-    async fn review(&mut self, board: &Board) -> Result<(), String> {
+    async fn reconcile(&mut self, launch_state: &SharedLaunchState) -> Result<(), String> {
         let Ok(jobs) = self.jobs().await.inspect_err(|error| log::warn!("{error}")) else { return Ok(()) };
         let running = jobs.values().filter(|state| *state == "RUNNING").count();
-        board.read().slurm_jobs = Some((jobs.len() - running, running));
+        launch_state.lock().slurm_jobs = Some((jobs.len() - running, running));
         let ended: Vec<String> = self.watched.extract_if(.., |job| !jobs.contains_key(job)).collect();
-        self.watched.extend(jobs.keys().filter(|job| board.read().joined.contains(*job)).cloned());
+        self.watched.extend(jobs.keys().filter(|job| launch_state.lock().joined.contains(*job)).cloned());
         let (joined, died): (Vec<_>, Vec<_>) =
-            ended.into_iter().partition(|job| board.read().joined.remove(job));
-        self.false_starts = if joined.is_empty() { self.false_starts + died.len() } else { 0 };
-        let most = self.wanted.saturating_mul(2).max(3);
-        if self.false_starts >= most {
+            ended.into_iter().partition(|job| launch_state.lock().joined.remove(job));
+        self.failed_starts = if joined.is_empty() { self.failed_starts + died.len() } else { 0 };
+        let limit = self.wanted.saturating_mul(2).max(3);
+        if self.failed_starts >= limit {
             let tail = died.last().map(|job| self.log_tail(job));
             let reason = format!(
                 "{} Slurm jobs in a row ended before they joined. {}",
-                self.false_starts,
+                self.failed_starts,
                 tail.as_deref().unwrap_or_default()
             );
             // One bad node must not end a sweep that others work on. Submitting resumes when one of those ends.
-            if !jobs.keys().any(|job| board.read().joined.contains(job)) {
+            if !jobs.keys().any(|job| launch_state.lock().joined.contains(job)) {
                 return Err(reason);
             }
             tail.iter().for_each(|_| log::warn!("{reason}"));
         } else if let Err(refusal) = self.submit(self.wanted.saturating_sub(jobs.len())).await {
-            self.false_starts += usize::from(jobs.is_empty());
-            if self.false_starts >= most {
+            self.failed_starts += usize::from(jobs.is_empty());
+            if self.failed_starts >= limit {
                 return Err(refusal);
             }
             log::warn!("{refusal}");

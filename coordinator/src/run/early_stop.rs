@@ -13,9 +13,9 @@ const PROBES: usize = 6;
 #[derive(Default)]
 pub(super) struct EarlyStop {
     /// The probes that have not reported. Emptied for good once there is reason to go on.
-    open: BTreeSet<u32>,
+    pending_probes: BTreeSet<u32>,
     first_error: Option<String>,
-    pub(super) verdict: Option<String>,
+    pub(super) stop_reason: Option<String>,
 }
 
 impl EarlyStop {
@@ -34,26 +34,29 @@ impl EarlyStop {
             return Self::default();
         }
         let probes = (0..PROBES).filter_map(|probe| missing().nth(probe * (count - 1) / (PROBES - 1)));
-        Self { open: probes.collect(), ..Self::default() }
+        Self { pending_probes: probes.collect(), ..Self::default() }
     }
 
     pub(super) fn probes(&self) -> Vec<u32> {
-        self.open.iter().copied().collect()
+        self.pending_probes.iter().copied().collect()
     }
 
     /// Takes the result of a command's task.
     pub(super) fn observe(&mut self, task: u32, error: Option<&str>) {
-        let gist =
+        let signature =
             |error: &str| error.lines().next().unwrap_or_default().replace(|c: char| c.is_ascii_digit(), "");
         match error {
-            _ if self.open.is_empty() => {}
-            Some(error) if gist(error) == gist(self.first_error.get_or_insert_with(|| error.to_owned())) => {
-                if self.open.remove(&task) && self.open.is_empty() {
-                    self.verdict =
+            _ if self.pending_probes.is_empty() => {}
+            Some(error)
+                if signature(error)
+                    == signature(self.first_error.get_or_insert_with(|| error.to_owned())) =>
+            {
+                if self.pending_probes.remove(&task) && self.pending_probes.is_empty() {
+                    self.stop_reason =
                         Some(format!("stopped early, because the first tasks all failed alike: {error}"));
                 }
             }
-            _ => self.open.clear(),
+            _ => self.pending_probes.clear(),
         }
     }
 }

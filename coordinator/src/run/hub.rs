@@ -3,20 +3,20 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use snr_proto::wire::coordinator_message::Body as Order;
-use snr_proto::wire::worker_message::Body as Report;
+use snr_proto::wire::coordinator_message::Body as ToWorker;
+use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{Empty, Hello, Recall, Results};
 use snr_proto::{Malformed, Record, encode_tasks};
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 
-use super::intake::Intake;
+use super::monitor::Monitor;
 use super::options::Ending;
-use super::tally::Tally;
-use super::writer::{Batch, NewRow, Receipt, Writer};
+use super::validator::Validator;
+use super::writer::{Ack, Batch, NewRow, Writer};
 use crate::grid::Grid;
 use crate::launch::Site;
-use crate::scheduler::{Action, SILENCE, STRIKES, Scheduler, WorkerId};
+use crate::scheduler::{Action, HEARTBEAT_TIMEOUT, MAX_CRASHES, Scheduler, WorkerId};
 use crate::server::{Event, Link};
 use crate::{Status, WorkerStatus};
 
@@ -33,14 +33,14 @@ struct Connection {
 /// What the hub listens to.
 pub(super) struct Inbox {
     pub(super) events: mpsc::Receiver<(WorkerId, Event)>,
-    pub(super) receipts: mpsc::UnboundedReceiver<Receipt>,
+    pub(super) acks: mpsc::UnboundedReceiver<Ack>,
 }
 
 pub(super) struct Hub<'a> {
     scheduler: Scheduler,
-    intake: Intake<'a>,
+    validator: Validator<'a>,
     writer: &'a Writer,
-    pub(super) tally: Tally<'a>,
+    pub(super) monitor: Monitor<'a>,
     connections: BTreeMap<WorkerId, Connection>,
     started: Instant,
     /// Once set, results are still taken but no tasks go out.
@@ -48,12 +48,17 @@ pub(super) struct Hub<'a> {
 }
 
 impl<'a> Hub<'a> {
-    pub(super) fn new(grid: &'a Grid, scheduler: Scheduler, writer: &'a Writer, tally: Tally<'a>) -> Self {
+    pub(super) fn new(
+        grid: &'a Grid,
+        scheduler: Scheduler,
+        writer: &'a Writer,
+        monitor: Monitor<'a>,
+    ) -> Self {
         Self {
             scheduler,
-            intake: Intake::new(grid),
+            validator: Validator::new(grid),
             writer,
-            tally,
+            monitor,
             connections: BTreeMap::new(),
             started: Instant::now(),
             ending: None,
@@ -73,16 +78,16 @@ impl<'a> Hub<'a> {
         tokio::pin!(interrupt);
         let ending = loop {
             if self.scheduler.unfinished() == 0 && !std::mem::replace(&mut is_flushing, true) {
-                self.writer.write(Batch { rows: Vec::new(), receipt: Some(Receipt::Flushed) }).await;
+                self.writer.write(Batch { rows: Vec::new(), ack: Some(Ack::Flushed) }).await;
             }
-            if let Some(verdict) = self.tally.early_stop.verdict.take().filter(|_| !is_flushing) {
-                break Ending::Stuck(verdict);
+            if let Some(stop_reason) = self.monitor.early_stop.stop_reason.take().filter(|_| !is_flushing) {
+                break Ending::Stuck(stop_reason);
             }
             tokio::select! {
                 Some((worker, event)) = inbox.events.recv() => self.handle(worker, event).await,
-                receipt = inbox.receipts.recv() => match receipt {
-                    Some(Receipt::Flushed) => break Ending::Complete,
-                    Some(receipt) => self.deliver(receipt),
+                ack = inbox.acks.recv() => match ack {
+                    Some(Ack::Flushed) => break Ending::Complete,
+                    Some(ack) => self.handle_ack(ack),
                     None => break Ending::Stuck("the store failed".to_owned()),
                 },
                 _ = ticks.tick(), if !is_flushing => if let Some(ending) = self.tick(&mut watch) {
@@ -90,64 +95,66 @@ impl<'a> Hub<'a> {
                 },
                 () = &mut interrupt => break Ending::Interrupted,
             }
-            self.act().await;
+            self.apply_actions().await;
         };
         self.ending.insert(ending).clone()
     }
 
     /// Takes the last results while `launchers` stop their workers.
-    pub(super) async fn wind_down(&mut self, inbox: &mut Inbox, launchers: impl Future<Output = ()>) {
+    pub(super) async fn shut_down(&mut self, inbox: &mut Inbox, launchers: impl Future<Output = ()>) {
         let is_complete = self.ending == Some(Ending::Complete);
         if is_complete {
             self.connections
                 .values()
                 .filter(|connection| connection.worker.is_some())
-                .for_each(|connection| connection.link.send(Order::Finish(Empty {})));
+                .for_each(|connection| connection.link.send(ToWorker::Finish(Empty {})));
         }
-        let patience = sleep(TIME_TO_LEAVE);
+        let grace_period = sleep(TIME_TO_LEAVE);
         let mut are_stopped = false;
         let mut has_waited = !is_complete;
-        tokio::pin!(launchers, patience);
+        tokio::pin!(launchers, grace_period);
         while !are_stopped || !has_waited && !self.connections.is_empty() {
             tokio::select! {
                 Some((worker, event)) = inbox.events.recv() => self.handle(worker, event).await,
-                Some(receipt) = inbox.receipts.recv() => self.deliver(receipt),
+                Some(ack) = inbox.acks.recv() => self.handle_ack(ack),
                 () = &mut launchers, if !are_stopped => are_stopped = true,
-                () = &mut patience, if !has_waited => has_waited = true,
+                () = &mut grace_period, if !has_waited => has_waited = true,
             }
         }
-        std::mem::take(&mut self.connections).into_values().for_each(|connection| connection.link.hang_up());
+        std::mem::take(&mut self.connections)
+            .into_values()
+            .for_each(|connection| connection.link.disconnect());
     }
 
     fn tick(&mut self, watch: &mut impl FnMut(&Status)) -> Option<Ending> {
         let now = self.started.elapsed();
         self.scheduler.tick(now);
-        let status = self.tally.status(
+        let status = self.monitor.status(
             self.connections.values().filter_map(|connection| connection.worker.clone()).collect(),
             now,
         );
         watch(&status);
-        self.tally.review(&status, self.scheduler.waits_for_commands(), now)
+        self.monitor.check_stalled(&status, self.scheduler.waits_for_commands(), now)
     }
 
-    fn send(&self, worker: WorkerId, order: Order) {
+    fn send(&self, worker: WorkerId, body: ToWorker) {
         if let Some(connection) = self.connections.get(&worker) {
-            connection.link.send(order);
+            connection.link.send(body);
         }
     }
 
-    fn deliver(&mut self, receipt: Receipt) {
-        match receipt {
-            Receipt::Stored(worker, sequence) => self.send(worker, Order::Stored(sequence)),
-            Receipt::Farewell(worker) => drop(self.connections.remove(&worker)),
-            Receipt::Flushed => {}
+    fn handle_ack(&mut self, ack: Ack) {
+        match ack {
+            Ack::Stored(worker, sequence) => self.send(worker, ToWorker::Stored(sequence)),
+            Ack::Goodbye(worker) => drop(self.connections.remove(&worker)),
+            Ack::Flushed => {}
         }
     }
 
     async fn handle(&mut self, id: WorkerId, event: Event) {
         let now = self.started.elapsed();
-        self.scheduler.heard(id, now);
-        if let Err(error) = self.interpret(id, event, now).await
+        self.scheduler.heard_from(id, now);
+        if let Err(error) = self.try_handle(id, event, now).await
             && let Some(connection) = self.connections.remove(&id)
         {
             self.scheduler.leave(id, now);
@@ -155,36 +162,36 @@ impl<'a> Hub<'a> {
         }
     }
 
-    async fn interpret(&mut self, id: WorkerId, event: Event, now: Duration) -> Result<(), Malformed> {
+    async fn try_handle(&mut self, id: WorkerId, event: Event, now: Duration) -> Result<(), Malformed> {
         let has_joined = self.connections.get(&id).map(|connection| connection.worker.is_some());
         match (event, has_joined) {
             (Event::Opened(link), _) => drop(self.connections.insert(id, Connection { link, worker: None })),
             // It was dropped, and will send again what matters when it reconnects.
             (_, None) | (Event::Message(None), _) => {}
-            (Event::Closed, _) => self.lose(id, now),
+            (Event::Closed, _) => self.handle_closed(id, now),
             (Event::Malformed(error), _) => return Err(error),
-            (Event::Message(Some(report)), Some(has_joined)) => match (report, has_joined) {
-                (Report::Hello(hello), false) => self.greet(id, hello, now),
-                (Report::Results(results), true) => self.take(id, results, now).await?,
-                (Report::Returned(returned), true) => {
-                    self.scheduler.take_back(id, &self.intake.find_all(&returned.tasks), now)
+            (Event::Message(Some(body)), Some(has_joined)) => match (body, has_joined) {
+                (ToCoordinator::Hello(hello), false) => self.handle_hello(id, hello, now),
+                (ToCoordinator::Results(results), true) => self.handle_results(id, results, now).await?,
+                (ToCoordinator::Returned(returned), true) => {
+                    self.scheduler.take_back(id, &self.validator.find_all(&returned.tasks), now)
                 }
-                (Report::Draining(_), true) => self.scheduler.retire(id),
-                (Report::Goodbye(_), true) => self.see_off(id, now).await,
+                (ToCoordinator::Draining(_), true) => self.scheduler.mark_draining(id),
+                (ToCoordinator::Goodbye(_), true) => self.handle_goodbye(id, now).await,
                 _ => return Err(Malformed::new("a message came out of turn")),
             },
         }
         Ok(())
     }
 
-    fn greet(&mut self, id: WorkerId, hello: Hello, now: Duration) {
+    fn handle_hello(&mut self, id: WorkerId, hello: Hello, now: Duration) {
         let Some(Connection { link, .. }) = self.connections.remove(&id) else { return };
-        if let Some(objection) = self.intake.objection(&hello, &link.version) {
-            return link.refuse(tonic::Status::failed_precondition(objection));
+        if let Some(incompatibility) = self.validator.incompatibility(&hello, &link.version) {
+            return link.refuse(tonic::Status::failed_precondition(incompatibility));
         }
-        link.send(Order::Welcome(Empty {}));
+        link.send(ToWorker::Welcome(Empty {}));
         if self.ending == Some(Ending::Complete) {
-            link.send(Order::Finish(Empty {}));
+            link.send(ToWorker::Finish(Empty {}));
         }
         let name = hello.name.chars().filter(|c| !c.is_control()).take(100).collect();
         let worker =
@@ -193,20 +200,20 @@ impl<'a> Hub<'a> {
             id,
             hello.threads,
             hello.allows_commands,
-            &self.intake.find_all(&hello.held),
+            &self.validator.find_all(&hello.held),
             now,
         );
         self.connections.insert(id, Connection { link, worker: Some(worker) });
-        self.tally.note_join(hello.tag);
+        self.monitor.record_join(hello.tag);
     }
 
-    async fn see_off(&mut self, id: WorkerId, now: Duration) {
+    async fn handle_goodbye(&mut self, id: WorkerId, now: Duration) {
         self.scheduler.leave(id, now);
         self.connections.entry(id).and_modify(|connection| connection.worker = None);
-        self.writer.write(Batch { rows: Vec::new(), receipt: Some(Receipt::Farewell(id)) }).await;
+        self.writer.write(Batch { rows: Vec::new(), ack: Some(Ack::Goodbye(id)) }).await;
     }
 
-    fn lose(&mut self, id: WorkerId, now: Duration) {
+    fn handle_closed(&mut self, id: WorkerId, now: Duration) {
         if let Some(worker) = self
             .connections
             .remove(&id)
@@ -218,11 +225,16 @@ impl<'a> Hub<'a> {
         self.scheduler.crash(id, now);
     }
 
-    async fn take(&mut self, worker: WorkerId, results: Results, now: Duration) -> Result<(), Malformed> {
+    async fn handle_results(
+        &mut self,
+        worker: WorkerId,
+        results: Results,
+        now: Duration,
+    ) -> Result<(), Malformed> {
         let checked = results
             .results
             .into_iter()
-            .map(|result| self.intake.check(result))
+            .map(|result| self.validator.check(result))
             .collect::<Result<Vec<_>, _>>()?;
         let timed: Vec<_> = checked
             .iter()
@@ -230,7 +242,7 @@ impl<'a> Hub<'a> {
             .collect();
         let mut is_first = self.scheduler.complete(worker, &timed, now).into_iter();
         // New tasks go out before the wait for the disk.
-        self.act().await;
+        self.apply_actions().await;
         let mut rows = Vec::with_capacity(checked.len());
         for (row, record) in checked {
             match row.task {
@@ -241,17 +253,17 @@ impl<'a> Hub<'a> {
             }
             rows.push(row);
         }
-        self.writer.write(Batch { rows, receipt: Some(Receipt::Stored(worker, results.sequence)) }).await;
+        self.writer.write(Batch { rows, ack: Some(Ack::Stored(worker, results.sequence)) }).await;
         Ok(())
     }
 
     fn count(&mut self, task: u32, record: &Record) {
-        if let Some(cell) = self.intake.cursor.cell_of(task) {
-            self.tally.count(cell, task, record.result.as_ref().err().map(String::as_str));
+        if let Some(cell) = self.validator.cursor.cell_of(task) {
+            self.monitor.count(cell, task, record.result.as_ref().err().map(String::as_str));
         }
     }
 
-    async fn act(&mut self) {
+    async fn apply_actions(&mut self) {
         while self.ending.is_none()
             && let Some(action) = self.scheduler.next_action()
         {
@@ -259,12 +271,12 @@ impl<'a> Hub<'a> {
                 Action::Assign(worker, tasks) => {
                     let tasks: Vec<_> = tasks
                         .into_iter()
-                        .filter_map(|task| Some(self.intake.cursor.cell_of(task)?.task(task)))
+                        .filter_map(|task| Some(self.validator.cursor.cell_of(task)?.task(task)))
                         .collect();
-                    self.send(worker, Order::Assignment(encode_tasks(&tasks)));
+                    self.send(worker, ToWorker::Assignment(encode_tasks(&tasks)));
                 }
                 Action::Recall(worker, count, commands) => {
-                    self.send(worker, Order::Recall(Recall { count, commands }))
+                    self.send(worker, ToWorker::Recall(Recall { count, commands }))
                 }
                 Action::Drop(worker) => {
                     if let Some(Connection { link, worker: Some(worker) }) = self.connections.remove(&worker)
@@ -272,25 +284,25 @@ impl<'a> Hub<'a> {
                         log::warn!(
                             "lost the worker {}: it has been silent for {} s; its tasks will run again",
                             worker.name,
-                            SILENCE.as_secs()
+                            HEARTBEAT_TIMEOUT.as_secs()
                         );
-                        link.hang_up();
+                        link.disconnect();
                     }
                 }
-                Action::Condemn(task) => self.condemn(task).await,
+                Action::GiveUp(task) => self.give_up(task).await,
             }
         }
     }
 
-    async fn condemn(&mut self, task: u32) {
-        let Some(id) = self.intake.cursor.cell_of(task).map(|cell| cell.task(task).id()) else { return };
+    async fn give_up(&mut self, task: u32) {
+        let Some(id) = self.validator.cursor.cell_of(task).map(|cell| cell.task(task).id()) else { return };
         let record = Record::new(
-            Err(format!("the task took down its worker {STRIKES} times; it may need more memory")),
+            Err(format!("the task took down its worker {MAX_CRASHES} times; it may need more memory")),
             None,
             "",
         );
         self.count(task, &record);
         let row = NewRow { task: Some(task), id, is_error: true, record: record.encode() };
-        self.writer.write(Batch { rows: vec![row], receipt: None }).await;
+        self.writer.write(Batch { rows: vec![row], ack: None }).await;
     }
 }

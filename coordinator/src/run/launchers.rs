@@ -5,7 +5,7 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use super::options::RunOptions;
-use crate::launch::{Board, Site, Slurm, WorkerFlags, keep_running};
+use crate::launch::{SharedLaunchState, Site, Slurm, WorkerFlags, keep_running};
 use crate::{Error, Folder};
 
 pub(super) struct Launchers<'a> {
@@ -13,7 +13,7 @@ pub(super) struct Launchers<'a> {
     allow_commands: bool,
     /// Until it is started.
     slurm: Option<Slurm>,
-    board: Board,
+    launch_state: SharedLaunchState,
     stop: watch::Sender<()>,
     running: JoinSet<()>,
 }
@@ -26,43 +26,43 @@ impl<'a> Launchers<'a> {
             options,
             allow_commands,
             slurm,
-            board: Board::default(),
+            launch_state: SharedLaunchState::default(),
             stop: watch::Sender::new(()),
             running: JoinSet::new(),
         })
     }
 
-    pub(super) fn board(&self) -> Board {
-        self.board.clone()
+    pub(super) fn launch_state(&self) -> SharedLaunchState {
+        self.launch_state.clone()
     }
 
     pub(super) async fn start(&mut self, local_join: &JoinFile, remote_join: &JoinFile) -> Result<(), Error> {
         let Self { options, allow_commands, .. } = *self;
         let [local, remote] = [options.local_threads, options.remote_threads]
             .map(|threads| WorkerFlags { threads, allow_commands });
-        self.board.read().launchers = options.launchers();
+        self.launch_state.lock().launchers = options.launchers();
         if let Some(mut slurm) = self.slurm.take() {
             slurm
                 .start(options.remote_snr.as_deref().unwrap_or(&options.snr.to_string_lossy()), &remote)
                 .await?;
-            self.running.spawn(slurm.maintain(self.board(), self.stop.subscribe()));
+            self.running.spawn(slurm.maintain(self.launch_state(), self.stop.subscribe()));
         }
-        let here = std::iter::repeat_n(
+        let local_workers = std::iter::repeat_n(
             (Site::Local { snr: options.snr.clone() }, &local, local_join),
             options.workers,
         );
         let snr = options.remote_snr.as_deref().unwrap_or("snr");
-        let there = options
+        let ssh_workers = options
             .ssh
             .iter()
             .map(|host| (Site::Ssh { host: host.clone(), snr: snr.to_owned() }, &remote, remote_join));
-        for (number, (site, flags, join)) in here.chain(there).enumerate() {
+        for (number, (site, flags, join)) in local_workers.chain(ssh_workers).enumerate() {
             self.running.spawn(keep_running(
                 site,
                 number,
                 flags.clone(),
                 join.to_text(),
-                self.board(),
+                self.launch_state(),
                 self.stop.subscribe(),
             ));
         }

@@ -2,11 +2,11 @@
 
 mod early_stop;
 mod hub;
-mod intake;
 mod launchers;
+mod monitor;
 mod options;
-mod pace;
-mod tally;
+mod throughput;
+mod validator;
 mod writer;
 
 use std::sync::Arc;
@@ -14,9 +14,9 @@ use std::time::Duration;
 
 use hub::{Hub, Inbox};
 use launchers::Launchers;
+use monitor::Monitor;
 pub use options::{Ending, RunOptions};
 use snr_core::param::Formulation;
-use tally::Tally;
 use tokio::sync::mpsc;
 use writer::Writer;
 
@@ -77,19 +77,19 @@ pub async fn run(
     let shared = Arc::new(Shared::new(&identity.secret, files, event_sender));
     let server = tokio::spawn(server::serve(listening.listener, identity.tls()?, shared));
 
-    let tally = Tally::new(&grid, &ledger, folder, launchers.board(), options.launchers() > 0);
+    let monitor = Monitor::new(&grid, &ledger, folder, launchers.launch_state(), options.launchers() > 0);
     let not_before = if had_remote_workers { TIME_TO_RETURN } else { Duration::ZERO };
-    let scheduler = Scheduler::new(needs(&grid, &ledger), &tally.early_stop.probes(), not_before);
+    let scheduler = Scheduler::new(needs(&grid, &ledger), &monitor.early_stop.probes(), not_before);
     if scheduler.unfinished() > 0 {
         launchers.start(&identity.join_file(vec![listening.local]), &join).await?;
     }
-    let (writer, receipts) = Writer::start(store, ledger);
-    let mut hub = Hub::new(&grid, scheduler, &writer, tally);
-    let mut inbox = Inbox { events, receipts };
+    let (writer, acks) = Writer::start(store, ledger);
+    let mut hub = Hub::new(&grid, scheduler, &writer, monitor);
+    let mut inbox = Inbox { events, acks };
     let ending = hub.dispatch(&mut inbox, interrupt, watch).await;
-    hub.wind_down(&mut inbox, launchers.stop()).await;
+    hub.shut_down(&mut inbox, launchers.stop()).await;
     server.abort();
-    let computed = hub.tally.pace.computed();
+    let computed = hub.monitor.throughput.computed();
     drop(hub);
     let (store, mut ledger) = writer.finish()?;
     if matches!(ending, Ending::Complete) {

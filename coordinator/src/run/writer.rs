@@ -24,16 +24,16 @@ pub(super) struct NewRow {
 
 /// What may be said to a worker once all rows so far are on disk.
 #[derive(Clone, Copy)]
-pub(super) enum Receipt {
+pub(super) enum Ack {
     Stored(WorkerId, u64),
-    Farewell(WorkerId),
+    Goodbye(WorkerId),
     /// For the hub itself.
     Flushed,
 }
 
 pub(super) struct Batch {
     pub(super) rows: Vec<NewRow>,
-    pub(super) receipt: Option<Receipt>,
+    pub(super) ack: Option<Ack>,
 }
 
 pub(super) struct Writer {
@@ -43,13 +43,13 @@ pub(super) struct Writer {
 
 impl Writer {
     /// The receipts end if the store fails.
-    pub(super) fn start(store: Store, mut ledger: Ledger) -> (Self, mpsc::UnboundedReceiver<Receipt>) {
+    pub(super) fn start(store: Store, mut ledger: Ledger) -> (Self, mpsc::UnboundedReceiver<Ack>) {
         let (batches, mut inbox) = mpsc::channel(WAITING_BATCHES);
-        let (receipts, outbox) = mpsc::unbounded_channel();
+        let (acks, outbox) = mpsc::unbounded_channel();
         let thread = std::thread::spawn(move || {
             while let Some(first) = inbox.blocking_recv() {
-                for receipt in store.atomically(|| write_group(first, &mut inbox, &store, &mut ledger))? {
-                    let _ = receipts.send(receipt);
+                for ack in store.atomically(|| write_group(first, &mut inbox, &store, &mut ledger))? {
+                    let _ = acks.send(ack);
                 }
             }
             Ok((store, ledger))
@@ -74,27 +74,27 @@ fn write_group(
     inbox: &mut mpsc::Receiver<Batch>,
     store: &Store,
     ledger: &mut Ledger,
-) -> Result<Vec<Receipt>, Error> {
+) -> Result<Vec<Ack>, Error> {
     let started = Instant::now();
-    let mut receipts = Vec::new();
+    let mut acks = Vec::new();
     let mut next = Some(first);
     loop {
         match next {
-            Some(Batch { rows, receipt }) => {
+            Some(Batch { rows, ack }) => {
                 for NewRow { task, id, is_error, record } in rows {
                     let row = store.append(Entry { task: id, is_error, record: &record })?;
                     task.into_iter().for_each(|task| ledger.set(task, Place::Row { row, is_error }));
                 }
-                receipts.extend(receipt);
+                acks.extend(ack);
             }
             // Someone is waiting for these.
-            None if receipts.iter().any(|receipt| !matches!(receipt, Receipt::Stored(..))) => {
-                return Ok(receipts);
+            None if acks.iter().any(|ack| !matches!(ack, Ack::Stored(..))) => {
+                return Ok(acks);
             }
             None => std::thread::sleep(COMMIT_INTERVAL / 10),
         }
         if started.elapsed() >= COMMIT_INTERVAL {
-            return Ok(receipts);
+            return Ok(acks);
         }
         next = inbox.try_recv().ok();
     }

@@ -6,7 +6,7 @@ impl Scheduler {
         let workers = || self.workers.values();
         self.tasks.assert_consistent(|task| workers().filter(|worker| worker.held.contains(&task)).count());
         assert_eq!(self.threads, workers().map(|worker| worker.threads).sum::<usize>());
-        assert_eq!(self.examiners, workers().filter(|worker| worker.is_examiner).count());
+        assert_eq!(self.reserved_workers, workers().filter(|worker| worker.is_reserved).count());
         for worker in workers() {
             assert!(!worker.is_alone_with_suspect || worker.held.len() <= 1, "a suspect has company");
         }

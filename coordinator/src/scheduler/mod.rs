@@ -20,12 +20,12 @@ use tasks::Tasks;
 use worker::Worker;
 
 /// A worker that is not heard from for this long is given up.
-pub const SILENCE: Duration = Duration::from_secs(20);
+pub const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(20);
 /// How many workers a task may take down.
-pub const STRIKES: u8 = 3;
+pub const MAX_CRASHES: u8 = 3;
 
 /// The seconds that one crash may cost in tasks that run one at a time.
-const CHEAP_EXAMINATION: f64 = 120.0;
+const ISOLATION_BUDGET_SECONDS: f64 = 120.0;
 
 /// Names one connection of a worker.
 pub type WorkerId = u64;
@@ -40,7 +40,7 @@ pub enum Action {
     /// Close a silent worker's connection.
     Drop(WorkerId),
     /// Store an error for a task that keeps taking down its worker. It now counts as done.
-    Condemn(u32),
+    GiveUp(u32),
 }
 
 /// The state of a sweep's dispatch. `now` is the time since any fixed moment.
@@ -49,7 +49,7 @@ pub struct Scheduler {
     workers: BTreeMap<WorkerId, Worker>,
     threads: usize,
     /// Workers that are set aside for suspects.
-    examiners: usize,
+    reserved_workers: usize,
     not_before: Duration,
     actions: VecDeque<Action>,
 }
@@ -63,7 +63,7 @@ impl Scheduler {
             tasks,
             workers: BTreeMap::new(),
             threads: 0,
-            examiners: 0,
+            reserved_workers: 0,
             not_before,
             actions: VecDeque::new(),
         }
@@ -99,7 +99,7 @@ impl Scheduler {
     }
 
     /// A sign of life.
-    pub fn heard(&mut self, id: WorkerId, now: Duration) {
+    pub fn heard_from(&mut self, id: WorkerId, now: Duration) {
         if let Some(worker) = self.workers.get_mut(&id) {
             worker.last_heard = now;
         }
@@ -131,10 +131,10 @@ impl Scheduler {
     }
 
     /// A worker wants no more tasks.
-    pub fn retire(&mut self, id: WorkerId) {
+    pub fn mark_draining(&mut self, id: WorkerId) {
         if let Some(worker) = self.workers.get_mut(&id) {
             self.threads -= std::mem::take(&mut worker.threads);
-            self.examiners -= usize::from(std::mem::take(&mut worker.is_examiner));
+            self.reserved_workers -= usize::from(std::mem::take(&mut worker.is_reserved));
         }
     }
 
@@ -155,7 +155,7 @@ impl Scheduler {
         let silent: Vec<_> = self
             .workers
             .iter()
-            .filter(|(_, worker)| now >= worker.last_heard + SILENCE)
+            .filter(|(_, worker)| now >= worker.last_heard + HEARTBEAT_TIMEOUT)
             .map(|(&id, _)| id)
             .collect();
         for id in silent {
@@ -168,16 +168,16 @@ impl Scheduler {
     fn remove(&mut self, id: WorkerId, crashed_at: Option<Duration>) {
         let Some(worker) = self.workers.remove(&id) else { return };
         self.threads -= worker.threads;
-        self.examiners -= usize::from(worker.is_examiner);
-        let is_cheap = crashed_at.is_some_and(|now| worker.seconds_one_by_one(now) < CHEAP_EXAMINATION);
+        self.reserved_workers -= usize::from(worker.is_reserved);
+        let is_cheap = crashed_at.is_some_and(|now| worker.serial_seconds(now) < ISOLATION_BUDGET_SECONDS);
         for &task in &worker.held {
             // Only a task that ran alone is sure to be the cause.
             if crashed_at.is_some()
-                && self.tasks.strike(task, is_cheap) >= STRIKES
+                && self.tasks.record_crash(task, is_cheap) >= MAX_CRASHES
                 && worker.held.len() == 1
                 && self.tasks.finish(task)
             {
-                self.actions.push_back(Action::Condemn(task));
+                self.actions.push_back(Action::GiveUp(task));
             }
             self.tasks.release(task);
         }
@@ -196,7 +196,7 @@ impl Scheduler {
     }
 
     fn fill(&mut self, id: WorkerId, with_queue: bool, now: Duration) {
-        let most_examiners = self.workers.len().div_ceil(8);
+        let max_reserved = self.workers.len().div_ceil(8);
         let Some(worker) =
             self.workers.get_mut(&id).filter(|worker| worker.threads > 0 && now >= self.not_before)
         else {
@@ -205,14 +205,16 @@ impl Scheduler {
         let waiting = self.tasks.waiting_unsuspected(worker.runs_commands);
         let has_suspects = self.tasks.has_suspects(worker.runs_commands);
         let is_alone = worker.is_alone_with_suspect && !worker.held.is_empty();
-        let is_needed =
-            worker.is_examiner || self.examiners < most_examiners || waiting == 0 && worker.held.is_empty();
-        let is_examiner = is_alone || has_suspects && is_needed;
-        self.examiners = self.examiners + usize::from(is_examiner) - usize::from(worker.is_examiner);
-        worker.is_examiner = is_examiner;
-        worker.is_alone_with_suspect = is_examiner && (is_alone || worker.held.is_empty());
+        let is_needed = worker.is_reserved
+            || self.reserved_workers < max_reserved
+            || waiting == 0 && worker.held.is_empty();
+        let is_reserved = is_alone || has_suspects && is_needed;
+        self.reserved_workers =
+            self.reserved_workers + usize::from(is_reserved) - usize::from(worker.is_reserved);
+        worker.is_reserved = is_reserved;
+        worker.is_alone_with_suspect = is_reserved && (is_alone || worker.held.is_empty());
 
-        let tasks: Vec<u32> = if !is_examiner {
+        let tasks: Vec<u32> = if !is_reserved {
             // The last tasks are shared out, and not left to whoever asks first.
             let share = if with_queue { (waiting * worker.threads).div_ceil(2 * self.threads) } else { 0 };
             let wanted = worker.idle_threads().max(worker.room().min(share));
@@ -230,16 +232,16 @@ impl Scheduler {
 
     fn recall_for(&mut self, id: WorkerId, now: Duration) {
         let is_idle =
-            |worker: &&Worker| worker.idle_threads() > 0 && !worker.is_examiner && now >= self.not_before;
+            |worker: &&Worker| worker.idle_threads() > 0 && !worker.is_reserved && now >= self.not_before;
         let Some(runs_commands) = self.workers.get(&id).filter(is_idle).map(|worker| worker.runs_commands)
         else {
             return;
         };
-        let askable = self
+        let candidates = self
             .workers
             .iter_mut()
             .filter(|(_, worker)| worker.queued() > 0 && now >= worker.no_recall_before);
-        if let Some((&busiest, worker)) = askable.max_by_key(|(_, worker)| worker.queued()) {
+        if let Some((&busiest, worker)) = candidates.max_by_key(|(_, worker)| worker.queued()) {
             worker.no_recall_before = Duration::MAX;
             self.actions.push_back(Action::Recall(
                 busiest,

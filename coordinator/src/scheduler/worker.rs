@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 /// The seconds of work in a worker's queue: enough to cover a slow round trip.
-const HORIZON: f64 = 0.25;
-const LONGEST_QUEUE_PER_THREAD: usize = 2048;
-const LONGEST_QUEUE: usize = 32_768;
+const QUEUE_SECONDS: f64 = 0.25;
+const MAX_QUEUE_PER_THREAD: usize = 2048;
+const MAX_QUEUE: usize = 32_768;
 
 pub(super) struct Worker {
     pub(super) threads: usize,
@@ -16,11 +16,11 @@ pub(super) struct Worker {
     pub(super) last_heard: Duration,
     pub(super) no_recall_before: Duration,
     /// It gets no ordinary tasks, so that once it has none it can take a suspect.
-    pub(super) is_examiner: bool,
+    pub(super) is_reserved: bool,
     pub(super) is_alone_with_suspect: bool,
     seconds_per_task: Option<f64>,
     last_result: Duration,
-    queue: usize,
+    queue_target: usize,
 }
 
 impl Worker {
@@ -31,11 +31,11 @@ impl Worker {
             held: BTreeSet::new(),
             last_heard: now,
             no_recall_before: now,
-            is_examiner: false,
+            is_reserved: false,
             is_alone_with_suspect: false,
             seconds_per_task: None,
             last_result: now,
-            queue: threads,
+            queue_target: threads,
         }
     }
 
@@ -49,13 +49,13 @@ impl Worker {
 
     /// How many more it should get. Waiting for a quarter of the queue keeps messages few.
     pub(super) fn room(&self) -> usize {
-        Some((self.threads + self.queue).saturating_sub(self.held.len()))
-            .filter(|&room| 4 * room >= self.queue)
+        Some((self.threads + self.queue_target).saturating_sub(self.held.len()))
+            .filter(|&room| 4 * room >= self.queue_target)
             .unwrap_or(0)
     }
 
     /// About how long the tasks that it holds would take on one thread.
-    pub(super) fn seconds_one_by_one(&self, now: Duration) -> f64 {
+    pub(super) fn serial_seconds(&self, now: Duration) -> f64 {
         let running =
             now.saturating_sub(self.last_result).as_secs_f64() * self.held.len().min(self.threads) as f64;
         running.max(self.seconds_per_task.unwrap_or(0.0) * self.held.len() as f64)
@@ -69,10 +69,10 @@ impl Worker {
         let latest = results.iter().map(|(_, seconds)| seconds.max(0.0)).sum::<f64>() / results.len() as f64;
         let seconds = self.seconds_per_task.map_or(latest, |earlier| (earlier + latest) / 2.0);
         self.seconds_per_task = Some(seconds);
-        let wanted = (self.threads as f64 * HORIZON / seconds).ceil() as usize;
+        let wanted = (self.threads as f64 * QUEUE_SECONDS / seconds).ceil() as usize;
         // It grows by steps, since a few quick tasks say little about those to come.
-        let most =
-            (self.queue + 4 * results.len()).min(self.threads * LONGEST_QUEUE_PER_THREAD).min(LONGEST_QUEUE);
-        self.queue = wanted.min(most).max(1);
+        let limit =
+            (self.queue_target + 4 * results.len()).min(self.threads * MAX_QUEUE_PER_THREAD).min(MAX_QUEUE);
+        self.queue_target = wanted.min(limit).max(1);
     }
 }

@@ -17,44 +17,44 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
 use tonic::Request;
 
-use super::gate::Peer;
+use super::auth::Peer;
 use super::service::{Service, Shared};
 
-const PROBATION: Duration = Duration::from_secs(20);
+const AUTH_TIMEOUT: Duration = Duration::from_secs(20);
 const TLS_HANDSHAKE: u8 = 0x16;
 const PLAIN_TEXT_ANSWER: &[u8] =
     b"HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nsnr: plain text is refused; TLS is required\n";
 
 pub(crate) async fn serve(listener: TcpListener, tls: Arc<ServerConfig>, shared: Arc<Shared>) {
-    let most_on_probation = (raise_file_limit() / 4).clamp(8, 2048) as usize;
-    let mut on_probation: VecDeque<Weak<Peer>> = VecDeque::new();
+    let max_unauthenticated = (raise_file_limit() / 4).clamp(8, 2048) as usize;
+    let mut unauthenticated: VecDeque<Weak<Peer>> = VecDeque::new();
     loop {
         let Ok((socket, address)) = listener.accept().await else {
             // Out of file descriptors, most likely.
             sleep(Duration::from_millis(50)).await;
             continue;
         };
-        if on_probation.len() >= most_on_probation {
-            on_probation.retain(|peer| peer.upgrade().is_some_and(|peer| !peer.is_trusted()));
-            let excess = (on_probation.len() + 1).saturating_sub(most_on_probation);
-            on_probation
+        if unauthenticated.len() >= max_unauthenticated {
+            unauthenticated.retain(|peer| peer.upgrade().is_some_and(|peer| !peer.is_authenticated()));
+            let excess = (unauthenticated.len() + 1).saturating_sub(max_unauthenticated);
+            unauthenticated
                 .drain(..excess)
                 .filter_map(|peer| peer.upgrade())
-                .for_each(|peer| peer.hang_up.notify_one());
+                .for_each(|peer| peer.disconnect.notify_one());
         }
         let peer = Arc::new(Peer::new(address));
         let tls = TlsAcceptor::from(tls.clone());
         let shared = shared.clone();
-        on_probation.push_back(Arc::downgrade(&peer));
+        unauthenticated.push_back(Arc::downgrade(&peer));
         tokio::spawn(async move {
-            let overstays = async {
-                sleep(PROBATION).await;
-                !peer.is_trusted()
+            let auth_timed_out = async {
+                sleep(AUTH_TIMEOUT).await;
+                !peer.is_authenticated()
             };
             tokio::select! {
-                _ = converse(socket, tls, &peer, &shared) => {}
-                () = peer.hang_up.notified() => {}
-                true = overstays => {}
+                _ = handle_connection(socket, tls, &peer, &shared) => {}
+                () = peer.disconnect.notified() => {}
+                true = auth_timed_out => {}
             }
         });
     }
@@ -62,12 +62,12 @@ pub(crate) async fn serve(listener: TcpListener, tls: Arc<ServerConfig>, shared:
 
 /// Each worker takes a descriptor, and the usual soft limit is 1024.
 fn raise_file_limit() -> u64 {
-    let most = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+    let hard_limit = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: hard_limit, maximum: hard_limit });
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 
-async fn converse(
+async fn handle_connection(
     mut socket: TcpStream,
     tls: TlsAcceptor,
     peer: &Arc<Peer>,
@@ -79,7 +79,7 @@ async fn converse(
         return Ok(());
     }
     if first != [TLS_HANDSHAKE] {
-        shared.gate.log_refusal(peer, "it sent plain text, and TLS is required");
+        shared.authenticator.log_refusal(peer, "it sent plain text, and TLS is required");
         // Closing with its request unread would reset the connection before the answer arrives.
         let _ = socket.read(&mut [0; 4096]).await?;
         return socket.write_all(PLAIN_TEXT_ANSWER).await;
@@ -88,15 +88,17 @@ async fn converse(
         // A worker drops its other attempts once one address has answered.
         if error.kind() == std::io::ErrorKind::InvalidData {
             shared
-                .gate
+                .authenticator
                 .log_refusal(peer, &format!("TLS failed ({error}); it may have another sweep's join file"));
         }
     })?;
     let service = Service { shared: shared.clone(), peer: peer.clone() };
     let peer = peer.clone();
     let shared = shared.clone();
-    let admit = move |request: Request<()>| shared.gate.admit(&peer, request.metadata()).map(|()| request);
-    let service = TowerToHyperService::new(CoordinatorServer::with_interceptor(service, admit));
+    let authenticate = move |request: Request<()>| {
+        shared.authenticator.authenticate(&peer, request.metadata()).map(|()| request)
+    };
+    let service = TowerToHyperService::new(CoordinatorServer::with_interceptor(service, authenticate));
     http2::Builder::new(TokioExecutor::new())
         .serve_connection(TokioIo::new(stream), service)
         .await

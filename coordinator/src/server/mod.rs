@@ -2,7 +2,7 @@
 
 mod accept;
 mod address;
-mod gate;
+mod auth;
 mod service;
 
 pub(crate) use accept::serve;

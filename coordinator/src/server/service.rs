@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use snr_core::Id;
-use snr_proto::wire::coordinator_message::Body as Order;
+use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::coordinator_server::Coordinator;
-use snr_proto::wire::worker_message::Body as Report;
+use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{CoordinatorMessage, FetchRequest, Part, WorkerMessage};
 use snr_proto::{Assembler, Divisible, Malformed, PART_BYTES, VERSION_HEADER};
 use tokio::sync::mpsc;
@@ -16,13 +16,13 @@ use tokio_stream::Stream;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Request, Response, Status, Streaming};
 
-use super::gate::{Gate, Peer};
+use super::auth::{Authenticator, Peer};
 use crate::scheduler::WorkerId;
 
 pub(crate) enum Event {
     Opened(Link),
     /// `None` is only a sign of life.
-    Message(Option<Report>),
+    Message(Option<ToCoordinator>),
     Malformed(Malformed),
     Closed,
 }
@@ -36,8 +36,8 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    pub(crate) fn send(&self, order: Order) {
-        for part in CoordinatorMessage::from(order).divide() {
+    pub(crate) fn send(&self, body: ToWorker) {
+        for part in CoordinatorMessage::from(body).divide() {
             // If the worker has gone, `Closed` is on its way.
             let _ = self.sender.send(Ok(part));
         }
@@ -48,13 +48,13 @@ impl Link {
         let _ = self.sender.send(Err(status));
     }
 
-    pub(crate) fn hang_up(self) {
-        self.peer.hang_up.notify_one();
+    pub(crate) fn disconnect(self) {
+        self.peer.disconnect.notify_one();
     }
 }
 
 pub(crate) struct Shared {
-    pub(super) gate: Gate,
+    pub(super) authenticator: Authenticator,
     files: BTreeMap<Id, Vec<u8>>,
     events: mpsc::Sender<(WorkerId, Event)>,
     next_worker: AtomicU64,
@@ -66,7 +66,7 @@ impl Shared {
         files: BTreeMap<Id, Vec<u8>>,
         events: mpsc::Sender<(WorkerId, Event)>,
     ) -> Self {
-        Self { gate: Gate::new(secret), files, events, next_worker: AtomicU64::new(0) }
+        Self { authenticator: Authenticator::new(secret), files, events, next_worker: AtomicU64::new(0) }
     }
 }
 
@@ -86,11 +86,11 @@ impl Coordinator for Service {
     ) -> Result<Response<Self::WorkStream>, Status> {
         let version =
             request.metadata().get(VERSION_HEADER).and_then(|value| value.to_str().ok()).unwrap_or("unknown");
-        let (sender, orders) = mpsc::unbounded_channel();
+        let (sender, receiver) = mpsc::unbounded_channel();
         let link = Link { sender, peer: self.peer.clone(), version: version.to_owned() };
         let worker = self.shared.next_worker.fetch_add(1, Ordering::Relaxed);
         tokio::spawn(forward(worker, link, request.into_inner(), self.shared.events.clone()));
-        Ok(Response::new(orders.into()))
+        Ok(Response::new(receiver.into()))
     }
 
     async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<Self::FetchStream>, Status> {

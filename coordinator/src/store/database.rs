@@ -60,8 +60,8 @@ impl Store {
         }
         let store = Self::open(folder)?;
         match store.sql(|db| db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0)))? {
-            verdict if verdict == "ok" => Ok(store),
-            verdict => Err(store.damaged(verdict.replace('\n', " "))),
+            finding if finding == "ok" => Ok(store),
+            finding => Err(store.damaged(finding.replace('\n', " "))),
         }
     }
 

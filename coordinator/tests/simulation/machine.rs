@@ -19,7 +19,7 @@ pub(super) struct Machine {
     /// With the time at which each ends.
     running: Vec<(f64, u32)>,
     finished: Vec<u32>,
-    alarm: f64,
+    wake_at: f64,
 }
 
 impl Machine {
@@ -46,9 +46,15 @@ impl Machine {
         self.queue.clear();
     }
 
-    pub(super) fn recall(&mut self, count: u32, may_go: impl Fn(u32) -> bool) -> Vec<u32> {
-        let returned: Vec<_> =
-            self.queue.iter().rev().copied().filter(|&task| may_go(task)).take(count as usize).collect();
+    pub(super) fn recall(&mut self, count: u32, is_recallable: impl Fn(u32) -> bool) -> Vec<u32> {
+        let returned: Vec<_> = self
+            .queue
+            .iter()
+            .rev()
+            .copied()
+            .filter(|&task| is_recallable(task))
+            .take(count as usize)
+            .collect();
         let sorted = std::collections::BTreeSet::from_iter(&returned);
         self.queue.retain(|task| !sorted.contains(task));
         returned
@@ -67,11 +73,11 @@ impl Machine {
     }
 
     /// When it must next look, unless it is already set to look by then.
-    pub(super) fn new_alarm(&mut self, now: f64) -> Option<f64> {
+    pub(super) fn schedule_wake(&mut self, now: f64) -> Option<f64> {
         let report = (!self.finished.is_empty()).then_some(self.last_sent + REPORT_INTERVAL);
         let next = self.running.iter().map(|(end, _)| *end).chain(report).reduce(f64::min)?.max(now);
-        (self.alarm <= now || next < self.alarm).then(|| {
-            self.alarm = next;
+        (self.wake_at <= now || next < self.wake_at).then(|| {
+            self.wake_at = next;
             next
         })
     }

@@ -42,16 +42,16 @@ pub(crate) struct Scenario {
 }
 
 /// By task, but for `seconds`.
-pub(crate) struct Record {
+pub(crate) struct Stats {
     pub(crate) seconds: f64,
     pub(crate) starts: Vec<u32>,
     pub(crate) rows: Vec<u32>,
-    pub(crate) condemned: Vec<bool>,
+    pub(crate) given_up: Vec<bool>,
     /// How often a worker crashed after it had been given the task.
     pub(crate) crashes: Vec<u32>,
 }
 
-enum Report {
+enum Message {
     Hello(usize, Vec<u32>),
     Results(Vec<u32>),
     Returned(Vec<u32>),
@@ -65,7 +65,7 @@ enum Event {
     Connect(usize),
     /// The machine looks at its threads and at the time.
     Wake(usize),
-    ToCoordinator(WorkerId, Report),
+    ToCoordinator(WorkerId, Message),
     ToWorker(usize, WorkerId, Action),
     Stored(usize, WorkerId, Vec<u32>),
 }
@@ -73,7 +73,7 @@ enum Event {
 struct World<'a> {
     scenario: &'a Scenario,
     now: f64,
-    agenda: BTreeMap<(u64, u64), Event>,
+    events: BTreeMap<(u64, u64), Event>,
     /// Numbers events and connections.
     serial: u64,
     scheduler: Scheduler,
@@ -82,28 +82,28 @@ struct World<'a> {
     first_connection: WorkerId,
     busy_until: f64,
     machines: Vec<Machine>,
-    record: Record,
+    stats: Stats,
 }
 
 impl Scenario {
-    pub(crate) fn play(&self) -> Record {
+    pub(crate) fn run(&self) -> Stats {
         let zeros = vec![0; self.jobs.len()];
         let count = self.jobs.len();
         let mut world = World {
             scenario: self,
             now: 0.0,
-            agenda: BTreeMap::new(),
+            events: BTreeMap::new(),
             serial: 0,
             scheduler: Scheduler::new(self.jobs.iter().map(|job| job.need), &[], Duration::ZERO),
             connections: BTreeMap::new(),
             first_connection: 0,
             busy_until: 0.0,
             machines: self.workers.iter().map(|&(threads, _)| Machine::new(threads)).collect(),
-            record: Record {
+            stats: Stats {
                 seconds: 0.0,
                 starts: zeros.clone(),
                 rows: zeros.clone(),
-                condemned: vec![false; count],
+                given_up: vec![false; count],
                 crashes: zeros,
             },
         };
@@ -111,26 +111,26 @@ impl Scenario {
         (0..self.workers.len()).for_each(|machine| world.at(0.0, Event::Connect(machine)));
         self.faults.iter().for_each(|&(time, fault, machine)| world.at(time, Event::Fault(fault, machine)));
         while world.scheduler.unfinished() > 0
-            && let Some(((time, _), event)) = world.agenda.pop_first()
+            && let Some(((time, _), event)) = world.events.pop_first()
         {
             world.now = f64::from_bits(time);
             assert!(world.now < 20_000.0, "the sweep never ends");
             world.handle(event);
         }
-        Record { seconds: world.now.max(world.busy_until), ..world.record }
+        Stats { seconds: world.now.max(world.busy_until), ..world.stats }
     }
 }
 
 impl World<'_> {
     fn at(&mut self, time: f64, event: Event) {
         self.serial += 1;
-        self.agenda.insert((time.to_bits(), self.serial), event);
+        self.events.insert((time.to_bits(), self.serial), event);
     }
 
-    fn send(&mut self, machine: usize, report: Report) {
+    fn send(&mut self, machine: usize, message: Message) {
         if let Some(connection) = self.machines[machine].connection {
             self.machines[machine].last_sent = self.now;
-            self.at(self.now + self.scenario.round_trip / 2.0, Event::ToCoordinator(connection, report));
+            self.at(self.now + self.scenario.round_trip / 2.0, Event::ToCoordinator(connection, message));
         }
     }
 
@@ -143,29 +143,29 @@ impl World<'_> {
             }
             Event::Tick => {
                 self.scheduler.tick(Duration::from_secs_f64(self.now));
-                self.act();
+                self.apply_actions();
                 let is_due =
                     |machine: &Machine| self.now >= machine.frozen_until.max(machine.last_sent + HEARTBEAT);
                 let due: Vec<_> =
                     (0..self.machines.len()).filter(|&machine| is_due(&self.machines[machine])).collect();
-                due.into_iter().for_each(|machine| self.send(machine, Report::Results(Vec::new())));
+                due.into_iter().for_each(|machine| self.send(machine, Message::Results(Vec::new())));
                 self.at(self.now + TICK, Event::Tick);
             }
-            Event::Fault(fault, machine) => self.suffer(fault, machine),
+            Event::Fault(fault, machine) => self.inject(fault, machine),
             Event::Connect(machine) if self.machines[machine].connection.is_none() => {
                 self.serial += 1;
                 self.machines[machine].connection = Some(self.serial);
-                self.send(machine, Report::Hello(machine, self.machines[machine].held()));
-                self.send(machine, Report::Results(self.machines[machine].unstored.clone()));
+                self.send(machine, Message::Hello(machine, self.machines[machine].held()));
+                self.send(machine, Message::Results(self.machines[machine].unstored.clone()));
             }
             Event::Wake(machine) => self.work(machine),
-            Event::ToCoordinator(connection, report) if connection >= self.first_connection => {
-                self.receive(connection, report)
+            Event::ToCoordinator(connection, message) if connection >= self.first_connection => {
+                self.receive(connection, message)
             }
             Event::ToWorker(machine, connection, action)
                 if self.machines[machine].connection == Some(connection) =>
             {
-                self.obey(machine, action)
+                self.handle_action(machine, action)
             }
             Event::Stored(machine, connection, tasks)
                 if self.machines[machine].connection == Some(connection) =>
@@ -176,12 +176,12 @@ impl World<'_> {
         }
     }
 
-    fn suffer(&mut self, fault: Fault, machine: usize) {
+    fn inject(&mut self, fault: Fault, machine: usize) {
         match fault {
             Fault::Kill | Fault::Terminate => {
                 self.send(
                     machine,
-                    if matches!(fault, Fault::Kill) { Report::Reset } else { Report::Goodbye },
+                    if matches!(fault, Fault::Kill) { Message::Reset } else { Message::Goodbye },
                 );
                 self.machines[machine] = Machine::new(self.scenario.workers[machine].0);
                 self.at(self.now + RESTART, Event::Connect(machine));
@@ -192,18 +192,18 @@ impl World<'_> {
                     .scenario
                     .jobs
                     .iter()
-                    .zip(&self.record.rows)
+                    .zip(&self.stats.rows)
                     .map(|(job, &rows)| if rows == 0 { job.need } else { Need::Nothing });
                 self.scheduler =
                     Scheduler::new(needs, &[], Duration::from_secs_f64(self.now + 4.0 * RESTART));
                 self.connections = BTreeMap::new();
                 self.first_connection = self.serial + 1;
-                (0..self.machines.len()).for_each(|machine| self.obey(machine, Action::Drop(0)));
+                (0..self.machines.len()).for_each(|machine| self.handle_action(machine, Action::Drop(0)));
             }
         }
     }
 
-    fn obey(&mut self, machine: usize, action: Action) {
+    fn handle_action(&mut self, machine: usize, action: Action) {
         let jobs = &self.scenario.jobs;
         match action {
             Action::Assign(_, tasks) => {
@@ -217,7 +217,7 @@ impl World<'_> {
             Action::Recall(_, count, commands) => {
                 let returned = self.machines[machine]
                     .recall(count, |task| commands || jobs[task as usize].need != Need::Command);
-                self.send(machine, Report::Returned(returned));
+                self.send(machine, Message::Returned(returned));
             }
             _ => {
                 self.machines[machine].disconnect();
@@ -229,33 +229,33 @@ impl World<'_> {
     fn work(&mut self, machine: usize) {
         let (results, started) = self.machines[machine].advance(self.now, &self.scenario.jobs);
         if !results.is_empty() {
-            self.send(machine, Report::Results(results));
+            self.send(machine, Message::Results(results));
         }
-        started.iter().for_each(|&task| self.record.starts[task as usize] += 1);
+        started.iter().for_each(|&task| self.stats.starts[task as usize] += 1);
         if started.iter().any(|&task| self.scenario.jobs[task as usize].kills_its_worker) {
-            self.suffer(Fault::Kill, machine);
-        } else if let Some(time) = self.machines[machine].new_alarm(self.now) {
+            self.inject(Fault::Kill, machine);
+        } else if let Some(time) = self.machines[machine].schedule_wake(self.now) {
             self.at(time, Event::Wake(machine));
         }
     }
 
-    fn receive(&mut self, connection: WorkerId, report: Report) {
+    fn receive(&mut self, connection: WorkerId, message: Message) {
         let now = Duration::from_secs_f64(self.now);
         let (per_message, per_result) = self.scenario.costs;
         self.busy_until = self.busy_until.max(self.now) + per_message;
-        self.scheduler.heard(connection, now);
-        match (report, self.connections.get(&connection).map(|(machine, _)| *machine)) {
-            (Report::Hello(machine, held), _) => {
+        self.scheduler.heard_from(connection, now);
+        match (message, self.connections.get(&connection).map(|(machine, _)| *machine)) {
+            (Message::Hello(machine, held), _) => {
                 let (threads, runs_commands) = self.scenario.workers[machine];
                 self.scheduler.join(connection, threads, runs_commands, &held, now);
                 self.connections.insert(connection, (machine, held));
             }
             (_, None) => {}
-            (Report::Results(tasks), Some(machine)) => {
+            (Message::Results(tasks), Some(machine)) => {
                 let timed: Vec<_> =
                     tasks.iter().map(|&task| (task, self.scenario.jobs[task as usize].seconds)).collect();
                 for (&task, is_first) in tasks.iter().zip(self.scheduler.complete(connection, &timed, now)) {
-                    self.record.rows[task as usize] += u32::from(is_first);
+                    self.stats.rows[task as usize] += u32::from(is_first);
                 }
                 self.busy_until += per_result * tasks.len() as f64;
                 self.at(
@@ -263,28 +263,28 @@ impl World<'_> {
                     Event::Stored(machine, connection, tasks),
                 );
             }
-            (Report::Returned(tasks), _) => self.scheduler.take_back(connection, &tasks, now),
-            (Report::Goodbye, _) => self.scheduler.leave(connection, now),
-            (Report::Reset, _) => {
+            (Message::Returned(tasks), _) => self.scheduler.take_back(connection, &tasks, now),
+            (Message::Goodbye, _) => self.scheduler.leave(connection, now),
+            (Message::Reset, _) => {
                 self.connections[&connection]
                     .1
                     .iter()
-                    .for_each(|&task| self.record.crashes[task as usize] += 1);
+                    .for_each(|&task| self.stats.crashes[task as usize] += 1);
                 self.scheduler.crash(connection, now);
             }
         }
-        self.act();
+        self.apply_actions();
     }
 
-    fn act(&mut self) {
+    fn apply_actions(&mut self) {
         while let Some(action) = self.scheduler.next_action() {
             let connection = match action {
                 Action::Assign(connection, _) | Action::Recall(connection, ..) | Action::Drop(connection) => {
                     connection
                 }
-                Action::Condemn(task) => {
-                    self.record.rows[task as usize] += 1;
-                    self.record.condemned[task as usize] = true;
+                Action::GiveUp(task) => {
+                    self.stats.rows[task as usize] += 1;
+                    self.stats.given_up[task as usize] = true;
                     continue;
                 }
             };

@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 const CHUNK_BYTES: usize = 1 << 14;
-const LONGEST_ANSWER: usize = 1000;
+const MAX_ANSWER_BYTES: usize = 1000;
 const TAIL_BYTES: usize = 2000;
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
-const SUSPICIOUS_SILENCE: Duration = Duration::from_secs(10);
+const FIRST_ANSWER_WARNING_DELAY: Duration = Duration::from_secs(10);
 
 pub(super) enum Fault {
     TimedOut,
@@ -80,7 +80,7 @@ impl Pipes {
     ) -> Result<(), Fault> {
         let mut written = 0;
         let mut answered = 0;
-        let mut warn_at = (!self.has_answered).then(|| Instant::now() + SUSPICIOUS_SILENCE);
+        let mut warn_at = (!self.has_answered).then(|| Instant::now() + FIRST_ANSWER_WARNING_DELAY);
         while answered < out.len() {
             while written < out.len() && self.unsent.len() < CHUNK_BYTES {
                 write_line(written, &mut self.unsent);
@@ -149,7 +149,7 @@ impl Pipes {
             self.has_answered = true;
         }
         self.unread.drain(..whole);
-        if self.unread.len() > LONGEST_ANSWER { Err(not_a_number(&self.unread)) } else { Ok(answers) }
+        if self.unread.len() > MAX_ANSWER_BYTES { Err(not_a_number(&self.unread)) } else { Ok(answers) }
     }
 
     /// Returns whether there may be more.

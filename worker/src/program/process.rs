@@ -17,7 +17,7 @@ use tempfile::TempDir;
 /// Waits for the worker's end of a pipe to close, which happens even on SIGKILL, and then cleans up.
 /// It leads the program's process group, so the program's own children go too; and it is told the
 /// program's id, in case that starts a group of its own.
-const JANITOR: &str =
+const WATCHDOG_SCRIPT: &str =
     r#"trap '' TERM INT HUP; read -r id; read -r _; kill -s KILL -- "-$id"; rm -rf -- "$1"; kill -s KILL 0"#;
 
 /// What makes one running program as good as another.
@@ -27,9 +27,9 @@ pub(crate) struct Launch {
     pub(crate) files: Vec<ProgramFile>,
 }
 
-struct Janitor(Child);
+struct Watchdog(Child);
 
-impl Drop for Janitor {
+impl Drop for Watchdog {
     fn drop(&mut self) {
         let _ = kill_process_group(Pid::from_child(&self.0), Signal::KILL);
         let _ = self.0.wait();
@@ -38,7 +38,7 @@ impl Drop for Janitor {
 
 pub(super) struct Process {
     pub(super) child: Child,
-    _janitor: Janitor,
+    _watchdog: Watchdog,
     _folder: TempDir,
 }
 
@@ -48,10 +48,10 @@ impl Process {
             .prefix("snr-command-")
             .permissions(Permissions::from_mode(0o700))
             .tempdir()?;
-        let mut janitor = Command::new("/bin/sh");
-        janitor.args(["-c", JANITOR, "snr-janitor"]).arg(folder.path()).process_group(0);
-        let janitor =
-            Janitor(janitor.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
+        let mut watchdog = Command::new("/bin/sh");
+        watchdog.args(["-c", WATCHDOG_SCRIPT, "snr-janitor"]).arg(folder.path()).process_group(0);
+        let watchdog =
+            Watchdog(watchdog.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
         for (file, content) in launch.files.iter().zip(contents) {
             write_file(folder.path(), file, content)?;
         }
@@ -59,19 +59,19 @@ impl Process {
         let is_own_file = name.contains('/') || launch.files.iter().any(|file| file.name == *name);
         let mut command =
             Command::new(if is_own_file { folder.path().join(name) } else { PathBuf::from(name) });
-        command.args(arguments).current_dir(folder.path()).process_group(janitor.0.id() as i32);
+        command.args(arguments).current_dir(folder.path()).process_group(watchdog.0.id() as i32);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let child = spawn_when_free(&mut command)?;
-        let told = janitor.0.stdin.as_ref().map_or(Ok(()), |mut pipe| writeln!(pipe, "{}", child.id()));
-        let process = Self { child, _janitor: janitor, _folder: folder };
-        told.map(|()| process)
+        let id_sent = watchdog.0.stdin.as_ref().map_or(Ok(()), |mut pipe| writeln!(pipe, "{}", child.id()));
+        let process = Self { child, _watchdog: watchdog, _folder: folder };
+        id_sent.map(|()| process)
     }
 
-    pub(super) fn exit_within(&mut self, patience: Duration) -> Option<ExitStatus> {
+    pub(super) fn exit_within(&mut self, timeout: Duration) -> Option<ExitStatus> {
         let start = Instant::now();
         loop {
             match self.child.try_wait() {
-                Ok(None) if start.elapsed() < patience => sleep(Duration::from_millis(2)),
+                Ok(None) if start.elapsed() < timeout => sleep(Duration::from_millis(2)),
                 status => return status.ok().flatten(),
             }
         }

@@ -11,23 +11,23 @@ use crate::store::{Ledger, Place};
 const WINDOW: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Default)]
-struct Mark {
+struct Snapshot {
     time: Duration,
     tasks: u64,
     cost: f64,
 }
 
-pub(super) struct Pace {
+pub(super) struct Throughput {
     total_cost: f64,
-    now: Mark,
-    marks: VecDeque<Mark>,
+    current: Snapshot,
+    snapshots: VecDeque<Snapshot>,
 }
 
 fn cost(cell: &Cell, task: u32) -> f64 {
     relative_cost(cell.params(), cell.locate(task).0.map_or(0, |member| member.cities() as usize)) as f64
 }
 
-impl Pace {
+impl Throughput {
     pub(super) fn new(grid: &Grid, ledger: &Ledger) -> Self {
         let missing = |cell: Cell| {
             cell.tasks()
@@ -37,33 +37,36 @@ impl Pace {
         };
         Self {
             total_cost: grid.cells().map(missing).sum(),
-            now: Mark::default(),
-            marks: [Mark::default()].into(),
+            current: Snapshot::default(),
+            snapshots: [Snapshot::default()].into(),
         }
     }
 
     pub(super) fn count(&mut self, cell: &Cell, task: u32) {
-        self.now.tasks += 1;
-        self.now.cost += cost(cell, task);
+        self.current.tasks += 1;
+        self.current.cost += cost(cell, task);
     }
 
     pub(super) fn computed(&self) -> u64 {
-        self.now.tasks
+        self.current.tasks
     }
 
     /// Tasks a second and the seconds left, over the last minute or as far back as the last result.
     pub(super) fn estimate(&mut self, time: Duration) -> Option<(f64, f64)> {
-        self.now.time = time;
-        if self.marks.back().is_some_and(|last| last.tasks < self.now.tasks) {
-            self.marks.push_back(self.now);
+        self.current.time = time;
+        if self.snapshots.back().is_some_and(|last| last.tasks < self.current.tasks) {
+            self.snapshots.push_back(self.current);
         }
-        while self.marks.len() > 2 && self.marks[1].time + WINDOW < time {
-            self.marks.pop_front();
+        while self.snapshots.len() > 2 && self.snapshots[1].time + WINDOW < time {
+            self.snapshots.pop_front();
         }
-        let then = self.marks.front().filter(|then| then.tasks < self.now.tasks && then.time < time)?;
-        let seconds = (time - then.time).as_secs_f64();
-        let left =
-            (self.total_cost - self.now.cost).max(0.0) * seconds / (self.now.cost - then.cost).max(1.0);
-        Some(((self.now.tasks - then.tasks) as f64 / seconds, left))
+        let oldest = self
+            .snapshots
+            .front()
+            .filter(|oldest| oldest.tasks < self.current.tasks && oldest.time < time)?;
+        let seconds = (time - oldest.time).as_secs_f64();
+        let left = (self.total_cost - self.current.cost).max(0.0) * seconds
+            / (self.current.cost - oldest.cost).max(1.0);
+        Some(((self.current.tasks - oldest.tasks) as f64 / seconds, left))
     }
 }

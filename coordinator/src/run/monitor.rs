@@ -6,10 +6,10 @@ use snr_core::param::Formulation;
 
 use super::early_stop::EarlyStop;
 use super::options::Ending;
-use super::pace::Pace;
+use super::throughput::Throughput;
 use crate::folder::JOIN;
 use crate::grid::{Cell, Grid};
-use crate::launch::Board;
+use crate::launch::SharedLaunchState;
 use crate::store::Ledger;
 use crate::{Counts, Folder, Status, WorkerStatus};
 
@@ -19,11 +19,11 @@ const REMINDER_INTERVAL: Duration = Duration::from_secs(60);
 const TIME_TO_JOIN: Duration = Duration::from_secs(5);
 const ERRORS_SHOWN: u64 = 3;
 
-pub(super) struct Tally<'a> {
+pub(super) struct Monitor<'a> {
     folder: &'a Folder,
-    board: Board,
+    launch_state: SharedLaunchState,
     pub(super) early_stop: EarlyStop,
-    pub(super) pace: Pace,
+    pub(super) throughput: Throughput,
     counts: Counts,
     new_errors: u64,
     next_status: Duration,
@@ -31,19 +31,19 @@ pub(super) struct Tally<'a> {
     failures_shown: usize,
 }
 
-impl<'a> Tally<'a> {
+impl<'a> Monitor<'a> {
     pub(super) fn new(
         grid: &Grid,
         ledger: &Ledger,
         folder: &'a Folder,
-        board: Board,
+        launch_state: SharedLaunchState,
         has_launchers: bool,
     ) -> Self {
         Self {
             folder,
-            board,
+            launch_state,
             early_stop: EarlyStop::new(grid, ledger),
-            pace: Pace::new(grid, ledger),
+            throughput: Throughput::new(grid, ledger),
             counts: Counts::in_ledger(ledger),
             new_errors: 0,
             next_status: Duration::ZERO,
@@ -53,7 +53,7 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn count(&mut self, cell: &Cell, task: u32, error: Option<&str>) {
-        self.pace.count(cell, task);
+        self.throughput.count(cell, task);
         self.counts.done += 1;
         if cell.params().formulation() == Formulation::Command {
             self.early_stop.observe(task, error);
@@ -72,8 +72,8 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn status(&mut self, workers: Vec<WorkerStatus>, now: Duration) -> Status {
-        let (rate, seconds_left) = self.pace.estimate(now).unzip();
-        let (slurm_pending, slurm_running) = self.board.read().slurm_jobs.unzip();
+        let (rate, seconds_left) = self.throughput.estimate(now).unzip();
+        let (slurm_pending, slurm_running) = self.launch_state.lock().slurm_jobs.unzip();
         let status = Status {
             counts: self.counts,
             running: true,
@@ -91,23 +91,23 @@ impl<'a> Tally<'a> {
     }
 
     /// Says why nothing is happening, if so. Returns an ending if nothing will.
-    pub(super) fn review(
+    pub(super) fn check_stalled(
         &mut self,
         status: &Status,
         waits_for_commands: bool,
         now: Duration,
     ) -> Option<Ending> {
-        let notices = self.board.read();
-        let failures = notices.failures.join("\n");
-        if notices.launchers == 0 && !failures.is_empty() && status.workers.is_empty() {
+        let state = self.launch_state.lock();
+        let failures = state.failures.join("\n");
+        if state.launchers == 0 && !failures.is_empty() && status.workers.is_empty() {
             return Some(Ending::Stuck(failures.trim_end().to_owned()));
         }
         // While no worker has joined, these may yet become the run's last word.
         if !status.workers.is_empty() || now >= TIME_TO_JOIN {
-            notices.failures[self.failures_shown..]
+            state.failures[self.failures_shown..]
                 .iter()
                 .for_each(|failure| log::warn!("{}", failure.trim_end()));
-            self.failures_shown = notices.failures.len();
+            self.failures_shown = state.failures.len();
         }
         let join = self.folder.file(JOIN);
         let (what, flag) = match (status.workers.is_empty(), waits_for_commands) {
@@ -132,9 +132,9 @@ impl<'a> Tally<'a> {
         None
     }
 
-    pub(super) fn note_join(&mut self, tag: String) {
+    pub(super) fn record_join(&mut self, tag: String) {
         if !tag.is_empty() {
-            self.board.read().joined.insert(tag);
+            self.launch_state.lock().joined.insert(tag);
         }
         // If it cannot help, that is worth a word at once.
         self.next_reminder = Duration::ZERO;

@@ -14,34 +14,34 @@ use tonic::metadata::MetadataMap;
 /// One TCP connection.
 pub(crate) struct Peer {
     pub(super) address: SocketAddr,
-    is_trusted: AtomicBool,
-    pub(super) hang_up: Notify,
+    is_authenticated: AtomicBool,
+    pub(super) disconnect: Notify,
 }
 
 impl Peer {
     pub(super) fn new(address: SocketAddr) -> Self {
-        Self { address, is_trusted: AtomicBool::new(false), hang_up: Notify::new() }
+        Self { address, is_authenticated: AtomicBool::new(false), disconnect: Notify::new() }
     }
 
     /// Whether it has shown the secret.
-    pub(super) fn is_trusted(&self) -> bool {
-        self.is_trusted.load(Ordering::Relaxed)
+    pub(super) fn is_authenticated(&self) -> bool {
+        self.is_authenticated.load(Ordering::Relaxed)
     }
 }
 
-pub(super) struct Gate {
+pub(super) struct Authenticator {
     bearer: String,
     /// When the current minute began, and the refusals in it.
     refusals: Mutex<(Instant, u32)>,
 }
 
-impl Gate {
+impl Authenticator {
     pub(super) fn new(secret: &str) -> Self {
         Self { bearer: format!("Bearer {secret}"), refusals: Mutex::new((Instant::now(), 0)) }
     }
 
     /// Checks a call's headers, before any of its body is read.
-    pub(super) fn admit(&self, peer: &Peer, headers: &MetadataMap) -> Result<(), Status> {
+    pub(super) fn authenticate(&self, peer: &Peer, headers: &MetadataMap) -> Result<(), Status> {
         let header = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
         let refusal = if !bool::from(header("authorization").as_bytes().ct_eq(self.bearer.as_bytes())) {
             Status::unauthenticated("wrong secret; use the join.toml of this sweep")
@@ -52,7 +52,7 @@ impl Gate {
                 "the worker is snr {version} (protocol {protocol}), but the coordinator is snr {VERSION} (protocol {PROTOCOL}); install the same version on both"
             ))
         } else {
-            peer.is_trusted.store(true, Ordering::Relaxed);
+            peer.is_authenticated.store(true, Ordering::Relaxed);
             return Ok(());
         };
         self.log_refusal(peer, refusal.message());

@@ -10,22 +10,22 @@ use snr_proto::{Malformed, Record, VERSION, decode_id};
 use super::writer::NewRow;
 use crate::grid::{Cursor, Grid};
 
-const MOST_THREADS: u32 = 65_536;
+const MAX_THREADS: u32 = 65_536;
 
-pub(super) struct Intake<'a> {
+pub(super) struct Validator<'a> {
     grid: &'a Grid,
     pub(super) cursor: Cursor<'a>,
     /// Sorted by id. Needed only when a worker holds tasks from before the spec was edited.
     all_tasks: OnceCell<Vec<(Id, u32)>>,
 }
 
-impl<'a> Intake<'a> {
+impl<'a> Validator<'a> {
     pub(super) fn new(grid: &'a Grid) -> Self {
         Self { grid, cursor: Cursor::new(grid), all_tasks: OnceCell::new() }
     }
 
     /// Why a worker cannot compute this sweep's results, if it cannot.
-    pub(super) fn objection(&self, hello: &Hello, version: &str) -> Option<String> {
+    pub(super) fn incompatibility(&self, hello: &Hello, version: &str) -> Option<String> {
         let sweep = self.grid.sweep();
         let differs =
             sweep.revisions.iter().find(|&(name, revision)| hello.revisions.get(name) != Some(revision));
@@ -33,8 +33,8 @@ impl<'a> Intake<'a> {
             !hello.parameters.iter().any(|known| known == param.name()) && sweep.depends_on(*param)
         };
         let difference = match (differs, Param::all().find(lacks)) {
-            _ if hello.threads > MOST_THREADS => {
-                return Some(format!("a worker may have at most {MOST_THREADS} threads"));
+            _ if hello.threads > MAX_THREADS => {
+                return Some(format!("a worker may have at most {MAX_THREADS} threads"));
             }
             (Some((name, _)), _) => format!("computes `{name}` differently"),
             (_, Some(param)) => format!("does not know `{}`", param.name()),
