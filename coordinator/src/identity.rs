@@ -1,4 +1,5 @@
-//! A folder's certificate, key, secret and port. They last, so that workers find a restarted coordinator.
+//! A folder's certificate, key, secret and port. They are saved, so that workers can rejoin a restarted
+//! coordinator.
 
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use crate::{Error, Folder};
 
-/// Apart from the join file, which is handed out: a worker must not be able to pose as the coordinator.
+/// Separate from the join file, which workers get: with the key, one could pose as the coordinator.
 const FILE: &str = "identity.toml";
 
 #[derive(Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 const FORMAT: u32 = 1;
 
-/// All that a worker needs to find a coordinator and be let in.
+/// All that a worker needs to find a coordinator and authenticate.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct JoinFile {
     format: u32,

@@ -1,5 +1,5 @@
-//! Large messages go in parts, so that gRPC's 4 MiB limit can stay, and a slow transfer still
-//! shows signs of life.
+//! Large messages go in parts, so that gRPC's 4 MiB limit need not be raised, and a worker in a slow
+//! transfer is not taken for silent.
 
 use prost::Message;
 

@@ -58,12 +58,12 @@ impl Task {
         Self { index, params, instance, seed, timeout: None, digest }
     }
 
-    /// Its stable name.
+    /// Its stable id.
     pub fn id(&self) -> Id {
         task_id(self.digest, self.instance.as_ref().map(InstanceRef::id), self.seed)
     }
 
-    /// Its name in messages.
+    /// How messages refer to it.
     pub fn reference(&self) -> wire::TaskRef {
         wire::TaskRef { index: self.index, id: self.id().as_bytes().to_vec() }
     }

@@ -28,7 +28,7 @@ struct State {
 pub(crate) struct Backlog {
     state: Mutex<State>,
     has_tasks: Condvar,
-    /// Rung when results should not wait for the next tick.
+    /// Notified when results should not wait for the next tick.
     pub(crate) urgent: Notify,
 }
 
@@ -64,7 +64,7 @@ impl Backlog {
             }
             None => state.abandoned.push(task),
         }
-        // Reporting at the halfway point gets the next tasks here before these run out.
+        // Report once half of the tasks are finished, so that more arrive before the queue is empty.
         if state.finished.len() >= state.queued.len() || state.finished_bytes >= RESULT_BYTES {
             self.urgent.notify_one();
         }
@@ -89,7 +89,7 @@ impl Backlog {
         std::mem::take(&mut lock(&self.state).abandoned)
     }
 
-    /// Gives up the tasks that would have started last.
+    /// Removes and returns the tasks that would have started last.
     pub(crate) fn recall(&self, recall: Recall) -> Vec<TaskRef> {
         let mut state = lock(&self.state);
         let mut given = Vec::new();

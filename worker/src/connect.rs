@@ -24,7 +24,7 @@ pub(crate) type Client = CoordinatorClient<InterceptedService<Channel, Credentia
 pub(crate) enum ConnectionError {
     /// Trying again will not help.
     Refused(String),
-    /// Some other sweep answers at an address.
+    /// The coordinator of another sweep answers at one of the addresses.
     WrongCertificate(String),
     Lost(String),
 }
@@ -104,7 +104,7 @@ impl Connector {
                 Err(_) => "no answer".to_owned(),
             };
             failures.push(format!("{address}: {cause}"));
-            // tonic passes on rustls's verdict only as text.
+            // tonic passes on rustls's error only as text.
             wrong_certificate_at =
                 wrong_certificate_at.or(cause.contains("invalid peer certificate").then_some(address));
         }

@@ -1,4 +1,4 @@
-//! Instances and their references, each made once and kept within a bound.
+//! A bounded cache of instances and their references, so that each is computed once.
 
 use std::sync::{Arc, Mutex};
 
@@ -9,7 +9,7 @@ use snr_core::{Id, References};
 use crate::lock;
 
 const INSTANCE_BYTES: usize = 256 << 20;
-/// References are dear to compute and tiny, so they outlive their instances.
+/// References are expensive to compute and tiny, so they outlive their instances.
 const REFERENCES: usize = 200_000;
 
 type Prepared = Arc<(Instance, References)>;

@@ -179,7 +179,7 @@ impl Session {
         }
     }
 
-    /// Hands in what is finished, and hands back the rest.
+    /// Sends the finished results and says goodbye, which returns the other tasks to the coordinator.
     pub(crate) async fn leave(mut self, state: &mut WorkerState) {
         state.backlog.close();
         self.report(state);

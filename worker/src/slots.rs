@@ -8,7 +8,7 @@ use tokio::sync::mpsc::UnboundedSender;
 use crate::backlog::Backlog;
 use crate::executor::{Files, Workshop};
 
-/// Asks the connection for a file. Dropping it says that there is none to be had.
+/// A request to the connection for a file. Dropping it without a reply means that the file is unavailable.
 pub(crate) struct Fetch {
     pub(crate) id: Id,
     pub(crate) reply: mpsc::Sender<Vec<u8>>,

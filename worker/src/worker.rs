@@ -1,4 +1,4 @@
-//! A worker's life: connect, work, and on losing the coordinator, connect again.
+//! A worker's main loop: connect, work, and on losing the coordinator, connect again.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -17,7 +17,7 @@ use crate::session::{Session, Step, WorkerState};
 use crate::{Error, slots};
 
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
-/// A launched worker's coordinator was up a moment ago, so failing to reach it is news.
+/// A launched worker's coordinator was up a moment ago, so a failure to reach it is reported sooner.
 const LAUNCHED_PATIENCE: Duration = Duration::from_secs(45);
 
 /// How a worker runs.
@@ -60,7 +60,7 @@ pub fn usable_cores() -> usize {
 }
 
 /// Works for the coordinator of `join` until its sweep is done or `signal` says otherwise. Tasks that
-/// are running when this returns go on in the background, unheard.
+/// are running when this returns go on in the background, and their results are discarded.
 pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Signal>) -> Result<(), Error> {
     let connector = Connector::new(join)?;
     let workshop = Arc::new(Workshop::new(options.threads, options.allow_commands));
@@ -171,7 +171,7 @@ impl Worker {
     }
 
     async fn serve(&mut self, mut session: Session) -> Result<(), ConnectionError> {
-        // A turn lasts no longer than the interval between reports, so a signal is seen soon enough.
+        // A step lasts no longer than the interval between reports, so a signal is seen soon enough.
         while !self.should_leave() {
             if *self.signal.borrow() == Signal::Drain {
                 session.drain(&self.state.backlog);

@@ -1,4 +1,4 @@
-//! Real processes, really killed.
+//! Recovery when real worker and coordinator processes are killed, stopped or interrupted.
 
 use std::time::Duration;
 

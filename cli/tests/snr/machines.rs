@@ -1,4 +1,4 @@
-//! A real Slurm, a real sshd and a really full disk. These need root, and `scripts/system-tests` runs them.
+//! Tests against a real Slurm, a real sshd and a full disk. They need root; `scripts/system-tests` runs them.
 
 use std::process::Command;
 
@@ -91,7 +91,7 @@ fn slurm_refusals_and_dying_jobs_end_the_run() {
     wait_for_an_empty_queue();
 }
 
-/// Puts `snr` on the far host's PATH, or takes it off.
+/// Puts `snr` on the remote host's PATH, or takes it off.
 fn install(program: &str) {
     shell(&format!("ln -sf '{program}' \"$SNR_TEST_REMOTE_BIN/snr\""));
 }

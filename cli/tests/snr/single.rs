@@ -1,4 +1,4 @@
-//! The commands that need no sweep, and manners on a terminal.
+//! The commands that need no sweep, and command-line conventions such as help and closed pipes.
 
 use std::process::{Command, Stdio};
 

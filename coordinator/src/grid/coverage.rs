@@ -15,12 +15,12 @@ pub(super) struct Span {
     pub(super) members: Range<u32>,
     pub(super) seeds: Arc<Seeds>,
     pub(super) timeout: Option<f64>,
-    /// Its first task, counted from the point's.
+    /// Its first task, counted from the point's first task.
     pub(super) start: u32,
 }
 
 impl Span {
-    /// Where two blocks have the same point and instance, the longer timeout holds.
+    /// Where two blocks have the same point and instance, the longer timeout applies.
     fn merge(&mut self, other: &Self) {
         self.seeds = Arc::new(self.seeds.union(&other.seeds));
         self.timeout = self.timeout.zip(other.timeout).map(|(a, b)| a.max(b));
@@ -81,7 +81,7 @@ impl Coverage {
         self
     }
 
-    /// Adds the first `count` members of a set whose spans, too, begin at its first.
+    /// Adds the first `count` members of a set. The set's existing spans also start from its first member.
     fn add_first(&mut self, set: Option<u32>, count: u32, own: &Span) {
         let mut covered = 0;
         let mut rest = None;
@@ -99,7 +99,7 @@ impl Coverage {
         }
     }
 
-    /// All spans of the set that a task, counted from the point's first, is in.
+    /// All spans of the instance set that `task` is in. `task` is counted from the point's first task.
     pub(super) fn group_at(&self, task: u32) -> &[Span] {
         let set = self.spans[self.spans.partition_point(|span| span.start <= task) - 1].set;
         &self.spans[self.spans.partition_point(|span| span.set < set)

@@ -90,7 +90,7 @@ impl Grid {
         Some(owned)
     }
 
-    /// Tells `give` each task, and which of `count` shards has it.
+    /// Calls `visit` with each task and the shard, out of `count`, that it belongs to.
     pub(crate) fn deal(&self, count: u32, visit: impl FnMut(u32, u32)) {
         shards::assign(self.cells(), count, visit);
     }

@@ -31,7 +31,7 @@ pub(super) fn lay_out(sweep: &Sweep, templates: &[Params]) -> Result<(Vec<Segmen
             coverages.len() - 1
         })
     };
-    // Only families that may share points are taken apart into single ones.
+    // Only families that may share points are split into single points.
     let mut runs: Vec<(usize, Range<u64>, usize)> = Vec::new();
     let mut seen: HashMap<Id, usize> = HashMap::new();
     for (index, family) in families.iter().enumerate() {
@@ -63,7 +63,7 @@ pub(super) fn lay_out(sweep: &Sweep, templates: &[Params]) -> Result<(Vec<Segmen
     Ok((segments, tasks))
 }
 
-/// False only if some axis shows the families to be apart.
+/// False only if their axes prove that the families have no point in common.
 fn may_share_points(a: &Family, b: &Family) -> bool {
     a.axes.len() == b.axes.len()
         && a.axes.iter().all(|(param, axis)| b.axis(*param).is_some_and(|other| axis.may_meet(other)))

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::Cell;
 
-/// Gives each task, dearest first, to the shard with least work so far.
+/// Gives each task, costliest first, to the shard with least work so far.
 pub(super) fn assign<'a>(cells: impl Iterator<Item = Cell<'a>>, count: u32, mut visit: impl FnMut(u32, u32)) {
     let mut runs = Vec::new();
     cells.for_each(|cell| runs.extend(cell.costs()));

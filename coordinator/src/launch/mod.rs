@@ -1,4 +1,4 @@
-//! Starts workers, and keeps them coming while there is work: here, over SSH, or through Slurm.
+//! Starts workers locally, over SSH or through Slurm, and replaces those that end while there is work.
 
 mod process;
 mod slurm;
@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub(crate) use process::{Site, keep_running};
 pub(crate) use slurm::Slurm;
 
-/// What launchers and the hub tell each other.
+/// The state that the launchers share with the hub.
 #[derive(Clone, Default)]
 pub(crate) struct SharedLaunchState(Arc<Mutex<LaunchState>>);
 
@@ -21,7 +21,7 @@ pub(crate) struct LaunchState {
     pub(crate) launchers: usize,
     /// Why the others have given up.
     pub(crate) failures: Vec<String>,
-    /// Pending and running.
+    /// The numbers of pending and of running jobs.
     pub(crate) slurm_jobs: Option<(usize, usize)>,
 }
 

@@ -1,8 +1,8 @@
-//! A worker that is a child process, or the far end of one.
+//! A worker that runs as a child process, or on another host through a child `ssh` process.
 //!
-//! Its standard input carries the join file and then stays open as a tether. A line on it means
-//! "stop". If it just closes, the coordinator has died: a local worker stops too, and a remote one
-//! stays only to deliver what it holds.
+//! Its standard input carries the join file and then stays open (see `--tether`). A further line on it
+//! means "stop". If it closes without one, the coordinator has died: a local worker stops too, and a
+//! remote one stays only to deliver the tasks it holds.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -56,7 +56,8 @@ impl Site {
         }
     }
 
-    /// What to do about a worker that ended like this before it joined, if trying again is no use.
+    /// Advice for the user about a worker that ended with `status` before it joined. `None` if a retry
+    /// may help.
     fn advice(&self, status: ExitStatus) -> Option<String> {
         let Self::Ssh { host, snr } = self else { return None };
         let install = format!(
@@ -99,7 +100,7 @@ pub(crate) async fn keep_running(
         let joined = launch_state.lock().joined.remove(&tag);
         failed_starts = if joined { 0 } else { failed_starts + 1 };
         has_ever_joined |= joined;
-        // A site that has worked gets the time that a reboot takes.
+        // A site whose worker has joined before is retried for long enough to cover a reboot.
         let advice = site.advice(status).filter(|_| !has_ever_joined);
         if advice.is_some() || failed_starts >= if has_ever_joined { 12 } else { 3 } {
             let advice = advice.unwrap_or_else(|| format!("that happened {failed_starts} times in a row"));
@@ -108,7 +109,7 @@ pub(crate) async fn keep_running(
                 site.name()
             ));
         }
-        // A worker also ends when the sweep does, a moment before `stop` says so.
+        // A worker also ends when the sweep does, a moment before `stop` changes.
         tokio::select! {
             () = sleep(Duration::from_millis(if status.success() { 500 } else { 50 } << failed_starts)) => {}
             _ = stop.changed() => return,
@@ -117,7 +118,7 @@ pub(crate) async fn keep_running(
     }
 }
 
-/// How the process ended and its last words, or `None` if it was told to stop.
+/// The process's exit status and the end of its standard error, or `None` if it was told to stop.
 async fn run_once(
     site: &Site,
     mut command: Command,
@@ -163,7 +164,7 @@ async fn run_once(
     Ok(None)
 }
 
-/// Passes a worker's warnings on. What comes before it has joined is kept, to explain a failure.
+/// Logs a worker's warnings. Its other output from before it joined is kept in `tail`, to explain a failure.
 async fn relay(errors: ChildStderr, site: &str, has_joined: impl Fn() -> bool, tail: &mut VecDeque<String>) {
     let mut lines = BufReader::new(errors).split(b'\n');
     while let Ok(Some(line)) = lines.next_segment().await {

@@ -1,7 +1,7 @@
 //! Workers as Slurm job arrays.
 //!
-//! A sweep's jobs are those whose script is the one in its folder. Slurm's queue is so the only
-//! record, and a coordinator killed at any moment finds them all again.
+//! A sweep's jobs are those whose script is the one in its folder. Slurm's queue is therefore the
+//! only record of them, and a coordinator that was killed at any moment finds them all on restart.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -57,7 +57,7 @@ impl Slurm {
         })
     }
 
-    /// Adopts the jobs that are there, and submits the rest.
+    /// Adopts the sweep's jobs that are already in the queue, and submits the rest.
     pub(crate) async fn start(&mut self, snr: &str, flags: &WorkerFlags) -> Result<(), Error> {
         let folder = Folder::new(&self.folder);
         let line = shell_line(snr, &flags.arguments(&folder.file(JOIN).to_string_lossy()));
@@ -107,7 +107,8 @@ impl Slurm {
                 self.failed_starts,
                 tail.as_deref().unwrap_or_default()
             );
-            // One bad node must not end a sweep that others work on. Submitting resumes when one of those ends.
+            // One bad node must not end a sweep while jobs on other nodes are working. Submitting
+            // resumes when one of those jobs ends.
             if !jobs.keys().any(|job| launch_state.lock().joined.contains(job)) {
                 return Err(reason);
             }

@@ -1,5 +1,5 @@
-//! Stops a sweep whose command is simply broken. The first tasks to go out are spread over the
-//! grid, so that one bad value of a variable is not mistaken for that.
+//! Stops a sweep whose command always fails. The first tasks to be assigned, the probes, are spread
+//! over the grid, so that one bad value of a variable is not mistaken for a broken command.
 
 use std::collections::BTreeSet;
 
@@ -12,7 +12,7 @@ const PROBES: usize = 6;
 
 #[derive(Default)]
 pub(super) struct EarlyStop {
-    /// The probes that have not reported. Emptied for good once there is reason to go on.
+    /// The probes that have not reported. A success or a different error empties it, which ends the check.
     pending_probes: BTreeSet<u32>,
     first_error: Option<String>,
     pub(super) stop_reason: Option<String>,

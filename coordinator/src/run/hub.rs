@@ -21,16 +21,16 @@ use crate::server::{Event, Link};
 use crate::{Status, WorkerStatus};
 
 const TICK: Duration = Duration::from_millis(250);
-/// How long workers get to hang up once they are told that the sweep is done.
+/// How long workers get to disconnect once they are told that the sweep is done.
 const TIME_TO_LEAVE: Duration = Duration::from_secs(1);
 
 struct Connection {
     link: Link,
-    /// From its `Hello` until its goodbye.
+    /// Set from the worker's `Hello` until its `Goodbye`.
     worker: Option<WorkerStatus>,
 }
 
-/// What the hub listens to.
+/// The channels that the hub receives from.
 pub(super) struct Inbox {
     pub(super) events: mpsc::Receiver<(WorkerId, Event)>,
     pub(super) acks: mpsc::UnboundedReceiver<Ack>,
@@ -166,7 +166,7 @@ impl<'a> Hub<'a> {
         let has_joined = self.connections.get(&id).map(|connection| connection.worker.is_some());
         match (event, has_joined) {
             (Event::Opened(link), _) => drop(self.connections.insert(id, Connection { link, worker: None })),
-            // It was dropped, and will send again what matters when it reconnects.
+            // A heartbeat needs nothing more. A dropped worker resends its results when it reconnects.
             (_, None) | (Event::Message(None), _) => {}
             (Event::Closed, _) => self.handle_closed(id, now),
             (Event::Malformed(error), _) => return Err(error),
@@ -241,13 +241,14 @@ impl<'a> Hub<'a> {
             .filter_map(|(row, record)| Some((row.task?, record.seconds.unwrap_or(0.0))))
             .collect();
         let mut is_first = self.scheduler.complete(worker, &timed, now).into_iter();
-        // New tasks go out before the wait for the disk.
+        // Assign new tasks first, since the write below may wait for the disk.
         self.apply_actions().await;
         let mut rows = Vec::with_capacity(checked.len());
         for (row, record) in checked {
             match row.task {
                 Some(task) if is_first.next() == Some(true) => self.count(task, &record),
-                // The store may have this one's outcome from an earlier grid, which an error must not hide.
+                // A task outside the grid is stored only if it succeeded: an error row would replace
+                // any outcome that the store has from an earlier grid.
                 None if !row.is_error => {}
                 _ => continue,
             }

@@ -11,7 +11,7 @@ use crate::{Error, Folder};
 pub(super) struct Launchers<'a> {
     options: &'a RunOptions,
     allow_commands: bool,
-    /// Until it is started.
+    /// `None` once started, or if the run does not use Slurm.
     slurm: Option<Slurm>,
     launch_state: SharedLaunchState,
     stop: watch::Sender<()>,

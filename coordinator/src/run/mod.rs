@@ -32,7 +32,7 @@ use crate::{Error, Folder, FolderLock, Results, Status};
 /// Long enough for a waiting worker's next attempt to connect.
 const TIME_TO_RETURN: Duration = Duration::from_secs(2);
 
-/// What a run left behind. The folder stays locked while this lives.
+/// The result of a run. The folder stays locked while this lives.
 #[non_exhaustive]
 pub struct Finished {
     /// All outcomes of the sweep, from this run and earlier ones.
@@ -45,7 +45,7 @@ pub struct Finished {
 }
 
 /// Computes the tasks of `spec` that `folder` lacks. It ends early when `interrupt` resolves, and
-/// shows `watch` the status several times a second.
+/// calls `watch` with the status several times a second.
 pub async fn run(
     spec: Spec,
     folder: &Folder,
@@ -95,7 +95,7 @@ pub async fn run(
     if matches!(ending, Ending::Complete) {
         Status::remove(folder);
     } else if options.retry_errors {
-        // The errors that were not tried again still stand.
+        // Reloading restores the error rows of the tasks that were not retried.
         ledger = Ledger::new(&grid, Some(&store))?;
     }
     Ok(Finished { results: Results { grid, store, ledger }, computed, ending, _lock: lock })

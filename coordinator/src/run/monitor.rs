@@ -1,4 +1,4 @@
-//! Counts results as they come, and tells the user how the run stands.
+//! Counts results as they come, and reports the run's progress to the user.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use crate::{Counts, Folder, Status, WorkerStatus};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(500);
 const REMINDER_INTERVAL: Duration = Duration::from_secs(60);
-/// Launched workers get this long before their absence is worth a word.
+/// How long launched workers get to join before the user is told that none has.
 const TIME_TO_JOIN: Duration = Duration::from_secs(5);
 const ERRORS_SHOWN: u64 = 3;
 
@@ -90,7 +90,7 @@ impl<'a> Monitor<'a> {
         status
     }
 
-    /// Says why nothing is happening, if so. Returns an ending if nothing will.
+    /// Logs why the run is stalled, if it is. Returns an ending if it cannot recover.
     pub(super) fn check_stalled(
         &mut self,
         status: &Status,
@@ -102,7 +102,7 @@ impl<'a> Monitor<'a> {
         if state.launchers == 0 && !failures.is_empty() && status.workers.is_empty() {
             return Some(Ending::Stuck(failures.trim_end().to_owned()));
         }
-        // While no worker has joined, these may yet become the run's last word.
+        // Held back at first while no worker has joined, since they may become the run's final error.
         if !status.workers.is_empty() || now >= TIME_TO_JOIN {
             state.failures[self.failures_shown..]
                 .iter()
@@ -136,7 +136,7 @@ impl<'a> Monitor<'a> {
         if !tag.is_empty() {
             self.launch_state.lock().joined.insert(tag);
         }
-        // If it cannot help, that is worth a word at once.
+        // If this worker cannot run the waiting tasks, the user should be told at once.
         self.next_reminder = Duration::ZERO;
     }
 }

@@ -45,7 +45,7 @@ impl<'a> Validator<'a> {
         ))
     }
 
-    /// The place in this grid of a task that a worker names, if it has one.
+    /// The index in this grid of the task with this id, if any. `claimed` is the worker's index for it.
     fn find(&mut self, id: Id, claimed: u32) -> Option<u32> {
         if self.cursor.cell_of(claimed).is_some_and(|cell| cell.task(claimed).id() == id) {
             return Some(claimed);

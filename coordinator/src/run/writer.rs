@@ -22,12 +22,14 @@ pub(super) struct NewRow {
     pub(super) record: Vec<u8>,
 }
 
-/// What may be said to a worker once all rows so far are on disk.
+/// Sent back to the hub once all rows so far are on disk.
 #[derive(Clone, Copy)]
 pub(super) enum Ack {
+    /// The worker may forget its results up to this sequence number.
     Stored(WorkerId, u64),
+    /// The connection of a worker that said goodbye may be closed.
     Goodbye(WorkerId),
-    /// For the hub itself.
+    /// The last rows of the sweep are stored.
     Flushed,
 }
 
@@ -42,7 +44,7 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    /// The receipts end if the store fails.
+    /// The channel of acks closes if the store fails.
     pub(super) fn start(store: Store, mut ledger: Ledger) -> (Self, mpsc::UnboundedReceiver<Ack>) {
         let (batches, mut inbox) = mpsc::channel(WAITING_BATCHES);
         let (acks, outbox) = mpsc::unbounded_channel();
@@ -59,7 +61,7 @@ impl Writer {
 
     /// Waits while the disk is behind, which in turn holds back the workers.
     pub(super) async fn write(&self, batch: Batch) {
-        // A failure shows in the receipts, and its cause in `finish`.
+        // On failure the channel of acks closes, and `finish` returns the cause.
         let _ = self.batches.send(batch).await;
     }
 
@@ -87,7 +89,7 @@ fn write_group(
                 }
                 acks.extend(ack);
             }
-            // Someone is waiting for these.
+            // Commit now: a leaving worker waits for `Goodbye`, and the hub for `Flushed`.
             None if acks.iter().any(|ack| !matches!(ack, Ack::Stored(..))) => {
                 return Ok(acks);
             }

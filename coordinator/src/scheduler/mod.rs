@@ -4,9 +4,9 @@
 //! A worker holds enough tasks to stay busy for a quarter of a second. When none are left to hand
 //! out and a thread is idle, tasks that have not started are recalled from the longest queue.
 //!
-//! When a worker crashes, any task that it held may be to blame. Each becomes a suspect and is run
-//! again with a worker to itself, though where that is dear only from its second crash. A task is
-//! given up at its third.
+//! When a worker crashes, any task that it held may be the cause. Each becomes a suspect, and is run
+//! again alone on a worker. If running them one at a time would take too long, a task becomes a
+//! suspect only at its second crash. A task is given up at its third.
 
 mod invariants;
 mod tasks;
@@ -19,12 +19,12 @@ pub use tasks::Need;
 use tasks::Tasks;
 use worker::Worker;
 
-/// A worker that is not heard from for this long is given up.
+/// A worker that sends nothing for this long is disconnected.
 pub const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(20);
-/// How many workers a task may take down.
+/// The number of worker crashes at which a task is given up.
 pub const MAX_CRASHES: u8 = 3;
 
-/// The seconds that one crash may cost in tasks that run one at a time.
+/// A crashed worker's tasks become suspects at once if running them one at a time takes less than this.
 const ISOLATION_BUDGET_SECONDS: f64 = 120.0;
 
 /// Names one connection of a worker.
@@ -35,11 +35,12 @@ pub type WorkerId = u64;
 pub enum Action {
     /// Send a worker these tasks.
     Assign(WorkerId, Vec<u32>),
-    /// Ask a worker for up to so many tasks that it has not started; commands only if `true`.
+    /// Ask a worker to return up to this many tasks that it has not started. The flag says whether
+    /// commands may be among them.
     Recall(WorkerId, u32, bool),
     /// Close a silent worker's connection.
     Drop(WorkerId),
-    /// Store an error for a task that keeps taking down its worker. It now counts as done.
+    /// Store an error for a task that keeps crashing its worker. It now counts as done.
     GiveUp(u32),
 }
 
@@ -48,15 +49,15 @@ pub struct Scheduler {
     tasks: Tasks,
     workers: BTreeMap<WorkerId, Worker>,
     threads: usize,
-    /// Workers that are set aside for suspects.
+    /// How many workers are reserved for running suspects.
     reserved_workers: usize,
     not_before: Duration,
     actions: VecDeque<Action>,
 }
 
 impl Scheduler {
-    /// `first` go out before the others. Nothing goes out before `not_before`, which gives the
-    /// workers of an earlier coordinator time to come back and say what they hold.
+    /// The tasks in `first` are assigned before the others. None is assigned before `not_before`, which
+    /// gives the workers of an earlier coordinator time to reconnect and report the tasks they hold.
     pub fn new(needs: impl Iterator<Item = Need>, first: &[u32], not_before: Duration) -> Self {
         let tasks = Tasks::new(needs, first);
         Self {
@@ -79,7 +80,7 @@ impl Scheduler {
         self.tasks.unfinished()
     }
 
-    /// Whether commands wait, and no worker would run them.
+    /// Whether command tasks are waiting while no connected worker runs commands.
     pub fn waits_for_commands(&self) -> bool {
         self.tasks.waiting(true) > self.tasks.waiting(false)
             && !self.workers.values().any(|worker| worker.runs_commands)
@@ -98,7 +99,7 @@ impl Scheduler {
         self.serve(id, now);
     }
 
-    /// A sign of life.
+    /// A worker has sent a message, which restarts its heartbeat timeout.
     pub fn heard_from(&mut self, id: WorkerId, now: Duration) {
         if let Some(worker) = self.workers.get_mut(&id) {
             worker.last_heard = now;
@@ -138,13 +139,13 @@ impl Scheduler {
         }
     }
 
-    /// A worker has gone for a reason that is no task's fault.
+    /// A worker has left for a reason that no task caused, so no crash is counted.
     pub fn leave(&mut self, id: WorkerId, now: Duration) {
         self.remove(id, None);
         self.serve_all(now);
     }
 
-    /// A worker's connection has broken without a word.
+    /// A worker's connection has closed without a goodbye. This counts as a crash for each task it held.
     pub fn crash(&mut self, id: WorkerId, now: Duration) {
         self.remove(id, Some(now));
         self.serve_all(now);
@@ -183,7 +184,7 @@ impl Scheduler {
         }
     }
 
-    /// Idle threads everywhere come before anyone's queue.
+    /// Gives tasks to the idle threads of all workers before it fills any worker's queue.
     fn serve_all(&mut self, now: Duration) {
         let ids: Vec<_> = self.workers.keys().copied().collect();
         ids.iter().for_each(|&id| self.fill(id, false, now));
@@ -215,7 +216,7 @@ impl Scheduler {
         worker.is_alone_with_suspect = is_reserved && (is_alone || worker.held.is_empty());
 
         let tasks: Vec<u32> = if !is_reserved {
-            // The last tasks are shared out, and not left to whoever asks first.
+            // The share is limited so that the last tasks do not all go to the first worker served.
             let share = if with_queue { (waiting * worker.threads).div_ceil(2 * self.threads) } else { 0 };
             let wanted = worker.idle_threads().max(worker.room().min(share));
             std::iter::from_fn(|| self.tasks.take(worker.runs_commands)).take(wanted).collect()

@@ -21,8 +21,9 @@ const HOLDERS: u8 = 0x3f;
 /// The waiting tasks of one [`Need`].
 #[derive(Default)]
 struct ReadyQueue {
-    /// Those before this that wait are in one of the sets.
+    /// Where the scan for the next task resumes. Any waiting task before it is in one of the two sets.
     cursor: usize,
+    /// Assigned before the scan goes on: the tasks given as `first`, and released ones.
     priority: BTreeSet<u32>,
     suspects: BTreeSet<u32>,
     waiting: usize,
@@ -72,7 +73,7 @@ impl Tasks {
         self.queues[..=usize::from(runs_commands)].iter()
     }
 
-    /// How many wait that such a worker could run.
+    /// How many waiting tasks a worker could run, given whether it runs commands.
     pub(super) fn waiting(&self, runs_commands: bool) -> usize {
         self.queues_for(runs_commands).map(|queue| queue.waiting).sum()
     }
@@ -85,7 +86,8 @@ impl Tasks {
         self.queues_for(runs_commands).any(|queue| !queue.suspects.is_empty())
     }
 
-    /// Holds the next task that is no suspect. Commands go first, since fewer workers can run them.
+    /// Takes the next task that is not a suspect, and marks it as held. Commands go first, since fewer
+    /// workers can run them.
     pub(super) fn take(&mut self, runs_commands: bool) -> Option<u32> {
         let class = (0..=usize::from(runs_commands))
             .rfind(|&class| self.queues[class].waiting > self.queues[class].suspects.len())?;
@@ -124,7 +126,7 @@ impl Tasks {
         }
     }
 
-    /// A worker that is still alive says that it holds a task, which so has not taken it down.
+    /// A reconnected worker still holds this task. The task did not crash it, so its crashes are cleared.
     /// False if there is no such task, or no room to count one more holder.
     pub(super) fn claim(&mut self, task: u32) -> bool {
         let has_room = self.states.get(task as usize).is_some_and(|state| state & HOLDERS < HOLDERS);
@@ -173,7 +175,7 @@ impl Tasks {
         is_unfinished
     }
 
-    /// Panics unless the counts and lines agree with the states, and those with `holders`.
+    /// Panics unless the counts and queues agree with the states, and the states with `holders`.
     pub(super) fn assert_consistent(&self, holders: impl Fn(u32) -> usize) {
         assert_eq!(self.unfinished, self.states.iter().filter(|&state| state & DONE == 0).count());
         let mut waiting = [0; 2];

@@ -47,7 +47,7 @@ impl Worker {
         self.held.len().saturating_sub(self.threads)
     }
 
-    /// How many more it should get. Waiting for a quarter of the queue keeps messages few.
+    /// How many more tasks it should get. Zero until a quarter of its queue is free, to send fewer messages.
     pub(super) fn room(&self) -> usize {
         Some((self.threads + self.queue_target).saturating_sub(self.held.len()))
             .filter(|&room| 4 * room >= self.queue_target)
@@ -70,7 +70,7 @@ impl Worker {
         let seconds = self.seconds_per_task.map_or(latest, |earlier| (earlier + latest) / 2.0);
         self.seconds_per_task = Some(seconds);
         let wanted = (self.threads as f64 * QUEUE_SECONDS / seconds).ceil() as usize;
-        // It grows by steps, since a few quick tasks say little about those to come.
+        // The target grows gradually, since a few quick tasks say little about those to come.
         let limit =
             (self.queue_target + 4 * results.len()).min(self.threads * MAX_QUEUE_PER_THREAD).min(MAX_QUEUE);
         self.queue_target = wanted.min(limit).max(1);

@@ -1,5 +1,5 @@
-//! Accepts connections. Until one shows the secret it is on probation: it has little time, and the
-//! oldest make way for new ones, so that idle connections cannot crowd workers out.
+//! Accepts connections. An unauthenticated one is closed after a timeout, and the oldest are closed when
+//! there are too many, so that idle connections cannot keep workers from connecting.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};

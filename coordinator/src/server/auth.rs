@@ -1,4 +1,4 @@
-//! Who is let in.
+//! Checks each call's secret and protocol number.
 
 use std::net::SocketAddr;
 use std::sync::Mutex;
@@ -23,7 +23,7 @@ impl Peer {
         Self { address, is_authenticated: AtomicBool::new(false), disconnect: Notify::new() }
     }
 
-    /// Whether it has shown the secret.
+    /// Whether it has made a call with the right secret and protocol number.
     pub(super) fn is_authenticated(&self) -> bool {
         self.is_authenticated.load(Ordering::Relaxed)
     }
@@ -59,7 +59,7 @@ impl Authenticator {
         Err(refusal)
     }
 
-    /// A few a minute, so that a stranger cannot fill the log.
+    /// Logs only a few refusals a minute, so that an unauthenticated client cannot fill the log.
     pub(super) fn log_refusal(&self, peer: &Peer, reason: &str) {
         let Ok(mut refusals) = self.refusals.lock() else { return };
         *refusals = if refusals.0.elapsed() > Duration::from_secs(60) {

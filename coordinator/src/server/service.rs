@@ -1,4 +1,4 @@
-//! The gRPC service, for callers that the gate has let in.
+//! The gRPC service, for authenticated callers.
 
 use std::collections::BTreeMap;
 use std::pin::Pin;
@@ -21,24 +21,24 @@ use crate::scheduler::WorkerId;
 
 pub(crate) enum Event {
     Opened(Link),
-    /// `None` is only a sign of life.
+    /// `None` for a heartbeat, or for a part that does not complete a message.
     Message(Option<ToCoordinator>),
     Malformed(Malformed),
     Closed,
 }
 
-/// The way back to a worker. Dropping it ends the worker's stream.
+/// The sending side of a worker's connection. Dropping it ends the worker's stream.
 pub(crate) struct Link {
     sender: mpsc::UnboundedSender<Result<CoordinatorMessage, Status>>,
     peer: Arc<Peer>,
-    /// The release that the worker says it is.
+    /// The version of snr that the worker reports.
     pub(crate) version: String,
 }
 
 impl Link {
     pub(crate) fn send(&self, body: ToWorker) {
         for part in CoordinatorMessage::from(body).divide() {
-            // If the worker has gone, `Closed` is on its way.
+            // If the worker has gone, the hub learns it from `Event::Closed`.
             let _ = self.sender.send(Ok(part));
         }
     }

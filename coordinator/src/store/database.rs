@@ -19,7 +19,7 @@ const SCHEMA: &str = "
     CREATE TABLE files (id BLOB, part INTEGER, data BLOB NOT NULL, checksum INTEGER NOT NULL, PRIMARY KEY (id, part));
     CREATE TABLE outcomes (row INTEGER PRIMARY KEY, task_id BLOB NOT NULL, is_error INTEGER NOT NULL,
                            record BLOB NOT NULL, checksum INTEGER NOT NULL);";
-/// Readers let go of the file this often, so that a running sweep can commit.
+/// A scan releases its read lock after this many rows, so that a running sweep can commit.
 const ROWS_AT_ONCE: u32 = 20_000;
 
 /// One outcome. A later one for the same task replaces an earlier.
@@ -48,7 +48,7 @@ impl Store {
     /// Opens the store, after making an empty one if there is none. The caller holds the folder's lock.
     pub(crate) fn open_or_create(folder: &Folder) -> Result<Self, Error> {
         if !folder.has_store() {
-            // Made under another name, so that a store is never half there.
+            // Made under another name, so that a partly created store is never seen.
             let draft = folder.draft(STORE)?;
             let setup = format!(
                 "PRAGMA journal_mode = OFF; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
@@ -122,7 +122,7 @@ impl Store {
         self.sql(|_| transaction.commit()).map(|()| result)
     }
 
-    /// Reads are many times faster while this is held, but no one can commit.
+    /// Opens a read transaction. Reads are many times faster while it is held, but no writer can commit.
     pub(crate) fn hold(&self) -> Result<rusqlite::Transaction<'_>, Error> {
         self.sql(Connection::unchecked_transaction)
     }
@@ -132,7 +132,7 @@ impl Store {
         let row = self.sql(|db| {
             db.query_row("SELECT json, checksum FROM sweep", [], |row| row.try_into()).optional()
         })?;
-        // With a right checksum, what cannot be read was written by a later release.
+        // JSON that passes its checksum but does not parse was written by a later release.
         row.map(|row| serde_json::from_slice(&self.checked(row)?).map_err(|error| self.newer(error)))
             .transpose()
     }
@@ -191,7 +191,7 @@ impl Store {
             .map_err(|_| Error::Fault("the store is full; use another folder".to_owned()))
     }
 
-    /// Shows `visit` each entry with its row, oldest first.
+    /// Calls `visit` with each entry and its row, oldest first.
     pub(crate) fn scan(&self, mut visit: impl FnMut(u32, Entry) -> Result<(), Error>) -> Result<(), Error> {
         let last: Option<u32> =
             self.sql(|db| db.query_row("SELECT max(row) FROM outcomes", [], |row| row.get(0)))?;

@@ -40,7 +40,7 @@ pub(crate) struct Ledger(Vec<u32>);
 impl Ledger {
     /// Reads all of the store, and so checks it too.
     pub(crate) fn new(grid: &Grid, store: Option<&Store>) -> Result<Self, Error> {
-        // Words compare faster than bytes, and these leave no padding.
+        // Words compare faster than bytes, and `u32` words leave no padding in the entries of `stored`.
         let key = |id: snr_core::Id| -> [u32; 4] {
             std::array::from_fn(|word| u32::from_le_bytes(id.as_bytes().as_chunks().0[word]))
         };
@@ -53,8 +53,8 @@ impl Ledger {
         })?;
         stored.sort_unstable_by_key(|&(id, place)| (id, std::cmp::Reverse(place & !ERROR_BIT)));
 
-        // Ids are spread evenly, so their first bits lead to within a few entries. A binary search
-        // would miss the cache at every step.
+        // Ids are uniformly distributed, so an id's first bits give its position to within a few
+        // entries. A binary search would miss the cache at every step.
         let bucket = |id: [u32; 4]| ((u64::from(id[0]) * (stored.len() as u64 / 4 + 1)) >> 32) as usize;
         let mut starts = Vec::new();
         stored.iter().zip(0_u32..).for_each(|((id, _), at)| starts.resize(bucket(*id) + 1, at));

@@ -72,7 +72,7 @@ impl Machine {
         (results, started)
     }
 
-    /// When it must next look, unless it is already set to look by then.
+    /// The time at which it must next wake. `None` if it need not, or is already due to wake by then.
     pub(super) fn schedule_wake(&mut self, now: f64) -> Option<f64> {
         let report = (!self.finished.is_empty()).then_some(self.last_sent + REPORT_INTERVAL);
         let next = self.running.iter().map(|(end, _)| *end).chain(report).reduce(f64::min)?.max(now);

@@ -41,7 +41,7 @@ pub(crate) struct Scenario {
     pub(crate) checks_invariants: bool,
 }
 
-/// By task, but for `seconds`.
+/// What happened in a scenario. The vectors are indexed by task.
 pub(crate) struct Stats {
     pub(crate) seconds: f64,
     pub(crate) starts: Vec<u32>,
@@ -63,7 +63,7 @@ enum Event {
     Tick,
     Fault(Fault, usize),
     Connect(usize),
-    /// The machine looks at its threads and at the time.
+    /// The machine collects finished tasks, reports them if that is due, and starts queued ones.
     Wake(usize),
     ToCoordinator(WorkerId, Message),
     ToWorker(usize, WorkerId, Action),

@@ -89,7 +89,7 @@ impl Pipes {
             if !self.unsent.is_empty() {
                 match ready(self.input.write(&self.unsent)) {
                     Ok(count) => drop(self.unsent.drain(..count.unwrap_or(0))),
-                    // What it printed before it ended may say more.
+                    // What the program printed before it ended may give a more specific error.
                     Err(fault) => return self.read_answers(&mut out[answered..written]).and(Err(fault)),
                 }
             }
@@ -102,7 +102,8 @@ impl Pipes {
             }
             let wake = deadline.map_or(CHECK_INTERVAL, |deadline| CHECK_INTERVAL.min(deadline - now));
             let (has_output, has_errors) = self.wait(written < out.len() || !self.unsent.is_empty(), wake)?;
-            // Its own children may hold the pipes open. What it wrote before it ended still counts.
+            // The program's children may keep the pipes open after it ends, so check the process too.
+            // Poll once more, so that what it wrote just before it ended is still read.
             if !has_output && has_ended() && !self.wait(false, Duration::ZERO)?.0 {
                 return Err(Fault::Closed);
             }
@@ -118,7 +119,7 @@ impl Pipes {
 
     /// Whether there is something to read on standard output, and on standard error.
     fn wait(&self, wants_to_write: bool, timeout: Duration) -> Result<(bool, bool), Fault> {
-        // The output stands in for a pipe that is not being watched.
+        // Standard output fills the slot of any pipe that need not be polled.
         let output = || PollFd::new(&self.output, PollFlags::IN);
         let errors = self.errors.as_ref().map_or_else(output, |errors| PollFd::new(errors, PollFlags::IN));
         let mut pipes = [

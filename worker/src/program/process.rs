@@ -15,12 +15,12 @@ use snr_core::param::ProgramFile;
 use tempfile::TempDir;
 
 /// Waits for the worker's end of a pipe to close, which happens even on SIGKILL, and then cleans up.
-/// It leads the program's process group, so the program's own children go too; and it is told the
-/// program's id, in case that starts a group of its own.
+/// It leads the program's process group, so the program's children are killed too. It is also sent the
+/// program's process id, in case the program starts a group of its own.
 const WATCHDOG_SCRIPT: &str =
     r#"trap '' TERM INT HUP; read -r id; read -r _; kill -s KILL -- "-$id"; rm -rf -- "$1"; kill -s KILL 0"#;
 
-/// What makes one running program as good as another.
+/// How a program is started. A running program is reused for a task with an equal `Launch`.
 #[derive(PartialEq)]
 pub(crate) struct Launch {
     pub(crate) arguments: Vec<String>,
@@ -82,8 +82,8 @@ impl Process {
         let Some(status) = self.exit_within(Duration::from_secs(1)) else {
             return "the program closed its input or output before it had answered".to_owned();
         };
-        // A scheduler that pre-empts a job signals all its processes. If the worker's own signal is on
-        // its way, it leaves during this pause and the task is not blamed.
+        // A scheduler that pre-empts a job signals all its processes. If the worker is about to be
+        // signalled too, it exits during this pause and no error is recorded for the task.
         let was_signalled =
             matches!((status.signal(), status.code()), (Some(9 | 15), _) | (_, Some(137 | 143)));
         sleep(Duration::from_millis(if was_signalled { 1000 } else { 200 }));
@@ -111,7 +111,8 @@ fn write_file(folder: &Path, file: &ProgramFile, content: &[u8]) -> io::Result<(
     OpenOptions::new().write(true).create_new(true).mode(0o700).open(path)?.write_all(content)
 }
 
-/// A file just written can still be open in a process that another thread is starting.
+/// Retries while the executable is busy: a file just written can still be open in a process that
+/// another thread is starting.
 fn spawn_when_free(command: &mut Command) -> io::Result<Child> {
     for _ in 0..100 {
         match command.spawn() {
