@@ -7,10 +7,12 @@ use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
 use crate::Error;
+use crate::sweep::Sweep;
 
 pub(crate) const STORE: &str = "store.sqlite";
 pub(crate) const SPEC: &str = "spec.toml";
 pub(crate) const JOIN: &str = "join.toml";
+pub(crate) const STATUS: &str = "status.json";
 const RUN_LOCK: &str = ".run.lock";
 const TABLES_LOCK: &str = ".tables.lock";
 
@@ -57,10 +59,31 @@ impl Folder {
         self.file(STORE).exists()
     }
 
-    /// Makes the folder if need be, and takes it for writing outcomes. It must not have someone
-    /// else's files under the names that a sweep replaces; `own_spec` is no one else's.
+    /// Refuses to go on if something that snr did not write stands under `name`. `is_ours` is asked
+    /// only about a regular file.
+    pub fn check_replaceable(&self, name: &str, is_ours: impl FnOnce(&Path) -> bool) -> Result<(), Error> {
+        let path = self.file(name);
+        if path.symlink_metadata().is_err() || path.is_file() && is_ours(&path) {
+            return Ok(());
+        }
+        Err(Error::Usage(format!(
+            "{} is not a file that snr wrote, so snr will not replace it; move it away, or choose another --out",
+            path.display()
+        )))
+    }
+
+    /// Refuses to replace a `spec.toml` that is neither the copy of the `last` run's spec nor of `next`.
+    pub(crate) fn check_spec_copy(&self, last: Option<&Sweep>, next: &Sweep) -> Result<(), Error> {
+        self.check_replaceable(SPEC, |path| {
+            let text = fs::read(path).unwrap_or_default();
+            last.into_iter().chain([next]).any(|sweep| sweep.spec_text.as_bytes() == text)
+        })
+    }
+
+    /// Makes the folder if need be, and takes it for writing outcomes. Results without a store
+    /// cannot be made again, so such a folder is refused. `own_spec` may lie in the folder.
     pub(crate) fn claim(&self, own_spec: Option<&Path>) -> Result<FolderLock, Error> {
-        let names = [SPEC, JOIN, "report.html", "figures", "runs.parquet", "summary.parquet", "status.json"];
+        let names = [SPEC, JOIN, "report.html", "figures", "runs.parquet", "summary.parquet", STATUS];
         let is_foreign =
             |name: &&str| self.file(name).exists() && !own_spec.is_some_and(|spec| self.is_file(name, spec));
         if let Some(name) = names.into_iter().find(is_foreign).filter(|_| !self.has_store()) {
@@ -69,6 +92,13 @@ impl Folder {
                 "{folder} has a {name} but no {STORE}; so as not to overwrite it, choose another --out"
             )));
         }
+        self.check_replaceable(JOIN, |path| {
+            fs::read_to_string(path).is_ok_and(|text| text.contains("snr_version"))
+        })?;
+        // It is not synced, so a power cut can leave it empty.
+        self.check_replaceable(STATUS, |path| {
+            fs::read(path).is_ok_and(|json| json.is_empty() || json.starts_with(br#"{"tasks":"#))
+        })?;
         fs::create_dir_all(&self.0)
             .map_err(|error| Error::Usage(format!("cannot make the folder {}: {error}", self.0.display())))?;
         let file = self.open_lock(RUN_LOCK)?;
@@ -90,6 +120,14 @@ impl Folder {
     pub(crate) fn is_claimed(&self) -> bool {
         File::open(self.file(RUN_LOCK))
             .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
+    /// Fails unless a sweep has been started here.
+    pub fn require_store(&self) -> Result<(), Error> {
+        if self.has_store() {
+            return Ok(());
+        }
+        Err(Error::Usage(format!("{} is not a sweep's output folder: it has no {STORE}", self.0.display())))
     }
 
     /// Waits until no one else is writing tables here.

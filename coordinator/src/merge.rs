@@ -47,7 +47,9 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
 
     let lock = target.claim(None)?;
     let store = Store::open_or_create(target)?;
-    if store.sweep()?.is_some_and(|sweep| !sweep.has_same_tasks(first)) {
+    let last = store.sweep()?;
+    target.check_spec_copy(last.as_ref(), first)?;
+    if last.is_some_and(|sweep| !sweep.has_same_tasks(first)) {
         log::warn!("{} held a different sweep, whose outcomes stay in its store", target.path().display());
     }
     let merged = Sweep { shards: None, ..first.clone() };

@@ -69,6 +69,11 @@ impl Results {
         matches!(self.ledger.get(task), Place::Row { is_error: false, .. })
     }
 
+    /// Whether a task belongs to this folder, and not to another shard.
+    pub fn owns(&self, task: u32) -> bool {
+        self.ledger.get(task) != Place::Elsewhere
+    }
+
     /// Reads records.
     pub fn reader(&self) -> Reader<'_> {
         Reader { results: self, hold: None, reads: 0 }

@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::folder::STATUS;
 use crate::{Counts, Error, Folder, Results};
-
-const FILE: &str = "status.json";
 
 /// A sweep at one moment.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -50,7 +49,7 @@ impl Status {
     }
 
     pub(crate) fn last_written(folder: &Folder) -> Option<Self> {
-        serde_json::from_slice(&std::fs::read(folder.file(FILE)).ok()?).ok()
+        serde_json::from_slice(&std::fs::read(folder.file(STATUS)).ok()?).ok()
     }
 
     /// Only a courtesy, so it is not synced, and a failure is not worth stopping for.
@@ -58,13 +57,13 @@ impl Status {
         let temporary = folder.file(".status.json.part");
         let written = serde_json::to_vec(self).is_ok_and(|json| std::fs::write(&temporary, json).is_ok());
         let _ = if written {
-            std::fs::rename(temporary, folder.file(FILE))
+            std::fs::rename(temporary, folder.file(STATUS))
         } else {
             std::fs::remove_file(temporary)
         };
     }
 
     pub(crate) fn remove(folder: &Folder) {
-        let _ = std::fs::remove_file(folder.file(FILE));
+        let _ = std::fs::remove_file(folder.file(STATUS));
     }
 }

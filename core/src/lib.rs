@@ -22,6 +22,7 @@ pub mod param;
 
 mod formulation;
 mod id;
+mod metric;
 mod minimise;
 mod numeric;
 mod optimiser;
@@ -32,6 +33,7 @@ mod testing;
 mod tsp;
 
 pub use id::Id;
+pub use metric::{Metric, MetricKind, ROUNDING};
 pub use minimise::{Minimum, Optimiser};
 pub use optimiser::{Batch, Control, CoreClaim, Cores, Failure, Objective, Progress, Stop, TracePoint};
 pub use outcome::Outcome;

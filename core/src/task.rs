@@ -101,6 +101,7 @@ fn find_tour(
 
 fn outcome(found: Found) -> Outcome {
     let finite = |value: f64| value.is_finite().then_some(value);
+    let has_points = found.f_best.is_finite() && !found.x_best.is_empty();
     Outcome {
         iterations_to_feasible: (found.stop == Some(Stop::Solved)).then_some(found.iterations as u64),
         evaluations: found.evaluations,
@@ -108,7 +109,8 @@ fn outcome(found: Found) -> Outcome {
         f_final: finite(found.f),
         f_best: finite(found.f_best),
         slope: found.slope.and_then(finite),
-        x_best: if found.f_best.is_finite() { found.x_best } else { Vec::new() },
+        x_best: if has_points { found.x_best } else { Vec::new() },
+        x_final: if has_points { found.x } else { Vec::new() },
         trace: found.trace,
         ..Outcome::default()
     }

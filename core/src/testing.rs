@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 
-use crate::instance::{Instance, Metric};
+use crate::instance::{DistanceMetric, Instance};
 use crate::numeric::random::Stream;
 use crate::optimiser::{Batch, Noise, Objective, Resources};
 use crate::param::{Param, Params, Value};
 
 /// Seeded instances of every metric. Half lie on a coarse grid, for duplicate points and ties.
 pub(crate) fn instances(sizes: Range<usize>, count: u64) -> impl Iterator<Item = Instance> {
-    let metrics: Vec<_> = Metric::all().chain([Metric::Euclidean; 5]).chain([Metric::Explicit; 2]).collect();
+    let metrics: Vec<_> = DistanceMetric::all()
+        .chain([DistanceMetric::Euclidean; 5])
+        .chain([DistanceMetric::Explicit; 2])
+        .collect();
     (0..count).map(move |seed| {
         let mut stream = Stream::for_test(seed);
         let cities = sizes.start + stream.below(sizes.len());
@@ -17,7 +20,7 @@ pub(crate) fn instances(sizes: Range<usize>, count: u64) -> impl Iterator<Item =
         let grid = [0, 0, 0, 2, 4, 9][stream.below(6)];
         let mut number = || if grid == 0 { 60.0 * stream.uniform() } else { 3.0 * stream.below(grid) as f64 };
         let (points, pairs) =
-            if metric == Metric::Explicit { (0, cities * (cities - 1) / 2) } else { (cities, 0) };
+            if metric == DistanceMetric::Explicit { (0, cities * (cities - 1) / 2) } else { (cities, 0) };
         let is_spatial = metric.name().ends_with("3D");
         let coordinates =
             (0..points).map(|_| [number(), number(), if is_spatial { number() } else { 0.0 }]).collect();

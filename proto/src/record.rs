@@ -19,7 +19,7 @@ pub struct Record {
 macro_rules! move_shared_fields {
     ($from:ident => $to:ident) => {
         move_shared_fields!($from => $to: failed, iterations_to_feasible, evaluations, f_initial, f_final,
-            f_best, slope, tour, tour_length, x_best, lk_length, lower_bound, optimum)
+            f_best, slope, tour, tour_length, x_best, x_final, lk_length, lower_bound, optimum)
     };
     ($from:ident => $to:ident: $($field:ident),*) => { $($to.$field = $from.$field;)* };
 }
@@ -30,9 +30,21 @@ impl Record {
         Self { result, seconds, worker: worker.to_owned() }
     }
 
-    /// Whether the two agree bit for bit, but for the time and the worker.
+    /// Whether the two agree bit for bit, but for the time and the worker. `x_final` counts only
+    /// if both have it, since release 1 did not keep it.
     pub fn has_same_result(&self, other: &Self) -> bool {
-        let bits = |record: &Self| Self::new(record.result.clone(), None, "").encode();
+        let lacks_x_final =
+            |record: &Self| record.result.as_ref().is_ok_and(|outcome| outcome.x_final.is_empty());
+        let ignores_x_final = lacks_x_final(self) || lacks_x_final(other);
+        let bits = |record: &Self| {
+            let mut result = record.result.clone();
+            if let Ok(outcome) = &mut result
+                && ignores_x_final
+            {
+                outcome.x_final.clear();
+            }
+            Self::new(result, None, "").encode()
+        };
         bits(self) == bits(other)
     }
 
@@ -55,7 +67,14 @@ impl Record {
         let record = wire::Record::decode(bytes).map_err(Malformed::new)?;
         let values = [record.seconds, record.f_initial, record.f_final, record.f_best, record.slope];
         let lengths = [record.tour_length, record.lk_length, record.lower_bound, record.optimum];
-        if !values.iter().chain(&lengths).flatten().chain(&record.x_best).all(|number| number.is_finite()) {
+        if !values
+            .iter()
+            .chain(&lengths)
+            .flatten()
+            .chain(&record.x_best)
+            .chain(&record.x_final)
+            .all(|number| number.is_finite())
+        {
             return Err(Malformed::new("a record has a number that is not finite"));
         }
         let point = |values: &[f64; 3]| {

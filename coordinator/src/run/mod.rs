@@ -107,6 +107,10 @@ fn open(spec: &Spec, folder: &Folder) -> Result<(Store, Ledger), Error> {
     let last = store.sweep()?;
     let sweep = spec.grid.sweep();
     let ledger = Ledger::new(&spec.grid, Some(&store))?;
+    let is_own_spec = folder.is_file(SPEC, &spec.path);
+    if !is_own_spec {
+        folder.check_spec_copy(last.as_ref(), sweep)?;
+    }
     for (_, notice) in last.iter().flat_map(|last| last.outdated()) {
         log::warn!("{notice}; they stay in the store, and those tasks run again");
     }
@@ -114,7 +118,7 @@ fn open(spec: &Spec, folder: &Folder) -> Result<(Store, Ledger), Error> {
         spec.files.iter().try_for_each(|(&id, content)| store.add_file(id, content))?;
         if last.as_ref() == Some(sweep) { Ok(()) } else { store.set_sweep(sweep) }
     })?;
-    if !folder.is_file(SPEC, &spec.path) {
+    if !is_own_spec {
         folder.replace(SPEC, sweep.spec_text.as_bytes())?;
     }
     Ok((store, ledger))

@@ -74,6 +74,21 @@ fn syntax_fault(error: &toml::de::Error, text: &str) -> Fault {
     Fault::At(offset, format!("{}{hint}", error.message()))
 }
 
+/// A warning for each variable whose name is an earlier one's but for letter case.
+fn case_clashes(sweep: &Sweep) -> Vec<String> {
+    let mut first_spelling = BTreeMap::new();
+    let clash = |name| {
+        let first = *first_spelling.entry(str::to_lowercase(name)).or_insert(name);
+        (first != name).then(|| {
+            format!(
+                "the variables `{first}` and `{name}` differ only in letter case, which DuckDB and SQL ignore: \
+                 a query for `var_{name}` gets the values of `var_{first}`. Rename one"
+            )
+        })
+    };
+    sweep.vars().into_keys().filter_map(clash).collect()
+}
+
 fn resolve(path: &Path, text: &str) -> Result<Spec, Fault> {
     let document = DeTable::parse(text).map_err(|error| syntax_fault(&error, text))?;
     let document = toml::Spanned::new(document.span(), DeValue::Table(document.into_inner()));
@@ -111,6 +126,7 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, Fault> {
     for reference in root.get("reference").map(Node::items).transpose()?.unwrap_or_default() {
         sweep.references.push(references::read(reference, &sweep)?);
     }
+    catalogue.warnings.extend(case_clashes(&sweep));
     let grid = Grid::new(sweep).map_err(|error| root.fault(error))?;
     Ok(Spec { path: path.to_owned(), grid, files: catalogue.files, warnings: catalogue.warnings })
 }

@@ -2,10 +2,11 @@
 
 use snr_core::input::did_you_mean;
 use snr_core::param::{Param, Value};
+use snr_core::{Metric, References};
 
 use super::node::{Fault, Node};
 use super::values;
-use crate::sweep::{Axis, Family, Metric, Reference, Sweep};
+use crate::sweep::{Axis, Family, InstanceSet, Reference, Source, Sweep};
 
 pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, Fault> {
     node.check_keys(&["label", "where", "metric", "value", "instances"])?;
@@ -27,7 +28,7 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, Fault> {
     let reference = Reference {
         label: node.require("label")?.text()?.to_owned(),
         conditions: entries.into_iter().map(condition).collect::<Result<_, _>>()?,
-        metric: *Metric::ALL.iter().find(|metric| metric.name() == name).ok_or_else(unknown)?,
+        metric: Metric::named(&name).ok_or_else(unknown)?,
         value: node.require("value")?.number(values::REAL)?,
         instances: node
             .get("instances")
@@ -35,13 +36,39 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, Fault> {
             .transpose()?
             .map(|count| count as u32),
     };
-    if !sweep.families.iter().any(|family| has_point(family, sweep, &reference.conditions)) {
+    let matching: Vec<_> =
+        sweep.families.iter().filter(|family| has_point(family, sweep, &reference.conditions)).collect();
+    if matching.is_empty() {
         return Err(node
             .get("where")
             .unwrap_or(node)
             .fault("this reference matches no point of the sweep; `snr plan` lists them"));
     }
+    if !matching.iter().any(|family| can_measure(family, sweep, &reference)) {
+        let cause = match reference.metric {
+            Metric::OptimumRatio => format!(
+                "it needs a tour, and an instance of at most {} cities or with an .opt.tour beside it",
+                References::MAX_EXACT_CITIES
+            ),
+            _ => "their formulation or method does not give it".to_owned(),
+        };
+        return Err(metric
+            .invalid(format!("is {name:?}, which no run that this reference matches can have: {cause}")));
+    }
     Ok(reference)
+}
+
+fn can_measure(family: &Family, sweep: &Sweep, reference: &Reference) -> bool {
+    let is_solved_exactly = |cities: u32| cities as usize <= References::MAX_EXACT_CITIES;
+    let has_optimum = |set: &InstanceSet| match &set.source {
+        Source::Generated { cities, .. } => is_solved_exactly(*cities),
+        Source::Files(files) => {
+            files.iter().any(|file| file.optimum.is_some() || is_solved_exactly(file.cities))
+        }
+    };
+    family.template().is_ok_and(|params| reference.metric.exists_for(params.formulation(), params.method()))
+        && (reference.metric != Metric::OptimumRatio
+            || matching_sets(family, sweep, &reference.conditions).any(has_optimum))
 }
 
 pub(super) fn x_axis(node: Node, sweep: &Sweep) -> Result<String, Fault> {
@@ -76,12 +103,25 @@ fn axis_of<'a>(family: &'a Family, column: &str) -> Option<&'a Axis> {
     }
 }
 
+fn is_of_set(column: &str) -> bool {
+    column == "instance_set" || column == "cities"
+}
+
+fn matching_sets<'a>(
+    family: &'a Family,
+    sweep: &'a Sweep,
+    conditions: &'a [(String, Value)],
+) -> impl Iterator<Item = &'a InstanceSet> {
+    family.sets.iter().map(|used| &sweep.sets[used.set as usize]).filter(|set| {
+        conditions
+            .iter()
+            .all(|(column, value)| !is_of_set(column) || set.column(column).as_ref() == Some(value))
+    })
+}
+
 fn has_point(family: &Family, sweep: &Sweep, conditions: &[(String, Value)]) -> bool {
-    let (on_set, on_axes): (Vec<_>, Vec<_>) =
-        conditions.iter().partition(|(column, _)| column == "instance_set" || column == "cities");
-    let mut sets = family.sets.iter().map(|used| &sweep.sets[used.set as usize]);
-    on_axes.iter().all(|(column, value)| axis_of(family, column).is_some_and(|axis| axis.contains(value)))
-        && (on_set.is_empty()
-            || sets
-                .any(|set| on_set.iter().all(|(column, value)| set.column(column).as_ref() == Some(value))))
+    conditions.iter().all(|(column, value)| match is_of_set(column) {
+        true => matching_sets(family, sweep, conditions).next().is_some(),
+        false => axis_of(family, column).is_some_and(|axis| axis.contains(value)),
+    })
 }

@@ -1,12 +1,12 @@
 //! A JSON Schema of the spec language, made from the declarations that the parser uses.
 
 use serde_json::{Map, Value as Json, json};
+use snr_core::Metric;
 use snr_core::instance::Scatter;
 use snr_core::param::{Bounds, Kind, Param};
 
 use super::instances::CITIES;
 use super::values::{COUNT, PER_DECADE, REAL, SEED, TIMEOUT};
-use crate::sweep::Metric;
 
 /// The schema as text, for editors.
 pub fn json_schema() -> String {

@@ -67,12 +67,7 @@ impl Store {
 
     pub(crate) fn open(folder: &Folder) -> Result<Self, Error> {
         let path = folder.file(STORE);
-        if !folder.has_store() {
-            return Err(Error::Usage(format!(
-                "{} is not a sweep's output folder: it has no {STORE}",
-                folder.path().display()
-            )));
-        }
+        folder.require_store()?;
         // Even a reader may have to roll back what a killed writer left half done. The absolute path
         // keeps a folder named `file:…` from being read as a URI.
         let absolute = std::path::absolute(&path).map_err(|error| Error::io(&path, error))?;

@@ -13,10 +13,13 @@ pub(crate) use axis::Axis;
 pub(crate) use family::{Family, SetUse};
 pub(crate) use instances::{FileInstance, Source};
 pub use instances::{InstanceSet, Member};
-pub use reference::{Metric, Reference};
+pub use reference::Reference;
 pub(crate) use seeds::Seeds;
 use serde::{Deserialize, Serialize};
 pub use shard::Shards;
+/// The former place of [`snr_core::Metric`].
+#[deprecated = "moved to `snr_core::Metric`"]
+pub use snr_core::Metric;
 use snr_core::param::{Formulation, Param, Value};
 
 /// Everything that a spec says, checked.

@@ -1,4 +1,4 @@
-use super::{Metric, Place};
+use super::{DistanceMetric, Place};
 use crate::id::{Digest, Id};
 use crate::limits;
 use crate::numeric::accurate_sum;
@@ -7,7 +7,7 @@ use crate::numeric::accurate_sum;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Instance {
     pub(super) id: Id,
-    pub(super) metric: Metric,
+    pub(super) metric: DistanceMetric,
     /// As given in the input. A matrix instance has them only for drawing, if at all.
     pub(super) coordinates: Vec<[f64; 3]>,
     /// A matrix's lower triangle by rows, without the diagonal.
@@ -20,11 +20,11 @@ impl Instance {
     /// Points in the plane, with straight-line distances. The error says what is wrong with them.
     pub fn euclidean(points: &[[f64; 2]]) -> Result<Self, String> {
         let coordinates = points.iter().map(|&[x, y]| [x, y, 0.0]).collect();
-        Self::new(Metric::Euclidean, points.len(), coordinates, Vec::new())
+        Self::new(DistanceMetric::Euclidean, points.len(), coordinates, Vec::new())
     }
 
     pub(crate) fn new(
-        metric: Metric,
+        metric: DistanceMetric,
         cities: usize,
         coordinates: Vec<[f64; 3]>,
         weights: Vec<f64>,
@@ -32,7 +32,7 @@ impl Instance {
         if !(1..=limits::CITIES).contains(&cities) {
             return Err(format!("there must be 1 to {} cities, not {cities}", limits::CITIES));
         }
-        let is_matrix = metric == Metric::Explicit;
+        let is_matrix = metric == DistanceMetric::Explicit;
         let pairs = if is_matrix { cities * (cities - 1) / 2 } else { 0 };
         if weights.len() != pairs || !(coordinates.len() == cities || is_matrix && coordinates.is_empty()) {
             return Err(format!("the data does not fit {cities} cities"));
@@ -48,12 +48,12 @@ impl Instance {
     }
 
     pub(super) fn assemble(
-        metric: Metric,
+        metric: DistanceMetric,
         cities: usize,
         coordinates: Vec<[f64; 3]>,
         weights: Vec<f64>,
     ) -> Self {
-        let content = if metric == Metric::Explicit { &weights } else { coordinates.as_flattened() };
+        let content = if metric == DistanceMetric::Explicit { &weights } else { coordinates.as_flattened() };
         let id = Digest::new("instance").text(metric.name()).numbers(content).id();
         let mut places: Vec<Place> = coordinates.iter().map(|&point| metric.place(point)).collect();
         places.resize(cities, [0.0; 3]);
@@ -71,7 +71,7 @@ impl Instance {
     }
 
     /// The rule for distances.
-    pub fn metric(&self) -> Metric {
+    pub fn metric(&self) -> DistanceMetric {
         self.metric
     }
 
@@ -88,8 +88,8 @@ impl Instance {
     pub fn distance(&self, a: u32, b: u32) -> f64 {
         let (low, high) = (a.min(b) as usize, a.max(b) as usize);
         match self.metric {
-            Metric::Explicit | Metric::Geo if a == b => 0.0,
-            Metric::Explicit => self.weights[high * (high - 1) / 2 + low],
+            DistanceMetric::Explicit | DistanceMetric::Geo if a == b => 0.0,
+            DistanceMetric::Explicit => self.weights[high * (high - 1) / 2 + low],
             metric => metric.between(&self.places[a as usize], &self.places[b as usize]),
         }
     }
@@ -118,8 +118,11 @@ impl Instance {
     /// Whether two cities at distance zero are sure to have equal distances to every other city.
     pub(crate) fn zero_means_duplicate(&self) -> bool {
         match self.metric {
-            Metric::Explicit | Metric::Geo => false,
-            Metric::Euclidean | Metric::GreatCircle | Metric::Ceil2d | Metric::Att => true,
+            DistanceMetric::Explicit | DistanceMetric::Geo => false,
+            DistanceMetric::Euclidean
+            | DistanceMetric::GreatCircle
+            | DistanceMetric::Ceil2d
+            | DistanceMetric::Att => true,
             _ => self.places.as_flattened().iter().all(|value| value.fract() == 0.0),
         }
     }

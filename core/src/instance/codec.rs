@@ -2,7 +2,7 @@
 //! numbers of cities and of points, each point's three coordinates, and the weights, all as
 //! little-endian doubles.
 
-use super::{Instance, Metric};
+use super::{DistanceMetric, Instance};
 
 impl Instance {
     /// The exact content, in a format that every later release reads.
@@ -16,7 +16,7 @@ impl Instance {
     /// Reads back [`to_bytes`](Self::to_bytes). `None` if the bytes are not a valid instance.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let name_end = bytes.iter().position(|&byte| byte == b'\n')?;
-        let metric = Metric::named(str::from_utf8(&bytes[..name_end]).ok()?)?;
+        let metric = DistanceMetric::named(str::from_utf8(&bytes[..name_end]).ok()?)?;
         let (numbers, []) = bytes[name_end + 1..].as_chunks() else { return None };
         let ([cities, points], numbers) = numbers.split_first_chunk()?;
         let count = |bytes: &[u8; 8]| f64::from_le_bytes(*bytes) as usize;

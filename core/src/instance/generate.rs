@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Instance, Metric};
+use super::{DistanceMetric, Instance};
 use crate::id::{Digest, Id};
 use crate::limits;
 use crate::numeric::random::Stream;
@@ -72,7 +72,7 @@ impl Recipe {
                 offsets.as_chunks().0.iter().map(around_a_centre).collect()
             }
         };
-        let mut instance = Instance::assemble(Metric::Euclidean, cities, points, Vec::new());
+        let mut instance = Instance::assemble(DistanceMetric::Euclidean, cities, points, Vec::new());
         instance.id = self.id();
         instance.on_unit_square = true;
         Some(instance)

@@ -13,7 +13,7 @@ const TSPLIB_PI: f64 = 3.141_592;
 /// A rule for the distance between two cities. All but the first two are TSPLIB's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Metric {
+pub enum DistanceMetric {
     /// The straight line in the plane, not rounded.
     Euclidean,
     /// Kilometres over the Earth, with x the longitude and y the latitude in degrees.
@@ -41,22 +41,22 @@ pub enum Metric {
 }
 
 /// In the order of the variants.
-const NAMES: [(Metric, &str); 12] = [
-    (Metric::Euclidean, "euclidean"),
-    (Metric::GreatCircle, "great-circle"),
-    (Metric::Euc2d, "EUC_2D"),
-    (Metric::Euc3d, "EUC_3D"),
-    (Metric::Ceil2d, "CEIL_2D"),
-    (Metric::Att, "ATT"),
-    (Metric::Geo, "GEO"),
-    (Metric::Man2d, "MAN_2D"),
-    (Metric::Man3d, "MAN_3D"),
-    (Metric::Max2d, "MAX_2D"),
-    (Metric::Max3d, "MAX_3D"),
-    (Metric::Explicit, "EXPLICIT"),
+const NAMES: [(DistanceMetric, &str); 12] = [
+    (DistanceMetric::Euclidean, "euclidean"),
+    (DistanceMetric::GreatCircle, "great-circle"),
+    (DistanceMetric::Euc2d, "EUC_2D"),
+    (DistanceMetric::Euc3d, "EUC_3D"),
+    (DistanceMetric::Ceil2d, "CEIL_2D"),
+    (DistanceMetric::Att, "ATT"),
+    (DistanceMetric::Geo, "GEO"),
+    (DistanceMetric::Man2d, "MAN_2D"),
+    (DistanceMetric::Man3d, "MAN_3D"),
+    (DistanceMetric::Max2d, "MAX_2D"),
+    (DistanceMetric::Max3d, "MAX_3D"),
+    (DistanceMetric::Explicit, "EXPLICIT"),
 ];
 
-impl Metric {
+impl DistanceMetric {
     /// TSPLIB's name for it, or else `euclidean` or `great-circle`.
     pub fn name(self) -> &'static str {
         NAMES[self as usize].1

@@ -8,6 +8,9 @@ mod read;
 
 pub use cities::Instance;
 pub use generate::{Recipe, Scatter};
-pub use metric::Metric;
+pub use metric::DistanceMetric;
+/// The former name of [`DistanceMetric`].
+#[deprecated = "renamed to `DistanceMetric`"]
+pub use metric::DistanceMetric as Metric;
 pub(crate) use metric::Place;
-pub use read::{Loaded, format_tour, read_instance, read_tour};
+pub use read::{Loaded, beats_optimum, format_tour, read_instance, read_tour};

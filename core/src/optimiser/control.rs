@@ -24,6 +24,10 @@ pub enum Failure {
 pub struct Progress<'a> {
     /// The iteration, from 1.
     pub iteration: usize,
+    /// The evaluations of f so far.
+    pub evaluations: u64,
+    /// The width of the step just taken, if the method takes steps.
+    pub mu: Option<f64>,
     /// The current point.
     pub x: &'a [f64],
     /// The value there.

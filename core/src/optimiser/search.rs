@@ -200,8 +200,14 @@ impl<'a, 'c> Search<'a, 'c> {
             let finite = |value: f64| value.is_finite().then_some(value);
             found.trace.push(TracePoint { mu, f: finite(found.f), f_best: finite(found.f_best) });
         }
-        let progress =
-            Progress { iteration: found.iterations, x: &found.x, f: found.f, f_best: found.f_best };
+        let progress = Progress {
+            iteration: found.iterations,
+            evaluations: found.evaluations,
+            mu,
+            x: &found.x,
+            f: found.f,
+            f_best: found.f_best,
+        };
         let requested = self.control.watcher.as_mut().is_some_and(|watcher| watcher(&progress).is_break());
         if objective.accepts(&found.x) {
             found.stop = Some(Stop::Solved);

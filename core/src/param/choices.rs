@@ -144,6 +144,11 @@ impl Formulation {
 }
 
 impl Method {
+    /// Whether it draws random numbers. If not, seeds differ only through `start_noise`.
+    pub fn is_random(self) -> bool {
+        self != Self::Da
+    }
+
     /// Whether it moves by steps of width μ.
     pub(super) fn steps(self) -> bool {
         matches!(self, Self::Snr | Self::Da | Self::SnrLocal)

@@ -28,10 +28,22 @@ impl Context<'_> {
     }
 }
 
+/// What a parameter is part of. Settings are ranked only within one problem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// It says which problem is solved.
+    Problem,
+    /// It changes f, its start or its box. Values of f cannot be ranked across it, but tours can.
+    Objective,
+    /// It is a setting of the method.
+    Method,
+}
+
 macro_rules! parameters {
     (|$c:ident| $(
         $(#[doc = $doc:literal])+
-        $variant:ident $name:literal: $kind:expr
+        $variant:ident $name:literal $(of $role:ident)?: $kind:expr
         $(, used if $used:expr)? $(, default $default:expr)? $(, as before $before:expr)?;
     )*) => {
         /// A parameter of a task.
@@ -60,6 +72,11 @@ macro_rules! parameters {
                 match self { $(Self::$variant => $kind,)* }
             }
 
+            /// What it is part of.
+            pub fn role(self) -> Role {
+                match self { $(Self::$variant => parameters!(@role $($role)?),)* }
+            }
+
             /// The frozen value that behaves as if the parameter did not exist. It is left out of
             /// task ids, so that adding a parameter does not make stored results stale.
             pub fn as_before(self) -> Option<Value> {
@@ -75,6 +92,8 @@ macro_rules! parameters {
             }
         }
     };
+    (@role) => { Role::Method };
+    (@role $role:ident) => { Role::$role };
     (@condition) => { true };
     (@condition $used:expr) => { $used };
     (@some) => { None };
@@ -93,7 +112,7 @@ const fn count(most: u64) -> Kind {
 
 parameters! { |c|
     /// What is minimised.
-    Formulation "formulation": Kind::Word(Formulation::NAMES);
+    Formulation "formulation" of Problem: Kind::Word(Formulation::NAMES);
     /// How it is minimised.
     Method "method": Kind::Word(Method::NAMES), default Some(Method::Snr.name());
     /// The step width of the first iteration.
@@ -123,39 +142,39 @@ parameters! { |c|
         used if c.method.estimates() && c.method.steps(),
         default Some("pool");
     /// The start of each variable, in place of `start`.
-    StartPoint "start_point": Kind::PerVariable, used if !c.formulation.is_tsp();
+    StartPoint "start_point" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp();
     /// The lower bound of each variable, in place of `x_min`.
-    Lower "lower": Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
+    Lower "lower" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
     /// The upper bound of each variable, in place of `x_max`.
-    Upper "upper": Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
+    Upper "upper" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
     /// The start of every variable.
-    Start "start": REAL, used if !c.has(Param::StartPoint), default Some(0.0);
+    Start "start" of Objective: REAL, used if !c.has(Param::StartPoint), default Some(0.0);
     /// The standard deviation of the noise added to the start.
-    StartNoise "start_noise": NOT_NEGATIVE, default Some(c.formulation.facts().start_noise);
+    StartNoise "start_noise" of Objective: NOT_NEGATIVE, default Some(c.formulation.facts().start_noise);
     /// The lower bound of every variable.
-    XMin "x_min": REAL,
+    XMin "x_min" of Objective: REAL,
         used if c.method.steps() && !c.has(Param::Lower),
         default c.formulation.facts().half_box.map(|half| -half);
     /// The upper bound of every variable.
-    XMax "x_max": REAL,
+    XMax "x_max" of Objective: REAL,
         used if c.method.steps() && !c.has(Param::Upper),
         default c.formulation.facts().half_box;
     /// The number of variables of a function or a command.
-    Dimension "dimension": count(NOISE_VALUES),
+    Dimension "dimension" of Problem: count(NOISE_VALUES),
         used if !c.formulation.is_tsp(),
         default c.listed_dimension().or(Some(c.formulation.facts().least_dimension));
     /// The side of the square that `ht` and `hk` scale the instance to.
-    Scale "scale": POSITIVE,
+    Scale "scale" of Objective: POSITIVE,
         used if c.formulation.facts().scale.is_some(),
         default c.formulation.facts().scale;
     /// The weight of "each city is at one stop" in `ht`.
-    HtA "ht_a": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(5.0);
+    HtA "ht_a" of Objective: NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(5.0);
     /// The weight of "each stop has one city" in `ht`.
-    HtB "ht_b": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(5.0);
+    HtB "ht_b" of Objective: NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(5.0);
     /// The weight that pushes the outputs of `ht` to 0 or 1.
-    HtC "ht_c": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(1.0);
+    HtC "ht_c" of Objective: NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(1.0);
     /// The weight of the tour's length in `ht`.
-    HtD "ht_d": NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(4.0);
+    HtD "ht_d" of Objective: NOT_NEGATIVE, used if c.formulation == Formulation::HopfieldTank, default Some(4.0);
     /// Whether DA on `hk` steps by degree − 2, the true subgradient, or by degree, as in the paper.
     CenterDegrees "center_degrees": Kind::Flag,
         used if c.formulation == Formulation::HeldKarp && c.method == Method::Da,
@@ -167,7 +186,7 @@ parameters! { |c|
         used if c.method == Method::SnrLocal,
         default Some(1.0);
     /// The program and its arguments.
-    Command "command": Kind::Arguments, used if c.formulation == Formulation::Command;
+    Command "command" of Problem: Kind::Arguments, used if c.formulation == Formulation::Command;
     /// Whether f and μ are kept for each iteration.
     Trace "trace": Kind::Flag, default Some(false), as before false;
 }

@@ -8,7 +8,7 @@ mod params;
 mod value;
 
 pub use choices::{Formulation, Method};
-pub use declarations::Param;
+pub use declarations::{Param, Role};
 pub use kind::{Bounds, Kind};
 pub use params::{ParamError, Params, ProgramFile};
 pub use value::Value;

@@ -4,7 +4,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use crate::instance::{Instance, Metric, Place};
+use crate::instance::{DistanceMetric, Instance, Place};
 use crate::numeric::greater;
 
 const LEAF_SIZE: usize = 8;
@@ -19,7 +19,7 @@ pub(crate) struct Node {
 
 /// Node 1 is the root, and node i has the children 2i and 2i + 1.
 pub(crate) struct KdTree {
-    metric: Metric,
+    metric: DistanceMetric,
     points: Vec<Place>,
     cities: Vec<u32>,
     nodes: Vec<Node>,

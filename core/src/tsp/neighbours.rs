@@ -76,7 +76,7 @@ impl<MayHold: Fn(usize, &Node) -> bool, Wanted: Fn(u32) -> bool> Visitor for Nea
 /// For each city, the edges that a good tour is likely to use: those to the nearest cities, and to
 /// the nearest two in each quadrant, which connect a cluster to others.
 pub(super) fn candidates(instance: &Instance, tree: &KdTree) -> Vec<Vec<Neighbour>> {
-    let has_geometry = instance.metric() != crate::instance::Metric::Explicit;
+    let has_geometry = instance.metric() != crate::instance::DistanceMetric::Explicit;
     let mut lists = vec![Vec::new(); instance.cities()];
     for &city in tree.cities() {
         let mut list = nearest(instance, tree, city, if has_geometry { 8 } else { 16 });

@@ -15,6 +15,9 @@ pub struct References {
 }
 
 impl References {
+    /// The most cities for which the optimum is computed.
+    pub const MAX_EXACT_CITIES: usize = exact::MAX_CITIES;
+
     /// Computes them.
     pub fn of(instance: &Instance) -> Self {
         let tree = KdTree::new(instance);

@@ -1,7 +1,7 @@
 //! Distances between labels. Each way of getting them is a type of its own, so that the inner loop
 //! does not branch on the metric.
 
-use crate::instance::{Instance, Metric};
+use crate::instance::{DistanceMetric, Instance};
 use crate::numeric::greater;
 use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
 
@@ -100,8 +100,8 @@ impl DistanceData {
             || cities.iter().map(|&city| instance.places()[city as usize]).map(|[x, y, _]| [x, y]).collect();
         let pairs = cities.iter().flat_map(|&a| cities.iter().map(move |&b| instance.distance(a, b)));
         match instance.metric() {
-            Metric::Euclidean => Self::Plane(points()),
-            Metric::Euc2d => Self::RoundedPlane(points()),
+            DistanceMetric::Euclidean => Self::Plane(points()),
+            DistanceMetric::Euc2d => Self::RoundedPlane(points()),
             _ if cities.len() <= MATRIX_CITIES => Self::Matrix(pairs.collect()),
             _ => Self::Computed,
         }

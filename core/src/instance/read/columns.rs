@@ -2,12 +2,12 @@
 
 use super::decimal::is_number;
 use super::rows::Row;
-use crate::instance::Metric;
+use crate::instance::DistanceMetric;
 
 pub(super) struct Columns {
     pub(super) x: usize,
     pub(super) y: usize,
-    pub(super) metric: Metric,
+    pub(super) metric: DistanceMetric,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -100,8 +100,8 @@ pub(super) fn by_name(header: &Row, warnings: &mut Vec<String>) -> Result<Column
         _ if in_plane && on_earth => {
             Err("there are both x, y and latitude, longitude columns; keep one pair".to_owned())
         }
-        ((&[x], &[y]), _) => Ok(Columns { x, y, metric: Metric::Euclidean }),
-        (_, (&[x], &[y])) => Ok(Columns { x, y, metric: Metric::GreatCircle }),
+        ((&[x], &[y]), _) => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
+        (_, (&[x], &[y])) => Ok(Columns { x, y, metric: DistanceMetric::GreatCircle }),
         _ => Err("more than one column could be the same coordinate; keep one pair".to_owned()),
     }
 }
@@ -130,8 +130,8 @@ pub(super) fn by_content(rows: &[&Row], header: Option<&Row>) -> Result<Columns,
         counts_up || ids.is_sorted_by(|a, b| a < b) && others.iter().all(|&other| integers(other).is_none())
     };
     match numeric[..] {
-        [x, y] => Ok(Columns { x, y, metric: Metric::Euclidean }),
-        [id, x, y] if holds_ids(id, [x, y]) => Ok(Columns { x, y, metric: Metric::Euclidean }),
+        [x, y] => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
+        [id, x, y] if holds_ids(id, [x, y]) => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
         [] | [_] => Err("expected two columns of coordinates".to_owned()),
         _ => {
             Err(format!("{} columns of numbers could be read in more than one way; {ADVICE}", numeric.len()))

@@ -32,6 +32,12 @@ pub struct Loaded {
     pub warnings: Vec<String>,
 }
 
+/// Whether a tour of `length` shows that one of the `claimed` length is not optimal. The margin
+/// covers the rounding of a sum over the most cities that an instance may have.
+pub fn beats_optimum(length: f64, claimed: f64) -> bool {
+    length < claimed * (1.0 - 1e-11)
+}
+
 /// Reads a TSPLIB file or a point list, gzipped or not, telling them apart by content. A file with
 /// too many cities for `formulation` is refused without reading the rest.
 pub fn read_instance(path: &Path, formulation: Option<Formulation>) -> Result<Loaded, InputError> {

@@ -5,7 +5,7 @@ use super::decimal::{is_number, mark_of};
 use super::rows::{Row, SplitRows};
 use super::syntax::CityLimit;
 use crate::input::{InputError, Line, Lines};
-use crate::instance::{Instance, Metric};
+use crate::instance::{DistanceMetric, Instance};
 
 /// How many lines of titles and comments may come before the header.
 const PREAMBLE: usize = 200;
@@ -43,10 +43,12 @@ pub(super) fn read(
     let mark = mark_of(&cells, split.has_semicolons).map_err(|(cell, cause)| fault(cell, cause))?;
     let parse = |cell: usize| mark.parse(cells[cell]).map_err(|cause| fault(cell, cause));
     let point = |row: usize| match (parse(2 * row)?, parse(2 * row + 1)?) {
-        (x, y) if columns.metric == Metric::GreatCircle && (x.abs() > 360.0 || y.abs() > 90.0) => Err(fault(
-            2 * row,
-            format!("latitude {y}, longitude {x} is not on Earth; are they swapped, or not degrees?"),
-        )),
+        (x, y) if columns.metric == DistanceMetric::GreatCircle && (x.abs() > 360.0 || y.abs() > 90.0) => {
+            Err(fault(
+                2 * row,
+                format!("latitude {y}, longitude {x} is not on Earth; are they swapped, or not degrees?"),
+            ))
+        }
         (x, y) => Ok([x, y, 0.0]),
     };
     let points = (0..data.len()).map(point).collect::<Result<_, _>>()?;

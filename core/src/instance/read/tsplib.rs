@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::matrix::{self, Layout};
 use super::syntax::{CityLimit, data_line, keyword, number};
 use crate::input::{InputError, Line, Lines, did_you_mean};
-use crate::instance::{Instance, Metric};
+use crate::instance::{DistanceMetric, Instance};
 
 const KEYWORDS: [&str; 12] = [
     "NAME",
@@ -44,7 +44,7 @@ pub(super) fn is_tsplib(lines: &mut Lines) -> Result<bool, InputError> {
 #[derive(Default)]
 struct Content {
     dimension: Option<(usize, Line)>,
-    metric: Option<Metric>,
+    metric: Option<DistanceMetric>,
     layout: Option<Layout>,
     nodes: Option<Vec<Node>>,
     display: Option<Vec<Node>>,
@@ -96,7 +96,9 @@ pub(super) fn read(
     }
     let instance = content.finish(lines)?;
     warnings.extend(rounding_warning(&instance));
-    if instance.metric() == Metric::Geo && instance.points().flatten().any(|degrees| degrees.abs() > 360.0) {
+    if instance.metric() == DistanceMetric::Geo
+        && instance.points().flatten().any(|degrees| degrees.abs() > 360.0)
+    {
         warnings.push("GEO takes degrees, but some coordinates are beyond 360".to_owned());
     }
     Ok(instance)
@@ -117,11 +119,12 @@ impl Content {
                 self.dimension = Some((cities, line.clone()));
             }
             "EDGE_WEIGHT_TYPE" => {
-                let known =
-                    Metric::all().map(Metric::name).filter(|name| name.starts_with(char::is_uppercase));
+                let known = DistanceMetric::all()
+                    .map(DistanceMetric::name)
+                    .filter(|name| name.starts_with(char::is_uppercase));
                 let unknown =
                     || format!("EDGE_WEIGHT_TYPE {first} is not supported; {}", did_you_mean(&first, known));
-                self.metric = Some(Metric::named(&first).ok_or_else(unknown)?);
+                self.metric = Some(DistanceMetric::named(&first).ok_or_else(unknown)?);
             }
             "EDGE_WEIGHT_FORMAT" if first == "FUNCTION" => {}
             "EDGE_WEIGHT_FORMAT" => self.layout = Some(Layout::named(&first)?),
@@ -141,8 +144,8 @@ impl Content {
     fn finish(self, lines: &Lines) -> Result<Instance, InputError> {
         let metric = self.metric.ok_or_else(|| lines.error("EDGE_WEIGHT_TYPE is missing"))?;
         let (nodes, weights) = match (metric, self.nodes, self.weights) {
-            (Metric::Explicit, nodes, Some(weights)) => (self.display.or(nodes), weights),
-            (Metric::Explicit, _, None) => return Err(lines.error("EDGE_WEIGHT_SECTION is missing")),
+            (DistanceMetric::Explicit, nodes, Some(weights)) => (self.display.or(nodes), weights),
+            (DistanceMetric::Explicit, _, None) => return Err(lines.error("EDGE_WEIGHT_SECTION is missing")),
             (_, _, Some(_)) => {
                 return Err(lines.error("there is a matrix, but EDGE_WEIGHT_TYPE is not EXPLICIT"));
             }
@@ -179,12 +182,16 @@ fn read_nodes(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Node>, InputErr
     Ok(nodes)
 }
 
-fn by_city_number(nodes: &[Node], metric: Metric, lines: &Lines) -> Result<Vec<[f64; 3]>, InputError> {
+fn by_city_number(
+    nodes: &[Node],
+    metric: DistanceMetric,
+    lines: &Lines,
+) -> Result<Vec<[f64; 3]>, InputError> {
     let mut points = vec![None; nodes.len()];
     for Node { city, coordinates, line } in nodes {
         let point = match (coordinates.as_slice(), metric.axes()) {
             (&[x, y], 2) => [x, y, 0.0],
-            (&[x, y, z], axes) if axes == 3 || metric == Metric::Explicit => [x, y, z],
+            (&[x, y, z], axes) if axes == 3 || metric == DistanceMetric::Explicit => [x, y, z],
             (_, axes) => {
                 return Err(lines.error_at(line, format!("expected a city's number and {axes} coordinates")));
             }

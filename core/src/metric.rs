@@ -1,0 +1,173 @@
+//! The numbers that runs are summarised and compared by. Each is declared once; the columns, the
+//! statistics, references and the report follow from that declaration.
+
+use serde::{Deserialize, Serialize};
+
+use crate::outcome::Outcome;
+use crate::param::{Formulation, Method};
+
+/// Two values this close, relative to their size, differ by rounding alone.
+pub const ROUNDING: f64 = 1e-14;
+
+/// What it means when a run lacks a metric, and whether less is better.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MetricKind {
+    /// The share of runs that have some property. A run's value is 0 or 1.
+    Share,
+    /// Derived from f. A run lacks it where f was not finite.
+    Objective,
+    /// Only successful runs have it.
+    OfSuccesses,
+    /// It describes a run, and its least value is no answer to anything.
+    Descriptive,
+}
+
+/// What a run's metrics are computed from.
+#[derive(Clone, Copy)]
+struct Measurements<'a> {
+    outcome: &'a Outcome,
+    seconds: Option<f64>,
+    known_optimum: Option<f64>,
+}
+
+impl Measurements<'_> {
+    fn tour_over(self, length: Option<f64>) -> Option<f64> {
+        Some(self.outcome.tour_length? / length?)
+    }
+}
+
+macro_rules! metrics {
+    (|$run:ident, $formulation:ident, $method:ident, $iterations:ident| $(
+        $(#[doc = $doc:literal])+
+        $variant:ident $name:literal, $title:literal: $kind:ident $(, decimals $decimals:literal)?,
+        value $value:expr, range $range:expr, exists if $exists:expr;
+    )*) => {
+        /// A number that runs are summarised and compared by. Less is better for each.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Metric { $($(#[doc = $doc])+ #[serde(rename = $name)] $variant,)* }
+
+        impl Metric {
+            /// All of them, in the order of the variants.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// The name in specs and tables.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+
+            /// The name in headings and on axes.
+            pub fn title(self) -> &'static str {
+                match self { $(Self::$variant => $title,)* }
+            }
+
+            /// How it is treated.
+            pub fn kind(self) -> MetricKind {
+                match self { $(Self::$variant => MetricKind::$kind,)* }
+            }
+
+            /// The decimals that it is usually printed with, if its size is known in advance.
+            pub fn decimals(self) -> Option<usize> {
+                match self { $(Self::$variant => None$(.or(Some($decimals)))?,)* }
+            }
+
+            /// The least and the greatest value that it can take.
+            pub fn range(self, $formulation: Formulation, $iterations: f64) -> (f64, f64) {
+                match self { $(Self::$variant => $range,)* }
+            }
+
+            /// Whether a run of this formulation and method can have it.
+            pub fn exists_for(self, $formulation: Formulation, $method: Method) -> bool {
+                match self { $(Self::$variant => $exists,)* }
+            }
+
+            fn measure(self, $run: Measurements) -> Option<f64> {
+                match self { $(Self::$variant => $value,)* }
+            }
+        }
+    };
+}
+
+const ANY: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+const NOT_NEGATIVE: (f64, f64) = (0.0, f64::INFINITY);
+const FROM_ONE: (f64, f64) = (1.0, f64::INFINITY);
+
+fn range_of_f(formulation: Formulation) -> (f64, f64) {
+    if formulation == Formulation::Command { ANY } else { NOT_NEGATIVE }
+}
+
+/// `gradient` takes no step, so on `ht` it never reaches a tour.
+fn seeks_a_tour(formulation: Formulation, method: Method) -> bool {
+    formulation.is_tsp() && !(formulation.can_fail() && method == Method::Gradient)
+}
+
+metrics! { |run, formulation, method, max_iterations|
+    /// The share of runs that found no feasible tour.
+    FailureRatio "failure_ratio", "failure ratio": Share, decimals 1,
+        value run.outcome.failed.map(f64::from),
+        range (0.0, 1.0),
+        exists if seeks_a_tour(formulation, method);
+    /// Over the runs that found one.
+    IterationsToFeasible "iterations_to_feasible", "iterations to feasible": OfSuccesses, decimals 1,
+        value run.outcome.iterations_to_feasible.map(|count| count as f64),
+        range (1.0, max_iterations),
+        exists if formulation.can_fail() && seeks_a_tour(formulation, method);
+    /// f at the last iterate.
+    FFinal "f_final", "final f": Objective,
+        value run.outcome.f_final,
+        range range_of_f(formulation),
+        exists if true;
+    /// The least f seen.
+    FBest "f_best", "best f": Objective,
+        value run.outcome.f_best,
+        range range_of_f(formulation),
+        exists if true;
+    /// `f_best` / `f_initial`, where the first is not negative and the second is positive.
+    FRatio "f_ratio", "best f / initial f": Objective,
+        value Metric::f_ratio(run.outcome.f_initial?, run.outcome.f_best?),
+        range (0.0, 1.0),
+        exists if true;
+    /// The estimate of the `gradient` method.
+    Slope "slope", "slope": Descriptive,
+        value run.outcome.slope,
+        range ANY,
+        exists if method == Method::Gradient;
+    /// The tour's length over Lin-Kernighan's.
+    TourRatio "tour_ratio", "tour / LK": OfSuccesses, decimals 4,
+        value run.tour_over(run.outcome.lk_length),
+        range NOT_NEGATIVE,
+        exists if seeks_a_tour(formulation, method);
+    /// The tour's length over the lower bound.
+    BoundRatio "bound_ratio", "tour / bound": OfSuccesses, decimals 4,
+        value run.tour_over(run.outcome.lower_bound),
+        range FROM_ONE,
+        exists if seeks_a_tour(formulation, method);
+    /// The tour's length over the optimum.
+    OptimumRatio "optimum_ratio", "tour / optimum": OfSuccesses, decimals 4,
+        value run.tour_over(run.outcome.optimum.or(run.known_optimum)),
+        range FROM_ONE,
+        exists if seeks_a_tour(formulation, method);
+    /// The time of a run.
+    Seconds "seconds", "seconds": Descriptive,
+        value run.seconds,
+        range NOT_NEGATIVE,
+        exists if true;
+}
+
+impl Metric {
+    /// The reverse of [`name`](Self::name).
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|metric| metric.name() == name)
+    }
+
+    /// Its value in one run, which took `seconds` on an instance that came with `known_optimum`.
+    pub fn of(self, outcome: &Outcome, seconds: Option<f64>, known_optimum: Option<f64>) -> Option<f64> {
+        self.measure(Measurements { outcome, seconds, known_optimum }).filter(|value| value.is_finite())
+    }
+
+    /// With other signs the ratio would rank worse runs first.
+    pub fn f_ratio(f_initial: f64, f_best: f64) -> Option<f64> {
+        (f_initial > 0.0 && f_best >= 0.0).then(|| f_best / f_initial)
+    }
+}
