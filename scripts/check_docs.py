@@ -7,7 +7,6 @@ Usage: check_docs.py SNR
 import json
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import tomllib
@@ -16,8 +15,8 @@ from pathlib import Path
 import jsonschema
 import pandas as pd
 import polars as pl
+from checks import ROOT, require, run
 
-ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -26,19 +25,6 @@ def blocks(language: str) -> list[str]:
     found = [block for page in PAGES for block in fence.findall(page.read_text())]
     require(bool(found), f"the docs have no {language} block")
     return found
-
-
-def require(holds: bool, fault: str) -> None:
-    if not holds:
-        raise SystemExit(f"check_docs: {fault}")
-
-
-def run(command: list[str | Path], folder: Path) -> str:
-    done = subprocess.run(
-        command, cwd=folder, input="", capture_output=True, text=True, check=False
-    )
-    require(done.returncode == 0, f"{command} failed:\n{done.stderr}")
-    return done.stdout
 
 
 def check_specs(snr: Path, scratch: Path) -> None:
@@ -65,7 +51,8 @@ def check_tables(snr: Path, scratch: Path) -> None:
         run([sys.executable, "-c", block], scratch)
     pages = (ROOT / "docs/tables.md").read_text() + (ROOT / "docs/specs.md").read_text()
     for table in (scratch / "results/quick").glob("*.parquet"):
-        stems = {re.sub("_(mean|lo|hi|std|median)$", "", c) for c in pl.read_parquet_schema(table)}
+        columns = [name for name in pl.read_parquet_schema(table) if f"`{name}`" not in pages]
+        stems = {re.sub("_(mean|lo|hi|std|median|count)$", "", name) for name in columns}
         require(pd.read_parquet(table).shape == pl.read_parquet(table).shape, "pandas differs")
         missing = sorted(stem for stem in stems if f"`{stem}`" not in pages)
         require(not missing, f"docs/tables.md does not describe {missing} of {table.name}")

@@ -1,9 +1,10 @@
 //! One task's row.
 
-use snr_coordinator::sweep::{Member, Metric};
 use snr_core::param::Params;
-use snr_core::{Id, Outcome};
+use snr_core::{Id, Metric, Outcome};
 use snr_proto::{Record, Task};
+
+use crate::problem::Measurement;
 
 /// A task with its record: a row of `runs.parquet`.
 #[derive(Clone, Debug)]
@@ -35,33 +36,23 @@ impl<'a> Run<'a> {
         Self { instance: Some(RunInstance { set, name, cities, known_optimum }), ..self }
     }
 
-    pub(crate) fn on_member(self, member: Option<Member<'a>>) -> Self {
-        member.into_iter().fold(self, |run, member| {
-            run.on(member.set().name(), member.name(), member.cities(), member.known_optimum())
-        })
-    }
-
     pub(crate) fn outcome(&self) -> Option<&'a Outcome> {
         self.record.result.as_ref().ok()
     }
 
     /// A metric's value; for the failure ratio, 0 or 1. An error has none, and nor has a ratio to zero.
     pub fn metric(&self, metric: Metric) -> Option<f64> {
-        let outcome = self.outcome()?;
-        let tour_over = |length: Option<f64>| Some(outcome.tour_length? / length?);
-        let value = match metric {
-            Metric::FailureRatio => outcome.failed.map(f64::from),
-            Metric::IterationsToFeasible => outcome.iterations_to_feasible.map(|count| count as f64),
-            Metric::FFinal => outcome.f_final,
-            Metric::FBest => outcome.f_best,
-            Metric::FRatio => Some(outcome.f_best? / outcome.f_initial?),
-            Metric::Slope => outcome.slope,
-            Metric::TourRatio => tour_over(outcome.lk_length),
-            Metric::BoundRatio => tour_over(outcome.lower_bound),
-            Metric::OptimumRatio => tour_over(outcome.optimum.or(self.instance.as_ref()?.known_optimum)),
-            Metric::Seconds => self.record.seconds,
-            _ => None,
-        };
-        value.filter(|value| value.is_finite())
+        let known_optimum = self.instance.as_ref().and_then(|instance| instance.known_optimum);
+        metric.of(self.outcome()?, self.record.seconds, known_optimum)
+    }
+
+    pub(crate) fn measurement(&self, instance: u32) -> Measurement {
+        Measurement {
+            instance,
+            seed: self.seed,
+            evaluations: self.outcome().map(|outcome| outcome.evaluations),
+            f_initial: self.outcome().and_then(|outcome| outcome.f_initial),
+            values: std::array::from_fn(|index| self.metric(Metric::ALL[index])),
+        }
     }
 }

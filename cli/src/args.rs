@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::builder::RangedU64ValueParser;
+use clap::builder::{PathBufValueParser, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use snr_analysis::{Format, Table};
 use snr_coordinator::sweep::Shards;
 
 const AFTER_HELP: &str = "Example:\n  snr init && snr run sweep.toml\n\n\
@@ -11,6 +12,21 @@ const AFTER_HELP: &str = "Example:\n  snr init && snr run sweep.toml\n\n\
 
 fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(least..=most)
+}
+
+/// A shell leaves the `~` of `--out=~/x` as it is.
+fn path() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().map(|path| snr_core::input::expand_home(&path))
+}
+
+fn one_of<T: Copy + Send + Sync>(
+    all: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    let named = move |word: String| {
+        all.iter().copied().find(|&each| name(each) == word).ok_or("not one of the choices")
+    };
+    PossibleValuesParser::new(all.iter().map(|&each| name(each))).try_map(named)
 }
 
 /// Parameter sweeps of stochastic noise reaction, on one machine or many.
@@ -39,6 +55,17 @@ pub(crate) enum Command {
     /// Write the tables and the report from the store, also of a running sweep
     #[command(after_help = "Example:\n  snr report results/sweep")]
     Report(ReportArgs),
+    /// Print a sweep's answer, or rows of its tables; reads only the Parquet files
+    #[command(after_help = "Examples:\n  snr show results/sweep\n  \
+        snr show results/sweep --table runs --where method=da --where 'mu_max<10' --sort f_best\n  \
+        snr show results/a results/b --table best --columns folder,metric,mu_max,value_holdout --format latex")]
+    Show(ShowArgs),
+    /// Say which method, value or folder is better, from runs paired by instance and seed
+    #[command(after_help = "Example:\n  snr compare results/sweep --by method --metric tour_ratio")]
+    Compare(CompareArgs),
+    /// Run one task in the foreground, with its trace and its program's standard error; writes nothing
+    #[command(after_help = "Example:\n  snr rerun results/sweep 3fa2c1")]
+    Rerun(RerunArgs),
     /// Join the folders of a sweep's shards
     #[command(after_help = "Example:\n  snr merge results/sweep-shard-* --out results/sweep")]
     Merge(MergeArgs),
@@ -71,7 +98,7 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  snr man ~/.local/share/man/man1")]
     Man {
         /// Where to put them
-        #[arg(value_name = "DIR")]
+        #[arg(value_name = "DIR", value_parser = path())]
         folder: PathBuf,
     },
 }
@@ -79,10 +106,10 @@ pub(crate) enum Command {
 #[derive(Args)]
 pub(crate) struct RunArgs {
     /// Specs, which run in turn
-    #[arg(required = true, value_name = "SPEC")]
+    #[arg(required = true, value_name = "SPEC", value_parser = path())]
     pub(crate) specs: Vec<PathBuf>,
     /// The output folder; with several specs, the folder of their folders [default: results/NAME]
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = path())]
     pub(crate) out: Option<PathBuf>,
     /// Worker processes on this machine; 0 waits for others [default: 1, or 0 with --ssh or --slurm]
     #[arg(long, value_name = "N", value_parser = count(0, 4096))]
@@ -119,9 +146,10 @@ pub(crate) struct RunArgs {
 #[derive(Args)]
 pub(crate) struct PlanArgs {
     /// The spec
+    #[arg(value_parser = path())]
     pub(crate) spec: PathBuf,
     /// The output folder to count finished tasks in [default: results/NAME]
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = path())]
     pub(crate) out: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
@@ -131,7 +159,7 @@ pub(crate) struct PlanArgs {
 #[derive(Args)]
 pub(crate) struct WorkerArgs {
     /// The sweep's join.toml, or - for standard input
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = path())]
     pub(crate) join: PathBuf,
     /// Tasks to run at once [default: the usable cores]
     #[arg(long, value_name = "T", value_parser = count(1, 4096))]
@@ -159,7 +187,7 @@ pub(crate) enum Tether {
 #[derive(Args)]
 pub(crate) struct StatusArgs {
     /// The sweep's output folder
-    #[arg(value_name = "DIR")]
+    #[arg(value_name = "DIR", value_parser = path())]
     pub(crate) folder: PathBuf,
     /// Print JSON
     #[arg(long)]
@@ -169,24 +197,77 @@ pub(crate) struct StatusArgs {
 #[derive(Args)]
 pub(crate) struct ReportArgs {
     /// The sweep's output folder
-    #[arg(value_name = "DIR")]
+    #[arg(value_name = "DIR", value_parser = path())]
     pub(crate) folder: PathBuf,
+}
+
+#[derive(Args)]
+pub(crate) struct ShowArgs {
+    /// Output folders; the rows of several are stacked, with a `folder` column
+    #[arg(required = true, value_name = "DIR", value_parser = path())]
+    pub(crate) folders: Vec<PathBuf>,
+    /// The table [default: the summary, or else the first that has the columns named]
+    #[arg(long, value_parser = one_of(Table::ALL, Table::name))]
+    pub(crate) table: Option<Table>,
+    /// Keep rows with KEY=VALUE, KEY=A,B, KEY=null, or with !=, <, <=, > or >=
+    #[arg(long = "where", value_name = "KEY=VALUE")]
+    pub(crate) conditions: Vec<String>,
+    /// The columns to print [default: all; as text, markdown or latex, those that vary]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub(crate) columns: Vec<String>,
+    /// Sort by these columns; -COLUMN puts the greatest first
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',', allow_hyphen_values = true)]
+    pub(crate) sort: Vec<String>,
+    /// The most rows to print [default: all; 1000 as text]
+    #[arg(long, value_name = "N")]
+    pub(crate) limit: Option<usize>,
+    /// How to print them [default: text]
+    #[arg(long, value_parser = one_of(Format::ALL, Format::name))]
+    pub(crate) format: Option<Format>,
+}
+
+#[derive(Args)]
+pub(crate) struct CompareArgs {
+    /// Output folders
+    #[arg(required = true, value_name = "DIR", value_parser = path())]
+    pub(crate) folders: Vec<PathBuf>,
+    /// What differs between the sides: method, any parameter or variable, or folder
+    #[arg(long, value_name = "KEY")]
+    pub(crate) by: String,
+    /// The metric, such as failure_ratio, f_best or tour_ratio; less is better
+    #[arg(long, value_name = "M")]
+    pub(crate) metric: String,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct RerunArgs {
+    /// The sweep's output folder
+    #[arg(value_name = "DIR", value_parser = path())]
+    pub(crate) folder: PathBuf,
+    /// The task's id, or enough of its first digits to tell it from the others
+    pub(crate) task_id: String,
+    /// Print the columns of runs.parquet as JSON, with the trace under `traces`
+    #[arg(long)]
+    pub(crate) json: bool,
 }
 
 #[derive(Args)]
 pub(crate) struct MergeArgs {
     /// The shards' output folders
-    #[arg(required = true, value_name = "DIR")]
+    #[arg(required = true, value_name = "DIR", value_parser = path())]
     pub(crate) folders: Vec<PathBuf>,
     /// The folder for the whole
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = path())]
     pub(crate) out: PathBuf,
 }
 
 #[derive(Args)]
 pub(crate) struct VerifyArgs {
     /// The sweep's output folder
-    #[arg(value_name = "DIR")]
+    #[arg(value_name = "DIR", value_parser = path())]
     pub(crate) folder: PathBuf,
     /// Run only this many tasks, spread over the grid [default: all]
     #[arg(long, value_name = "N", value_parser = count(1, u32::MAX.into()))]
@@ -196,12 +277,13 @@ pub(crate) struct VerifyArgs {
 #[derive(Args)]
 pub(crate) struct SolveArgs {
     /// A TSPLIB file or a list of points
+    #[arg(value_parser = path())]
     pub(crate) file: PathBuf,
     /// Set any parameter of a spec, or `seed`
     #[arg(long, value_name = "KEY=VALUE")]
     pub(crate) set: Vec<String>,
     /// Write the tour in TSPLIB's format
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = path())]
     pub(crate) tour_out: Option<PathBuf>,
     /// Print the columns of runs.parquet as JSON
     #[arg(long)]
@@ -211,9 +293,10 @@ pub(crate) struct SolveArgs {
 #[derive(Args)]
 pub(crate) struct InstanceArgs {
     /// A TSPLIB file or a list of points
+    #[arg(value_parser = path())]
     pub(crate) file: PathBuf,
     /// A TSPLIB tour to measure [default: the cities in the file's order]
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = path())]
     pub(crate) tour: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]

@@ -2,7 +2,7 @@
 
 mod args;
 mod commands;
-mod failure;
+mod error;
 mod progress;
 mod signals;
 mod terminal;
@@ -22,6 +22,9 @@ fn main() -> ExitCode {
         Command::Worker(args) => commands::worker::worker(&args),
         Command::Status(args) => commands::status::status(&args),
         Command::Report(args) => commands::report::report(&args),
+        Command::Show(args) => commands::query::show(args),
+        Command::Compare(args) => commands::query::compare(&args),
+        Command::Rerun(args) => commands::rerun::rerun(&args),
         Command::Merge(args) => commands::report::merge(&args),
         Command::Verify(args) => commands::verify::verify(&args),
         Command::Solve(args) => commands::solve::solve(&args),

@@ -3,7 +3,7 @@
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 
-use crate::failure::{INTERRUPTED, Outcome};
+use crate::error::{CommandResult, INTERRUPTED};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Cause {
@@ -16,7 +16,7 @@ pub(crate) struct Interrupt(watch::Receiver<Option<Cause>>);
 
 impl Interrupt {
     /// On a thread of its own, so that it hears even while the others are busy.
-    pub(crate) fn listen() -> Outcome<Self> {
+    pub(crate) fn listen() -> CommandResult<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
         let context = runtime.enter();
         let (mut ctrl_c, mut terminate) =

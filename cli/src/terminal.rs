@@ -1,12 +1,12 @@
 //! Results go to standard output, and all else to standard error. A closed pipe is no error.
 
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::LazyLock;
 
 use indicatif::MultiProgress;
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
-use crate::failure::{Failure, Outcome};
+use crate::error::{CommandError, CommandResult};
 
 /// Bars are drawn through this, so that a log line can step in above them.
 pub(crate) static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
@@ -45,21 +45,49 @@ fn harmless(text: &str) -> String {
     text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), " ")
 }
 
-pub(crate) fn print(text: &str) -> Outcome {
+pub(crate) fn print(text: &str) -> CommandResult {
     match io::stdout().write_all(harmless(text).as_bytes()).and_then(|()| io::stdout().flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Failure::Fault(format!("cannot write to standard output: {error}")))
+            Err(CommandError::Fault(format!("cannot write to standard output: {error}")))
         }
         _ => Ok(()),
     }
 }
 
-pub(crate) fn print_json(value: &serde_json::Value) -> Outcome {
-    print(&format!("{value}\n"))
+/// JSON escapes only some control characters by itself, and `print` would blank the others.
+pub(crate) fn print_json(value: &serde_json::Value) -> CommandResult {
+    let escape = |c: char| if c.is_control() { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() };
+    let json = value.to_string();
+    print(&(if json.contains(char::is_control) { json.chars().map(escape).collect() } else { json } + "\n"))
+}
+
+/// Standard output for data. A file or a pipe gets every byte, and a terminal no control characters.
+pub(crate) struct Stdout {
+    is_terminal: bool,
+}
+
+impl Stdout {
+    pub(crate) fn new() -> Self {
+        Self { is_terminal: io::stdout().is_terminal() }
+    }
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.is_terminal {
+            true => io::stdout().write_all(harmless(&String::from_utf8_lossy(bytes)).as_bytes()),
+            false => io::stdout().write_all(bytes),
+        }
+        .map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush()
+    }
 }
 
 /// Names and values, in two columns.
-pub(crate) fn print_fields(fields: &[(impl AsRef<str>, String)]) -> Outcome {
+pub(crate) fn print_fields(fields: &[(impl AsRef<str>, String)]) -> CommandResult {
     let width = fields.iter().map(|(name, _)| name.as_ref().len()).max().unwrap_or(0);
     print(
         &fields
@@ -69,7 +97,11 @@ pub(crate) fn print_fields(fields: &[(impl AsRef<str>, String)]) -> Outcome {
     )
 }
 
-/// The width of standard output; a file or a pipe has no limit.
+/// The width of standard output, or else `COLUMNS`; without that, a file or a pipe has no limit.
 pub(crate) fn width() -> usize {
-    terminal_size::terminal_size_of(io::stdout()).map_or(usize::MAX, |(width, _)| width.0.into())
+    let declared = || std::env::var("COLUMNS").ok()?.parse().ok().filter(|&width| width > 0);
+    terminal_size::terminal_size_of(io::stdout())
+        .map(|(width, _)| width.0.into())
+        .or_else(declared)
+        .unwrap_or(usize::MAX)
 }

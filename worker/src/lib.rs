@@ -9,7 +9,10 @@ mod session;
 mod slots;
 mod worker;
 
-pub use executor::{Executor, Files, Workshop};
+pub use executor::{Executor, Files, Runtime};
+/// The former name of [`Runtime`].
+#[deprecated = "renamed to `Runtime`"]
+pub type Workshop = Runtime;
 pub use worker::{Options, Signal, usable_cores, work};
 
 /// Why a worker gave up.

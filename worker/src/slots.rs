@@ -6,7 +6,7 @@ use snr_core::Id;
 use tokio::sync::mpsc::UnboundedSender;
 
 use crate::backlog::Backlog;
-use crate::executor::{Files, Workshop};
+use crate::executor::{Files, Runtime};
 
 /// A request to the connection for a file. Dropping it without a reply means that the file is unavailable.
 pub(crate) struct Fetch {
@@ -25,16 +25,16 @@ impl Files for UnboundedSender<Fetch> {
 /// The threads are never joined: a worker that must leave does not wait for its tasks.
 pub(crate) fn start(
     threads: usize,
-    workshop: &Arc<Workshop>,
+    runtime: &Arc<Runtime>,
     backlog: &Arc<Backlog>,
     files: &UnboundedSender<Fetch>,
 ) -> std::io::Result<()> {
     for slot in 0..threads {
-        let workshop = workshop.clone();
+        let runtime = runtime.clone();
         let backlog = backlog.clone();
         let files = files.clone();
         std::thread::Builder::new().name(format!("task-{slot}")).spawn(move || {
-            let mut executor = workshop.executor(&files);
+            let mut executor = runtime.executor(&files);
             while let Some(task) = backlog.start(slot) {
                 let record = executor.run(&task);
                 backlog.finish(slot, task.reference(), record);

@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use crate::backlog::Backlog;
 use crate::connect::{ConnectionError, Connector};
-use crate::executor::Workshop;
+use crate::executor::Runtime;
 use crate::session::{Session, Step, WorkerState};
 use crate::{Error, slots};
 
@@ -63,13 +63,13 @@ pub fn usable_cores() -> usize {
 /// are running when this returns go on in the background, and their results are discarded.
 pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Signal>) -> Result<(), Error> {
     let connector = Connector::new(join)?;
-    let workshop = Arc::new(Workshop::new(options.threads, options.allow_commands));
+    let runtime = Arc::new(Runtime::new(options.threads, options.allow_commands));
     let backlog = Arc::new(Backlog::default());
     let (files, fetches) = mpsc::unbounded_channel();
     let state = WorkerState { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
     let mut worker =
-        Worker { connector, hello: hello(workshop.name(), options), state, signal, has_joined: false };
-    let result = match slots::start(options.threads, &workshop, &backlog, &files) {
+        Worker { connector, hello: hello(runtime.name(), options), state, signal, has_joined: false };
+    let result = match slots::start(options.threads, &runtime, &backlog, &files) {
         Ok(()) => worker.run(options).await,
         Err(error) => Err(error.into()),
     };

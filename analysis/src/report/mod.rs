@@ -1,42 +1,76 @@
 //! `report.html`, the figures in it, and the same in plain text.
 
-mod answers;
+pub(crate) mod answer;
 mod charts;
 mod figure;
+mod index;
 mod layout;
 mod page;
-mod text;
-mod words;
+mod page_tables;
+mod references;
+pub(crate) mod text;
+pub(crate) mod words;
 
 use std::collections::HashSet;
 use std::fs;
+use std::path::Path;
 
+pub use index::Index;
+use page::Page;
 use snr_coordinator::{Error, Folder, Results};
 
 use crate::findings::Findings;
 
+const REPORT: &str = "report.html";
 const FIGURES: &str = "figures";
 
-pub(crate) fn write(findings: &Findings, results: &Results, folder: &Folder) -> Result<(), Error> {
+/// Release 1 has only the second mark.
+fn is_page_by_snr(path: &Path) -> bool {
+    let marks = [r#"<meta name="generator" content="snr">"#, " and reported with snr "];
+    fs::read_to_string(path).is_ok_and(|html| marks.iter().any(|mark| html.contains(mark)))
+}
+
+fn is_figure_by_snr(path: &Path) -> bool {
+    let signature = figure::signature(&path.file_stem().unwrap_or_default().to_string_lossy());
+    fs::read_to_string(path).is_ok_and(|svg| svg.contains(&signature))
+}
+
+fn figure_file(name: &str) -> String {
+    format!("{FIGURES}/{name}.svg")
+}
+
+pub(crate) fn check_folder(folder: &Folder) -> Result<(), Error> {
+    if !folder.file(FIGURES).is_dir() {
+        folder.check_replaceable(FIGURES, |_| false)?;
+    }
+    folder.check_replaceable(REPORT, is_page_by_snr)
+}
+
+/// Fails if one of its figures would replace a file of the user's.
+pub(crate) fn build(findings: &Findings, results: &Results, folder: &Folder) -> Result<Page, Error> {
     let page = page::build(findings, results)?;
+    page.figures
+        .iter()
+        .try_for_each(|(name, _)| folder.check_replaceable(&figure_file(name), is_figure_by_snr))?;
+    Ok(page)
+}
+
+pub(crate) fn write(page: &Page, folder: &Folder) -> Result<(), Error> {
     let figures = folder.file(FIGURES);
     fs::create_dir_all(&figures).map_err(|error| Error::io(&figures, error))?;
     let mut written = HashSet::new();
     for (name, svg) in &page.figures {
-        let name = format!("{FIGURES}/{name}.svg");
-        folder.replace(&name, svg.as_bytes())?;
-        written.insert(folder.file(&name));
+        folder.replace(&figure_file(name), svg.as_bytes())?;
+        written.insert(folder.file(&figure_file(name)));
     }
     // Figures of an earlier grid would mislead. Files that the user put there stay.
     for path in fs::read_dir(&figures).into_iter().flatten().flatten().map(|entry| entry.path()) {
-        let is_ours = || {
-            fs::read_to_string(&path).is_ok_and(|svg| {
-                svg.contains(&figure::signature(&path.file_stem().unwrap_or_default().to_string_lossy()))
-            })
-        };
-        if !written.contains(&path) && path.extension().is_some_and(|ending| ending == "svg") && is_ours() {
+        if !written.contains(&path)
+            && path.extension().is_some_and(|ending| ending == "svg")
+            && is_figure_by_snr(&path)
+        {
             fs::remove_file(&path).map_err(|error| Error::io(&path, error))?;
         }
     }
-    folder.replace("report.html", page.html.as_bytes())
+    folder.replace(REPORT, page.html.as_bytes())
 }

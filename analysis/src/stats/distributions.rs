@@ -45,7 +45,9 @@ fn central_probability(angle: f64, freedom: usize) -> f64 {
 pub(super) fn t_tail(t: f64, freedom: usize) -> f64 {
     let freedom = freedom as f64;
     let square = t * t;
-    let beyond = incomplete_beta(freedom / 2.0, 0.5, freedom / (freedom + square), 1.0 / (1.0 + freedom / square)) / 2.0;
+    let beyond =
+        incomplete_beta(freedom / 2.0, 0.5, freedom / (freedom + square), 1.0 / (1.0 + freedom / square))
+            / 2.0;
     if t > 0.0 { beyond } else { 1.0 - beyond }
 }
 
@@ -99,7 +101,6 @@ fn incomplete_beta(a: f64, b: f64, x: f64, rest: f64) -> f64 {
 }
 
 #[cfg(test)]
-
 mod tests {
     use super::*;
 
@@ -115,7 +116,8 @@ mod tests {
     #[test]
     fn tails_agree_with_closed_forms_and_with_the_quantiles() {
         for t in [-3.0, 0.0, 0.2, 1.0, 40.0, 1e9_f64] {
-            let cauchy = if t > 0.0 { libm::atan(1.0 / t) } else { FRAC_PI_2 - libm::atan(t) } / (2.0 * FRAC_PI_2);
+            let cauchy =
+                if t > 0.0 { libm::atan(1.0 / t) } else { FRAC_PI_2 - libm::atan(t) } / (2.0 * FRAC_PI_2);
             assert!((t_tail(t, 1) / cauchy - 1.0).abs() < 1e-12, "{t}");
         }
         for freedom in [1, 2, 9, 40, 1000, 10_000_000] {
@@ -123,7 +125,9 @@ mod tests {
             assert!((t_with_tail(0.025, freedom) / t_quantile(freedom) - 1.0).abs() < 1e-6, "{freedom}");
         }
         assert_eq!((t_tail(f64::INFINITY, 5), t_tail(f64::NEG_INFINITY, 5)), (0.0, 1.0));
-        for (heads, tails, chance) in [(10.0, 0.0, 1.0 / 1024.0), (7.0, 1.0, 9.0 / 256.0), (1.0, 2.0, 7.0 / 8.0)] {
+        for (heads, tails, chance) in
+            [(10.0, 0.0, 1.0 / 1024.0), (7.0, 1.0, 9.0 / 256.0), (1.0, 2.0, 7.0 / 8.0)]
+        {
             assert!((sign_tail(heads, tails) / chance - 1.0).abs() < 1e-12);
         }
     }

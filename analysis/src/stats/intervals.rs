@@ -1,15 +1,14 @@
-//! Means, proportions and paired differences. Units are independent; the runs within one need not be.
+//! 95% intervals for means and proportions.
 
-use super::student::{NORMAL, t_quantile};
+use super::distributions::{NORMAL, t_quantile};
+use super::units::{Units, normaliser, scaled, total, variance};
 
-/// A sampling unit: an instance, or a single run where there is only one instance.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Unit {
-    /// Rises along a sequence of units, and pairs those of two sequences.
-    pub(crate) key: u64,
-    pub(crate) sum: f64,
-    pub(crate) runs: f64,
-}
+/// Below this, a sample's skewness is what normal data give by chance.
+const EVIDENT_SKEWNESS: f64 = 1.0;
+/// Values whose lower limit is within three deviations of their mean cannot be normal.
+const EVIDENT_VARIATION: f64 = 1.0 / 3.0;
+/// Were the true mean negative, this many values would all be positive less than once in 100 times.
+const UNITS_TO_TRUST_A_SIGN: usize = 7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Estimate {
@@ -18,121 +17,99 @@ pub(crate) struct Estimate {
     pub(crate) units: usize,
 }
 
-/// The sum of all units, and how many there are.
-pub(crate) fn total(units: impl Iterator<Item = Unit>) -> (Unit, usize) {
-    units.fold((Unit::default(), 0), |(all, count), unit| {
-        (Unit { key: 0, sum: all.sum + unit.sum, runs: all.runs + unit.runs }, count + 1)
-    })
-}
-
-/// A unit's share in the error of the mean of `all`.
-fn influence(unit: Unit, all: Unit) -> f64 {
-    (unit.sum - unit.runs * (all.sum / all.runs)) / all.runs
-}
-
-fn variance(influences: impl Iterator<Item = f64>, units: usize) -> f64 {
-    influences.map(|influence| influence * influence).sum::<f64>() * units as f64 / (units - 1) as f64
-}
-
-/// The mean over all runs, with Student's interval on the cluster-robust standard error.
-pub(crate) fn mean(units: impl Iterator<Item = Unit> + Clone) -> Option<Estimate> {
+/// The mean over all runs of a metric that lies in `range`, with Student's interval on the
+/// cluster-robust standard error. Where the units are skewed, Student's interval misses on the side
+/// of the long tail, so that end moves out by Johnson's (1978) term.
+pub(crate) fn mean(units: impl Units, range: (f64, f64)) -> Option<Estimate> {
+    let factor = normaliser(units.clone().map(|unit| unit.sum));
+    let units = scaled(units, factor);
     let (all, count) = total(units.clone());
-    let value = Some(all.sum / all.runs).filter(|mean| mean.is_finite())?;
-    let margin = (count > 1)
-        .then(|| t_quantile(count - 1) * variance(units.map(|unit| influence(unit, all)), count).sqrt());
+    let value = Some(all.mean() / factor).filter(|mean| mean.is_finite())?;
+    if count < 2 {
+        return Some(Estimate { value, interval: None, units: count });
+    }
+    let is_never_negative = units.clone().all(|unit| unit.sum >= 0.0);
+    let apparent_least = if is_never_negative { range.0.max(0.0) } else { range.0 };
+    let influences = units.map(move |unit| unit.influence(all));
+    let error = variance(influences.clone(), count).sqrt();
+    let (left, right) = skewness(influences, count, error, all.mean() - apparent_least * factor);
+    let t = t_quantile(count - 1);
+    let margin = |skewness: f64| {
+        let johnson = skewness * (2.0 * t * t + 1.0) / (6.0 * (count as f64).sqrt());
+        (t + johnson.min(2.0 * t)) * error / factor
+    };
+    let least = if count >= UNITS_TO_TRUST_A_SIGN { apparent_least } else { range.0 };
+    // Rounding can put the mean itself a last digit outside the range.
+    let low = (value - margin(left)).max(least.min(value));
+    let high = (value + margin(right)).min(range.1.max(value));
     Some(Estimate {
         value,
-        interval: margin.filter(|margin| margin.is_finite()).map(|margin| (value - margin, value + margin)),
+        interval: (low.is_finite() && high.is_finite()).then_some((low, high)),
         units: count,
     })
+}
+
+/// The skewness to allow for to the left and to the right, given the mean's `height` above its limit.
+fn skewness(influences: impl Iterator<Item = f64>, count: usize, error: f64, height: f64) -> (f64, f64) {
+    if count < 3 || error == 0.0 {
+        return (0.0, 0.0);
+    }
+    let n = count as f64;
+    let deviation = error * n.sqrt();
+    let cubes: f64 = influences.map(|influence| influence * n / deviation).map(|z| z * z * z).sum();
+    let measured =
+        Some(cubes * n / ((n - 1.0) * (n - 2.0))).filter(|g| g.abs() > EVIDENT_SKEWNESS).unwrap_or(0.0);
+    // A small sample often misses the tail. A log-normal's skewness is about three times this ratio.
+    let variation = deviation / height;
+    let implied = if variation > EVIDENT_VARIATION { 3.0 * variation } else { 0.0 };
+    ((-measured).max(0.0), measured.max(implied))
+}
+
+/// The standard deviation and the median.
+pub(crate) fn spread(mut values: Vec<f64>, mean: f64) -> (Option<f64>, f64) {
+    let count = values.len();
+    let factor = normaliser(values.iter().copied());
+    let squares: f64 = values.iter().map(|value| value * factor - mean * factor).map(|off| off * off).sum();
+    let (below, &mut upper, _) = values.select_nth_unstable_by(count / 2, f64::total_cmp);
+    let lower = below.iter().copied().reduce(f64::max).filter(|_| count.is_multiple_of(2)).unwrap_or(upper);
+    ((count > 1).then(|| (squares / (count - 1) as f64).sqrt() / factor), lower.midpoint(upper))
 }
 
 /// The share of ones, with Wilson's interval on the effective number of runs.
 ///
 /// Few failures say little about how they cluster, and none say nothing. So the measured
 /// correlation within units is averaged with one made-up observation of ½.
-pub(crate) fn proportion(units: impl Iterator<Item = Unit> + Clone) -> Option<Estimate> {
+pub(crate) fn proportion(units: impl Units) -> Option<Estimate> {
     let (all, count) = total(units.clone());
     let value = Some(all.sum / all.runs).filter(|_| count > 0)?;
-    let fellows = units.clone().map(|unit| unit.runs * unit.runs).sum::<f64>() / all.runs - 1.0;
+    let unit_mates = units.clone().map(|unit| unit.runs * unit.runs).sum::<f64>() / all.runs - 1.0;
     let evidence = all.sum.min(all.runs - all.sum).min((count - 1) as f64);
-    let measured = if evidence > 0.0 && fellows > 0.0 {
+    let measured = if evidence > 0.0 && unit_mates > 0.0 {
         let design_effect =
-            variance(units.map(|unit| influence(unit, all)), count) * all.runs / (value * (1.0 - value));
-        (design_effect - 1.0) / fellows
+            variance(units.map(|unit| unit.influence(all)), count) * all.runs / (value * (1.0 - value));
+        (design_effect - 1.0) / unit_mates
     } else {
         0.0
     };
     let correlation = ((evidence * measured + 0.5) / (evidence + 1.0)).clamp(0.0, 1.0);
     // The more the interval rests on that estimate, the nearer it comes to Student's on the units.
-    let is_estimated = evidence > 0.0 && fellows > 0.0 && correlation > 0.0;
+    let is_estimated = evidence > 0.0 && unit_mates > 0.0 && correlation > 0.0;
     let quantile =
         if is_estimated { t_quantile(((count - 1) as f64 / correlation) as usize) } else { NORMAL };
-    let pull = quantile * quantile * (1.0 + correlation * fellows) / all.runs;
-    let (centre, margin) = (value + pull / 2.0, (pull * (value * (1.0 - value) + pull / 4.0)).sqrt());
+    let pull = quantile * quantile * (1.0 + correlation * unit_mates) / all.runs;
+    let centre = value + pull / 2.0;
+    let margin = (pull * (value * (1.0 - value) + pull / 4.0)).sqrt();
     let bound = |bound: f64| (bound / (1.0 + pull)).clamp(0.0, 1.0);
     let low = if all.sum == 0.0 { 0.0 } else { bound(centre - margin) };
     let high = if all.sum == all.runs { 1.0 } else { bound(centre + margin) };
     Some(Estimate { value, interval: Some((low, high)), units: count })
 }
 
-/// Whether the data show that the mean of `a` is above that of `b`, pairing the units that they share.
-pub(crate) fn exceeds(
-    a: impl Iterator<Item = Unit> + Clone,
-    b: impl Iterator<Item = Unit> + Clone,
-    are_shares: bool,
-) -> bool {
-    let ((all_a, count_a), (all_b, count_b)) = (total(a.clone()), total(b.clone()));
-    let count = count_a.min(count_b);
-    if count < 2 {
-        return false;
-    }
-    let (mut a, mut b) = (a.peekable(), b.peekable());
-    let differences = std::iter::from_fn(|| {
-        let key = a.peek().into_iter().chain(b.peek()).map(|unit| unit.key).min()?;
-        let (from_a, from_b) = (a.next_if(|unit| unit.key == key), b.next_if(|unit| unit.key == key));
-        Some(
-            from_a.map_or(0.0, |unit| influence(unit, all_a))
-                - from_b.map_or(0.0, |unit| influence(unit, all_b)),
-        )
-    });
-    let difference = all_a.sum / all_a.runs - all_b.sum / all_b.runs;
-    // Counts can agree in every unit by chance; even then the runs that differ must be enough for a sign test.
-    let least = if are_shares { NORMAL * NORMAL / all_a.runs.min(all_b.runs) } else { 0.0 };
-    difference > (t_quantile(count - 1) * variance(differences, count).sqrt()).max(least)
-}
-
 #[cfg(test)]
 mod tests {
-    use rand::SeedableRng;
-    use rand_chacha::ChaCha8Rng;
-    use rand_distr::{Distribution, StandardNormal};
-
+    use super::super::simulation::{ANY, draw, share_of_trials, singles};
+    use super::super::units::Unit;
     use super::*;
-
-    const TRIALS: usize = 3000;
-
-    /// Standard normal runs whose correlation within a unit is `correlation`, put through `outcome`.
-    fn draw(
-        rng: &mut ChaCha8Rng,
-        units: u64,
-        runs: u32,
-        correlation: f64,
-        outcome: impl Fn(f64) -> f64,
-    ) -> Vec<Unit> {
-        let mut normal = || -> f64 { StandardNormal.sample(rng) };
-        let unit = |key| {
-            let shared = correlation.sqrt() * normal();
-            let sum = (0..runs).map(|_| outcome(shared + (1.0 - correlation).sqrt() * normal())).sum();
-            Unit { key, sum, runs: runs.into() }
-        };
-        (0..units).map(unit).collect()
-    }
-
-    fn share_of_trials(mut trial: impl FnMut(&mut ChaCha8Rng) -> bool) -> f64 {
-        let mut rng = ChaCha8Rng::seed_from_u64(1);
-        (0..TRIALS).filter(|_| trial(&mut rng)).count() as f64 / TRIALS as f64
-    }
 
     fn covers(estimate: Option<Estimate>, truth: f64) -> bool {
         estimate.unwrap().interval.is_some_and(|(low, high)| (low..=high).contains(&truth))
@@ -142,7 +119,7 @@ mod tests {
     fn means_cover_the_truth_95_times_in_100() {
         for (units, runs, correlation) in [(3, 10, 0.5), (10, 10, 0.0), (10, 10, 0.8), (100, 1, 0.0)] {
             let coverage = share_of_trials(|rng| {
-                covers(mean(draw(rng, units, runs, correlation, |z| z).into_iter()), 0.0)
+                covers(mean(draw(rng, units, runs, correlation, |z| z).into_iter(), ANY), 0.0)
             });
             assert!((0.935..0.965).contains(&coverage), "{units} × {runs} at {correlation}: {coverage}");
         }
@@ -177,28 +154,44 @@ mod tests {
         assert!(matches!(interval(100, 0.0, 1.0), (0.0, high) if (high - 0.037).abs() < 1e-4));
         assert!(matches!(interval(10, 0.0, 10.0), (0.0, high) if high > 0.1));
         assert!(matches!(interval(1, 1.0, 1.0), (low, 1.0) if (low - 0.2065).abs() < 1e-4));
-        assert_eq!(mean(units(1, 3.0, 1.0)), Some(Estimate { value: 3.0, interval: None, units: 1 }));
-        assert_eq!((mean(units(0, 0.0, 0.0)), proportion(units(0, 0.0, 0.0))), (None, None));
-        assert!(!exceeds(units(2, 1.0, 1.0), units(2, 0.0, 1.0), true));
-        assert!(exceeds(units(10, 1.0, 1.0), units(10, 0.0, 1.0), true));
+        assert_eq!(mean(units(1, 3.0, 1.0), ANY), Some(Estimate { value: 3.0, interval: None, units: 1 }));
+        assert_eq!((mean(units(0, 0.0, 0.0), ANY), proportion(units(0, 0.0, 0.0))), (None, None));
     }
 
     #[test]
-    fn pairing_finds_small_differences_and_rarely_false_ones() {
-        let found = |shift: f64| {
-            share_of_trials(|rng| {
-                let base = draw(rng, 10, 1, 0.0, |z| 100.0 * z);
-                let mut vary = |shift: f64| {
-                    let noise = draw(rng, 10, 1, 0.0, |z| z + shift);
-                    base.iter()
-                        .zip(noise)
-                        .map(|(base, noise)| Unit { sum: base.sum + noise.sum, ..noise })
-                        .collect::<Vec<_>>()
-                };
-                exceeds(vary(shift).into_iter(), vary(0.0).into_iter(), false)
-            })
-        };
-        assert!((0.015..0.035).contains(&found(0.0)));
-        assert!(found(3.0) > 0.99);
+    fn skewed_means_are_covered_and_stay_in_their_range() {
+        let squared: fn(f64) -> f64 = |z| z * z;
+        let log_normal: fn(f64) -> f64 = |z| libm::exp(0.8 * z);
+        for (shape, truth) in [(squared, 1.0), (log_normal, libm::exp(0.32))] {
+            for units in [3, 5, 10, 30, 100] {
+                let coverage = share_of_trials(|rng| {
+                    let estimate = mean(draw(rng, units, 1, 0.0, shape).into_iter(), (0.0, f64::INFINITY));
+                    assert!(estimate.unwrap().interval.unwrap().0 >= 0.0);
+                    covers(estimate, truth)
+                });
+                assert!(coverage > 0.92, "{units} units with mean {truth}: {coverage}");
+            }
+        }
+        assert_eq!(mean(singles(&[20.0, 99.0]), (1.0, 100.0)).unwrap().interval, Some((1.0, 100.0)));
+    }
+
+    #[test]
+    fn intervals_are_those_of_student_and_wilson_at_any_magnitude() {
+        // The deviation is √2.5, so the margin is t(4) √0.5 = 2.776445 × 0.707107.
+        for size in [1.0, 1e-200, 1e200] {
+            let values = [11.0, 12.0, 13.0, 14.0, 15.0].map(|value| value * size);
+            let (low, high) = mean(singles(&values), ANY).unwrap().interval.unwrap();
+            assert!((low / size - 11.036_757).abs() < 1e-6 && (high / size - 14.963_243).abs() < 1e-6);
+            let (deviation, median) = spread(values.to_vec(), 13.0 * size);
+            assert!((deviation.unwrap() / size - 2.5_f64.sqrt()).abs() < 1e-12 && median == values[2]);
+        }
+        // Unit means 11, 12 and 13 of two runs each: the error is that of three values, not of six.
+        let clustered =
+            [22.0, 24.0, 26.0].into_iter().zip(0..).map(|(sum, key)| Unit { key, sum, runs: 2.0 });
+        let (low, _) = mean(clustered, ANY).unwrap().interval.unwrap();
+        assert!((low - (12.0 - 4.302_653 / 3_f64.sqrt())).abs() < 1e-6);
+        let ones: Vec<f64> = (0..40).map(|run| f64::from(run < 10)).collect();
+        let (low, high) = proportion(singles(&ones)).unwrap().interval.unwrap();
+        assert!((low - 0.141_871).abs() < 1e-6 && (high - 0.401_940).abs() < 1e-6);
     }
 }

@@ -6,7 +6,7 @@ use serde_json::json;
 use snr_core::param::{Kind, Value};
 
 /// A value with its type. `None` is null, and so is a number that is not finite.
-#[derive(Clone)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Field<'a> {
     Integer(Option<i64>),
     Real(Option<f64>),
@@ -18,7 +18,7 @@ pub(crate) enum Field<'a> {
 
 impl Field<'_> {
     /// Itself, if it is null.
-    pub(super) fn as_null(&self) -> Option<Field<'static>> {
+    pub(crate) fn as_null(&self) -> Option<Field<'static>> {
         match self {
             Self::Integer(None) => Some(Field::Integer(None)),
             Self::Real(None) => Some(Field::Real(None)),
@@ -27,6 +27,17 @@ impl Field<'_> {
             Self::Reals(None) => Some(Field::Reals(None)),
             Self::Cities(None) => Some(Field::Cities(None)),
             _ => None,
+        }
+    }
+
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        match self {
+            Self::Integer(value) => json!(value),
+            Self::Real(value) => json!(value),
+            Self::Flag(value) => json!(value),
+            Self::Text(value) => json!(value),
+            Self::Reals(value) => json!(value),
+            Self::Cities(value) => json!(value),
         }
     }
 }
@@ -56,15 +67,12 @@ pub(crate) trait Sink {
         let field = match (kind, value) {
             (Kind::Count(_), _) => Field::Integer(value.and_then(Value::as_number).map(|count| count as i64)),
             (Kind::Real(_), _) => Field::Real(value.and_then(Value::as_number)),
-            (Kind::Word(_), _) => Field::Text(value.and_then(Value::as_text).map(Cow::Borrowed)),
+            (Kind::Word(_) | Kind::Arguments, _) => {
+                Field::Text(value.and_then(Value::as_text).map(Cow::Borrowed))
+            }
             (Kind::Flag, _) => Field::Flag(value.map(|value| *value == Value::Flag(true))),
             (Kind::PerVariable, Some(Value::Numbers(numbers))) => Field::Reals(Some(numbers)),
             (Kind::PerVariable, _) => Field::Reals(None),
-            // One line as for a shell: pandas cannot read the lists of text that polars writes.
-            (Kind::Arguments, Some(Value::Texts(texts))) => {
-                Field::Text(shlex::try_join(texts.iter().map(String::as_str)).ok().map(Cow::Owned))
-            }
-            (Kind::Arguments, _) => Field::Text(None),
         };
         self.put(name, field);
     }
@@ -72,14 +80,6 @@ pub(crate) trait Sink {
 
 impl Sink for serde_json::Map<String, serde_json::Value> {
     fn put(&mut self, name: [&str; 2], field: Field) {
-        let value = match field {
-            Field::Integer(value) => json!(value),
-            Field::Real(value) => json!(value),
-            Field::Flag(value) => json!(value),
-            Field::Text(value) => json!(value),
-            Field::Reals(value) => json!(value),
-            Field::Cities(value) => json!(value),
-        };
-        self.insert(name.concat(), value);
+        self.insert(name.concat(), field.to_json());
     }
 }

@@ -1,17 +1,18 @@
 //! Gathers rows into polars columns, and writes them a row group at a time.
 
-use polars::prelude::*;
-use snr_coordinator::sweep::Sweep;
-use snr_coordinator::{Draft, Error, Folder};
-use std::io;
+use std::fs::File;
+use std::io::{self, Write};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
-use super::column::{Field, Sink};
+use polars::prelude::*;
+use polars_parquet::write::schema_to_metadata_key;
+use snr_coordinator::{Draft, Error, Folder};
 
-/// The version of the tables. Columns may be added without raising it.
-const FORMAT: u32 = 1;
-const GROUP_ROWS: usize = 1 << 15;
+use super::column::{Field, Sink};
+use super::{Metadata, Table};
+
+const GROUP_ROWS: usize = 1 << 14;
 const GROUP_BYTES: usize = 32 << 20;
 
 enum Builder {
@@ -48,7 +49,6 @@ impl Builder {
                 column.append_values_iter(tour.iter().map(|city| city.cast_signed()))
             }
             (Self::Cities(column), Field::Cities(None)) => column.append_null(),
-
             _ => unreachable!("a column has one type in every row"),
         }
     }
@@ -121,7 +121,8 @@ impl Sink for Group {
 impl Group {
     fn add(&mut self, row: impl FnOnce(&mut Self)) {
         row(self);
-        (self.rows, self.next) = (self.rows + 1, 0);
+        self.rows += 1;
+        self.next = 0;
     }
 
     fn into_frame(self) -> PolarsResult<DataFrame> {
@@ -130,40 +131,31 @@ impl Group {
 }
 
 /// A Parquet file being written. It replaces the old one only when it is complete.
-pub(crate) struct Table {
+pub(crate) struct TableWriter {
     draft: Draft,
     group: Group,
     /// A row group is encoded on another thread while the next is gathered.
     full_groups: SyncSender<Group>,
-    encoder: Option<JoinHandle<PolarsResult<u64>>>,
+    encoder: Option<JoinHandle<io::Result<()>>>,
 }
 
-impl Table {
+impl TableWriter {
     /// `null_row` shows the columns.
     pub(crate) fn create(
         folder: &Folder,
-        name: &str,
-        sweep: &Sweep,
+        table: Table,
+        metadata: &Metadata,
         null_row: impl FnOnce(&mut Group),
     ) -> Result<Self, Error> {
-        let draft = folder.draft(&format!("{name}.parquet"))?;
-        let metadata = [
-            ("snr.format", FORMAT.to_string()),
-            ("snr.version", snr_proto::VERSION.to_owned()),
-            ("snr.run_version", sweep.snr_version.clone()),
-            ("snr.revisions", serde_json::json!(sweep.revisions).to_string()),
-            ("snr.spec", sweep.spec_text.clone()),
-        ];
-        let metadata =
-            KeyValueMetadata::from_static(metadata.map(|(key, value)| (key.to_owned(), value)).into());
-        let writer = ParquetWriter::new(draft.writer()?).with_key_value_metadata(Some(metadata));
+        let draft = folder.draft(&table.file_name())?;
+        let mut output = Output { file: draft.writer()?, error: None };
+        let metadata = metadata.entries.clone();
         let mut example = Group::default();
         example.add(null_row);
         let (full_groups, groups) = sync_channel::<Group>(0);
         let encoder = std::thread::spawn(move || {
-            let mut writer = writer.batched(example.into_frame()?.schema())?;
-            groups.into_iter().try_for_each(|group| writer.write_batch(&group.into_frame()?))?;
-            writer.finish()
+            let encoded = encode(&mut output, metadata, example, groups.into_iter());
+            encoded.map_err(|error| output.error.unwrap_or_else(|| io::Error::other(error)))
         });
         Ok(Self { draft, group: Group::default(), full_groups, encoder: Some(encoder) })
     }
@@ -193,15 +185,45 @@ impl Table {
     }
 }
 
-fn join(encoder: Option<JoinHandle<PolarsResult<u64>>>, draft: &Draft) -> Result<(), Error> {
+fn join(encoder: Option<JoinHandle<io::Result<()>>>, draft: &Draft) -> Result<(), Error> {
     match encoder.and_then(|encoder| encoder.join().ok()) {
-        Some(written) => written.map(drop).map_err(|error| translate(draft, error)),
+        Some(written) => written.map_err(|error| draft.error(error)),
         None => Err(draft.error(io::Error::other("the Parquet encoder failed"))),
     }
 }
 
-fn translate(draft: &Draft, error: PolarsError) -> Error {
-    // polars keeps some I/O errors only as text.
-    let is_full = error.to_string().contains(&io::Error::from_raw_os_error(28).to_string());
-    draft.error(if is_full { io::ErrorKind::StorageFull.into() } else { io::Error::other(error) })
+fn encode(
+    output: &mut Output,
+    mut metadata: Vec<(String, String)>,
+    example: Group,
+    groups: impl Iterator<Item = Group>,
+) -> PolarsResult<()> {
+    let example = example.into_frame()?;
+    // Readers take their types from this entry. polars' own says `string_view`, which pyarrow 14
+    // cannot open and later versions cannot filter or sort.
+    let arrow_schema = schema_to_metadata_key(&example.schema().to_arrow(CompatLevel::oldest()));
+    metadata.insert(0, (arrow_schema.key, arrow_schema.value.unwrap_or_default()));
+    let writer =
+        ParquetWriter::new(output).with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata)));
+    let mut writer = writer.batched(example.schema())?;
+    for group in groups {
+        writer.write_batch(&group.into_frame()?)?;
+    }
+    writer.finish().map(drop)
+}
+
+/// Keeps the cause of a failed write, which polars passes on only as text.
+struct Output {
+    file: File,
+    error: Option<io::Error>,
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes).map_err(|error| self.error.insert(error).kind().into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
 }

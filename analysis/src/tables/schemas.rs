@@ -1,38 +1,25 @@
 //! Each function writes one row of a table. Given no row it writes nulls, which is how a table
-//! learns its columns: so they and their types are the same whatever was swept.
+//! learns its columns: so they and their types are the same whatever was swept. New columns go last.
 
-use snr_coordinator::grid::Cell;
-use snr_coordinator::sweep::{InstanceSet, Member, Metric};
-use snr_core::param::{Bounds, Kind, Param, Params, Value};
-use snr_core::{Id, TracePoint};
+use snr_coordinator::sweep::Member;
+use snr_core::{Id, Metric, MetricKind, Outcome};
 
 use super::column::{Field, Sink};
-use crate::curve::Best;
+use crate::best::Best;
+use crate::comparison::Comparison;
+use crate::keys::{Key, KeyColumns, Keys};
+use crate::report::words;
 use crate::run::Run;
 use crate::summary::Summary;
+use crate::traces::evaluations_after;
 
-/// The user's variables, each with a value of its type.
-pub(crate) type Vars<'a> = [(&'a str, Value)];
-
-fn parameters(out: &mut impl Sink, params: Option<&Params>, vars: &Vars, left_out: Option<Param>) {
-    for param in Param::all().filter(|param| Some(*param) != left_out) {
-        out.value([param.name(), ""], param.kind(), params.and_then(|params| params.get(param)));
-    }
-    for (name, example) in vars {
-        let kind = match example {
-            Value::Number(_) => Kind::Real(Bounds::ANY),
-            Value::Flag(_) => Kind::Flag,
-            _ => Kind::Word(&[]),
-        };
-        out.value(["var_", name], kind, params.and_then(|params| params.var(name)));
-    }
+fn key(out: &mut impl Sink, keys: Option<&Keys>, columns: &KeyColumns, key: Key) {
+    out.value([&columns[key].name, ""], columns[key].kind, keys.and_then(|keys| keys.get(key)));
 }
 
-fn cell_keys(out: &mut impl Sink, cell: Option<&Cell>, vars: &Vars, left_out: Option<Param>) {
-    parameters(out, cell.map(|cell| &**cell.params()), vars, left_out);
-    let set = cell.and_then(Cell::set);
-    out.text("instance_set", set.map(InstanceSet::name));
-    out.integer("cities", set.and_then(InstanceSet::cities).map(u64::from));
+/// The parameters, the variables, `instance_set` and `cities`.
+fn setting_keys(columns: &KeyColumns) -> impl Iterator<Item = Key> {
+    columns.of_params().chain([columns.instance_set(), columns.cities()])
 }
 
 fn task_id(out: &mut impl Sink, id: Option<Id>) {
@@ -43,12 +30,12 @@ fn unless_empty<T>(list: Option<&[T]>) -> Option<&[T]> {
     list.filter(|list| !list.is_empty())
 }
 
-pub(crate) fn runs(out: &mut impl Sink, run: Option<&Run>, vars: &Vars) {
-    let (instance, outcome) = (run.and_then(|run| run.instance.as_ref()), run.and_then(Run::outcome));
-    let metric =
-        |out: &mut dyn Sink, metric: Metric| out.real(metric.name(), run.and_then(|run| run.metric(metric)));
+pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &KeyColumns) {
+    let (run, keys) = row.unzip();
+    let instance = run.and_then(|run| run.instance.as_ref());
+    let outcome = run.and_then(Run::outcome);
     task_id(out, run.map(|run| run.id));
-    parameters(out, run.map(|run| run.params), vars, None);
+    columns.of_params().for_each(|each| key(out, keys, columns, each));
     out.text("instance_set", instance.map(|instance| instance.set));
     out.text("instance", instance.map(|instance| instance.name.as_str()));
     out.integer("cities", instance.map(|instance| instance.cities.into()));
@@ -58,36 +45,44 @@ pub(crate) fn runs(out: &mut impl Sink, run: Option<&Run>, vars: &Vars) {
     out.integer("iterations_to_feasible", outcome.and_then(|outcome| outcome.iterations_to_feasible));
     out.integer("evaluations", outcome.map(|outcome| outcome.evaluations));
     out.real("f_initial", outcome.and_then(|outcome| outcome.f_initial));
-    [Metric::FFinal, Metric::FBest, Metric::FRatio, Metric::Slope]
-        .into_iter()
-        .for_each(|each| metric(out, each));
-    out.real("tour_length", outcome.and_then(|outcome| outcome.tour_length));
-    [Metric::TourRatio, Metric::BoundRatio, Metric::OptimumRatio]
-        .into_iter()
-        .for_each(|each| metric(out, each));
+    for &metric in Metric::ALL {
+        if metric == Metric::TourRatio {
+            out.real("tour_length", outcome.and_then(|outcome| outcome.tour_length));
+        }
+        // These three have columns of another type or place.
+        if !matches!(metric, Metric::FailureRatio | Metric::IterationsToFeasible | Metric::Seconds) {
+            out.real(metric.name(), run.and_then(|run| run.metric(metric)));
+        }
+    }
     out.put(["tour", ""], Field::Cities(unless_empty(outcome.map(|outcome| &*outcome.tour))));
     out.put(["x_best", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_best))));
     out.real("seconds", run.and_then(|run| run.record.seconds));
     out.text("worker", run.map(|run| run.record.worker.as_str()).filter(|worker| !worker.is_empty()));
+    out.put(["x_final", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_final))));
+    key(out, keys, columns, columns.files());
 }
 
 impl Run<'_> {
     /// The columns of `runs.parquet` as a JSON object.
     pub fn to_json(&self) -> serde_json::Value {
-        let vars: Vec<_> = self.params.vars().iter().map(|(name, value)| (&**name, value.clone())).collect();
+        let columns = KeyColumns::with_examples(
+            self.params.vars().iter().map(|(name, value)| (&**name, value.clone())),
+        );
         let mut object = serde_json::Map::new();
-        runs(&mut object, Some(self), &vars);
+        runs(&mut object, Some((self, &Keys::new(columns.values_of(self.params)))), &columns);
         object.into()
     }
 }
 
-pub(crate) fn summary(out: &mut impl Sink, row: Option<&Summary>, vars: &Vars) {
-    cell_keys(out, row.map(|row| &row.cell), vars, None);
+pub(crate) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyColumns) {
+    let keys = row.map(|row| &row.keys);
+    setting_keys(columns).for_each(|each| key(out, keys, columns, each));
     out.integer("runs", row.map(|row| row.runs));
     out.integer("errors", row.map(|row| row.errors));
     out.integer("failures", row.and_then(|row| row.failures));
     for &metric in Metric::ALL {
-        let (statistics, is_share) = (row.and_then(|row| row.of(metric)), metric == Metric::FailureRatio);
+        let statistics = row.and_then(|row| row.statistics(metric));
+        let is_share = metric.kind() == MetricKind::Share;
         let (low, high) = statistics.and_then(|statistics| statistics.estimate.interval).unzip();
         let mut put = |suffix, value| out.put([metric.name(), suffix], Field::Real(value));
         put(if is_share { "" } else { "_mean" }, statistics.map(|statistics| statistics.estimate.value));
@@ -98,42 +93,97 @@ pub(crate) fn summary(out: &mut impl Sink, row: Option<&Summary>, vars: &Vars) {
             put("_median", statistics.map(|statistics| statistics.median));
         }
     }
+    for &metric in Metric::ALL {
+        out.put([metric.name(), "_count"], Field::Integer(row.map(|row| row.count(metric).cast_signed())));
+    }
+    key(out, keys, columns, columns.files());
 }
 
-pub(crate) fn best(out: &mut impl Sink, row: Option<&Best>, vars: &Vars) {
-    cell_keys(out, row.map(|row| &row.cell), vars, Some(Param::MuMax));
+pub(crate) fn best(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
+    let keys = row.map(|row| &row.keys);
+    let ties = row.map_or(&[][..], |row| &row.ties.steps);
+    setting_keys(columns).filter(|&each| each != Key::MU_MAX).for_each(|each| key(out, keys, columns, each));
     out.text("metric", row.map(|row| row.metric.name()));
-    out.real("mu_max", row.and_then(|row| row.cell.params().number(Param::MuMax)));
+    out.real("mu_max", row.and_then(Best::mu_max));
     out.real("value", row.map(|row| row.value));
-    out.real("mu_max_lo", row.map(|row| row.span.0));
-    out.real("mu_max_hi", row.map(|row| row.span.1));
+    out.real("mu_max_lo", ties.first().copied());
+    out.real("mu_max_hi", ties.last().copied());
     out.flag("at_edge", row.map(|row| row.at_edge));
+    out.put(["ties", ""], Field::Reals(row.map(|_| ties)));
+    out.real("value_holdout", row.and_then(|row| row.value_holdout));
+    out.flag("all_equal", row.map(|row| row.all_equal));
+    key(out, keys, columns, columns.files());
+}
+
+pub(crate) fn overall(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
+    let keys = row.map(|row| &row.keys);
+    setting_keys(columns).chain([columns.files()]).for_each(|each| key(out, keys, columns, each));
+    out.text("metric", row.map(|row| row.metric.name()));
+    out.real("value", row.map(|row| row.value));
+    out.real("value_holdout", row.and_then(|row| row.value_holdout));
+    out.integer("settings", row.map(|row| row.settings as u64));
+    out.integer("tied_settings", row.map(|row| row.ties.count as u64));
+    out.flag("all_equal", row.map(|row| row.all_equal));
+}
+
+pub(crate) fn comparisons(out: &mut impl Sink, row: Option<&Comparison>, by: Key, columns: &KeyColumns) {
+    let value_of = |side: Option<usize>| row?.sides[side?].keys.get(by);
+    let (low, high) = row.and_then(|row| row.verdict.interval).unzip();
+    for each in setting_keys(columns).filter(|&each| each != by) {
+        out.value([&columns[each].name, ""], columns[each].kind, row.and_then(|row| row.shared(each)));
+    }
+    out.value(["a", ""], columns[by].kind, value_of(Some(0)));
+    out.value(["b", ""], columns[by].kind, value_of(Some(1)));
+    out.text("metric", row.map(|row| row.metric.name()));
+    out.real("difference", row.map(|row| row.difference.value));
+    out.real("lo", low);
+    out.real("hi", high);
+    out.real("p", row.and_then(|row| row.verdict.p));
+    out.value(["better", ""], columns[by].kind, value_of(row.and_then(Comparison::better)));
+    out.integer("units", row.map(|row| row.difference.units as u64));
+    out.integer("pairs", row.map(|row| row.pairs as u64));
+    for (place, suffix) in ["_a", "_b"].into_iter().enumerate() {
+        let side = row.map(|row| &row.sides[place]);
+        let mean = row.map(|row| [row.difference.mean_a, row.difference.mean_b][place]);
+        let own_keys =
+            row.map(|row| words::label(columns, &row.sides[place].keys, row.unequal_keys(columns)));
+        out.put(["value", suffix], Field::Real(mean));
+        out.put(["mu_max", suffix], Field::Real(side.and_then(|side| side.keys.number(Key::MU_MAX))));
+        out.put(["evaluations", suffix], Field::Real(side.map(|side| side.evaluations)));
+        out.put(["only", suffix], Field::Text(own_keys.filter(|label| !label.is_empty()).map(Into::into)));
+    }
 }
 
 pub(crate) struct InstanceRow<'a> {
     pub(crate) member: Member<'a>,
     pub(crate) coordinates: (Vec<f64>, Vec<f64>),
-    /// LK's length, the bound and the computed optimum, once a task has brought them.
-    pub(crate) references: [Option<f64>; 3],
+    pub(crate) lk_length: Option<f64>,
+    pub(crate) lower_bound: Option<f64>,
+    pub(crate) optimum: Option<f64>,
 }
 
 pub(crate) fn instances(out: &mut impl Sink, row: Option<&InstanceRow>) {
-    let (member, [lk_length, lower_bound, optimum]) =
-        (row.map(|row| row.member), row.map(|row| row.references).unwrap_or_default());
+    let member = row.map(|row| row.member);
     out.text("instance", member.map(|member| member.name()).as_deref());
     out.text("instance_set", member.map(|member| member.set().name()));
     out.integer("cities", member.map(|member| member.cities().into()));
     out.put(["x", ""], Field::Reals(unless_empty(row.map(|row| &*row.coordinates.0))));
     out.put(["y", ""], Field::Reals(unless_empty(row.map(|row| &*row.coordinates.1))));
-    out.real("lk_length", lk_length);
-    out.real("lower_bound", lower_bound);
-    out.real("optimum", optimum.or(member.and_then(|member| member.known_optimum())));
+    out.real("lk_length", row.and_then(|row| row.lk_length));
+    out.real("lower_bound", row.and_then(|row| row.lower_bound));
+    out.real("optimum", row.and_then(|row| row.optimum));
 }
 
-pub(crate) fn traces(out: &mut impl Sink, row: Option<(Id, u64, &TracePoint)>) {
+/// A row is a task, its outcome and a place in its trace.
+pub(crate) fn traces(out: &mut impl Sink, row: Option<(Id, &Outcome, usize)>) {
+    let point = row.map(|(_, outcome, place)| outcome.trace[place]);
     task_id(out, row.map(|(id, ..)| id));
-    out.integer("iteration", row.map(|(_, iteration, _)| iteration));
-    out.real("mu", row.and_then(|(.., point)| point.mu));
-    out.real("f", row.and_then(|(.., point)| point.f));
-    out.real("f_best", row.and_then(|(.., point)| point.f_best));
+    out.integer("iteration", row.map(|(.., place)| place as u64 + 1));
+    out.real("mu", point.and_then(|point| point.mu));
+    out.real("f", point.and_then(|point| point.f));
+    out.real("f_best", point.and_then(|point| point.f_best));
+    out.integer(
+        "evaluations",
+        row.and_then(|(_, outcome, place)| evaluations_after(outcome, place as u64 + 1)),
+    );
 }

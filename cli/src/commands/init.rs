@@ -2,7 +2,7 @@ use std::fs;
 use std::path::Path;
 
 use crate::args::{InitArgs, Specs};
-use crate::failure::{Failure, Outcome};
+use crate::error::{CommandError, CommandResult};
 use crate::terminal;
 
 /// Each file's path, and its content from the same path in the repository.
@@ -12,7 +12,7 @@ macro_rules! built_in {
     };
 }
 
-pub(crate) fn init(args: &InitArgs) -> Outcome {
+pub(crate) fn init(args: &InitArgs) -> CommandResult {
     let (files, pattern): (&[(&str, &str)], _) = match args.specs {
         Specs::Starter => (&[("sweep.toml", include_str!("../../sweeps/starter.toml"))], "sweep.toml"),
         Specs::Paper => (
@@ -27,7 +27,7 @@ pub(crate) fn init(args: &InitArgs) -> Outcome {
         Path::new(path).exists() && fs::read(path).ok().as_deref() != Some(text.as_bytes())
     };
     if let Some((path, _)) = files.iter().find(is_taken) {
-        return Err(Failure::BadInput(format!(
+        return Err(CommandError::BadInput(format!(
             "{path} exists and is not the ready spec; nothing was written"
         )));
     }

@@ -1,23 +1,23 @@
 use std::path::Path;
 
 use serde_json::json;
+use snr_analysis::plural;
 use snr_coordinator::grid::Outline;
 use snr_coordinator::spec::Spec;
 use snr_coordinator::{Counts, Folder};
 
 use crate::args::PlanArgs;
-use crate::failure::Outcome;
-use crate::progress::plural;
+use crate::error::CommandResult;
 use crate::terminal;
 
 /// Reads a spec and passes on its warnings.
-pub(super) fn load(path: &Path) -> Outcome<Spec> {
+pub(super) fn load(path: &Path) -> CommandResult<Spec> {
     let spec = snr_coordinator::spec::load(path)?;
     spec.warnings().iter().for_each(|warning| log::warn!("{warning}"));
     Ok(spec)
 }
 
-pub(crate) fn plan(args: &PlanArgs) -> Outcome {
+pub(crate) fn plan(args: &PlanArgs) -> CommandResult {
     let spec = load(&args.spec)?;
     let folder = args.out.as_ref().map_or_else(|| Folder::default_for(&args.spec, None), Folder::new);
     let (Counts { tasks, done, errors, .. }, outline) =

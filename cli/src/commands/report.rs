@@ -1,17 +1,17 @@
 //! `report` and `merge`, which end as `run` does: with the tables and a summary.
 
-use snr_coordinator::{Counts, Folder, Results};
+use snr_analysis::{Findings, Table, plural};
+use snr_coordinator::{Folder, Results};
 
 use crate::args::{MergeArgs, ReportArgs};
-use crate::failure::{Failure, Outcome};
-use crate::progress::plural;
+use crate::error::{CommandError, CommandResult};
 use crate::terminal;
 
-pub(super) fn publish(results: &Results, folder: &Folder) -> Outcome<Counts> {
-    let findings = snr_analysis::publish(results, folder)?;
+pub(super) fn summarise(findings: &Findings, folder: &Folder) -> CommandResult {
     let summary = findings.to_text(terminal::width());
     terminal::print(&if summary.is_empty() { summary } else { summary + "\n" })?;
-    let tables = folder.file("{runs,summary,best,instances,traces}.parquet");
+    let tables = Table::ALL.iter().map(|table| table.name()).collect::<Vec<_>>().join(",");
+    let tables = folder.file(&format!("{{{tables}}}.parquet"));
     terminal::print_fields(&[
         ("Report", folder.file("report.html").display().to_string()),
         ("Tables", tables.display().to_string()),
@@ -19,12 +19,19 @@ pub(super) fn publish(results: &Results, folder: &Folder) -> Outcome<Counts> {
     findings
         .errors()
         .for_each(|(example, count)| log::warn!("{} ended with: {example}", plural(count, "task")));
-    Ok(findings.counts())
+    findings.warnings().iter().for_each(|warning| log::warn!("{warning}"));
+    Ok(())
 }
 
-fn publish_stored(results: &Results, folder: &Folder) -> Outcome<Option<String>> {
+/// Returns what the tables lack, if anything.
+fn summarise_stored(
+    results: &Results,
+    findings: &Findings,
+    folder: &Folder,
+) -> CommandResult<Option<String>> {
     results.grid().sweep().outdated().iter().for_each(|(_, notice)| log::warn!("{notice}"));
-    let counts = publish(results, folder)?;
+    summarise(findings, folder)?;
+    let counts = findings.counts();
     Ok((counts.done < counts.tasks).then(|| {
         format!(
             "the sweep is unfinished: the tables have {} of {}",
@@ -34,19 +41,27 @@ fn publish_stored(results: &Results, folder: &Folder) -> Outcome<Option<String>>
     }))
 }
 
-pub(crate) fn report(args: &ReportArgs) -> Outcome {
+pub(crate) fn report(args: &ReportArgs) -> CommandResult {
     let folder = Folder::new(&args.folder);
-    publish_stored(&Results::open(&folder)?, &folder)?.iter().for_each(|shortfall| log::warn!("{shortfall}"));
+    folder.require_store()?;
+    let lock = folder.lock_tables()?;
+    let results = Results::open(&folder)?;
+    let findings = snr_analysis::publish_locked(&results, &folder, &lock)?;
+    // A reader of the output, such as a pager, must not hold up the sweep's own tables.
+    drop(lock);
+    summarise_stored(&results, &findings, &folder)?.iter().for_each(|shortfall| log::warn!("{shortfall}"));
     Ok(())
 }
 
-pub(crate) fn merge(args: &MergeArgs) -> Outcome {
-    let (sources, target): (Vec<_>, _) =
-        (args.folders.iter().map(Folder::new).collect(), Folder::new(&args.out));
+pub(crate) fn merge(args: &MergeArgs) -> CommandResult {
+    let sources: Vec<_> = args.folders.iter().map(Folder::new).collect();
+    let target = Folder::new(&args.out);
+    snr_analysis::check_folder(&target)?;
     let merged = snr_coordinator::merge(&sources, &target)?;
-    let Some(shortfall) = publish_stored(&merged.results, &target)? else { return Ok(()) };
+    let findings = snr_analysis::publish(&merged.results, &target)?;
+    let Some(shortfall) = summarise_stored(&merged.results, &findings, &target)? else { return Ok(()) };
     let missing: Vec<_> = merged.missing.iter().map(|(shard, count)| format!("{shard}/{count}")).collect();
-    Err(Failure::Fault(match &missing[..] {
+    Err(CommandError::Fault(match &missing[..] {
         [] => format!("{shortfall}; `snr status` shows which shard has not finished"),
         [shard] => format!("shard {shard} is missing, so {shortfall}"),
         shards => format!("shards {} are missing, so {shortfall}", shards.join(", ")),

@@ -1,31 +1,37 @@
 use std::path::Path;
 use std::time::Instant;
 
+use snr_analysis::{Index, plural};
 use snr_coordinator::spec::Spec;
 use snr_coordinator::{Ending, Folder, RunOptions};
 
 use super::{plan, report};
 use crate::args::RunArgs;
-use crate::failure::{Failure, Outcome};
-use crate::progress::{Progress, duration, plural};
+use crate::error::{CommandError, CommandResult};
+use crate::progress::{Progress, duration};
 use crate::signals::Interrupt;
 use crate::terminal;
 
-pub(crate) fn run(args: &RunArgs) -> Outcome {
+pub(crate) fn run(args: &RunArgs) -> CommandResult {
     // All specs are checked before any work starts.
     let mut sweeps: Vec<(&Path, Spec, Folder)> = Vec::new();
     for path in &args.specs {
-        let (mut spec, folder) = (plan::load(path)?, folder_for(path, args));
+        let mut spec = plan::load(path)?;
+        let folder = folder_for(path, args);
+        snr_analysis::check_folder(&folder)?;
         if let Some((other, ..)) = sweeps.iter().find(|(.., taken)| taken.path() == folder.path()) {
             let (a, b, folder) = (other.display(), path.display(), folder.path().display());
-            return Err(Failure::BadInput(format!(
+            return Err(CommandError::BadInput(format!(
                 "{a} and {b} would both write to {folder}; run them apart, each with its own --out"
             )));
         }
         spec.restrict_to(args.shard.clone());
         sweeps.push((path, spec, folder));
     }
-    let (options, interrupt) = (options(args)?, Interrupt::listen()?);
+    let folders: Vec<_> = sweeps.iter().map(|(.., folder)| folder).collect();
+    let mut index = (folders.len() > 1).then(|| Index::above(&folders)).transpose()?;
+    let options = options(args)?;
+    let interrupt = Interrupt::listen()?;
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(snr_worker::usable_cores().min(4))
         .enable_all()
@@ -60,7 +66,10 @@ pub(crate) fn run(args: &RunArgs) -> Outcome {
             duration(started.elapsed().as_secs_f64())
         );
         terminal::print(if number > 0 { "\n" } else { "" })?;
-        let counts = report::publish(&finished.results, &folder)?;
+        let findings = snr_analysis::publish(&finished.results, &folder)?;
+        index.iter_mut().try_for_each(|index| index.add(&folder, &findings))?;
+        report::summarise(&findings, &folder)?;
+        let counts = findings.counts();
         errors += counts.errors;
         let resume = format!(
             "{} of {} are done and kept; run the same command again to resume",
@@ -68,16 +77,19 @@ pub(crate) fn run(args: &RunArgs) -> Outcome {
             plural(counts.tasks, "task")
         );
         match &finished.ending {
-            Ending::Stuck(reason) => return Err(Failure::Fault(format!("{reason}\n{resume}"))),
+            Ending::Stuck(reason) => return Err(CommandError::Fault(format!("{reason}\n{resume}"))),
             _ if interrupt.cause().is_some() => {
-                return Err(Failure::Interrupted(format!("interrupted: {resume}")));
+                return Err(CommandError::Interrupted(format!("interrupted: {resume}")));
             }
             _ => {}
         }
     }
+    if let Some(index) = index {
+        terminal::print(&format!("\nIndex   {}\n", index.path().display()))?;
+    }
     match errors {
         0 => Ok(()),
-        _ => Err(Failure::Fault(format!(
+        _ => Err(CommandError::Fault(format!(
             "{} ended in error: see the `error` column of runs.parquet; --retry-errors runs them again",
             plural(errors, "task")
         ))),
@@ -92,7 +104,7 @@ fn folder_for(spec: &Path, args: &RunArgs) -> Folder {
     }
 }
 
-fn options(args: &RunArgs) -> Outcome<RunOptions> {
+fn options(args: &RunArgs) -> CommandResult<RunOptions> {
     let mut options = RunOptions::new(std::env::current_exe()?);
     // This may be a login node.
     options.workers = args.workers.unwrap_or(usize::from(args.slurm.is_none() && args.ssh.is_empty()));

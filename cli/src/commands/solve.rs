@@ -4,21 +4,20 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use snr_analysis::Run;
-use snr_coordinator::sweep::Metric;
 use snr_core::input::did_you_mean;
 use snr_core::instance::{Instance, format_tour};
 use snr_core::param::{Formulation, Kind, Method, Param, Params, Value};
-use snr_core::{Control, Cores, References, Subject};
+use snr_core::{Control, Cores, Metric, References, Subject};
 use snr_proto::{InstanceRef, Record, Task};
 
-use super::instance::load;
+use super::instance::{checked_optimum, load};
 use crate::args::SolveArgs;
-use crate::failure::{Failure, Outcome};
+use crate::error::{CommandError, CommandResult};
 use crate::progress::{Progress, duration};
 use crate::signals::Interrupt;
 use crate::terminal;
 
-pub(crate) fn solve(args: &SolveArgs) -> Outcome {
+pub(crate) fn solve(args: &SolveArgs) -> CommandResult {
     let (given, seed) = settings(&args.set)?;
     let formulation = given
         .iter()
@@ -26,7 +25,7 @@ pub(crate) fn solve(args: &SolveArgs) -> Outcome {
         .and_then(|(_, name)| Formulation::named(name.as_text()?));
     let formulation = formulation.unwrap_or(Formulation::Addition);
     if !formulation.is_tsp() {
-        return Err(Failure::BadInput(format!(
+        return Err(CommandError::BadInput(format!(
             "`{}` takes no instance; solve runs ht, hk or add",
             formulation.name()
         )));
@@ -36,7 +35,7 @@ pub(crate) fn solve(args: &SolveArgs) -> Outcome {
     let params = Arc::new(Params::new(&[defaults(formulation, cities), given.clone()].concat())?);
     params.check(cities)?;
     if let Some((unused, _)) = given.iter().find(|(param, _)| params.get(*param).is_none()) {
-        return Err(Failure::BadInput(format!(
+        return Err(CommandError::BadInput(format!(
             "`{}` is not used by `{}` on `{}`",
             unused.name(),
             params.method().name(),
@@ -55,25 +54,29 @@ pub(crate) fn solve(args: &SolveArgs) -> Outcome {
         seed,
     );
     let record = search(&task, instance, &references, &interrupt);
-    let outcome = record.result.as_ref().map_err(|error| Failure::Fault(error.clone()))?;
+    let outcome = record.result.as_ref().map_err(|error| CommandError::Fault(error.clone()))?;
     let set = args.file.to_string_lossy();
-    let run = Run::new(&task, &record).on(&set, loaded.name.clone(), cities as u32, loaded.optimum);
+    let optimum = checked_optimum(
+        &loaded,
+        [outcome.tour_length, outcome.lk_length, outcome.optimum].into_iter().flatten(),
+    );
+    let run = Run::new(&task, &record).on(&set, loaded.name.clone(), cities as u32, optimum);
     if args.json { terminal::print_json(&run.to_json()) } else { print(&run, outcome, record.seconds) }?;
     if let Some(path) = &args.tour_out {
         let length =
-            outcome.tour_length.ok_or_else(|| Failure::Fault("there is no tour to write".to_owned()))?;
+            outcome.tour_length.ok_or_else(|| CommandError::Fault("there is no tour to write".to_owned()))?;
         std::fs::write(path, format_tour(&loaded.name, &outcome.tour, length))
             .map_err(|error| snr_coordinator::Error::io(path, error))?;
     }
-    interrupt
-        .cause()
-        .map_or(Ok(()), |_| Err(Failure::Interrupted("interrupted: this is the best tour so far".to_owned())))
+    interrupt.cause().map_or(Ok(()), |_| {
+        Err(CommandError::Interrupted("interrupted: this is the best tour so far".to_owned()))
+    })
 }
 
-fn settings(pairs: &[String]) -> Outcome<(Vec<(Param, Value)>, u64)> {
+fn settings(pairs: &[String]) -> CommandResult<(Vec<(Param, Value)>, u64)> {
     let (mut given, mut seed) = (Vec::new(), 0);
     for pair in pairs {
-        let bad = |cause: String| Failure::BadInput(format!("--set {pair}: {cause}"));
+        let bad = |cause: String| CommandError::BadInput(format!("--set {pair}: {cause}"));
         let (key, text) = pair
             .split_once('=')
             .map(|(key, text)| (key.trim(), text.trim()))
@@ -116,7 +119,7 @@ fn defaults(formulation: Formulation, cities: usize) -> Vec<(Param, Value)> {
 }
 
 /// Before the work, so that a slip of the path does not cost it.
-fn check_writable(path: &Path, input: &Path) -> Outcome {
+fn check_writable(path: &Path, input: &Path) -> CommandResult {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let cause = match path.canonicalize() {
         Ok(real) if input.canonicalize().is_ok_and(|input| input == real) => "it is the instance",
@@ -124,7 +127,7 @@ fn check_writable(path: &Path, input: &Path) -> Outcome {
         _ if !folder.is_dir() => "its folder does not exist",
         _ => return Ok(()),
     };
-    Err(Failure::BadInput(format!("cannot write the tour to {}: {cause}", path.display())))
+    Err(CommandError::BadInput(format!("cannot write the tour to {}: {cause}", path.display())))
 }
 
 fn search(task: &Task, instance: &Instance, references: &References, interrupt: &Interrupt) -> Record {
@@ -154,7 +157,7 @@ fn length(value: f64) -> String {
         .to_string()
 }
 
-fn print(run: &Run, outcome: &snr_core::Outcome, seconds: Option<f64>) -> Outcome {
+fn print(run: &Run, outcome: &snr_core::Outcome, seconds: Option<f64>) -> CommandResult {
     let mut fields = vec![(
         "tour_length",
         outcome.tour_length.map_or("none: no feasible tour was found".to_owned(), length),

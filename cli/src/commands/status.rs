@@ -1,11 +1,12 @@
+use snr_analysis::plural;
 use snr_coordinator::{Folder, Status};
 
 use crate::args::StatusArgs;
-use crate::failure::Outcome;
-use crate::progress::{duration, plural, rate, slurm_jobs};
+use crate::error::CommandResult;
+use crate::progress::{duration, rate, slurm_jobs};
 use crate::terminal;
 
-pub(crate) fn status(args: &StatusArgs) -> Outcome {
+pub(crate) fn status(args: &StatusArgs) -> CommandResult {
     let status = Status::of(&Folder::new(&args.folder))?;
     if args.json {
         return terminal::print_json(&serde_json::json!(status));

@@ -1,13 +1,14 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use snr_analysis::plural;
 use snr_coordinator::{Error, Folder, Results};
 use snr_core::Id;
 use snr_proto::{Record, Task};
-use snr_worker::{Files, Workshop};
+use snr_worker::{Files, Runtime};
 
 use crate::args::VerifyArgs;
-use crate::failure::{Failure, Outcome};
-use crate::progress::{Progress, plural};
+use crate::error::{CommandError, CommandResult};
+use crate::progress::Progress;
 use crate::terminal;
 
 const DIFFERENCES_SHOWN: u64 = 10;
@@ -25,7 +26,7 @@ struct State {
 /// The threads take turns at the store.
 struct Audit(Mutex<State>);
 
-pub(crate) fn verify(args: &VerifyArgs) -> Outcome {
+pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
     let results = Results::open(&Folder::new(&args.folder))?;
     let outdated = results.grid().sweep().outdated();
     let current = results
@@ -49,8 +50,8 @@ pub(crate) fn verify(args: &VerifyArgs) -> Outcome {
         progress: Progress::new(),
     }));
     let threads = snr_worker::usable_cores();
-    let workshop = Workshop::new(threads, true);
-    std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(|| audit.work(&workshop)))));
+    let runtime = Runtime::new(threads, true);
+    std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(|| audit.work(&runtime)))));
 
     let State { same, different, failure, progress, .. } =
         audit.0.into_inner().unwrap_or_else(PoisonError::into_inner);
@@ -66,7 +67,7 @@ pub(crate) fn verify(args: &VerifyArgs) -> Outcome {
         (different > 0).then(|| format!("{} did not give the stored result", plural(different, "task"))),
     );
     faults.extend((faults.is_empty() && total == 0).then(|| "the store has no result to verify".to_owned()));
-    if faults.is_empty() { Ok(()) } else { Err(Failure::Fault(faults.join("\n"))) }
+    if faults.is_empty() { Ok(()) } else { Err(CommandError::Fault(faults.join("\n"))) }
 }
 
 impl Audit {
@@ -81,8 +82,8 @@ impl Audit {
         Some((results.grid().cell_of(index)?.task(index), record))
     }
 
-    fn work(&self, workshop: &Workshop) {
-        let mut executor = workshop.executor(self);
+    fn work(&self, runtime: &Runtime) {
+        let mut executor = runtime.executor(self);
         while let Some((task, stored)) = self.next()
             && let Some(fresh) = executor.run(&task)
         {

@@ -8,12 +8,12 @@ use snr_worker::{Error, Options, Signal};
 use tokio::sync::watch;
 
 use crate::args::{Tether, WorkerArgs};
-use crate::failure::{Failure, Outcome};
+use crate::error::{CommandError, CommandResult};
 use crate::signals::{Cause, Interrupt};
 
 const JOIN_BYTES: u64 = 1 << 20;
 
-pub(crate) fn worker(args: &WorkerArgs) -> Outcome {
+pub(crate) fn worker(args: &WorkerArgs) -> CommandResult {
     let join = read_join(&args.join)?;
     let mut options = Options::default();
     options.threads = args.threads.unwrap_or(options.threads);
@@ -44,11 +44,11 @@ pub(crate) fn worker(args: &WorkerArgs) -> Outcome {
     runtime.shutdown_background();
     match result {
         Ok(()) if interrupt.cause() == Some(Cause::CtrlC) => {
-            Err(Failure::Interrupted("interrupted: the tasks were handed back".to_owned()))
+            Err(CommandError::Interrupted("interrupted: the tasks were handed back".to_owned()))
         }
         Ok(()) => Ok(()),
-        Err(Error::Refused(reason)) => Err(Failure::BadInput(reason)),
-        Err(error) => Err(Failure::Fault(error.to_string())),
+        Err(Error::Refused(reason)) => Err(CommandError::BadInput(reason)),
+        Err(error) => Err(CommandError::Fault(error.to_string())),
     }
 }
 

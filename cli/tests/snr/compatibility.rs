@@ -2,25 +2,76 @@
 
 use std::path::Path;
 
-use crate::support::{Sandbox, TABLES, assert_has};
+use serde_json::Value;
+
+use crate::support::{Row, Sandbox, assert_has};
+
+/// Whether a value of release 1 was wrong, and so may differ now.
+fn was_corrected(table: &str, column: &str, then: &Value, now: &Row) -> bool {
+    let moved_inward = |sign: f64| {
+        then.as_f64().zip(now[column].as_f64()).is_some_and(|(then, now)| sign * (now - then) > 0.0)
+    };
+    match (table, column) {
+        // These ends lay outside what the metric can be.
+        ("summary", "f_final_lo" | "f_best_lo" | "f_ratio_lo" | "tour_ratio_lo" | "seconds_lo") => {
+            moved_inward(1.0) && now[column] == 0.0
+        }
+        ("summary", "bound_ratio_lo" | "optimum_ratio_lo") => moved_inward(1.0) && now[column] == 1.0,
+        ("summary", "f_ratio_hi") => moved_inward(-1.0) && now[column] == 1.0,
+        // Of rows that are all equal none is best, so there is no reason to widen the grid.
+        ("best", "at_edge") => now["all_equal"] == true,
+        _ => false,
+    }
+}
+
+fn format_1() -> Sandbox {
+    let sandbox = Sandbox::new("");
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1");
+    sandbox.copy_in(&fixture, "");
+    ["then", "out"].iter().for_each(|folder| sandbox.copy_in(&fixture.join("out"), folder));
+    sandbox
+}
 
 #[test]
 fn a_folder_of_format_1_opens_verifies_and_resumes_with_nothing_to_do() {
-    let (sandbox, fixture) = (Sandbox::new(""), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1"));
-    sandbox.copy_in(&fixture, "");
-    ["then", "out"].iter().for_each(|folder| sandbox.copy_in(&fixture.join("out"), folder));
+    let sandbox = format_1();
     assert_has(&sandbox.exits(0, "verify out"), &["27 identical"]);
     for command in ["report out", "run sweep.toml --out out"] {
         let output = sandbox.exits(0, command);
         assert!(command.starts_with("report") || output.contains("computed 0 tasks"), "{output}");
-        for table in TABLES {
+        for table in ["runs", "summary", "best", "instances", "traces"] {
             let (then, now) = (sandbox.table("then", table), sandbox.table("out", table));
+            assert!(!then.is_empty() && then.len() == now.len(), "{table} has other rows");
             // Later releases may add columns.
-            let is_kept = then
-                .iter()
-                .zip(&now)
-                .all(|(then, now)| then.iter().all(|(column, value)| now[column] == *value));
-            assert!(!then.is_empty() && then.len() == now.len() && is_kept, "{table} has changed");
+            for (then, now) in then.iter().zip(&now) {
+                for (column, value) in then {
+                    let is_kept = now[column] == *value || was_corrected(table, column, value, now);
+                    assert!(is_kept, "{table}.{column} was {value}, and is {}", now[column]);
+                }
+            }
         }
     }
+}
+
+#[test]
+fn rows_of_format_1_lack_x_final_gain_evaluations_and_merge_with_new_ones() {
+    let sandbox = format_1();
+    sandbox.exits(0, "report out");
+    assert!(sandbox.table("out", "runs").iter().all(|run| run["x_final"].is_null()));
+    let counts: Vec<_> =
+        sandbox.table("out", "traces").iter().map(|row| row["evaluations"].clone()).collect();
+    assert_eq!(counts, [12, 23, 34, 45, 56]);
+    sandbox.exits(0, "run sweep.toml --out new");
+    assert!(
+        sandbox.table("new", "runs").iter().all(|run| run["x_final"].is_null() == run["x_best"].is_null())
+    );
+    sandbox.exits(0, "merge out new --out both");
+    assert_has(&sandbox.exits(0, "verify both"), &["27 identical"]);
+    assert_eq!(
+        sandbox.prints("show then --table overall --format csv"),
+        sandbox
+            .prints("show out --table overall --format csv")
+            .replace("echo.sh,f_", ",f_")
+            .replace("echo.sh,sec", ",sec")
+    );
 }

@@ -77,12 +77,3 @@ fn results_of_another_revision_are_never_mixed_in() {
     assert_has(&sandbox.exits(1, "verify out"), &["revision 0, older"]);
     assert_has(&sandbox.exits(0, "run s.toml --out out"), &["revision 0, older"]);
 }
-
-#[test]
-fn files_of_others_are_not_overwritten() {
-    let sandbox = Sandbox::new("formulation = 'sphere'\nmu_max = 1");
-    sandbox.write("spec.toml", "mine");
-    assert_has(&sandbox.exits(2, "run s.toml --out ."), &["choose another --out"]);
-    assert_eq!(sandbox.read("spec.toml"), "mine");
-    assert_has(&sandbox.exits(2, "report ."), &["not a sweep's output folder"]);
-}

@@ -11,7 +11,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Map, Value, json};
 
 pub(crate) const SNR: &str = env!("CARGO_BIN_EXE_snr");
-pub(crate) const TABLES: [&str; 5] = ["runs", "summary", "best", "instances", "traces"];
+pub(crate) const TABLES: [&str; 7] =
+    ["runs", "summary", "best", "overall", "comparisons", "instances", "traces"];
 /// Only a hang takes this long.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -68,6 +69,37 @@ impl Sandbox {
         sandbox
     }
 
+    /// A sweep of an awk `expression` of the point (`$1`, `$2`, …), of `seed` and of the variable `v`.
+    pub(crate) fn with_formula(expression: &str, settings: &str) -> Self {
+        let command = json!(["sh", "f.sh", "{seed}", "{v}"]);
+        let sandbox = Self::new(&format!("formulation = 'command'\ncommand = {command}\n{settings}"));
+        // One awk for each point, since mawk holds back its input from a pipe.
+        let script = format!(
+            "while read -r x; do echo \"$x\" | awk -v seed=\"$1\" -v v=\"$2\" -v OFMT=%.17g '{{ print ({expression}) }}'; done"
+        );
+        sandbox.write("f.sh", script);
+        sandbox
+    }
+
+    /// Standard output alone.
+    #[track_caller]
+    pub(crate) fn prints(&self, arguments: &str) -> String {
+        let mut running = self.start(arguments);
+        running.exits(0);
+        fs::read_to_string(&running.out).unwrap()
+    }
+
+    /// The first row of a table in `out` that has these values.
+    #[track_caller]
+    pub(crate) fn row(&self, table: &str, values: Value) -> Row {
+        let matches =
+            |row: &Row| values.as_object().unwrap().iter().all(|(column, value)| row[column] == *value);
+        self.table("out", table)
+            .into_iter()
+            .find(matches)
+            .unwrap_or_else(|| panic!("{table} has no row with {values}"))
+    }
+
     pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
@@ -111,9 +143,7 @@ impl Sandbox {
 
     #[track_caller]
     pub(crate) fn json(&self, arguments: &str) -> Value {
-        let mut running = self.start(&format!("{arguments} --json"));
-        running.exits(0);
-        serde_json::from_str(&fs::read_to_string(&running.out).unwrap()).unwrap()
+        serde_json::from_str(&self.prints(&format!("{arguments} --json"))).unwrap()
     }
 
     /// A coordinator with no workers of its own, once it listens.
@@ -212,6 +242,10 @@ pub(crate) struct Running {
 }
 
 impl Running {
+    pub(crate) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub(crate) fn signal(&self, which: Signal) {
         signal(self.child.id(), which);
     }
@@ -230,11 +264,16 @@ impl Running {
         wait_until(&format!("it said {text:?}"), || self.output().contains(text));
     }
 
+    #[track_caller]
+    pub(crate) fn exit_code(&mut self) -> Option<i32> {
+        wait_until("it ended", || self.has_ended());
+        self.child.wait().unwrap().code()
+    }
+
     /// Returns the output.
     #[track_caller]
     pub(crate) fn exits(&mut self, code: i32) -> String {
-        wait_until("it ended", || self.has_ended());
-        assert_eq!(self.child.wait().unwrap().code(), Some(code), "{}", self.output());
+        assert_eq!(self.exit_code(), Some(code), "{}", self.output());
         assert!(!self.output().contains("panicked"), "{}", self.output());
         self.output()
     }

@@ -83,7 +83,10 @@ fn ties_go_to_the_lowest_mu_max_and_ratios_to_zero_are_null() {
     );
     let best = sandbox.table("out", "best");
     let row = best.iter().find(|row| row["metric"] == "f_best").unwrap();
-    assert_eq!(json!([row["mu_max"], row["mu_max_hi"], row["at_edge"]]), json!([1.0, 3.0, true]));
+    assert_eq!(
+        json!([row["mu_max"], row["mu_max_hi"], row["all_equal"], row["at_edge"]]),
+        json!([1.0, 3.0, true, false])
+    );
     assert!(best.iter().all(|row| row["metric"] != "tour_ratio"));
 }
 
@@ -139,7 +142,7 @@ fn the_report_answers_first_and_keeps_text_as_text() {
             "&lt;i&gt;them",
             "agrees",
             "differs: ours is lower",
-            "widen it",
+            "f is flat",
             "Convergence",
             "Best tours",
         ],

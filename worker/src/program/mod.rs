@@ -24,9 +24,9 @@ pub(crate) struct Program {
 
 impl Program {
     /// `contents` go with `launch.files`.
-    pub(crate) fn start(launch: Launch, contents: &[Vec<u8>]) -> Result<Self, String> {
+    pub(crate) fn start(launch: Launch, contents: &[Vec<u8>], shows_stderr: bool) -> Result<Self, String> {
         let started = Process::start(&launch, contents)
-            .and_then(|mut process| Ok((Pipes::new(&mut process.child)?, process)));
+            .and_then(|mut process| Ok((Pipes::new(&mut process.child, shows_stderr)?, process)));
         let name = launch.arguments.first().map_or("", String::as_str);
         let (pipes, process) = started.map_err(|error| format!("cannot start {name:?}: {error}"))?;
         Ok(Self { pipes, process, launch, deadline: None, point: Vec::new(), timed_out_unanswered: false })

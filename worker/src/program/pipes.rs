@@ -30,6 +30,7 @@ pub(super) struct Pipes {
     tail: Vec<u8>,
     buffer: Box<[u8]>,
     has_answered: bool,
+    shows_stderr: bool,
 }
 
 /// `None` when the pipe is not ready.
@@ -44,7 +45,7 @@ fn ready(transfer: io::Result<usize>) -> Result<Option<usize>, Fault> {
 }
 
 impl Pipes {
-    pub(super) fn new(child: &mut Child) -> io::Result<Self> {
+    pub(super) fn new(child: &mut Child, shows_stderr: bool) -> io::Result<Self> {
         let (Some(input), Some(output), Some(errors)) =
             (child.stdin.take(), child.stdout.take(), child.stderr.take())
         else {
@@ -62,6 +63,7 @@ impl Pipes {
             tail: Vec::new(),
             buffer: vec![0; CHUNK_BYTES].into(),
             has_answered: false,
+            shows_stderr,
         })
     }
 
@@ -157,6 +159,9 @@ impl Pipes {
     fn read_errors(&mut self) -> bool {
         match self.errors.as_mut().map(|errors| ready(errors.read(&mut self.buffer))) {
             Some(Ok(Some(count))) => {
+                if self.shows_stderr {
+                    let _ = io::stderr().write_all(&self.buffer[..count]);
+                }
                 self.tail.extend_from_slice(&self.buffer[..count]);
                 self.tail.drain(..self.tail.len().saturating_sub(TAIL_BYTES));
                 return true;
@@ -171,5 +176,13 @@ impl Pipes {
         // Bounded, since the program may still be writing.
         (0..16).take_while(|_| self.read_errors()).for_each(drop);
         String::from_utf8_lossy(&self.tail).trim().to_owned()
+    }
+}
+
+impl Drop for Pipes {
+    fn drop(&mut self) {
+        if self.shows_stderr {
+            self.error_tail();
+        }
     }
 }

@@ -1,6 +1,10 @@
 //! From values to positions, with round ticks.
 
-pub(super) struct Scale {
+/// A direction of a chart, or its colours. Charts that are compared share one.
+#[derive(Clone)]
+pub(crate) struct Scale {
+    pub(crate) title: String,
+    pub(crate) is_percent: bool,
     is_log: bool,
     /// The ends, as logarithms if need be.
     low: f64,
@@ -9,13 +13,13 @@ pub(super) struct Scale {
 
 impl Scale {
     /// Covers `values`, with a little room.
-    pub(super) fn new(values: impl Iterator<Item = f64>, is_log: bool) -> Self {
+    pub(crate) fn new(title: &str, values: impl Iterator<Item = f64>, is_log: bool) -> Self {
         let placed =
             values.map(|value| if is_log { value.log10() } else { value }).filter(|value| value.is_finite());
-        // Held in, so that the span between them cannot overflow.
+        // Clamped, so that the span between them cannot overflow.
         let ends = placed.map(|value| value.clamp(-1e300, 1e300)).map(|value| (value, value));
         let (low, high) = ends.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
-        let is_flat = high - low <= 1e-9 * high.abs().max(1e-290);
+        let is_flat = high - low <= 1e-13 * high.abs().max(1e-280);
         let room = if !is_flat {
             0.05 * (high - low)
         } else if is_log || low == 0.0 {
@@ -23,7 +27,7 @@ impl Scale {
         } else {
             0.05 * low.abs()
         };
-        Self { is_log, low: low - room, high: high + room }
+        Self { title: title.to_owned(), is_percent: false, is_log, low: low - room, high: high + room }
     }
 
     /// From 0 to 1; values off the scale stay at its ends.
@@ -33,9 +37,9 @@ impl Scale {
     }
 
     /// Up to about seven, with their labels.
-    pub(super) fn ticks(&self, is_percent: bool) -> Vec<(f64, String)> {
+    pub(super) fn ticks(&self) -> Vec<(f64, String)> {
         if !self.is_log {
-            return even_ticks(self.low, self.high, is_percent);
+            return even_ticks(self.low, self.high, self.is_percent);
         }
         let span = self.high - self.low;
         let (digits, stride): (&[u8], _) = match span {
@@ -64,7 +68,9 @@ fn even_ticks(low: f64, high: f64, is_percent: bool) -> Vec<(f64, String)> {
     let label = |value: f64| match value {
         _ if is_percent => format!("{:.*}%", decimals(0.01), 100.0 * value),
         0.0 => "0".to_owned(),
-        _ if (1e-3..1e6).contains(&size) => format!("{value:.*}", decimals(1.0)),
+        _ if (1e-3..1e6).contains(&size) || (1e6..1e12).contains(&size) && step < size / 1e3 => {
+            format!("{value:.*}", decimals(1.0))
+        }
         _ => format!("{value:.*e}", decimals(10_f64.powf(value.abs().log10().floor()))),
     };
     let multiples = (low / step).ceil() as i64..=(high / step).floor() as i64;
@@ -76,7 +82,7 @@ mod tests {
     use super::*;
 
     fn labels(low: f64, high: f64, is_log: bool) -> String {
-        let ticks = Scale::new([low, high].into_iter(), is_log).ticks(false);
+        let ticks = Scale::new("", [low, high].into_iter(), is_log).ticks();
         ticks.into_iter().map(|(_, label)| label).collect::<Vec<_>>().join(" ")
     }
 

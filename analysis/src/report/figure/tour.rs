@@ -1,24 +1,21 @@
 //! Two tours of one instance, side by side.
 
-use maud::{Markup, html};
+use maud::html;
 
-use super::{INK, document, ends, fit, points, tenth};
+use super::{Figure, INK, ends, fit, points, tenth};
 
 const SIDE: f64 = 196.0;
 const MARGIN: f64 = 9.0;
 const TOP: f64 = 32.0;
 
 /// `cities` are drawn with y upward. Each tour has a caption and a colour.
-pub(crate) fn tours(
-    name: &str,
-    title: &str,
-    cities: &[[f64; 2]],
-    tours: [(&[u32], String, &str); 2],
-) -> Markup {
+pub(crate) fn tours(title: &str, cities: &[[f64; 2]], tours: [(&[u32], String, &str); 2]) -> Figure {
     let range = |axis: usize| ends(cities.iter().map(|city| city[axis]));
-    let ((west, east), (south, north)) = (range(0), range(1));
+    let (west, east) = range(0);
+    let (south, north) = range(1);
     let zoom = SIDE / (east - west).max(north - south).max(1e-200);
-    let (height, width) = (((north - south) * zoom).ceil(), 2.0 * SIDE + 3.0 * MARGIN);
+    let height = ((north - south) * zoom).ceil();
+    let width = 2.0 * SIDE + 3.0 * MARGIN;
     let stroke = tenth((26.0 / (cities.len() as f64).sqrt()).clamp(0.1, 1.5));
     let body = html! {
         text x=(width / 2.0) y="19" text-anchor="middle" font-weight="bold" { (fit(title, width - 30.0)) }
@@ -32,5 +29,5 @@ pub(crate) fn tours(
             text x=(middle) y=(TOP + height + 22.0) text-anchor="middle" { (fit(caption, SIDE)) }
         }
     };
-    document(name, title, [width, TOP + height + 34.0], body)
+    Figure { title: title.to_owned(), size: [width, TOP + height + 34.0], body, marks: Vec::new() }
 }

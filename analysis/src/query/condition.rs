@@ -1,0 +1,147 @@
+//! `--where`: a column, a relation and a value or a list of them.
+
+use polars::prelude::*;
+use snr_coordinator::Error;
+use snr_core::input::did_you_mean;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Relation {
+    In,
+    NotIn,
+    Below,
+    AtMost,
+    Above,
+    AtLeast,
+}
+
+/// The longer first, since `<=` begins with `<`.
+const RELATIONS: [(&str, Relation); 6] = [
+    ("!=", Relation::NotIn),
+    ("<=", Relation::AtMost),
+    (">=", Relation::AtLeast),
+    ("=", Relation::In),
+    ("<", Relation::Below),
+    (">", Relation::Above),
+];
+
+enum Operand {
+    Null,
+    Number(f64),
+    Flag(bool),
+    Text(String),
+}
+
+pub(super) struct Condition {
+    pub(super) column: PlSmallStr,
+    relation: Relation,
+    operands: Vec<Operand>,
+}
+
+/// The column that a name stands for. A variable may go without its `var_`.
+pub(super) fn find_column(name: &str, schema: &Schema) -> Result<PlSmallStr, Error> {
+    let names = || schema.iter_names();
+    let found = names()
+        .find(|column| *column == name)
+        .or_else(|| names().find(|column| column.strip_prefix("var_") == Some(name)));
+    found.cloned().ok_or_else(|| {
+        Error::Usage(format!(
+            "unknown column `{name}`; {}",
+            did_you_mean(name, names().map(PlSmallStr::as_str))
+        ))
+    })
+}
+
+/// The name, the relation and the rest.
+fn split(text: &str) -> Option<(&str, Relation, &str)> {
+    let (name, rest) = text.split_at(text.find(['!', '<', '>', '='])?);
+    RELATIONS
+        .iter()
+        .find_map(|&(symbol, relation)| Some((name.trim(), relation, rest.strip_prefix(symbol)?.trim())))
+}
+
+pub(super) fn column_name(text: &str) -> Option<&str> {
+    split(text).map(|(name, ..)| name)
+}
+
+fn unquote(text: &str) -> Option<&str> {
+    ['"', '\''].iter().find_map(|&quote| text.strip_prefix(quote)?.strip_suffix(quote))
+}
+
+impl Condition {
+    pub(super) fn parse(text: &str, schema: &Schema) -> Result<Self, Error> {
+        let refuse = |cause: String| Error::Usage(format!("--where {text}: {cause}"));
+        let (name, relation, rest) = split(text).ok_or_else(|| {
+            refuse(
+                "expected KEY=VALUE, KEY=A,B, KEY<VALUE or KEY>VALUE; quote `<` and `>` in a shell"
+                    .to_owned(),
+            )
+        })?;
+        let column = find_column(name, schema)?;
+        let dtype = schema.get(&column).unwrap_or(&DataType::Null);
+        let operand = |item: &str| match (item.trim(), dtype) {
+            ("null", _) => Ok(Operand::Null),
+            (item, DataType::String | DataType::Null) => {
+                Ok(Operand::Text(unquote(item).unwrap_or(item).to_owned()))
+            }
+            (item, DataType::Boolean) => item
+                .parse()
+                .map(Operand::Flag)
+                .map_err(|_| refuse(format!("`{column}` is true or false, not {item:?}"))),
+            (_, DataType::List(_)) => {
+                Err(refuse(format!("`{column}` holds lists, which can only be compared with null")))
+            }
+            (item, _) => {
+                let number = item.parse().ok().filter(|number: &f64| !number.is_nan());
+                number
+                    .map(Operand::Number)
+                    .ok_or_else(|| refuse(format!("`{column}` is a number, not {item:?}")))
+            }
+        };
+        // `==` is a slip for `=`, unless the text itself begins so.
+        let typed = rest;
+        let rest = rest.strip_prefix('=').filter(|_| relation == Relation::In).unwrap_or(rest);
+        let list = rest.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(rest);
+        let is_one_quoted_text = unquote(rest).is_some_and(|inside| !inside.contains(['"', '\'']));
+        let items = if is_one_quoted_text { vec![rest] } else { list.split(',').collect() };
+        let mut operands = items.into_iter().map(operand).collect::<Result<Vec<_>, _>>()?;
+        if matches!(relation, Relation::In | Relation::NotIn) {
+            // The text may itself have commas or brackets.
+            operands.extend(
+                (*dtype == DataType::String && rest != "null").then(|| Operand::Text(typed.to_owned())),
+            );
+        } else if !matches!(operands[..], [Operand::Number(_) | Operand::Text(_)]) {
+            return Err(refuse("`<` and `>` take one number or one text".to_owned()));
+        }
+        Ok(Self { column, relation, operands })
+    }
+
+    /// Which rows meet it. A null meets only `=null`, and `!=` with a value.
+    pub(super) fn mask(&self, column: &Column) -> PolarsResult<BooleanChunked> {
+        let mut any = BooleanChunked::full(PlSmallStr::EMPTY, false, column.len());
+        for operand in &self.operands {
+            let meets = match operand {
+                Operand::Null => column.is_null(),
+                _ if column.null_count() == column.len() => continue,
+                Operand::Flag(true) => column.bool()?.clone(),
+                Operand::Flag(false) => !column.bool()?,
+                Operand::Number(number) => self.compare(column.cast(&DataType::Float64)?.f64()?, *number),
+                Operand::Text(text) => self.compare(column.str()?, text.as_str()),
+            };
+            any = any | meets.fill_null_with_values(false)?;
+        }
+        Ok(if self.relation == Relation::NotIn { !any } else { any })
+    }
+
+    fn compare<C, V>(&self, column: &C, value: V) -> BooleanChunked
+    where
+        C: ChunkCompareEq<V, Item = BooleanChunked> + ChunkCompareIneq<V, Item = BooleanChunked>,
+    {
+        match self.relation {
+            Relation::In | Relation::NotIn => column.equal(value),
+            Relation::Below => column.lt(value),
+            Relation::AtMost => column.lt_eq(value),
+            Relation::Above => column.gt(value),
+            Relation::AtLeast => column.gt_eq(value),
+        }
+    }
+}

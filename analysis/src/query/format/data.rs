@@ -1,0 +1,135 @@
+//! CSV and JSON, whose numbers read back exactly.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::FileExt;
+
+use crate::query::values::Values;
+use crate::tables::Field;
+
+fn write_json(field: &Field, out: &mut Vec<u8>) -> io::Result<()> {
+    Ok(match field {
+        Field::Integer(value) => serde_json::to_writer(out, value),
+        Field::Real(value) => serde_json::to_writer(out, value),
+        Field::Flag(value) => serde_json::to_writer(out, value),
+        Field::Text(value) => serde_json::to_writer(out, value),
+        Field::Reals(value) => serde_json::to_writer(out, value),
+        Field::Cities(value) => serde_json::to_writer(out, value),
+    }?)
+}
+
+/// A spreadsheet runs a cell that begins with one of these as a formula, unless `'` comes first.
+fn write_csv_text(text: &str, out: &mut Vec<u8>) {
+    let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    let guard = if is_formula { "'" } else { "" };
+    // Some spreadsheets split at semicolons or tabs, which would start a new cell.
+    match text.is_empty() || text.contains([',', ';', '\t', '"', '\n', '\r']) {
+        true => out.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).bytes()),
+        false => out.extend(guard.bytes().chain(text.bytes())),
+    }
+}
+
+fn write_csv_row(columns: &[Values], row: usize, line: &mut Vec<u8>) -> io::Result<()> {
+    for (place, column) in columns.iter().enumerate() {
+        line.extend((place > 0).then_some(b','));
+        match column.field(row) {
+            // Readers skip an empty line, and would lose the row.
+            field if field.as_null().is_some() => {
+                line.extend_from_slice(if columns.len() == 1 { b"\"\"" } else { b"" })
+            }
+            Field::Text(Some(text)) => write_csv_text(&text, line),
+            list @ (Field::Reals(_) | Field::Cities(_)) => {
+                line.push(b'"');
+                write_json(&list, line)?;
+                line.push(b'"');
+            }
+            field => write_json(&field, line)?,
+        }
+    }
+    Ok(())
+}
+
+/// Rows that wait in a temporary file to be printed in another order.
+struct Spool {
+    file: BufWriter<File>,
+    /// Where each row starts, and the last ends.
+    starts: Vec<u64>,
+    order: Vec<u32>,
+}
+
+/// Prints one row on each line.
+pub(super) struct RowWriter<'o> {
+    /// For JSON, what goes before each column's value.
+    json_keys: Option<Vec<String>>,
+    spool: Option<Spool>,
+    line: Vec<u8>,
+    is_first: bool,
+    out: &'o mut dyn Write,
+}
+
+impl<'o> RowWriter<'o> {
+    pub(super) fn new(
+        is_json: bool,
+        names: &[&str],
+        order: Option<Vec<u32>>,
+        out: &'o mut dyn Write,
+    ) -> io::Result<Self> {
+        let mut heading = Vec::new();
+        for (place, name) in names.iter().enumerate() {
+            heading.extend((place > 0).then_some(b','));
+            write_csv_text(name, &mut heading);
+        }
+        out.write_all(if is_json { b"[" } else { &heading })?;
+        let key = |(place, &name): (usize, &&str)| {
+            format!("{}{}:", if place > 0 { "," } else { "" }, serde_json::Value::from(name))
+        };
+        let spool = |order| {
+            tempfile::tempfile().map(|file| Spool { file: BufWriter::new(file), starts: vec![0], order })
+        };
+        Ok(Self {
+            json_keys: is_json.then(|| names.iter().enumerate().map(key).collect()),
+            spool: order.map(spool).transpose()?,
+            line: Vec::new(),
+            is_first: true,
+            out,
+        })
+    }
+
+    pub(super) fn add(&mut self, columns: &[Values], row: usize) -> io::Result<()> {
+        let line = &mut self.line;
+        line.clear();
+        match &self.json_keys {
+            None => write_csv_row(columns, row, line)?,
+            Some(keys) => {
+                line.push(b'{');
+                for (key, column) in keys.iter().zip(columns) {
+                    line.extend_from_slice(key.as_bytes());
+                    write_json(&column.field(row), line)?;
+                }
+                line.push(b'}');
+            }
+        }
+        let Some(spool) = &mut self.spool else { return self.print_line() };
+        spool.starts.push(spool.starts[spool.starts.len() - 1] + line.len() as u64);
+        spool.file.write_all(line)
+    }
+
+    fn print_line(&mut self) -> io::Result<()> {
+        let needs_comma = !std::mem::take(&mut self.is_first) && self.json_keys.is_some();
+        self.out.write_all(if needs_comma { b",\n" } else { b"\n" })?;
+        self.out.write_all(&self.line)
+    }
+
+    pub(super) fn finish(mut self) -> io::Result<()> {
+        if let Some(Spool { file, starts, order }) = self.spool.take() {
+            let file = file.into_inner()?;
+            for row in order.into_iter().map(|row| row as usize) {
+                self.line.resize((starts[row + 1] - starts[row]) as usize, 0);
+                file.read_exact_at(&mut self.line, starts[row])?;
+                self.print_line()?;
+            }
+        }
+        self.out.write_all(if self.json_keys.is_some() { b"\n]\n" } else { b"\n" })?;
+        self.out.flush()
+    }
+}

@@ -1,0 +1,70 @@
+//! Rows as cells of text, for the formats that people read.
+
+use snr_core::param::Param;
+
+use super::Layout;
+use crate::query::values::Values;
+use crate::report::words::{self, Notation};
+use crate::tables::Field;
+
+const MOST_LIST_ITEMS: usize = 8;
+
+pub(super) struct GridColumn<'a> {
+    pub(super) name: &'a str,
+    pub(super) is_numeric: bool,
+    /// Empty for null.
+    pub(super) cells: Vec<String>,
+}
+
+pub(super) struct Grid<'a> {
+    pub(super) columns: Vec<GridColumn<'a>>,
+    /// How many are hidden because all rows have the same value.
+    pub(super) constants: usize,
+    pub(super) rows: usize,
+}
+
+impl<'a> Grid<'a> {
+    /// Hides columns that are empty, and those that are constant over several rows.
+    pub(super) fn new(layout: &Layout<'a>, values: &[Values], order: &[u32]) -> Self {
+        let rows = order.len();
+        let mut grid = Self { columns: Vec::new(), constants: 0, rows };
+        let is_constant =
+            |values: &Values| rows > 1 && (1..rows).all(|row| values.field(row) == values.field(0));
+        let may_hide_constants = !layout.is_chosen && !values.iter().all(is_constant);
+        for (&name, values) in layout.names.iter().zip(values) {
+            let is_numeric = matches!(values, Values::Integers(_) | Values::Reals(_));
+            match values {
+                Values::Nulls if !layout.is_chosen && rows > 0 => {}
+                _ if may_hide_constants && is_constant(values) => grid.constants += 1,
+                _ => grid.columns.push(GridColumn { name, is_numeric, cells: cells(name, values, order) }),
+            }
+        }
+        grid
+    }
+}
+
+/// What the user typed keeps all its digits; what was measured gets enough to tell the rows apart.
+fn cells(name: &str, values: &Values, order: &[u32]) -> Vec<String> {
+    let is_typed = Param::named(name).is_some()
+        || name.starts_with("var_")
+        || name.starts_with("mu_max")
+        || name == "ties";
+    let notation = Notation::new(None, (0..order.len()).filter_map(|row| values.number(row)));
+    let real = |value: f64| if is_typed { words::exact(value) } else { notation.format(value) };
+    let list = |items: &mut dyn ExactSizeIterator<Item = String>| {
+        let more =
+            (items.len() > MOST_LIST_ITEMS && !is_typed).then(|| format!("… ({} in all)", items.len()));
+        let shown = if more.is_some() { MOST_LIST_ITEMS / 2 } else { usize::MAX };
+        format!("[{}]", items.take(shown).chain(more).collect::<Vec<_>>().join(", "))
+    };
+    let cell = |row| match values.field(row) {
+        Field::Integer(Some(value)) => value.to_string(),
+        Field::Real(Some(value)) => real(value),
+        Field::Flag(Some(value)) => value.to_string(),
+        Field::Text(Some(text)) => text.replace(char::is_control, " "),
+        Field::Reals(Some(items)) => list(&mut items.iter().map(|&item| real(item))),
+        Field::Cities(Some(items)) => list(&mut items.iter().map(u32::to_string)),
+        _ => String::new(),
+    };
+    order.iter().map(|&row| cell(row as usize)).collect()
+}

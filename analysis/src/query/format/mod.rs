@@ -1,0 +1,102 @@
+//! Prints rows. In each format, users' text stays text.
+
+mod data;
+mod grid;
+mod markup;
+mod text;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use polars::prelude::DataFrame;
+use snr_coordinator::Error;
+
+use super::file::guarded;
+use super::values::Values;
+use data::RowWriter;
+use grid::Grid;
+
+/// How rows are printed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Aligned columns for a terminal.
+    #[default]
+    Text,
+    /// RFC 4180, at full precision.
+    Csv,
+    /// An array of objects, at full precision.
+    Json,
+    /// A GitHub table.
+    Markdown,
+    /// A `tabular` for the booktabs package.
+    Latex,
+}
+
+impl Format {
+    /// All of them.
+    pub const ALL: &[Self] = &[Self::Text, Self::Csv, Self::Json, Self::Markdown, Self::Latex];
+
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Text => "text",
+            Self::Csv => "csv",
+            Self::Json => "json",
+            Self::Markdown => "markdown",
+            Self::Latex => "latex",
+        }
+    }
+
+    /// Whether digits and columns are chosen by looking at all rows.
+    pub(super) fn needs_all_rows(self) -> bool {
+        !matches!(self, Self::Csv | Self::Json)
+    }
+}
+
+pub(super) struct Layout<'a> {
+    pub(super) names: Vec<&'a str>,
+    /// The user named the columns, so none is hidden for being constant.
+    pub(super) is_chosen: bool,
+    pub(super) width: usize,
+    pub(super) rows_left_out: usize,
+}
+
+/// A format that [needs all rows](Format::needs_all_rows) must get them in one batch. `order` has
+/// the place among the batches' rows of each row to print, unless they come in that order.
+pub(super) fn write(
+    format: Format,
+    layout: &Layout,
+    mut batches: impl Iterator<Item = Result<DataFrame, Error>>,
+    order: Option<Vec<u32>>,
+    out: &mut dyn Write,
+) -> Result<(), Error> {
+    let failed = |error: io::Error| Error::io(Path::new("the output"), error);
+    if format.needs_all_rows() {
+        let frame = batches.next().transpose()?.unwrap_or_default();
+        let grid = Grid::new(
+            layout,
+            &values_of(&frame, layout)?,
+            &order.unwrap_or_else(|| (0..frame.height() as u32).collect()),
+        );
+        let table = match format {
+            Format::Markdown => markup::markdown(&grid),
+            Format::Latex => markup::latex(&grid),
+            _ => text::table(grid, layout),
+        };
+        return out.write_all(table.as_bytes()).and_then(|()| out.flush()).map_err(failed);
+    }
+    let mut writer = RowWriter::new(format == Format::Json, &layout.names, order, out).map_err(failed)?;
+    for batch in batches {
+        let batch = batch?;
+        let columns = values_of(&batch, layout)?;
+        (0..batch.height()).try_for_each(|row| writer.add(&columns, row)).map_err(failed)?;
+    }
+    writer.finish().map_err(failed)
+}
+
+fn values_of<'f>(frame: &'f DataFrame, layout: &Layout) -> Result<Vec<Values<'f>>, Error> {
+    guarded(Path::new("the rows"), || {
+        layout.names.iter().map(|name| Values::of(frame.column(name).ok())).collect()
+    })
+}

@@ -1,0 +1,318 @@
+//! `snr show`: filters, sorts and prints a table. Only row numbers and sort keys are held for all
+//! rows; the other columns are fetched a batch at a time.
+
+use std::io::Write;
+use std::ops::Range;
+
+use polars::prelude::*;
+use snr_coordinator::{Error, Folder};
+
+use super::condition::{self, Condition, find_column};
+use super::derive::open_table;
+use super::file::{ParquetFile, guarded};
+use super::format::{self, Format, Layout};
+use crate::tables::Table;
+
+const BATCH_ROWS: usize = 1 << 14;
+/// With a limit, the rows found so far are sorted and cut whenever there are this many more.
+const UNSORTED_ROWS: usize = 1 << 18;
+const TEXT_ROWS: usize = 1000;
+const FOLDER: &str = "folder";
+const TASK_ID: &str = "task_id";
+/// No table has a column of this name.
+const ROW_NUMBER: &str = "#row";
+
+/// What [`show`] prints.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Query {
+    /// By default the summary, or else the first table that has all the columns named here.
+    pub table: Option<Table>,
+    /// Such as `method=snr,da` or `mu_max<10`. A row must meet all.
+    pub conditions: Vec<String>,
+    /// By default all.
+    pub columns: Vec<String>,
+    /// Columns to sort by; a leading `-` puts the greatest first.
+    pub sort: Vec<String>,
+    /// The most rows to print. By default all, but 1,000 as text.
+    pub limit: Option<usize>,
+    /// How to print them.
+    pub format: Format,
+    /// The characters that a line of text may take; by default any number.
+    pub width: Option<usize>,
+}
+
+impl Query {
+    fn named_columns(&self) -> impl Iterator<Item = &str> {
+        let filtered = self.conditions.iter().filter_map(|text| condition::column_name(text));
+        filtered
+            .chain(self.columns.iter().map(String::as_str))
+            .chain(self.sort.iter().map(|name| name.trim_start_matches('-')))
+    }
+}
+
+/// One folder's table.
+struct Source {
+    folder: String,
+    file: ParquetFile,
+    /// For traces, the columns of their runs that the query names.
+    runs: Option<DataFrame>,
+    /// Of its first row, among those of all folders.
+    first_row: usize,
+}
+
+/// The tables of several folders, one below the other.
+struct Stack {
+    sources: Vec<Source>,
+    /// The columns that are printed by default come first, and there are `own_columns` of them.
+    schema: Schema,
+    own_columns: usize,
+}
+
+/// Prints rows of the tables in `folders` to `out`. Returns warnings about them.
+pub fn show(folders: &[Folder], query: &Query, out: &mut dyn Write) -> Result<Vec<String>, Error> {
+    let stack = Stack::open(folders, query)?;
+    let conditions = query
+        .conditions
+        .iter()
+        .map(|text| Condition::parse(text, &stack.schema))
+        .collect::<Result<Vec<_>, _>>()?;
+    let sort_key = |name: &String| {
+        Ok((find_column(name.trim_start_matches('-'), &stack.schema)?, name.starts_with('-')))
+    };
+    let sort = query.sort.iter().map(sort_key).collect::<Result<Vec<_>, Error>>()?;
+    if let Some((name, _)) =
+        sort.iter().find(|(name, _)| stack.schema.get(name).is_some_and(DataType::is_list))
+    {
+        return Err(Error::Usage(format!("`{name}` holds lists, which have no order")));
+    }
+    let mut names = query
+        .columns
+        .iter()
+        .map(|name| find_column(name, &stack.schema))
+        .collect::<Result<PlIndexSet<_>, _>>()?;
+    if names.is_empty() {
+        names.extend(stack.schema.iter_names().take(stack.own_columns).cloned());
+    }
+    let names: Vec<_> = names.into_iter().collect();
+
+    let limit = query.limit.unwrap_or(if query.format == Format::Text { TEXT_ROWS } else { usize::MAX });
+    let (rows, matching) = stack.matching_rows(&conditions, &sort, limit)?;
+    let layout = Layout {
+        names: names.iter().map(PlSmallStr::as_str).collect(),
+        is_chosen: !query.columns.is_empty(),
+        width: query.width.unwrap_or(usize::MAX),
+        rows_left_out: matching - rows.len(),
+    };
+    // The files are read once, in their own order.
+    let mut rising = rows.clone();
+    rising.sort_unstable();
+    let place = |row: &IdxSize| rising.partition_point(|other| other < row) as u32;
+    let order: Option<Vec<u32>> = (rising != rows).then(|| rows.iter().map(place).collect());
+    let batches = rising.chunks(if query.format.needs_all_rows() { usize::MAX } else { BATCH_ROWS });
+    format::write(query.format, &layout, batches.map(|rows| stack.fetch(rows, &names)), order, out)?;
+    let shortfall = |source: &Source| {
+        Some(format!("{}: {}", source.folder, source.file.metadata().context()?.shortfall()?))
+    };
+    Ok(stack.sources.iter().filter_map(shortfall).collect())
+}
+
+impl Stack {
+    fn open(folders: &[Folder], query: &Query) -> Result<Self, Error> {
+        if let Some(table) = query.table {
+            return Self::of_table(folders, table, query);
+        }
+        let mut first = None;
+        let mut all_columns = Schema::default();
+        for table in [
+            Table::Summary,
+            Table::Runs,
+            Table::Best,
+            Table::Overall,
+            Table::Comparisons,
+            Table::Instances,
+            Table::Traces,
+        ] {
+            match Self::of_table(folders, table, query) {
+                Ok(stack) if query.named_columns().all(|name| find_column(name, &stack.schema).is_ok()) => {
+                    return Ok(stack);
+                }
+                Ok(stack) => {
+                    all_columns.merge_from_ref(&stack.schema);
+                    first.get_or_insert(Ok(stack));
+                }
+                Err(error) => drop(first.get_or_insert(Err(error))),
+            }
+        }
+        if !all_columns.is_empty() {
+            query.named_columns().try_for_each(|name| find_column(name, &all_columns).map(drop))?;
+            return Err(Error::Usage(
+                "no one table has all of these columns; choose one with --table".to_owned(),
+            ));
+        }
+        first.unwrap_or_else(|| Err(Error::Usage("there is no table".to_owned())))
+    }
+
+    fn of_table(folders: &[Folder], table: Table, query: &Query) -> Result<Self, Error> {
+        let mut schema = Schema::default();
+        if folders.len() > 1 {
+            schema.insert(FOLDER.into(), DataType::String);
+        }
+        let mut sources: Vec<Source> = Vec::new();
+        for folder in folders {
+            let file = open_table(folder, table)?;
+            widen(&mut schema, &file.schema);
+            let first_row = sources.last().map_or(0, |last| last.first_row + last.file.rows());
+            if first_row + file.rows() > IdxSize::MAX as usize {
+                return Err(Error::Usage(format!("{} has too many rows to show", file.path().display())));
+            }
+            sources.push(Source {
+                folder: folder.path().to_string_lossy().into_owned(),
+                file,
+                runs: None,
+                first_row,
+            });
+        }
+        let own = schema.clone();
+        let foreign: Vec<_> = query.named_columns().filter(|name| find_column(name, &own).is_err()).collect();
+        for (source, folder) in
+            sources.iter_mut().zip(folders).filter(|_| table == Table::Traces && !foreign.is_empty())
+        {
+            let runs = open_table(folder, Table::Runs)?;
+            widen(&mut schema, &runs.schema);
+            let names: Vec<_> =
+                foreign.iter().filter_map(|name| find_column(name, &runs.schema).ok()).collect();
+            source.runs =
+                Some(runs.read(names.iter().map(PlSmallStr::as_str).chain([TASK_ID]), 0..runs.rows())?);
+        }
+        if query.named_columns().any(|name| name == FOLDER) {
+            schema.insert(FOLDER.into(), DataType::String);
+        }
+        Ok(Self { sources, own_columns: own.len(), schema })
+    }
+
+    /// Each source's row groups, with their numbers in the stack.
+    fn groups(&self) -> impl Iterator<Item = (&Source, Range<usize>)> {
+        self.sources.iter().flat_map(|source| source.file.groups().map(move |rows| (source, rows)))
+    }
+
+    /// Reads `rows` of a source, keeps those that are `picked`, and gives them the stack's types.
+    fn read(
+        &self,
+        source: &Source,
+        names: &[PlSmallStr],
+        rows: Range<usize>,
+        picked: Option<IdxCa>,
+    ) -> Result<DataFrame, Error> {
+        let join_key = source.runs.as_ref().map(|_| TASK_ID);
+        let mut frame = source.file.read(names.iter().map(PlSmallStr::as_str).chain(join_key), rows)?;
+        guarded(source.file.path(), || {
+            if let Some(picked) = picked {
+                frame = if frame.width() > 0 {
+                    frame.take(&picked)?
+                } else {
+                    DataFrame::empty_with_height(picked.len())
+                };
+            }
+            let height = frame.height();
+            if let Some(runs) = &source.runs {
+                let mut arguments = JoinArgs::new(JoinType::Left);
+                arguments.maintain_order = MaintainOrderJoin::Left;
+                frame = frame.join(runs, [TASK_ID], [TASK_ID], arguments, None)?;
+            }
+            let column = |name: &PlSmallStr| match (frame.column(name), self.schema.try_get(name)?) {
+                (Ok(column), dtype) => column.cast(dtype),
+                _ if name == FOLDER => {
+                    Ok(StringChunked::full(name.clone(), &source.folder, height).into_column())
+                }
+                (_, dtype) => Ok(Series::full_null(name.clone(), height, dtype).into_column()),
+            };
+            DataFrame::new(height, names.iter().map(column).collect::<PolarsResult<_>>()?)
+        })
+    }
+
+    /// The numbers of the rows to print, in their order, and how many match in all.
+    fn matching_rows(
+        &self,
+        conditions: &[Condition],
+        sort: &[(PlSmallStr, bool)],
+        limit: usize,
+    ) -> Result<(Vec<IdxSize>, usize), Error> {
+        let (sort_names, descending): (Vec<_>, Vec<_>) = sort.iter().cloned().unzip();
+        let kept: PlIndexSet<_> = sort_names.iter().cloned().chain([ROW_NUMBER.into()]).collect();
+        let names: PlIndexSet<_> =
+            conditions.iter().map(|condition| &condition.column).chain(&sort_names).cloned().collect();
+        let names: Vec<_> = names.into_iter().collect();
+        let options = SortMultipleOptions::new()
+            .with_order_descending_multi(descending)
+            .with_nulls_last(true)
+            .with_maintain_order(true);
+        let first_rows = |frame: DataFrame| -> PolarsResult<_> {
+            let frame =
+                if sort.is_empty() { frame } else { frame.sort(sort_names.clone(), options.clone())? };
+            Ok(frame.head(Some(limit)))
+        };
+        let mut matching: Option<DataFrame> = None;
+        let mut count = 0;
+        for (source, rows) in self.groups() {
+            let first = (source.first_row + rows.start) as IdxSize;
+            let numbers =
+                IdxCa::from_vec(ROW_NUMBER.into(), (first..first + rows.len() as IdxSize).collect());
+            let frame = self.read(source, &names, rows, None)?;
+            guarded(source.file.path(), || {
+                let mut mask = BooleanChunked::full(PlSmallStr::EMPTY, true, frame.height());
+                for condition in conditions {
+                    mask = mask & condition.mask(frame.column(&condition.column)?)?;
+                }
+                let frame = frame.hstack(&[numbers.into_column()])?.select(&kept)?.filter(&mask)?;
+                count += frame.height();
+                let mut all = matching.take().unwrap_or_else(|| frame.clear());
+                all.vstack_mut_owned(frame)?;
+                matching = Some(if all.height() > limit.saturating_add(UNSORTED_ROWS) {
+                    first_rows(all)?
+                } else {
+                    all
+                });
+                Ok(())
+            })?;
+        }
+        let (Some(matching), Some(source)) = (matching, self.sources.first()) else {
+            return Ok((Vec::new(), 0));
+        };
+        guarded(source.file.path(), || {
+            Ok((first_rows(matching)?.column(ROW_NUMBER)?.idx()?.into_no_null_iter().collect(), count))
+        })
+    }
+
+    /// These columns of these rows, whose numbers rise.
+    fn fetch(&self, rows: &[IdxSize], names: &[PlSmallStr]) -> Result<DataFrame, Error> {
+        let mut frame: Option<DataFrame> = None;
+        for (source, group) in self.groups() {
+            let position = |row: usize| rows.partition_point(|&own| (own as usize) < source.first_row + row);
+            let own = &rows[position(group.start)..position(group.end)];
+            let (Some(&first), Some(&last)) = (own.first(), own.last()) else { continue };
+            let span = first as usize - source.first_row..last as usize - source.first_row + 1;
+            let picked = (own.len() < span.len())
+                .then(|| IdxCa::from_vec(PlSmallStr::EMPTY, own.iter().map(|row| row - first).collect()));
+            let part = self.read(source, names, span, picked)?;
+            match &mut frame {
+                Some(frame) => guarded(source.file.path(), || frame.vstack_mut_owned(part).map(drop))?,
+                None => frame = Some(part),
+            }
+        }
+        Ok(frame.unwrap_or_default())
+    }
+}
+
+/// Adds the columns that `schema` lacks. One that has two types becomes the one that holds both.
+fn widen(schema: &mut Schema, other: &Schema) {
+    for (name, dtype) in other.iter() {
+        let common = match schema.get(name) {
+            None | Some(DataType::Null) => dtype.clone(),
+            Some(known) if known == dtype || dtype.is_null() => continue,
+            Some(known) if known.is_primitive_numeric() && dtype.is_primitive_numeric() => DataType::Float64,
+            Some(_) => DataType::String,
+        };
+        schema.insert(name.clone(), common);
+    }
+}

@@ -1,0 +1,74 @@
+//! Sampling units. They are independent; the runs within one need not be.
+
+use snr_core::ROUNDING;
+
+/// An instance, or a single run where there is only one instance.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Unit {
+    /// Rises along a sequence of units, and pairs those of two sequences.
+    pub(crate) key: u64,
+    pub(crate) sum: f64,
+    pub(crate) runs: f64,
+}
+
+/// A sequence of units that can be read more than once.
+pub(crate) trait Units: Iterator<Item = Unit> + Clone {}
+
+impl<T: Iterator<Item = Unit> + Clone> Units for T {}
+
+impl Unit {
+    pub(super) fn mean(self) -> f64 {
+        self.sum / self.runs
+    }
+
+    /// Its share in the error of the mean of `all`.
+    pub(super) fn influence(self, all: Self) -> f64 {
+        (self.sum - self.runs * all.mean()) / all.runs
+    }
+}
+
+/// A power of two that brings the largest of `values` near 1. Multiplying by it is exact, and
+/// keeps squares and sums of values near 1e200 or 1e-200 from overflowing or vanishing.
+pub(super) fn normaliser(values: impl Iterator<Item = f64>) -> f64 {
+    let largest = values.fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    libm::ldexp(1.0, -libm::frexp(largest).1.clamp(-1000, 1000))
+}
+
+pub(super) fn scaled(units: impl Units, factor: f64) -> impl Units {
+    units.map(move |unit| Unit { sum: unit.sum * factor, ..unit })
+}
+
+/// The sum of all units, and how many there are.
+pub(super) fn total(units: impl Iterator<Item = Unit>) -> (Unit, usize) {
+    units.fold((Unit::default(), 0), |(all, count), unit| {
+        (Unit { key: 0, sum: all.sum + unit.sum, runs: all.runs + unit.runs }, count + 1)
+    })
+}
+
+/// The mean over all runs.
+pub(crate) fn mean_of(units: impl Units) -> Option<f64> {
+    let factor = normaliser(units.clone().map(|unit| unit.sum));
+    Some(total(scaled(units, factor)).0.mean() / factor).filter(|mean| mean.is_finite())
+}
+
+/// The cluster-robust variance of a mean over `count` units.
+pub(super) fn variance(influences: impl Iterator<Item = f64>, count: usize) -> f64 {
+    influences.map(|influence| influence * influence).sum::<f64>() * count as f64 / (count - 1) as f64
+}
+
+/// The units of both sequences by key, with `None` where one lacks the key.
+pub(super) fn align(
+    a: impl Units,
+    b: impl Units,
+) -> impl Iterator<Item = (Option<Unit>, Option<Unit>)> + Clone {
+    let (mut a, mut b) = (a.peekable(), b.peekable());
+    std::iter::from_fn(move || {
+        let key = a.peek().into_iter().chain(b.peek()).map(|unit| unit.key).min()?;
+        Some((a.next_if(|unit| unit.key == key), b.next_if(|unit| unit.key == key)))
+    })
+}
+
+/// One tour measured from two starting cities gives two such values.
+pub(crate) fn differ_by_rounding(a: f64, b: f64) -> bool {
+    (a - b).abs() <= ROUNDING * a.abs().max(b.abs())
+}

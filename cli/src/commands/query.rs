@@ -1,0 +1,88 @@
+//! `show` and `compare`, which read the Parquet files alone.
+
+use std::io::{BufWriter, ErrorKind};
+use std::path::PathBuf;
+
+use snr_analysis::{Format, Query, Table};
+use snr_coordinator::{Error, Folder};
+
+use crate::args::{CompareArgs, ShowArgs};
+use crate::error::{CommandError, CommandResult};
+use crate::terminal;
+
+fn folders(paths: &[PathBuf]) -> CommandResult<Vec<Folder>> {
+    // polars panics on some damaged files. The analysis reports that as an error of the file.
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if panic.location().is_some_and(|location| !location.file().starts_with('/')) {
+            usual(panic);
+        }
+    }));
+    match paths.iter().find(|path| !path.is_dir()) {
+        Some(path) => Err(CommandError::BadInput(format!("{} is not a folder", path.display()))),
+        None => Ok(paths.iter().map(Folder::new).collect()),
+    }
+}
+
+pub(crate) fn show(args: ShowArgs) -> CommandResult {
+    let folders = folders(&args.folders)?;
+    let mut query = Query::default();
+    query.table = args.table;
+    query.conditions = args.conditions;
+    query.columns = args.columns;
+    query.sort = args.sort;
+    query.limit = args.limit;
+    query.format = args.format.unwrap_or_default();
+    query.width = Some(terminal::width());
+    let asks_for_rows = query.table.is_some()
+        || query.limit.is_some()
+        || query.format != Format::Text
+        || [&query.conditions, &query.columns, &query.sort].iter().any(|list| !list.is_empty());
+    if !asks_for_rows {
+        // Published results often come without their runs.
+        let has = |name| folders.iter().all(|folder| folder.file(name).exists());
+        if has("runs.parquet") || !has("best.parquet") {
+            return answers(&folders);
+        }
+        query.table = Some(Table::Best);
+    }
+    match snr_analysis::show(
+        &folders,
+        &query,
+        &mut BufWriter::with_capacity(1 << 16, terminal::Stdout::new()),
+    ) {
+        Ok(warnings) => warnings.iter().for_each(|warning| log::warn!("{warning}")),
+        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => {}
+        Err(error) => return Err(error.into()),
+    }
+    Ok(())
+}
+
+fn answers(folders: &[Folder]) -> CommandResult {
+    for (place, folder) in folders.iter().enumerate() {
+        let conclusions = snr_analysis::conclude(folder)?;
+        if folders.len() > 1 {
+            terminal::print(&format!(
+                "{}folder {}\n\n",
+                if place > 0 { "\n" } else { "" },
+                folder.path().display()
+            ))?;
+        }
+        terminal::print(&conclusions.to_text(terminal::width()))?;
+        conclusions
+            .shortfall()
+            .into_iter()
+            .chain(conclusions.warnings())
+            .for_each(|warning| log::warn!("{warning}"));
+    }
+    Ok(())
+}
+
+pub(crate) fn compare(args: &CompareArgs) -> CommandResult {
+    let comparisons = snr_analysis::compare(&folders(&args.folders)?, &args.by, &args.metric)?;
+    comparisons.warnings().iter().for_each(|warning| log::warn!("{warning}"));
+    match args.json {
+        true => terminal::print_json(&comparisons.to_json()),
+        false => terminal::print(&comparisons.to_text(terminal::width())),
+    }
+}

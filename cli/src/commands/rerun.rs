@@ -1,0 +1,130 @@
+//! Runs one task again in the foreground.
+
+use std::ops::ControlFlow;
+
+use serde_json::{Value, json};
+use snr_analysis::Run;
+use snr_coordinator::{Folder, Results};
+use snr_core::instance::beats_optimum;
+use snr_core::{Id, Progress};
+use snr_proto::Record;
+use snr_worker::{Files, Runtime};
+
+use crate::args::RerunArgs;
+use crate::error::{CommandError, CommandResult};
+use crate::terminal;
+
+struct Stored<'a>(&'a Results);
+
+impl Files for Stored<'_> {
+    fn fetch(&self, id: Id) -> Option<Vec<u8>> {
+        self.0.file(id).map_err(|error| log::error!("{error}")).ok()
+    }
+}
+
+pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
+    let results = Results::open(&Folder::new(&args.folder))?;
+    let index = find(&results, &args.task_id)?;
+    let Some(cell) = results.grid().cell_of(index) else { return Ok(()) };
+    let task = cell.task(index);
+    let outdated = results.grid().sweep().outdated();
+    if let Some((_, notice)) =
+        outdated.iter().find(|(formulation, _)| *formulation == task.params.formulation())
+    {
+        return Err(CommandError::Fault(format!("{notice}, so this task cannot be run again")));
+    }
+    let stored = results.reader().record(index)?;
+
+    let mut trace = Vec::new();
+    let mut printed = Ok(());
+    let mut watcher = |now: &Progress| {
+        let finite = |value: f64| value.is_finite().then_some(value);
+        let row = json!({ "iteration": now.iteration, "evaluations": now.evaluations, "mu": now.mu, "f": finite(now.f), "f_best": finite(now.f_best) });
+        if args.json {
+            trace.push(row);
+        } else if printed.is_ok() {
+            printed = print_trace_row(&row, now.iteration == 1);
+        }
+        ControlFlow::Continue(())
+    };
+    let runtime = Runtime::new(snr_worker::usable_cores(), true).showing_stderr();
+    let files = Stored(&results);
+    let record = runtime.executor(&files).run_watched(&task, &mut watcher);
+    let record =
+        record.ok_or_else(|| CommandError::Fault("the store lacks a file that the task needs".to_owned()))?;
+    printed?;
+
+    let run = cell.locate(index).0.into_iter().fold(Run::new(&task, &record), |run, member| {
+        let lengths =
+            record.result.iter().flat_map(|outcome| [outcome.tour_length, outcome.lk_length]).flatten();
+        let optimum = member
+            .known_optimum()
+            .filter(|&claimed| !lengths.clone().any(|length| beats_optimum(length, claimed)));
+        run.on(member.set().name(), member.name(), member.cities(), optimum)
+    });
+    let mut row = run.to_json();
+    if args.json {
+        row["traces"] = trace.into();
+        terminal::print_json(&row)?;
+    } else {
+        let present = row.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+        terminal::print("\n")?;
+        terminal::print_fields(&present.map(|(name, value)| (name, plain(value))).collect::<Vec<_>>())?;
+    }
+    say_whether_same(&record, stored.as_ref());
+    record.result.map(drop).map_err(|error| CommandError::Fault(format!("the task ended in error: {error}")))
+}
+
+fn find(results: &Results, typed: &str) -> CommandResult<u32> {
+    let prefix = typed.trim().to_lowercase();
+    let is_hex = (1..=32).contains(&prefix.len()) && prefix.chars().all(|digit| digit.is_ascii_hexdigit());
+    let wanted = u128::from_str_radix(&prefix, 16).ok().filter(|_| is_hex);
+    let wanted = wanted.ok_or_else(|| {
+        CommandError::BadInput(format!("{typed:?} is not the start of a task's id, which has 32 hex digits"))
+    })?;
+    let matches = |id: Id| u128::from_be_bytes(*id.as_bytes()) >> (128 - 4 * prefix.len()) == wanted;
+    let tasks =
+        results.grid().cells().flat_map(|cell| cell.tasks().map(move |task| (task, cell.task(task).id())));
+    match tasks.filter(|&(_, id)| matches(id)).take(2).collect::<Vec<_>>()[..] {
+        [(task, _)] => Ok(task),
+        [(_, first), (_, second)] => Err(CommandError::BadInput(format!(
+            "`{prefix}` is ambiguous: it begins {first} and {second}; give more digits"
+        ))),
+        _ => Err(CommandError::BadInput(format!(
+            "no task of this sweep has an id that begins with `{prefix}`"
+        ))),
+    }
+}
+
+fn plain(value: &Value) -> String {
+    match value {
+        Value::Null => "-".to_owned(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+fn print_trace_row(row: &Value, is_first: bool) -> CommandResult {
+    let line = |cell: fn((&String, &Value)) -> String| {
+        let cells = row.as_object().into_iter().flatten().map(cell);
+        cells
+            .zip([9, 12, 21, 23, 23])
+            .map(|(cell, width)| format!("{cell:>width$}"))
+            .collect::<Vec<_>>()
+            .join(" ")
+            + "\n"
+    };
+    let heading = if is_first { line(|(name, _)| name.clone()) } else { String::new() };
+    terminal::print(&(heading + &line(|(_, value)| plain(value))))
+}
+
+fn say_whether_same(record: &Record, stored: Option<&Record>) {
+    match stored {
+        None => log::info!("the store has no result of this task yet, and this one is not kept"),
+        Some(stored) if stored.has_same_result(record) => {
+            log::info!("the result is the same as the stored one")
+        }
+        Some(Record { result: Err(error), .. }) => log::info!("the stored result is an error: {error}"),
+        Some(_) => log::warn!("the result differs from the stored one"),
+    }
+}
