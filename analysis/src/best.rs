@@ -1,9 +1,10 @@
 //! Which of several settings is best, and how far the data support that.
 
-use snr_core::{Metric, MetricKind};
+use snr_core::Metric;
 
 use crate::keys::{Key, KeyColumns, Keys, group_by};
 use crate::problem::{Curve, Problem, Sampling, Setting};
+use crate::ranking::{self, candidates, mean, winner};
 use crate::stats::{self, CrossValidation};
 
 const MOST_DRAWN_TIES: usize = 200;
@@ -11,7 +12,7 @@ const MOST_DRAWN_TIES: usize = 200;
 /// A row of `best.parquet` or of `overall.parquet`.
 #[derive(Clone)]
 pub(crate) struct Best {
-    /// The candidate with the least mean; the first among equals.
+    /// The [`winner`]; the first among equals.
     pub(crate) keys: Keys,
     pub(crate) metric: Metric,
     pub(crate) value: f64,
@@ -29,6 +30,8 @@ pub(crate) struct Best {
     pub(crate) is_flat: bool,
     /// Whether it has the two units that any test needs.
     pub(crate) is_testable: bool,
+    /// Some candidates have runs that others lack.
+    pub(crate) has_uneven_runs: bool,
     /// The keys in which the settings differ.
     pub(crate) swept: Vec<Key>,
     /// It has the first or the last `mu_max` of its curve.
@@ -66,46 +69,6 @@ impl Ties {
     }
 }
 
-/// The settings that may be called best, each with its place among `settings`.
-pub(crate) fn candidates<'p>(
-    settings: impl Iterator<Item = Setting<'p>> + Clone,
-    metric: Metric,
-) -> impl Iterator<Item = (u32, Setting<'p>)> + Clone {
-    let is_of_f = metric.kind() == MetricKind::Objective;
-    let has_enough_runs = move |setting: &Setting| {
-        let usable = if is_of_f { setting.runs() - setting.errors() } else { setting.count(metric) };
-        2 * u64::from(usable) >= u64::from(setting.runs())
-    };
-    let finite_share = move |setting: &Setting| match is_of_f {
-        true => f64::from(setting.count(metric)) / f64::from(setting.runs() - setting.errors()),
-        false => 1.0,
-    };
-    let most_finite =
-        settings.clone().filter(has_enough_runs).map(|setting| finite_share(&setting)).fold(0.0, f64::max);
-    // The runs that took f below zero are the best ones, and they are those that have no ratio.
-    let can_rank =
-        most_finite > 0.0 && !(metric == Metric::FRatio && settings.clone().any(Setting::has_negative_f));
-    (0..).zip(settings).filter(move |(_, setting)| {
-        can_rank && has_enough_runs(setting) && finite_share(setting) == most_finite
-    })
-}
-
-/// The candidate with the least mean, and that mean.
-pub(crate) fn winner<'p>(
-    candidates: impl Iterator<Item = (u32, Setting<'p>)>,
-    metric: Metric,
-) -> Option<(u32, Setting<'p>, f64)> {
-    let with_means = candidates.filter_map(|(place, setting)| Some((place, setting, mean(setting, metric)?)));
-    with_means.reduce(
-        |best, next| if next.2 < best.2 && !stats::differ_by_rounding(next.2, best.2) { next } else { best },
-    )
-}
-
-/// The same bits as in the summary.
-fn mean(setting: Setting, metric: Metric) -> Option<f64> {
-    stats::mean_of(setting.units(metric, Sampling::of([setting].into_iter())))
-}
-
 impl Best {
     /// `None` if no setting is a candidate. An unfinished sweep has no edge yet.
     fn among(curves: &[Curve], metric: Metric, columns: &KeyColumns, is_finished: bool) -> Option<Self> {
@@ -116,16 +79,11 @@ impl Best {
         let count = contenders.clone().count();
         let sampling = Sampling::of(contenders.clone());
         let is_testable = best.units(metric, sampling).nth(1).is_some();
+        let resolution = ranking::resolution(contenders.clone(), metric);
         let is_tie = |&(other_place, other): &(u32, Setting)| {
-            let are_shares = metric.kind() == MetricKind::Share;
             other_place == place
                 || !is_testable
-                || !stats::is_shown_worse(
-                    other.units(metric, sampling),
-                    best.units(metric, sampling),
-                    are_shares,
-                    count,
-                )
+                || !ranking::is_shown_worse(other, best, metric, sampling, resolution, count)
         };
         let is_equal =
             |setting| mean(setting, metric).is_some_and(|mean| stats::differ_by_rounding(mean, value));
@@ -133,9 +91,11 @@ impl Best {
         let value_holdout = if count == 1 {
             Some(value)
         } else if is_testable {
-            let validation = CrossValidation::new(sampling.keys(contenders.clone()));
-            let choices = validation.choose(contenders.map(|setting| setting.units(metric, sampling)));
-            let rank = candidates.clone().take_while(|(other, _)| *other < place).count();
+            let rivals = candidates.clone().filter(|&(_, setting)| ranking::is_rival(setting, best));
+            let validation = CrossValidation::new(sampling.keys(rivals.clone().map(|(_, setting)| setting)));
+            let choices =
+                validation.choose(rivals.clone().map(|(_, setting)| setting.units(metric, sampling)));
+            let rank = rivals.take_while(|(other, _)| *other < place).count();
             if choices.are_all(rank) { Some(value) } else { choices.held_out_mean() }
         } else {
             None
@@ -163,6 +123,7 @@ impl Best {
             all_equal,
             is_flat: settings.clone().all(Setting::is_flat),
             is_testable,
+            has_uneven_runs: !ranking::have_same_runs(contenders),
             swept: columns.all().filter(is_swept).collect(),
             at_edge: is_end && is_finished && !all_equal,
         })

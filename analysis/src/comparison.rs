@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use snr_core::param::{Param, Role, Value};
 use snr_core::{Id, Metric, MetricKind};
 
-use crate::best::{candidates, winner};
 use crate::keys::{Key, KeyColumns, Keys, group_by};
 use crate::problem::{Problem, Sampling, Setting};
+use crate::ranking::{candidates, is_rival, winner};
 use crate::stats::{CrossValidation, Difference, Pair, Verdict};
 
 /// Budgets that differ by less than this share count as equal.
@@ -25,6 +25,9 @@ pub(crate) struct Side {
     pub(crate) evaluations: f64,
     /// The share of its runs that lack the metric.
     pub(crate) missing_share: f64,
+    pub(crate) errors: u32,
+    /// The least and the greatest value that the metric can take.
+    range: (f64, f64),
 }
 
 /// A row of `comparisons.parquet`.
@@ -83,6 +86,11 @@ pub(crate) fn judge(comparisons: &mut [Comparison]) {
     for comparison in comparisons {
         comparison.pairs = pairs.get(&comparison.metric).copied().unwrap_or(1);
         comparison.verdict = comparison.difference.judge(comparison.pairs);
+        let [a, b] = [0, 1].map(|side| comparison.sides[side].range);
+        let value = comparison.difference.value;
+        let within_range =
+            |(low, high): (f64, f64)| (low.max(a.0 - b.1).min(value), high.min(a.1 - b.0).max(value));
+        comparison.verdict.interval = comparison.verdict.interval.map(within_range);
     }
 }
 
@@ -158,7 +166,7 @@ fn matched_keys(a: &[&Entrant], b: &[&Entrant], columns: &KeyColumns, by: Key, m
         side.iter().filter_map(|entrant| entrant.keys.get(key)).map(Value::to_string).collect()
     };
     let is_matched = |&key: &Key| {
-        let (of_a, of_b) = (values(a, key), values(b, key));
+        let [of_a, of_b] = [a, b].map(|side| values(side, key));
         let must_agree = match by {
             Key::METHOD => columns.separates(key, metric),
             _ => key == Key::METHOD && by != columns.folder(),
@@ -173,7 +181,13 @@ fn compare(entrants: [&Entrant; 2], by: Key, metric: Metric) -> Option<Compariso
     let contenders = entrants.map(|entrant| candidates(entrant.settings.iter().copied(), metric));
     let [(_, best_a, _), (_, best_b, _)] =
         [winner(contenders[0].clone(), metric)?, winner(contenders[1].clone(), metric)?];
-    let [a, b] = contenders.map(|side| side.map(|(_, setting)| setting).collect::<Vec<_>>());
+    let [a, b] = [(0, best_a), (1, best_b)].map(|(side, best)| {
+        contenders[side]
+            .clone()
+            .map(|(_, setting)| setting)
+            .filter(|&setting| is_rival(setting, best))
+            .collect::<Vec<_>>()
+    });
     let both = || a.iter().chain(&b).copied();
     let has_many_instances =
         [&a, &b].iter().all(|side| Sampling::of(side.iter().copied()) == Sampling::ByInstance);
@@ -215,7 +229,9 @@ fn compare(entrants: [&Entrant; 2], by: Key, metric: Metric) -> Option<Compariso
         keys: best.keys(),
         is_tuned: entrant.settings.len() > 1,
         evaluations: best.mean_evaluations(),
-        missing_share: 1.0 - f64::from(best.count(metric)) / f64::from(best.runs() - best.errors()),
+        missing_share: 1.0 - f64::from(best.count(metric)) / f64::from(best.completed()),
+        errors: best.errors(),
+        range: best.range(metric),
     };
     let sides = [side(entrants[0], best_a), side(entrants[1], best_b)];
     Some(Comparison { by, metric, sides, sampling, difference, pairs: 1, verdict: Verdict::default() })

@@ -115,6 +115,12 @@ impl KeyColumns {
         let mut values = Vec::with_capacity(self.0.len());
         values.extend(Param::all().map(|param| match params.get(param)? {
             Value::Texts(words) => shell_line(words.iter().map(String::as_str)),
+            Value::Text(_) if param == Param::StepScale => {
+                Some(Value::Numbers(params.step_scales(params.variables(0))?.into()))
+            }
+            Value::Text(_) if param == Param::Dimension => None,
+            // The tables have null for an open bound.
+            Value::Number(bound) if bound.is_infinite() => None,
             value => Some(value.clone()),
         }));
         let vars = &self.0[values.len()..self.instance_set().0];

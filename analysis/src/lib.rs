@@ -12,11 +12,13 @@ mod optima;
 mod problem;
 mod publish;
 mod query;
+mod ranking;
 mod report;
 mod run;
 mod stats;
 mod summary;
 mod tables;
+mod target;
 mod traces;
 
 pub use conclusions::Conclusions;

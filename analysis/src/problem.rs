@@ -37,6 +37,7 @@ struct Totals {
     has_negative_f: bool,
     has_change_in_f: bool,
     evaluations: f64,
+    evaluations_of_failures: f64,
 }
 
 struct StoredSetting {
@@ -61,6 +62,8 @@ pub(crate) struct Problem {
     /// By metric, then by run. NaN stands for none, and a metric that no run has takes no room.
     values: [Vec<f64>; METRICS],
     runs: u32,
+    /// The runs that ended in error, rising.
+    errors: Vec<u32>,
     /// Neighbouring settings mostly share one.
     seed_lists: Vec<Vec<SeedRange>>,
     /// Of the setting that is being filled.
@@ -91,9 +94,14 @@ impl Problem {
             }
             _ => self.seeds.push(SeedRange { instance: run.instance, runs: 1, first_seed: run.seed }),
         }
-        let Some(evaluations) = run.evaluations else { return self.totals.errors += 1 };
+        let Some(evaluations) = run.evaluations else {
+            self.errors.push(self.runs - 1);
+            return self.totals.errors += 1;
+        };
         let [f_final, f_best] = [Metric::FFinal, Metric::FBest].map(|metric| run.values[metric as usize]);
         self.totals.evaluations += evaluations as f64;
+        self.totals.evaluations_of_failures +=
+            evaluations as f64 * run.values[Metric::FailureRatio as usize].unwrap_or(0.0);
         self.totals.has_negative_f |= f_best.is_some_and(|f| f < 0.0);
         self.totals.has_change_in_f |=
             f_best.is_none() || f_best != run.f_initial || f_final != run.f_initial;
@@ -237,6 +245,16 @@ impl<'p> Setting<'p> {
         self.stored.totals.evaluations / f64::from((self.runs() - self.errors()).max(1))
     }
 
+    /// The runs that did not end in error.
+    pub(crate) fn completed(self) -> u32 {
+        self.runs() - self.errors()
+    }
+
+    pub(crate) fn mean_evaluations_of_failures(self) -> Option<f64> {
+        let failures: f64 = self.results(Metric::FailureRatio).map(|(_, failed)| failed).sum();
+        (failures > 0.0).then(|| self.stored.totals.evaluations_of_failures / failures)
+    }
+
     pub(crate) fn has_negative_f(self) -> bool {
         self.stored.totals.has_negative_f
     }
@@ -283,6 +301,31 @@ impl<'p> Setting<'p> {
         self.seeds().iter().flat_map(|range| {
             (0..range.runs).map(move |run| (range.instance, range.first_seed + u64::from(run)))
         })
+    }
+
+    fn completed_tasks(self) -> impl Iterator<Item = (u32, u64)> + Clone {
+        let errors = &self.curve.problem.errors;
+        self.tasks()
+            .zip(self.stored.runs.clone())
+            .filter(move |(_, run)| errors.binary_search(run).is_err())
+            .map(|(task, _)| task)
+    }
+
+    /// Whether both completed the same instances and seeds.
+    pub(crate) fn has_same_runs(self, other: Self) -> bool {
+        match self.errors() + other.errors() {
+            0 => self.stored.seeds == other.stored.seeds || self.seeds() == other.seeds(),
+            _ => self.completed_tasks().eq(other.completed_tasks()),
+        }
+    }
+
+    /// Its [units](Self::units) over the instances and seeds that `other` completed too.
+    pub(crate) fn units_shared_with(self, other: Self, metric: Metric, sampling: Sampling) -> impl Units {
+        let mut theirs = other.completed_tasks().peekable();
+        sampling.group(self.observations(metric).filter(move |(task, _)| {
+            while theirs.next_if(|their| their < task).is_some() {}
+            theirs.peek() == Some(task)
+        }))
     }
 
     /// The instance, the seed and the value of each run that has a metric.

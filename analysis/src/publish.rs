@@ -72,7 +72,9 @@ pub fn publish_locked<'a>(
         let Some(&[lk_length, lower_bound, optimum]) = references.get(&member.reference().id()) else {
             continue;
         };
-        let coordinates = results.instance(member.reference())?.points().map(|[x, y]| (x, y)).unzip();
+        let instance =
+            member.file_name().is_none().then(|| results.instance(member.reference())).transpose()?;
+        let coordinates = instance.iter().flat_map(|instance| instance.points()).map(|[x, y]| (x, y)).unzip();
         let optimum = optimum.or(optima.known_optimum(member));
         let row = InstanceRow { member, coordinates, lk_length, lower_bound, optimum };
         instances.add(|out| tables::instances(out, Some(&row)))?;

@@ -5,6 +5,7 @@ use snr_core::{Metric, MetricKind};
 use crate::keys::Keys;
 use crate::problem::{METRICS, Sampling, Setting};
 use crate::stats::{self, Estimate};
+use crate::target::Attainment;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Statistics {
@@ -24,6 +25,7 @@ pub(crate) struct Summary {
     pub(crate) errors: u64,
     pub(crate) failures: Option<u64>,
     pub(crate) sampling: Sampling,
+    pub(crate) attainment: Option<Box<Attainment>>,
     statistics: [Option<Statistics>; METRICS],
 }
 
@@ -39,6 +41,7 @@ impl Summary {
             errors: setting.errors().into(),
             failures,
             sampling,
+            attainment: Attainment::of(setting, sampling).map(Box::new),
             statistics,
         }
     }
@@ -49,6 +52,10 @@ impl Summary {
 
     pub(crate) fn estimate(&self, metric: Metric) -> Option<Estimate> {
         self.statistics(metric).map(|statistics| statistics.estimate)
+    }
+
+    pub(crate) fn ert(&self) -> Option<Estimate> {
+        self.attainment.as_ref()?.ert
     }
 
     pub(crate) fn mean(&self, metric: Metric) -> Option<f64> {

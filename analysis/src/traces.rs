@@ -8,14 +8,6 @@ use crate::keys::Keys;
 const MOST_ITERATIONS: usize = 2_000_000;
 const MOST_POINTS: usize = 250;
 
-/// The evaluations that a run had made after `iteration`. The start takes one, and each iteration
-/// of a method takes the same number.
-pub(crate) fn evaluations_after(outcome: &Outcome, iteration: u64) -> Option<u64> {
-    let after_start = outcome.evaluations.checked_sub(1)?;
-    let iterations = outcome.trace.len() as u64;
-    (after_start.checked_rem(iterations)? == 0).then(|| 1 + iteration * (after_start / iterations))
-}
-
 #[derive(Clone, Copy)]
 pub(crate) struct Quartiles {
     pub(crate) lower: f64,
@@ -52,7 +44,7 @@ impl Traces {
         }
         let ranked = |value: Option<f64>| value.unwrap_or(f64::INFINITY);
         let step = |(iteration, point): (u64, &TracePoint)| {
-            Some((evaluations_after(outcome, iteration)?, ranked(point.f), ranked(point.f_best)))
+            Some((outcome.evaluations_after(iteration)?, ranked(point.f), ranked(point.f_best)))
         };
         let start = (1, ranked(outcome.f_initial), ranked(outcome.f_initial));
         self.runs.push([start].into_iter().chain((1..).zip(&outcome.trace).filter_map(step)).collect());
@@ -81,7 +73,7 @@ fn quartiles(mut values: Vec<f64>) -> Quartiles {
     values.sort_by(f64::total_cmp);
     let at = |share: f64| {
         let place = share * (values.len() - 1) as f64;
-        let (below, above) = (values[place.floor() as usize], values[place.ceil() as usize]);
+        let [below, above] = [place.floor(), place.ceil()].map(|place| values[place as usize]);
         if below == above { below } else { below * (1.0 - place.fract()) + above * place.fract() }
     };
     Quartiles { lower: at(0.25), median: at(0.5), upper: at(0.75) }

@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::builder::{PathBufValueParser, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -12,6 +13,11 @@ const AFTER_HELP: &str = "Example:\n  snr init && snr run sweep.toml\n\n\
 
 fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(least..=most)
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds > 0.0 && seconds <= 1e9);
+    seconds.map(Duration::from_secs_f64).ok_or("expected seconds, above 0 and at most 1e9")
 }
 
 /// A shell leaves the `~` of `--out=~/x` as it is.
@@ -138,6 +144,9 @@ pub(crate) struct RunArgs {
     /// Run tasks that ended in error again
     #[arg(long)]
     pub(crate) retry_errors: bool,
+    /// How often a running task's state is stored, so that any worker can go on from it
+    #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
+    pub(crate) checkpoint_every: Duration,
     /// Passed on to sbatch
     #[arg(last = true, value_name = "SBATCH_ARGS", requires = "slurm")]
     pub(crate) sbatch: Vec<String>,

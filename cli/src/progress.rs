@@ -43,9 +43,11 @@ impl Progress {
 
     pub(crate) fn show_sweep(&mut self, status: &Status) {
         let counts = status.counts;
-        self.show(counts.done, counts.tasks, || {
+        let partly_done: f64 = status.long_tasks.iter().map(|task| task.share).sum();
+        self.show(counts.done * 1000 + (partly_done * 1000.0) as u64, counts.tasks * 1000, || {
             let parts = [
                 Some(format!("{}/{} tasks", counts.done, counts.tasks)),
+                long_tasks(status),
                 status.rate.map(rate),
                 status.seconds_left.map(|seconds| format!("{} left", duration(seconds))),
                 (counts.errors > 0).then(|| plural(counts.errors, "error")),
@@ -64,7 +66,22 @@ impl Drop for Progress {
 }
 
 pub(crate) fn slurm_jobs(status: &Status) -> Option<String> {
-    Some(format!("{} running, {} pending", status.slurm_running?, status.slurm_pending?))
+    let reason = status.slurm_reason.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
+    Some(format!("{} running, {} pending{reason}", status.slurm_running?, status.slurm_pending?))
+}
+
+/// Rounded down, so that no unfinished task shows 100%.
+pub(crate) fn percent(share: f64) -> u32 {
+    ((share * 100.0) as u32).min(99)
+}
+
+pub(crate) fn long_tasks(status: &Status) -> Option<String> {
+    let shares = || status.long_tasks.iter().map(|task| percent(task.share));
+    let count = status.long_tasks.len();
+    Some(match (shares().min()?, shares().max()?) {
+        (least, most) if least == most => format!("{count} at {least}%"),
+        (least, most) => format!("{count} at {least}% to {most}%"),
+    })
 }
 
 pub(crate) fn rate(per_second: f64) -> String {

@@ -1,4 +1,6 @@
-//! Ctrl-C and SIGTERM ask the command to stop in good order. One more Ctrl-C ends the process.
+//! Ctrl-C, SIGTERM and SIGHUP ask the command to stop in good order. One more Ctrl-C ends the process.
+
+use std::io::IsTerminal;
 
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
@@ -14,17 +16,30 @@ pub(crate) enum Cause {
 #[derive(Clone)]
 pub(crate) struct Interrupt(watch::Receiver<Option<Cause>>);
 
+/// As it is under `nohup`. Where there is no `/proc` to ask, a command with no terminal is taken to be.
+fn is_hangup_ignored() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.map_or_else(|| !std::io::stdout().is_terminal(), |signals| signals & 1 != 0)
+}
+
 impl Interrupt {
     /// On a thread of its own, so that it hears even while the others are busy.
     pub(crate) fn listen() -> CommandResult<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
         let context = runtime.enter();
-        let (mut ctrl_c, mut terminate) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let mut ctrl_c = signal(SignalKind::interrupt())?;
+        let mut terminate = signal(SignalKind::terminate())?;
+        let mut hangup = (!is_hangup_ignored()).then(|| signal(SignalKind::hangup())).transpose()?;
         drop(context);
         let (sender, receiver) = watch::channel(None);
         let listen = async move {
-            let cause = tokio::select! { _ = ctrl_c.recv() => Cause::CtrlC, _ = terminate.recv() => Cause::Terminate };
+            let cause = tokio::select! {
+                _ = ctrl_c.recv() => Cause::CtrlC,
+                _ = terminate.recv() => Cause::Terminate,
+                Some(()) = async { hangup.as_mut()?.recv().await } => Cause::Terminate,
+            };
             sender.send_replace(Some(cause));
             // `timeout` and `cargo run` can deliver one signal twice.
             let first = std::time::Instant::now();

@@ -1,4 +1,4 @@
-//! Results go to standard output, and all else to standard error. A closed pipe is no error.
+//! Results go to standard output, and all else to standard error. A closed pipe or terminal is no error.
 
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::LazyLock;
@@ -45,9 +45,15 @@ fn harmless(text: &str) -> String {
     text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), " ")
 }
 
+fn is_lost_terminal(error: &io::Error) -> bool {
+    const EIO: i32 = 5;
+    error.raw_os_error() == Some(EIO)
+        && std::fs::metadata("/dev/stdout").map_or(true, |target| !target.is_file())
+}
+
 pub(crate) fn print(text: &str) -> CommandResult {
     match io::stdout().write_all(harmless(text).as_bytes()).and_then(|()| io::stdout().flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe && !is_lost_terminal(&error) => {
             Err(CommandError::Fault(format!("cannot write to standard output: {error}")))
         }
         _ => Ok(()),

@@ -9,7 +9,6 @@ mod simulation;
 use std::io::{Write, stdout};
 
 use simulation::{Job, Scenario};
-use snr_coordinator::scheduler::Need;
 
 const THREADS: u32 = 32;
 
@@ -28,8 +27,7 @@ fn main() -> std::io::Result<()> {
             let busy_share = |workers: usize| {
                 let job = |index: usize| Job {
                     seconds: seconds * (0.9 + 0.2 * (index as f64 * 0.618).fract()),
-                    need: Need::Solver,
-                    kills_its_worker: false,
+                    ..Job::default()
                 };
                 let jobs = (0..workers * THREADS as usize * each).map(job).collect();
                 let costs = (per_message * 1e-6, per_result * 1e-6);

@@ -14,6 +14,12 @@ pub enum Error {
     /// Another process has the folder.
     #[error("{} is in use by another snr; wait for it to end, or choose another --out", .0.display())]
     Busy(PathBuf),
+    /// Another program has a transaction open on the store.
+    #[error("another program has locked {}: close its query or transaction", .0.display())]
+    Locked(PathBuf),
+    /// The file system cannot lock files.
+    #[error("cannot lock {}: its file system has no locks, and without them two runs could damage the store. Use an --out on a local disk and copy the folder afterwards, or have the file system mounted with locks (`flock` on Lustre, no `nolock` on NFS)", .0.display())]
+    NoLocks(PathBuf),
     /// There is no room to write.
     #[error("cannot write {}: the disk is full. What was stored is safe: make room, then run the same command again", .0.display())]
     DiskFull(PathBuf),
@@ -52,6 +58,17 @@ impl Error {
         match source.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::DiskFull(path.to_owned()),
             _ => Self::Io { path: path.to_owned(), source },
+        }
+    }
+
+    /// The same for an attempt to lock a file.
+    pub(crate) fn locking(path: &Path, source: io::Error) -> Self {
+        use rustix::io::Errno;
+        match Errno::from_io_error(&source) {
+            Some(Errno::NOLCK | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL) => {
+                Self::NoLocks(path.to_owned())
+            }
+            _ => Self::io(path, source),
         }
     }
 

@@ -107,7 +107,7 @@ impl Folder {
             match file.try_lock() {
                 Ok(()) => return Ok(FolderLock { _file: file }),
                 Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(20)),
-                Err(TryLockError::Error(error)) => return Err(Error::io(&self.file(RUN_LOCK), error)),
+                Err(TryLockError::Error(error)) => return Err(Error::locking(&self.file(RUN_LOCK), error)),
             }
         }
         Err(Error::Busy(self.0.clone()))
@@ -133,7 +133,7 @@ impl Folder {
     /// Waits until no one else is writing tables here.
     pub fn lock_tables(&self) -> Result<FolderLock, Error> {
         let file = self.open_lock(TABLES_LOCK)?;
-        file.lock().map_err(|error| Error::io(&self.file(TABLES_LOCK), error))?;
+        file.lock().map_err(|error| Error::locking(&self.file(TABLES_LOCK), error))?;
         Ok(FolderLock { _file: file })
     }
 

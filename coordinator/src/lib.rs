@@ -15,6 +15,7 @@ mod launch;
 mod merge;
 mod results;
 mod run;
+mod scheduler;
 mod server;
 mod status;
 mod store;
@@ -24,8 +25,8 @@ pub use folder::{Draft, Folder, FolderLock};
 pub use merge::{Merged, merge};
 pub use results::{Counts, Reader, Results};
 pub use run::{Ending, Finished, RunOptions, run};
-pub use status::{Status, WorkerStatus};
+pub use status::{LongTask, Status, WorkerStatus};
 
 // For the simulations in the tests and benchmarks. Not a stable API.
 #[doc(hidden)]
-pub mod scheduler;
+pub mod hub;

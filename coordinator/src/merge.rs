@@ -6,7 +6,7 @@ use snr_core::Id;
 use snr_proto::Record;
 
 use crate::folder::{SPEC, STORE};
-use crate::store::{Entry, Place, Store};
+use crate::store::{Entry, RowState, Store};
 use crate::sweep::{Shards, Sweep};
 use crate::{Error, Folder, FolderLock, Results};
 
@@ -31,7 +31,8 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
         return Err(Error::Usage("there is nothing to merge".to_owned()));
     };
     let check_same = |folder: &Folder, sweep: &Sweep| {
-        let (a, b) = (first_folder.path().display(), folder.path().display());
+        let a = first_folder.path().display();
+        let b = folder.path().display();
         let count = |sweep: &Sweep| sweep.shards.as_ref().map(Shards::count);
         match (count(first), count(sweep)) {
             _ if !sweep.has_same_tasks(first) => {
@@ -46,7 +47,8 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
     opened.iter().try_for_each(|(folder, sweep)| check_same(folder, sweep))?;
 
     let lock = target.claim(None)?;
-    let store = Store::open_or_create(target)?;
+    let mut store = Store::open_or_create(target)?;
+    store.wait_for_locks()?;
     let last = store.sweep()?;
     target.check_spec_copy(last.as_ref(), first)?;
     if last.is_some_and(|sweep| !sweep.has_same_tasks(first)) {
@@ -59,6 +61,7 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
         Ok(())
     })?;
     store.atomically(|| {
+        store.migrate()?;
         let mut others = sources.iter().filter(|source| !target.is_file(STORE, &source.file(STORE)));
         others.try_for_each(|source| copy(source, &store, &mut known))?;
         store.set_sweep(&merged)
@@ -70,9 +73,10 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
         opened.iter().all(|(_, sweep)| sweep.shards.as_ref().is_none_or(|own| !own.present.contains(shard)))
     };
     let count = opened.iter().find_map(|(_, sweep)| sweep.shards.as_ref()).map_or(0, Shards::count);
-    let (results, mut unfinished) = (Results::open(target)?, BTreeSet::new());
-    results.grid.deal(count, |task, shard| {
-        unfinished.extend((results.ledger.get(task) == Place::Missing).then_some(shard))
+    let results = Results::open(target)?;
+    let mut unfinished = BTreeSet::new();
+    results.grid.assign_shards(count, |task, shard| {
+        unfinished.extend((results.index.get(task) == RowState::Missing).then_some(shard))
     });
     let missing = unfinished.into_iter().filter(is_absent).map(|shard| (shard, count)).collect();
     Ok(Merged { results, missing, _lock: lock })
@@ -91,7 +95,8 @@ fn copy(source: &Folder, target: &Store, known: &mut HashMap<Id, u32>) -> Result
             Some(None) => true,
             Some(Some(ours)) if outcome(entry).is_some_and(|theirs| theirs.has_same_result(&ours)) => false,
             Some(_) => {
-                let (task, source) = (entry.task, source.path().display());
+                let task = entry.task;
+                let source = source.path().display();
                 return Err(Error::Fault(format!(
                     "conflicting rows: task {task} has another result in {source}; nothing was merged"
                 )));

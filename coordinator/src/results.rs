@@ -6,7 +6,7 @@ use snr_core::instance::Instance;
 use snr_proto::{InstanceRef, Record};
 
 use crate::grid::Grid;
-use crate::store::{Ledger, Place, Store};
+use crate::store::{RowIndex, RowState, Store};
 use crate::{Error, Folder};
 
 /// How far a sweep has come.
@@ -25,15 +25,15 @@ impl Counts {
     /// How many of a grid's tasks `folder` has, which need not exist. Writes nothing.
     pub fn of(grid: &Grid, folder: &Folder) -> Result<Self, Error> {
         let store = folder.has_store().then(|| Store::open(folder)).transpose()?;
-        Ledger::new(grid, store.as_ref()).map(|ledger| Self::in_ledger(&ledger))
+        RowIndex::new(grid, store.as_ref()).map(|index| Self::in_index(&index))
     }
 
-    pub(crate) fn in_ledger(ledger: &Ledger) -> Self {
+    pub(crate) fn in_index(index: &RowIndex) -> Self {
         let mut counts = Self::default();
-        for place in ledger.places() {
-            counts.tasks += u64::from(place != Place::Elsewhere);
-            counts.done += u64::from(matches!(place, Place::Row { .. }));
-            counts.errors += u64::from(matches!(place, Place::Row { is_error: true, .. }));
+        for state in index.states() {
+            counts.tasks += u64::from(state != RowState::Elsewhere);
+            counts.done += u64::from(matches!(state, RowState::Row { .. }));
+            counts.errors += u64::from(matches!(state, RowState::Row { is_error: true, .. }));
         }
         counts
     }
@@ -43,7 +43,7 @@ impl Counts {
 pub struct Results {
     pub(crate) grid: Grid,
     pub(crate) store: Store,
-    pub(crate) ledger: Ledger,
+    pub(crate) index: RowIndex,
 }
 
 impl Results {
@@ -51,7 +51,7 @@ impl Results {
     pub fn open(folder: &Folder) -> Result<Self, Error> {
         let store = Store::open(folder)?;
         let grid = Grid::new(store.required_sweep()?).map_err(|error| store.newer(error))?;
-        Ok(Self { ledger: Ledger::new(&grid, Some(&store))?, grid, store })
+        Ok(Self { index: RowIndex::new(&grid, Some(&store))?, grid, store })
     }
 
     /// The tasks.
@@ -61,22 +61,22 @@ impl Results {
 
     /// How many are done.
     pub fn counts(&self) -> Counts {
-        Counts::in_ledger(&self.ledger)
+        Counts::in_index(&self.index)
     }
 
     /// Whether a task has a row that is no error.
     pub fn has_outcome(&self, task: u32) -> bool {
-        matches!(self.ledger.get(task), Place::Row { is_error: false, .. })
+        matches!(self.index.get(task), RowState::Row { is_error: false, .. })
     }
 
     /// Whether a task belongs to this folder, and not to another shard.
     pub fn owns(&self, task: u32) -> bool {
-        self.ledger.get(task) != Place::Elsewhere
+        self.index.get(task) != RowState::Elsewhere
     }
 
     /// Reads records.
     pub fn reader(&self) -> Reader<'_> {
-        Reader { results: self, hold: None, reads: 0 }
+        Reader { results: self, transaction: None, reads: 0 }
     }
 
     /// The content of an instance file or of a command's file.
@@ -98,19 +98,20 @@ impl Results {
 /// commit only between its bursts.
 pub struct Reader<'a> {
     results: &'a Results,
-    hold: Option<rusqlite::Transaction<'a>>,
+    transaction: Option<rusqlite::Transaction<'a>>,
     reads: u32,
 }
 
 impl Reader<'_> {
     /// A task's record, if it has one.
     pub fn record(&mut self, task: u32) -> Result<Option<Record>, Error> {
-        let (store, Place::Row { row, .. }) = (&self.results.store, self.results.ledger.get(task)) else {
+        let store = &self.results.store;
+        let RowState::Row { row, .. } = self.results.index.get(task) else {
             return Ok(None);
         };
         if self.reads.is_multiple_of(4096) {
-            self.hold = None;
-            self.hold = Some(store.hold()?);
+            self.transaction = None;
+            self.transaction = Some(store.read_transaction()?);
         }
         self.reads += 1;
         store.read(row, |entry| Record::decode(entry.record))?.map(Some).map_err(|error| store.damaged(error))

@@ -24,6 +24,39 @@ pub struct Status {
     pub slurm_pending: Option<usize>,
     /// Slurm jobs that run, with `--slurm`.
     pub slurm_running: Option<usize>,
+    /// Why Slurm's jobs wait, in its own word.
+    #[serde(default)]
+    pub slurm_reason: Option<String>,
+    /// The unfinished tasks that have run for a second or more, or have a checkpoint.
+    #[serde(default)]
+    pub long_tasks: Vec<LongTask>,
+}
+
+/// How far an unfinished task is.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LongTask {
+    /// Its id.
+    pub task_id: String,
+    /// How much of its budget it has used, from 0 to 1.
+    pub share: f64,
+    /// The time that it has taken, in all its parts.
+    pub seconds: f64,
+    /// The worker that runs it now, if any.
+    pub worker: Option<String>,
+}
+
+impl LongTask {
+    /// The numbers come from a worker, and may be anything.
+    pub(crate) fn new(task: snr_core::Id, share: f64, seconds: f64) -> Self {
+        let within = |value: f64, most: f64| if value >= 0.0 { value.min(most) } else { 0.0 };
+        Self {
+            task_id: task.to_string(),
+            share: within(share, 1.0),
+            seconds: within(seconds, f64::MAX),
+            worker: None,
+        }
+    }
 }
 
 /// A connected worker.
@@ -36,6 +69,9 @@ pub struct WorkerStatus {
     pub threads: u32,
     /// Whether it ends with the coordinator.
     pub local: bool,
+    /// Whether it gets no commands, because it fails those that succeed elsewhere.
+    #[serde(default)]
+    pub quarantined: bool,
 }
 
 impl Status {
@@ -44,7 +80,16 @@ impl Status {
         let running = folder.is_claimed();
         match Self::last_written(folder).filter(|_| running) {
             Some(status) => Ok(status),
-            None => Ok(Self { counts: Results::open(folder)?.counts(), running, ..Self::default() }),
+            None => {
+                let results = Results::open(folder)?;
+                let counts = results.counts();
+                let checkpoints =
+                    if counts.done < counts.tasks { results.store.checkpoints()? } else { Vec::new() };
+                let long_tasks = checkpoints.iter().filter_map(|stored| {
+                    Some(LongTask::new(stored.task, stored.read().ok()?.share(), stored.seconds))
+                });
+                Ok(Self { counts, running, long_tasks: long_tasks.collect(), ..Self::default() })
+            }
         }
     }
 

@@ -56,6 +56,21 @@ fn tasks_that_ignore_a_parameter_run_once() {
 }
 
 #[test]
+fn overlapping_blocks_are_counted_without_listing_their_points() {
+    let block =
+        |from: u32| format!("[[sweep]]\nmu_max = {{ from = {from}, to = {}, step = 1 }}\n", from + 6999);
+    let spec = read(format!(
+        "formulation = 'sphere'\nsigma = {{ from = 1, to = 7000, step = 1 }}\n{}{}",
+        block(1),
+        block(3001)
+    ))
+    .unwrap();
+    assert_eq!(spec.grid().tasks(), 70_000_000);
+    let last = spec.grid().cell_of(69_999_999).unwrap();
+    assert_eq!(last.params().number(snr_core::param::Param::MuMax), Some(10_000.0));
+}
+
+#[test]
 fn each_block_keeps_its_timeout() {
     let spec = read("formulation = 'add'\nmu_max = 1\n[[sweep]]\ncities = 5\ntimeout = 1\n[[sweep]]\ncities = 50\ntimeout = 9").unwrap();
     let tasks: Vec<_> = spec.grid().cells().map(|cell| cell.task(cell.tasks().start)).collect();
@@ -72,7 +87,7 @@ fn a_file_is_known_by_its_content() {
 }
 
 #[test]
-fn faults_name_their_line_and_cause() {
+fn errors_name_their_line_and_cause() {
     let command = "formulation = 'command'\nmu_max = 1\ncommand = ['sh', 'run.sh']\n";
     let reference = "[[reference]]\nlabel = 'x'\nmetric = 'f_best'\nvalue = 1\n";
     for (text, line, cause) in [
@@ -153,6 +168,17 @@ proptest! {
 
     #[test]
     fn a_sweep_is_the_union_of_its_blocks(blocks in prop::collection::vec(block(), 1..5)) {
+        prop_assert_eq!(ids(blocks.concat()), blocks.iter().flat_map(ids).collect::<HashSet<_>>());
+    }
+
+    #[test]
+    fn ranges_that_overlap_give_each_task_once(ranges in prop::collection::vec((1..400_u32, 0..700_u32, 1..5_u32, 1..4_u32, any::<bool>()), 2..4)) {
+        let block = |&(from, length, step, other, is_listed): &(u32, u32, u32, u32, bool)| {
+            let [from, to, step] = [from, from + length, step].map(|tenths| f64::from(tenths) / 10.0);
+            let mu_max = if is_listed { format!("[{from}, {to}]") } else { format!("{{ from = {from}, to = {to}, step = {step} }}") };
+            format!("[[sweep]]\nformulation = 'command'\ncommand = ['f', '{{n}}']\nmu_max = {mu_max}\nseeds = {other}\nvars = {{ n = [1, {other}] }}\n")
+        };
+        let blocks: Vec<_> = ranges.iter().map(block).collect();
         prop_assert_eq!(ids(blocks.concat()), blocks.iter().flat_map(ids).collect::<HashSet<_>>());
     }
 

@@ -39,10 +39,12 @@ pub fn batch_evaluator<'a>(
     };
     let centre = Stream::new("start", None, 0).normals(params.variables(instance.cities()), 3.0);
     let mut noise = Noise::new(params, centre.len(), Stream::new("noise", None, 0));
-    let mut values = vec![0.0; noise.samples()];
+    let mut values = vec![0.0; noise.offsets.samples()];
     move || {
         noise.advance();
-        objective
-            .values(&Batch { centre: &centre, noise: &noise, resources: Resources::default() }, &mut values)
+        objective.values(
+            &Batch { centre: &centre, offsets: &noise.offsets, resources: Resources::default() },
+            &mut values,
+        )
     }
 }

@@ -52,6 +52,12 @@ impl TryFrom<String> for Id {
     }
 }
 
+/// The stable name of a task, from its [`Params::digest`](crate::param::Params::digest), its
+/// instance's id and its seed.
+pub fn task_id(params: Id, instance: Option<Id>, seed: u64) -> Id {
+    Digest::new("task").maybe_id(Some(params)).maybe_id(instance).integer(seed).id()
+}
+
 /// Hashes a sequence of fields so that no two sequences run together.
 pub(crate) struct Digest(Vec<u8>);
 

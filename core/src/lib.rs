@@ -11,7 +11,7 @@
 //! # Ok::<(), snr_core::param::ParamError>(())
 //! ```
 //!
-//! [`Optimiser`] minimises a closure. [`solve`] runs one task of a sweep: a pure function from
+//! [`Optimiser`] minimises a closure, or hands out points through [`AskTell`]. [`solve`] runs one task of a sweep: a pure function from
 //! [`param::Params`], an [`instance::Instance`] and a seed to an [`Outcome`]. Results are the same
 //! bit for bit on any number of threads, any vector width and any C library.
 
@@ -22,6 +22,7 @@ pub mod param;
 
 mod formulation;
 mod id;
+mod method_table;
 mod metric;
 mod minimise;
 mod numeric;
@@ -32,12 +33,15 @@ mod task;
 mod testing;
 mod tsp;
 
-pub use id::Id;
+pub use id::{Id, task_id};
 pub use metric::{Metric, MetricKind, ROUNDING};
-pub use minimise::{Minimum, Optimiser};
-pub use optimiser::{Batch, Control, CoreClaim, Cores, Failure, Objective, Progress, Stop, TracePoint};
+pub use minimise::{AskTell, Minimum, Optimiser};
+pub use optimiser::{
+    Batch, Checkpoint, CheckpointError, Control, CoreClaim, Cores, Failure, Objective, PendingBatch, Program,
+    Progress, Stop, Supervisor, TracePoint,
+};
 pub use outcome::Outcome;
-pub use task::{Subject, relative_cost, solve, task_id};
+pub use task::{Subject, relative_cost, solve};
 pub use tsp::{References, lin_kernighan};
 
 #[doc(hidden)]

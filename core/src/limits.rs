@@ -11,3 +11,5 @@ pub const TRACED_ITERATIONS: u64 = 10_000_000;
 pub const INSTANCE_BYTES: u64 = 256 << 20;
 /// The magnitude of a parameter, coordinate or weight. Below it, no sum of squares overflows.
 pub const MAGNITUDE: f64 = 1e100;
+/// Variables for `cma-es`, whose time for a generation grows as their square.
+pub const FULL_COVARIANCE: usize = 1000;

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::outcome::Outcome;
-use crate::param::{Formulation, Method};
+use crate::param::{Formulation, Method, Param, Params};
 
 /// Two values this close, relative to their size, differ by rounding alone.
 pub const ROUNDING: f64 = 1e-14;
@@ -38,7 +38,7 @@ impl Measurements<'_> {
 }
 
 macro_rules! metrics {
-    (|$run:ident, $formulation:ident, $method:ident, $iterations:ident| $(
+    (|$run:ident, $formulation:ident, $params:ident, $iterations:ident| $(
         $(#[doc = $doc:literal])+
         $variant:ident $name:literal, $title:literal: $kind:ident $(, decimals $decimals:literal)?,
         value $value:expr, range $range:expr, exists if $exists:expr;
@@ -77,8 +77,8 @@ macro_rules! metrics {
                 match self { $(Self::$variant => $range,)* }
             }
 
-            /// Whether a run of this formulation and method can have it.
-            pub fn exists_for(self, $formulation: Formulation, $method: Method) -> bool {
+            /// Whether a run with these parameters can have it.
+            pub fn exists_for(self, $params: &Params) -> bool {
                 match self { $(Self::$variant => $exists,)* }
             }
 
@@ -98,21 +98,21 @@ fn range_of_f(formulation: Formulation) -> (f64, f64) {
 }
 
 /// `gradient` takes no step, so on `ht` it never reaches a tour.
-fn seeks_a_tour(formulation: Formulation, method: Method) -> bool {
-    formulation.is_tsp() && !(formulation.can_fail() && method == Method::Gradient)
+fn seeks_a_tour(params: &Params) -> bool {
+    params.formulation().is_tsp() && !(params.formulation().can_fail() && params.method() == Method::Gradient)
 }
 
-metrics! { |run, formulation, method, max_iterations|
-    /// The share of runs that found no feasible tour.
+metrics! { |run, formulation, params, max_iterations|
+    /// The share of runs that missed `f_target`, or without one, found no feasible tour.
     FailureRatio "failure_ratio", "failure ratio": Share, decimals 1,
         value run.outcome.failed.map(f64::from),
         range (0.0, 1.0),
-        exists if seeks_a_tour(formulation, method);
+        exists if seeks_a_tour(params) || params.get(Param::FTarget).is_some();
     /// Over the runs that found one.
     IterationsToFeasible "iterations_to_feasible", "iterations to feasible": OfSuccesses, decimals 1,
         value run.outcome.iterations_to_feasible.map(|count| count as f64),
         range (1.0, max_iterations),
-        exists if formulation.can_fail() && seeks_a_tour(formulation, method);
+        exists if params.formulation().can_fail() && seeks_a_tour(params);
     /// f at the last iterate.
     FFinal "f_final", "final f": Objective,
         value run.outcome.f_final,
@@ -132,27 +132,32 @@ metrics! { |run, formulation, method, max_iterations|
     Slope "slope", "slope": Descriptive,
         value run.outcome.slope,
         range ANY,
-        exists if method == Method::Gradient;
+        exists if params.method() == Method::Gradient;
     /// The tour's length over Lin-Kernighan's.
     TourRatio "tour_ratio", "tour / LK": OfSuccesses, decimals 4,
         value run.tour_over(run.outcome.lk_length),
         range NOT_NEGATIVE,
-        exists if seeks_a_tour(formulation, method);
+        exists if seeks_a_tour(params);
     /// The tour's length over the lower bound.
     BoundRatio "bound_ratio", "tour / bound": OfSuccesses, decimals 4,
         value run.tour_over(run.outcome.lower_bound),
         range FROM_ONE,
-        exists if seeks_a_tour(formulation, method);
+        exists if seeks_a_tour(params);
     /// The tour's length over the optimum.
     OptimumRatio "optimum_ratio", "tour / optimum": OfSuccesses, decimals 4,
         value run.tour_over(run.outcome.optimum.or(run.known_optimum)),
         range FROM_ONE,
-        exists if seeks_a_tour(formulation, method);
+        exists if seeks_a_tour(params);
     /// The time of a run.
     Seconds "seconds", "seconds": Descriptive,
         value run.seconds,
         range NOT_NEGATIVE,
         exists if true;
+    /// The evaluations until `f_target` was reached, over the runs that reached it.
+    EvaluationsToTarget "evaluations_to_target", "evaluations to target": OfSuccesses, decimals 0,
+        value run.outcome.evaluations_to_target.map(|count| count as f64),
+        range FROM_ONE,
+        exists if params.get(Param::FTarget).is_some();
 }
 
 impl Metric {

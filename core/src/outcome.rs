@@ -4,12 +4,14 @@ use crate::optimiser::TracePoint;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// Whether a run on the TSP ended without a feasible tour.
+    /// Whether a run missed `f_target`, or without one, ended with no feasible tour of its instance.
     pub failed: Option<bool>,
     /// The iteration at which `ht` became feasible.
     pub iterations_to_feasible: Option<u64>,
     /// The evaluations of f.
     pub evaluations: u64,
+    /// Those up to the first whose value reached `f_target`.
+    pub evaluations_to_target: Option<u64>,
     /// f at the start.
     pub f_initial: Option<f64>,
     /// f at the last iterate.
@@ -28,10 +30,25 @@ pub struct Outcome {
     pub x_final: Vec<f64>,
     /// An entry for each iteration, if traced.
     pub trace: Vec<TracePoint>,
+    /// The evaluations after each of those. Empty where every iteration takes the same number; see
+    /// [`evaluations_after`](Self::evaluations_after).
+    pub trace_evaluations: Vec<u64>,
     /// The instance's [`References::lk_length`](crate::References::lk_length).
     pub lk_length: Option<f64>,
     /// The instance's [`References::lower_bound`](crate::References::lower_bound).
     pub lower_bound: Option<f64>,
     /// The instance's [`References::optimum`](crate::References::optimum).
     pub optimum: Option<f64>,
+}
+
+impl Outcome {
+    /// The evaluations that a traced run had made after `iteration`, counted from 1.
+    pub fn evaluations_after(&self, iteration: u64) -> Option<u64> {
+        if !self.trace_evaluations.is_empty() {
+            return self.trace_evaluations.get(iteration.checked_sub(1)? as usize).copied();
+        }
+        let after_start = self.evaluations.checked_sub(1)?;
+        let iterations = self.trace.len() as u64;
+        (after_start.checked_rem(iterations)? == 0).then(|| 1 + iteration * (after_start / iterations))
+    }
 }

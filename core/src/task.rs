@@ -1,12 +1,14 @@
 //! A task, from its parameters to its outcome.
 
-use crate::formulation::addition::{self, Addition};
+use std::borrow::Cow;
+
+use crate::formulation::addition::{Addition, LocalCredit};
 use crate::formulation::functions::{self, Function};
 use crate::formulation::held_karp::HeldKarp;
 use crate::formulation::hopfield::HopfieldTank;
-use crate::id::{Digest, Id};
+use crate::id::Id;
 use crate::instance::Instance;
-use crate::optimiser::{Control, Failure, Found, Objective, Search, Stop, run};
+use crate::optimiser::{Control, Evaluator, Failure, Objective, Program, Search, State, run};
 use crate::outcome::Outcome;
 use crate::param::{Formulation, Method, Param, Params};
 use crate::tsp::{References, canonical};
@@ -20,49 +22,63 @@ pub enum Subject<'a> {
     Tsp(&'a Instance, &'a References),
     /// The objective of the `command` formulation.
     Program(&'a mut dyn Objective),
+    /// The same as a [`Program`], and the id of its instance if it has one.
+    SlowProgram(&'a mut dyn Program, Option<Id>),
 }
 
-/// The stable name of a task, from its [`Params::digest`], its instance's id and its seed.
-pub fn task_id(params: Id, instance: Option<Id>, seed: u64) -> Id {
-    Digest::new("task").maybe_id(Some(params)).maybe_id(instance).integer(seed).id()
-}
-
-/// A rough measure of a task's work, for dealing tasks out evenly. Shards are cut by it, so it is
+/// A rough measure of a task's work, for sharing tasks out evenly. Shards are cut by it, so it is
 /// the same on every machine.
 pub fn relative_cost(params: &Params, cities: usize) -> u64 {
-    let (variables, cities) = (params.variables(cities) as u64, cities as u64);
+    let variables = params.variables(cities) as u64;
+    let cities = cities as u64;
     let (per_sample, per_iterate) = match params.formulation() {
         Formulation::HopfieldTank => (variables * cities / 8, variables * (20 + cities)),
         Formulation::HeldKarp => (3 * cities, 6 * cities * cities),
         Formulation::Addition => (45 * cities, 45 * cities),
         _ => (20 * variables, 20 * variables),
     };
-    let count = |param| params.count(param) as u64;
-    let per_iteration = per_iterate + count(Param::Samples).saturating_mul(per_sample);
-    count(Param::MaxIterations).max(1).saturating_mul(per_iteration).saturating_add(5000)
+    let samples = params.batch_size(variables as usize) as u64;
+    let per_sample = per_sample + if params.method() == Method::CmaEs { variables * variables } else { 0 };
+    let per_iteration = per_iterate + samples.saturating_mul(per_sample);
+    params.iterations(variables as usize).max(1).saturating_mul(per_iteration).saturating_add(5000)
 }
 
 /// Runs one task. The outcome depends on `params`, `subject` and `seed` alone.
-pub fn solve(params: &Params, subject: Subject, seed: u64, control: Control) -> Result<Outcome, Failure> {
-    let instance = match subject {
-        Subject::Tsp(instance, _) => Some(instance),
-        _ => None,
+pub fn solve(params: &Params, mut subject: Subject, seed: u64, control: Control) -> Result<Outcome, Failure> {
+    let (cities, instance) = match &subject {
+        Subject::Tsp(instance, _) => (instance.cities(), Some(instance.id())),
+        Subject::SlowProgram(_, instance) => (0, *instance),
+        _ => (0, None),
     };
-    let cities = instance.map_or(0, Instance::cities);
     params.check(cities).map_err(|error| Failure::Other(error.to_string()))?;
-    let mut search = Search::new(params, params.variables(cities), instance.map(Instance::id), seed, control);
-    let ran = match (params.formulation(), subject) {
+    let mut variables = params.variables(cities);
+    if params.is(Param::Dimension, "program") {
+        let Subject::SlowProgram(program, _) = &mut subject else {
+            return Err(mismatch(params.formulation()));
+        };
+        variables = program.dimension()?;
+        let refused =
+            |error| Failure::Other(format!("the program has {variables} variables, and so {error}"));
+        params.check_variables(variables).map_err(refused)?;
+    }
+    let mut search = Search::new(Cow::Borrowed(params), variables, instance, seed);
+    match (params.formulation(), subject) {
         (_, Subject::Tsp(instance, references)) => {
-            let tour = find_tour(&mut search, instance, references)?;
-            return Ok(tsp_outcome(params, search.found, tour, instance, references));
+            let tour = find_tour(params, &mut search, instance, references, control)?;
+            return Ok(tsp_outcome(params, search.into_state(), tour, instance, references));
         }
-        (Formulation::Command, Subject::Program(program)) => run(&mut search, program),
-        (formulation, _) => match functions::formula(formulation) {
-            Some(formula) => run(&mut search, &mut Function::new(formula)),
-            None => Err(mismatch(formulation)),
-        },
-    };
-    ran.map(|()| outcome(search.found))
+        (Formulation::Command, Subject::Program(objective)) => {
+            run(&mut search, Evaluator::Objective(objective), control)?
+        }
+        (Formulation::Command, Subject::SlowProgram(program, _)) => {
+            run(&mut search, Evaluator::Program(program), control)?
+        }
+        (formulation, _) => {
+            let formula = functions::formula(formulation).ok_or_else(|| mismatch(formulation))?;
+            run(&mut search, Evaluator::Objective(&mut Function::new(formula)), control)?;
+        }
+    }
+    Ok(outcome(params, search.into_state()))
 }
 
 fn mismatch(formulation: Formulation) -> Failure {
@@ -70,71 +86,82 @@ fn mismatch(formulation: Formulation) -> Failure {
 }
 
 fn find_tour(
+    params: &Params,
     search: &mut Search,
     instance: &Instance,
     references: &References,
+    control: Control,
 ) -> Result<Option<Vec<u32>>, Failure> {
-    let params = search.params;
     match params.formulation() {
         Formulation::HopfieldTank => {
             let mut objective = HopfieldTank::new(instance, params);
-            run(search, &mut objective)?;
+            run(search, Evaluator::Objective(&mut objective), control)?;
             Ok(objective.into_tour())
         }
         Formulation::HeldKarp => {
             let mut objective = HeldKarp::new(instance, params, references.lk_length);
-            objective.accepts(&search.found.x);
-            run(search, &mut objective)?;
+            objective.accepts(&search.state().x);
+            run(search, Evaluator::Objective(&mut objective), control)?;
             Ok(Some(objective.into_tour()))
         }
         Formulation::Addition => {
             let mut objective = Addition::new(instance);
             match params.method() {
-                Method::SnrLocal => addition::snr_local(search, &mut objective)?,
-                _ => run(search, &mut objective)?,
+                Method::SnrLocal => {
+                    run(search, Evaluator::Objective(&mut LocalCredit::new(&mut objective, params)), control)?
+                }
+                _ => run(search, Evaluator::Objective(&mut objective), control)?,
             }
-            Ok(Some(objective.tour(&search.found.x_best)))
+            Ok(Some(objective.tour(&search.state().x_best)))
         }
         formulation => Err(mismatch(formulation)),
     }
 }
 
-fn outcome(found: Found) -> Outcome {
+fn outcome(params: &Params, state: State) -> Outcome {
     let finite = |value: f64| value.is_finite().then_some(value);
-    let has_points = found.f_best.is_finite() && !found.x_best.is_empty();
-    Outcome {
-        iterations_to_feasible: (found.stop == Some(Stop::Solved)).then_some(found.iterations as u64),
-        evaluations: found.evaluations,
-        f_initial: finite(found.f_initial),
-        f_final: finite(found.f),
-        f_best: finite(found.f_best),
-        slope: found.slope.and_then(finite),
-        x_best: if has_points { found.x_best } else { Vec::new() },
-        x_final: if has_points { found.x } else { Vec::new() },
-        trace: found.trace,
+    let has_points =
+        state.f_best.is_finite() && (!params.formulation().is_tsp() || params.flag(Param::Trace));
+    let mut outcome = Outcome {
+        failed: params.get(Param::FTarget).map(|_| state.evaluations_to_target.is_none()),
+        iterations_to_feasible: state.solved_at,
+        evaluations: state.evaluations,
+        evaluations_to_target: state.evaluations_to_target,
+        f_initial: finite(state.f_initial),
+        f_final: finite(state.f),
+        f_best: finite(state.f_best),
+        slope: state.slope.and_then(finite),
+        x_best: if has_points { state.x_best } else { Vec::new() },
+        x_final: if has_points { state.x } else { Vec::new() },
+        trace: state.trace,
         ..Outcome::default()
+    };
+    if (1..)
+        .zip(&state.trace_evaluations)
+        .any(|(iteration, &count)| outcome.evaluations_after(iteration) != Some(count))
+    {
+        outcome.trace_evaluations = state.trace_evaluations;
     }
+    outcome
 }
 
 fn tsp_outcome(
     params: &Params,
-    mut found: Found,
+    state: State,
     tour: Option<Vec<u32>>,
     instance: &Instance,
     references: &References,
 ) -> Outcome {
-    if !params.flag(Param::Trace) {
-        found.x_best = Vec::new();
-    }
     // A lone gradient estimate takes no step, so it has had no chance to fail.
     let tried = tour.is_some() || params.method() != Method::Gradient;
+    let outcome = outcome(params, state);
     Outcome {
-        failed: tried.then_some(tour.is_none()),
+        failed: outcome.failed.or(tried.then_some(tour.is_none())),
         tour_length: tour.as_ref().map(|tour| instance.tour_length(tour)),
         tour: tour.map(canonical).unwrap_or_default(),
         lk_length: Some(references.lk_length),
         lower_bound: Some(references.lower_bound),
         optimum: references.optimum,
-        ..outcome(found)
+        ..outcome
     }
 }

@@ -21,7 +21,7 @@ pub(crate) fn instances(sizes: Range<usize>, count: u64) -> impl Iterator<Item =
         let mut number = || if grid == 0 { 60.0 * stream.uniform() } else { 3.0 * stream.below(grid) as f64 };
         let (points, pairs) =
             if metric == DistanceMetric::Explicit { (0, cities * (cities - 1) / 2) } else { (cities, 0) };
-        let is_spatial = metric.name().ends_with("3D");
+        let is_spatial = metric.axes() == 3;
         let coordinates =
             (0..points).map(|_| [number(), number(), if is_spatial { number() } else { 0.0 }]).collect();
         Instance::new(metric, cities, coordinates, (0..pairs).map(|_| number()).collect()).unwrap()
@@ -54,11 +54,11 @@ pub(crate) fn assert_agrees(
 ) {
     assert_close(objective.value(x).unwrap(), plain(x));
     let mut noise = Noise::new(params, x.len(), Stream::for_test(0));
-    let mut values = vec![0.0; noise.samples()];
+    let mut values = vec![0.0; noise.offsets.samples()];
     let mut point = x.to_vec();
     for _ in 0..2 {
         noise.advance();
-        let batch = Batch { centre: x, noise: &noise, resources: Resources::default() };
+        let batch = Batch { centre: x, offsets: &noise.offsets, resources: Resources::default() };
         objective.values(&batch, &mut values).unwrap();
         for (sample, &value) in values.iter().enumerate() {
             batch.point(sample, &mut point);

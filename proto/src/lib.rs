@@ -29,6 +29,21 @@ pub const VERSION_HEADER: &str = "snr-version";
 /// The name in every coordinator's certificate. The certificate itself tells sweeps apart.
 pub const SERVER_NAME: &str = "snr";
 
+/// The [feature](wire::Hello::features) of taking and resuming checkpoints.
+pub const CHECKPOINTS: &str = "checkpoints";
+/// The feature of running commands with instances, scripts outside the spec's folder, `~` and large integers.
+pub const COMMAND_PATHS: &str = "command-paths";
+
+/// The key of a method among [revisions](wire::Hello::revisions).
+pub fn revision_key(method: snr_core::param::Method) -> String {
+    format!("method:{}", method.name())
+}
+
+/// The key of a distance metric among the same. Only those that release 1 lacks are listed.
+pub fn metric_key(metric: snr_core::instance::DistanceMetric) -> Option<String> {
+    (!metric.is_in_release_1()).then(|| format!("metric:{}", metric.name()))
+}
+
 /// A message or a stored record that makes no sense.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("malformed data: {0}")]

@@ -39,6 +39,8 @@ pub struct Task {
     pub params: Arc<Params>,
     /// Its instance, if the formulation has one.
     pub instance: Option<InstanceRef>,
+    /// The name under which a command gets its instance. It is no part of the id.
+    pub file_name: Option<Arc<str>>,
     /// Its seed.
     pub seed: u64,
     /// How long it may take.
@@ -55,7 +57,7 @@ impl Task {
         instance: Option<InstanceRef>,
         seed: u64,
     ) -> Self {
-        Self { index, params, instance, seed, timeout: None, digest }
+        Self { index, params, instance, file_name: None, seed, timeout: None, digest }
     }
 
     /// Its stable id.
@@ -83,6 +85,7 @@ pub fn encode_tasks(tasks: &[Task]) -> wire::Assignment {
                 })
             }
         }),
+        file_name: tasks[0].file_name.as_deref().map(str::to_owned),
         indices: tasks.iter().map(|task| task.index).collect(),
         seeds: tasks.iter().map(|task| task.seed).collect(),
     };
@@ -105,6 +108,7 @@ pub fn encode_tasks(tasks: &[Task]) -> wire::Assignment {
     };
     wire::Assignment {
         groups: tasks.chunk_by(|a, b| (a.digest, a.timeout) == (b.digest, b.timeout)).map(group).collect(),
+        ..Default::default()
     }
 }
 
@@ -117,13 +121,21 @@ pub fn decode_tasks(assignment: wire::Assignment) -> Result<Vec<Task>, Malformed
             group.timeout_seconds.map(Duration::try_from_secs_f64).transpose().map_err(Malformed::new)?;
         let params = Arc::new(decode_params(group)?);
         let digest = params.digest(params.formulation().revision());
-        for wire::Series { instance, indices, seeds } in all_series {
+        for wire::Series { instance, indices, seeds, file_name } in all_series {
+            let file_name: Option<Arc<str>> = file_name.map(Into::into);
             if indices.len() != seeds.len() {
                 return Err(Malformed::new("tasks and seeds differ in number"));
             }
             let instance = instance.map(decode_instance).transpose()?;
-            let task =
-                |(index, seed)| Task { index, params: params.clone(), instance, seed, timeout, digest };
+            let task = |(index, seed)| Task {
+                index,
+                params: params.clone(),
+                instance,
+                file_name: file_name.clone(),
+                seed,
+                timeout,
+                digest,
+            };
             tasks.extend(indices.into_iter().zip(seeds).map(task));
         }
     }

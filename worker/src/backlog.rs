@@ -1,31 +1,38 @@
 //! The tasks that a worker has, as they pass from its connection to its threads and back.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::Duration;
 
 use snr_core::param::Formulation;
-use snr_proto::wire::{Recall, TaskRef, TaskResult};
+use snr_proto::wire::{Checkpoint, Recall, Running, TaskProgress, TaskRef, TaskResult};
 use snr_proto::{Record, Task};
 use tokio::sync::Notify;
 
-use crate::lock;
+use crate::supervision::SlotState;
+use crate::{clock, lock};
 
 /// Results are sent once they take this much, so that a message stays near one part.
 const RESULT_BYTES: usize = 1 << 19;
+/// A task's progress is worth reporting once it has taken this long.
+const LONG_TASK_SECONDS: f64 = 1.0;
 
 #[derive(Default)]
 struct State {
     queued: VecDeque<Task>,
-    /// By slot.
-    running: Vec<Option<Task>>,
+    /// Those that queued tasks go on from, by the tasks' places in the grid.
+    checkpoints: HashMap<u32, Checkpoint>,
+    /// By slot, with the clock's seconds at which it would have started had it run in one part.
+    running: Vec<Option<(Task, f64)>>,
     finished: VecDeque<TaskResult>,
     finished_bytes: usize,
     abandoned: Vec<TaskRef>,
     is_closed: bool,
 }
 
-#[derive(Default)]
 pub(crate) struct Backlog {
+    slots: Vec<SlotState>,
     state: Mutex<State>,
     has_tasks: Condvar,
     /// Notified when results should not wait for the next tick.
@@ -33,22 +40,49 @@ pub(crate) struct Backlog {
 }
 
 impl Backlog {
-    pub(crate) fn add(&self, tasks: Vec<Task>) {
-        lock(&self.state).queued.extend(tasks);
+    pub(crate) fn new(threads: usize) -> Self {
+        Self {
+            slots: (0..threads).map(|_| SlotState::default()).collect(),
+            state: Mutex::new(State { running: vec![None; threads], ..State::default() }),
+            has_tasks: Condvar::new(),
+            urgent: Notify::new(),
+        }
+    }
+
+    pub(crate) fn slot(&self, slot: usize) -> &SlotState {
+        &self.slots[slot]
+    }
+
+    pub(crate) fn add(
+        &self,
+        tasks: Vec<Task>,
+        checkpoints: Vec<Checkpoint>,
+        checkpoint_interval: Option<Duration>,
+    ) {
+        let nanoseconds =
+            checkpoint_interval.map_or(0, |interval| interval.as_nanos().clamp(1, u64::MAX.into()) as u64);
+        self.slots.iter().for_each(|slot| slot.checkpoint_interval.store(nanoseconds, Relaxed));
+        let mut state = lock(&self.state);
+        state.queued.extend(tasks);
+        state.checkpoints.extend(
+            checkpoints
+                .into_iter()
+                .filter_map(|checkpoint| Some((checkpoint.task.as_ref()?.index, checkpoint))),
+        );
         self.has_tasks.notify_all();
     }
 
     /// Waits for a task. `None` once the backlog is closed.
-    pub(crate) fn start(&self, slot: usize) -> Option<Task> {
+    pub(crate) fn start(&self, slot: usize) -> Option<(Task, Option<Checkpoint>)> {
         let waiting =
             self.has_tasks.wait_while(lock(&self.state), |state| state.queued.is_empty() && !state.is_closed);
         let mut state = waiting.unwrap_or_else(PoisonError::into_inner);
         let task = state.queued.pop_front()?;
-        if state.running.len() <= slot {
-            state.running.resize(slot + 1, None);
-        }
-        state.running[slot] = Some(task.clone());
-        Some(task)
+        let checkpoint = state.checkpoints.remove(&task.index);
+        let started = clock::coarse_nanos() as f64 / 1e9
+            - checkpoint.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds);
+        state.running[slot] = Some((task.clone(), started));
+        Some((task, checkpoint))
     }
 
     /// Without a record, the task goes back to the coordinator.
@@ -56,8 +90,8 @@ impl Backlog {
         let record = record.map(Record::encode);
         let mut state = lock(&self.state);
         state.running[slot] = None;
+        self.slots[slot].is_checkpoint_wanted.store(false, Relaxed);
         match record {
-            _ if state.is_closed => return,
             Some(record) => {
                 state.finished_bytes += record.len();
                 state.finished.push_back(TaskResult { task: Some(task), record });
@@ -98,6 +132,7 @@ impl Backlog {
             && let Some(task) = state.queued.pop_back()
         {
             if recall.commands || task.params.formulation() != Formulation::Command {
+                state.checkpoints.remove(&task.index);
                 given.push(task.reference());
             } else {
                 kept.push(task);
@@ -109,21 +144,60 @@ impl Backlog {
 
     /// Drops the tasks that have not started: without a connection, they go to other workers.
     pub(crate) fn drop_queued(&self) {
-        lock(&self.state).queued.clear();
+        let mut state = lock(&self.state);
+        state.queued.clear();
+        state.checkpoints.clear();
     }
 
     /// The tasks that are running, or finished and not yet taken.
     pub(crate) fn held(&self) -> Vec<TaskRef> {
         let state = lock(&self.state);
         let finished = state.finished.iter().filter_map(|result| result.task.clone());
-        state.running.iter().flatten().map(Task::reference).chain(finished).collect()
+        state.running.iter().flatten().map(|(task, _)| task.reference()).chain(finished).collect()
     }
 
-    /// Lets the threads end, and ignores whatever they finish from now on.
+    /// The checkpoints that have not been sent, and how far the long tasks are.
+    pub(crate) fn take_news(&self) -> Running {
+        let checkpoints =
+            self.slots.iter().flat_map(|slot| std::mem::take(&mut *lock(&slot.unsent))).collect();
+        let now = clock::now().as_secs_f64();
+        let state = lock(&self.state);
+        let progress = state.running.iter().zip(&self.slots).filter_map(|(running, slot)| {
+            let (task, started) =
+                running.as_ref().filter(|(_, started)| now - started >= LONG_TASK_SECONDS)?;
+            Some(TaskProgress { task: Some(task.reference()), share: slot.share(), seconds: now - started })
+        });
+        Running { progress: progress.collect(), checkpoints, is_answer: false }
+    }
+
+    pub(crate) fn has_unsent_checkpoints(&self) -> bool {
+        self.slots.iter().any(|slot| !lock(&slot.unsent).is_empty())
+    }
+
+    /// Has each running task take a checkpoint as soon as it can.
+    pub(crate) fn request_checkpoints(&self) {
+        let state = lock(&self.state);
+        state
+            .running
+            .iter()
+            .zip(&self.slots)
+            .for_each(|(running, slot)| slot.is_checkpoint_wanted.store(running.is_some(), Relaxed));
+    }
+
+    pub(crate) fn owes_checkpoints(&self) -> bool {
+        self.slots.iter().any(|slot| slot.is_checkpoint_wanted.load(Relaxed))
+    }
+
+    pub(crate) fn is_running(&self) -> bool {
+        lock(&self.state).running.iter().any(Option::is_some)
+    }
+
+    /// Interrupts the running tasks, each of which leaves a last checkpoint, and lets the threads end.
     pub(crate) fn close(&self) {
         let mut state = lock(&self.state);
         state.queued.clear();
         state.is_closed = true;
+        self.slots.iter().for_each(|slot| slot.must_stop.store(true, Relaxed));
         self.has_tasks.notify_all();
     }
 }

@@ -1,5 +1,6 @@
 //! Finds the coordinator among its addresses, over TLS that trusts its certificate alone.
 
+use std::path::Path;
 use std::time::Duration;
 
 use snr_core::Id;
@@ -58,6 +59,7 @@ impl Interceptor for Credentials {
 pub(crate) struct Connector {
     endpoints: Vec<(String, Endpoint)>,
     credentials: Credentials,
+    certificate: String,
 }
 
 impl Connector {
@@ -82,7 +84,20 @@ impl Connector {
         Ok(Self {
             endpoints: join.addresses.iter().map(endpoint).collect::<Result<_, Error>>()?,
             credentials: Credentials(bearer),
+            certificate: join.certificate.clone(),
         })
+    }
+
+    /// Takes the addresses that the join file has now, if it can be read and is still this sweep's.
+    pub(crate) fn reload(&mut self, path: &Path) {
+        // A pipe can be read only once.
+        let text = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
+        let join = text
+            .and_then(|text| JoinFile::parse(&text).ok())
+            .filter(|join| join.certificate == self.certificate);
+        if let Some(connector) = join.and_then(|join| Self::new(&join).ok()) {
+            *self = connector;
+        }
     }
 
     /// Tries all addresses at once, and takes the first that answers.
@@ -100,13 +115,14 @@ impl Connector {
                 Ok(Ok(channel)) => {
                     return Ok(CoordinatorClient::with_interceptor(channel, self.credentials.clone()));
                 }
-                Ok(Err(error)) => root_cause(&error),
+                Ok(Err(error)) => {
+                    wrong_certificate_at = wrong_certificate_at
+                        .or_else(|| is_wrong_certificate(&error).then(|| address.clone()));
+                    root_cause(&error)
+                }
                 Err(_) => "no answer".to_owned(),
             };
             failures.push(format!("{address}: {cause}"));
-            // tonic passes on rustls's error only as text.
-            wrong_certificate_at =
-                wrong_certificate_at.or(cause.contains("invalid peer certificate").then_some(address));
         }
         Err(match wrong_certificate_at {
             Some(address) => ConnectionError::WrongCertificate(format!(
@@ -115,6 +131,18 @@ impl Connector {
             None => ConnectionError::Lost(failures.join("; ")),
         })
     }
+}
+
+fn is_wrong_certificate(error: &(dyn std::error::Error + 'static)) -> bool {
+    let mut causes = std::iter::successors(Some(error), |error| error.source());
+    // An I/O error does not list the error that it wraps as its source.
+    causes.any(|cause| {
+        let wrapped = cause.downcast_ref::<std::io::Error>().and_then(std::io::Error::get_ref);
+        matches!(
+            wrapped.and_then(|wrapped| wrapped.downcast_ref()),
+            Some(tokio_rustls::rustls::Error::InvalidCertificate(_))
+        )
+    })
 }
 
 fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {

@@ -1,16 +1,18 @@
 //! Runs one task at a time, and turns whatever happens into a record.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Instant;
+use std::sync::Arc;
 
 use snr_core::instance::Instance;
 use snr_core::param::Formulation;
-use snr_core::{Control, Cores, Failure, Id, Outcome, Progress, Subject, solve};
-use snr_proto::{InstanceRef, Record, Task};
+use snr_core::{Checkpoint, Control, Cores, Failure, Id, Outcome, Progress, Subject, solve};
+use snr_proto::{InstanceRef, Record, Task, wire};
 
 use crate::instances::Instances;
-use crate::program::{Launch, Program};
+use crate::program::{Launch, Programs};
+use crate::supervision::{SlotState, Supervision};
 
 /// Where instance files and a command's files come from.
 pub trait Files {
@@ -54,7 +56,7 @@ impl Runtime {
 
     /// An executor for one thread.
     pub fn executor<'a>(&'a self, files: &'a dyn Files) -> Executor<'a> {
-        Executor { runtime: self, files, program: None }
+        Executor { runtime: self, files, programs: None, contents: HashMap::new() }
     }
 }
 
@@ -62,13 +64,16 @@ impl Runtime {
 pub struct Executor<'a> {
     runtime: &'a Runtime,
     files: &'a dyn Files,
-    program: Option<Program>,
+    programs: Option<Programs>,
+    /// The files of the last command.
+    contents: HashMap<Id, Arc<[u8]>>,
 }
 
 type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 enum TaskError {
-    FileUnavailable,
+    /// A file could not be fetched, or the worker is leaving. Neither says anything about the task.
+    NotRun,
     Failed(String),
 }
 
@@ -80,12 +85,24 @@ impl Executor<'_> {
 
     /// The same, and calls `watcher` after each iteration.
     pub fn run_watched(&mut self, task: &Task, watcher: Watcher) -> Option<Record> {
+        self.run_in_slot(task, &SlotState::default(), None, watcher)
+    }
+
+    /// Also `None` if the slot is told to stop. `checkpoint` is where the task goes on from.
+    pub(crate) fn run_in_slot(
+        &mut self,
+        task: &Task,
+        slot: &SlotState,
+        checkpoint: Option<wire::Checkpoint>,
+        watcher: Watcher,
+    ) -> Option<Record> {
         let _core = self.runtime.cores.claim();
-        let mut started = Instant::now();
-        let attempt = catch_unwind(AssertUnwindSafe(|| self.attempt(task, watcher, &mut started)));
-        let result = match attempt {
+        let mut seconds = 0.0;
+        let result = match catch_unwind(AssertUnwindSafe(|| {
+            self.attempt(task, slot, checkpoint, watcher, &mut seconds)
+        })) {
             Ok(Ok(outcome)) => Ok(outcome),
-            Ok(Err(TaskError::FileUnavailable)) => return None,
+            Ok(Err(TaskError::NotRun)) => return None,
             Ok(Err(TaskError::Failed(error))) => Err(error),
             Err(panic) => {
                 let message =
@@ -93,75 +110,91 @@ impl Executor<'_> {
                 Err(format!("the task panicked: {}", message.unwrap_or("no message")))
             }
         };
-        Some(Record::new(result, Some(started.elapsed().as_secs_f64()), &self.runtime.name))
+        Some(Record::new(result, Some(seconds), &self.runtime.name))
     }
 
     fn attempt(
         &mut self,
         task: &Task,
+        slot: &SlotState,
+        checkpoint: Option<wire::Checkpoint>,
         watcher: Watcher,
-        started: &mut Instant,
+        seconds: &mut f64,
     ) -> Result<Outcome, TaskError> {
-        let prepared =
-            task.instance.map(|instance| self.runtime.instances.get(instance.id(), || self.load(instance)));
-        let prepared = prepared.transpose()?;
-        // Taken out, so that a program left in an unknown state is never used again.
-        let mut program = self.program.take();
         let is_command = task.params.formulation() == Formulation::Command;
-        if is_command {
-            program = Some(self.program_for(task, program)?);
-        }
-        *started = Instant::now();
-        let deadline = task.timeout.and_then(|timeout| started.checked_add(timeout));
-        let subject = match (prepared.as_deref(), program.as_mut().filter(|_| is_command)) {
+        let instance = task.instance.filter(|_| !is_command);
+        let prepared = instance
+            .map(|instance| self.runtime.instances.get(instance.id(), || self.load(instance)))
+            .transpose()?;
+        // Taken out of `self`, so that processes left in an unknown state are never used again.
+        let mut programs = is_command.then(|| self.programs_for(task)).transpose()?;
+        let earlier_seconds = checkpoint.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds);
+        let checkpoint = checkpoint.map(|checkpoint| Checkpoint::from_bytes(checkpoint.state));
+        let supervision = Supervision::new(task, slot, earlier_seconds);
+        let mut program =
+            programs.as_mut().map(|programs| programs.for_task(&supervision, &self.runtime.cores));
+        let subject = match (prepared.as_deref(), &mut program) {
             (Some((instance, references)), _) => Subject::Tsp(instance, references),
-            (None, Some(program)) => Subject::Program(program.until(deadline)),
+            (None, Some(program)) => {
+                Subject::SlowProgram(program, task.instance.map(|instance| instance.id()))
+            }
             (None, None) => Subject::Function,
         };
-        let control = Control::default().cores(&self.runtime.cores).deadline(deadline).watch(watcher);
-        let failure = match solve(&task.params, subject, task.seed, control) {
+        let solved = checkpoint.transpose().map_err(Failure::Checkpoint).and_then(|checkpoint| {
+            let control = Control::default().cores(&self.runtime.cores).supervisor(&supervision);
+            solve(&task.params, subject, task.seed, control.resume(checkpoint.as_ref()).watch(&mut *watcher))
+        });
+        *seconds = supervision.seconds();
+        match solved
+            .and_then(|outcome| program.as_mut().map_or(Ok(()), |program| program.finish()).map(|()| outcome))
+        {
             Ok(outcome) => {
-                self.program = program;
-                return Ok(outcome);
+                self.programs = programs.or(self.programs.take());
+                Ok(outcome)
             }
+            Err(Failure::Checkpoint(error)) => {
+                supervision.reject_checkpoints(error.to_string());
+                drop(programs);
+                self.attempt(task, slot, None, watcher, seconds)
+            }
+            Err(Failure::Interrupted) => Err(TaskError::NotRun),
             Err(Failure::TimedOut) => {
-                format!("timed out after {} s", task.timeout.unwrap_or_default().as_secs_f64())
+                let message = format!("timed out after {} s", task.timeout.unwrap_or_default().as_secs_f64());
+                Err(TaskError::Failed(
+                    program.as_mut().map_or(message.clone(), |program| program.explain_timeout(message)),
+                ))
             }
-            Err(failure) => failure.to_string(),
-        };
-        Err(TaskError::Failed(match program.filter(|_| is_command) {
-            Some(program) => program.explain(failure),
-            None => failure,
-        }))
+            Err(failure) => Err(TaskError::Failed(failure.to_string())),
+        }
     }
 
     fn load(&self, instance: InstanceRef) -> Result<Instance, TaskError> {
         let loaded = match instance {
             InstanceRef::Generated(recipe) => recipe.generate(),
-            InstanceRef::File(id) => {
-                Instance::from_bytes(&self.files.fetch(id).ok_or(TaskError::FileUnavailable)?)
-            }
+            InstanceRef::File(id) => Instance::from_bytes(&self.files.fetch(id).ok_or(TaskError::NotRun)?),
         };
         loaded
             .filter(|loaded| loaded.id() == instance.id())
             .ok_or_else(|| TaskError::Failed("the instance is invalid".to_owned()))
     }
 
-    fn program_for(&self, task: &Task, running: Option<Program>) -> Result<Program, TaskError> {
+    fn programs_for(&mut self, task: &Task) -> Result<Programs, TaskError> {
         if !self.runtime.allows_commands {
             return Err(TaskError::Failed("this worker was started without --allow-commands".to_owned()));
         }
-        let launch =
-            Launch { arguments: task.params.arguments(task.seed), files: task.params.files().to_vec() };
-        if let Some(mut running) = running
-            && running.serves(&launch)
-        {
-            return Ok(running);
-        }
-        let contents =
-            launch.files.iter().map(|file| self.files.fetch(file.content)).collect::<Option<Vec<_>>>();
-        Program::start(launch, &contents.ok_or(TaskError::FileUnavailable)?, self.runtime.shows_stderr)
+        let launch = Launch::of(task);
+        let ids = || launch.files.iter().map(|file| file.content);
+        let content = |id| self.contents.get(&id).cloned().or_else(|| self.files.fetch(id).map(Arc::from));
+        let contents = ids().map(content).collect::<Option<Vec<_>>>().ok_or(TaskError::NotRun)?;
+        self.contents = ids().zip(contents.iter().cloned()).collect();
+        Programs::new(self.programs.take(), launch, contents, self.runtime.shows_stderr)
             .map_err(TaskError::Failed)
+    }
+}
+
+impl Drop for Executor<'_> {
+    fn drop(&mut self) {
+        self.programs.iter_mut().for_each(Programs::close);
     }
 }
 

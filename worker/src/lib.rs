@@ -1,12 +1,14 @@
 //! The worker: joins a coordinator, runs its tasks, and keeps each outcome until it is on disk.
 
 mod backlog;
+mod clock;
 mod connect;
 mod executor;
 mod instances;
 mod program;
 mod session;
 mod slots;
+mod supervision;
 mod worker;
 
 pub use executor::{Executor, Files, Runtime};

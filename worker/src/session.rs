@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::worker_message::Body as ToCoordinator;
-use snr_proto::wire::{CoordinatorMessage, Empty, Hello, Recall, Results, Returned, WorkerMessage};
+use snr_proto::wire::{CoordinatorMessage, Empty, Hello, Recall, Results, Returned, Running, WorkerMessage};
 use snr_proto::{Assembler, Divisible, Malformed, decode_tasks};
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
+use tokio::time::{Instant, MissedTickBehavior, interval, sleep, timeout};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
 
@@ -22,6 +22,9 @@ const REPORT_INTERVAL: Duration = Duration::from_millis(50);
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
 /// How long a leaving worker waits to hear that its results are stored.
 const GOODBYE_TIMEOUT: Duration = Duration::from_secs(3);
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
+/// How long running tasks get to take a checkpoint that is asked for.
+const TIME_TO_CHECKPOINT: Duration = Duration::from_secs(2);
 
 /// What a worker keeps from one connection to the next.
 pub(crate) struct WorkerState {
@@ -51,6 +54,9 @@ pub(crate) struct Session {
     downloads: JoinSet<()>,
     ticks: tokio::time::Interval,
     last_sent: Instant,
+    last_progress: Instant,
+    /// When the coordinator asked for checkpoints that it has not got yet.
+    checkpoints_asked: Option<Instant>,
     is_draining: bool,
 }
 
@@ -81,6 +87,8 @@ impl Session {
             downloads: JoinSet::new(),
             ticks,
             last_sent: Instant::now(),
+            last_progress: Instant::now(),
+            checkpoints_asked: None,
             is_draining: false,
         };
         session.send(ToCoordinator::Hello(hello));
@@ -137,7 +145,19 @@ impl Session {
 
     fn handle_message(&mut self, body: ToWorker, state: &mut WorkerState) -> Result<Step, ConnectionError> {
         match body {
-            ToWorker::Assignment(assignment) => state.backlog.add(decode_tasks(assignment)?),
+            ToWorker::Assignment(mut assignment) => {
+                let checkpoints = std::mem::take(&mut assignment.checkpoints);
+                let interval = assignment
+                    .checkpoint_seconds
+                    .map(Duration::try_from_secs_f64)
+                    .transpose()
+                    .map_err(Malformed::new)?;
+                state.backlog.add(decode_tasks(assignment)?, checkpoints, interval);
+            }
+            ToWorker::TakeCheckpoints(_) => {
+                state.backlog.request_checkpoints();
+                self.checkpoints_asked = Some(Instant::now());
+            }
             ToWorker::Stored(sequence) => state.unstored.retain(|batch| batch.sequence > sequence),
             ToWorker::Recall(recall) => {
                 let tasks = state.backlog.recall(recall);
@@ -150,7 +170,32 @@ impl Session {
         Ok(Step::Continue)
     }
 
+    fn report_running(&mut self, backlog: &Backlog) {
+        let is_answer = self
+            .checkpoints_asked
+            .take_if(|asked| !backlog.owes_checkpoints() || asked.elapsed() >= TIME_TO_CHECKPOINT)
+            .is_some();
+        if is_answer || backlog.has_unsent_checkpoints() || self.last_progress.elapsed() >= PROGRESS_INTERVAL
+        {
+            self.last_progress = Instant::now();
+            let mut news = Running { is_answer, ..backlog.take_news() };
+            // Each in a message of its own, since several could pass the limit of one.
+            for checkpoint in std::mem::take(&mut news.checkpoints) {
+                self.send(ToCoordinator::Running(Running {
+                    checkpoints: vec![checkpoint],
+                    ..Running::default()
+                }));
+            }
+            if news != Running::default() {
+                self.send(ToCoordinator::Running(news));
+            }
+        }
+    }
+
     fn report(&mut self, state: &mut WorkerState) {
+        // A checkpoint counts only while the worker holds its task, so it goes before the task's return.
+        let abandoned = state.backlog.take_abandoned();
+        self.report_running(&state.backlog);
         while let results = state.backlog.take_results()
             && !results.is_empty()
         {
@@ -159,9 +204,8 @@ impl Session {
             state.unstored.push_back(batch.clone());
             self.send(ToCoordinator::Results(batch));
         }
-        let tasks = state.backlog.take_abandoned();
-        if !tasks.is_empty() {
-            self.send(ToCoordinator::Returned(Returned { tasks }));
+        if !abandoned.is_empty() {
+            self.send(ToCoordinator::Returned(Returned { tasks: abandoned }));
         }
         if self.last_sent.elapsed() >= HEARTBEAT_INTERVAL {
             self.send(WorkerMessage::default());
@@ -179,9 +223,15 @@ impl Session {
         }
     }
 
-    /// Sends the finished results and says goodbye, which returns the other tasks to the coordinator.
+    /// Sends the finished results and last checkpoints, and says goodbye, which returns the other tasks to the coordinator.
     pub(crate) async fn leave(mut self, state: &mut WorkerState) {
         state.backlog.close();
+        let _ = timeout(TIME_TO_CHECKPOINT, async {
+            while state.backlog.is_running() {
+                sleep(Duration::from_millis(2)).await;
+            }
+        })
+        .await;
         self.report(state);
         self.send(ToCoordinator::Goodbye(Empty {}));
         // The coordinator ends the stream once it has stored all that came before the goodbye.

@@ -1,5 +1,6 @@
 //! The threads that run tasks.
 
+use std::ops::ControlFlow;
 use std::sync::{Arc, mpsc};
 
 use snr_core::Id;
@@ -35,8 +36,9 @@ pub(crate) fn start(
         let files = files.clone();
         std::thread::Builder::new().name(format!("task-{slot}")).spawn(move || {
             let mut executor = runtime.executor(&files);
-            while let Some(task) = backlog.start(slot) {
-                let record = executor.run(&task);
+            while let Some((task, checkpoint)) = backlog.start(slot) {
+                let record = executor
+                    .run_in_slot(&task, backlog.slot(slot), checkpoint, &mut |_| ControlFlow::Continue(()));
                 backlog.finish(slot, task.reference(), record);
             }
         })?;

@@ -1,12 +1,14 @@
 //! A worker's main loop: connect, work, and on losing the coordinator, connect again.
 
 use std::collections::VecDeque;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use snr_core::param::{Formulation, Param};
-use snr_proto::JoinFile;
+use snr_core::instance::DistanceMetric;
+use snr_core::param::{Formulation, Method, Param};
 use snr_proto::wire::Hello;
+use snr_proto::{CHECKPOINTS, COMMAND_PATHS, JoinFile, metric_key, revision_key};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -14,7 +16,7 @@ use crate::backlog::Backlog;
 use crate::connect::{ConnectionError, Connector};
 use crate::executor::Runtime;
 use crate::session::{Session, Step, WorkerState};
-use crate::{Error, slots};
+use crate::{Error, program, slots};
 
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
 /// A launched worker's coordinator was up a moment ago, so a failure to reach it is reported sooner.
@@ -32,11 +34,19 @@ pub struct Options {
     pub patience: Duration,
     /// Tells the launcher that started it that it has joined.
     pub tag: Option<String>,
+    /// The join file, to be read again before each attempt to connect, since the coordinator may move.
+    pub join_path: Option<PathBuf>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { threads: usable_cores(), allow_commands: false, patience: Duration::from_secs(600), tag: None }
+        Self {
+            threads: usable_cores(),
+            allow_commands: false,
+            patience: Duration::from_secs(600),
+            tag: None,
+            join_path: None,
+        }
     }
 }
 
@@ -60,11 +70,11 @@ pub fn usable_cores() -> usize {
 }
 
 /// Works for the coordinator of `join` until its sweep is done or `signal` says otherwise. Tasks that
-/// are running when this returns go on in the background, and their results are discarded.
+/// are running then are stopped, and their programs are given time to end.
 pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Signal>) -> Result<(), Error> {
     let connector = Connector::new(join)?;
     let runtime = Arc::new(Runtime::new(options.threads, options.allow_commands));
-    let backlog = Arc::new(Backlog::default());
+    let backlog = Arc::new(Backlog::new(options.threads));
     let (files, fetches) = mpsc::unbounded_channel();
     let state = WorkerState { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
     let mut worker =
@@ -74,11 +84,18 @@ pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Si
         Err(error) => Err(error.into()),
     };
     backlog.close();
+    let programs_ended = async {
+        while program::any_is_open() {
+            sleep(Duration::from_millis(2)).await;
+        }
+    };
+    let _ = timeout(program::TIME_TO_FINISH + Duration::from_secs(1), programs_ended).await;
     result
 }
 
 fn hello(name: &str, options: &Options) -> Hello {
     let formulations = Formulation::NAMES.iter().filter_map(|name| Formulation::named(name));
+    let methods = Method::NAMES.iter().filter_map(|name| Method::named(name));
     Hello {
         name: name.to_owned(),
         threads: options.threads as u32,
@@ -86,9 +103,12 @@ fn hello(name: &str, options: &Options) -> Hello {
         tag: options.tag.clone().unwrap_or_default(),
         revisions: formulations
             .map(|formulation| (formulation.name().to_owned(), formulation.revision()))
+            .chain(methods.map(|method| (revision_key(method), method.revision())))
+            .chain(DistanceMetric::all().filter_map(metric_key).map(|key| (key, 1)))
             .collect(),
         parameters: Param::all().map(|param| param.name().to_owned()).collect(),
         held: Vec::new(),
+        features: [CHECKPOINTS, COMMAND_PATHS].map(str::to_owned).into(),
     }
 }
 
@@ -109,7 +129,7 @@ impl Worker {
             let mut signal = self.signal.clone();
             let stopped = async { signal.wait_for(|signal| *signal == Signal::Stop).await.is_ok() };
             let session = tokio::select! {
-                session = self.connect(patience) => session?,
+                session = self.connect(patience, options) => session?,
                 true = stopped => None,
             };
             let Some(session) = session else { return Ok(()) };
@@ -138,13 +158,14 @@ impl Worker {
     }
 
     /// `None` if the worker is to leave instead.
-    async fn connect(&mut self, patience: Duration) -> Result<Option<Session>, Error> {
+    async fn connect(&mut self, patience: Duration, options: &Options) -> Result<Option<Session>, Error> {
         let since = Instant::now();
         let mut backoff = Duration::from_millis(50);
         let mut has_warned = self.has_joined;
         while !self.should_leave() {
             // A worker with no threads gets no new tasks.
             let threads = if *self.signal.borrow() == Signal::Drain { 0 } else { self.hello.threads };
+            options.join_path.iter().for_each(|path| self.connector.reload(path));
             let hello = Hello { threads, ..self.hello.clone() };
             let attempt =
                 async { Session::open(self.connector.connect().await?, hello, &mut self.state).await };

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use snr_coordinator::{Error, Folder};
-use snr_core::Metric;
 use snr_core::input::did_you_mean;
+use snr_core::{Metric, MetricKind};
 
 use super::runs::{self, Runs};
 use crate::comparison::{self, Comparison, MOST_PAIRS};
@@ -32,6 +32,13 @@ pub fn compare(folders: &[Folder], by: &str, metric: &str) -> Result<Comparisons
     let files = folders.iter().map(runs::open).collect::<Result<Vec<_>, _>>()?;
     let columns = runs::key_columns(&files);
     let by = find_key(by, &columns)?;
+    if by == Key::FORMULATION && metric.kind() == MetricKind::Objective {
+        return Err(Error::Usage(format!(
+            "each formulation has its own f, so `{}` cannot rank them; `tour_ratio` and `failure_ratio` can",
+            metric.name()
+        )));
+    }
+    super::instances::check_same(folders)?;
     let mut runs = Runs::new(&columns, &[metric]);
     let mut warnings = Vec::new();
     for (file, folder) in files.iter().zip(folders) {

@@ -5,6 +5,7 @@ mod condition;
 mod derive;
 mod file;
 mod format;
+mod instances;
 mod runs;
 mod select;
 mod values;

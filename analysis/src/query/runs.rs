@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use polars::prelude::DataType;
 use snr_coordinator::{Error, Folder};
-use snr_core::param::{Bounds, Kind, Value};
+use snr_core::param::{Bounds, Kind, Param, Value};
 use snr_core::{Id, Metric};
 
 use super::file::{ParquetFile, guarded};
@@ -92,6 +92,17 @@ pub(super) struct Runs<'c> {
     values: [Numbers; METRICS],
 }
 
+/// Release 1 has no columns for what it always did.
+fn with_defaults_of_release_1(keys: Keys) -> Keys {
+    let has = |params: &[Param]| params.iter().any(|&param| keys.get(Key::of(param)).is_some());
+    let used = [
+        (Param::Clamp, has(&[Param::XMin, Param::XMax, Param::Lower, Param::Upper])),
+        (Param::Lifetime, has(&[Param::Command])),
+    ];
+    let absent = used.into_iter().filter(|&(param, is_used)| is_used && !has(&[param]));
+    absent.fold(keys.clone(), |keys, (param, _)| keys.with(Key::of(param), param.as_before()))
+}
+
 fn column_of(metric: Metric) -> &'static str {
     if metric == Metric::FailureRatio { "failed" } else { metric.name() }
 }
@@ -144,7 +155,8 @@ impl<'c> Runs<'c> {
                 .extend((0..rows.len()).map(|row| seeds.number(row).unwrap_or_default().min(1e18) as u64));
             let evaluations = values("evaluations")?;
             self.evaluations.append(rows.clone(), |row| evaluations.number(row));
-            let (f_initial, f_best) = (values("f_initial")?, values("f_best")?);
+            let f_initial = values("f_initial")?;
+            let f_best = values("f_best")?;
             self.f_initial.append(rows.clone(), |row| f_initial.number(row));
             for &metric in &self.metrics {
                 let stored = values(column_of(metric))?;
@@ -181,7 +193,7 @@ impl<'c> Runs<'c> {
                 }
                 (_, value) => value,
             };
-            let keys = Keys::new(keyed().map(value).collect());
+            let keys = with_defaults_of_release_1(Keys::new(keyed().map(value).collect()));
             let place = *self.setting_with_id.entry(keys.id(columns.all())).or_insert(self.settings.len());
             if place == self.settings.len() {
                 let keys = self

@@ -57,7 +57,9 @@ impl Conclusions {
         let repeated = (self.run_counts.repeated > 0).then(|| {
             "Without start_noise, da gives the same run for every seed. Its seeds count as one observation, so on one instance it has no interval.".to_owned()
         });
-        repeated.into_iter().collect()
+        let is_uneven = self.overall.iter().chain(&self.bests).any(|best| best.has_uneven_runs);
+        let uneven = is_uneven.then(|| "Some settings have runs that others lack. Any two are compared on the runs that both have, so the best may not have the least mean.".to_owned());
+        repeated.into_iter().chain(uneven).collect()
     }
 }
 
@@ -181,6 +183,10 @@ fn winners(section: &Section, bests: &[&Best]) -> String {
         label => label,
     };
     let subject = |best: &Best| section.label(&best.keys, &best.swept);
+    // Without this, "least for snr" would read as a ranking of the methods.
+    let has_other_methods =
+        section.rows.iter().any(|row| row.keys.get(Key::METHOD) != bests[0].keys.get(Key::METHOD));
+    let title = if has_other_methods { format!("within each method, {title}") } else { title.to_owned() };
     if bests.len() <= MOST_DETAILED {
         let winner = |best: &&Best| {
             let details = format!(" ({}; {})", values(best, notation(section, best)), ties(best));
@@ -333,6 +339,12 @@ pub(crate) fn caveats(columns: &KeyColumns, comparison: &Comparison) -> Vec<Stri
     for (side, name) in comparison.sides.iter().zip(&names) {
         let own = words::label(columns, &side.keys, comparison.unequal_keys(columns));
         caveats.extend((!own.is_empty()).then(|| format!("{name} alone has {own}")));
+        if side.errors > 0 {
+            caveats.push(format!(
+                "{} of {name} ended in error, and are left out with their partners",
+                plural(side.errors.into(), "run")
+            ));
+        }
         if side.missing_share > 0.0 {
             caveats.push(format!(
                 "{:.1}% of the runs of {name} have no {}, and are left out with their partners",
@@ -341,7 +353,7 @@ pub(crate) fn caveats(columns: &KeyColumns, comparison: &Comparison) -> Vec<Stri
             ));
         }
     }
-    let (wins, units) = (comparison.difference.wins, comparison.difference.units);
+    let crate::stats::Difference { wins, units, .. } = comparison.difference;
     if !comparison.verdict.is_significant() && units > 2 && wins.0.max(wins.1) == units {
         caveats.push(format!(
             "{} is lower on every {}",

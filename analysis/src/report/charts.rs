@@ -1,6 +1,6 @@
 //! What each figure shows.
 
-use snr_core::instance::{DistanceMetric, Instance};
+use snr_core::instance::Instance;
 use snr_core::{Metric, MetricKind};
 
 use super::answer;
@@ -13,8 +13,9 @@ use crate::keys::{Key, Keys};
 use crate::summary::Summary;
 use crate::traces::{Convergence, ConvergencePoint, Quartiles};
 
-/// Okabe and Ito's colours, which colour-blind readers can tell apart. In the order of the methods.
-const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#666666", "#cc79a7", "#56b4e9", "#009e73", "#e69f00"];
+/// Okabe and Ito's colours and two of Tol's, which colour-blind readers can tell apart. In the order of the methods.
+const COLOURS: [&str; 9] =
+    ["#0072b2", "#d55e00", "#666666", "#cc79a7", "#56b4e9", "#009e73", "#e69f00", "#332288", "#882255"];
 const BLACK: &str = "#222222";
 const TOOLTIPS_ON_A_TRACE: usize = 40;
 
@@ -23,14 +24,14 @@ fn method_colour(keys: &Keys) -> &'static str {
 }
 
 /// A method keeps its colour, unless it is the only one and colours are free to tell its lines apart.
-fn style(section: &Section, keys: &Keys, variant: usize) -> Style {
+pub(super) fn style(section: &Section, keys: &Keys, variant: usize) -> Style {
     let first = keys.method().map_or(0, |method| method as usize);
     let is_only_method =
         section.curves.iter().all(|curve| curve.keys().get(Key::METHOD) == keys.get(Key::METHOD));
     Style { colour: COLOURS[(first + if is_only_method { variant } else { 0 }) % COLOURS.len()], variant }
 }
 
-fn series(label: String, style: Style, points: Vec<Point>) -> Series {
+pub(super) fn series(label: String, style: Style, points: Vec<Point>) -> Series {
     Series { label, style, points, loose_points: Vec::new(), references: Vec::new() }
 }
 
@@ -284,7 +285,7 @@ pub(super) fn tours(best: &BestTour, instance: &Instance) -> Option<Figure> {
     // TSPLIB gives the latitude first.
     let cities: Vec<_> = instance
         .points()
-        .map(|[x, y]| if instance.metric() == DistanceMetric::Geo { [y, x] } else { [x, y] })
+        .map(|[x, y]| if instance.metric().is_geographic() { [y, x] } else { [x, y] })
         .collect();
     if cities.is_empty() {
         return None;

@@ -348,6 +348,10 @@ fn metrics(conclusions: &Conclusions, rows: &[&Summary]) -> Vec<Metric> {
         _ if formulation.is_tsp() => vec![Metric::TourRatio, Metric::FRatio, Metric::OptimumRatio],
         _ => vec![Metric::FBest, Metric::FFinal],
     };
+    if rows.iter().any(|row| row.attainment.is_some()) {
+        metrics.retain(|&metric| metric != Metric::FailureRatio);
+        metrics.splice(..0, [Metric::FailureRatio, Metric::EvaluationsToTarget]);
+    }
     let references = conclusions.context.references.iter().zip(&conclusions.matches);
     let referenced = references
         .filter(|(_, matches)| matches.iter().any(|row| row.keys.formulation() == Some(formulation)));

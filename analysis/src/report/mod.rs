@@ -8,6 +8,7 @@ mod layout;
 mod page;
 mod page_tables;
 mod references;
+mod target_chart;
 pub(crate) mod text;
 pub(crate) mod words;
 

@@ -6,7 +6,7 @@ use snr_core::{Metric, MetricKind};
 
 use super::figure::Figure;
 use super::layout::{self, Section};
-use super::{FIGURES, charts, page_tables, words};
+use super::{FIGURES, charts, page_tables, target_chart, words};
 use crate::findings::Findings;
 use crate::keys::{Key, group_by};
 use crate::traces::Convergence;
@@ -95,6 +95,15 @@ pub(super) fn build(findings: &Findings, results: &Results) -> Result<Page, Erro
         (page_tables::comparisons(&sections))
         (page_tables::references(conclusions, &sections))
         @for section in sections.iter().filter(|section| !section.metrics.is_empty()) { (curves(findings, section, &mut figures)) }
+        @if conclusions.rows.iter().any(|row| row.attainment.is_some()) {
+            h2 { "Reaching the target" }
+            p.note { "Of many settings, each method's with the least expected running time is drawn." }
+            .panels {
+                @for section in &sections {
+                    @for (figure, number) in target_chart::figures(section).iter().zip(1..) { (figures.add(format!("{}-target-{number}", section.name), figure, "")) }
+                }
+            }
+        }
         @if !findings.convergence.is_empty() {
             h2 { "Convergence" }
             p.note { "The median over a setting's runs, between its quartiles. A run that has ended keeps its last value. Of many settings, each curve's best is drawn; all are in traces.parquet." }
@@ -119,7 +128,7 @@ fn state(findings: &Findings) -> Markup {
             @let present: Vec<_> = shards.present().map(|shard| shard.to_string()).collect();
             p.warning { "This is only shard " (present.join(", ")) " of " (shards.count()) ". Join the shards with " code { "snr merge" } "." }
         }
-        @for (_, notice) in findings.sweep.outdated() { p.warning { "Note that " (notice) "." } }
+        @for notice in findings.sweep.outdated_notices() { p.warning { "Note that " (notice) "." } }
         @for warning in findings.warnings() { p.warning { strong { "Warning: " } (warning) "." } }
         @if counts.errors > 0 {
             p.warning { (words::plural(counts.errors, "task")) " ended in error. Errors count in no ratio or mean." }

@@ -158,6 +158,8 @@ pub(super) fn references(conclusions: &Conclusions, sections: &[Section]) -> Mar
 
 /// Every row of a section, folded away unless `is_open`.
 pub(super) fn numbers(section: &Section, is_open: bool) -> Markup {
+    let has_target = section.rows.iter().any(|row| row.attainment.is_some());
+    let whole = Notation::of(Metric::EvaluationsToTarget, []);
     html! {
         details open[is_open] {
             summary { "The numbers" }
@@ -165,6 +167,7 @@ pub(super) fn numbers(section: &Section, is_open: bool) -> Markup {
                 thead { tr {
                     th { "Curve" } th { (section.columns()[section.x_axis].name) } th { "runs" }
                     @for metric in &section.metrics { th { (metric.title()) } }
+                    @if has_target { th { "expected running time" } }
                 } }
                 @for curve in &section.curves {
                     @let label = section.curve_label(curve, &[]);
@@ -176,6 +179,9 @@ pub(super) fn numbers(section: &Section, is_open: bool) -> Markup {
                             td { (x.map_or("–".to_owned(), words::exact)) }
                             td { (row.runs) @if row.errors > 0 { " (" (words::plural(row.errors, "error")) ")" } }
                             @for &(metric, notation) in &notations { td { (with_interval(row, metric, notation)) } }
+                            @if has_target {
+                                td { @if let Some(ert) = row.ert() { (whole.format(ert.value)) " " small { @if let Some(interval) = whole.interval(ert) { "(" (interval) ")" } } } @else { "–" } }
+                            }
                         }
                     }
                 }

@@ -149,6 +149,15 @@ fn table(section: &Section, curve: &CurveRows, bests: &[&Best], width: usize) ->
             lines.iter_mut().zip(cells).for_each(|(line, cell)| line.push_str(&cell));
         }
     }
+    let whole = Notation::of(Metric::EvaluationsToTarget, []);
+    let erts = column(
+        "ert",
+        rows().map(|(_, row)| row.ert().map_or("-".to_owned(), |ert| whole.format(ert.value))).collect(),
+    );
+    if rows().any(|(_, row)| row.attainment.is_some()) && lines[0].len() + erts[0].len() + mark.len() <= width
+    {
+        lines.iter_mut().zip(erts).for_each(|(line, cell)| line.push_str(&cell));
+    }
     let mut remarks = Vec::new();
     remarks.extend(
         lines

@@ -5,6 +5,7 @@ mod distributions;
 mod holdout;
 mod intervals;
 mod paired;
+mod running_time;
 #[cfg(test)]
 mod simulation;
 mod ties;
@@ -13,5 +14,6 @@ mod units;
 pub(crate) use holdout::CrossValidation;
 pub(crate) use intervals::{Estimate, mean, proportion, spread};
 pub(crate) use paired::{Difference, Pair, Verdict};
-pub(crate) use ties::is_shown_worse;
+pub(crate) use running_time::expected_running_time;
+pub(crate) use ties::{Resolution, is_shown_worse};
 pub(crate) use units::{Unit, Units, differ_by_rounding, mean_of};

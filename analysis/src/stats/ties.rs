@@ -9,8 +9,32 @@ const LEVEL: f64 = 0.05;
 /// A gap this many times the range of the best setting's values is beyond chance.
 const WIDE_GAP: f64 = 100.0;
 
+/// How finely the runs of a group of settings can differ.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Resolution {
+    Shares,
+    /// f takes at most two values, so a few equal runs may well be chance.
+    TwoValues,
+    Fine,
+}
+
+impl Resolution {
+    pub(crate) fn of(mut values: impl Iterator<Item = f64>) -> Self {
+        let first = values.next().unwrap_or(0.0);
+        let mut others = values.filter(|&value| !differ_by_rounding(value, first));
+        let second = others.next().unwrap_or(0.0);
+        if others.all(|value| differ_by_rounding(value, second)) { Self::TwoValues } else { Self::Fine }
+    }
+}
+
 /// `best` was chosen among `settings`, so the level is shared among them (Bonferroni).
-pub(crate) fn is_shown_worse(other: impl Units, best: impl Units, are_shares: bool, settings: usize) -> bool {
+pub(crate) fn is_shown_worse(
+    other: impl Units,
+    best: impl Units,
+    resolution: Resolution,
+    settings: usize,
+) -> bool {
+    let are_shares = resolution == Resolution::Shares;
     let level = LEVEL / settings as f64;
     let factor = normaliser(other.clone().chain(best.clone()).map(|unit| unit.sum));
     let Some(p) = t_test(scaled(other.clone(), factor), scaled(best.clone(), factor)) else { return false };
@@ -19,7 +43,13 @@ pub(crate) fn is_shown_worse(other: impl Units, best: impl Units, are_shares: bo
         _ => None,
     });
     match coarse_signs(pairs.clone(), are_shares) {
-        Some((above, below)) => p.max(sign_tail(above, below)) < level,
+        Some((above, below)) => {
+            let is_worse_throughout =
+                resolution == Resolution::Fine && above as usize == pairs.count() && above >= 3.0;
+            p.max(sign_tail(above, below)) < level
+                || is_worse_throughout && p < level
+                || !are_shares && is_far_worse(other, best, level)
+        }
         None => {
             p < level || !are_shares && (is_always_worse(pairs, level) || is_far_worse(other, best, level))
         }
@@ -78,13 +108,19 @@ mod tests {
     fn keeps_the_first(settings: &[Vec<Unit>], are_shares: bool) -> bool {
         let mean = |units: &&Vec<Unit>| mean_of(units.iter().copied()).unwrap();
         let best = settings.iter().min_by(|a, b| mean(a).total_cmp(&mean(b))).unwrap();
-        !is_shown_worse(settings[0].iter().copied(), best.iter().copied(), are_shares, settings.len())
+        let resolution = if are_shares {
+            Resolution::Shares
+        } else {
+            Resolution::of(settings.iter().flatten().map(|unit| unit.mean()))
+        };
+        !is_shown_worse(settings[0].iter().copied(), best.iter().copied(), resolution, settings.len())
     }
 
     #[test]
     fn the_true_best_is_among_the_ties_94_times_in_100() {
         type Shape = fn(f64) -> f64;
-        let kinds: [(&str, Shape, bool, u32); 6] = [
+        let kinds: [(&str, Shape, bool, u32); 7] = [
+            ("0/1/2 as f", |z| f64::from(z > 0.0) + f64::from(z > 1.0), false, 1),
             ("normal", |z| z, false, 1),
             ("skewed", |z| libm::exp(1.5 * z), false, 1),
             ("0/1 as f", |z| f64::from(z > 0.0), false, 1),
@@ -120,7 +156,7 @@ mod tests {
                 let base: Vec<f64> = (0..10).map(|_| 100.0 * normal(rng)).collect();
                 let mut vary =
                     |shift: f64| base.iter().map(|base| base + shift + normal(rng)).collect::<Vec<_>>();
-                is_shown_worse(singles(&vary(shift)), singles(&vary(0.0)), false, 2)
+                is_shown_worse(singles(&vary(shift)), singles(&vary(0.0)), Resolution::Fine, 2)
             })
         };
         assert!((0.015..0.035).contains(&found(0.0)), "{}", found(0.0));
@@ -133,7 +169,7 @@ mod tests {
             let is_worse = |other: &[f64], best: &[f64]| {
                 let [other, best] =
                     [other, best].map(|values| values.iter().map(|value| value * size).collect::<Vec<_>>());
-                is_shown_worse(singles(&other), singles(&best), false, 9)
+                is_shown_worse(singles(&other), singles(&best), Resolution::Fine, 9)
             };
             assert!(is_worse(&[1e4, 1e9, 2e4], &[3.0, 9.0, 14.0]));
             assert!(is_worse(&[20.0, 1e9, 30.0, 25.0, 90.0], &[-3.0, 9.0, 14.0, 1.0, 2.0]));
@@ -141,14 +177,15 @@ mod tests {
             assert!(is_worse(&[1e2, 2e5, 1e8, 3e11], &[1.0, 1e3, 1e6, 1e9]));
             assert!(!is_worse(&[4.0, 1e9, 10.0], &[3.0, 9.0, 14.0]));
             assert!(!is_worse(&[1e9], &[1.0]));
+            assert!(is_worse(&[994_009.0; 3], &[0.0; 3]));
         }
     }
 
     #[test]
     fn shares_need_enough_differing_runs() {
         let units = |count, sum, runs| (0..count).map(move |key| Unit { key, sum, runs });
-        assert!(!is_shown_worse(units(2, 1.0, 1.0), units(2, 0.0, 1.0), true, 2));
-        assert!(is_shown_worse(units(10, 1.0, 1.0), units(10, 0.0, 1.0), true, 2));
-        assert!(is_shown_worse(units(3, 4.0, 4.0), units(3, 0.0, 4.0), true, 2));
+        assert!(!is_shown_worse(units(2, 1.0, 1.0), units(2, 0.0, 1.0), Resolution::Shares, 2));
+        assert!(is_shown_worse(units(10, 1.0, 1.0), units(10, 0.0, 1.0), Resolution::Shares, 2));
+        assert!(is_shown_worse(units(3, 4.0, 4.0), units(3, 0.0, 4.0), Resolution::Shares, 2));
     }
 }

@@ -61,7 +61,8 @@ pub(super) fn align(
     a: impl Units,
     b: impl Units,
 ) -> impl Iterator<Item = (Option<Unit>, Option<Unit>)> + Clone {
-    let (mut a, mut b) = (a.peekable(), b.peekable());
+    let mut a = a.peekable();
+    let mut b = b.peekable();
     std::iter::from_fn(move || {
         let key = a.peek().into_iter().chain(b.peek()).map(|unit| unit.key).min()?;
         Some((a.next_if(|unit| unit.key == key), b.next_if(|unit| unit.key == key)))

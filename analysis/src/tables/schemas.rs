@@ -11,7 +11,6 @@ use crate::keys::{Key, KeyColumns, Keys};
 use crate::report::words;
 use crate::run::Run;
 use crate::summary::Summary;
-use crate::traces::evaluations_after;
 
 fn key(out: &mut impl Sink, keys: Option<&Keys>, columns: &KeyColumns, key: Key) {
     out.value([&columns[key].name, ""], columns[key].kind, keys.and_then(|keys| keys.get(key)));
@@ -38,7 +37,7 @@ pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &Ke
     columns.of_params().for_each(|each| key(out, keys, columns, each));
     out.text("instance_set", instance.map(|instance| instance.set));
     out.text("instance", instance.map(|instance| instance.name.as_str()));
-    out.integer("cities", instance.map(|instance| instance.cities.into()));
+    out.integer("cities", instance.map(|instance| instance.cities.into()).filter(|&cities| cities > 0));
     out.integer("seed", run.map(|run| run.seed));
     out.text("error", run.and_then(|run| run.record.result.as_ref().err()).map(String::as_str));
     out.flag("failed", outcome.and_then(|outcome| outcome.failed));
@@ -49,8 +48,14 @@ pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &Ke
         if metric == Metric::TourRatio {
             out.real("tour_length", outcome.and_then(|outcome| outcome.tour_length));
         }
-        // These three have columns of another type or place.
-        if !matches!(metric, Metric::FailureRatio | Metric::IterationsToFeasible | Metric::Seconds) {
+        // These have columns of another type or place.
+        if !matches!(
+            metric,
+            Metric::FailureRatio
+                | Metric::IterationsToFeasible
+                | Metric::Seconds
+                | Metric::EvaluationsToTarget
+        ) {
             out.real(metric.name(), run.and_then(|run| run.metric(metric)));
         }
     }
@@ -60,6 +65,7 @@ pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &Ke
     out.text("worker", run.map(|run| run.record.worker.as_str()).filter(|worker| !worker.is_empty()));
     out.put(["x_final", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_final))));
     key(out, keys, columns, columns.files());
+    out.integer("evaluations_to_target", outcome.and_then(|outcome| outcome.evaluations_to_target));
 }
 
 impl Run<'_> {
@@ -97,6 +103,11 @@ pub(crate) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyC
         out.put([metric.name(), "_count"], Field::Integer(row.map(|row| row.count(metric).cast_signed())));
     }
     key(out, keys, columns, columns.files());
+    let ert = row.and_then(Summary::ert);
+    let (low, high) = ert.and_then(|ert| ert.interval).unzip();
+    out.real("ert", ert.map(|ert| ert.value));
+    out.real("ert_lo", low);
+    out.real("ert_hi", high);
 }
 
 pub(crate) fn best(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
@@ -166,12 +177,13 @@ pub(crate) fn instances(out: &mut impl Sink, row: Option<&InstanceRow>) {
     let member = row.map(|row| row.member);
     out.text("instance", member.map(|member| member.name()).as_deref());
     out.text("instance_set", member.map(|member| member.set().name()));
-    out.integer("cities", member.map(|member| member.cities().into()));
+    out.integer("cities", member.map(|member| member.cities().into()).filter(|&cities| cities > 0));
     out.put(["x", ""], Field::Reals(unless_empty(row.map(|row| &*row.coordinates.0))));
     out.put(["y", ""], Field::Reals(unless_empty(row.map(|row| &*row.coordinates.1))));
     out.real("lk_length", row.and_then(|row| row.lk_length));
     out.real("lower_bound", row.and_then(|row| row.lower_bound));
     out.real("optimum", row.and_then(|row| row.optimum));
+    out.text("instance_id", member.map(|member| member.reference().id().to_string()).as_deref());
 }
 
 /// A row is a task, its outcome and a place in its trace.
@@ -184,6 +196,6 @@ pub(crate) fn traces(out: &mut impl Sink, row: Option<(Id, &Outcome, usize)>) {
     out.real("f_best", point.and_then(|point| point.f_best));
     out.integer(
         "evaluations",
-        row.and_then(|(_, outcome, place)| evaluations_after(outcome, place as u64 + 1)),
+        row.and_then(|(_, outcome, place)| outcome.evaluations_after(place as u64 + 1)),
     );
 }

@@ -20,8 +20,8 @@ pub(super) fn load(path: &Path) -> CommandResult<Spec> {
 pub(crate) fn plan(args: &PlanArgs) -> CommandResult {
     let spec = load(&args.spec)?;
     let folder = args.out.as_ref().map_or_else(|| Folder::default_for(&args.spec, None), Folder::new);
-    let (Counts { tasks, done, errors, .. }, outline) =
-        (Counts::of(spec.grid(), &folder)?, spec.grid().outline());
+    let Counts { tasks, done, errors, .. } = Counts::of(spec.grid(), &folder)?;
+    let outline = spec.grid().outline();
     let out = folder.path().to_string_lossy().into_owned();
     if args.json {
         let part = |part: &Outline| {

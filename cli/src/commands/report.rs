@@ -29,7 +29,7 @@ fn summarise_stored(
     findings: &Findings,
     folder: &Folder,
 ) -> CommandResult<Option<String>> {
-    results.grid().sweep().outdated().iter().for_each(|(_, notice)| log::warn!("{notice}"));
+    results.grid().sweep().outdated_notices().iter().for_each(|notice| log::warn!("{notice}"));
     summarise(findings, folder)?;
     let counts = findings.counts();
     Ok((counts.done < counts.tasks).then(|| {

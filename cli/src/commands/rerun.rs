@@ -27,11 +27,12 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
     let index = find(&results, &args.task_id)?;
     let Some(cell) = results.grid().cell_of(index) else { return Ok(()) };
     let task = cell.task(index);
-    let outdated = results.grid().sweep().outdated();
-    if let Some((_, notice)) =
-        outdated.iter().find(|(formulation, _)| *formulation == task.params.formulation())
-    {
-        return Err(CommandError::Fault(format!("{notice}, so this task cannot be run again")));
+    let sweep = results.grid().sweep();
+    if !sweep.is_current(&task.params) {
+        return Err(CommandError::Fault(format!(
+            "{}, so this task cannot be run again",
+            sweep.outdated_notices().join("; ")
+        )));
     }
     let stored = results.reader().record(index)?;
 

@@ -20,9 +20,11 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
         let folder = folder_for(path, args);
         snr_analysis::check_folder(&folder)?;
         if let Some((other, ..)) = sweeps.iter().find(|(.., taken)| taken.path() == folder.path()) {
-            let (a, b, folder) = (other.display(), path.display(), folder.path().display());
             return Err(CommandError::BadInput(format!(
-                "{a} and {b} would both write to {folder}; run them apart, each with its own --out"
+                "{} and {} would both write to {}; run them apart, each with its own --out",
+                other.display(),
+                path.display(),
+                folder.path().display()
             )));
         }
         spec.restrict_to(args.shard.clone());
@@ -38,7 +40,9 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
         .build()?;
     let mut errors = 0;
     for (number, (path, spec, folder)) in sweeps.into_iter().enumerate() {
-        let (started, mut progress, mut is_announced) = (Instant::now(), Progress::new(), false);
+        let started = Instant::now();
+        let mut progress = Progress::new();
+        let mut is_announced = false;
         let watch = |status: &snr_coordinator::Status| {
             if !std::mem::replace(&mut is_announced, true) {
                 log::info!(
@@ -51,13 +55,12 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
             }
             progress.show_sweep(status);
         };
-        let finished = runtime.block_on(snr_coordinator::run(
-            spec,
-            &folder,
-            &options,
-            interrupt.clone().wait(),
-            watch,
-        ))?;
+        let finished =
+            runtime.block_on(snr_coordinator::run(spec, &folder, &options, interrupt.clone().wait(), watch));
+        let finished = finished.map_err(|error| match error {
+snr_coordinator::Error::Locked(_) if interrupt.cause().is_some() => CommandError::Interrupted(format!("interrupted while {error}. What was stored is safe, and the rest runs again with the same command")),
+error => error.into(),
+})?;
         drop(progress);
         log::info!(
             "{}: computed {} in {}; writing the tables",
@@ -118,5 +121,6 @@ fn options(args: &RunArgs) -> CommandResult<RunOptions> {
     options.listen.clone_from(&args.listen);
     options.advertise.clone_from(&args.advertise);
     options.retry_errors = args.retry_errors;
+    options.checkpoint_interval = args.checkpoint_every;
     Ok(options)
 }

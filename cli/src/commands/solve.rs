@@ -97,7 +97,7 @@ fn settings(pairs: &[String]) -> CommandResult<(Vec<(Param, Value)>, u64)> {
             Kind::Real(_) | Kind::Count(_) => text.parse::<f64>().map(Value::from).ok(),
             _ => None,
         };
-        let value = param.kind().accept(&value.unwrap_or_else(|| text.trim_matches('"').into()));
+        let value = param.accept(&value.unwrap_or_else(|| text.trim_matches('"').into()));
         given.push((param, value.map_err(|cause| bad(format!("`{key}` {cause}")))?));
     }
     Ok((given, seed))

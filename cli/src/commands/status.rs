@@ -3,8 +3,10 @@ use snr_coordinator::{Folder, Status};
 
 use crate::args::StatusArgs;
 use crate::error::CommandResult;
-use crate::progress::{duration, rate, slurm_jobs};
+use crate::progress::{duration, long_tasks, percent, rate, slurm_jobs};
 use crate::terminal;
+
+const LONG_TASKS_SHOWN: usize = 20;
 
 pub(crate) fn status(args: &StatusArgs) -> CommandResult {
     let status = Status::of(&Folder::new(&args.folder))?;
@@ -26,11 +28,18 @@ pub(crate) fn status(args: &StatusArgs) -> CommandResult {
     fields.extend(status.seconds_left.map(|seconds| ("left", duration(seconds))));
     fields.extend(slurm_jobs(&status).map(|jobs| ("slurm", jobs)));
     fields.extend(status.running.then(|| ("workers", status.workers.len().to_string())));
-    fields.extend(
-        status
-            .workers
-            .iter()
-            .map(|worker| ("", format!("{} ({})", worker.name, plural(worker.threads.into(), "thread")))),
-    );
+    for worker in &status.workers {
+        let note = if worker.quarantined { "; its commands fail, and go to others" } else { "" };
+        fields.push(("", format!("{} ({}{note})", worker.name, plural(worker.threads.into(), "thread"))));
+    }
+    fields.extend(long_tasks(&status).map(|tasks| ("under way", tasks)));
+    for task in status.long_tasks.iter().take(LONG_TASKS_SHOWN) {
+        let place =
+            task.worker.as_ref().map_or_else(|| "waiting".to_owned(), |worker| format!("on {worker}"));
+        fields.push((
+            "",
+            format!("{}  {:2}% after {}, {place}", task.task_id, percent(task.share), duration(task.seconds)),
+        ));
+    }
     terminal::print_fields(&fields)
 }

@@ -24,15 +24,14 @@ struct State {
 }
 
 /// The threads take turns at the store.
-struct Audit(Mutex<State>);
+struct Verifier(Mutex<State>);
 
 pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
     let results = Results::open(&Folder::new(&args.folder))?;
-    let outdated = results.grid().sweep().outdated();
-    let current = results
-        .grid()
-        .cells()
-        .filter(|cell| outdated.iter().all(|(formulation, _)| *formulation != cell.params().formulation()));
+    let sweep = results.grid().sweep();
+    let outdated = sweep.outdated_notices();
+    let current =
+        results.grid().cells().filter(|cell| outdated.is_empty() || sweep.is_current(cell.params()));
     let mut chosen: Vec<u32> =
         current.flat_map(|cell| cell.tasks()).filter(|&task| results.has_outcome(task)).collect();
     let stored = chosen.len();
@@ -40,7 +39,7 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
         chosen = (0..sample).map(|pick| chosen[(2 * pick + 1) * stored / (2 * sample)]).collect();
     }
     let total = chosen.len() as u64;
-    let audit = Audit(Mutex::new(State {
+    let verifier = Verifier(Mutex::new(State {
         results,
         chosen: chosen.into_iter(),
         total,
@@ -51,26 +50,27 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
     }));
     let threads = snr_worker::usable_cores();
     let runtime = Runtime::new(threads, true);
-    std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(|| audit.work(&runtime)))));
+    std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(|| verifier.work(&runtime)))));
 
     let State { same, different, failure, progress, .. } =
-        audit.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        verifier.0.into_inner().unwrap_or_else(PoisonError::into_inner);
     drop(progress);
     failure.map_or(Ok(()), Err)?;
     terminal::print(&format!(
         "ran {} again, of {stored} that can be: {same} identical, {different} different\n",
         plural(total, "task")
     ))?;
-    let mut faults: Vec<_> =
-        outdated.into_iter().map(|(_, notice)| format!("{notice}, so they cannot be verified")).collect();
-    faults.extend(
+    let mut problems: Vec<_> =
+        outdated.into_iter().map(|notice| format!("{notice}, so they cannot be verified")).collect();
+    problems.extend(
         (different > 0).then(|| format!("{} did not give the stored result", plural(different, "task"))),
     );
-    faults.extend((faults.is_empty() && total == 0).then(|| "the store has no result to verify".to_owned()));
-    if faults.is_empty() { Ok(()) } else { Err(CommandError::Fault(faults.join("\n"))) }
+    problems
+        .extend((problems.is_empty() && total == 0).then(|| "the store has no result to verify".to_owned()));
+    if problems.is_empty() { Ok(()) } else { Err(CommandError::Fault(problems.join("\n"))) }
 }
 
-impl Audit {
+impl Verifier {
     fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -102,7 +102,7 @@ impl Audit {
     }
 }
 
-impl Files for Audit {
+impl Files for Verifier {
     fn fetch(&self, id: Id) -> Option<Vec<u8>> {
         let State { results, failure, .. } = &mut *self.state();
         results.file(id).map_err(|error| *failure = Some(error)).ok()

@@ -20,8 +20,10 @@ pub(crate) fn worker(args: &WorkerArgs) -> CommandResult {
     options.allow_commands = args.allow_commands;
     options.patience = Duration::from_secs(args.patience.into());
     options.tag.clone_from(&args.tag);
+    options.join_path = Some(args.join.clone()).filter(|path| path != Path::new("-"));
 
-    let (interrupt, (sender, signal)) = (Interrupt::listen()?, watch::channel(Signal::Work));
+    let interrupt = Interrupt::listen()?;
+    let (sender, signal) = watch::channel(Signal::Work);
     if let Some(tether) = args.tether {
         let sender = sender.clone();
         std::thread::spawn(move || {

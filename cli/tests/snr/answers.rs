@@ -233,3 +233,52 @@ fn a_spec_that_would_mislead_is_refused_or_warned_of() {
         &["warning: the variables `T` and `t` differ only in letter case", "DuckDB"],
     );
 }
+
+#[test]
+fn a_setting_does_not_win_by_lacking_the_hard_runs() {
+    // f is the seed's difficulty, plus 1 after a long step.
+    let settings = "vars = { v = 0 }\nschedule = 'fixed'\nmax_iterations = 1\nsamples = 2\n";
+    let crashing = Sandbox::with_formula(
+        "($1 * $1 > 100) ? (seed >= 12 ? \"crash\" : seed + 1) : seed + $1 / 1e6",
+        &format!("{settings}mu_max = [1, 50]\nseeds = 20"),
+    );
+    let uneven = Sandbox::with_formula(
+        "($1 * $1 > 100) + seed + $1 / 1e6",
+        &format!("{settings}[[sweep]]\nmu_max = 1\nseeds = 20\n[[sweep]]\nmu_max = 50\nseeds = 5"),
+    );
+    for (sandbox, code) in [(&crashing, 1), (&uneven, 0)] {
+        assert_has(&sandbox.exits(code, "run s.toml --out out"), &["runs that both have"]);
+        let best = sandbox.row("best", json!({ "metric": "f_final" }));
+        assert_eq!(json!([best["mu_max"], best["ties"]]), json!([1.0, [1.0]]));
+    }
+    assert_has(
+        &crashing.exits(0, "compare out --by mu_max --metric f_final"),
+        &["8 runs of mu_max = 50 ended in error"],
+    );
+}
+
+#[test]
+fn what_cannot_be_paired_or_ranked_is_refused() {
+    let sandbox = Sandbox::new(
+        "formulation = ['add', 'hk']\nmu_max = 1\nmax_iterations = 2\nseeds = 3\ninstances = 'a.csv'",
+    );
+    for (folder, far) in [("one", 9), ("other", 90)] {
+        sandbox.write("a.csv", format!("0,0\n5,1\n2,7\n3,3\n{far},9\n"));
+        sandbox.exits(0, &format!("run s.toml --out {folder}"));
+    }
+    assert_has(
+        &sandbox.exits(2, "compare one other --by folder --metric tour_ratio"),
+        &["`a`", "another instance"],
+    );
+    assert_has(&sandbox.exits(2, "compare one --by formulation --metric f_best"), &["its own f"]);
+}
+
+#[test]
+fn a_difference_of_shares_stays_within_what_is_possible() {
+    let sandbox = Sandbox::new(
+        "formulation = 'ht'\nmethod = ['snr', 'da']\nmu_max = [1, 3, 10]\nmax_iterations = 40\ninstances = { cities = 6, count = 3 }",
+    );
+    sandbox.exits(0, "run s.toml --out out");
+    let row = sandbox.row("comparisons", json!({ "metric": "failure_ratio" }));
+    assert!(row["lo"].as_f64().unwrap() >= -1.0 && row["hi"].as_f64().unwrap() <= 1.0, "{row:?}");
+}

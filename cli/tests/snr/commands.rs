@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::support::{Sandbox, assert_has, is_alive, wait_until};
 
-fn with_script(script: &str, more: &str) -> Sandbox {
+pub(crate) fn with_script(script: &str, more: &str) -> Sandbox {
     let sandbox = Sandbox::new(&format!(
         "formulation = 'command'\ncommand = ['sh', 'f.sh']\nmu_max = 1\nmax_iterations = 2\n{more}"
     ));

@@ -40,7 +40,7 @@ fn a_folder_of_format_1_opens_verifies_and_resumes_with_nothing_to_do() {
         let output = sandbox.exits(0, command);
         assert!(command.starts_with("report") || output.contains("computed 0 tasks"), "{output}");
         for table in ["runs", "summary", "best", "instances", "traces"] {
-            let (then, now) = (sandbox.table("then", table), sandbox.table("out", table));
+            let [then, now] = ["then", "out"].map(|folder| sandbox.table(folder, table));
             assert!(!then.is_empty() && then.len() == now.len(), "{table} has other rows");
             // Later releases may add columns.
             for (then, now) in then.iter().zip(&now) {
@@ -74,4 +74,39 @@ fn rows_of_format_1_lack_x_final_gain_evaluations_and_merge_with_new_ones() {
             .replace("echo.sh,f_", ",f_")
             .replace("echo.sh,sec", ",sec")
     );
+}
+
+#[test]
+fn a_store_of_format_1_is_migrated_by_a_run_alone_and_wholly_or_not_at_all() {
+    let sandbox = format_1();
+    let format =
+        || sandbox.store("out").pragma_query_value(None, "user_version", |row| row.get::<_, i32>(0)).unwrap();
+    let has_table = || sandbox.store("out").prepare("SELECT * FROM checkpoints").is_ok();
+    ["status out", "report out", "plan sweep.toml --out out"]
+        .iter()
+        .for_each(|command| drop(sandbox.exits(0, command)));
+    assert_eq!((format(), has_table()), (1, false));
+    sandbox
+        .store("out")
+        .execute_batch("CREATE TRIGGER fail BEFORE INSERT ON sweep BEGIN SELECT RAISE(ABORT, 'no'); END")
+        .unwrap();
+    sandbox.exits(1, "run sweep.toml --out out");
+    assert_eq!((format(), has_table()), (1, false));
+    sandbox.store("out").execute_batch("DROP TRIGGER fail").unwrap();
+    assert_has(&sandbox.exits(0, "run sweep.toml --out out"), &["computed 0 tasks"]);
+    assert_eq!((format(), has_table()), (2, true));
+}
+
+#[test]
+fn tables_of_format_1_are_shown_with_the_columns_that_they_lack() {
+    let sandbox = format_1();
+    assert_eq!(
+        sandbox.prints("show then --table traces --columns evaluations --format csv"),
+        "evaluations\n12\n23\n34\n45\n56\n"
+    );
+    sandbox.exits(0, "report out");
+    let [then, now] = ["then", "out"].map(|folder| {
+        sandbox.prints(&format!("show {folder} --table best --columns metric,mu_max,ties --format csv"))
+    });
+    assert_eq!(then, now);
 }

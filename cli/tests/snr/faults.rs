@@ -76,13 +76,27 @@ fn a_worker_keeps_its_results_for_a_restarted_coordinator_even_with_a_wider_grid
     sandbox.assert_undisturbed();
 }
 
+fn records(sandbox: &Sandbox) -> Vec<Vec<u8>> {
+    if !sandbox.path("out/store.sqlite").exists() {
+        return Vec::new();
+    }
+    let store = sandbox.store("out");
+    let mut query = store.prepare("SELECT record FROM outcomes ORDER BY row").unwrap();
+    query.query_map([], |row| row.get(0)).unwrap().map(Result::unwrap).collect()
+}
+
 #[test]
 fn a_coordinator_may_be_killed_at_any_moment() {
-    let sandbox = Sandbox::new("formulation = 'tanh2'\nmu_max = [1, 2]\nmax_iterations = 3\nseeds = 2000");
+    let sandbox = Sandbox::new("formulation = 'tanh2'\nmu_max = [1, 2]\nmax_iterations = 3\nseeds = 20000");
+    let mut stored: Vec<Vec<u8>> = Vec::new();
+    let mut partial_rounds = 0;
     for round in 0..14 {
         let mut run = sandbox.start("run s.toml --out out --workers 2");
         match round {
-            ..10 => std::thread::sleep(Duration::from_millis(round * round * 5)),
+            ..7 => std::thread::sleep(Duration::from_millis(round * round * 5)),
+            7..10 => {
+                wait_until("it has stored more", || records(&sandbox).len() > stored.len() || run.has_ended())
+            }
             _ => wait_until("it writes tables", || {
                 sandbox.path("out/.runs.parquet.part").exists() && run.output().contains("writing")
                     || run.has_ended()
@@ -91,8 +105,14 @@ fn a_coordinator_may_be_killed_at_any_moment() {
         let workers = sandbox.worker_processes();
         drop(run);
         wait_until("its workers have gone", || !workers.iter().copied().any(is_alive));
+        // A record has its worker's process id and its seconds, so one computed again would differ.
+        let now = records(&sandbox);
+        assert!(now.starts_with(&stored), "round {round} lost or replaced rows");
+        partial_rounds += usize::from((1..40_000).contains(&now.len()));
+        stored = now;
     }
-    sandbox.exits(0, "run s.toml --out out");
+    assert!(partial_rounds > 0 && stored.len() == 40_000);
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["computed 0 tasks"]);
     sandbox.assert_undisturbed();
 }
 

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::support::{SNR, Sandbox, assert_has, is_alive, wait_until};
+use crate::support::{Running, SNR, Sandbox, assert_has, is_alive, wait_until};
 
 #[track_caller]
 fn shell(line: &str) -> String {
@@ -51,7 +51,7 @@ fn slurm_jobs_are_adopted_replaced_and_cancelled() {
         let before = sandbox.worker_processes();
         shell(&format!("{ending} {}", jobs("running")[0]));
         wait_until("the worker has left", || sandbox.worker_processes() != before);
-        shell("scancel --state=pending --name=snr");
+        shell("scancel --state=pending --user=root");
     }
     sandbox.remove("hold");
     assert_has(&run.exits(0), &["submitted"]);
@@ -89,6 +89,117 @@ fn slurm_refusals_and_dying_jobs_end_the_run() {
         &["ended before they joined", "/no/snr: not found"],
     );
     wait_for_an_empty_queue();
+}
+
+/// A run whose Slurm `commands` first go through `script`, in which `real` is the command itself.
+fn run_with_wrappers(
+    sandbox: &Sandbox,
+    commands: &[&str],
+    script: &str,
+    arguments: &str,
+    variables: &[(&str, &str)],
+) -> Running {
+    for name in commands {
+        let real = shell(&format!("command -v {name}"));
+        sandbox.write(name, format!("#!/bin/sh\nreal() {{ {} \"$@\"; }}\necho \"$*\" >>{name}.log; call=$(wc -l <{name}.log)\n{script}\nreal \"$@\"\n", real.trim()));
+        shell(&format!("chmod +x '{}'", sandbox.path(name).display()));
+    }
+    let path = format!("{}:{}", sandbox.path("").display(), std::env::var("PATH").unwrap());
+    sandbox
+        .spawn(Command::new(SNR).args(arguments.split(' ')).env("PATH", path).envs(variables.iter().copied()))
+}
+
+fn held_sweep() -> Sandbox {
+    wait_for_an_empty_queue();
+    let sandbox = Sandbox::with_held_tasks(4);
+    sandbox.write("hold", "");
+    sandbox
+}
+
+fn finish(sandbox: &Sandbox, mut run: Running) -> String {
+    sandbox.remove("hold");
+    let output = run.exits(0);
+    wait_for_an_empty_queue();
+    output
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_commands_that_fail_or_time_out_after_accepting_leak_no_job() {
+    let sandbox = held_sweep();
+    let script = "case $0:$call in *sbatch:2) real \"$@\" >/dev/null;; esac\n[ $call -le 2 ] && { echo 'error: Socket timed out on send/recv operation' >&2; exit 1; }";
+    let run = run_with_wrappers(
+        &sandbox,
+        &["sbatch", "squeue", "scancel"],
+        script,
+        "run s.toml --out out --slurm 3 -- --quiet",
+        &[],
+    );
+    wait_until("it has found its jobs", || {
+        sandbox.status()["slurm_pending"] == 1 && sandbox.status()["slurm_reason"] == "Resources"
+    });
+    assert_has(&sandbox.prints("status out"), &["2 running, 1 pending (Resources)"]);
+    assert_eq!((jobs("pending,running").len(), sandbox.read("sbatch.log").lines().count()), (3, 2));
+    finish(&sandbox, run);
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_jobs_that_can_never_start_end_the_run_with_the_reason() {
+    let sandbox = held_sweep();
+    for (argument, reason) in
+        [("--hold", "JobHeldUser"), ("--partition=short --time=60", "PartitionTimeLimit")]
+    {
+        assert_has(
+            &sandbox.exits(1, &format!("run s.toml --out out --slurm 2 -- {argument}")),
+            &["can never start", reason],
+        );
+        wait_for_an_empty_queue();
+    }
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_limits_on_arrays_and_on_submitted_jobs_are_kept() {
+    let sandbox = held_sweep();
+    let quota = "last=$(echo \"$*\" | sed 's/.*--array=0-\\([0-9]*\\).*/\\1/')\n\
+        [ $(($(squeue -h -r | wc -l) + last)) -ge 25 ] && [ $last -lt 10 ] && { echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1; }";
+    let run = run_with_wrappers(&sandbox, &["sbatch"], quota, "run s.toml --out out --slurm 40", &[]);
+    run.says("QOSMaxSubmitJobPerUserLimit");
+    assert_eq!(jobs("pending,running").len(), 25);
+    finish(&sandbox, run);
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_jobs_that_are_requeued_are_not_doubled() {
+    let sandbox = held_sweep();
+    let run = sandbox.start("run s.toml --out out --slurm 2");
+    wait_until("both nodes work", || sandbox.worker_processes().len() == 2);
+    let first = jobs("running");
+    shell(&format!("scontrol requeue {}", first[0]));
+    wait_until("it has seen the job wait", || sandbox.status()["slurm_reason"] == "BeginTime");
+    assert_eq!(jobs("pending,running").len(), 2);
+    assert_eq!(finish(&sandbox, run).matches("submitted").count(), 1);
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_jobs_go_to_the_named_cluster_without_the_coordinators_allocation() {
+    let sandbox = held_sweep();
+    // Without an accounting database this Slurm takes no --clusters, so the wrappers insist on it and drop it.
+    let script =
+        "[ $1 = --clusters=far ] && [ -z \"$SLURM_CPUS_PER_TASK\" ] || exit 1; shift; unset SBATCH_CLUSTERS";
+    let variables = [("SBATCH_CLUSTERS", "far"), ("SLURM_CPUS_PER_TASK", "64"), ("SLURM_JOB_ID", "7")];
+    let run = run_with_wrappers(
+        &sandbox,
+        &["sbatch", "squeue", "scancel"],
+        script,
+        "run s.toml --out out --slurm 3",
+        &variables,
+    );
+    wait_until("both nodes work", || sandbox.worker_processes().len() == 2);
+    assert!(!finish(&sandbox, run).contains("warning"));
 }
 
 /// Puts `snr` on the remote host's PATH, or takes it off.

@@ -1,11 +1,15 @@
 //! Drives the real binary.
 
 mod answers;
+mod checkpoints;
+mod clusters;
 mod commands;
 mod compatibility;
 mod faults;
 mod folder;
 mod machines;
+mod methods;
+mod programs;
 mod queries;
 mod reports;
 mod security;

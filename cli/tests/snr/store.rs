@@ -38,7 +38,7 @@ fn a_damaged_or_newer_store_is_named_and_left_untouched() {
     for (change, cause) in [
         ("UPDATE outcomes SET record = x'00' WHERE row = 7", "is damaged"),
         ("DELETE FROM outcomes WHERE row = 7", "is damaged"),
-        ("PRAGMA user_version = 2", "newer version"),
+        ("PRAGMA user_version = 3", "newer version"),
     ] {
         sandbox.store("out").execute_batch(change).unwrap();
         check(cause);
@@ -66,14 +66,28 @@ fn verify_needs_only_the_folder_and_notices_one_bit() {
 fn results_of_another_revision_are_never_mixed_in() {
     let sandbox = Sandbox::new("formulation = 'sphere'\nmu_max = 1");
     sandbox.exits(0, "run s.toml --out out");
-    let json: Vec<u8> =
-        sandbox.store("out").query_row("SELECT json FROM sweep", [], |row| row.get(0)).unwrap();
-    let older = String::from_utf8(json).unwrap().replace("\"sphere\":1", "\"sphere\":0").into_bytes();
-    sandbox
-        .store("out")
-        .execute("UPDATE sweep SET json = ?, checksum = ?", (&older, crc32fast::hash(&older)))
-        .unwrap();
-    assert_eq!(sandbox.json("status out")["done"], 0);
+    let right = sandbox.table("out", "runs").remove(0);
+    // The store as a release with revision 0 would have left it: that revision's id, and another result.
+    falsify_an_outcome(&sandbox, "out");
+    let spec = snr_coordinator::spec::load(&sandbox.path("s.toml")).unwrap();
+    let params = spec.grid().cell_of(0).unwrap().params().clone();
+    let old_id = snr_core::task_id(params.digest(0), None, 0);
+    let store = sandbox.store("out");
+    let blob = |query| store.query_row(query, [], |row| row.get::<_, Vec<u8>>(0)).unwrap();
+    let checksum = crc32fast::hash(&[&old_id.as_bytes()[..], &blob("SELECT record FROM outcomes")].concat());
+    store.execute("UPDATE outcomes SET task_id = ?, checksum = ?", (old_id.as_bytes(), checksum)).unwrap();
+    let older = String::from_utf8(blob("SELECT json FROM sweep"))
+        .unwrap()
+        .replace("\"sphere\":1", "\"sphere\":0")
+        .into_bytes();
+    store.execute("UPDATE sweep SET json = ?, checksum = ?", (&older, crc32fast::hash(&older))).unwrap();
+
+    assert_has(&sandbox.exits(0, "report out"), &["revision 0, older"]);
+    let old = sandbox.table("out", "runs").remove(0);
+    assert!(old["task_id"] == old_id.to_string() && old["f_best"] != right["f_best"]);
     assert_has(&sandbox.exits(1, "verify out"), &["revision 0, older"]);
-    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["revision 0, older"]);
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["revision 0, older", "computed 1 task"]);
+    let runs = sandbox.table("out", "runs");
+    assert!(runs.len() == 1 && ["task_id", "f_best"].iter().all(|&column| runs[0][column] == right[column]));
+    assert_eq!(store.query_row("SELECT count(*) FROM outcomes", [], |row| row.get(0)), Ok(2));
 }

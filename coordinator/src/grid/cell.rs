@@ -14,9 +14,8 @@ use crate::sweep::{InstanceSet, Member, Sweep};
 #[derive(Clone, Debug)]
 pub struct Cell<'a> {
     params: Arc<Params>,
-    revision: u32,
+    sweep: &'a Sweep,
     digest: OnceCell<Id>,
-
     set: Option<&'a InstanceSet>,
     spans: &'a [Span],
     first_of_point: u32,
@@ -24,12 +23,10 @@ pub struct Cell<'a> {
 
 impl<'a> Cell<'a> {
     pub(super) fn new(sweep: &'a Sweep, params: Arc<Params>, spans: &'a [Span], first_of_point: u32) -> Self {
-        let revision = sweep.revisions.get(params.formulation().name()).copied().unwrap_or_default();
         Self {
-            revision,
+            sweep,
             digest: OnceCell::new(),
             params,
-
             set: spans[0].set.map(|set| &sweep.sets[set as usize]),
             spans,
             first_of_point,
@@ -73,9 +70,10 @@ impl<'a> Cell<'a> {
     /// One of its [`tasks`](Self::tasks), ready to run. Panics like [`locate`](Self::locate).
     pub fn task(&self, index: u32) -> Task {
         let (member, seed) = self.locate(index);
-        let digest = *self.digest.get_or_init(|| self.params.digest(self.revision));
+        let digest = *self.digest.get_or_init(|| self.sweep.digest(&self.params));
         let mut task =
             Task::new(index, self.params.clone(), digest, member.map(|member| member.reference()), seed);
+        task.file_name = member.and_then(|member| member.file_name()).map(Arc::from);
         task.timeout =
             self.span_of(index).timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         task

@@ -2,16 +2,18 @@
 
 mod cell;
 mod coverage;
+mod layout;
 mod outline;
-mod segments;
+mod overlap;
 mod shards;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use cell::Cell;
+use layout::{Layout, Location};
 pub use outline::Outline;
-use segments::Segment;
-use snr_core::param::{ParamError, Params};
+use snr_core::param::{Formulation, ParamError, Params};
 
 use crate::sweep::{Family, Member, Shards, Sweep};
 
@@ -24,7 +26,7 @@ pub struct Grid {
     sweep: Sweep,
     /// One for each family.
     templates: Vec<Params>,
-    segments: Vec<Segment>,
+    layout: Layout,
     tasks: u32,
 }
 
@@ -32,8 +34,9 @@ impl Grid {
     /// Fails only on a sweep that a later release stored.
     pub(crate) fn new(sweep: Sweep) -> Result<Self, ParamError> {
         let templates = sweep.families.iter().map(Family::template).collect::<Result<Vec<_>, _>>()?;
-        let (segments, tasks) = segments::lay_out(&sweep, &templates)?;
-        Ok(Self { sweep, templates, segments, tasks })
+        let layout = Layout::new(&sweep);
+        let tasks = layout.ranges().last().map_or(0, |tasks| tasks.end);
+        Ok(Self { sweep, templates, layout, tasks })
     }
 
     /// The sweep.
@@ -57,15 +60,18 @@ impl Grid {
 
     /// The cell of a task, if there is such a task.
     pub fn cell_of(&self, task: u32) -> Option<Cell<'_>> {
-        let segment = &self.segments
-            [self.segments.partition_point(|segment| segment.first_task <= task).checked_sub(1)?];
-        let point = (task - segment.first_task) / segment.coverage.tasks;
-        let within = (task - segment.first_task) % segment.coverage.tasks;
-        let family = &self.sweep.families[segment.family];
-        let params = (task < self.tasks).then(|| {
-            family.params(&self.templates[segment.family], segment.points.start + u64::from(point)).ok()
-        })??;
-        Some(Cell::new(&self.sweep, Arc::new(params), segment.coverage.group_at(within), task - within))
+        let Location { family, point, coverage, offset } = self.layout.locate(task)?;
+        let params = self.sweep.families[family].params(&self.templates[family], point).ok()?;
+        Some(Cell::new(&self.sweep, Arc::new(params), coverage.group_at(offset), task - offset))
+    }
+
+    /// The tasks that run a command, in rising order.
+    pub(crate) fn command_tasks(&self) -> Vec<Range<u32>> {
+        let families = self.layout.ranges().zip(&self.templates);
+        families
+            .filter(|(tasks, params)| !tasks.is_empty() && params.formulation() == Formulation::Command)
+            .map(|(tasks, _)| tasks)
+            .collect()
     }
 
     /// Each instance that a task is on, by set.
@@ -86,12 +92,14 @@ impl Grid {
     pub(crate) fn owned(&self) -> Option<Vec<bool>> {
         let shards = self.sweep.shards.as_ref()?;
         let mut owned = vec![false; self.tasks as usize];
-        self.deal(shards.count, |task, shard| owned[task as usize] = shards.present.contains(&shard));
+        self.assign_shards(shards.count, |task, shard| {
+            owned[task as usize] = shards.present.contains(&shard)
+        });
         Some(owned)
     }
 
     /// Calls `visit` with each task and the shard, out of `count`, that it belongs to.
-    pub(crate) fn deal(&self, count: u32, visit: impl FnMut(u32, u32)) {
+    pub(crate) fn assign_shards(&self, count: u32, visit: impl FnMut(u32, u32)) {
         shards::assign(self.cells(), count, visit);
     }
 }

@@ -3,10 +3,10 @@
 mod process;
 mod slurm;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-pub(crate) use process::{Site, keep_running};
+pub(crate) use process::{Launcher, MAX_SSH_LOGINS, Target};
 pub(crate) use slurm::Slurm;
 
 /// The state that the launchers share with the hub.
@@ -21,8 +21,22 @@ pub(crate) struct LaunchState {
     pub(crate) launchers: usize,
     /// Why the others have given up.
     pub(crate) failures: Vec<String>,
-    /// The numbers of pending and of running jobs.
-    pub(crate) slurm_jobs: Option<(usize, usize)>,
+    /// Why what the workers with these tags sent was refused.
+    pub(crate) rejected: HashMap<String, String>,
+    /// The workers that are connected, launched or not.
+    pub(crate) connected: usize,
+    /// Why `sbatch` will not take the user's arguments.
+    pub(crate) bad_arguments: Option<String>,
+    pub(crate) slurm_queue: Option<SlurmQueue>,
+}
+
+/// The sweep's jobs at the last poll.
+#[derive(Clone)]
+pub(crate) struct SlurmQueue {
+    pub(crate) pending: usize,
+    pub(crate) running: usize,
+    /// Why they wait.
+    pub(crate) reason: Option<String>,
 }
 
 impl SharedLaunchState {

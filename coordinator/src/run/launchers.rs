@@ -1,11 +1,13 @@
 //! The launchers of one run.
 
+use std::sync::Arc;
+
 use snr_proto::JoinFile;
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
 use super::options::RunOptions;
-use crate::launch::{SharedLaunchState, Site, Slurm, WorkerFlags, keep_running};
+use crate::launch::{Launcher, MAX_SSH_LOGINS, SharedLaunchState, Slurm, Target, WorkerFlags};
 use crate::{Error, Folder};
 
 pub(super) struct Launchers<'a> {
@@ -36,35 +38,38 @@ impl<'a> Launchers<'a> {
         self.launch_state.clone()
     }
 
-    pub(super) async fn start(&mut self, local_join: &JoinFile, remote_join: &JoinFile) -> Result<(), Error> {
+    pub(super) fn start(&mut self, local_join: &JoinFile, remote_join: &JoinFile) -> Result<(), Error> {
         let Self { options, allow_commands, .. } = *self;
         let [local, remote] = [options.local_threads, options.remote_threads]
             .map(|threads| WorkerFlags { threads, allow_commands });
         self.launch_state.lock().launchers = options.launchers();
-        if let Some(mut slurm) = self.slurm.take() {
-            slurm
-                .start(options.remote_snr.as_deref().unwrap_or(&options.snr.to_string_lossy()), &remote)
-                .await?;
+        if let Some(slurm) = self.slurm.take() {
+            slurm.write_script(
+                options.remote_snr.as_deref().unwrap_or(&options.snr.to_string_lossy()),
+                &remote,
+            )?;
             self.running.spawn(slurm.maintain(self.launch_state(), self.stop.subscribe()));
         }
         let local_workers = std::iter::repeat_n(
-            (Site::Local { snr: options.snr.clone() }, &local, local_join),
+            (Target::Local { snr: options.snr.clone() }, &local, local_join),
             options.workers,
         );
         let snr = options.remote_snr.as_deref().unwrap_or("snr");
         let ssh_workers = options
             .ssh
             .iter()
-            .map(|host| (Site::Ssh { host: host.clone(), snr: snr.to_owned() }, &remote, remote_join));
-        for (number, (site, flags, join)) in local_workers.chain(ssh_workers).enumerate() {
-            self.running.spawn(keep_running(
-                site,
+            .map(|host| (Target::Ssh { host: host.clone(), snr: snr.to_owned() }, &remote, remote_join));
+        let logins = Arc::new(Semaphore::new(MAX_SSH_LOGINS));
+        for (number, (target, flags, join)) in local_workers.chain(ssh_workers).enumerate() {
+            let launcher = Launcher {
+                target,
                 number,
-                flags.clone(),
-                join.to_text(),
-                self.launch_state(),
-                self.stop.subscribe(),
-            ));
+                flags: flags.clone(),
+                join: join.to_text(),
+                launch_state: self.launch_state(),
+                logins: logins.clone(),
+            };
+            self.running.spawn(launcher.keep_running(self.stop.subscribe()));
         }
         Ok(())
     }

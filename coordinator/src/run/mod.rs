@@ -1,36 +1,34 @@
 //! One run of a sweep: opens the folder, listens, launches workers, and dispatches until done.
 
-mod early_stop;
-mod hub;
+mod dispatch;
 mod launchers;
 mod monitor;
 mod options;
-mod throughput;
-mod validator;
 mod writer;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use hub::{Hub, Inbox};
+use dispatch::Dispatcher;
 use launchers::Launchers;
 use monitor::Monitor;
 pub use options::{Ending, RunOptions};
-use snr_core::param::Formulation;
 use tokio::sync::mpsc;
 use writer::Writer;
 
 use crate::folder::{JOIN, SPEC};
-use crate::grid::Grid;
+use crate::hub::{Hub, Settings};
 use crate::identity::Identity;
-use crate::scheduler::{Need, Scheduler};
 use crate::server::{self, Shared};
 use crate::spec::Spec;
-use crate::store::{Ledger, Place, Store};
+use crate::store::{RowIndex, RowState, Store};
 use crate::{Error, Folder, FolderLock, Results, Status};
 
 /// Long enough for a waiting worker's next attempt to connect.
 const TIME_TO_RETURN: Duration = Duration::from_secs(2);
+/// How long a command's first errors wait for other workers, where others are expected.
+const TIME_FOR_OTHERS: Duration = Duration::from_secs(10);
 
 /// The result of a run. The folder stays locked while this lives.
 #[non_exhaustive]
@@ -54,13 +52,14 @@ pub async fn run(
     watch: impl FnMut(&Status),
 ) -> Result<Finished, Error> {
     let lock = folder.claim(Some(&spec.path))?;
-    let (store, mut ledger) = open(&spec, folder)?;
+    tokio::pin!(interrupt);
+    let (store, mut index) = open_when_free(&spec, folder, &mut interrupt).await?;
     let Spec { grid, files, .. } = spec;
     if options.retry_errors {
         let errors: Vec<u32> = (0..grid.tasks())
-            .filter(|&task| matches!(ledger.get(task), Place::Row { is_error: true, .. }))
+            .filter(|&task| matches!(index.get(task), RowState::Row { is_error: true, .. }))
             .collect();
-        errors.into_iter().for_each(|task| ledger.set(task, Place::Missing));
+        errors.into_iter().for_each(|task| index.set(task, RowState::Missing));
     }
 
     let had_remote_workers =
@@ -73,61 +72,90 @@ pub async fn run(
     identity.save(folder)?;
     let join = identity.join_file(listening.advertised);
     folder.replace_private(JOIN, join.to_text().as_bytes())?;
-    let (event_sender, events) = mpsc::channel(256);
+    let (event_sender, incoming) = mpsc::channel(256);
     let shared = Arc::new(Shared::new(&identity.secret, files, event_sender));
     let server = tokio::spawn(server::serve(listening.listener, identity.tls()?, shared));
 
-    let monitor = Monitor::new(&grid, &ledger, folder, launchers.launch_state(), options.launchers() > 0);
-    let not_before = if had_remote_workers { TIME_TO_RETURN } else { Duration::ZERO };
-    let scheduler = Scheduler::new(needs(&grid, &ledger), &monitor.early_stop.probes(), not_before);
-    if scheduler.unfinished() > 0 {
-        launchers.start(&identity.join_file(vec![listening.local]), &join).await?;
+    let settings = Settings {
+        not_before: if had_remote_workers { TIME_TO_RETURN } else { Duration::ZERO },
+        patience: if options.expects_others() { TIME_FOR_OTHERS } else { Duration::ZERO },
+        checkpoint_interval: Some(options.checkpoint_interval),
+    };
+    let hub = Hub::new(&grid, &index, store.checkpoints()?, settings);
+    let monitor = Monitor::new(folder, launchers.launch_state(), options.launchers() > 0);
+    if hub.has_work() {
+        launchers.start(&identity.join_file(vec![listening.local]), &join)?;
     }
-    let (writer, acks) = Writer::start(store, ledger);
-    let mut hub = Hub::new(&grid, scheduler, &writer, monitor);
-    let mut inbox = Inbox { events, acks };
-    let ending = hub.dispatch(&mut inbox, interrupt, watch).await;
-    hub.shut_down(&mut inbox, launchers.stop()).await;
+    let (writer, acks) = Writer::start(store, index);
+    let mut dispatcher = Dispatcher {
+        hub,
+        monitor,
+        writer: &writer,
+        incoming,
+        acks,
+        links: BTreeMap::new(),
+        started: Instant::now(),
+    };
+    let ending = dispatcher.dispatch(interrupt, watch).await;
+    let launch_state = launchers.launch_state();
+    dispatcher.shut_down(launchers.stop()).await;
     server.abort();
-    let computed = hub.monitor.throughput.computed();
-    drop(hub);
-    let (store, mut ledger) = writer.finish()?;
+    let computed = dispatcher.hub.computed();
+    drop(dispatcher);
+    let (mut store, mut index) = writer.finish()?;
+    if let Some(refusal) = launch_state.lock().bad_arguments.take() {
+        return Err(Error::Usage(refusal));
+    }
+    store.wait_for_locks()?;
     if matches!(ending, Ending::Complete) {
         Status::remove(folder);
     } else if options.retry_errors {
         // Reloading restores the error rows of the tasks that were not retried.
-        ledger = Ledger::new(&grid, Some(&store))?;
+        index = RowIndex::new(&grid, Some(&store))?;
     }
-    Ok(Finished { results: Results { grid, store, ledger }, computed, ending, _lock: lock })
+    Ok(Finished { results: Results { grid, store, index }, computed, ending, _lock: lock })
+}
+
+async fn open_when_free(
+    spec: &Spec,
+    folder: &Folder,
+    mut interrupt: impl Future<Output = ()> + Unpin,
+) -> Result<(Store, RowIndex), Error> {
+    let mut has_warned = false;
+    loop {
+        let error = match open(spec, folder) {
+            Err(error @ Error::Locked(_)) => error,
+            result => return result,
+        };
+        if !std::mem::replace(&mut has_warned, true) {
+            log::warn!("{error}. The run starts then");
+        }
+        if tokio::time::timeout(Duration::from_millis(500), &mut interrupt).await.is_ok() {
+            return Err(error);
+        }
+    }
 }
 
 /// Checks all of the store before it writes anything.
-fn open(spec: &Spec, folder: &Folder) -> Result<(Store, Ledger), Error> {
+fn open(spec: &Spec, folder: &Folder) -> Result<(Store, RowIndex), Error> {
     let store = Store::open_or_create(folder)?;
     let last = store.sweep()?;
     let sweep = spec.grid.sweep();
-    let ledger = Ledger::new(&spec.grid, Some(&store))?;
+    let index = RowIndex::new(&spec.grid, Some(&store))?;
     let is_own_spec = folder.is_file(SPEC, &spec.path);
     if !is_own_spec {
         folder.check_spec_copy(last.as_ref(), sweep)?;
     }
-    for (_, notice) in last.iter().flat_map(|last| last.outdated()) {
+    for notice in last.iter().flat_map(|last| last.outdated_notices()) {
         log::warn!("{notice}; they stay in the store, and those tasks run again");
     }
     store.atomically(|| {
+        store.migrate()?;
         spec.files.iter().try_for_each(|(&id, content)| store.add_file(id, content))?;
         if last.as_ref() == Some(sweep) { Ok(()) } else { store.set_sweep(sweep) }
     })?;
     if !is_own_spec {
         folder.replace(SPEC, sweep.spec_text.as_bytes())?;
     }
-    Ok((store, ledger))
-}
-
-fn needs(grid: &Grid, ledger: &Ledger) -> impl Iterator<Item = Need> {
-    grid.cells().flat_map(move |cell| {
-        let need =
-            if cell.params().formulation() == Formulation::Command { Need::Command } else { Need::Solver };
-        cell.tasks().map(move |task| if ledger.get(task) == Place::Missing { need } else { Need::Nothing })
-    })
+    Ok((store, index))
 }

@@ -1,88 +1,43 @@
-//! Counts results as they come, and reports the run's progress to the user.
+//! Tells the user how the run goes, and why it waits.
 
 use std::time::Duration;
 
-use snr_core::param::Formulation;
-
-use super::early_stop::EarlyStop;
 use super::options::Ending;
-use super::throughput::Throughput;
 use crate::folder::JOIN;
-use crate::grid::{Cell, Grid};
 use crate::launch::SharedLaunchState;
-use crate::store::Ledger;
-use crate::{Counts, Folder, Status, WorkerStatus};
+use crate::{Folder, Status};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(500);
 const REMINDER_INTERVAL: Duration = Duration::from_secs(60);
 /// How long launched workers get to join before the user is told that none has.
 const TIME_TO_JOIN: Duration = Duration::from_secs(5);
-const ERRORS_SHOWN: u64 = 3;
 
 pub(super) struct Monitor<'a> {
     folder: &'a Folder,
     launch_state: SharedLaunchState,
-    pub(super) early_stop: EarlyStop,
-    pub(super) throughput: Throughput,
-    counts: Counts,
-    new_errors: u64,
     next_status: Duration,
     next_reminder: Duration,
     failures_shown: usize,
 }
 
 impl<'a> Monitor<'a> {
-    pub(super) fn new(
-        grid: &Grid,
-        ledger: &Ledger,
-        folder: &'a Folder,
-        launch_state: SharedLaunchState,
-        has_launchers: bool,
-    ) -> Self {
+    pub(super) fn new(folder: &'a Folder, launch_state: SharedLaunchState, has_launchers: bool) -> Self {
         Self {
             folder,
             launch_state,
-            early_stop: EarlyStop::new(grid, ledger),
-            throughput: Throughput::new(grid, ledger),
-            counts: Counts::in_ledger(ledger),
-            new_errors: 0,
             next_status: Duration::ZERO,
             next_reminder: if has_launchers { TIME_TO_JOIN } else { Duration::ZERO },
             failures_shown: 0,
         }
     }
 
-    pub(super) fn count(&mut self, cell: &Cell, task: u32, error: Option<&str>) {
-        self.throughput.count(cell, task);
-        self.counts.done += 1;
-        if cell.params().formulation() == Formulation::Command {
-            self.early_stop.observe(task, error);
+    /// Adds what the launchers know, and writes the status file if that is due.
+    pub(super) fn publish(&mut self, mut status: Status, now: Duration) -> Status {
+        if let Some(queue) = self.launch_state.lock().slurm_queue.clone() {
+            status.slurm_pending = Some(queue.pending);
+            status.slurm_running = Some(queue.running);
+            status.slurm_reason = queue.reason;
         }
-        if let Some(error) = error {
-            self.counts.errors += 1;
-            self.new_errors += 1;
-            if self.new_errors <= ERRORS_SHOWN {
-                log::warn!(
-                    "task {} ended in error: {}",
-                    cell.task(task).id(),
-                    error.lines().next().unwrap_or_default()
-                );
-            }
-        }
-    }
-
-    pub(super) fn status(&mut self, workers: Vec<WorkerStatus>, now: Duration) -> Status {
-        let (rate, seconds_left) = self.throughput.estimate(now).unzip();
-        let (slurm_pending, slurm_running) = self.launch_state.lock().slurm_jobs.unzip();
-        let status = Status {
-            counts: self.counts,
-            running: true,
-            workers,
-            rate,
-            seconds_left,
-            slurm_pending,
-            slurm_running,
-        };
         if now >= self.next_status {
             self.next_status = now + STATUS_INTERVAL;
             status.write(self.folder);
@@ -97,7 +52,11 @@ impl<'a> Monitor<'a> {
         waits_for_commands: bool,
         now: Duration,
     ) -> Option<Ending> {
-        let state = self.launch_state.lock();
+        let mut state = self.launch_state.lock();
+        state.connected = status.workers.len();
+        if let Some(refusal) = &state.bad_arguments {
+            return Some(Ending::Stuck(refusal.clone()));
+        }
         let failures = state.failures.join("\n");
         if state.launchers == 0 && !failures.is_empty() && status.workers.is_empty() {
             return Some(Ending::Stuck(failures.trim_end().to_owned()));
@@ -111,6 +70,9 @@ impl<'a> Monitor<'a> {
         }
         let join = self.folder.file(JOIN);
         let (what, flag) = match (status.workers.is_empty(), waits_for_commands) {
+            (false, true) if status.workers.iter().any(|worker| worker.quarantined) => {
+                ("waiting: the command fails on each connected worker that may run it", " --allow-commands")
+            }
             (true, false) => ("no worker is connected", ""),
             (true, true) => ("no worker is connected", " --allow-commands"),
             (false, true) => (
@@ -130,6 +92,12 @@ impl<'a> Monitor<'a> {
             );
         }
         None
+    }
+
+    pub(super) fn record_rejection(&self, tag: String, reason: String) {
+        if !tag.is_empty() {
+            self.launch_state.lock().rejected.insert(tag, reason);
+        }
     }
 
     pub(super) fn record_join(&mut self, tag: String) {

@@ -1,4 +1,5 @@
 use std::path::PathBuf;
+use std::time::Duration;
 
 /// Where a run's workers come from.
 #[derive(Clone, Debug)]
@@ -26,6 +27,8 @@ pub struct RunOptions {
     pub advertise: Option<String>,
     /// Whether tasks that ended in error run again.
     pub retry_errors: bool,
+    /// The time between a running task's checkpoints.
+    pub checkpoint_interval: Duration,
 }
 
 impl RunOptions {
@@ -43,11 +46,17 @@ impl RunOptions {
             listen: None,
             advertise: None,
             retry_errors: false,
+            checkpoint_interval: Duration::from_secs(30),
         }
     }
 
     pub(super) fn launchers(&self) -> usize {
         self.workers + self.ssh.len() + usize::from(self.slurm.is_some())
+    }
+
+    /// Whether workers other than the local ones are expected.
+    pub(super) fn expects_others(&self) -> bool {
+        self.workers == 0 || self.launchers() > self.workers || self.listen.is_some()
     }
 
     pub(super) fn listen_address(&self) -> &str {

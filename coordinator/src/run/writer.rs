@@ -1,103 +1,146 @@
-//! The thread that writes outcomes. It commits them in groups, since a commit waits for the disk.
+//! The thread that writes to the store. It commits in groups, since a commit waits for the disk.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use snr_core::Id;
 use tokio::sync::mpsc;
 
 use crate::Error;
-use crate::scheduler::WorkerId;
-use crate::store::{Entry, Ledger, Place, Store};
+use crate::hub::{Ack, Batch};
+use crate::store::{CheckpointChange, Entry, RowIndex, RowState, Store};
 
 /// Workers do not wait for commits, so spacing them costs nothing but a little memory.
 const COMMIT_INTERVAL: Duration = Duration::from_millis(100);
 const WAITING_BATCHES: usize = 128;
-
-pub(super) struct NewRow {
-    /// `None` for a task that is no longer in the grid.
-    pub(super) task: Option<u32>,
-    pub(super) id: Id,
-    pub(super) is_error: bool,
-    pub(super) record: Vec<u8>,
-}
-
-/// Sent back to the hub once all rows so far are on disk.
-#[derive(Clone, Copy)]
-pub(super) enum Ack {
-    /// The worker may forget its results up to this sequence number.
-    Stored(WorkerId, u64),
-    /// The connection of a worker that said goodbye may be closed.
-    Goodbye(WorkerId),
-    /// The last rows of the sweep are stored.
-    Flushed,
-}
-
-pub(super) struct Batch {
-    pub(super) rows: Vec<NewRow>,
-    pub(super) ack: Option<Ack>,
-}
+/// The most that goes into one transaction, and the most that is kept while another program locks the store.
+const GROUP_BYTES: usize = 2 << 20;
+const LOCKED_OUT_BYTES: usize = 512 << 20;
+const LOCK_REMINDER_INTERVAL: Duration = Duration::from_secs(60);
 
 pub(super) struct Writer {
     batches: mpsc::Sender<Batch>,
-    thread: JoinHandle<Result<(Store, Ledger), Error>>,
+    is_ending: Arc<AtomicBool>,
+    thread: JoinHandle<Result<(Store, RowIndex), Error>>,
 }
 
 impl Writer {
     /// The channel of acks closes if the store fails.
-    pub(super) fn start(store: Store, mut ledger: Ledger) -> (Self, mpsc::UnboundedReceiver<Ack>) {
-        let (batches, mut inbox) = mpsc::channel(WAITING_BATCHES);
+    pub(super) fn start(store: Store, index: RowIndex) -> (Self, mpsc::UnboundedReceiver<Ack>) {
+        let (batches, inbox) = mpsc::channel(WAITING_BATCHES);
         let (acks, outbox) = mpsc::unbounded_channel();
-        let thread = std::thread::spawn(move || {
-            while let Some(first) = inbox.blocking_recv() {
-                for ack in store.atomically(|| write_group(first, &mut inbox, &store, &mut ledger))? {
-                    let _ = acks.send(ack);
-                }
-            }
-            Ok((store, ledger))
-        });
-        (Self { batches, thread }, outbox)
+        let is_ending = Arc::new(AtomicBool::new(false));
+        let mut thread = WriterThread {
+            store,
+            index,
+            inbox,
+            is_ending: is_ending.clone(),
+            group: Vec::new(),
+            group_bytes: 0,
+        };
+        let thread = std::thread::spawn(move || thread.run(&acks).map(|()| (thread.store, thread.index)));
+        (Self { batches, is_ending, thread }, outbox)
     }
 
-    /// Waits while the disk is behind, which in turn holds back the workers.
-    pub(super) async fn write(&self, batch: Batch) {
-        // On failure the channel of acks closes, and `finish` returns the cause.
-        let _ = self.batches.send(batch).await;
+    /// Room for one batch. `None` if the store has failed, and then `finish` returns the cause.
+    pub(super) async fn reserve(&self) -> Option<mpsc::Permit<'_, Batch>> {
+        self.batches.reserve().await.ok()
     }
 
-    pub(super) fn finish(self) -> Result<(Store, Ledger), Error> {
+    pub(super) fn stop_waiting_for_locks(&self) {
+        self.is_ending.store(true, Relaxed);
+    }
+
+    pub(super) fn finish(self) -> Result<(Store, RowIndex), Error> {
         drop(self.batches);
         self.thread.join().map_err(|_| Error::Fault("the store's thread panicked".to_owned()))?
     }
 }
 
-fn write_group(
-    first: Batch,
-    inbox: &mut mpsc::Receiver<Batch>,
-    store: &Store,
-    ledger: &mut Ledger,
-) -> Result<Vec<Ack>, Error> {
-    let started = Instant::now();
-    let mut acks = Vec::new();
-    let mut next = Some(first);
-    loop {
-        match next {
-            Some(Batch { rows, ack }) => {
-                for NewRow { task, id, is_error, record } in rows {
-                    let row = store.append(Entry { task: id, is_error, record: &record })?;
-                    task.into_iter().for_each(|task| ledger.set(task, Place::Row { row, is_error }));
-                }
-                acks.extend(ack);
+struct WriterThread {
+    store: Store,
+    index: RowIndex,
+    inbox: mpsc::Receiver<Batch>,
+    is_ending: Arc<AtomicBool>,
+    /// What is not yet on disk.
+    group: Vec<Batch>,
+    group_bytes: usize,
+}
+
+impl WriterThread {
+    fn run(&mut self, acks: &mpsc::UnboundedSender<Ack>) -> Result<(), Error> {
+        let mut last_commit = Instant::now();
+        while let Some(first) = self.inbox.blocking_recv() {
+            self.add(first);
+            // A leaving worker waits for `Goodbye`, and the hub for `Flushed`.
+            let is_urgent = |batch: &Batch| matches!(batch.ack, Some(Ack::Goodbye(_) | Ack::Flushed));
+            while self.gather(GROUP_BYTES)
+                && last_commit.elapsed() < COMMIT_INTERVAL
+                && !self.group.iter().any(is_urgent)
+            {
+                std::thread::sleep(COMMIT_INTERVAL / 10);
             }
-            // Commit now: a leaving worker waits for `Goodbye`, and the hub for `Flushed`.
-            None if acks.iter().any(|ack| !matches!(ack, Ack::Stored(..))) => {
-                return Ok(acks);
-            }
-            None => std::thread::sleep(COMMIT_INTERVAL / 10),
+            last_commit = Instant::now();
+            self.commit()?;
+            self.group_bytes = 0;
+            self.group
+                .drain(..)
+                .filter_map(|batch| batch.ack)
+                .for_each(|ack| acks.send(ack).unwrap_or_default());
         }
-        if started.elapsed() >= COMMIT_INTERVAL {
-            return Ok(acks);
-        }
-        next = inbox.try_recv().ok();
+        Ok(())
     }
+
+    fn add(&mut self, batch: Batch) {
+        let checkpoints = batch.checkpoints.iter().map(CheckpointChange::bytes);
+        self.group_bytes += batch.rows.iter().map(|row| row.record.len()).chain(checkpoints).sum::<usize>()
+            + size_of::<Batch>();
+        self.group.push(batch);
+    }
+
+    /// Takes the batches that have come. Returns whether there is room for more.
+    fn gather(&mut self, most_bytes: usize) -> bool {
+        while self.group_bytes < most_bytes
+            && let Ok(batch) = self.inbox.try_recv()
+        {
+            self.add(batch);
+        }
+        self.group_bytes < most_bytes
+    }
+
+    fn commit(&mut self) -> Result<(), Error> {
+        let mut last_warning: Option<Instant> = None;
+        for attempt in 0_u64.. {
+            let Self { store, index, group, .. } = self;
+            let changes = || group.iter().try_for_each(|batch| write(batch, store, index));
+            // Once locked out, it takes the lock first, so as not to write a growing group again and again.
+            match if attempt == 0 { store.atomically(changes) } else { store.exclusively(changes) } {
+                Err(Error::Locked(_)) if attempt == 0 => {}
+                Err(error @ Error::Locked(_)) if !self.is_ending.load(Relaxed) => {
+                    if last_warning.is_none_or(|last| last.elapsed() >= LOCK_REMINDER_INTERVAL) {
+                        last_warning = Some(Instant::now());
+                        log::warn!("{error}. Work goes on, and its results wait in memory until then");
+                    }
+                }
+                Ok(()) if last_warning.is_some() => {
+                    log::info!("the store is free again");
+                    break;
+                }
+                result => return result,
+            }
+            self.gather(LOCKED_OUT_BYTES);
+        }
+        Ok(())
+    }
+}
+
+fn write(batch: &Batch, store: &Store, index: &mut RowIndex) -> Result<(), Error> {
+    for new in &batch.rows {
+        let row = store.append(Entry { task: new.id, is_error: new.is_error, record: &new.record })?;
+        new.task
+            .into_iter()
+            .for_each(|task| index.set(task.0, RowState::Row { row, is_error: new.is_error }));
+    }
+    batch.checkpoints.iter().try_for_each(|change| store.change_checkpoint(change))
 }

@@ -6,122 +6,226 @@
 //!
 //! When a worker crashes, any task that it held may be the cause. Each becomes a suspect, and is run
 //! again alone on a worker. If running them one at a time would take too long, a task becomes a
-//! suspect only at its second crash. A task is given up at its third.
+//! suspect only at its second crash. A task is given up at its third with no checkpoint between.
 
+mod assign;
+mod health;
 mod invariants;
 mod tasks;
 mod worker;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::time::Duration;
 
-pub use tasks::Need;
-use tasks::Tasks;
+use health::{Health, Standing};
+use tasks::{Kind, Tasks};
 use worker::Worker;
 
 /// A worker that sends nothing for this long is disconnected.
-pub const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(20);
+pub(crate) const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(20);
 /// The number of worker crashes at which a task is given up.
-pub const MAX_CRASHES: u8 = 3;
+pub(crate) const MAX_CRASHES: u8 = 3;
 
 /// A crashed worker's tasks become suspects at once if running them one at a time takes less than this.
 const ISOLATION_BUDGET_SECONDS: f64 = 120.0;
+/// A longer gap between ticks means that the coordinator itself was stopped, not that workers were silent.
+const LONGEST_TICK: Duration = Duration::from_secs(5);
 
-/// Names one connection of a worker.
-pub type WorkerId = u64;
+/// A task's place in the grid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TaskIndex(pub u32);
+
+/// One connection of a worker.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct WorkerId(pub u64);
+
+/// Workers that run commands in the same surroundings: all local ones, or one other on all its connections.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SiteId(pub(crate) u32);
 
 /// What the scheduler wants done.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Action {
-    /// Send a worker these tasks.
-    Assign(WorkerId, Vec<u32>),
+pub(crate) enum Action {
+    Assign(WorkerId, Vec<TaskIndex>),
     /// Ask a worker to return up to this many tasks that it has not started. The flag says whether
     /// commands may be among them.
     Recall(WorkerId, u32, bool),
     /// Close a silent worker's connection.
     Drop(WorkerId),
     /// Store an error for a task that keeps crashing its worker. It now counts as done.
-    GiveUp(u32),
+    GiveUp(TaskIndex),
+    /// Store the error that a task had at this site. It now counts as done.
+    Fail(TaskIndex, SiteId),
+    /// Tell the user that a site gets no more commands.
+    Quarantine(SiteId),
+}
+
+/// What a worker says of itself when it joins.
+pub(crate) struct Capacity {
+    pub(crate) site: SiteId,
+    pub(crate) threads: u32,
+    pub(crate) runs_commands: bool,
+}
+
+/// A worker's result.
+#[derive(Clone, Copy)]
+pub(crate) struct Completion {
+    pub(crate) task: TaskIndex,
+    pub(crate) seconds: f64,
+    pub(crate) is_error: bool,
+}
+
+/// What to do with a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Store,
+    /// The task was done already.
+    Discard,
+    /// Keep the error until [`Action::Fail`] or another result.
+    Keep,
 }
 
 /// The state of a sweep's dispatch. `now` is the time since any fixed moment.
-pub struct Scheduler {
+pub(crate) struct Scheduler {
     tasks: Tasks,
+    health: Health,
     workers: BTreeMap<WorkerId, Worker>,
     threads: usize,
     /// How many workers are reserved for running suspects.
     reserved_workers: usize,
     not_before: Duration,
+    last_tick: Duration,
     actions: VecDeque<Action>,
 }
 
 impl Scheduler {
-    /// The tasks in `first` are assigned before the others. None is assigned before `not_before`, which
-    /// gives the workers of an earlier coordinator time to reconnect and report the tasks they hold.
-    pub fn new(needs: impl Iterator<Item = Need>, first: &[u32], not_before: Duration) -> Self {
-        let tasks = Tasks::new(needs, first);
+    /// No task goes out until it is [enqueued](Self::enqueue), and none before `not_before`, which gives
+    /// the workers of an earlier coordinator time to reconnect and report the tasks they hold. The errors
+    /// of a site at which nothing has worked wait `patience` for another site to join.
+    pub(crate) fn new(
+        is_needed: impl Iterator<Item = bool>,
+        commands: Vec<Range<u32>>,
+        not_before: Duration,
+        patience: Duration,
+    ) -> Self {
         Self {
-            tasks,
+            tasks: Tasks::new(is_needed, commands),
+            health: Health::new(patience),
             workers: BTreeMap::new(),
             threads: 0,
             reserved_workers: 0,
             not_before,
+            last_tick: Duration::ZERO,
             actions: VecDeque::new(),
         }
     }
 
-    /// The next thing to do.
-    pub fn next_action(&mut self) -> Option<Action> {
+    /// Puts tasks of one cell at the end of the queue, unless they have been in it.
+    pub(crate) fn enqueue(&mut self, tasks: Range<u32>) {
+        self.tasks.enqueue(tasks);
+    }
+
+    pub(crate) fn next_action(&mut self) -> Option<Action> {
         self.actions.pop_front()
     }
 
-    /// The tasks that are not done.
-    pub fn unfinished(&self) -> usize {
+    pub(crate) fn unfinished(&self) -> usize {
         self.tasks.unfinished()
     }
 
-    /// Whether command tasks are waiting while no connected worker runs commands.
-    pub fn waits_for_commands(&self) -> bool {
-        self.tasks.waiting(true) > self.tasks.waiting(false)
-            && !self.workers.values().any(|worker| worker.runs_commands)
+    /// Whether command tasks are waiting while no connected worker is fit to run them.
+    pub(crate) fn waits_for_commands(&self) -> bool {
+        self.tasks.waiting(Kind::Command) > 0
+            && !self.health.has_connected(Standing::Good)
+            && !self.health.has_connected(Standing::Doubtful)
     }
 
-    /// A worker has connected. It still has `held` from an earlier connection.
-    pub fn join(&mut self, id: WorkerId, threads: u32, runs_commands: bool, held: &[u32], now: Duration) {
-        let mut worker = Worker::new(threads as usize, runs_commands, now);
-        for &task in held {
-            if !worker.held.contains(&task) && self.tasks.claim(task) {
-                worker.held.insert(task);
-            }
+    pub(crate) fn is_quarantined(&self, site: SiteId) -> bool {
+        self.health.standing(site) == Standing::Quarantined
+    }
+
+    /// Whether a worker has a task that is not done.
+    pub(crate) fn holds(&self, id: WorkerId, task: TaskIndex) -> bool {
+        !self.tasks.is_done(task) && self.workers.get(&id).is_some_and(|worker| worker.held.contains(&task))
+    }
+
+    pub(crate) fn is_busy(&self, id: WorkerId) -> bool {
+        self.workers.get(&id).is_some_and(|worker| !worker.held.is_empty())
+    }
+
+    /// A worker has connected. It still has `held` from an earlier connection, so those did not crash it.
+    pub(crate) fn join(&mut self, id: WorkerId, capacity: &Capacity, held: &[TaskIndex], now: Duration) {
+        let mut worker = Worker::new(capacity, now);
+        for &task in held.iter().filter(|&&task| worker.held.insert(task)) {
+            self.tasks.hold(task);
+            self.tasks.clear_crashes(task);
         }
         self.threads += worker.threads;
+        if worker.runs_commands && worker.threads > 0 {
+            self.health.connect(worker.site);
+        }
         self.workers.insert(id, worker);
         self.serve(id, now);
     }
 
     /// A worker has sent a message, which restarts its heartbeat timeout.
-    pub fn heard_from(&mut self, id: WorkerId, now: Duration) {
+    pub(crate) fn heard_from(&mut self, id: WorkerId, now: Duration) {
         if let Some(worker) = self.workers.get_mut(&id) {
             worker.last_heard = now;
         }
     }
 
-    /// A worker reports tasks with their seconds. Returns for each whether this is its first
-    /// result, which is the one to store.
-    pub fn complete(&mut self, id: WorkerId, results: &[(u32, f64)], now: Duration) -> Vec<bool> {
-        let is_first = results.iter().map(|&(task, _)| self.tasks.finish(task)).collect();
-        if let Some(worker) = self.workers.get_mut(&id) {
-            worker.observe(results, now);
-            for &(task, _) in results.iter().filter(|(task, _)| worker.held.remove(task)) {
+    /// A task that a worker holds has a later checkpoint, so it will end however often workers die.
+    pub(crate) fn advance(&mut self, id: WorkerId, task: TaskIndex) {
+        self.tasks.clear_crashes(task);
+        self.workers.entry(id).and_modify(|worker| worker.is_alone_with_suspect = false);
+    }
+
+    /// A worker reports results. Returns a verdict on each.
+    pub(crate) fn complete(&mut self, id: WorkerId, results: &[Completion], now: Duration) -> Vec<Verdict> {
+        let Some(worker) = self.workers.get_mut(&id) else { return vec![Verdict::Discard; results.len()] };
+        worker.observe(results, now);
+        let mut verdicts = Vec::with_capacity(results.len());
+        for &Completion { task, is_error, .. } in results {
+            let is_judged = self.tasks.kind(task) == Kind::Command && !self.tasks.is_done(task);
+            if is_judged && is_error {
+                self.health.record_error(task, worker.site, now);
+                self.tasks.mark_failed(task);
+                verdicts.push(Verdict::Keep);
+            } else {
+                if is_judged {
+                    self.actions.extend(
+                        self.health
+                            .record_success(task, worker.site, now)
+                            .into_iter()
+                            .map(Action::Quarantine),
+                    );
+                }
+                verdicts.push(if self.tasks.finish(task) { Verdict::Store } else { Verdict::Discard });
+            }
+            if worker.held.remove(&task) {
                 self.tasks.release(task);
             }
-            self.serve(id, now);
         }
-        is_first
+        if verdicts.contains(&Verdict::Keep) {
+            self.judge_errors(now);
+        }
+        self.serve(id, now);
+        verdicts
+    }
+
+    fn judge_errors(&mut self, now: Duration) {
+        for task in self.tasks.retries().clone() {
+            if let Some(site) = self.health.judge(task, now) {
+                self.tasks.finish(task);
+                self.actions.push_back(Action::Fail(task, site));
+            }
+        }
     }
 
     /// A worker gives tasks back, mostly in answer to a recall.
-    pub fn take_back(&mut self, id: WorkerId, tasks: &[u32], now: Duration) {
+    pub(crate) fn take_back(&mut self, id: WorkerId, tasks: &[TaskIndex], now: Duration) {
         let Some(worker) = self.workers.get_mut(&id) else { return };
         // After an empty answer, asking again at once would get another.
         worker.no_recall_before = if tasks.is_empty() { now + Duration::from_secs(1) } else { now };
@@ -132,123 +236,57 @@ impl Scheduler {
     }
 
     /// A worker wants no more tasks.
-    pub fn mark_draining(&mut self, id: WorkerId) {
+    pub(crate) fn mark_draining(&mut self, id: WorkerId) {
         if let Some(worker) = self.workers.get_mut(&id) {
+            if worker.runs_commands && worker.threads > 0 {
+                self.health.disconnect(worker.site);
+            }
             self.threads -= std::mem::take(&mut worker.threads);
             self.reserved_workers -= usize::from(std::mem::take(&mut worker.is_reserved));
         }
     }
 
     /// A worker has left for a reason that no task caused, so no crash is counted.
-    pub fn leave(&mut self, id: WorkerId, now: Duration) {
+    pub(crate) fn leave(&mut self, id: WorkerId, now: Duration) {
         self.remove(id, None);
         self.serve_all(now);
     }
 
     /// A worker's connection has closed without a goodbye. This counts as a crash for each task it held.
-    pub fn crash(&mut self, id: WorkerId, now: Duration) {
+    pub(crate) fn crash(&mut self, id: WorkerId, now: Duration) {
         self.remove(id, Some(now));
         self.serve_all(now);
     }
 
-    /// Time has passed. Call it about once a second.
-    pub fn tick(&mut self, now: Duration) {
-        let silent: Vec<_> = self
-            .workers
-            .iter()
-            .filter(|(_, worker)| now >= worker.last_heard + HEARTBEAT_TIMEOUT)
-            .map(|(&id, _)| id)
-            .collect();
-        for id in silent {
+    /// Time has passed. Call it a few times a second.
+    pub(crate) fn tick(&mut self, now: Duration) {
+        if now > std::mem::replace(&mut self.last_tick, now) + LONGEST_TICK {
+            self.workers.values_mut().for_each(|worker| worker.last_heard = now);
+        }
+        let silent = self.workers.iter().filter(|(_, worker)| now >= worker.last_heard + HEARTBEAT_TIMEOUT);
+        for id in silent.map(|(&id, _)| id).collect::<Vec<_>>() {
             self.remove(id, None);
             self.actions.push_back(Action::Drop(id));
         }
+        self.judge_errors(now);
         self.serve_all(now);
     }
 
     fn remove(&mut self, id: WorkerId, crashed_at: Option<Duration>) {
+        let serial_seconds =
+            self.workers.get(&id).zip(crashed_at).map(|(worker, now)| worker.serial_seconds(now));
+        let is_cheap = serial_seconds.is_some_and(|seconds| seconds < ISOLATION_BUDGET_SECONDS);
+        self.mark_draining(id);
         let Some(worker) = self.workers.remove(&id) else { return };
-        self.threads -= worker.threads;
-        self.reserved_workers -= usize::from(worker.is_reserved);
-        let is_cheap = crashed_at.is_some_and(|now| worker.serial_seconds(now) < ISOLATION_BUDGET_SECONDS);
         for &task in &worker.held {
-            // Only a task that ran alone is sure to be the cause.
-            if crashed_at.is_some()
-                && self.tasks.record_crash(task, is_cheap) >= MAX_CRASHES
-                && worker.held.len() == 1
-                && self.tasks.finish(task)
-            {
+            let crashes = if crashed_at.is_some() { self.tasks.record_crash(task, is_cheap) } else { 0 };
+            // Only a task that ran alone is sure to be the cause. A retry never runs alone, but has failed anyway.
+            let is_blamed = worker.held.len() == 1 || self.health.has_failed_anywhere(task);
+            if crashes >= MAX_CRASHES && is_blamed && self.tasks.finish(task) {
+                self.health.forget(task);
                 self.actions.push_back(Action::GiveUp(task));
             }
             self.tasks.release(task);
-        }
-    }
-
-    /// Gives tasks to the idle threads of all workers before it fills any worker's queue.
-    fn serve_all(&mut self, now: Duration) {
-        let ids: Vec<_> = self.workers.keys().copied().collect();
-        ids.iter().for_each(|&id| self.fill(id, false, now));
-        ids.iter().for_each(|&id| self.serve(id, now));
-    }
-
-    fn serve(&mut self, id: WorkerId, now: Duration) {
-        self.fill(id, true, now);
-        self.recall_for(id, now);
-    }
-
-    fn fill(&mut self, id: WorkerId, with_queue: bool, now: Duration) {
-        let max_reserved = self.workers.len().div_ceil(8);
-        let Some(worker) =
-            self.workers.get_mut(&id).filter(|worker| worker.threads > 0 && now >= self.not_before)
-        else {
-            return;
-        };
-        let waiting = self.tasks.waiting_unsuspected(worker.runs_commands);
-        let has_suspects = self.tasks.has_suspects(worker.runs_commands);
-        let is_alone = worker.is_alone_with_suspect && !worker.held.is_empty();
-        let is_needed = worker.is_reserved
-            || self.reserved_workers < max_reserved
-            || waiting == 0 && worker.held.is_empty();
-        let is_reserved = is_alone || has_suspects && is_needed;
-        self.reserved_workers =
-            self.reserved_workers + usize::from(is_reserved) - usize::from(worker.is_reserved);
-        worker.is_reserved = is_reserved;
-        worker.is_alone_with_suspect = is_reserved && (is_alone || worker.held.is_empty());
-
-        let tasks: Vec<u32> = if !is_reserved {
-            // The share is limited so that the last tasks do not all go to the first worker served.
-            let share = if with_queue { (waiting * worker.threads).div_ceil(2 * self.threads) } else { 0 };
-            let wanted = worker.idle_threads().max(worker.room().min(share));
-            std::iter::from_fn(|| self.tasks.take(worker.runs_commands)).take(wanted).collect()
-        } else if worker.held.is_empty() {
-            self.tasks.take_suspect(worker.runs_commands).into_iter().collect()
-        } else {
-            Vec::new()
-        };
-        if !tasks.is_empty() {
-            worker.held.extend(&tasks);
-            self.actions.push_back(Action::Assign(id, tasks));
-        }
-    }
-
-    fn recall_for(&mut self, id: WorkerId, now: Duration) {
-        let is_idle =
-            |worker: &&Worker| worker.idle_threads() > 0 && !worker.is_reserved && now >= self.not_before;
-        let Some(runs_commands) = self.workers.get(&id).filter(is_idle).map(|worker| worker.runs_commands)
-        else {
-            return;
-        };
-        let candidates = self
-            .workers
-            .iter_mut()
-            .filter(|(_, worker)| worker.queued() > 0 && now >= worker.no_recall_before);
-        if let Some((&busiest, worker)) = candidates.max_by_key(|(_, worker)| worker.queued()) {
-            worker.no_recall_before = Duration::MAX;
-            self.actions.push_back(Action::Recall(
-                busiest,
-                worker.queued().div_ceil(2) as u32,
-                runs_commands,
-            ));
         }
     }
 }

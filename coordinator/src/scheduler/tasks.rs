@@ -1,200 +1,241 @@
-//! The state of every task, in a byte each.
+//! The state of every task, and the order in which the waiting ones go out.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::ops::Range;
 
-/// What a task needs in order to be done.
+use super::TaskIndex;
+
+/// Which workers can run a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Need {
-    /// Nothing: it is done, or another shard's.
-    Nothing,
-    /// Any worker.
+pub(crate) enum Kind {
+    /// Any.
     Solver,
-    /// A worker that runs commands.
+    /// Those that run commands.
     Command,
 }
 
-const DONE: u8 = 0x80;
-const COMMAND: u8 = 0x40;
-/// The other bits count the workers that hold the task. One that is not done and not held is waiting.
-const HOLDERS: u8 = 0x3f;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum TaskState {
+    /// It has a row, or is another shard's.
+    Done,
+    /// It may be needed, but is in no queue yet.
+    Withheld,
+    Waiting,
+    /// One worker or more have it.
+    Held,
+}
 
-/// The waiting tasks of one [`Need`].
+/// The waiting tasks of one [`Kind`].
 #[derive(Default)]
 struct ReadyQueue {
-    /// Where the scan for the next task resumes. Any waiting task before it is in one of the two sets.
-    cursor: usize,
-    /// Assigned before the scan goes on: the tasks given as `first`, and released ones.
-    priority: BTreeSet<u32>,
-    suspects: BTreeSet<u32>,
+    /// Tasks that no worker has had. A range may also hold tasks that are no longer waiting.
+    fresh: VecDeque<Range<u32>>,
+    /// Those that came back from a worker, and go out before the fresh ones.
+    returned: BTreeSet<TaskIndex>,
+    /// Those that may have crashed a worker.
+    suspects: BTreeSet<TaskIndex>,
+    /// Those that ended in an error which may be the worker's fault.
+    retries: BTreeSet<TaskIndex>,
     waiting: usize,
 }
 
+#[derive(Clone, Copy, Default)]
+struct Crashes {
+    count: u8,
+    is_suspect: bool,
+}
+
 pub(super) struct Tasks {
-    states: Vec<u8>,
-    /// For solver tasks, and for commands.
+    states: Vec<TaskState>,
+    /// In rising order.
+    commands: Vec<Range<u32>>,
+    /// By [`Kind`].
     queues: [ReadyQueue; 2],
-    /// A task's crashes, and whether it is a suspect.
-    crashes: BTreeMap<u32, (u8, bool)>,
+    /// The holders beyond the first, of the few tasks that a reconnected worker still had.
+    extra_holders: BTreeMap<TaskIndex, u32>,
+    crashes: BTreeMap<TaskIndex, Crashes>,
+    failed: BTreeSet<TaskIndex>,
     unfinished: usize,
 }
 
-fn queue_of(state: u8) -> usize {
-    usize::from(state & COMMAND != 0)
-}
-
-fn is_waiting(state: u8) -> bool {
-    state & !COMMAND == 0
-}
-
 impl Tasks {
-    pub(super) fn new(needs: impl Iterator<Item = Need>, first: &[u32]) -> Self {
-        let state = |need| match need {
-            Need::Nothing => DONE,
-            Need::Solver => 0,
-            Need::Command => COMMAND,
-        };
-        let states: Vec<u8> = needs.map(state).collect();
-        let mut queues: [ReadyQueue; 2] = Default::default();
-        states
-            .iter()
-            .filter(|&&state| is_waiting(state))
-            .for_each(|&state| queues[queue_of(state)].waiting += 1);
-        for &task in first.iter().filter(|&&task| is_waiting(states[task as usize])) {
-            queues[queue_of(states[task as usize])].priority.insert(task);
+    /// All that are needed start withheld.
+    pub(super) fn new(is_needed: impl Iterator<Item = bool>, commands: Vec<Range<u32>>) -> Self {
+        let states: Vec<_> = is_needed
+            .map(|is_needed| if is_needed { TaskState::Withheld } else { TaskState::Done })
+            .collect();
+        Self {
+            unfinished: states.iter().filter(|&&state| state != TaskState::Done).count(),
+            states,
+            commands,
+            queues: Default::default(),
+            extra_holders: BTreeMap::new(),
+            crashes: BTreeMap::new(),
+            failed: BTreeSet::new(),
         }
-        Self { unfinished: queues[0].waiting + queues[1].waiting, states, queues, crashes: BTreeMap::new() }
+    }
+
+    fn state(&self, task: TaskIndex) -> TaskState {
+        self.states.get(task.0 as usize).copied().unwrap_or(TaskState::Done)
+    }
+
+    pub(super) fn kind(&self, task: TaskIndex) -> Kind {
+        let next = self.commands.get(self.commands.partition_point(|range| range.end <= task.0));
+        if next.is_some_and(|range| range.contains(&task.0)) { Kind::Command } else { Kind::Solver }
+    }
+
+    pub(super) fn is_done(&self, task: TaskIndex) -> bool {
+        self.state(task) == TaskState::Done
     }
 
     pub(super) fn unfinished(&self) -> usize {
         self.unfinished
     }
 
-    fn queues_for(&self, runs_commands: bool) -> impl Iterator<Item = &ReadyQueue> {
-        self.queues[..=usize::from(runs_commands)].iter()
+    pub(super) fn waiting(&self, kind: Kind) -> usize {
+        self.queues[kind as usize].waiting
     }
 
-    /// How many waiting tasks a worker could run, given whether it runs commands.
-    pub(super) fn waiting(&self, runs_commands: bool) -> usize {
-        self.queues_for(runs_commands).map(|queue| queue.waiting).sum()
+    pub(super) fn suspects(&self, kind: Kind) -> usize {
+        self.queues[kind as usize].suspects.len()
     }
 
-    pub(super) fn waiting_unsuspected(&self, runs_commands: bool) -> usize {
-        self.queues_for(runs_commands).map(|queue| queue.waiting - queue.suspects.len()).sum()
+    pub(super) fn retries(&self) -> &BTreeSet<TaskIndex> {
+        &self.queues[Kind::Command as usize].retries
     }
 
-    pub(super) fn has_suspects(&self, runs_commands: bool) -> bool {
-        self.queues_for(runs_commands).any(|queue| !queue.suspects.is_empty())
+    /// Queues the withheld tasks of a range, which must be of one kind.
+    pub(super) fn enqueue(&mut self, tasks: Range<u32>) {
+        let kind = self.kind(TaskIndex(tasks.start));
+        let withheld = self.states[tasks.start as usize..tasks.end as usize]
+            .iter_mut()
+            .filter(|state| **state == TaskState::Withheld);
+        let count = withheld.map(|state| *state = TaskState::Waiting).count();
+        let queue = &mut self.queues[kind as usize];
+        queue.waiting += count;
+        match queue.fresh.back_mut() {
+            Some(last) if last.end == tasks.start => last.end = tasks.end,
+            _ if count > 0 => queue.fresh.push_back(tasks),
+            _ => {}
+        }
     }
 
-    /// Takes the next task that is not a suspect, and marks it as held. Commands go first, since fewer
-    /// workers can run them.
-    pub(super) fn take(&mut self, runs_commands: bool) -> Option<u32> {
-        let class = (0..=usize::from(runs_commands))
-            .rfind(|&class| self.queues[class].waiting > self.queues[class].suspects.len())?;
-        let queue = &mut self.queues[class];
-        let task = queue.priority.first().copied().or_else(|| {
-            let is_next = |&task: &usize| {
-                is_waiting(self.states[task])
-                    && queue_of(self.states[task]) == class
-                    && !queue.suspects.contains(&(task as u32))
-            };
-            queue.cursor = (queue.cursor..self.states.len()).find(is_next)?;
-            Some(queue.cursor as u32)
+    /// Takes the next task that is neither a suspect nor a retry.
+    pub(super) fn take(&mut self, kind: Kind) -> Option<TaskIndex> {
+        let queue = &mut self.queues[kind as usize];
+        let task = queue.returned.first().copied().or_else(|| {
+            loop {
+                let next = queue.fresh.front_mut()?.map(TaskIndex).find(|task| {
+                    self.states[task.0 as usize] == TaskState::Waiting
+                        && !queue.suspects.contains(task)
+                        && !queue.retries.contains(task)
+                });
+                if next.is_some() {
+                    break next;
+                }
+                queue.fresh.pop_front();
+            }
         })?;
         self.hold(task);
         Some(task)
     }
 
-    pub(super) fn take_suspect(&mut self, runs_commands: bool) -> Option<u32> {
-        let task = *self.queues_for(runs_commands).find_map(|queue| queue.suspects.first())?;
+    pub(super) fn take_suspect(&mut self, kind: Kind) -> Option<TaskIndex> {
+        let task = *self.queues[kind as usize].suspects.first()?;
         self.hold(task);
         Some(task)
     }
 
-    fn hold(&mut self, task: u32) {
-        self.stop_waiting(task);
-        self.states[task as usize] += 1;
+    pub(super) fn hold(&mut self, task: TaskIndex) {
+        match self.state(task) {
+            TaskState::Done => {}
+            TaskState::Held => *self.extra_holders.entry(task).or_default() += 1,
+            TaskState::Withheld | TaskState::Waiting => self.set(task, TaskState::Held),
+        }
     }
 
-    fn stop_waiting(&mut self, task: u32) {
-        let state = self.states[task as usize];
-        if is_waiting(state) {
-            let queue = &mut self.queues[queue_of(state)];
+    pub(super) fn release(&mut self, task: TaskIndex) {
+        match self.extra_holders.remove(&task) {
+            None if self.state(task) == TaskState::Held => self.set(task, TaskState::Waiting),
+            Some(holders @ 2..) => drop(self.extra_holders.insert(task, holders - 1)),
+            _ => {}
+        }
+    }
+
+    fn set(&mut self, task: TaskIndex, state: TaskState) {
+        let queue = &mut self.queues[self.kind(task) as usize];
+        if std::mem::replace(&mut self.states[task.0 as usize], state) == TaskState::Waiting {
             queue.waiting -= 1;
-            queue.priority.remove(&task);
-            queue.suspects.remove(&task);
-        }
-    }
-
-    /// A reconnected worker still holds this task. The task did not crash it, so its crashes are cleared.
-    /// False if there is no such task, or no room to count one more holder.
-    pub(super) fn claim(&mut self, task: u32) -> bool {
-        let has_room = self.states.get(task as usize).is_some_and(|state| state & HOLDERS < HOLDERS);
-        if has_room {
-            self.hold(task);
-            self.crashes.remove(&task);
-        }
-        has_room
-    }
-
-    pub(super) fn release(&mut self, task: u32) {
-        self.states[task as usize] -= 1;
-        let state = self.states[task as usize];
-        if is_waiting(state) {
-            let queue = &mut self.queues[queue_of(state)];
-            queue.waiting += 1;
-            if matches!(self.crashes.get(&task), Some((_, true))) {
-                &mut queue.suspects
-            } else {
-                &mut queue.priority
+            for set in [&mut queue.returned, &mut queue.suspects, &mut queue.retries] {
+                set.remove(&task);
             }
-            .insert(task);
+        }
+        if state == TaskState::Waiting {
+            queue.waiting += 1;
+            match self.crashes.get(&task) {
+                _ if self.failed.contains(&task) => queue.retries.insert(task),
+                Some(Crashes { is_suspect: true, .. }) => queue.suspects.insert(task),
+                _ => queue.returned.insert(task),
+            };
+        }
+    }
+
+    /// From now on it waits among the retries.
+    pub(super) fn mark_failed(&mut self, task: TaskIndex) {
+        self.failed.insert(task);
+        if self.state(task) != TaskState::Held {
+            self.set(task, TaskState::Waiting);
         }
     }
 
     /// Counts a crash against a held task, and returns how many it has.
-    pub(super) fn record_crash(&mut self, task: u32, suspect_at_once: bool) -> u8 {
-        if self.states[task as usize] & DONE != 0 {
+    pub(super) fn record_crash(&mut self, task: TaskIndex, suspect_at_once: bool) -> u8 {
+        if self.is_done(task) {
             return 0;
         }
-        let (crashes, is_suspect) = self.crashes.entry(task).or_default();
-        *is_suspect = suspect_at_once || *crashes > 0;
-        *crashes = crashes.saturating_add(1);
-        *crashes
+        let crashes = self.crashes.entry(task).or_default();
+        crashes.is_suspect = suspect_at_once || crashes.count > 0;
+        crashes.count = crashes.count.saturating_add(1);
+        crashes.count
     }
 
-    /// False if it was done already, or there is no such task.
-    pub(super) fn finish(&mut self, task: u32) -> bool {
-        let is_unfinished = self.states.get(task as usize).is_some_and(|state| state & DONE == 0);
+    /// For a held task that has shown that it can run.
+    pub(super) fn clear_crashes(&mut self, task: TaskIndex) {
+        self.crashes.remove(&task);
+    }
+
+    /// False if it was done already.
+    pub(super) fn finish(&mut self, task: TaskIndex) -> bool {
+        let is_unfinished = !self.is_done(task);
         if is_unfinished {
-            self.stop_waiting(task);
-            self.states[task as usize] |= DONE;
+            self.set(task, TaskState::Done);
+            self.extra_holders.remove(&task);
             self.crashes.remove(&task);
+            self.failed.remove(&task);
             self.unfinished -= 1;
         }
         is_unfinished
     }
 
     /// Panics unless the counts and queues agree with the states, and the states with `holders`.
-    pub(super) fn assert_consistent(&self, holders: impl Fn(u32) -> usize) {
-        assert_eq!(self.unfinished, self.states.iter().filter(|&state| state & DONE == 0).count());
+    pub(super) fn assert_consistent(&self, holders: impl Fn(TaskIndex) -> usize) {
+        assert_eq!(self.unfinished, self.states.iter().filter(|&&state| state != TaskState::Done).count());
         let mut waiting = [0; 2];
-        for (&state, task) in self.states.iter().zip(0..) {
-            let queue = &self.queues[queue_of(state)];
-            let is_priority = queue.priority.contains(&task);
-            let is_suspect = queue.suspects.contains(&task);
-            assert_eq!(usize::from(state & HOLDERS), holders(task), "holders of task {task}");
-            assert_eq!(
-                is_suspect,
-                is_waiting(state) && matches!(self.crashes.get(&task), Some((_, true))),
-                "suspicion of task {task}"
-            );
-            assert!(!is_priority || is_waiting(state) && !is_suspect, "task {task} is in line twice");
+        for (&state, task) in self.states.iter().zip((0..).map(TaskIndex)) {
+            let queue = &self.queues[self.kind(task) as usize];
+            let sets = [&queue.returned, &queue.suspects, &queue.retries]
+                .into_iter()
+                .filter(|set| set.contains(&task))
+                .count();
+            let is_fresh = queue.fresh.iter().any(|range| range.contains(&task.0));
+            let counted = u32::from(state == TaskState::Held) + self.extra_holders.get(&task).unwrap_or(&0);
             assert!(
-                !is_waiting(state) || is_priority || is_suspect || task as usize >= queue.cursor,
-                "task {task} is lost"
+                state == TaskState::Done || counted as usize == holders(task),
+                "{task:?} has other holders"
             );
-            waiting[queue_of(state)] += usize::from(is_waiting(state));
+            assert!(sets <= usize::from(state == TaskState::Waiting), "{task:?} is queued twice");
+            assert!(state != TaskState::Waiting || sets == 1 || is_fresh, "{task:?} waits in no queue");
+            waiting[self.kind(task) as usize] += usize::from(state == TaskState::Waiting);
         }
         assert_eq!(waiting, [self.queues[0].waiting, self.queues[1].waiting]);
     }

@@ -3,16 +3,20 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use super::{Capacity, Completion, SiteId, TaskIndex};
+
 /// The seconds of work in a worker's queue: enough to cover a slow round trip.
 const QUEUE_SECONDS: f64 = 0.25;
 const MAX_QUEUE_PER_THREAD: usize = 2048;
 const MAX_QUEUE: usize = 32_768;
 
 pub(super) struct Worker {
+    pub(super) site: SiteId,
+    /// Zero once it wants no more tasks.
     pub(super) threads: usize,
     pub(super) runs_commands: bool,
     /// What it was given and has not reported or returned. Another worker may have finished some.
-    pub(super) held: BTreeSet<u32>,
+    pub(super) held: BTreeSet<TaskIndex>,
     pub(super) last_heard: Duration,
     pub(super) no_recall_before: Duration,
     /// It gets no ordinary tasks, so that once it has none it can take a suspect.
@@ -24,10 +28,12 @@ pub(super) struct Worker {
 }
 
 impl Worker {
-    pub(super) fn new(threads: usize, runs_commands: bool, now: Duration) -> Self {
+    pub(super) fn new(capacity: &Capacity, now: Duration) -> Self {
+        let threads = capacity.threads as usize;
         Self {
+            site: capacity.site,
             threads,
-            runs_commands,
+            runs_commands: capacity.runs_commands,
             held: BTreeSet::new(),
             last_heard: now,
             no_recall_before: now,
@@ -61,12 +67,12 @@ impl Worker {
         running.max(self.seconds_per_task.unwrap_or(0.0) * self.held.len() as f64)
     }
 
-    pub(super) fn observe(&mut self, results: &[(u32, f64)], now: Duration) {
+    pub(super) fn observe(&mut self, results: &[Completion], now: Duration) {
         if results.is_empty() {
             return;
         }
         self.last_result = now;
-        let latest = results.iter().map(|(_, seconds)| seconds.max(0.0)).sum::<f64>() / results.len() as f64;
+        let latest = results.iter().map(|result| result.seconds.max(0.0)).sum::<f64>() / results.len() as f64;
         let seconds = self.seconds_per_task.map_or(latest, |earlier| (earlier + latest) / 2.0);
         self.seconds_per_task = Some(seconds);
         let wanted = (self.threads as f64 * QUEUE_SECONDS / seconds).ceil() as usize;

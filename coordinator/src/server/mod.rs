@@ -1,4 +1,4 @@
-//! The network side: sockets, TLS and the gRPC service. It turns what workers send into [`Event`]s.
+//! The network side: sockets, TLS and the gRPC service. It turns what workers send into [`Incoming`]s.
 
 mod accept;
 mod address;
@@ -7,4 +7,4 @@ mod service;
 
 pub(crate) use accept::serve;
 pub(crate) use address::listen;
-pub(crate) use service::{Event, Link, Shared};
+pub(crate) use service::{Incoming, Link, Shared};

@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use snr_core::Id;
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::coordinator_server::Coordinator;
-use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{CoordinatorMessage, FetchRequest, Part, WorkerMessage};
 use snr_proto::{Assembler, Divisible, Malformed, PART_BYTES, VERSION_HEADER};
 use tokio::sync::mpsc;
@@ -17,22 +16,18 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::auth::{Authenticator, Peer};
-use crate::scheduler::WorkerId;
+use crate::hub::{Event, WorkerId};
 
-pub(crate) enum Event {
-    Opened(Link),
-    /// `None` for a heartbeat, or for a part that does not complete a message.
-    Message(Option<ToCoordinator>),
-    Malformed(Malformed),
-    Closed,
+pub(crate) enum Incoming {
+    /// With the version of snr that the worker reports.
+    Opened(Link, String),
+    Event(Event),
 }
 
 /// The sending side of a worker's connection. Dropping it ends the worker's stream.
 pub(crate) struct Link {
     sender: mpsc::UnboundedSender<Result<CoordinatorMessage, Status>>,
     peer: Arc<Peer>,
-    /// The version of snr that the worker reports.
-    pub(crate) version: String,
 }
 
 impl Link {
@@ -56,7 +51,7 @@ impl Link {
 pub(crate) struct Shared {
     pub(super) authenticator: Authenticator,
     files: BTreeMap<Id, Vec<u8>>,
-    events: mpsc::Sender<(WorkerId, Event)>,
+    events: mpsc::Sender<(WorkerId, Incoming)>,
     next_worker: AtomicU64,
 }
 
@@ -64,7 +59,7 @@ impl Shared {
     pub(crate) fn new(
         secret: &str,
         files: BTreeMap<Id, Vec<u8>>,
-        events: mpsc::Sender<(WorkerId, Event)>,
+        events: mpsc::Sender<(WorkerId, Incoming)>,
     ) -> Self {
         Self { authenticator: Authenticator::new(secret), files, events, next_worker: AtomicU64::new(0) }
     }
@@ -87,9 +82,9 @@ impl Coordinator for Service {
         let version =
             request.metadata().get(VERSION_HEADER).and_then(|value| value.to_str().ok()).unwrap_or("unknown");
         let (sender, receiver) = mpsc::unbounded_channel();
-        let link = Link { sender, peer: self.peer.clone(), version: version.to_owned() };
-        let worker = self.shared.next_worker.fetch_add(1, Ordering::Relaxed);
-        tokio::spawn(forward(worker, link, request.into_inner(), self.shared.events.clone()));
+        let opened = Incoming::Opened(Link { sender, peer: self.peer.clone() }, version.to_owned());
+        let worker = WorkerId(self.shared.next_worker.fetch_add(1, Ordering::Relaxed));
+        tokio::spawn(forward(worker, opened, request.into_inner(), self.shared.events.clone()));
         Ok(Response::new(receiver.into()))
     }
 
@@ -108,28 +103,31 @@ impl Coordinator for Service {
 
 async fn forward(
     worker: WorkerId,
-    link: Link,
+    mut incoming: Incoming,
     mut messages: Streaming<WorkerMessage>,
-    events: mpsc::Sender<(WorkerId, Event)>,
+    events: mpsc::Sender<(WorkerId, Incoming)>,
 ) {
-    let mut event = Event::Opened(link);
     let mut assembler = Assembler::default();
     loop {
-        let is_last = matches!(event, Event::Malformed(_) | Event::Closed);
-        if events.send((worker, event)).await.is_err() || is_last {
+        let is_last = matches!(incoming, Incoming::Event(Event::Malformed(_) | Event::Closed));
+        if events.send((worker, incoming)).await.is_err() || is_last {
             return;
         }
-        event = match messages.message().await {
+        incoming = Incoming::Event(match messages.message().await {
             Ok(Some(message)) => match assembler.push(message) {
                 Ok(whole) => Event::Message(whole.and_then(|message| message.body)),
                 Err(error) => Event::Malformed(error),
             },
-            Err(status)
-                if status.code() == Code::OutOfRange || status.message().contains("failed to decode") =>
-            {
+            Err(status) if is_about_the_message(&status) => {
                 Event::Malformed(Malformed::new(status.message()))
             }
             Ok(None) | Err(_) => Event::Closed,
-        };
+        });
     }
+}
+
+/// A message that is too large or does not decode. A failure of the connection carries its cause as a source.
+fn is_about_the_message(status: &Status) -> bool {
+    status.code() == Code::OutOfRange
+        || status.code() == Code::Internal && std::error::Error::source(status).is_none()
 }

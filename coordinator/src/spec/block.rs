@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use snr_core::param::Param;
 
-use super::node::{Fault, Node};
+use super::node::{Node, SpecError};
 use super::values;
 use crate::sweep::{Axis, Seeds};
 
@@ -24,7 +24,7 @@ pub(super) struct Block<'a> {
 }
 
 impl<'a> Block<'a> {
-    pub(super) fn read(node: Node<'a>, also_allowed: &[&'static str]) -> Result<Self, Fault> {
+    pub(super) fn read(node: Node<'a>, also_allowed: &[&'static str]) -> Result<Self, SpecError> {
         let known: Vec<&str> =
             Param::all().map(Param::name).chain(OTHER_KEYS).chain(also_allowed.iter().copied()).collect();
         node.check_keys(&known)?;
@@ -33,7 +33,7 @@ impl<'a> Block<'a> {
         Ok(Self {
             node,
             parameters: given
-                .map(|(param, node)| Ok((param, node, values::axis(node, param.kind())?.into())))
+                .map(|(param, node)| Ok((param, node, values::parameter(node, param)?.into())))
                 .collect::<Result<_, _>>()?,
             vars: vars
                 .into_iter()
@@ -78,9 +78,9 @@ impl<'a> Block<'a> {
     }
 }
 
-fn check_var_name(var: Node) -> Result<Node, Fault> {
+fn check_var_name(var: Node) -> Result<Node, SpecError> {
     if var.key == "seed" {
-        return Err(var.fault("`{seed}` is already the task's seed; set `seeds` instead"));
+        return Err(var.error("`{seed}` is already the task's seed; set `seeds` instead"));
     }
     if var.key.is_empty() || !var.key.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-')) {
         return Err(var.invalid("cannot name a variable; use letters, digits, `_` and `-`"));

@@ -7,7 +7,7 @@ use snr_core::param::{Formulation, Param, ParamError, Params, Value};
 
 use super::block::Block;
 use super::instances::Catalogue;
-use super::node::Fault;
+use super::node::SpecError;
 use super::program;
 use crate::grid::MAX_TASKS;
 use crate::sweep::{Axis, Family, Seeds};
@@ -19,9 +19,12 @@ pub(super) fn of_blocks(
     defaults: &Block,
     blocks: &[Block],
     catalogue: &mut Catalogue,
-) -> Result<Vec<Family>, Fault> {
-    let (mut families, mut used_anywhere) = (Vec::new(), HashSet::new());
-    let (mut tasks, mut values, mut var_types) = (0_u64, 0, HashMap::new());
+) -> Result<Vec<Family>, SpecError> {
+    let mut families = Vec::new();
+    let mut used_anywhere = HashSet::new();
+    let mut tasks = 0_u64;
+    let mut values = 0;
+    let mut var_types = HashMap::new();
     for block in blocks {
         check_var_types(block, &mut var_types)?;
         let mut used = HashSet::new();
@@ -32,12 +35,12 @@ pub(super) fn of_blocks(
             if tasks > MAX_TASKS {
                 return Err(block
                     .node
-                    .fault(format!("the sweep has at least {tasks} tasks, over the limit of 100 million")));
+                    .error(format!("the sweep has at least {tasks} tasks, over the limit of 100 million")));
             }
             if values > MOST_VALUES {
                 return Err(block
                     .node
-                    .fault("the blocks list more than the limit of 3 million values in all; use ranges"));
+                    .error("the blocks list more than the limit of 3 million values in all; use ranges"));
             }
             if families.last() != Some(&family) {
                 families.push(family);
@@ -70,9 +73,9 @@ fn family(
     choice: &[(Param, Value)],
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
-) -> Result<Family, Fault> {
+) -> Result<Family, SpecError> {
     let blame =
-        |error: ParamError| block.parameter(error.param).map_or(block.node, |(node, _)| node).fault(error);
+        |error: ParamError| block.parameter(error.param).map_or(block.node, |(node, _)| node).error(error);
     let firsts = block.parameters.iter().map(|(param, _, axis)| (*param, axis.get(0)));
     let first_point: Vec<_> = firsts.chain(choice.iter().cloned()).collect();
     let params = Params::new(&first_point).map_err(blame)?;
@@ -88,6 +91,7 @@ fn family(
         vars: Vec::new(),
         files: [].into(),
         files_are_implied: false,
+        listed_files: Vec::new(),
         sets: Vec::new(),
         seeds: block.seeds.as_deref().cloned().unwrap_or_else(|| Seeds::new(1, Vec::new())),
         timeout: block.timeout,
@@ -108,14 +112,14 @@ fn family(
     Ok(family)
 }
 
-fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), Fault> {
+fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), SpecError> {
     let Some((name, node)) = Block::claims(block.node).into_iter().find(|(name, _)| !used.contains(name))
     else {
         return Ok(());
     };
     Err(node.invalid(match (Param::named(&name), name.as_str()) {
         (Some(param), _) => format!("is used by no task here. It means: {}", param.about()),
-        (_, "instances" | "cities") => "is used by no task here: only `ht`, `hk` and `add` take instances, and only generated ones `cities`".to_owned(),
+        (_, "instances" | "cities") => "is used by no task here: only `ht`, `hk`, `add` and a `command` with {instance} among its arguments take instances, and only generated ones `cities`".to_owned(),
         (_, "files") => "is used by no task here: only a `command` has files".to_owned(),
         _ => format!("is used by no task here: no `command` has {name} among its arguments"),
     }))
@@ -124,7 +128,7 @@ fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), Fault> {
 fn check_var_types<'a>(
     block: &Block<'a>,
     types: &mut HashMap<&'a str, Discriminant<Value>>,
-) -> Result<(), Fault> {
+) -> Result<(), SpecError> {
     for (var, axis) in &block.vars {
         let own = discriminant(&axis.get(0));
         if *types.entry(var.key).or_insert(own) != own {

@@ -8,12 +8,22 @@ use snr_core::param::{Bounds, Formulation, Kind};
 use snr_core::{Id, limits};
 
 use super::block::Block;
-use super::node::{Fault, Node};
-use super::values;
+use super::node::{Node, SpecError};
+use super::{paths, values};
 use crate::sweep::{FileInstance, InstanceSet, SetUse, Source};
 
 pub(super) const CITIES: Kind = Kind::Count(Bounds::within(1.0, limits::CITIES as f64));
 const MOST_SETS: usize = 100_000;
+/// The coordinator keeps them in memory.
+const MOST_RAW_BYTES: u64 = 4 << 30;
+
+/// The kinds of set that one name may stand for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum SetKind {
+    Generated,
+    Cities,
+    CommandFiles,
+}
 
 /// The instance sets and files of all blocks, each read once.
 pub(super) struct Catalogue<'a> {
@@ -22,15 +32,76 @@ pub(super) struct Catalogue<'a> {
     pub(super) sets: Vec<InstanceSet>,
     pub(super) files: BTreeMap<Id, Vec<u8>>,
     pub(super) warnings: Vec<String>,
-    set_named: HashMap<(String, bool), u32>,
+    /// Entries for [`Sweep::revisions`](crate::sweep::Sweep::revisions): the metrics that a worker must know.
+    pub(super) revisions: BTreeMap<String, u32>,
+    set_named: HashMap<(String, SetKind), u32>,
+    id_of_path: HashMap<PathBuf, Id>,
     instance_named: HashMap<String, Id>,
     first_set_of: HashMap<Id, String>,
+    raw_bytes: u64,
 }
 
 impl<'a> Catalogue<'a> {
     pub(super) fn new(base: &'a Path) -> Self {
-        let (sets, files, warnings, set_named, instance_named, first_set_of) = Default::default();
-        Self { base, sets, files, warnings, set_named, instance_named, first_set_of }
+        Self {
+            base,
+            sets: Vec::new(),
+            files: BTreeMap::new(),
+            warnings: Vec::new(),
+            revisions: BTreeMap::new(),
+            set_named: HashMap::new(),
+            id_of_path: HashMap::new(),
+            instance_named: HashMap::new(),
+            first_set_of: HashMap::new(),
+            raw_bytes: 0,
+        }
+    }
+
+    pub(super) fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// Takes a file as it is, for a command.
+    pub(super) fn read_raw(&mut self, path: &Path, node: Node) -> Result<Id, SpecError> {
+        if let Some(&id) = self.id_of_path.get(path) {
+            return Ok(id);
+        }
+        let unreadable = |cause: String| node.error(format!("cannot read {}: {cause}", path.display()));
+        let bytes = path.metadata().map_err(|error| unreadable(error.to_string()))?.len();
+        if bytes > limits::INSTANCE_BYTES {
+            return Err(unreadable(
+                "it is over the limit of 256 MiB; give the program its absolute path to use it where it is"
+                    .to_owned(),
+            ));
+        }
+        self.raw_bytes += bytes;
+        if self.raw_bytes > MOST_RAW_BYTES {
+            return Err(unreadable("the command's files are over the limit of 4 GiB in all".to_owned()));
+        }
+        let content = std::fs::read(path).map_err(|error| unreadable(error.to_string()))?;
+        let id = Id::of_file(&content);
+        self.files.insert(id, content);
+        self.id_of_path.insert(path.to_owned(), id);
+        Ok(id)
+    }
+
+    /// The sets of files that a command gets as `{instance}`.
+    pub(super) fn command_sets(
+        &mut self,
+        instances: Node,
+        used: &mut HashSet<String>,
+    ) -> Result<Vec<SetUse>, SpecError> {
+        used.insert("instances".to_owned());
+        let mut uses = instances
+            .items()?
+            .into_iter()
+            .map(|item| self.read_files(item, Formulation::Command))
+            .collect::<Result<Vec<_>, _>>()?;
+        uses.sort_by_key(|used| used.set);
+        uses.dedup();
+        Ok(uses)
     }
 
     pub(super) fn sets_of(
@@ -38,7 +109,7 @@ impl<'a> Catalogue<'a> {
         block: &Block,
         formulation: Formulation,
         used: &mut HashSet<String>,
-    ) -> Result<Vec<SetUse>, Fault> {
+    ) -> Result<Vec<SetUse>, SpecError> {
         used.insert("instances".to_owned());
         let items = match (block.instances, block.cities) {
             (Some(instances), _) => instances.items()?.into_iter().map(Some).collect(),
@@ -47,7 +118,7 @@ impl<'a> Catalogue<'a> {
                 let example = r#"instances = { cities = 10, count = 10 } or instances = "berlin52.tsp""#;
                 return Err(block
                     .node
-                    .fault(format!("`instances` is missing; `{}` needs it: {example}", formulation.name())));
+                    .error(format!("`instances` is missing; `{}` needs it: {example}", formulation.name())));
             }
         };
         let mut uses = Vec::new();
@@ -68,7 +139,7 @@ impl<'a> Catalogue<'a> {
         recipe: Option<Node>,
         block: &Block,
         used: &mut HashSet<String>,
-    ) -> Result<Vec<SetUse>, Fault> {
+    ) -> Result<Vec<SetUse>, SpecError> {
         recipe.map(|recipe| recipe.check_keys(&["cities", "count", "kind", "seed"])).transpose()?;
         let key = |key| recipe.and_then(|recipe| recipe.get(key));
         if let (Some(_), Some(cities)) = (key("cities"), block.cities)
@@ -92,7 +163,7 @@ impl<'a> Catalogue<'a> {
         let all_cities = values::integers(sizes, CITIES)?;
         if self.sets.len() + scatters.len() * all_cities.len() * seeds.len() > MOST_SETS {
             return Err(
-                sizes.fault("there are more than the limit of 100,000 instance sets; raise `count` instead")
+                sizes.error("there are more than the limit of 100,000 instance sets; raise `count` instead")
             );
         }
         let mut uses = Vec::new();
@@ -102,37 +173,52 @@ impl<'a> Catalogue<'a> {
             for &seed in &seeds {
                 let suffix = if seed == 0 { String::new() } else { format!("-seed{seed}") };
                 let name = format!("{}-{cities}{suffix}", scatter.name());
-                let set = self.register(name, Source::Generated { scatter, cities: cities as u32, seed });
+                let set = self.register(
+                    name,
+                    SetKind::Generated,
+                    Source::Generated { scatter, cities: cities as u32, seed },
+                );
                 uses.push(SetUse { set, count });
             }
         }
         Ok(uses)
     }
 
-    fn register(&mut self, name: String, source: Source) -> u32 {
-        *self.set_named.entry((name.clone(), matches!(source, Source::Files(_)))).or_insert_with(|| {
+    fn register(&mut self, name: String, kind: SetKind, source: Source) -> u32 {
+        *self.set_named.entry((name.clone(), kind)).or_insert_with(|| {
             self.sets.push(InstanceSet { name, source });
             self.sets.len() as u32 - 1
         })
     }
 
-    fn read_files(&mut self, node: Node, formulation: Formulation) -> Result<SetUse, Fault> {
+    fn read_files(&mut self, node: Node, formulation: Formulation) -> Result<SetUse, SpecError> {
+        let kind = if formulation == Formulation::Command { SetKind::CommandFiles } else { SetKind::Cities };
         let typed = node.text().map_err(|_| {
-            node.invalid("must be a path, a glob, or a table such as { cities = 10, count = 10 }")
+            node.invalid(match kind {
+                SetKind::CommandFiles => "must be a path or a glob for a command",
+                _ => "must be a path, a glob, or a table such as { cities = 10, count = 10 }",
+            })
         })?;
         let known =
-            self.set_named.get(&(typed.to_owned(), true)).map(|&set| (set, &self.sets[set as usize].source));
+            self.set_named.get(&(typed.to_owned(), kind)).map(|&set| (set, &self.sets[set as usize].source));
         if let Some((set, Source::Files(files))) = known {
             return Ok(SetUse { set, count: files.len() as u32 });
         }
-        let (mut files, mut seen) = (Vec::new(), HashSet::new());
-        for path in matching_files(self.base, typed).map_err(|cause| node.fault(cause))? {
-            let loaded = read_instance(&path, Some(formulation)).map_err(Fault::Elsewhere)?;
-            let (id, path) = (loaded.instance.id(), path.display());
-            self.warnings.extend(loaded.warnings);
+        let mut files = Vec::new();
+        let mut seen = HashSet::new();
+        let is_tour = |path: &Path| {
+            kind == SetKind::Cities && path.to_string_lossy().trim_end_matches(".gz").ends_with(".tour")
+        };
+        for path in
+            matching_files(self.base, typed, |path| !is_tour(path)).map_err(|cause| node.error(cause))?
+        {
+            let file = self.read_file(&path, formulation, node)?;
+            let id = file.id;
+            let path = path.display();
             if !seen.insert(id) {
                 self.warnings.push(format!(
-                    "{path} has the same cities as an earlier file of {typed:?}, and is left out"
+                    "{path} has the same {} as an earlier file of {typed:?}, and is left out",
+                    if kind == SetKind::Cities { "cities" } else { "content" }
                 ));
                 continue;
             }
@@ -142,16 +228,43 @@ impl<'a> Catalogue<'a> {
                     "{path} is also in {first:?}; tasks that both sets have are listed under one"
                 ));
             }
-            self.files.entry(id).or_insert_with(|| loaded.instance.to_bytes());
-            let name = self.unique_name(&loaded.name, id);
-            files.push(FileInstance {
-                name,
-                id,
-                cities: loaded.instance.cities() as u32,
-                optimum: loaded.optimum,
+            files.push(FileInstance { name: self.unique_name(&file.name, id), ..file });
+        }
+        Ok(SetUse {
+            count: files.len() as u32,
+            set: self.register(typed.to_owned(), kind, Source::Files(files)),
+        })
+    }
+
+    fn read_file(
+        &mut self,
+        path: &Path,
+        formulation: Formulation,
+        node: Node,
+    ) -> Result<FileInstance, SpecError> {
+        if formulation == Formulation::Command {
+            let text =
+                |part: Option<&std::ffi::OsStr>| part.unwrap_or_default().to_string_lossy().into_owned();
+            return Ok(FileInstance {
+                name: text(path.file_stem()),
+                id: self.read_raw(path, node)?,
+                cities: 0,
+                optimum: None,
+                file_name: Some(text(path.file_name())),
             });
         }
-        Ok(SetUse { count: files.len() as u32, set: self.register(typed.to_owned(), Source::Files(files)) })
+        let loaded = read_instance(path, Some(formulation)).map_err(SpecError::Elsewhere)?;
+        let id = loaded.instance.id();
+        self.warnings.extend(loaded.warnings);
+        self.revisions.extend(snr_proto::metric_key(loaded.instance.metric()).map(|key| (key, 1)));
+        self.files.entry(id).or_insert_with(|| loaded.instance.to_bytes());
+        Ok(FileInstance {
+            name: loaded.name,
+            id,
+            cities: loaded.instance.cities() as u32,
+            optimum: loaded.optimum,
+            file_name: None,
+        })
     }
 
     fn unique_name(&mut self, stem: &str, id: Id) -> String {
@@ -161,30 +274,19 @@ impl<'a> Catalogue<'a> {
     }
 }
 
-fn matching_files(base: &Path, typed: &str) -> Result<Vec<PathBuf>, String> {
-    let (base, rest) = match (typed.strip_prefix("~/"), std::env::home_dir()) {
-        (Some(rest), Some(home)) => (home, rest),
-        _ => (base.to_owned(), typed),
-    };
-    let literal = base.join(rest);
-    if literal.is_file() {
-        return Ok(vec![literal]);
-    }
-    if literal.exists() {
+fn matching_files(
+    base: &Path,
+    typed: &str,
+    is_wanted: impl Fn(&Path) -> bool,
+) -> Result<Vec<PathBuf>, String> {
+    let literal = paths::resolve(base, typed);
+    if literal.exists() && !literal.is_file() {
         return Err(format!(
             "{} is not a file; name the files of a folder with a glob, such as \"data/*.tsp\"",
             literal.display()
         ));
     }
-    let pattern = Path::new(&glob::Pattern::escape(&base.to_string_lossy())).join(rest);
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-    let matches = glob::glob_with(&pattern.to_string_lossy(), options)
-        .map_err(|error| format!("{typed:?} is not a valid glob: {}", error.msg))?;
-    let mut paths = matches.collect::<Result<Vec<_>, _>>().map_err(|error| error.to_string())?;
-    let is_tour = |path: &Path| path.to_string_lossy().trim_end_matches(".gz").ends_with(".tour");
-    paths.retain(|path| path.is_file() && !is_tour(path));
-    if paths.is_empty() {
-        return Err(format!("no file matches {} (paths are relative to the spec)", literal.display()));
-    }
-    Ok(paths)
+    let mut files = paths::matching(base, typed)?;
+    files.retain(|path| *path == literal || path.is_file() && is_wanted(path));
+    if files.is_empty() { Err(paths::no_match(base, typed)) } else { Ok(files) }
 }

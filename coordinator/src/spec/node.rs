@@ -8,14 +8,14 @@ use snr_core::param::{Kind, Value};
 use toml::Spanned;
 use toml::de::DeValue;
 
-pub(super) enum Fault {
+pub(super) enum SpecError {
     /// In the spec, at a byte offset.
     At(usize, String),
     /// In a file that the spec names.
     Elsewhere(InputError),
 }
 
-impl Fault {
+impl SpecError {
     pub(super) fn locate(self, path: &Path, text: &str) -> InputError {
         match self {
             Self::Elsewhere(error) => error,
@@ -43,13 +43,13 @@ impl<'a> Node<'a> {
         self.value.span().start
     }
 
-    pub(super) fn fault(self, cause: impl Display) -> Fault {
-        Fault::At(self.offset(), cause.to_string())
+    pub(super) fn error(self, cause: impl Display) -> SpecError {
+        SpecError::At(self.offset(), cause.to_string())
     }
 
-    /// A fault whose sentence begins with the key.
-    pub(super) fn invalid(self, rest: impl Display) -> Fault {
-        self.fault(format!("`{}` {rest}", self.key))
+    /// An error whose sentence begins with the key.
+    pub(super) fn invalid(self, rest: impl Display) -> SpecError {
+        self.error(format!("`{}` {rest}", self.key))
     }
 
     pub(super) fn is_table(self) -> bool {
@@ -60,15 +60,15 @@ impl<'a> Node<'a> {
         self.value.get_ref().is_array()
     }
 
-    pub(super) fn entries(self) -> Result<Vec<Self>, Fault> {
+    pub(super) fn entries(self) -> Result<Vec<Self>, SpecError> {
         let table = self.value.get_ref().as_table().ok_or_else(|| self.invalid("must be a table"))?;
         Ok(table.iter().map(|(key, value)| Self::new(key.get_ref(), value)).collect())
     }
 
     /// Refuses a table with other keys than `known`.
-    pub(super) fn check_keys(self, known: &[&str]) -> Result<(), Fault> {
+    pub(super) fn check_keys(self, known: &[&str]) -> Result<(), SpecError> {
         match self.entries()?.into_iter().find(|entry| !known.contains(&entry.key)) {
-            Some(entry) => Err(entry.fault(format!(
+            Some(entry) => Err(entry.error(format!(
                 "unknown key `{}`; {}",
                 entry.key,
                 did_you_mean(entry.key, known.iter().copied())
@@ -81,12 +81,12 @@ impl<'a> Node<'a> {
         self.value.get_ref().get(key).map(|value| Self::new(key, value))
     }
 
-    pub(super) fn require(self, key: &'a str) -> Result<Self, Fault> {
+    pub(super) fn require(self, key: &'a str) -> Result<Self, SpecError> {
         self.get(key).ok_or_else(|| self.invalid(format!("needs `{key}`")))
     }
 
     /// A list's items, or else the value itself.
-    pub(super) fn items(self) -> Result<Vec<Self>, Fault> {
+    pub(super) fn items(self) -> Result<Vec<Self>, SpecError> {
         match self.items_or_none() {
             items if items.is_empty() => Err(self.invalid("is an empty list")),
             items => Ok(items),
@@ -100,31 +100,41 @@ impl<'a> Node<'a> {
         }
     }
 
-    pub(super) fn text(self) -> Result<&'a str, Fault> {
+    pub(super) fn text(self) -> Result<&'a str, SpecError> {
         self.value.get_ref().as_str().ok_or_else(|| self.invalid("must be text, in quotes"))
     }
 
-    pub(super) fn scalar(self) -> Result<Value, Fault> {
+    pub(super) fn scalar(self) -> Result<Value, SpecError> {
         match self.value.get_ref() {
             DeValue::String(text) => Ok(text.as_ref().into()),
             DeValue::Boolean(flag) => Ok((*flag).into()),
             DeValue::Float(float) => {
-                float.as_str().parse::<f64>().map(Value::from).map_err(|error| self.fault(error))
+                float.as_str().parse::<f64>().map(Value::from).map_err(|error| self.error(error))
             }
             DeValue::Integer(integer) => match i128::from_str_radix(integer.as_str(), integer.radix()) {
                 Ok(whole) if whole as f64 as i128 == whole => Ok((whole as f64).into()),
-                _ => Err(self.invalid("has more digits than can be kept exactly")),
+                _ => Err(self.invalid("has more digits than a number can keep exactly; a variable can have them as text, in quotes")),
             },
             other => Err(self.invalid(format!("must be a single value here, not this {}", other.type_str()))),
         }
     }
 
-    pub(super) fn value(self, kind: Kind) -> Result<Value, Fault> {
+    /// As a program gets it. An integer keeps all its digits.
+    pub(super) fn argument(self) -> Result<String, SpecError> {
+        let integer = self
+            .value
+            .get_ref()
+            .as_integer()
+            .and_then(|integer| i128::from_str_radix(integer.as_str(), integer.radix()).ok());
+        integer.map_or_else(|| Ok(self.scalar()?.to_string()), |integer| Ok(integer.to_string()))
+    }
+
+    pub(super) fn value(self, kind: Kind) -> Result<Value, SpecError> {
         kind.accept(&self.scalar()?).map_err(|cause| self.invalid(cause))
     }
 
     /// `kind` must be a numeric one.
-    pub(super) fn number(self, kind: Kind) -> Result<f64, Fault> {
+    pub(super) fn number(self, kind: Kind) -> Result<f64, SpecError> {
         Ok(self.value(kind)?.as_number().unwrap_or_default())
     }
 }

@@ -1,15 +1,16 @@
-//! A command's variables and the files that travel with it.
+//! A command's variables, its instances and the files that travel with it.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::Path;
 
+use snr_core::Id;
 use snr_core::param::{Param, Params, ProgramFile, Value};
-use snr_core::{Id, limits};
 
 use super::block::Block;
 use super::instances::Catalogue;
-use super::node::{Fault, Node};
-use crate::sweep::Family;
+use super::node::{Node, SpecError};
+use super::paths;
+use crate::sweep::{Axis, Family, paths_in};
 
 /// How many forms of one argument are looked up as files. Past that, the variables are not file names.
 const MOST_FORMS: u64 = 10_000;
@@ -20,40 +21,71 @@ pub(super) fn attach(
     params: &Params,
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
-) -> Result<(), Fault> {
+) -> Result<(), SpecError> {
     let (Some(Value::Texts(command)), Some((command_node, _))) =
         (params.get(Param::Command), block.parameter(Param::Command))
     else {
         return Ok(());
     };
+    let mentions = |placeholder: &str| command.iter().any(|argument| argument.contains(placeholder));
     for (var, axis) in &block.vars {
         let placeholder = format!("{{{}}}", var.key);
-        if command.iter().any(|argument| argument.contains(&placeholder)) {
+        if mentions(&placeholder) {
             family.vars.push((var.key.to_owned(), (**axis).clone()));
             used.insert(placeholder);
         }
     }
-    used.insert("files".to_owned());
-    let mut files = BTreeMap::new();
-    match block.files {
-        Some(listed) => {
-            for item in listed.items_or_none() {
-                files.extend([read_file(item.text()?, item, catalogue)?]);
-            }
+    if mentions("{instance}") && family.var("instance").is_none() {
+        match block.instances {
+            Some(instances) => family.sets = catalogue.command_sets(instances, used)?,
+            None => catalogue.warn("`command` has {instance}, but there is no `instances`, so the program gets that word as it is".to_owned()),
         }
-        None => {
-            let is_beside =
-                |name: &String| Path::new(name).is_relative() && catalogue.base.join(name).is_file();
-            let names: BTreeSet<String> =
-                command.iter().flat_map(|argument| forms(argument, family)).filter(is_beside).collect();
-            for name in names {
-                files.extend([read_file(&name, command_node, catalogue)?]);
+    }
+
+    let base = catalogue.base;
+    let command: Vec<_> = command
+        .iter()
+        .map(|argument| paths::in_environment(base, argument).unwrap_or_else(|| argument.clone()))
+        .collect();
+    family
+        .axes
+        .iter_mut()
+        .filter(|(param, _)| *param == Param::Command)
+        .for_each(|(_, axis)| *axis = Axis::List(vec![Value::Texts(command.as_slice().into())]));
+
+    used.insert("files".to_owned());
+    let items = block.files.map(Node::items_or_none);
+    let mut listed = BTreeMap::new();
+    for &item in items.iter().flatten() {
+        let names = paths::listed(base, item.text()?).map_err(|cause| item.error(cause))?;
+        read_files(names, item, catalogue, &mut listed)?;
+    }
+    let mut all = listed.clone();
+    if items.is_none_or(|items| !items.is_empty()) {
+        let names = implied(&command, family, base).map_err(|cause| command_node.error(cause))?;
+        read_files(names, command_node, catalogue, &mut all)?;
+        family.files_are_implied = listed.is_empty() || all.len() > listed.len();
+    }
+    family.listed_files = listed.into_keys().filter(|_| family.files_are_implied).collect();
+    family.files = all.into_iter().map(|(name, content)| ProgramFile { name, content }).collect();
+    Ok(())
+}
+
+/// The files that the arguments name.
+fn implied(command: &[String], family: &Family, base: &Path) -> Result<Vec<String>, String> {
+    let mut names = BTreeSet::new();
+    for (position, argument) in command.iter().enumerate() {
+        let previous = command[..position].iter().rev().find(|earlier| !earlier.starts_with('-'));
+        for form in forms(argument, family) {
+            if paths::is_own_program(&form, previous.map(String::as_str)) {
+                names.insert(form.clone());
+            }
+            for path in paths_in(&form) {
+                names.extend(paths::beside_spec(base, path, position > 0)?);
             }
         }
     }
-    family.files = files.into_iter().map(|(name, content)| ProgramFile { name, content }).collect();
-    family.files_are_implied = block.files.is_none();
-    Ok(())
+    Ok(names.into_iter().collect())
 }
 
 /// What an argument becomes under each value of the variables in it.
@@ -63,28 +95,25 @@ fn forms(argument: &str, family: &Family) -> Vec<String> {
         _ if axis.len().saturating_mul(forms.len() as u64) > MOST_FORMS => Vec::new(),
         placeholder => {
             let filled = |value: Value| {
-                forms.iter().map(|form| form.replace(&placeholder, &value.to_string())).collect::<Vec<_>>()
+                forms.iter().map(|form| form.replace(&placeholder, &value.to_argument())).collect::<Vec<_>>()
             };
             axis.values().flat_map(filled).collect()
         }
     })
 }
 
-fn read_file(typed: &str, node: Node, catalogue: &mut Catalogue) -> Result<(String, Id), Fault> {
-    let name = typed.trim_start_matches("./");
-    if !ProgramFile::is_safe_name(name) {
-        return Err(node.fault(format!(
-            "{typed:?} cannot travel to the workers: a command's files must be in or below the spec's folder"
-        )));
+fn read_files(
+    names: Vec<String>,
+    node: Node,
+    catalogue: &mut Catalogue,
+    files: &mut BTreeMap<String, Id>,
+) -> Result<(), SpecError> {
+    for name in names {
+        if !name.starts_with('/') && !ProgramFile::is_safe_name(&name) {
+            return Err(node.error(format!("{name:?} cannot travel to the workers: a command's files must be in or below the spec's folder, or have an absolute path")));
+        }
+        let content = catalogue.read_raw(&paths::resolve(catalogue.base, &name), node)?;
+        files.insert(name, content);
     }
-    let path = catalogue.base.join(name);
-    let unreadable = |cause: String| node.fault(format!("cannot read {}: {cause}", path.display()));
-    let metadata = path.metadata().map_err(|error| unreadable(error.to_string()))?;
-    if !metadata.is_file() || metadata.len() > limits::INSTANCE_BYTES {
-        return Err(unreadable("it must be a file, within the limit of 256 MiB".to_owned()));
-    }
-    let content = std::fs::read(&path).map_err(|error| unreadable(error.to_string()))?;
-    let id = Id::of_file(&content);
-    catalogue.files.insert(id, content);
-    Ok((name.to_owned(), id))
+    Ok(())
 }

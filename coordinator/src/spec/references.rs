@@ -4,11 +4,11 @@ use snr_core::input::did_you_mean;
 use snr_core::param::{Param, Value};
 use snr_core::{Metric, References};
 
-use super::node::{Fault, Node};
+use super::node::{Node, SpecError};
 use super::values;
 use crate::sweep::{Axis, Family, InstanceSet, Reference, Source, Sweep};
 
-pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, Fault> {
+pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
     node.check_keys(&["label", "where", "metric", "value", "instances"])?;
     let metric = node.require("metric")?;
     let name = metric.text()?.to_lowercase();
@@ -20,8 +20,10 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, Fault> {
     };
     let condition = |entry: Node| {
         let column = column(entry.key, entry, sweep)?;
-        let value =
-            Param::named(&column).map_or_else(|| entry.scalar(), |param| entry.value(param.kind()))?;
+        let value = Param::named(&column).map_or_else(
+            || entry.scalar(),
+            |param| param.accept(&entry.scalar()?).map_err(|cause| entry.invalid(cause)),
+        )?;
         Ok((column, value))
     };
     let entries = node.get("where").map(Node::entries).transpose()?.unwrap_or_default();
@@ -42,7 +44,7 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, Fault> {
         return Err(node
             .get("where")
             .unwrap_or(node)
-            .fault("this reference matches no point of the sweep; `snr plan` lists them"));
+            .error("this reference matches no point of the sweep; `snr plan` lists them"));
     }
     if !matching.iter().any(|family| can_measure(family, sweep, &reference)) {
         let cause = match reference.metric {
@@ -66,12 +68,12 @@ fn can_measure(family: &Family, sweep: &Sweep, reference: &Reference) -> bool {
             files.iter().any(|file| file.optimum.is_some() || is_solved_exactly(file.cities))
         }
     };
-    family.template().is_ok_and(|params| reference.metric.exists_for(params.formulation(), params.method()))
+    family.template().is_ok_and(|params| reference.metric.exists_for(&params))
         && (reference.metric != Metric::OptimumRatio
             || matching_sets(family, sweep, &reference.conditions).any(has_optimum))
 }
 
-pub(super) fn x_axis(node: Node, sweep: &Sweep) -> Result<String, Fault> {
+pub(super) fn x_axis(node: Node, sweep: &Sweep) -> Result<String, SpecError> {
     let column = column(node.text()?, node, sweep)?;
     let is_numeric = |family: &Family| match axis_of(family, &column) {
         Some(axis) => axis.get(0).as_number().is_some(),
@@ -84,7 +86,7 @@ pub(super) fn x_axis(node: Node, sweep: &Sweep) -> Result<String, Fault> {
 }
 
 /// The summary's column that a name stands for. A variable may go without its `var_`.
-fn column(name: &str, node: Node, sweep: &Sweep) -> Result<String, Fault> {
+fn column(name: &str, node: Node, sweep: &Sweep) -> Result<String, SpecError> {
     let vars: Vec<String> = sweep.vars().into_keys().map(|var| format!("var_{var}")).collect();
     let known = Param::all()
         .map(|param| -> &str { param.name() })
@@ -93,12 +95,12 @@ fn column(name: &str, node: Node, sweep: &Sweep) -> Result<String, Fault> {
     let found = known.clone().find(|column| *column == name || column.strip_prefix("var_") == Some(name));
     found
         .map(str::to_owned)
-        .ok_or_else(|| node.fault(format!("unknown column `{name}`; {}", did_you_mean(name, known))))
+        .ok_or_else(|| node.error(format!("unknown column `{name}`; {}", did_you_mean(name, known))))
 }
 
 fn axis_of<'a>(family: &'a Family, column: &str) -> Option<&'a Axis> {
     match column.strip_prefix("var_") {
-        Some(var) => family.vars.iter().find(|(name, _)| name == var).map(|(_, axis)| axis),
+        Some(var) => family.var(var),
         None => family.axis(Param::named(column)?),
     }
 }

@@ -47,7 +47,7 @@ fn block_keys() -> Map<String, Json> {
     let instances = one_or_many(json!({ "anyOf": [{ "type": "string" }, table(recipe, &[])] }));
     let var = json!({ "anyOf": [one_or_many(json!({ "type": ["string", "boolean"] })), axis(REAL)] });
     let mut keys: Map<_, _> =
-        Param::all().map(|param| described(param.name(), param.about(), axis(param.kind()))).collect();
+        Param::all().map(|param| described(param.name(), param.about(), parameter(param))).collect();
     keys.extend([
         described("instances", "Generated instances, or paths and globs relative to the spec.", instances),
         described("cities", "The size of generated instances.", axis(CITIES)),
@@ -60,7 +60,7 @@ fn block_keys() -> Map<String, Json> {
         ),
         described(
             "files",
-            "The files that travel with the command.",
+            "Files, folders and globs that travel with the command, besides those among its arguments.",
             json!({ "type": ["string", "array"], "items": { "type": "string" } }),
         ),
     ]);
@@ -85,14 +85,28 @@ fn one_or_many(item: Json) -> Json {
 }
 
 fn single(kind: Kind) -> Json {
-    let number = |name: &str, bounds: Bounds| json!({ "type": name, if bounds.exclusive { "exclusiveMinimum" } else { "minimum" }: bounds.least, "maximum": bounds.most });
+    let number = |name: &str, bounds: Bounds| match bounds.least == Bounds::ANY.least {
+        // Without limits, so that an open bound passes.
+        true => json!({ "type": name }),
+        false => {
+            json!({ "type": name, if bounds.exclusive { "exclusiveMinimum" } else { "minimum" }: bounds.least, "maximum": bounds.most })
+        }
+    };
     match kind {
         Kind::Real(bounds) => number("number", bounds),
         Kind::Count(bounds) => number("integer", bounds),
         Kind::Flag => json!({ "type": "boolean" }),
+        Kind::Word([]) => json!({ "type": "string", "minLength": 1 }),
         Kind::Word(words) => json!({ "enum": words }),
         Kind::PerVariable => list_of(single(REAL)),
         Kind::Arguments => list_of(json!({ "type": ["string", "number", "boolean"] })),
+    }
+}
+
+fn parameter(param: Param) -> Json {
+    match param.keyword() {
+        Some(keyword) => json!({ "anyOf": [axis(param.kind()), { "const": keyword }] }),
+        None => axis(param.kind()),
     }
 }
 

@@ -1,8 +1,8 @@
 //! Values, lists and ranges.
 
-use snr_core::param::{Bounds, Kind, Value};
+use snr_core::param::{Bounds, Kind, Param, Value};
 
-use super::node::{Fault, Node};
+use super::node::{Node, SpecError};
 use crate::grid::MAX_TASKS;
 use crate::sweep::{Axis, Seeds};
 
@@ -14,37 +14,51 @@ pub(super) const TIMEOUT: Kind = Kind::Real(Bounds::within(0.001, 1e9));
 /// The most values of an axis that has to be written out in full.
 const MOST_LISTED: u64 = 1_000_000;
 
-pub(super) fn axis(node: Node, kind: Kind) -> Result<Axis, Fault> {
-    let accept = |value: Value| kind.accept(&value).map_err(|cause| node.invalid(cause));
-    let whole_list = match kind {
+pub(super) fn parameter(node: Node, param: Param) -> Result<Axis, SpecError> {
+    let accept = |item: Node, value: Value| param.accept(&value).map_err(|cause| item.invalid(cause));
+    let number = |item: Node| item.scalar()?.as_number().map_or_else(|| item.number(REAL), Ok);
+    let whole_list = match param.kind() {
         Kind::PerVariable if node.is_list() => {
-            Value::Numbers(node.items()?.into_iter().map(|item| item.number(REAL)).collect::<Result<_, _>>()?)
+            Value::Numbers(node.items()?.into_iter().map(number).collect::<Result<_, _>>()?)
         }
-        Kind::Arguments if node.is_list() => Value::Texts(
-            node.items()?.into_iter().map(|item| Ok(item.scalar()?.to_string())).collect::<Result<_, _>>()?,
-        ),
-        Kind::Real(_) | Kind::Count(_) if node.is_table() => return range(node, kind),
+        Kind::Arguments if node.is_list() => {
+            Value::Texts(node.items()?.into_iter().map(Node::argument).collect::<Result<_, _>>()?)
+        }
+        kind @ (Kind::Real(_) | Kind::Count(_)) if node.is_table() => return range(node, kind),
         _ => {
             return Ok(Axis::list(
-                node.items()?.into_iter().map(|item| item.value(kind)).collect::<Result<_, _>>()?,
+                node.items()?
+                    .into_iter()
+                    .map(|item| accept(item, item.scalar()?))
+                    .collect::<Result<_, _>>()?,
             ));
         }
     };
-    Ok(Axis::List(vec![accept(whole_list)?]))
+    Ok(Axis::List(vec![accept(node, whole_list)?]))
 }
 
-fn range(node: Node, kind: Kind) -> Result<Axis, Fault> {
+/// For a key that is no parameter.
+pub(super) fn axis(node: Node, kind: Kind) -> Result<Axis, SpecError> {
+    if node.is_table() && matches!(kind, Kind::Real(_) | Kind::Count(_)) {
+        return range(node, kind);
+    }
+    Ok(Axis::list(node.items()?.into_iter().map(|item| item.value(kind)).collect::<Result<_, _>>()?))
+}
+
+fn range(node: Node, kind: Kind) -> Result<Axis, SpecError> {
     node.check_keys(&["from", "to", "step", "per_decade"])?;
     let end = |key| {
         let end = node.require(key)?;
-        kind.accept(&end.scalar()?).map_err(|cause| end.fault(format!("`{}.{key}` {cause}", node.key)))?;
+        kind.accept(&end.scalar()?).map_err(|cause| end.error(format!("`{}.{key}` {cause}", node.key)))?;
         end.number(REAL)
     };
-    let (from, to, is_count) = (end("from")?, end("to")?, matches!(kind, Kind::Count(_)));
+    let from = end("from")?;
+    let to = end("to")?;
+    let is_count = matches!(kind, Kind::Count(_));
     match (node.get("step"), node.get("per_decade")) {
         (Some(step), None) => {
             let size = step.number(if is_count { Kind::Count(Bounds::ANY) } else { REAL })?;
-            Axis::steps(from, to, size).map_err(|cause| step.fault(cause))
+            Axis::steps(from, to, size).map_err(|cause| step.error(cause))
         }
         (None, Some(_)) if from <= 0.0 || to < from => {
             Err(node.invalid("needs 0 < `from` ≤ `to` for a range by decades"))
@@ -64,7 +78,7 @@ fn range(node: Node, kind: Kind) -> Result<Axis, Fault> {
 }
 
 /// The whole numbers of an axis.
-pub(super) fn integers(node: Node, kind: Kind) -> Result<Vec<u64>, Fault> {
+pub(super) fn integers(node: Node, kind: Kind) -> Result<Vec<u64>, SpecError> {
     let axis = axis(node, kind)?;
     if axis.len() > MOST_LISTED {
         return Err(node.invalid("is over the limit of a million values for this kind of range"));
@@ -72,7 +86,7 @@ pub(super) fn integers(node: Node, kind: Kind) -> Result<Vec<u64>, Fault> {
     Ok(axis.values().filter_map(|value| Some(value.as_number()? as u64)).collect())
 }
 
-pub(super) fn seeds(node: Node) -> Result<Seeds, Fault> {
+pub(super) fn seeds(node: Node) -> Result<Seeds, SpecError> {
     if node.is_list() || node.is_table() {
         return Ok(Seeds::new(0, integers(node, SEED)?));
     }
@@ -81,7 +95,7 @@ pub(super) fn seeds(node: Node) -> Result<Seeds, Fault> {
 }
 
 /// A user's variable: numbers, text or flags, but all of one type.
-pub(super) fn var(node: Node) -> Result<Axis, Fault> {
+pub(super) fn var(node: Node) -> Result<Axis, SpecError> {
     if node.is_table() {
         return range(node, REAL);
     }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, params};
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, TransactionBehavior, params};
 use snr_core::Id;
 use snr_proto::PART_BYTES;
 
@@ -13,7 +13,10 @@ use crate::{Error, Folder};
 
 /// "SNR1"
 const APPLICATION_ID: i32 = 0x534e_5231;
-const FORMAT: i32 = 1;
+/// What takes a store of format 1 to each later one.
+const MIGRATIONS: [&str; 1] = [super::checkpoints::SCHEMA];
+const FORMAT: i32 = 1 + MIGRATIONS.len() as i32;
+/// That of format 1.
 const SCHEMA: &str = "
     CREATE TABLE sweep (only INTEGER PRIMARY KEY, json BLOB NOT NULL, checksum INTEGER NOT NULL);
     CREATE TABLE files (id BLOB, part INTEGER, data BLOB NOT NULL, checksum INTEGER NOT NULL, PRIMARY KEY (id, part));
@@ -21,6 +24,8 @@ const SCHEMA: &str = "
                            record BLOB NOT NULL, checksum INTEGER NOT NULL);";
 /// A scan releases its read lock after this many rows, so that a running sweep can commit.
 const ROWS_AT_ONCE: u32 = 20_000;
+/// How long a writer waits for a lock before it reports [`Error::Locked`].
+const WRITER_PATIENCE: Duration = Duration::from_secs(1);
 
 /// One outcome. A later one for the same task replaces an earlier.
 #[derive(Clone, Copy)]
@@ -45,7 +50,8 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    /// Opens the store, after making an empty one if there is none. The caller holds the folder's lock.
+    /// Opens the store, after making an empty one if there is none. The caller holds the folder's lock,
+    /// and must [migrate](Self::migrate) it before writing.
     pub(crate) fn open_or_create(folder: &Folder) -> Result<Self, Error> {
         if !folder.has_store() {
             // Made under another name, so that a partly created store is never seen.
@@ -54,18 +60,31 @@ impl Store {
                 "PRAGMA journal_mode = OFF; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
             );
             let created = Connection::open(draft.temporary_path())
-                .and_then(|connection| connection.execute_batch(&(setup + SCHEMA)));
+                .and_then(|connection| connection.execute_batch(&(setup + SCHEMA + &MIGRATIONS.concat())));
             created.map_err(|error| translate(error, folder.file(STORE)))?;
             draft.publish()?;
         }
-        let store = Self::open(folder)?;
+        let store = Self::connect(folder, |db| db.busy_timeout(WRITER_PATIENCE))?;
         match store.sql(|db| db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0)))? {
             finding if finding == "ok" => Ok(store),
             finding => Err(store.damaged(finding.replace('\n', " "))),
         }
     }
 
+    /// Opens a store of any known format for reading.
     pub(crate) fn open(folder: &Folder) -> Result<Self, Error> {
+        Self::connect(folder, |db| db.busy_handler(Some(wait_for_lock)))
+    }
+
+    /// Has it wait for other programs' locks from now on, as one opened for reading does.
+    pub(crate) fn wait_for_locks(&mut self) -> Result<(), Error> {
+        self.connection.busy_handler(Some(wait_for_lock)).map_err(|error| self.error(error))
+    }
+
+    fn connect(
+        folder: &Folder,
+        set_patience: impl FnOnce(&mut Connection) -> rusqlite::Result<()>,
+    ) -> Result<Self, Error> {
         let path = folder.file(STORE);
         folder.require_store()?;
         // Even a reader may have to roll back what a killed writer left half done. The absolute path
@@ -75,11 +94,12 @@ impl Store {
             absolute,
             OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
         );
-        let store = Self { connection: connection.map_err(|error| translate(error, path.clone()))?, path };
-        store.sql(|db| db.busy_timeout(Duration::from_secs(600)))?;
+        let mut store =
+            Self { connection: connection.map_err(|error| translate(error, path.clone()))?, path };
+        set_patience(&mut store.connection).map_err(|error| store.error(error))?;
         let pragma = |name| store.sql(|db| db.pragma_query_value(None, name, |row| row.get::<_, i32>(0)));
         match (pragma("application_id")?, pragma("user_version")?) {
-            (APPLICATION_ID, FORMAT) => {
+            (APPLICATION_ID, 1..=FORMAT) => {
                 store.sql(|db| db.execute_batch("PRAGMA synchronous = EXTRA")).map(|()| store)
             }
             (APPLICATION_ID, format) if format > FORMAT => {
@@ -89,7 +109,24 @@ impl Store {
         }
     }
 
-    fn sql<'a, T>(&'a self, action: impl FnOnce(&'a Connection) -> rusqlite::Result<T>) -> Result<T, Error> {
+    pub(super) fn format(&self) -> Result<i32, Error> {
+        self.sql(|db| db.pragma_query_value(None, "user_version", |row| row.get(0)))
+    }
+
+    /// Brings the store to the current format. Call it within a transaction.
+    pub(crate) fn migrate(&self) -> Result<(), Error> {
+        match MIGRATIONS.get((self.format()? - 1) as usize..).unwrap_or_default() {
+            [] => Ok(()),
+            due => {
+                self.sql(|db| db.execute_batch(&format!("{} PRAGMA user_version = {FORMAT};", due.concat())))
+            }
+        }
+    }
+
+    pub(super) fn sql<'a, T>(
+        &'a self,
+        action: impl FnOnce(&'a Connection) -> rusqlite::Result<T>,
+    ) -> Result<T, Error> {
         action(&self.connection).map_err(|error| self.error(error))
     }
 
@@ -111,14 +148,26 @@ impl Store {
 
     /// All of `changes` reach the disk, or none.
     pub(crate) fn atomically<T>(&self, changes: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-        let transaction = self
-            .sql(|db| rusqlite::Transaction::new_unchecked(db, rusqlite::TransactionBehavior::Immediate))?;
+        self.transact(TransactionBehavior::Immediate, changes)
+    }
+
+    /// The same, but `changes` are made only once no one else is reading.
+    pub(crate) fn exclusively<T>(&self, changes: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        self.transact(TransactionBehavior::Exclusive, changes)
+    }
+
+    fn transact<T>(
+        &self,
+        behaviour: TransactionBehavior,
+        changes: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let transaction = self.sql(|db| rusqlite::Transaction::new_unchecked(db, behaviour))?;
         let result = changes()?;
         self.sql(|_| transaction.commit()).map(|()| result)
     }
 
     /// Opens a read transaction. Reads are many times faster while it is held, but no writer can commit.
-    pub(crate) fn hold(&self) -> Result<rusqlite::Transaction<'_>, Error> {
+    pub(crate) fn read_transaction(&self) -> Result<rusqlite::Transaction<'_>, Error> {
         self.sql(Connection::unchecked_transaction)
     }
 
@@ -221,8 +270,27 @@ impl Store {
     }
 }
 
+/// SQLite calls this until it returns false, with the number of earlier calls. It waits ten minutes.
+fn wait_for_lock(attempts: i32) -> bool {
+    if attempts == 300 {
+        log::warn!("waiting for another program to end its transaction on {STORE}");
+    }
+    std::thread::sleep(Duration::from_millis(10));
+    attempts < 60_000
+}
+
 fn translate(error: rusqlite::Error, path: PathBuf) -> Error {
     match error.sqlite_error_code() {
+        Some(ErrorCode::DatabaseBusy) => Error::Locked(path),
+        _ if error.sqlite_error().is_some_and(|error| {
+            matches!(
+                error.extended_code.get(),
+                rusqlite::ffi::SQLITE_IOERR_LOCK | rusqlite::ffi::SQLITE_IOERR_RDLOCK
+            )
+        }) =>
+        {
+            Error::NoLocks(path)
+        }
         Some(ErrorCode::DiskFull) => Error::DiskFull(path),
         // `Unknown` is SQLite's plain error, such as a missing table.
         Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) | None => {

@@ -1,6 +1,6 @@
 //! The values that one parameter takes.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 use snr_core::param::Value;
@@ -98,6 +98,13 @@ impl Axis {
                 .collect(),
             Self::Steps { count, .. } => vec![self.get(0), self.get(count - 1)],
         };
+        // A keyword sorts below every number, and would hide the least of them.
+        if let Self::List(values) = self
+            && extremes.iter().any(|value| value.as_text().is_some())
+        {
+            extremes
+                .extend(values.iter().filter(|value| value.as_number().is_some()).min_by(by_size).cloned());
+        }
         extremes.dedup();
         extremes
     }
@@ -114,16 +121,58 @@ impl Axis {
         !is_below(self, other) && !is_below(other, self)
     }
 
-    pub(crate) fn contains(&self, value: &Value) -> bool {
-        match (self, value, self.get(0)) {
-            (Self::Steps { step, count, exponent, .. }, Value::Number(number), Value::Number(first)) => {
-                let index =
-                    ((number - first) / (*step as f64 * libm::pow(10.0, f64::from(*exponent)))).round();
-                self.get((index as u64).min(count - 1)) == *value
+    /// A quick test of whether `other` has the value with a given index here.
+    pub(crate) fn membership_in<'a>(&'a self, other: &'a Self) -> Box<dyn Fn(u64) -> bool + 'a> {
+        match (self, other) {
+            (_, Self::List(values))
+                if self.len() > values.len() as u64 && matches!(self, Self::Steps { .. }) =>
+            {
+                let indices: BTreeSet<_> = values.iter().filter_map(|value| self.step_of(value)).collect();
+                Box::new(move |index| indices.contains(&index))
             }
-            (Self::List(values), ..) => values.contains(value),
-            _ => false,
+            (_, Self::List(values)) => {
+                let texts: HashSet<_> = values.iter().map(Value::to_string).collect();
+                Box::new(move |index| texts.contains(&self.get(index).to_string()))
+            }
+            _ => match self.scaled_with(other).zip(other.scaled_with(self)) {
+                Some(((first, step), (other_first, other_step))) => Box::new(move |index| {
+                    let distance = first + index as i64 * step - other_first;
+                    distance % other_step == 0 && (0..other.len() as i64).contains(&(distance / other_step))
+                }),
+                None => Box::new(move |index| other.contains(&self.get(index))),
+            },
         }
+    }
+
+    /// A range's first value and step in the finer unit of the two, if its values have at most 15 digits
+    /// there. Two such decimals are the same double only if they are equal.
+    fn scaled_with(&self, other: &Self) -> Option<(i64, i64)> {
+        let (Self::Steps { first, step, count, exponent }, Self::Steps { exponent: theirs, .. }) =
+            (self, other)
+        else {
+            return None;
+        };
+        let unit = 10_i128.checked_pow(exponent.abs_diff(*exponent.min(theirs)))?;
+        let scale = |digits: i128| {
+            digits
+                .checked_mul(unit)
+                .filter(|scaled| scaled.abs() < 10_i128.pow(15))
+                .map(|scaled| scaled as i64)
+        };
+        scale(first + step * i128::from(count - 1)).filter(|_| exponent.abs() < 290)?;
+        scale(*first).zip(scale(*step))
+    }
+
+    /// The index of a value in a range.
+    fn step_of(&self, value: &Value) -> Option<u64> {
+        let Self::Steps { step, count, exponent, .. } = self else { return None };
+        let steps = (value.as_number()? - self.get(0).as_number()?)
+            / (*step as f64 * libm::pow(10.0, f64::from(*exponent)));
+        Some((steps.round() as u64).min(count - 1)).filter(|&index| self.get(index) == *value)
+    }
+
+    pub(crate) fn contains(&self, value: &Value) -> bool {
+        if let Self::List(values) = self { values.contains(value) } else { self.step_of(value).is_some() }
     }
 }
 

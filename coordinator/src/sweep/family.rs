@@ -17,6 +17,9 @@ pub(crate) struct Family {
     pub(crate) files: Arc<[ProgramFile]>,
     /// The files were found among the arguments, and a point has those that its own arguments name.
     pub(crate) files_are_implied: bool,
+    /// Those of the files that every point has nonetheless, in rising order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) listed_files: Vec<String>,
     pub(crate) sets: Vec<SetUse>,
     pub(crate) seeds: Seeds,
     pub(crate) timeout: Option<f64>,
@@ -32,6 +35,10 @@ pub(crate) struct SetUse {
 impl Family {
     pub(crate) fn axis(&self, param: Param) -> Option<&Axis> {
         self.axes.iter().find(|(own, _)| *own == param).map(|(_, axis)| axis)
+    }
+
+    pub(crate) fn var(&self, name: &str) -> Option<&Axis> {
+        self.vars.iter().find(|(own, _)| own == name).map(|(_, axis)| axis)
     }
 
     fn all_axes(&self) -> impl Iterator<Item = &Axis> {
@@ -76,10 +83,20 @@ impl Family {
         }
         let arguments = params.arguments(0);
         let is_named = |file: &&ProgramFile| {
-            arguments.iter().any(|argument| argument.trim_start_matches("./") == file.name)
+            let names = |path: &str| {
+                file.name.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+            };
+            self.listed_files.binary_search(&file.name).is_ok()
+                || arguments.iter().flat_map(|argument| paths_in(argument)).any(names)
         };
         Ok(params.with_program(vars, self.files.iter().filter(is_named).cloned().collect()))
     }
+}
+
+/// The paths that an argument may name: all of it, or what follows its `=`.
+pub(crate) fn paths_in(argument: &str) -> impl Iterator<Item = &str> {
+    let paths = [argument].into_iter().chain(argument.split_once('=').map(|(_, value)| value));
+    paths.map(|path| path.trim_start_matches("./").trim_end_matches('/')).filter(|path| !path.is_empty())
 }
 
 mod by_name {

@@ -27,8 +27,12 @@ pub(crate) enum Source {
 pub(crate) struct FileInstance {
     pub(crate) name: String,
     pub(crate) id: Id,
+    /// Zero for a command's file.
     pub(crate) cities: u32,
     pub(crate) optimum: Option<f64>,
+    /// The name under which a command gets it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) file_name: Option<String>,
 }
 
 impl InstanceSet {
@@ -41,7 +45,7 @@ impl InstanceSet {
     pub fn cities(&self) -> Option<u32> {
         let most = self.most_cities();
         match &self.source {
-            Source::Files(files) if files.iter().any(|file| file.cities != most) => None,
+            Source::Files(files) if most == 0 || files.iter().any(|file| file.cities != most) => None,
             _ => Some(most),
         }
     }
@@ -97,7 +101,12 @@ impl<'a> Member<'a> {
         self.file().map_or_else(|| format!("{}-{}", self.set.name, self.index), |file| file.name.clone())
     }
 
-    /// The number of cities.
+    /// The name of its file, if it is a command's instance and not a TSP's.
+    pub fn file_name(&self) -> Option<&'a str> {
+        self.file()?.file_name.as_deref()
+    }
+
+    /// The number of cities; 0 for a command's instance.
     pub fn cities(&self) -> u32 {
         self.file().map_or_else(|| self.set.most_cities(), |file| file.cities)
     }

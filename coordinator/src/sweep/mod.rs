@@ -10,7 +10,7 @@ mod shard;
 use std::collections::BTreeMap;
 
 pub(crate) use axis::Axis;
-pub(crate) use family::{Family, SetUse};
+pub(crate) use family::{Family, SetUse, paths_in};
 pub(crate) use instances::{FileInstance, Source};
 pub use instances::{InstanceSet, Member};
 pub use reference::Reference;
@@ -20,7 +20,8 @@ pub use shard::Shards;
 /// The former place of [`snr_core::Metric`].
 #[deprecated = "moved to `snr_core::Metric`"]
 pub use snr_core::Metric;
-use snr_core::param::{Formulation, Param, Value};
+use snr_core::param::{Formulation, Method, Param, Params, Value};
+use snr_proto::revision_key;
 
 /// Everything that a spec says, checked.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,7 +37,8 @@ pub struct Sweep {
     pub spec_text: String,
     /// The release that read it.
     pub snr_version: String,
-    /// The [`Formulation::revision`] that task ids were made with, by name.
+    /// The [`Formulation::revision`] that task ids were made with, by name. A [`Method::revision`] is under
+    /// its [`revision_key`], unless it is the one of release 1.
     pub revisions: BTreeMap<String, u32>,
     /// The part of the grid that the folder is for, if not all.
     pub shards: Option<Shards>,
@@ -59,18 +61,76 @@ impl Sweep {
     /// The formulations whose results this release would compute differently, with a sentence on each.
     pub fn outdated(&self) -> Vec<(Formulation, String)> {
         let outdated = |(name, &stored): (&String, &u32)| {
-            let formulation =
-                Formulation::named(name).filter(|formulation| formulation.revision() != stored)?;
-            let (current, age) =
-                (formulation.revision(), if stored < formulation.revision() { "older" } else { "newer" });
-            Some((
-                formulation,
-                format!(
-                    "the stored `{name}` results are of revision {stored}, {age} than this snr's {current}"
-                ),
-            ))
+            let formulation = Formulation::named(name)?;
+            Some((formulation, notice(name, stored, formulation.revision())?))
         };
         self.revisions.iter().filter_map(outdated).collect()
+    }
+
+    fn method_revision(&self, method: Method) -> u32 {
+        let mut methods =
+            self.revisions.iter().filter_map(|(key, &revision)| Some((key.split_once(':')?.1, revision)));
+        methods.find(|(name, _)| *name == method.name()).map_or(1, |(_, revision)| revision)
+    }
+
+    /// The hash that the ids of the tasks with these parameters build on.
+    pub(crate) fn digest(&self, params: &Params) -> snr_core::Id {
+        let revision = self.revisions.get(params.formulation().name()).copied().unwrap_or_default();
+        params.digest_under(revision, self.method_revision(params.method()))
+    }
+
+    /// The entries of `revisions` that this release gives tasks with these parameters.
+    pub(crate) fn current_revisions(params: &Params) -> impl Iterator<Item = (String, u32)> + use<> {
+        let formulation = params.formulation();
+        let method = params.method();
+        let is_new = !method.is_in_release_1() || method.revision() != 1;
+        [(formulation.name().to_owned(), formulation.revision())]
+            .into_iter()
+            .chain(is_new.then(|| (revision_key(method), method.revision())))
+    }
+
+    /// Whether this release computes these parameters as the stored results were computed.
+    pub fn is_current(&self, params: &Params) -> bool {
+        self.digest(params) == params.digest(params.formulation().revision())
+    }
+
+    /// A sentence on each formulation and method whose results this release would compute differently.
+    pub fn outdated_notices(&self) -> Vec<String> {
+        let used = |method: &Method| {
+            self.families.iter().any(|family| {
+                family.axis(Param::Method).is_some_and(|axis| axis.contains(&method.name().into()))
+            })
+        };
+        let methods = Method::NAMES.iter().filter_map(|name| Method::named(name)).filter(used);
+        let methods = methods
+            .filter_map(|method| notice(method.name(), self.method_revision(method), method.revision()));
+        self.outdated().into_iter().map(|(_, notice)| notice).chain(methods).collect()
+    }
+
+    /// Whether a worker needs [`snr_proto::COMMAND_PATHS`] to run the sweep.
+    pub(crate) fn needs_command_paths(&self) -> bool {
+        let differs = |value: &Value| match value {
+            Value::Texts(arguments) => arguments.iter().any(|argument| argument.starts_with("~/")),
+            _ => {
+                value.to_argument() != value.to_string()
+                    || value.as_text().is_some_and(|text| text.starts_with("~/"))
+            }
+        };
+        self.families.iter().any(|family| {
+            let vars = family.vars.iter().map(|(_, axis)| axis);
+            let may_differ = |axis: &Axis| {
+                if let Axis::List(values) = axis {
+                    values.iter().any(differs)
+                } else {
+                    axis.extremes().iter().any(differs)
+                }
+            };
+            family.axis(Param::Command).is_some_and(|command| {
+                !family.sets.is_empty()
+                    || family.files.iter().any(|file| file.is_external())
+                    || vars.chain([command]).any(may_differ)
+            })
+        })
     }
 
     /// Whether a worker must know `param` to run the sweep.
@@ -83,9 +143,21 @@ impl Sweep {
     }
 
     pub(crate) fn has_same_tasks(&self, other: &Self) -> bool {
-        let timeless = |sweep: &Self| {
-            sweep.families.iter().map(|family| Family { timeout: None, ..family.clone() }).collect::<Vec<_>>()
+        let essence = |family: &Family| {
+            let mut family = Family { timeout: None, ..family.clone() };
+            family.axes.retain(|(param, axis)| {
+                param.as_before().is_none_or(|value| *axis != Axis::List(vec![value]))
+            });
+            family
         };
-        (&self.revisions, &self.sets, timeless(self)) == (&other.revisions, &other.sets, timeless(other))
+        (&self.revisions, &self.sets) == (&other.revisions, &other.sets)
+            && self.families.iter().map(essence).eq(other.families.iter().map(essence))
     }
+}
+
+fn notice(name: &str, stored: u32, current: u32) -> Option<String> {
+    let age = if stored < current { "older" } else { "newer" };
+    (stored != current).then(|| {
+        format!("the stored `{name}` results are of revision {stored}, {age} than this snr's {current}")
+    })
 }

@@ -1,81 +1,153 @@
 //! A model of a worker process.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
-use snr_coordinator::scheduler::WorkerId;
+use snr_coordinator::hub::WorkerId;
+use snr_core::param::Formulation;
+use snr_core::{Checkpoint, Outcome};
+use snr_proto::wire::{self, Assignment, Recall, Results, TaskRef, TaskResult};
+use snr_proto::{Record, Task, decode_tasks};
 
 use super::Job;
+use super::checkpoints::{self, STEPS};
 
 const REPORT_INTERVAL: f64 = 0.05;
 
+struct Running {
+    task: Task,
+    end: f64,
+    /// That of its last checkpoint.
+    step: u64,
+}
+
 #[derive(Default)]
 pub(super) struct Machine {
+    pub(super) name: String,
     pub(super) connection: Option<WorkerId>,
     pub(super) frozen_until: f64,
     pub(super) last_sent: f64,
-    pub(super) queue: VecDeque<u32>,
-    pub(super) unstored: Vec<u32>,
+    /// Its commands fail at once.
+    pub(super) is_broken: bool,
+    /// Its results cannot be read.
+    pub(super) garbles: bool,
+    pub(super) unstored: Vec<Results>,
+    queue: VecDeque<Task>,
+    resume_from: BTreeMap<u32, u64>,
     threads: usize,
-    /// With the time at which each ends.
-    running: Vec<(f64, u32)>,
-    finished: Vec<u32>,
+    running: Vec<Running>,
+    finished: Vec<TaskResult>,
+    sequence: u64,
     wake_at: f64,
 }
 
+pub(super) fn is_command(task: &Task) -> bool {
+    task.params.formulation() == Formulation::Command
+}
+
 impl Machine {
-    pub(super) fn new(threads: u32) -> Self {
-        Self { threads: threads as usize, ..Self::default() }
+    pub(super) fn new(name: String, threads: u32, is_broken: bool) -> Self {
+        Self { name, threads: threads as usize, is_broken, ..Self::default() }
     }
 
-    pub(super) fn held(&self) -> Vec<u32> {
+    pub(super) fn held(&self) -> Vec<TaskRef> {
+        let results = self.finished.iter().chain(self.unstored.iter().flat_map(|batch| &batch.results));
         self.running
             .iter()
-            .map(|(_, task)| task)
-            .chain(&self.finished)
-            .chain(&self.unstored)
-            .copied()
+            .map(|running| running.task.reference())
+            .chain(results.filter_map(|result| result.task.clone()))
             .collect()
-    }
-
-    pub(super) fn forget(&mut self, stored: &[u32]) {
-        self.unstored.drain(..stored.len().min(self.unstored.len()));
     }
 
     pub(super) fn disconnect(&mut self) {
         self.connection = None;
         self.queue.clear();
+        self.resume_from.clear();
     }
 
-    pub(super) fn recall(&mut self, count: u32, is_recallable: impl Fn(u32) -> bool) -> Vec<u32> {
-        let returned: Vec<_> = self
-            .queue
-            .iter()
-            .rev()
-            .copied()
-            .filter(|&task| is_recallable(task))
-            .take(count as usize)
-            .collect();
-        let sorted = std::collections::BTreeSet::from_iter(&returned);
-        self.queue.retain(|task| !sorted.contains(task));
-        returned
+    pub(super) fn assign(&mut self, mut assignment: Assignment) -> Vec<Task> {
+        for checkpoint in std::mem::take(&mut assignment.checkpoints) {
+            let step = checkpoints::step_of(&Checkpoint::from_bytes(checkpoint.state).unwrap());
+            self.resume_from.insert(checkpoint.task.unwrap().index, step);
+        }
+        let tasks = decode_tasks(assignment).unwrap();
+        self.queue.extend(tasks.iter().cloned());
+        tasks
     }
 
-    /// Returns the results to send, and the tasks that start.
-    pub(super) fn advance(&mut self, now: f64, jobs: &[Job]) -> (Vec<u32>, Vec<u32>) {
-        self.finished.extend(self.running.extract_if(.., |(end, _)| *end <= now).map(|(_, task)| task));
+    pub(super) fn recall(&mut self, recall: Recall) -> Vec<TaskRef> {
+        let recallable = self.queue.iter().rev().filter(|task| recall.commands || !is_command(task));
+        let returned: BTreeMap<_, _> =
+            recallable.take(recall.count as usize).map(|task| (task.index, task.reference())).collect();
+        self.queue.retain(|task| !returned.contains_key(&task.index));
+        returned.into_values().collect()
+    }
+
+    /// Those of the running tasks that have come a step further.
+    pub(super) fn checkpoints(&mut self, now: f64, jobs: &[Job]) -> Vec<wire::Checkpoint> {
+        let checkpoint = |running: &mut Running| {
+            let seconds = jobs[running.task.seed as usize].seconds;
+            let done = seconds - (running.end - now);
+            let step = Some((done / seconds * STEPS as f64) as u64)
+                .filter(|step| (running.step + 1..STEPS).contains(step) && !is_command(&running.task))?;
+            running.step = step;
+            Some(wire::Checkpoint {
+                task: Some(running.task.reference()),
+                state: checkpoints::at_step(&running.task, step),
+                seconds: done,
+                rejection: None,
+            })
+        };
+        self.running.iter_mut().filter_map(checkpoint).collect()
+    }
+
+    pub(super) fn freeze(&mut self, now: f64, seconds: f64) {
+        let added = (now + seconds - self.frozen_until.max(now)).max(0.0);
+        self.frozen_until = self.frozen_until.max(now + seconds);
+        self.running.iter_mut().for_each(|running| running.end += added);
+    }
+
+    /// Returns the results to send, and the job and step of each task that starts.
+    pub(super) fn advance(&mut self, now: f64, jobs: &[Job]) -> (Option<Results>, Vec<(usize, u64)>) {
+        for Running { task, .. } in self.running.extract_if(.., |running| running.end <= now) {
+            let job = jobs[task.seed as usize];
+            let result = match () {
+                () if self.is_broken && is_command(&task) => Err("no licence".to_owned()),
+                () if job.fails => Err("bad input".to_owned()),
+                () => Ok(Outcome::default()),
+            };
+            let record = if self.garbles {
+                vec![0xff]
+            } else {
+                Record::new(result, Some(job.seconds), &self.name).encode()
+            };
+            self.finished.push(TaskResult { task: Some(task.reference()), record });
+        }
         let is_due = self.finished.len() >= self.queue.len() || now >= self.last_sent + REPORT_INTERVAL;
-        let results = if is_due { std::mem::take(&mut self.finished) } else { Vec::new() };
-        self.unstored.extend(&results);
-        let started: Vec<_> =
-            self.queue.drain(..self.queue.len().min(self.threads - self.running.len())).collect();
-        self.running.extend(started.iter().map(|&task| (now + jobs[task as usize].seconds, task)));
+        let results = (is_due && !self.finished.is_empty()).then(|| {
+            self.sequence += 1;
+            Results { sequence: self.sequence, results: std::mem::take(&mut self.finished) }
+        });
+        self.unstored.extend(results.clone());
+        let mut started = Vec::new();
+        while self.running.len() < self.threads
+            && let Some(task) = self.queue.pop_front()
+        {
+            let step = self.resume_from.remove(&task.index).unwrap_or(0);
+            let left = jobs[task.seed as usize].seconds * (1.0 - step as f64 / STEPS as f64);
+            started.push((task.seed as usize, step));
+            self.running.push(Running {
+                end: now + if self.is_broken && is_command(&task) { 0.001 } else { left },
+                task,
+                step,
+            });
+        }
         (results, started)
     }
 
     /// The time at which it must next wake. `None` if it need not, or is already due to wake by then.
     pub(super) fn schedule_wake(&mut self, now: f64) -> Option<f64> {
         let report = (!self.finished.is_empty()).then_some(self.last_sent + REPORT_INTERVAL);
-        let next = self.running.iter().map(|(end, _)| *end).chain(report).reduce(f64::min)?.max(now);
+        let next = self.running.iter().map(|running| running.end).chain(report).reduce(f64::min)?.max(now);
         (self.wake_at <= now || next < self.wake_at).then(|| {
             self.wake_at = next;
             next

@@ -1,63 +1,30 @@
-//! The real scheduler in virtual time, with model workers that report as real ones do.
+//! The real hub in virtual time, with model workers that speak the real protocol and a model store.
 
+mod checkpoints;
 mod machine;
+mod scenario;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use machine::Machine;
-use snr_coordinator::scheduler::{Action, Need, Scheduler, WorkerId};
+use machine::{Machine, is_command};
+pub(crate) use scenario::{Fault, History, Job, Scenario, Stats};
+use snr_coordinator::Ending;
+use snr_coordinator::grid::Grid;
+use snr_coordinator::hub::{
+    self, Batch, CheckpointChange, Hub, Output, RowIndex, RowState, Settings, StoredCheckpoint, WorkerId,
+};
+use snr_core::Id;
+use snr_core::param::Param;
+use snr_proto::wire::coordinator_message::Body as ToWorker;
+use snr_proto::wire::worker_message::Body as ToCoordinator;
+use snr_proto::wire::{Empty, Hello, Returned, Running};
+use snr_proto::{CHECKPOINTS, Record};
 
 const TICK: f64 = 0.25;
 const HEARTBEAT: f64 = 2.0;
 const RESTART: f64 = 0.5;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Job {
-    pub(crate) seconds: f64,
-    pub(crate) need: Need,
-    pub(crate) kills_its_worker: bool,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Fault {
-    Kill,
-    Terminate,
-    /// For so many seconds.
-    Freeze(f64),
-    KillCoordinator,
-}
-
-#[derive(Default)]
-pub(crate) struct Scenario {
-    pub(crate) jobs: Vec<Job>,
-    /// Threads, and whether it runs commands.
-    pub(crate) workers: Vec<(u32, bool)>,
-    /// When, what, and to which worker.
-    pub(crate) faults: Vec<(f64, Fault, usize)>,
-    pub(crate) round_trip: f64,
-    /// The coordinator's seconds for a message, and for each result in it.
-    pub(crate) costs: (f64, f64),
-    pub(crate) checks_invariants: bool,
-}
-
-/// What happened in a scenario. The vectors are indexed by task.
-pub(crate) struct Stats {
-    pub(crate) seconds: f64,
-    pub(crate) starts: Vec<u32>,
-    pub(crate) rows: Vec<u32>,
-    pub(crate) given_up: Vec<bool>,
-    /// How often a worker crashed after it had been given the task.
-    pub(crate) crashes: Vec<u32>,
-}
-
-enum Message {
-    Hello(usize, Vec<u32>),
-    Results(Vec<u32>),
-    Returned(Vec<u32>),
-    Goodbye,
-    Reset,
-}
+const COMMIT: f64 = 0.05;
 
 enum Event {
     Tick,
@@ -65,59 +32,103 @@ enum Event {
     Connect(usize),
     /// The machine collects finished tasks, reports them if that is due, and starts queued ones.
     Wake(usize),
-    ToCoordinator(WorkerId, Message),
-    ToWorker(usize, WorkerId, Action),
-    Stored(usize, WorkerId, Vec<u32>),
+    ToCoordinator(WorkerId, hub::Event),
+    /// `None` ends the connection.
+    ToWorker(usize, WorkerId, Option<ToWorker>),
+    /// With the first connection of the coordinator that wrote it.
+    Commit(WorkerId, Batch),
 }
 
 struct World<'a> {
     scenario: &'a Scenario,
+    grid: &'a Grid,
     now: f64,
     events: BTreeMap<(u64, u64), Event>,
     /// Numbers events and connections.
     serial: u64,
-    scheduler: Scheduler,
-    connections: BTreeMap<WorkerId, (usize, Vec<u32>)>,
+    hub: Hub<'a>,
+    /// Each one's machine, and the jobs that it was given.
+    connections: BTreeMap<WorkerId, (usize, Vec<usize>)>,
     /// Connections below this were made to an earlier coordinator.
     first_connection: WorkerId,
     busy_until: f64,
+    frozen_until: f64,
+    index: RowIndex,
+    checkpoints: HashMap<Id, StoredCheckpoint>,
     machines: Vec<Machine>,
     stats: Stats,
 }
 
 impl Scenario {
     pub(crate) fn run(&self) -> Stats {
-        let zeros = vec![0; self.jobs.len()];
-        let count = self.jobs.len();
+        let spec = self.spec();
+        let grid = spec.grid();
+        let index = RowIndex::empty(grid);
         let mut world = World {
             scenario: self,
+            grid,
             now: 0.0,
             events: BTreeMap::new(),
             serial: 0,
-            scheduler: Scheduler::new(self.jobs.iter().map(|job| job.need), &[], Duration::ZERO),
+            hub: Hub::new(grid, &index, Vec::new(), self.settings(0.0)),
             connections: BTreeMap::new(),
-            first_connection: 0,
+            first_connection: WorkerId(0),
             busy_until: 0.0,
-            machines: self.workers.iter().map(|&(threads, _)| Machine::new(threads)).collect(),
+            frozen_until: 0.0,
+            index,
+            checkpoints: HashMap::new(),
+            machines: self
+                .workers
+                .iter()
+                .zip(0..)
+                .map(|(&(threads, _), number)| Machine::new(format!("host-{number}"), threads, false))
+                .collect(),
             stats: Stats {
                 seconds: 0.0,
-                starts: zeros.clone(),
-                rows: zeros.clone(),
-                given_up: vec![false; count],
-                crashes: zeros,
+                ending: Ending::Complete,
+                jobs: vec![History::default(); self.jobs.len()],
+                started: vec![0; self.workers.len()],
+                refusals: vec![0; self.workers.len()],
+                dropped_workers: 0,
+                checkpoints_left: 0,
             },
         };
+        self.faults.iter().for_each(|&(time, fault, machine)| world.at(time, Event::Fault(fault, machine)));
         world.at(0.0, Event::Tick);
         (0..self.workers.len()).for_each(|machine| world.at(0.0, Event::Connect(machine)));
-        self.faults.iter().for_each(|&(time, fault, machine)| world.at(time, Event::Fault(fault, machine)));
-        while world.scheduler.unfinished() > 0
+        while world.hub.ending().is_none_or(|ending| *ending == Ending::Interrupted)
             && let Some(((time, _), event)) = world.events.pop_first()
         {
             world.now = f64::from_bits(time);
-            assert!(world.now < 20_000.0, "the sweep never ends");
+            assert!(
+                world.now < 20_000.0,
+                "the sweep never ends, with the faults {:?} and the workers {:?}: {:?}",
+                self.faults,
+                self.workers,
+                world
+                    .stats
+                    .jobs
+                    .iter()
+                    .zip(&self.jobs)
+                    .filter(|(history, _)| history.rows.is_empty())
+                    .collect::<Vec<_>>()
+            );
             world.handle(event);
         }
-        Stats { seconds: world.now.max(world.busy_until), ..world.stats }
+        Stats {
+            seconds: world.now,
+            ending: world.hub.ending().unwrap().clone(),
+            checkpoints_left: world.checkpoints.len(),
+            ..world.stats
+        }
+    }
+
+    fn settings(&self, not_before: f64) -> Settings {
+        Settings {
+            not_before: Duration::from_secs_f64(not_before),
+            patience: Duration::from_secs(10),
+            checkpoint_interval: Some(Duration::from_secs(1)),
+        }
     }
 }
 
@@ -127,10 +138,28 @@ impl World<'_> {
         self.events.insert((time.to_bits(), self.serial), event);
     }
 
-    fn send(&mut self, machine: usize, message: Message) {
+    fn transmit(&mut self, machine: usize, event: hub::Event) {
         if let Some(connection) = self.machines[machine].connection {
             self.machines[machine].last_sent = self.now;
-            self.at(self.now + self.scenario.round_trip / 2.0, Event::ToCoordinator(connection, message));
+            self.at(self.now + self.scenario.round_trip / 2.0, Event::ToCoordinator(connection, event));
+        }
+    }
+
+    fn send(&mut self, machine: usize, body: ToCoordinator) {
+        self.transmit(machine, hub::Event::Message(Some(body)));
+    }
+
+    fn send_checkpoints(&mut self, machine: usize, is_answer: bool) {
+        let checkpoints = if self.scenario.takes_checkpoints {
+            self.machines[machine].checkpoints(self.now, &self.scenario.jobs)
+        } else {
+            Vec::new()
+        };
+        if is_answer || !checkpoints.is_empty() {
+            self.send(
+                machine,
+                ToCoordinator::Running(Running { checkpoints, is_answer, progress: Vec::new() }),
+            );
         }
     }
 
@@ -141,85 +170,140 @@ impl World<'_> {
             {
                 self.at(self.machines[machine].frozen_until, event);
             }
-            Event::Tick => {
-                self.scheduler.tick(Duration::from_secs_f64(self.now));
-                self.apply_actions();
-                let is_due =
-                    |machine: &Machine| self.now >= machine.frozen_until.max(machine.last_sent + HEARTBEAT);
-                let due: Vec<_> =
-                    (0..self.machines.len()).filter(|&machine| is_due(&self.machines[machine])).collect();
-                due.into_iter().for_each(|machine| self.send(machine, Message::Results(Vec::new())));
-                self.at(self.now + TICK, Event::Tick);
+            // A stopped coordinator's first tick comes before the messages that wait for it.
+            Event::ToCoordinator(..)
+                if self.now < self.frozen_until + 2.0 * TICK && self.frozen_until > 0.0 =>
+            {
+                self.at(self.frozen_until + 2.0 * TICK, event)
             }
+            Event::Tick => self.tick(),
             Event::Fault(fault, machine) => self.inject(fault, machine),
-            Event::Connect(machine) if self.machines[machine].connection.is_none() => {
-                self.serial += 1;
-                self.machines[machine].connection = Some(self.serial);
-                self.send(machine, Message::Hello(machine, self.machines[machine].held()));
-                self.send(machine, Message::Results(self.machines[machine].unstored.clone()));
-            }
+            Event::Connect(machine) if self.machines[machine].connection.is_none() => self.connect(machine),
             Event::Wake(machine) => self.work(machine),
-            Event::ToCoordinator(connection, message) if connection >= self.first_connection => {
-                self.receive(connection, message)
+            Event::ToCoordinator(connection, event) if connection >= self.first_connection => {
+                self.receive(connection, event)
             }
-            Event::ToWorker(machine, connection, action)
+            Event::ToWorker(machine, connection, body)
                 if self.machines[machine].connection == Some(connection) =>
             {
-                self.handle_action(machine, action)
+                self.obey(machine, body)
             }
-            Event::Stored(machine, connection, tasks)
-                if self.machines[machine].connection == Some(connection) =>
-            {
-                self.machines[machine].forget(&tasks);
-            }
+            Event::Commit(writer, batch) if writer == self.first_connection => self.commit(batch),
             _ => {}
         }
+    }
+
+    fn tick(&mut self) {
+        if self.now >= self.frozen_until {
+            self.hub.tick(Duration::from_secs_f64(self.now));
+            self.carry_out();
+        }
+        for machine in 0..self.machines.len() {
+            if self.now >= self.machines[machine].frozen_until {
+                self.send_checkpoints(machine, false);
+                if self.now >= self.machines[machine].last_sent + HEARTBEAT {
+                    self.transmit(machine, hub::Event::Message(None));
+                }
+            }
+        }
+        self.at(self.now + TICK, Event::Tick);
+    }
+
+    fn connect(&mut self, machine: usize) {
+        self.serial += 1;
+        let connection = WorkerId(self.serial);
+        let held = self.machines[machine].held();
+        self.connections
+            .insert(connection, (machine, held.iter().map(|task| self.job_of(task.index)).collect()));
+        self.machines[machine].connection = Some(connection);
+        let (threads, allows_commands) = self.scenario.workers[machine];
+        self.transmit(machine, hub::Event::Opened("0".to_owned()));
+        let hello = Hello {
+            name: self.machines[machine].name.clone(),
+            threads,
+            allows_commands,
+            revisions: self.grid.sweep().revisions.clone().into_iter().collect(),
+            parameters: Param::all().map(|param| param.name().to_owned()).collect(),
+            features: vec![CHECKPOINTS.to_owned()],
+            held,
+            tag: String::new(),
+        };
+        self.send(machine, ToCoordinator::Hello(hello));
+        self.machines[machine]
+            .unstored
+            .clone()
+            .into_iter()
+            .for_each(|batch| self.send(machine, ToCoordinator::Results(batch)));
+    }
+
+    fn job_of(&self, task: u32) -> usize {
+        self.grid.cell_of(task).unwrap().locate(task).1 as usize
     }
 
     fn inject(&mut self, fault: Fault, machine: usize) {
         match fault {
             Fault::Kill | Fault::Terminate => {
-                self.send(
-                    machine,
-                    if matches!(fault, Fault::Kill) { Message::Reset } else { Message::Goodbye },
-                );
-                self.machines[machine] = Machine::new(self.scenario.workers[machine].0);
+                if matches!(fault, Fault::Terminate) {
+                    self.send_checkpoints(machine, false);
+                    self.send(machine, ToCoordinator::Goodbye(Empty {}));
+                } else {
+                    self.transmit(machine, hub::Event::Closed);
+                }
+                let name = format!("host-{machine}:{}", self.serial);
+                self.machines[machine] =
+                    Machine::new(name, self.scenario.workers[machine].0, self.machines[machine].is_broken);
                 self.at(self.now + RESTART, Event::Connect(machine));
             }
-            Fault::Freeze(seconds) => self.machines[machine].frozen_until = self.now + seconds,
+            Fault::Freeze(seconds) => self.machines[machine].freeze(self.now, seconds),
+            Fault::Break | Fault::Mend => self.machines[machine].is_broken = matches!(fault, Fault::Break),
+            Fault::Garble => self.machines[machine].garbles = true,
+            // To extend a freeze would put the waiting messages out of order.
+            Fault::FreezeCoordinator(_) if self.now < self.frozen_until + 2.0 * TICK => {}
+            Fault::FreezeCoordinator(seconds) => self.frozen_until = self.now + seconds,
+            Fault::DamageCheckpoints => {
+                self.checkpoints.values_mut().for_each(|stored| stored.state.truncate(stored.state.len() / 2))
+            }
+            Fault::InterruptCoordinator => {
+                self.hub.end(Ending::Interrupted);
+                self.carry_out();
+                self.at(self.now + RESTART, Event::Fault(Fault::KillCoordinator, machine));
+            }
             Fault::KillCoordinator => {
-                let needs = self
-                    .scenario
-                    .jobs
-                    .iter()
-                    .zip(&self.stats.rows)
-                    .map(|(job, &rows)| if rows == 0 { job.need } else { Need::Nothing });
-                self.scheduler =
-                    Scheduler::new(needs, &[], Duration::from_secs_f64(self.now + 4.0 * RESTART));
-                self.connections = BTreeMap::new();
-                self.first_connection = self.serial + 1;
-                (0..self.machines.len()).for_each(|machine| self.handle_action(machine, Action::Drop(0)));
+                let mut stored: Vec<_> = self.checkpoints.values().cloned().collect();
+                stored.sort_by_key(|stored| stored.index);
+                self.hub = Hub::new(
+                    self.grid,
+                    &self.index,
+                    stored,
+                    self.scenario.settings(self.now + 4.0 * RESTART),
+                );
+                self.serial += 1;
+                self.first_connection = WorkerId(self.serial);
+                (0..self.machines.len()).for_each(|machine| self.obey(machine, None));
             }
         }
     }
 
-    fn handle_action(&mut self, machine: usize, action: Action) {
-        let jobs = &self.scenario.jobs;
-        match action {
-            Action::Assign(_, tasks) => {
+    fn obey(&mut self, machine: usize, body: Option<ToWorker>) {
+        match body {
+            Some(ToWorker::Assignment(assignment)) => {
+                let tasks = self.machines[machine].assign(assignment);
                 assert!(
-                    self.scenario.workers[machine].1
-                        || tasks.iter().all(|&task| jobs[task as usize].need != Need::Command)
+                    self.scenario.workers[machine].1 || !tasks.iter().any(is_command),
+                    "a command went to a worker that runs none"
                 );
-                self.machines[machine].queue.extend(tasks);
                 self.work(machine);
             }
-            Action::Recall(_, count, commands) => {
-                let returned = self.machines[machine]
-                    .recall(count, |task| commands || jobs[task as usize].need != Need::Command);
-                self.send(machine, Message::Returned(returned));
+            Some(ToWorker::Recall(recall)) => {
+                let tasks = self.machines[machine].recall(recall);
+                self.send(machine, ToCoordinator::Returned(Returned { tasks }));
             }
-            _ => {
+            Some(ToWorker::Stored(sequence)) => {
+                self.machines[machine].unstored.retain(|batch| batch.sequence > sequence)
+            }
+            Some(ToWorker::TakeCheckpoints(_)) => self.send_checkpoints(machine, true),
+            Some(_) => {}
+            None => {
                 self.machines[machine].disconnect();
                 self.at(self.now + RESTART, Event::Connect(machine));
             }
@@ -228,80 +312,92 @@ impl World<'_> {
 
     fn work(&mut self, machine: usize) {
         let (results, started) = self.machines[machine].advance(self.now, &self.scenario.jobs);
-        if !results.is_empty() {
-            self.send(machine, Message::Results(results));
-        }
-        started.iter().for_each(|&task| self.stats.starts[task as usize] += 1);
-        if started.iter().any(|&task| self.scenario.jobs[task as usize].kills_its_worker) {
+        results.into_iter().for_each(|results| self.send(machine, ToCoordinator::Results(results)));
+        self.stats.started[machine] += started.len();
+        started.iter().for_each(|&(job, step)| self.stats.jobs[job].starts.push(step));
+        if started.iter().any(|&(job, _)| self.scenario.jobs[job].kills_its_worker) {
             self.inject(Fault::Kill, machine);
         } else if let Some(time) = self.machines[machine].schedule_wake(self.now) {
             self.at(time, Event::Wake(machine));
         }
     }
 
-    fn receive(&mut self, connection: WorkerId, message: Message) {
-        let now = Duration::from_secs_f64(self.now);
+    fn receive(&mut self, connection: WorkerId, event: hub::Event) {
         let (per_message, per_result) = self.scenario.costs;
         self.busy_until = self.busy_until.max(self.now) + per_message;
-        self.scheduler.heard_from(connection, now);
-        match (message, self.connections.get(&connection).map(|(machine, _)| *machine)) {
-            (Message::Hello(machine, held), _) => {
-                let (threads, runs_commands) = self.scenario.workers[machine];
-                self.scheduler.join(connection, threads, runs_commands, &held, now);
-                self.connections.insert(connection, (machine, held));
+        match &event {
+            hub::Event::Message(Some(ToCoordinator::Results(batch))) => {
+                self.busy_until += per_result * batch.results.len() as f64
             }
-            (_, None) => {}
-            (Message::Results(tasks), Some(machine)) => {
-                let timed: Vec<_> =
-                    tasks.iter().map(|&task| (task, self.scenario.jobs[task as usize].seconds)).collect();
-                for (&task, is_first) in tasks.iter().zip(self.scheduler.complete(connection, &timed, now)) {
-                    self.stats.rows[task as usize] += u32::from(is_first);
-                }
-                self.busy_until += per_result * tasks.len() as f64;
-                self.at(
-                    self.busy_until + self.scenario.round_trip / 2.0,
-                    Event::Stored(machine, connection, tasks),
-                );
+            hub::Event::Closed => {
+                self.connections[&connection].1.iter().for_each(|&job| self.stats.jobs[job].crashes += 1)
             }
-            (Message::Returned(tasks), _) => self.scheduler.take_back(connection, &tasks, now),
-            (Message::Goodbye, _) => self.scheduler.leave(connection, now),
-            (Message::Reset, _) => {
-                self.connections[&connection]
-                    .1
-                    .iter()
-                    .for_each(|&task| self.stats.crashes[task as usize] += 1);
-                self.scheduler.crash(connection, now);
-            }
+            _ => {}
         }
-        self.apply_actions();
+        self.hub.handle(connection, event, Duration::from_secs_f64(self.now));
+        self.carry_out();
     }
 
-    fn apply_actions(&mut self) {
-        while let Some(action) = self.scheduler.next_action() {
-            let connection = match action {
-                Action::Assign(connection, _) | Action::Recall(connection, ..) | Action::Drop(connection) => {
-                    connection
+    fn commit(&mut self, batch: Batch) {
+        for row in batch.rows {
+            let task = row.task.unwrap().0;
+            let job = self.job_of(task);
+            self.stats.jobs[job].rows.push(Record::decode(&row.record).unwrap().result.err());
+            self.index.set(task, RowState::Row { row: 1, is_error: row.is_error });
+        }
+        for change in batch.checkpoints {
+            match change {
+                CheckpointChange::Replace(stored) => {
+                    let earlier = self.checkpoints.insert(stored.task, stored.clone());
+                    let step = |stored: StoredCheckpoint| {
+                        snr_core::Checkpoint::from_bytes(stored.state).ok().map(|read| read.evaluations())
+                    };
+                    assert!(earlier.and_then(step) <= step(stored), "a checkpoint replaced a later one");
                 }
-                Action::GiveUp(task) => {
-                    self.stats.rows[task as usize] += 1;
-                    self.stats.given_up[task as usize] = true;
+                CheckpointChange::Delete(task) => drop(self.checkpoints.remove(&task)),
+            }
+        }
+        batch.ack.into_iter().for_each(|ack| self.hub.handle_ack(ack));
+        self.carry_out();
+    }
+
+    fn carry_out(&mut self) {
+        let sent = self.busy_until.max(self.now);
+        while let Some(output) = self.hub.next_output() {
+            let (connection, body) = match output {
+                Output::Send(connection, body) => (connection, Some(body)),
+                Output::Refuse(connection, _) => {
+                    self.stats.refusals[self.connections[&connection].0] += 1;
+                    (connection, None)
+                }
+                Output::Disconnect(connection) => {
+                    self.stats.dropped_workers += 1;
+                    (connection, None)
+                }
+                Output::Write(batch) => {
+                    self.at(sent + COMMIT, Event::Commit(self.first_connection, batch));
                     continue;
                 }
+                Output::Close(_) | Output::Joined(_) | Output::Rejected(..) => continue,
             };
             let (machine, given) = self.connections.get_mut(&connection).unwrap();
             let machine = *machine;
-            match &action {
-                Action::Assign(_, tasks) => given.extend(tasks),
-                Action::Drop(_) => drop(self.connections.remove(&connection)),
-                _ => {}
+            if let Some(ToWorker::Assignment(assignment)) =
+                body.as_ref().filter(|_| self.scenario.checks_invariants)
+            {
+                given.extend(
+                    assignment
+                        .groups
+                        .iter()
+                        .flat_map(|group| &group.series)
+                        .flat_map(|series| &series.seeds)
+                        .map(|&seed| seed as usize),
+                );
             }
-            self.at(
-                self.busy_until.max(self.now) + self.scenario.round_trip / 2.0,
-                Event::ToWorker(machine, connection, action),
-            );
+            self.at(sent + self.scenario.round_trip / 2.0, Event::ToWorker(machine, connection, body));
         }
         if self.scenario.checks_invariants {
-            self.scheduler.assert_invariants();
+            self.hub.assert_invariants();
         }
     }
 }

@@ -75,7 +75,7 @@ impl Objective for Function {
     fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
         let formula = self.formula;
         let cost = 10 * batch.dimension() * out.len();
-        batch.resources.spread(
+        batch.resources.for_each_job(
             cost,
             &mut self.points,
             out.chunks_mut(LANES).enumerate(),

@@ -88,7 +88,7 @@ impl Instance {
     pub fn distance(&self, a: u32, b: u32) -> f64 {
         let (low, high) = (a.min(b) as usize, a.max(b) as usize);
         match self.metric {
-            DistanceMetric::Explicit | DistanceMetric::Geo if a == b => 0.0,
+            DistanceMetric::Explicit | DistanceMetric::Geo | DistanceMetric::Geom if a == b => 0.0,
             DistanceMetric::Explicit => self.weights[high * (high - 1) / 2 + low],
             metric => metric.between(&self.places[a as usize], &self.places[b as usize]),
         }
@@ -118,10 +118,12 @@ impl Instance {
     /// Whether two cities at distance zero are sure to have equal distances to every other city.
     pub(crate) fn zero_means_duplicate(&self) -> bool {
         match self.metric {
-            DistanceMetric::Explicit | DistanceMetric::Geo => false,
+            DistanceMetric::Explicit | DistanceMetric::Xray1 | DistanceMetric::Xray2 => false,
+            metric if metric.is_geographic() => false,
             DistanceMetric::Euclidean
             | DistanceMetric::GreatCircle
             | DistanceMetric::Ceil2d
+            | DistanceMetric::Ceil3d
             | DistanceMetric::Att => true,
             _ => self.places.as_flattened().iter().all(|value| value.fract() == 0.0),
         }

@@ -1,16 +1,17 @@
 //! How coordinates become distances.
 
+use std::f64::consts::PI;
+
+use super::earth::{self, INNER_RADIUS, MEAN_RADIUS, TSPLIB_RADIUS, on_unit_sphere};
+
 /// A city's position in the form that its metric computes with.
 pub(crate) type Place = [f64; 3];
 
-/// The mean radius of the Earth, in kilometres.
-const EARTH_RADIUS: f64 = 6371.0088;
-const TSPLIB_RADIUS: f64 = 6378.388;
 /// The published optima of GEO instances were computed with this value.
 #[expect(clippy::approx_constant)]
 const TSPLIB_PI: f64 = 3.141_592;
 
-/// A rule for the distance between two cities. All but the first two are TSPLIB's.
+/// A rule for the distance between two cities. All but the first two are TSPLIB's, or LKH's for its files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DistanceMetric {
@@ -38,10 +39,26 @@ pub enum DistanceMetric {
     Max3d,
     /// A matrix.
     Explicit,
+    /// The straight line in space, rounded up.
+    Ceil3d,
+    /// The straight line, rounded down.
+    Floor2d,
+    /// The same in space.
+    Floor3d,
+    /// Whole metres, with x the latitude and y the longitude in decimal degrees.
+    Geom,
+    /// As `Geo`, over the ellipsoid.
+    GeoMeeus,
+    /// As `Geom`, over the ellipsoid.
+    GeomMeeus,
+    /// The time that a diffractometer's three motors take, of which the first turns all the way round.
+    Xray1,
+    /// The same with motors of different speeds.
+    Xray2,
 }
 
 /// In the order of the variants.
-const NAMES: [(DistanceMetric, &str); 12] = [
+const NAMES: [(DistanceMetric, &str); 20] = [
     (DistanceMetric::Euclidean, "euclidean"),
     (DistanceMetric::GreatCircle, "great-circle"),
     (DistanceMetric::Euc2d, "EUC_2D"),
@@ -54,6 +71,14 @@ const NAMES: [(DistanceMetric, &str); 12] = [
     (DistanceMetric::Max2d, "MAX_2D"),
     (DistanceMetric::Max3d, "MAX_3D"),
     (DistanceMetric::Explicit, "EXPLICIT"),
+    (DistanceMetric::Ceil3d, "CEIL_3D"),
+    (DistanceMetric::Floor2d, "FLOOR_2D"),
+    (DistanceMetric::Floor3d, "FLOOR_3D"),
+    (DistanceMetric::Geom, "GEOM"),
+    (DistanceMetric::GeoMeeus, "GEO_MEEUS"),
+    (DistanceMetric::GeomMeeus, "GEOM_MEEUS"),
+    (DistanceMetric::Xray1, "XRAY1"),
+    (DistanceMetric::Xray2, "XRAY2"),
 ];
 
 impl DistanceMetric {
@@ -62,7 +87,18 @@ impl DistanceMetric {
         NAMES[self as usize].1
     }
 
-    pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {
+    /// Whether x is a latitude and y a longitude.
+    pub fn is_geographic(self) -> bool {
+        matches!(self, Self::Geo | Self::Geom | Self::GeoMeeus | Self::GeomMeeus)
+    }
+
+    /// Whether a worker of release 1 knows it.
+    pub fn is_in_release_1(self) -> bool {
+        self as usize <= Self::Explicit as usize
+    }
+
+    /// All of them.
+    pub fn all() -> impl Iterator<Item = Self> + Clone {
         NAMES.into_iter().map(|(metric, _)| metric)
     }
 
@@ -75,15 +111,30 @@ impl DistanceMetric {
         !matches!(self, Self::Euclidean | Self::GreatCircle | Self::Explicit)
     }
 
-    pub(super) fn axes(self) -> usize {
-        if matches!(self, Self::Euc3d | Self::Man3d | Self::Max3d) { 3 } else { 2 }
+    pub(crate) fn axes(self) -> usize {
+        if matches!(
+            self,
+            Self::Euc3d
+                | Self::Man3d
+                | Self::Max3d
+                | Self::Ceil3d
+                | Self::Floor3d
+                | Self::Xray1
+                | Self::Xray2
+        ) {
+            3
+        } else {
+            2
+        }
     }
 
     pub(super) fn place(self, [x, y, z]: [f64; 3]) -> Place {
-        let radians = |value: f64| TSPLIB_PI * (value.trunc() + 5.0 * value.fract() / 3.0) / 180.0;
+        let radians = |pi: f64, value: f64| pi * (value.trunc() + 5.0 * value.fract() / 3.0) / 180.0;
         match self {
             Self::GreatCircle => on_unit_sphere(y.to_radians(), x.to_radians()),
-            Self::Geo => [radians(x), radians(y), 0.0],
+            Self::Geo => [radians(TSPLIB_PI, x), radians(TSPLIB_PI, y), 0.0],
+            Self::GeoMeeus => [radians(PI, x), radians(PI, y), 0.0],
+            Self::Geom | Self::GeomMeeus => [x.to_radians(), y.to_radians(), 0.0],
             Self::Explicit => [0.0; 3],
             _ => [x, y, z],
         }
@@ -91,14 +142,17 @@ impl DistanceMetric {
 
     /// A position in space, for which [`at_least`](Self::at_least) holds.
     pub(crate) fn embed(self, place: Place) -> Place {
-        if self == Self::Geo { on_unit_sphere(place[0], place[1]) } else { place }
+        if self.is_geographic() { on_unit_sphere(place[0], place[1]) } else { place }
     }
 
     /// The distance between two different cities.
     #[inline(always)]
     pub(crate) fn between(self, a: &Place, b: &Place) -> f64 {
         match self {
-            Self::Geo => geo(a, b),
+            Self::Geo => earth::whole_kilometres(a, b),
+            Self::Geom => earth::whole_metres(a, b),
+            Self::GeoMeeus => nearest_integer(earth::over_ellipsoid(a, b)),
+            Self::GeomMeeus => nearest_integer(1000.0 * earth::over_ellipsoid(a, b)),
             _ => self.across([a[0] - b[0], a[1] - b[1], a[2] - b[2]]),
         }
     }
@@ -106,9 +160,15 @@ impl DistanceMetric {
     /// A lower bound on the distance of cities whose embeddings differ by `gap` or more.
     #[inline(always)]
     pub(crate) fn at_least(self, gap: Place) -> f64 {
+        let over_sphere = |radius: f64| Self::GreatCircle.across(gap) * (radius / MEAN_RADIUS);
         match self {
             // The margins cover the rounding of the trigonometry.
-            Self::Geo => (Self::GreatCircle.across(gap) * (TSPLIB_RADIUS / EARTH_RADIUS) + 0.99).floor(),
+            Self::Geo => (over_sphere(TSPLIB_RADIUS) + 0.99).floor(),
+            Self::Geom => (over_sphere(1000.0 * TSPLIB_RADIUS) - 1.0).floor().max(1.0),
+            Self::GeoMeeus => over_sphere(INNER_RADIUS).floor(),
+            Self::GeomMeeus => over_sphere(1000.0 * INNER_RADIUS).floor(),
+            // A wide gap in the first angle may be a short turn the other way.
+            Self::Xray1 | Self::Xray2 => self.across([0.0, gap[1], gap[2]]),
             Self::GreatCircle => self.across(gap) * (1.0 - 1e-12),
             _ => self.across(gap),
         }
@@ -117,30 +177,24 @@ impl DistanceMetric {
     #[inline(always)]
     fn across(self, [x, y, z]: Place) -> f64 {
         let square = x * x + y * y + z * z;
-        let nearest_integer = |value: f64| (value + 0.5).floor();
+        let turn = || x.abs().min((x.abs() - 360.0).abs());
         match self {
             Self::Euclidean => square.sqrt(),
-            Self::GreatCircle => 2.0 * EARTH_RADIUS * libm::asin((square.sqrt() / 2.0).min(1.0)),
+            Self::GreatCircle => 2.0 * MEAN_RADIUS * libm::asin((square.sqrt() / 2.0).min(1.0)),
             Self::Euc2d | Self::Euc3d => nearest_integer(square.sqrt()),
-            Self::Ceil2d => square.sqrt().ceil(),
+            Self::Ceil2d | Self::Ceil3d => square.sqrt().ceil(),
+            Self::Floor2d | Self::Floor3d => square.sqrt().floor(),
             Self::Att => (square / 10.0).sqrt().ceil(),
             Self::Man2d | Self::Man3d => nearest_integer(x.abs() + y.abs() + z.abs()),
             Self::Max2d | Self::Max3d => nearest_integer(x.abs().max(y.abs()).max(z.abs())),
-            Self::Geo | Self::Explicit => 0.0,
+            Self::Xray1 => nearest_integer(100.0 * turn().max(y.abs()).max(z.abs())),
+            Self::Xray2 => nearest_integer(100.0 * (turn() / 1.25).max(y.abs() / 1.5).max(z.abs() / 1.15)),
+            Self::Geo | Self::Geom | Self::GeoMeeus | Self::GeomMeeus | Self::Explicit => 0.0,
         }
     }
 }
 
-fn on_unit_sphere(latitude: f64, longitude: f64) -> Place {
-    let (height, radius) = libm::sincos(latitude);
-    let (sin, cos) = libm::sincos(longitude);
-    [radius * cos, radius * sin, height]
-}
-
-fn geo(a: &Place, b: &Place) -> f64 {
-    let longitudes = libm::cos(a[1] - b[1]);
-    let difference = libm::cos(a[0] - b[0]);
-    let sum = libm::cos(a[0] + b[0]);
-    let cosine = 0.5 * ((1.0 + longitudes) * difference - (1.0 - longitudes) * sum);
-    (TSPLIB_RADIUS * libm::acos(cosine.clamp(-1.0, 1.0)) + 1.0).floor()
+#[inline(always)]
+pub(super) fn nearest_integer(value: f64) -> f64 {
+    (value + 0.5).floor()
 }

@@ -3,18 +3,46 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Open01};
+use serde::{Deserialize, Serialize};
 
 use super::elementary::{ln, sin_cos_turns};
 use super::simd::vectorised;
 use crate::id::{Digest, Id};
 
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "Saved", from = "Saved")]
 pub(crate) struct Stream(ChaCha8Rng);
+
+/// The key and the position.
+type Saved = ([u8; 32], u128);
+
+impl From<Stream> for Saved {
+    fn from(stream: Stream) -> Self {
+        (stream.0.get_seed(), stream.position())
+    }
+}
+
+impl From<Saved> for Stream {
+    fn from((key, position): Saved) -> Self {
+        let mut stream = Self(ChaCha8Rng::from_seed(key));
+        stream.seek(position);
+        stream
+    }
+}
 
 impl Stream {
     /// Each purpose has its own stream, so that methods which draw different amounts of noise still
     /// get the same starting point.
     pub(crate) fn new(purpose: &str, instance: Option<Id>, seed: u64) -> Self {
         Self(ChaCha8Rng::from_seed(Digest::new(purpose).maybe_id(instance).integer(seed).key()))
+    }
+
+    pub(crate) fn position(&self) -> u128 {
+        self.0.get_word_pos()
+    }
+
+    pub(crate) fn seek(&mut self, position: u128) {
+        self.0.set_word_pos(position);
     }
 
     /// Uniform in (0, 1).

@@ -1,10 +1,10 @@
-//! What the caller may do to a run without changing its numbers: watch it, end it, lend it threads.
+//! What the caller may do to a run without changing its numbers: watch it, end it, resume it, lend it threads.
 
 use std::ops::ControlFlow;
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use super::Cores;
+use super::{Checkpoint, CheckpointError, Cores};
 
 /// Why a task could not run to its end.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -16,6 +16,27 @@ pub enum Failure {
     /// The task is invalid, or its objective could not be evaluated.
     #[error("{0}")]
     Other(String),
+    /// Its [`Supervisor`] ended it, and has its last checkpoint.
+    #[error("interrupted")]
+    Interrupted,
+    /// It cannot go on from the checkpoint that it was given.
+    #[error("the checkpoint is unusable: {0}")]
+    Checkpoint(CheckpointError),
+}
+
+/// Decides when a run ends early or is saved. It is asked often, so its answers must be cheap.
+pub trait Supervisor: Sync {
+    /// An error ends the run. For [`Failure::Interrupted`], a last checkpoint is taken first.
+    fn check(&self) -> Result<(), Failure>;
+
+    /// Whether a checkpoint is due.
+    fn wants_checkpoint(&self) -> bool;
+
+    /// Takes a checkpoint.
+    fn keep(&self, checkpoint: Checkpoint);
+
+    /// Hears how much of its budget the run has used, from 0 to 1.
+    fn advance(&self, _share: f64) {}
 }
 
 /// The state of a run after an iteration.
@@ -43,6 +64,7 @@ type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 pub struct Control<'a> {
     pub(super) resources: Resources<'a>,
     pub(super) watcher: Option<Watcher<'a>>,
+    pub(super) checkpoint: Option<&'a Checkpoint>,
 }
 
 impl<'a> Control<'a> {
@@ -60,6 +82,20 @@ impl<'a> Control<'a> {
         self
     }
 
+    /// Lets `supervisor` end the run and take its checkpoints.
+    #[must_use]
+    pub fn supervisor(mut self, supervisor: &'a dyn Supervisor) -> Self {
+        self.resources.supervisor = Some(supervisor);
+        self
+    }
+
+    /// Goes on from `checkpoint`, if there is one.
+    #[must_use]
+    pub fn resume(mut self, checkpoint: Option<&'a Checkpoint>) -> Self {
+        self.checkpoint = checkpoint;
+        self
+    }
+
     /// Calls `watcher` after each iteration. A break ends the run with what it has found.
     #[must_use]
     pub fn watch(mut self, watcher: Watcher<'a>) -> Self {
@@ -73,19 +109,21 @@ impl<'a> Control<'a> {
 pub(crate) struct Resources<'a> {
     cores: Option<&'a Cores>,
     deadline: Option<Instant>,
+    pub(super) supervisor: Option<&'a dyn Supervisor>,
 }
 
 impl Resources<'_> {
-    pub(crate) fn check_time(self) -> Result<(), Failure> {
+    /// Fails if the run is to end.
+    pub(crate) fn check(self) -> Result<(), Failure> {
         match self.deadline {
             Some(deadline) if Instant::now() >= deadline => Err(Failure::TimedOut),
-            _ => Ok(()),
+            _ => self.supervisor.map_or(Ok(()), Supervisor::check),
         }
     }
 
     /// Does each of `jobs` with some thread's own entry of `scratch`, which grows as threads join.
     /// `nanoseconds` is a rough cost of them all: waking a thread for little is a loss.
-    pub(crate) fn spread<Job, Scratch: Default + Send>(
+    pub(crate) fn for_each_job<Job, Scratch: Default + Send>(
         self,
         nanoseconds: usize,
         scratch: &mut Vec<Scratch>,
@@ -98,7 +136,7 @@ impl Resources<'_> {
         let jobs = Mutex::new(jobs);
         let next = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
         let drain = |scratch: &mut Scratch| {
-            while let (Ok(()), Some(job)) = (self.check_time(), next()) {
+            while let (Ok(()), Some(job)) = (self.check(), next()) {
                 work(scratch, job);
             }
         };
@@ -112,6 +150,6 @@ impl Resources<'_> {
             }),
             None => drain(&mut own[0]),
         }
-        self.check_time()
+        self.check()
     }
 }

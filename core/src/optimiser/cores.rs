@@ -32,10 +32,15 @@ impl Cores {
         CoreClaim(self)
     }
 
-    /// One task's share of the idle threads, if there are any.
-    pub(super) fn spare(&self) -> Option<(&ThreadPool, usize)> {
+    /// One running task's share of the idle threads.
+    pub fn idle_share(&self) -> usize {
         let claimed = self.claimed.load(Ordering::Relaxed).max(1);
-        let share = self.threads.saturating_sub(claimed).div_ceil(claimed);
+        self.threads.saturating_sub(claimed).div_ceil(claimed)
+    }
+
+    /// The pool and that share, if there are idle threads.
+    pub(super) fn spare(&self) -> Option<(&ThreadPool, usize)> {
+        let share = self.idle_share();
         if share == 0 {
             return None;
         }

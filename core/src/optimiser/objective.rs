@@ -1,4 +1,4 @@
-use super::{Failure, Noise, Resources};
+use super::{Failure, Offsets, Resources};
 
 /// A function to minimise.
 pub trait Objective {
@@ -9,7 +9,7 @@ pub trait Objective {
     fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
         let mut point = vec![0.0; batch.dimension()];
         for (sample, value) in out.iter_mut().enumerate() {
-            batch.resources.check_time()?;
+            batch.resources.check()?;
             batch.point(sample, &mut point);
             *value = self.value(&point)?;
         }
@@ -25,12 +25,30 @@ pub trait Objective {
     fn accepts(&mut self, _x: &[f64]) -> bool {
         false
     }
+
+    /// The values of a batch, and a gradient estimated from their parts. Only `snr-local` needs it.
+    fn values_and_credit(
+        &mut self,
+        _batch: &Batch,
+        _out: &mut [f64],
+        _gradient: &mut [f64],
+    ) -> Result<(), Failure> {
+        Err(Failure::Other("`snr-local` works on `add` only".to_owned()))
+    }
+
+    /// What it remembers of the iterates that it has seen, such as the best tour, for a checkpoint.
+    fn save(&self) -> Vec<u32> {
+        Vec::new()
+    }
+
+    /// Takes back what [`save`](Self::save) gave.
+    fn restore(&mut self, _saved: &[u32]) {}
 }
 
 /// The points x + ξʲ of one iteration.
 pub struct Batch<'a> {
     pub(crate) centre: &'a [f64],
-    pub(crate) noise: &'a Noise,
+    pub(crate) offsets: &'a Offsets,
     pub(crate) resources: Resources<'a>,
 }
 
@@ -43,7 +61,7 @@ impl Batch<'_> {
     /// Writes the point of one sample.
     pub fn point(&self, sample: usize, out: &mut [f64]) {
         for (variable, (out, centre)) in out.iter_mut().zip(self.centre).enumerate() {
-            *out = centre + self.noise.sequence(variable)[sample];
+            *out = centre + self.offsets.sequence(variable)[sample];
         }
     }
 }

@@ -1,220 +1,277 @@
-//! What every method keeps track of: the iterate, the best point, the counts and the trace.
+//! The driver of every method. It owns the budget, the best point, the trace and the stopping rules.
 
-use super::{Batch, Control, Failure, Noise, Objective, Progress, Resources};
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use super::Progress;
+use super::checkpoint::{Checkpoint, CheckpointError, Header};
+use super::methods::AnyStrategy;
+use super::space::Space;
+use super::state::{State, Stop, TracePoint};
+use super::strategy::{Answer, Request, Run, Step, Strategy};
 use crate::id::Id;
-use crate::numeric::greater;
 use crate::numeric::random::Stream;
-use crate::numeric::simd::dot;
-use crate::param::{Param, Params};
+use crate::param::{Method, Param, Params};
 
-/// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stop {
-    /// It used all its iterations.
-    MaxIterations,
-    /// The objective accepted the iterate.
-    Solved,
-    /// The watcher asked it to.
-    Requested,
+/// Programs mark forbidden points with the largest double or a value near it. Above this a value
+/// counts as infinite, since sums of it would overflow.
+const PENALTY: f64 = 1e300;
+
+/// Whose request is open.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Phase {
+    Start,
+    Method,
+    Iterate { mu: Option<f64>, restarts: bool },
 }
 
-/// One iteration of a traced run. Values that do not apply or are not finite are `None`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct TracePoint {
-    /// The step width.
-    pub mu: Option<f64>,
-    /// The value at the iterate.
-    pub f: Option<f64>,
-    /// The least value so far.
-    pub f_best: Option<f64>,
+pub(crate) struct Search<'a> {
+    run: Run<'a>,
+    strategy: AnyStrategy,
+    phase: Phase,
+    max_iterations: usize,
+    target: f64,
+    is_traced: bool,
 }
 
-/// The state of a run, and in the end its result.
-pub(crate) struct Found {
-    pub(crate) x: Vec<f64>,
-    pub(crate) f: f64,
-    pub(crate) f_initial: f64,
-    pub(crate) x_best: Vec<f64>,
-    /// Infinite until a value is finite.
-    pub(crate) f_best: f64,
-    pub(crate) slope: Option<f64>,
-    pub(crate) iterations: usize,
-    pub(crate) evaluations: u64,
-    pub(crate) trace: Vec<TracePoint>,
-    pub(crate) stop: Option<Stop>,
+/// What a checkpoint holds besides the search.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Surroundings {
+    /// The samples of the open request that already have their values.
+    pub(super) known_values: Vec<(u32, f64)>,
+    pub(super) objective: Vec<u32>,
 }
 
-pub(crate) struct Search<'a, 'c> {
-    pub(crate) params: &'a Params,
-    pub(crate) found: Found,
-    control: Control<'c>,
-    instance: Option<Id>,
-    seed: u64,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
-}
+/// Judges an iterate, and says why the run should end there, if it should.
+pub(super) type Judge<'j> = &'j mut dyn FnMut(&Progress, bool) -> Option<Stop>;
 
-impl<'a, 'c> Search<'a, 'c> {
-    /// A run at its start point, which [`begin`](Self::begin) then evaluates.
-    pub(crate) fn new(
-        params: &'a Params,
-        variables: usize,
-        instance: Option<Id>,
-        seed: u64,
-        control: Control<'c>,
-    ) -> Self {
-        let mut x = params.per_variable(Param::StartPoint, params.real(Param::Start), variables);
+impl<'a> Search<'a> {
+    /// Its first request is the value at the start.
+    pub(crate) fn new(params: Cow<'a, Params>, variables: usize, instance: Option<Id>, seed: u64) -> Self {
+        let space = Space::new(&params, variables);
+        let mut x = params.start(variables);
         let deviation = params.real(Param::StartNoise);
         if deviation > 0.0 {
             let noise = Stream::new("start", instance, seed).normals(variables, deviation);
-            x.iter_mut().zip(noise).for_each(|(x, noise)| *x += noise);
+            x.iter_mut()
+                .zip(noise)
+                .enumerate()
+                .for_each(|(variable, (x, noise))| *x += noise * space.scale(variable));
         }
-        let (lower, upper) = params.bounds(variables);
-        let found = Found {
-            x_best: x.clone(),
-            x,
-            f: f64::NAN,
-            f_initial: f64::NAN,
-            f_best: f64::INFINITY,
-            slope: None,
-            iterations: 0,
-            evaluations: 0,
-            trace: Vec::new(),
-            stop: None,
+        if space.clamps_all {
+            space.clamp(&mut x);
+        }
+        let max_iterations = params.number(Param::MaxIterations).map_or(usize::MAX, |count| count as usize);
+        let max_evaluations = params.number(Param::MaxEvaluations).map_or(u64::MAX, |count| count as u64);
+        let target = params.number(Param::FTarget).unwrap_or(f64::NEG_INFINITY);
+        let is_traced = params.flag(Param::Trace);
+        let mut run = Run {
+            params,
+            instance,
+            seed,
+            space,
+            planned_iterations: 0,
+            max_evaluations,
+            state: State::at(x),
         };
-        Self { params, found, control, instance, seed, lower, upper }
+        let strategy = AnyStrategy::new(&run);
+        run.planned_iterations =
+            max_iterations.min(((max_evaluations - 1) / strategy.iteration_cost()) as usize);
+        Self { run, strategy, phase: Phase::Start, max_iterations, target, is_traced }
     }
 
-    pub(crate) fn begin(&mut self, objective: &mut dyn Objective) -> Result<(), Failure> {
-        self.evaluate_iterate(objective)?;
-        self.found.f_initial = self.found.f;
-        Ok(())
+    pub(crate) fn state(&self) -> &State {
+        &self.run.state
     }
 
-    pub(crate) fn stream(&self, purpose: &str) -> Stream {
-        Stream::new(purpose, self.instance, self.seed)
+    pub(crate) fn into_state(self) -> State {
+        self.run.state
     }
 
-    pub(crate) fn noise(&self) -> Noise {
-        Noise::new(self.params, self.found.x.len(), self.stream("noise"))
-    }
-
-    pub(crate) fn resources(&self) -> Resources<'c> {
-        self.control.resources
-    }
-
-    pub(crate) fn is_running(&self) -> bool {
-        self.found.stop.is_none()
-    }
-
-    /// The step width of the iteration under way.
-    fn step_width(&self) -> f64 {
-        let (done, total) = (self.found.iterations, self.params.count(Param::MaxIterations));
-        let mu_max = self.params.real(Param::MuMax);
-        match self.params.number(Param::MuMinRatio) {
-            Some(ratio) if total > 1 => {
-                let share = done as f64 / (total - 1) as f64;
-                mu_max * ((1.0 - share) + ratio * share)
-            }
-            _ => mu_max,
+    /// `None` once the run has ended. Asking again gives the same request.
+    pub(super) fn ask(&self) -> Option<Request<'_>> {
+        match self.phase {
+            _ if self.run.state.stop.is_some() => None,
+            Phase::Start | Phase::Iterate { .. } => Some(Request::Value(&self.run.state.x)),
+            Phase::Method => Some(self.strategy.ask(&self.run)),
         }
     }
 
-    /// Evaluates the points of `noise` around `centre`, by default the iterate.
-    pub(crate) fn sample(
-        &mut self,
-        objective: &mut dyn Objective,
-        centre: Option<&[f64]>,
-        noise: &Noise,
-        values: &mut [f64],
-    ) -> Result<(), Failure> {
-        let found = &mut self.found;
-        let batch = Batch { centre: centre.unwrap_or(&found.x), noise, resources: self.control.resources };
-        objective.values(&batch, values)?;
-        found.evaluations += values.len() as u64;
+    /// Takes the answer to the open request. `judge` sees each iterate, and whether the objective
+    /// has yet to accept one.
+    pub(super) fn tell(&mut self, answer: Answer, judge: Judge) {
+        self.record(answer.values);
+        let state = &mut self.run.state;
+        match self.phase {
+            Phase::Start => {
+                state.f = answer.values[0];
+                state.f_initial = state.f;
+                self.begin_iteration();
+            }
+            Phase::Iterate { mu, restarts } => {
+                state.f = answer.values[0];
+                if restarts && state.best_before_restart.as_ref().map_or(f64::INFINITY, |(_, f)| *f) > state.f
+                {
+                    state.best_before_restart = Some((state.x.clone(), state.f));
+                }
+                self.end_iteration(mu, judge);
+            }
+            Phase::Method => match self.strategy.tell(&mut self.run, answer) {
+                Step::Continue if self.run.state.evaluations_to_target.is_none() => {
+                    self.strategy.prepare(&self.run)
+                }
+                Step::Continue | Step::AtBest => {
+                    let state = &mut self.run.state;
+                    state.x.copy_from_slice(&state.x_best);
+                    state.f = state.f_best;
+                    self.end_iteration(None, judge);
+                }
+                Step::Moved { mu, restarts } => self.phase = Phase::Iterate { mu, restarts },
+                Step::Finished => self.stop(Stop::MaxIterations),
+            },
+        }
+    }
+
+    /// Counts the values of the open request, and keeps its best point.
+    fn record(&mut self, values: &mut [f64]) {
+        let state = &mut self.run.state;
         let mut best_sample = None;
-        for (sample, &value) in values.iter().enumerate() {
-            if value.is_finite() && value < found.f_best {
-                (found.f_best, best_sample) = (value, Some(sample));
+        for (sample, value) in values.iter_mut().enumerate() {
+            if *value > PENALTY {
+                *value = f64::INFINITY;
+            } else if *value < state.f_best && value.is_finite() {
+                state.f_best = *value;
+                best_sample = Some(sample);
+                if *value <= self.target {
+                    state.evaluations_to_target.get_or_insert(state.evaluations + sample as u64 + 1);
+                }
             }
         }
+        state.evaluations += values.len() as u64;
         if let Some(sample) = best_sample {
-            batch.point(sample, &mut found.x_best);
+            let mut x_best = std::mem::take(&mut state.x_best);
+            self.ask().into_iter().for_each(|request| request.point(sample, &mut x_best));
+            self.run.state.x_best = x_best;
         }
-        Ok(())
     }
 
-    /// Evaluates one point, and returns its value.
-    pub(super) fn try_point(&mut self, objective: &mut dyn Objective, point: &[f64]) -> Result<f64, Failure> {
-        self.control.resources.check_time()?;
-        let value = objective.value(point)?;
-        self.found.evaluations += 1;
-        if value.is_finite() && value < self.found.f_best {
-            self.found.f_best = value;
-            self.found.x_best.copy_from_slice(point);
-        }
-        Ok(value)
-    }
-
-    fn evaluate_iterate(&mut self, objective: &mut dyn Objective) -> Result<(), Failure> {
-        let x = std::mem::take(&mut self.found.x);
-        self.found.f = self.try_point(objective, &x)?;
-        self.found.x = x;
-        Ok(())
-    }
-
-    /// Ends an iteration with x ← x − μ `uphill` / ‖`uphill`‖, clamped to the box.
-    pub(crate) fn descend(
-        &mut self,
-        objective: &mut dyn Objective,
-        uphill: &mut [f64],
-    ) -> Result<(), Failure> {
-        let mu = self.step_width();
-        // Scaling by the largest component keeps the squares from overflowing or vanishing.
-        let largest = uphill.iter().fold(0.0, |largest, component| greater(largest, component.abs()));
-        if largest > 0.0 && uphill.iter().all(|component| component.is_finite()) {
-            uphill.iter_mut().for_each(|component| *component /= largest);
-            let stride = mu / dot(uphill, uphill).sqrt();
-            self.found.x.iter_mut().zip(uphill).for_each(|(x, uphill)| *x -= stride * *uphill);
-        }
-        for ((x, &lower), &upper) in self.found.x.iter_mut().zip(&self.lower).zip(&self.upper) {
-            *x = x.max(lower).min(upper);
-        }
-        self.evaluate_iterate(objective)?;
-        self.end_iteration(objective, Some(mu));
-        Ok(())
-    }
-
-    /// Ends an iteration of a method whose iterate is its best point.
-    pub(crate) fn settle_on_best(&mut self, objective: &mut dyn Objective) {
-        self.found.x.copy_from_slice(&self.found.x_best);
-        self.found.f = self.found.f_best;
-        self.end_iteration(objective, None);
-    }
-
-    fn end_iteration(&mut self, objective: &mut dyn Objective, mu: Option<f64>) {
-        let found = &mut self.found;
-        found.iterations += 1;
-        if self.params.flag(Param::Trace) {
+    fn end_iteration(&mut self, mu: Option<f64>, judge: Judge) {
+        let state = &mut self.run.state;
+        state.iterations += 1;
+        if self.is_traced {
             let finite = |value: f64| value.is_finite().then_some(value);
-            found.trace.push(TracePoint { mu, f: finite(found.f), f_best: finite(found.f_best) });
+            state.trace.push(TracePoint { mu, f: finite(state.f), f_best: finite(state.f_best) });
+            state.trace_evaluations.push(state.evaluations);
         }
-        let progress = Progress {
-            iteration: found.iterations,
-            evaluations: found.evaluations,
-            mu,
-            x: &found.x,
-            f: found.f,
-            f_best: found.f_best,
+        let State { iterations, evaluations, f, f_best, .. } = *state;
+        let progress = Progress { iteration: iterations, evaluations, mu, x: &state.x, f, f_best };
+        let mut stop = judge(&progress, state.solved_at.is_none());
+        if stop == Some(Stop::Solved) {
+            state.solved_at = Some(iterations as u64);
+            // With a target, reaching that is what ends the run.
+            stop = stop.filter(|_| self.target == f64::NEG_INFINITY);
+        }
+        match stop {
+            Some(stop) => self.stop(stop),
+            None => self.begin_iteration(),
+        }
+    }
+
+    fn begin_iteration(&mut self) {
+        let state = &mut self.run.state;
+        state.evaluations_before_iteration = state.evaluations;
+        if state.evaluations_to_target.is_some() {
+            self.stop(Stop::Target);
+        } else if state.iterations >= self.max_iterations {
+            self.stop(Stop::MaxIterations);
+        } else if self.strategy.iteration_cost() > self.run.max_evaluations - state.evaluations {
+            self.stop(Stop::MaxEvaluations);
+        } else {
+            self.phase = Phase::Method;
+            self.strategy.prepare(&self.run);
+        }
+    }
+
+    /// A run that ends soon after a restart falls back on the best point that it had converged to.
+    fn stop(&mut self, stop: Stop) {
+        let state = &mut self.run.state;
+        state.stop = Some(stop);
+        if let Some((x, f)) =
+            state.best_before_restart.take().filter(|(_, f)| *f < state.f || state.f.is_nan())
+        {
+            state.x = x;
+            state.f = f;
+        }
+    }
+
+    /// The points of the open request, for a caller that evaluates them itself.
+    pub(crate) fn ask_points(&self) -> Option<Vec<Vec<f64>>> {
+        let request = self.ask()?;
+        let point = |sample| {
+            let mut point = vec![0.0; self.run.state.x.len()];
+            request.point(sample, &mut point);
+            point
         };
-        let requested = self.control.watcher.as_mut().is_some_and(|watcher| watcher(&progress).is_break());
-        if objective.accepts(&found.x) {
-            found.stop = Some(Stop::Solved);
-        } else if requested {
-            found.stop = Some(Stop::Requested);
-        } else if found.iterations >= self.params.count(Param::MaxIterations) {
-            found.stop = Some(Stop::MaxIterations);
+        Some((0..request.evaluations()).map(point).collect())
+    }
+
+    /// The number of values that the open request takes.
+    pub(crate) fn open_evaluations(&self) -> usize {
+        self.ask().map_or(0, Request::evaluations)
+    }
+
+    /// `values` must be [that many](Self::open_evaluations).
+    pub(crate) fn tell_values(&mut self, values: &[f64]) {
+        let mut gradient = vec![0.0; self.run.state.x.len()];
+        self.tell(Answer { values: &mut values.to_vec(), gradient: &mut gradient }, &mut |_, _| None);
+    }
+
+    /// How much of the budget is used, counting some values of the open request.
+    pub(super) fn share(&self, known_values: usize) -> f64 {
+        let Run { params, max_evaluations, state, .. } = &self.run;
+        let iterations_left =
+            if params.method() == Method::Gradient { 1 } else { self.max_iterations - state.iterations };
+        let planned = state.evaluations_before_iteration as f64
+            + iterations_left as f64 * self.strategy.iteration_cost() as f64;
+        ((state.evaluations + known_values as u64) as f64 / planned.min(*max_evaluations as f64)).min(1.0)
+    }
+
+    fn header(&self, known_values: usize) -> Header {
+        let Run { params, instance, seed, state, .. } = &self.run;
+        Header::new(
+            params,
+            *instance,
+            *seed,
+            state.evaluations + known_values as u64,
+            self.share(known_values),
+        )
+    }
+
+    pub(crate) fn save(&self) -> Checkpoint {
+        self.save_with(&Surroundings::default())
+    }
+
+    pub(super) fn save_with(&self, surroundings: &Surroundings) -> Checkpoint {
+        let header = self.header(surroundings.known_values.len());
+        Checkpoint::new(header, &(&self.run.state, &self.strategy, self.phase, surroundings))
+    }
+
+    pub(crate) fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
+        self.restore_with(checkpoint).map(drop)
+    }
+
+    pub(super) fn restore_with(&mut self, checkpoint: &Checkpoint) -> Result<Surroundings, CheckpointError> {
+        let (state, strategy, phase, surroundings): (State, _, _, Surroundings) =
+            checkpoint.content(self.header(0).task)?;
+        // A program may have reported another number of variables this time.
+        if state.x.len() != self.run.state.x.len() {
+            return Err(CheckpointError::OtherTask);
         }
+        self.run.state = state;
+        self.strategy = strategy;
+        self.phase = phase;
+        self.strategy.resume(&self.run);
+        Ok(surroundings)
     }
 }

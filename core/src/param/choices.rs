@@ -1,6 +1,7 @@
 //! The formulations and methods, and the facts about them that other parameters depend on.
 
 use crate::limits;
+use crate::method_table::method_table;
 
 macro_rules! words {
     ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)* }) => {
@@ -50,23 +51,47 @@ words! {
     }
 }
 
-words! {
-    /// How it is minimised.
-    Method {
-        /// Stochastic noise reaction.
-        Snr = "snr",
-        /// The deterministic algorithm: steps against the exact (sub)gradient.
-        Da = "da",
-        /// Independent Gaussian points.
-        Random = "random",
-        /// Gaussian trials around the best point.
-        RandomLocal = "random-local",
-        /// One estimate of the gradient at the start.
-        Gradient = "gradient",
-        /// SNR on `add` in which each priority gets credit only for the tour near it.
-        SnrLocal = "snr-local",
-    }
+/// What a method does, which decides the parameters that it has.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Trait {
+    /// It runs for `max_iterations`.
+    Iterates,
+    /// It takes steps whose width is set by `mu_max`.
+    Steps,
+    /// Their width follows `schedule`.
+    Scheduled,
+    /// It draws noise of size `sigma`.
+    Random,
+    /// Each iteration has `samples` noisy points.
+    Samples,
+    /// It correlates that noise with f.
+    Estimates,
+    NeedsGradient,
+    /// It adapts a distribution from a `population`.
+    Evolves,
 }
+
+macro_rules! methods {
+    ($($(#[$doc:meta])* $variant:ident $name:literal: $strategy:path, revision $revision:literal, [$($trait:ident)*];)*) => {
+        words! {
+            /// How it is minimised.
+            Method { $($(#[$doc])* $variant = $name,)* }
+        }
+
+        impl Method {
+            /// It rises with each fix that changes this method's results. Past 1 it is part of task ids.
+            pub fn revision(self) -> u32 {
+                match self { $(Self::$variant => $revision,)* }
+            }
+
+            pub(super) fn has(self, wanted: Trait) -> bool {
+                match self { $(Self::$variant => matches!(wanted, $(Trait::$trait)|*),)* }
+            }
+        }
+    };
+}
+
+method_table!(methods);
 
 pub(super) struct Facts {
     revision: u32,
@@ -134,9 +159,9 @@ impl Formulation {
     }
 
     /// Why `method` cannot run on this formulation, if it cannot.
-    pub(super) fn objection_to(self, method: Method) -> Option<&'static str> {
+    pub(super) fn conflict_with(self, method: Method) -> Option<&'static str> {
         match method {
-            Method::Da if !self.facts().has_gradient => Some("it has no gradient"),
+            _ if method.has(Trait::NeedsGradient) && !self.facts().has_gradient => Some("it has no gradient"),
             Method::SnrLocal if self != Self::Addition => Some("it works on `add` only"),
             _ => None,
         }
@@ -146,16 +171,11 @@ impl Formulation {
 impl Method {
     /// Whether it draws random numbers. If not, seeds differ only through `start_noise`.
     pub fn is_random(self) -> bool {
-        self != Self::Da
+        self.has(Trait::Random)
     }
 
-    /// Whether it moves by steps of width μ.
-    pub(super) fn steps(self) -> bool {
-        matches!(self, Self::Snr | Self::Da | Self::SnrLocal)
-    }
-
-    /// Whether it correlates noise with f.
-    pub(super) fn estimates(self) -> bool {
-        matches!(self, Self::Snr | Self::Gradient | Self::SnrLocal)
+    /// Whether release 1 has it.
+    pub fn is_in_release_1(self) -> bool {
+        self as usize <= Self::SnrLocal as usize
     }
 }

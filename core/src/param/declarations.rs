@@ -1,5 +1,6 @@
 //! Every parameter: its name, type, the tasks that use it, and its default.
 
+use super::choices::Trait;
 use super::{Bounds, Formulation, Kind, Method, Value};
 use crate::limits::NOISE_VALUES;
 
@@ -7,6 +8,8 @@ use crate::limits::NOISE_VALUES;
 pub(super) struct Context<'a> {
     pub(super) formulation: Formulation,
     pub(super) method: Method,
+    /// What the user gave, used or not.
+    pub(super) given: &'a [(Param, Value)],
     /// The values of the parameters declared earlier.
     pub(super) earlier: &'a [Option<Value>],
 }
@@ -18,6 +21,37 @@ impl Context<'_> {
 
     fn has(&self, param: Param) -> bool {
         self.get(param).is_some()
+    }
+
+    /// Whether a box is in force. Under `clamp = "iterate"`, methods that take no steps ignore it.
+    fn has_box(&self) -> bool {
+        let bounds: &[_] = if self.formulation.is_tsp() {
+            &[Param::XMin, Param::XMax]
+        } else {
+            &[Param::XMin, Param::XMax, Param::Lower, Param::Upper]
+        };
+        let is_bounded = self.formulation.facts().half_box.is_some()
+            || self.given.iter().any(|(param, _)| bounds.contains(param));
+        let clamp = self
+            .given
+            .iter()
+            .rfind(|(param, _)| *param == Param::Clamp)
+            .and_then(|(_, clamp)| Param::Clamp.accept(clamp).ok());
+        let clamps_all = clamp.as_ref().and_then(Value::as_text).unwrap_or(self.default_clamp()) == "all";
+        is_bounded && (clamps_all || self.method.has(Trait::Steps) || self.method.has(Trait::Evolves))
+    }
+
+    fn default_clamp(&self) -> &'static str {
+        if self.formulation.is_tsp() { "iterate" } else { "all" }
+    }
+
+    fn default_lifetime(&self) -> &'static str {
+        match self.get(Param::Command) {
+            Some(Value::Texts(command)) if command.iter().any(|argument| argument.contains("{seed}")) => {
+                "task"
+            }
+            _ => "worker",
+        }
     }
 
     fn listed_dimension(&self) -> Option<f64> {
@@ -117,47 +151,60 @@ parameters! { |c|
     Method "method": Kind::Word(Method::NAMES), default Some(Method::Snr.name());
     /// The step width of the first iteration.
     MuMax "mu_max": POSITIVE,
-        used if c.method.steps(),
+        used if c.method.has(Trait::Steps),
         default (c.method == Method::SnrLocal).then_some(10.0);
     /// Whether the step width falls evenly or stays at `mu_max`.
     Schedule "schedule": Kind::Word(&["linear", "fixed"]),
-        used if c.method.steps(),
+        used if c.method.has(Trait::Scheduled),
         default Some("linear");
     /// The last step width of a linear schedule, as a share of `mu_max`.
     MuMinRatio "mu_min_ratio": Kind::Real(Bounds::within(0.0, 1.0)),
         used if c.get(Param::Schedule).and_then(Value::as_text) == Some("linear"),
         default Some(0.1);
+    /// The most evaluations of f that a run may make.
+    MaxEvaluations "max_evaluations": count(1_000_000_000_000_000);
     /// The number of iterations, N.
     MaxIterations "max_iterations": count(1_000_000_000),
-        used if c.method != Method::Gradient,
-        default Some(c.formulation.facts().max_iterations);
+        used if c.method.has(Trait::Iterates),
+        default (!c.has(Param::MaxEvaluations)).then_some(c.formulation.facts().max_iterations);
+    /// The value of f at which a run has succeeded, and ends.
+    FTarget "f_target" of Problem: REAL, used if c.method.has(Trait::Iterates);
     /// The evaluations of noisy points in each iteration, M.
-    Samples "samples": count(NOISE_VALUES), used if c.method != Method::Da, default Some(100.0);
+    Samples "samples": count(NOISE_VALUES), used if c.method.has(Trait::Samples), default Some(100.0);
+    /// The samples in each generation before the first restart; by default 4 + 3 ln(variables).
+    Population "population": Kind::Count(Bounds::within(2.0, 1e6)), used if c.method.has(Trait::Evolves);
     /// The standard deviation of the noise.
-    Sigma "sigma": POSITIVE, used if c.method != Method::Da, default Some(1.0);
+    Sigma "sigma": POSITIVE, used if c.method.has(Trait::Random), default Some(1.0);
     /// Whether each variable's noise has its mean taken off.
-    CenterNoise "center_noise": Kind::Flag, used if c.method.estimates(), default Some(true);
-    /// Whether noise is made once and dealt out anew in each iteration, or drawn afresh.
+    CenterNoise "center_noise": Kind::Flag, used if c.method.has(Trait::Estimates), default Some(true);
+    /// Whether noise is made once and shuffled in each iteration, or drawn afresh.
     Noise "noise": Kind::Word(&["pool", "fresh"]),
-        used if c.method.estimates() && c.method.steps(),
+        used if c.method.has(Trait::Estimates) && c.method.has(Trait::Steps),
         default Some("pool");
+    /// Whether the box holds every point that is evaluated, or the iterate alone.
+    Clamp "clamp": Kind::Word(&["iterate", "all"]),
+        used if c.has_box(),
+        default Some(c.default_clamp()),
+        as before "iterate";
     /// The start of each variable, in place of `start`.
     StartPoint "start_point" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp();
     /// The lower bound of each variable, in place of `x_min`.
-    Lower "lower" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
+    Lower "lower" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp() && c.has(Param::Clamp);
     /// The upper bound of each variable, in place of `x_max`.
-    Upper "upper" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp() && c.method.steps();
+    Upper "upper" of Objective: Kind::PerVariable, used if !c.formulation.is_tsp() && c.has(Param::Clamp);
+    /// The unit of each variable's noise and step: a list, or "box" for the widths of the box.
+    StepScale "step_scale": Kind::PerVariable, used if !c.formulation.is_tsp();
     /// The start of every variable.
     Start "start" of Objective: REAL, used if !c.has(Param::StartPoint), default Some(0.0);
     /// The standard deviation of the noise added to the start.
     StartNoise "start_noise" of Objective: NOT_NEGATIVE, default Some(c.formulation.facts().start_noise);
     /// The lower bound of every variable.
     XMin "x_min" of Objective: REAL,
-        used if c.method.steps() && !c.has(Param::Lower),
+        used if c.has(Param::Clamp) && !c.has(Param::Lower),
         default c.formulation.facts().half_box.map(|half| -half);
     /// The upper bound of every variable.
     XMax "x_max" of Objective: REAL,
-        used if c.method.steps() && !c.has(Param::Upper),
+        used if c.has(Param::Clamp) && !c.has(Param::Upper),
         default c.formulation.facts().half_box;
     /// The number of variables of a function or a command.
     Dimension "dimension" of Problem: count(NOISE_VALUES),
@@ -187,6 +234,13 @@ parameters! { |c|
         default Some(1.0);
     /// The program and its arguments.
     Command "command" of Problem: Kind::Arguments, used if c.formulation == Formulation::Command;
+    /// What one process of the program serves: a worker's tasks, one task, or one point.
+    Lifetime "lifetime": Kind::Word(&["worker", "task", "point"]),
+        used if c.formulation == Formulation::Command,
+        default Some(c.default_lifetime()),
+        as before "worker";
+    /// What the program's answers begin with. Its other output is then ignored.
+    AnswerPrefix "answer_prefix" of Problem: Kind::Word(&[]), used if c.formulation == Formulation::Command;
     /// Whether f and μ are kept for each iteration.
     Trace "trace": Kind::Flag, default Some(false), as before false;
 }
@@ -194,15 +248,63 @@ parameters! { |c|
 impl Param {
     /// The parameters that [`Params::check`](super::Params::check) relates to each other. A grid
     /// is valid if it is at their extremes.
-    pub const INTERLOCKED: &[Self] =
-        &[Self::MaxIterations, Self::Samples, Self::XMin, Self::XMax, Self::Dimension, Self::Trace];
+    pub const INTERLOCKED: &[Self] = &[
+        Self::MaxEvaluations,
+        Self::MaxIterations,
+        Self::Samples,
+        Self::Population,
+        Self::XMin,
+        Self::XMax,
+        Self::Dimension,
+        Self::Trace,
+    ];
 
     /// The parameters whose values decide which others are used.
-    pub const SELECTORS: &[Self] = &[Self::Formulation, Self::Method, Self::Schedule];
+    pub const SELECTORS: &[Self] = &[Self::Formulation, Self::Method, Self::Schedule, Self::Clamp];
 
     /// The reverse of [`name`](Self::name).
     pub fn named(name: &str) -> Option<Self> {
         Self::all().find(|param| param.name() == name)
+    }
+
+    /// A word that it takes besides the values of its [`kind`](Self::kind).
+    pub fn keyword(self) -> Option<&'static str> {
+        match self {
+            Self::Dimension => Some("program"),
+            Self::StepScale => Some("box"),
+            _ => None,
+        }
+    }
+
+    /// The infinity that it takes as an open bound.
+    fn open_end(self) -> Option<f64> {
+        match self {
+            Self::Lower | Self::XMin => Some(f64::NEG_INFINITY),
+            Self::Upper | Self::XMax => Some(f64::INFINITY),
+            _ => None,
+        }
+    }
+
+    /// Like [`Kind::accept`], with its keyword and its open bound.
+    pub fn accept(self, value: &Value) -> Result<Value, String> {
+        let is_open = |number: f64| Some(number) == self.open_end();
+        match (value, self.keyword()) {
+            (Value::Text(text), Some(keyword)) if text.eq_ignore_ascii_case(keyword) => Ok(keyword.into()),
+            (Value::Text(_), Some(keyword)) => {
+                self.kind().accept(value).map_err(|cause| format!("{cause}; it may also be {keyword:?}"))
+            }
+            (Value::Number(number), _) if is_open(*number) && self.kind().is_axis() => Ok(value.clone()),
+            (Value::Numbers(numbers), _)
+                if self == Self::StepScale && numbers.iter().any(|&scale| scale <= 0.0) =>
+            {
+                Err("must have numbers greater than 0".to_owned())
+            }
+            (Value::Numbers(numbers), _) => {
+                let closed = numbers.iter().map(|&number| if is_open(number) { 0.0 } else { number });
+                self.kind().accept(&Value::Numbers(closed.collect())).map(|_| value.clone())
+            }
+            _ => self.kind().accept(value),
+        }
     }
 
     /// Whether a task that uses it must have a value.

@@ -13,7 +13,7 @@ pub enum Kind {
     Count(Bounds),
     /// True or false.
     Flag,
-    /// One of these words.
+    /// One of these words. With none, any one line of text.
     Word(&'static [&'static str]),
     /// A list with a number for each variable. Not an axis.
     PerVariable,
@@ -80,6 +80,12 @@ impl Kind {
             (Self::Real(_) | Self::Count(_), Value::Text(text)) if text.trim().parse::<f64>().is_ok() => {
                 Err(format!("must be a number, not text: write {text} without quotes"))
             }
+            (Self::Word([]), Value::Text(text))
+                if text.trim().is_empty() || text.contains(['\n', '\r', '\0']) =>
+            {
+                Err("must be one line of text that is not empty".to_owned())
+            }
+            (Self::Word([]), Value::Text(_)) => Ok(value.clone()),
             (Self::Word(words), Value::Text(text)) => accept_word(words, text),
             (Self::PerVariable, Value::Numbers(numbers)) if !numbers.is_empty() => {
                 numbers.iter().try_for_each(|&number| Bounds::ANY.check(number))?;
@@ -103,6 +109,7 @@ impl Kind {
             Self::Real(_) => "a number".to_owned(),
             Self::Count(_) => "a whole number".to_owned(),
             Self::Flag => "true or false".to_owned(),
+            Self::Word([]) => "text".to_owned(),
             Self::Word(words) => format!("one of {}", words.join(", ")),
             Self::PerVariable => "a list with a number for each variable".to_owned(),
             Self::Arguments => r#"a list of arguments, such as ["python3", "objective.py"]"#.to_owned(),

@@ -1,10 +1,13 @@
 //! The parameters of a task. Each is declared once, in [`Param`]; spec checking, task identity,
 //! the wire, the JSON Schema and table columns all follow from that declaration.
 
+mod check;
 mod choices;
 mod declarations;
 mod kind;
 mod params;
+mod reading;
+mod stored;
 mod value;
 
 pub use choices::{Formulation, Method};

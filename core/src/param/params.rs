@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::declarations::Context;
 use super::{Formulation, Method, Param, Value};
 use crate::id::{Digest, Id};
-use crate::limits;
 
 /// Why a set of parameters cannot run.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -21,7 +20,7 @@ pub struct ParamError {
     pub cause: String,
 }
 
-fn refuse<T>(param: Param, cause: impl Into<String>) -> Result<T, ParamError> {
+pub(super) fn refuse<T>(param: Param, cause: impl Into<String>) -> Result<T, ParamError> {
     Err(ParamError { param, cause: cause.into() })
 }
 
@@ -45,6 +44,11 @@ pub struct Params {
 }
 
 impl ProgramFile {
+    /// Whether it is named by an absolute path or from the home folder, and so runs where it is.
+    pub fn is_external(&self) -> bool {
+        self.name.starts_with('/') || self.name.starts_with("~/")
+    }
+
     /// Whether `name` stays inside the folder that it is relative to.
     pub fn is_safe_name(name: &str) -> bool {
         name.split('/').all(|part| !matches!(part, "" | "." | "..") && !part.contains('\0'))
@@ -57,7 +61,7 @@ impl Params {
     pub fn new(given: &[(Param, Value)]) -> Result<Self, ParamError> {
         let accepted = |param: Param| {
             let value = given.iter().rfind(|(given, _)| *given == param);
-            let value = value.map(|(_, value)| param.kind().accept(value)).transpose();
+            let value = value.map(|(_, value)| param.accept(value)).transpose();
             value.or_else(|cause| refuse(param, cause))
         };
         let formulation = accepted(Param::Formulation)?;
@@ -68,17 +72,18 @@ impl Params {
         };
         let method = accepted(Param::Method)?;
         let method = method.as_ref().and_then(Value::as_text).and_then(Method::named).unwrap_or(Method::Snr);
-        let (formulation_name, method_name) = (formulation.name(), method.name());
-        if let Some(objection) = formulation.objection_to(method) {
+        let formulation_name = formulation.name();
+        let method_name = method.name();
+        if let Some(conflict) = formulation.conflict_with(method) {
             return refuse(
                 Param::Method,
-                format!("cannot be `{method_name}` on `{formulation_name}`: {objection}"),
+                format!("cannot be `{method_name}` on `{formulation_name}`: {conflict}"),
             );
         }
 
         let mut values = Vec::with_capacity(Param::all().count());
         for param in Param::all() {
-            let context = Context { formulation, method, earlier: &values };
+            let context = Context { formulation, method, given, earlier: &values };
             let given = accepted(param)?;
             let used = param.is_used(&context);
             let value = given.or_else(|| param.default(&context)).filter(|_| used);
@@ -105,7 +110,7 @@ impl Params {
         if self.get(param).is_none() || Param::SELECTORS.contains(&param) || !param.kind().is_axis() {
             return refuse(param, "cannot be varied by itself");
         }
-        self.values[param as usize] = Some(param.kind().accept(value).or_else(|cause| refuse(param, cause))?);
+        self.values[param as usize] = Some(param.accept(value).or_else(|cause| refuse(param, cause))?);
         Ok(())
     }
 
@@ -113,7 +118,8 @@ impl Params {
     #[must_use]
     pub fn with_program(mut self, mut vars: Vec<(Arc<str>, Value)>, files: Arc<[ProgramFile]>) -> Self {
         vars.sort_by(|a, b| a.0.cmp(&b.0));
-        (self.vars, self.files) = (vars, files);
+        self.vars = vars;
+        self.files = files;
         self
     }
 
@@ -169,9 +175,15 @@ impl Params {
     /// The command line, with `{seed}` and the user's `{name}`s filled in. What is filled in is not
     /// searched again, and other braces stay.
     pub fn arguments(&self, seed: u64) -> Vec<String> {
+        self.arguments_on(None, seed)
+    }
+
+    /// The same, with the path of an `instance` in place of `{instance}`.
+    pub fn arguments_on(&self, instance: Option<&str>, seed: u64) -> Vec<String> {
         let Some(Value::Texts(command)) = self.get(Param::Command) else { return Vec::new() };
         let value_of = |name: &str| match self.var(name) {
-            Some(value) => Some(value.to_string()),
+            Some(value) => Some(value.to_argument()),
+            None if name == "instance" => instance.map(str::to_owned),
             None => (name == "seed").then(|| seed.to_string()),
         };
         let fill = |argument: &String| {
@@ -190,7 +202,16 @@ impl Params {
 
     /// The hash that task ids build on, under a given [`Formulation::revision`].
     pub fn digest(&self, revision: u32) -> Id {
-        self.digest_except(revision, None)
+        self.digest_under(revision, self.method.revision())
+    }
+
+    /// The same under a given [`Method::revision`] too.
+    pub fn digest_under(&self, formulation_revision: u32, method_revision: u32) -> Id {
+        let mut digest = self.digest_except(formulation_revision, None);
+        if method_revision != 1 {
+            digest.text("{method}").integer(method_revision.into());
+        }
+        digest.id()
     }
 
     /// Whether all else is equal.
@@ -201,10 +222,10 @@ impl Params {
 
     /// Equal for parameters that differ only in `axis`.
     pub fn curve_key(&self, axis: Param) -> Id {
-        self.digest_except(0, Some(axis))
+        self.digest_except(0, Some(axis)).id()
     }
 
-    fn digest_except(&self, revision: u32, left_out: Option<Param>) -> Id {
+    fn digest_except(&self, revision: u32, left_out: Option<Param>) -> Digest {
         // By name, so that the order of the declarations is free to change.
         static BY_NAME: LazyLock<BTreeMap<&str, Param>> =
             LazyLock::new(|| Param::all().map(|param| (param.name(), param)).collect());
@@ -221,93 +242,6 @@ impl Params {
         for file in self.files.iter() {
             digest.text("{file}").text(&file.name).maybe_id(Some(file.content));
         }
-        digest.id()
-    }
-
-    /// Checks the parameters against each other, the limits, and an instance of `cities` cities.
-    pub fn check(&self, cities: usize) -> Result<(), ParamError> {
-        let name = self.formulation.name();
-        if let Some(limit) = self.formulation.max_cities().filter(|&limit| cities > limit) {
-            return refuse(
-                Param::Formulation,
-                format!("`{name}` has a limit of {limit} cities, not {cities}"),
-            );
-        }
-        let (variables, samples) = (self.variables(cities), self.count(Param::Samples));
-        let least = self.formulation.facts().least_dimension;
-        if (variables as f64) < least {
-            return refuse(Param::Dimension, format!("must be at least {least} for `{name}`"));
-        }
-        if self.method.estimates() && samples < 2 {
-            return refuse(Param::Samples, format!("must be at least 2 for `{}`", self.method.name()));
-        }
-        if variables as u64 * samples as u64 > limits::NOISE_VALUES {
-            let cause =
-                format!("× variables is {samples} × {variables}, over the limit of 100 million noise values");
-            return refuse(Param::Samples, cause);
-        }
-        if self.flag(Param::Trace) && self.count(Param::MaxIterations) as u64 > limits::TRACED_ITERATIONS {
-            return refuse(Param::MaxIterations, "is over the limit of 10 million for a traced task");
-        }
-        self.check_lists(variables)
-    }
-
-    fn check_lists(&self, variables: usize) -> Result<(), ParamError> {
-        let mut listed = 1;
-        for (param, value) in self.iter() {
-            let Value::Numbers(numbers) = value else { continue };
-            listed = numbers.len();
-            if listed != variables {
-                return refuse(param, format!("has {listed} numbers, but `dimension` is {variables}"));
-            }
-        }
-        let (lower, upper) = self.bounds(listed);
-        match lower.iter().zip(&upper).find(|(lower, upper)| lower > upper) {
-            Some((lower, upper)) => {
-                let param = if self.get(Param::Lower).is_some() { Param::Lower } else { Param::XMin };
-                refuse(param, format!("is above the upper bound: {lower} > {upper}"))
-            }
-            None => Ok(()),
-        }
-    }
-
-    pub(crate) fn variables(&self, cities: usize) -> usize {
-        match self.formulation {
-            Formulation::HopfieldTank => cities * cities,
-            formulation if formulation.is_tsp() => cities,
-            _ => self.count(Param::Dimension),
-        }
-    }
-
-    /// The box, as a lower and an upper bound for each variable.
-    pub(crate) fn bounds(&self, variables: usize) -> (Vec<f64>, Vec<f64>) {
-        let side = |list, common, unbounded| {
-            self.per_variable(list, self.number(common).unwrap_or(unbounded), variables)
-        };
-        (side(Param::Lower, Param::XMin, f64::NEG_INFINITY), side(Param::Upper, Param::XMax, f64::INFINITY))
-    }
-
-    pub(crate) fn per_variable(&self, list: Param, otherwise: f64, variables: usize) -> Vec<f64> {
-        match self.get(list) {
-            Some(Value::Numbers(numbers)) => numbers.to_vec(),
-            _ => vec![otherwise; variables],
-        }
-    }
-
-    /// Zero if unused.
-    pub(crate) fn real(&self, param: Param) -> f64 {
-        self.number(param).unwrap_or(0.0)
-    }
-
-    pub(crate) fn count(&self, param: Param) -> usize {
-        self.real(param) as usize
-    }
-
-    pub(crate) fn flag(&self, param: Param) -> bool {
-        self.get(param) == Some(&Value::Flag(true))
-    }
-
-    pub(crate) fn word(&self, param: Param) -> Option<&str> {
-        self.get(param).and_then(Value::as_text)
+        digest
     }
 }

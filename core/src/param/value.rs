@@ -9,14 +9,14 @@ use crate::id::Digest;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Value {
-    /// A finite number.
-    Number(f64),
+    /// A number. It is finite, but for an open bound.
+    Number(#[serde(with = "super::stored::number")] f64),
     /// True or false.
     Flag(bool),
     /// A word or other text.
     Text(Arc<str>),
     /// One number for each variable.
-    Numbers(Arc<[f64]>),
+    Numbers(#[serde(with = "super::stored::numbers")] Arc<[f64]>),
     /// A program's arguments.
     Texts(Arc<[String]>),
 }
@@ -35,6 +35,16 @@ impl Value {
         match self {
             Self::Text(text) => Some(text),
             _ => None,
+        }
+    }
+
+    /// As a program gets it in its arguments: a whole number that fits 64 bits has all its digits.
+    pub fn to_argument(&self) -> String {
+        match self {
+            Self::Number(number) if number.fract() == 0.0 && number.abs() <= u64::MAX as f64 => {
+                format!("{number:.0}")
+            }
+            other => other.to_string(),
         }
     }
 
@@ -71,7 +81,7 @@ impl From<&str> for Value {
     }
 }
 
-/// Numbers read back exactly: this is also what a program gets in its arguments.
+/// Numbers read back exactly.
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

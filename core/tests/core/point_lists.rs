@@ -108,3 +108,27 @@ fn what_could_be_misread_is_refused() {
     }
     assert_refused("1,2\n".repeat(100_001), "", "limit of 100000");
 }
+
+#[test]
+fn the_tables_of_r_and_headers_with_units_are_read() {
+    let clean = Instance::euclidean(&[[0.0, 0.0], [5.0, 0.0], [5.0, 7.0], [0.0, 7.0]]).unwrap();
+    let points = "0 0\n5 0\n5 7\n0 7\n";
+    let named = |name: fn(usize) -> String| {
+        points.lines().zip(1..).map(|(line, row)| format!("{} {line}\n", name(row))).collect::<String>()
+    };
+    for text in [
+        format!("\"x\" \"y\"\n{}", named(|row| format!("\"{}\"", 3 * row))),
+        format!("  x y\n{}", named(|row| row.to_string())),
+        format!("x y\n{}", named(|row| format!("city{row}"))).replace(' ', "\t"),
+        format!("x (m) y (m)\n{points}"),
+        format!("id X [km east] Y [km north]\n{}", named(|row| row.to_string())),
+        format!("x y\n(m) (m)\n{points}"),
+        format!("x y\nkm km\n{points}").replace(' ', ","),
+    ] {
+        assert_eq!(read(&text).map(|loaded| loaded.instance), Ok(clean.clone()), "{text}");
+    }
+    for (text, cause) in [("x (m) y (km)", "one unit"), ("lat (rad) lon (rad)", "radians")] {
+        assert!(read(format!("{text}\n{points}")).unwrap_err().contains(cause), "{text}");
+    }
+    assert!(read("x y\n4 1 9\n2 3 9\n7 5 8\n").unwrap_err().contains("expected 2 fields"));
+}

@@ -3,13 +3,17 @@ use snr_core::param::{Param, Params, Value};
 use snr_core::{Control, Outcome, References, Subject};
 
 /// From text such as `formulation=ht mu_max=5`.
-pub(crate) fn params(settings: &str) -> Params {
+pub(crate) fn params(text: &str) -> Params {
+    Params::new(&settings(text)).unwrap()
+}
+
+pub(crate) fn settings(text: &str) -> Vec<(Param, Value)> {
     let setting = |pair: &str| {
         let (key, text) = pair.split_once('=').unwrap();
         let value = text.parse::<f64>().map(Value::from).or(text.parse::<bool>().map(Value::from));
         (Param::named(key).unwrap(), value.unwrap_or(text.into()))
     };
-    Params::new(&settings.split_whitespace().map(setting).collect::<Vec<_>>()).unwrap()
+    text.split_whitespace().map(setting).collect()
 }
 
 pub(crate) fn solve_function(settings: &str, seed: u64) -> Outcome {

@@ -27,6 +27,19 @@ fn each_metric_rounds_by_its_own_rule() {
         ("GEO", "0 0", "0.54 0", 101.0),
         ("GEO", "0 0", "0 -0.54", 101.0),
         ("GEO", "5 5", "5 5", 1.0),
+        ("CEIL_3D", "0 0 0", "1 1 1", 2.0),
+        ("FLOOR_2D", "0 0", "2 2", 2.0),
+        ("FLOOR_3D", "0 0 0", "2 2 2", 3.0),
+        // A degree of a sphere of 6,378,388 m is 111,323.87 m.
+        ("GEOM", "0.5 0", "1.5 0", 111_324.0),
+        ("GEOM", "0 179.5", "0 -179.5", 111_324.0),
+        ("GEOM", "5 5", "5 5", 1.0),
+        // Meeus's example, from Paris to Washington, is 6181.63 km.
+        ("GEO_MEEUS", "48.5018333 2.2023333", "38.5528333 -77.0393333", 6182.0),
+        ("GEOM_MEEUS", "0 0", "0 1", 111_319.0),
+        ("GEOM_MEEUS", "5 5", "5 5", 0.0),
+        ("XRAY1", "1 0 0", "359 1.5 0.5", 200.0),
+        ("XRAY2", "1 0 0", "359 3 0.5", 200.0),
     ] {
         let instance = read(format!("EDGE_WEIGHT_TYPE: {metric}\nNODE_COORD_SECTION\n1 {from}\n2 {to}\n"))
             .unwrap()
@@ -135,10 +148,35 @@ fn tours_are_read_and_written_and_give_the_optimum() {
     };
     assert_eq!(read_text("TOUR_SECTION\n1 2 2\n"), Err("city 2 is visited twice".to_owned()));
     assert_eq!(read_text("TOUR_SECTION\n1 2 -1\n"), Err("the tour misses city 3: it has 2 of 3".to_owned()));
-    assert_eq!(read_text("TOUR_SECTION\n0 1 2\n"), Err("`0` is not a city from 1 to 3".to_owned()));
+    assert_eq!(read_text("TOUR_SECTION\n4 1 2\n"), Err("`4` is not a city from 1 to 3".to_owned()));
     assert_eq!(read_text("TOUR_SECTION\n 2 3\n1 -1 -1"), Ok(vec![1, 2, 0]));
     assert_eq!(read_text(&format_tour("a\nb", &[2, 0, 1], 120.0)), Ok(vec![2, 0, 1]));
     std::fs::write(&instance, gzip(TRIANGLE.as_bytes())).unwrap();
     let loaded = read_instance(&instance, None).unwrap();
     assert_eq!((loaded.name.as_str(), loaded.optimum), ("t", Some(120.0)));
+}
+
+#[test]
+fn a_torus_wraps_around_at_its_grid_size() {
+    let text = "GRID_SIZE: 100\nEDGE_WEIGHT_TYPE: TOR_2D\nNODE_COORD_SECTION\n1 1 2\n2 98 98\n";
+    assert_eq!(read(text).unwrap().instance.distance(0, 1), 5.0);
+    assert!(read(text.replace("100", "50")).unwrap_err().contains("GRID_SIZE"));
+}
+
+#[test]
+fn cities_and_tours_may_be_numbered_from_zero() {
+    let from_zero = TRIANGLE.replace("1 0 0\n2 30 0\n3 0 40", "2 0 40\n0 0 0\n1 30 0");
+    assert_eq!(read(from_zero).unwrap().instance, read(TRIANGLE).unwrap().instance);
+    assert!(read(TRIANGLE.replace("1 0 0", "0 0 0")).unwrap_err().contains("or from 0 to 2"));
+    assert!(read(TRIANGLE.replace("1 0 0\n2 30 0\n3", "-1 0 0\n1 30 0\n2")).is_err());
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for (text, tour) in [
+        ("2 0 1", Some(vec![2, 0, 1])),
+        ("3\n2 0 1", Some(vec![2, 0, 1])),
+        ("3 1 2", Some(vec![2, 0, 1])),
+        ("3 0 1", None),
+    ] {
+        std::fs::write(file.path(), text).unwrap();
+        assert_eq!(read_tour(file.path(), 3).ok(), tour, "{text}");
+    }
 }

@@ -1,126 +1,271 @@
-//! A program's process and private folder, neither of which outlives the worker.
+//! One process of a program. Points go out and answers come in at the same time, so that no full
+//! pipe can block either side.
 
-use std::fs::{self, OpenOptions, Permissions};
-use std::io::{self, Write};
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus, Stdio};
-use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::AsFd;
+use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, ExitStatus};
+use std::time::Duration;
 
+use rustix::event::{PollFd, PollFlags};
 use rustix::process::{Pid, Signal, kill_process_group};
-use snr_core::Id;
-use snr_core::param::ProgramFile;
-use tempfile::TempDir;
 
-/// Waits for the worker's end of a pipe to close, which happens even on SIGKILL, and then cleans up.
-/// It leads the program's process group, so the program's children are killed too. It is also sent the
-/// program's process id, in case the program starts a group of its own.
-const WATCHDOG_SCRIPT: &str =
-    r#"trap '' TERM INT HUP; read -r id; read -r _; kill -s KILL -- "-$id"; rm -rf -- "$1"; kill -s KILL 0"#;
+use super::activity::{self, Activity};
+use super::answers::{AnswerReader, NotANumber};
+use super::launch::Launch;
+use crate::clock;
 
-/// How a program is started. A running program is reused for a task with an equal `Launch`.
-#[derive(PartialEq)]
-pub(crate) struct Launch {
-    pub(crate) arguments: Vec<String>,
-    pub(crate) files: Vec<ProgramFile>,
+pub(super) const CHUNK_BYTES: usize = 1 << 14;
+const TAIL_BYTES: usize = 2000;
+
+/// Why a process gave no answers, or cannot be trusted.
+pub(super) enum ProgramError {
+    CannotStart(String),
+    /// It ended or closed its output while points were open.
+    Ended,
+    /// It answered its one point, and then failed.
+    FailedAfterAnswer(ExitStatus),
+    /// It waits for more input while points are open.
+    Stalled,
+    NotANumber(String),
+    NotADimension(f64),
+    ExtraAnswers,
+    Io(io::Error),
 }
 
-struct Watchdog(Child);
-
-impl Drop for Watchdog {
-    fn drop(&mut self) {
-        let _ = kill_process_group(Pid::from_child(&self.0), Signal::KILL);
-        let _ = self.0.wait();
+impl From<NotANumber> for ProgramError {
+    fn from(NotANumber(line): NotANumber) -> Self {
+        Self::NotANumber(line)
     }
 }
 
 pub(super) struct Process {
-    pub(super) child: Child,
-    _watchdog: Watchdog,
-    _folder: TempDir,
+    child: Child,
+    input: Option<ChildStdin>,
+    input_inode: u64,
+    output: Option<ChildStdout>,
+    errors: Option<ChildStderr>,
+    shows_stderr: bool,
+    pub(super) unsent: Vec<u8>,
+    /// Its input is closed once that has been sent.
+    pub(super) is_last_input: bool,
+    pub(super) reader: AnswerReader,
+    stderr_tail: Vec<u8>,
+    pub(super) awaits_dimension: bool,
+    pub(super) dimension: Option<usize>,
+    /// The samples that it has been sent and has not answered, oldest first.
+    pub(super) open: VecDeque<usize>,
+    pub(super) answers: u64,
+    /// When it last answered, or was last given work while it had none.
+    pub(super) waiting_since: Duration,
+    /// The time for its first answer, which includes its start.
+    pub(super) first_answer: Duration,
+    /// The time for each of the last two answers, and for the slowest after the first.
+    pub(super) recent_answers: [Option<Duration>; 2],
+    pub(super) slowest_answer: Option<Duration>,
+}
+
+/// `None` when the pipe is not ready, and 0 when it is closed.
+fn transferred(transfer: io::Result<usize>) -> Result<Option<usize>, ProgramError> {
+    match transfer {
+        Ok(count) => Ok(Some(count)),
+        Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(None),
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(Some(0)),
+        Err(error) => Err(ProgramError::Io(error)),
+    }
 }
 
 impl Process {
-    pub(super) fn start(launch: &Launch, contents: &[Vec<u8>]) -> io::Result<Self> {
-        let folder = tempfile::Builder::new()
-            .prefix("snr-command-")
-            .permissions(Permissions::from_mode(0o700))
-            .tempdir()?;
-        let mut watchdog = Command::new("/bin/sh");
-        watchdog.args(["-c", WATCHDOG_SCRIPT, "snr-janitor"]).arg(folder.path()).process_group(0);
-        let watchdog =
-            Watchdog(watchdog.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
-        for (file, content) in launch.files.iter().zip(contents) {
-            write_file(folder.path(), file, content)?;
-        }
-        let (name, arguments) = launch.arguments.split_first().ok_or(io::ErrorKind::InvalidInput)?;
-        let is_own_file = name.contains('/') || launch.files.iter().any(|file| file.name == *name);
-        let mut command =
-            Command::new(if is_own_file { folder.path().join(name) } else { PathBuf::from(name) });
-        command.args(arguments).current_dir(folder.path()).process_group(watchdog.0.id() as i32);
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let child = spawn_when_free(&mut command)?;
-        let id_sent = watchdog.0.stdin.as_ref().map_or(Ok(()), |mut pipe| writeln!(pipe, "{}", child.id()));
-        let process = Self { child, _watchdog: watchdog, _folder: folder };
-        id_sent.map(|()| process)
+    pub(super) fn new(mut child: Child, launch: &Launch, shows_stderr: bool) -> Result<Self, ProgramError> {
+        let mut process = Self {
+            input: child.stdin.take(),
+            input_inode: 0,
+            output: child.stdout.take(),
+            errors: child.stderr.take(),
+            child,
+            shows_stderr,
+            unsent: Vec::new(),
+            is_last_input: false,
+            reader: AnswerReader::new(launch.answer_prefix.as_deref()),
+            stderr_tail: Vec::new(),
+            awaits_dimension: launch.prints_dimension,
+            dimension: None,
+            open: VecDeque::new(),
+            answers: 0,
+            waiting_since: clock::now(),
+            first_answer: Duration::ZERO,
+            recent_answers: [None; 2],
+            slowest_answer: None,
+        };
+        let failed = |error: rustix::io::Errno| ProgramError::Io(error.into());
+        let pipes = [
+            process.input.as_ref().map(AsFd::as_fd),
+            process.output.as_ref().map(AsFd::as_fd),
+            process.errors.as_ref().map(AsFd::as_fd),
+        ];
+        pipes
+            .into_iter()
+            .flatten()
+            .try_for_each(|pipe| rustix::io::ioctl_fionbio(pipe, true))
+            .map_err(failed)?;
+        process.input_inode = process
+            .input
+            .iter()
+            .try_fold(0, |_, pipe| rustix::fs::fstat(pipe).map(|status| status.st_ino))
+            .map_err(failed)?;
+        Ok(process)
     }
 
-    pub(super) fn exit_within(&mut self, timeout: Duration) -> Option<ExitStatus> {
-        let start = Instant::now();
-        loop {
-            match self.child.try_wait() {
-                Ok(None) if start.elapsed() < timeout => sleep(Duration::from_millis(2)),
-                status => return status.ok().flatten(),
+    pub(super) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub(super) fn exit_status(&mut self) -> Option<ExitStatus> {
+        self.child.try_wait().ok().flatten()
+    }
+
+    pub(super) fn has_output_closed(&self) -> bool {
+        self.output.is_none()
+    }
+
+    pub(super) fn activity(&self) -> Activity {
+        let has_unread_input = || {
+            !self.unsent.is_empty()
+                || self.input.as_ref().is_some_and(|pipe| rustix::io::ioctl_fionread(pipe) != Ok(0))
+        };
+        match activity::of(self.id(), self.input_inode) {
+            Activity::AwaitsInput if has_unread_input() => Activity::Computes,
+            activity => activity,
+        }
+    }
+
+    pub(super) fn add_point(&mut self, sample: usize, point: &[f64]) {
+        if self.open.is_empty() && self.answers > 0 {
+            self.waiting_since = clock::now();
+        }
+        self.open.push_back(sample);
+        let mut digits = ryu::Buffer::new();
+        for &value in point {
+            self.unsent.extend_from_slice(digits.format(value).as_bytes());
+            self.unsent.push(b' ');
+        }
+        self.unsent.pop();
+        self.unsent.push(b'\n');
+    }
+
+    /// Writes what the pipe has room for. If the program has closed it, its output tells more.
+    pub(super) fn send(&mut self) -> Result<(), ProgramError> {
+        if let Some(input) = self.input.as_mut().filter(|_| !self.unsent.is_empty()) {
+            match transferred(input.write(&self.unsent))? {
+                Some(0) => self.input = None,
+                count => drop(self.unsent.drain(..count.unwrap_or(0))),
             }
         }
+        if self.is_last_input && self.unsent.is_empty() {
+            self.input = None;
+        }
+        Ok(())
     }
 
-    /// Says why the program's pipes have closed.
-    pub(super) fn describe_end(&mut self) -> String {
-        let Some(status) = self.exit_within(Duration::from_secs(1)) else {
-            return "the program closed its input or output before it had answered".to_owned();
+    /// What to wait for. With `has_more_input`, that includes room to write.
+    pub(super) fn poll_fds(&self, has_more_input: bool) -> impl Iterator<Item = PollFd<'_>> {
+        let input = self.input.as_ref().filter(|_| has_more_input || !self.unsent.is_empty());
+        let output = self.output.as_ref().map(|pipe| PollFd::new(pipe, PollFlags::IN));
+        let errors = self.errors.as_ref().map(|pipe| PollFd::new(pipe, PollFlags::IN));
+        [input.map(|pipe| PollFd::new(pipe, PollFlags::OUT)), output, errors].into_iter().flatten()
+    }
+
+    /// Passes each new answer to `take`, with its sample. Returns whether there was any output.
+    pub(super) fn receive(
+        &mut self,
+        buffer: &mut [u8],
+        take: &mut dyn FnMut(usize, f64),
+    ) -> Result<bool, ProgramError> {
+        let Some(output) = &mut self.output else { return Ok(false) };
+        let mut numbers = Vec::new();
+        match transferred(output.read(buffer))? {
+            None => return Ok(false),
+            Some(0) => return self.end_output(take).map(|()| false),
+            Some(count) => self.reader.read(&buffer[..count], self.awaits_dimension, &mut numbers)?,
+        }
+        self.match_answers(&numbers, take).map(|()| true)
+    }
+
+    /// For output that has closed, or that only the children of an ended process hold open.
+    pub(super) fn end_output(&mut self, take: &mut dyn FnMut(usize, f64)) -> Result<(), ProgramError> {
+        self.output = None;
+        let last = self.reader.finish(self.awaits_dimension)?;
+        // A crash can cut a number short, so it counts only if it is the last that is owed.
+        let is_whole = self.open.len() + usize::from(self.awaits_dimension) <= 1;
+        self.match_answers(last.filter(|_| is_whole).as_slice(), take)
+    }
+
+    fn match_answers(
+        &mut self,
+        mut numbers: &[f64],
+        take: &mut dyn FnMut(usize, f64),
+    ) -> Result<(), ProgramError> {
+        if let (true, Some((&count, rest))) = (self.awaits_dimension, numbers.split_first()) {
+            if count.fract() != 0.0 || count < 1.0 || !count.is_finite() {
+                return Err(ProgramError::NotADimension(count));
+            }
+            self.dimension = Some(count as usize);
+            self.awaits_dimension = false;
+            numbers = rest;
+        }
+        if numbers.len() > self.open.len() {
+            return Err(ProgramError::ExtraAnswers);
+        }
+        if numbers.is_empty() {
+            return Ok(());
+        }
+        let now = clock::now();
+        let elapsed = now.saturating_sub(std::mem::replace(&mut self.waiting_since, now));
+        if self.answers == 0 {
+            self.first_answer = elapsed;
+        } else {
+            let each = Some(elapsed / numbers.len() as u32);
+            self.recent_answers = [self.recent_answers[1], each];
+            self.slowest_answer = self.slowest_answer.max(each);
+        }
+        self.answers += numbers.len() as u64;
+        self.open.drain(..numbers.len()).zip(numbers).for_each(|(sample, &value)| take(sample, value));
+        Ok(())
+    }
+
+    /// Returns whether there may be more.
+    pub(super) fn read_stderr(&mut self, buffer: &mut [u8]) -> bool {
+        let count = match self.errors.as_mut().map(|errors| transferred(errors.read(buffer))) {
+            None | Some(Ok(None)) => return false,
+            Some(Ok(Some(count))) if count > 0 => count,
+            Some(_) => {
+                self.errors = None;
+                return false;
+            }
         };
-        // A scheduler that pre-empts a job signals all its processes. If the worker is about to be
-        // signalled too, it exits during this pause and no error is recorded for the task.
-        let was_signalled =
-            matches!((status.signal(), status.code()), (Some(9 | 15), _) | (_, Some(137 | 143)));
-        sleep(Duration::from_millis(if was_signalled { 1000 } else { 200 }));
-        format!("the program ended ({status}) before it had answered")
+        if self.shows_stderr {
+            let _ = io::stderr().write_all(&buffer[..count]);
+        }
+        self.stderr_tail.extend_from_slice(&buffer[..count]);
+        self.stderr_tail.drain(..self.stderr_tail.len().saturating_sub(TAIL_BYTES));
+        true
+    }
+
+    pub(super) fn stderr_tail(&mut self) -> String {
+        // Bounded, since the program may still be writing.
+        let mut buffer = vec![0; CHUNK_BYTES];
+        (0..16).take_while(|_| self.read_stderr(&mut buffer)).for_each(drop);
+        String::from_utf8_lossy(&self.stderr_tail).trim().to_owned()
     }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
+        if self.shows_stderr {
+            self.stderr_tail();
+        }
         let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
-}
-
-fn write_file(folder: &Path, file: &ProgramFile, content: &[u8]) -> io::Result<()> {
-    if !ProgramFile::is_safe_name(&file.name) || Id::of_file(content) != file.content {
-        return Err(io::Error::other(format!(
-            "the file {:?} is damaged or leads out of the working folder",
-            file.name
-        )));
-    }
-    let path = folder.join(&file.name);
-    fs::create_dir_all(path.parent().unwrap_or(folder))?;
-    OpenOptions::new().write(true).create_new(true).mode(0o700).open(path)?.write_all(content)
-}
-
-/// Retries while the executable is busy: a file just written can still be open in a process that
-/// another thread is starting.
-fn spawn_when_free(command: &mut Command) -> io::Result<Child> {
-    for _ in 0..100 {
-        match command.spawn() {
-            Err(error) if error.kind() == io::ErrorKind::ExecutableFileBusy => {
-                sleep(Duration::from_millis(5))
-            }
-            spawned => return spawned,
-        }
-    }
-    command.spawn()
 }

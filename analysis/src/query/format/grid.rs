@@ -31,11 +31,16 @@ impl<'a> Grid<'a> {
         let is_constant =
             |values: &Values| rows > 1 && (1..rows).all(|row| values.field(row) == values.field(0));
         let may_hide_constants = !layout.is_chosen && !values.iter().all(is_constant);
+        // Rows that agree in these are a finding.
+        let is_answer = |name| {
+            ["value", "ties", "better"].contains(&name)
+                || name == "mu_max" && layout.names.contains(&"metric")
+        };
         for (&name, values) in layout.names.iter().zip(values) {
             let is_numeric = matches!(values, Values::Integers(_) | Values::Reals(_));
             match values {
                 Values::Nulls if !layout.is_chosen && rows > 0 => {}
-                _ if may_hide_constants && is_constant(values) => grid.constants += 1,
+                _ if may_hide_constants && !is_answer(name) && is_constant(values) => grid.constants += 1,
                 _ => grid.columns.push(GridColumn { name, is_numeric, cells: cells(name, values, order) }),
             }
         }

@@ -187,7 +187,9 @@ impl Plot {
 
 impl Series {
     fn has_markers(&self) -> bool {
+        // The corners of a step function have no tooltips, and are no measurements.
         self.points.len() <= MOST_MARKERS
+            && !self.points.windows(2).any(|pair| pair[0].x == pair[1].x && pair[0].tooltip.is_empty())
     }
 
     /// A level among lines spans the axis, since a marker would claim an x that it does not have.

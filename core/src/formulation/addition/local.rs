@@ -9,42 +9,11 @@ use super::Addition;
 use super::prepared::PreparedInstance;
 use crate::numeric::elementary::exp;
 use crate::numeric::simd::{LANES, Lanes, dot, vectorised};
-use crate::optimiser::{Batch, Failure, Noise, Objective, Search, centre};
-use crate::param::Param;
+use crate::optimiser::{Batch, Failure, Objective, Offsets, centre};
+use crate::param::{Param, Params};
 use crate::tsp::nearest;
 
 const LABELS_IN_A_JOB: usize = 64;
-
-pub(crate) fn snr_local(search: &mut Search, addition: &mut Addition) -> Result<(), Failure> {
-    let credit = Credit::new(
-        &addition.prepared,
-        search.params.count(Param::Neighbours),
-        search.params.real(Param::Selectivity),
-    );
-    let cities = addition.prepared.cities.len();
-    let mut objective = WithIncidentLengths { addition, incident_lengths: Vec::new() };
-    search.begin(&mut objective)?;
-    let mut noise = search.noise();
-    let mut values = vec![0.0; noise.samples()];
-    let mut by_label = vec![0.0; cities];
-    let mut gradient = vec![0.0; cities];
-    let mut scratch: Vec<Vec<f64>> = Vec::new();
-    while search.is_running() {
-        noise.advance();
-        search.sample(&mut objective, None, &noise, &mut values)?;
-        let prepared = &objective.addition.prepared;
-        let incident_lengths = &objective.incident_lengths;
-        let cost = credit.near.len() * values.len() / 8;
-        let jobs = by_label.chunks_mut(LABELS_IN_A_JOB).enumerate();
-        search.resources().spread(cost, &mut scratch, jobs, |local, (job, out)| {
-            credit.slopes(prepared, incident_lengths, &noise, job * LABELS_IN_A_JOB, local, out);
-        })?;
-        prepared.cities.iter().zip(&by_label).for_each(|(&city, &slope)| gradient[city as usize] = slope);
-
-        search.descend(&mut objective, &mut gradient)?;
-    }
-    Ok(())
-}
 
 struct Credit {
     /// For each label, one entry per weight: the label itself, then its nearest neighbours.
@@ -78,7 +47,7 @@ impl Credit {
         &self,
         prepared: &PreparedInstance,
         incident_lengths: &[Lanes],
-        noise: &Noise,
+        noise: &Offsets,
         first: usize,
         local: &mut Vec<f64>,
         out: &mut [f64],
@@ -126,31 +95,64 @@ impl Credit {
     }
 }
 
-/// The addition objective, also recording each sample's c. `incident_lengths` is indexed by block
-/// of samples and then by label, with one lane per sample.
-struct WithIncidentLengths<'a, 'i> {
+/// The addition objective, with the credit of `snr-local`.
+pub(crate) struct LocalCredit<'a, 'i> {
     addition: &'a mut Addition<'i>,
+    credit: Credit,
+    /// Each sample's c, by block of samples and then by label, with one lane per sample.
     incident_lengths: Vec<Lanes>,
+    by_label: Vec<f64>,
+    scratch: Vec<Vec<f64>>,
 }
 
-impl Objective for WithIncidentLengths<'_, '_> {
+impl<'a, 'i> LocalCredit<'a, 'i> {
+    pub(crate) fn new(addition: &'a mut Addition<'i>, params: &Params) -> Self {
+        Self {
+            credit: Credit::new(
+                &addition.prepared,
+                params.count(Param::Neighbours),
+                params.real(Param::Selectivity),
+            ),
+            by_label: vec![0.0; addition.prepared.cities.len()],
+            addition,
+            incident_lengths: Vec::new(),
+            scratch: Vec::new(),
+        }
+    }
+}
+
+impl Objective for LocalCredit<'_, '_> {
     fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
         self.addition.value(x)
     }
 
-    fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
-        self.incident_lengths.resize(batch.dimension() * out.len().div_ceil(LANES), Lanes::ZERO);
-        self.addition.build_all(
+    fn values_and_credit(
+        &mut self,
+        batch: &Batch,
+        out: &mut [f64],
+        gradient: &mut [f64],
+    ) -> Result<(), Failure> {
+        let Self { addition, credit, incident_lengths, by_label, scratch } = self;
+        incident_lengths.resize(batch.dimension() * out.len().div_ceil(LANES), Lanes::ZERO);
+        addition.build_all(
             batch,
             out,
-            self.incident_lengths.chunks_mut(batch.dimension()),
+            incident_lengths.chunks_mut(batch.dimension()),
             |block, lane, subtour| {
                 block
                     .iter_mut()
                     .zip(subtour.incident_lengths())
                     .for_each(|(lanes, length)| lanes.0[lane] = length);
             },
-        )
+        )?;
+        let prepared = &addition.prepared;
+        let cost = credit.near.len() * out.len() / 8;
+        let jobs = by_label.chunks_mut(LABELS_IN_A_JOB).enumerate();
+        batch.resources.for_each_job(cost, scratch, jobs, |local, (job, out)| {
+            credit.slopes(prepared, incident_lengths, batch.offsets, job * LABELS_IN_A_JOB, local, out);
+        })?;
+        prepared.cities.iter().zip(by_label).for_each(|(&city, slope)| gradient[city as usize] = *slope);
+        Ok(())
     }
 }
 
@@ -160,7 +162,7 @@ mod tests {
     use super::*;
     use crate::instance::{Recipe, Scatter};
     use crate::numeric::random::Stream;
-    use crate::optimiser::Resources;
+    use crate::optimiser::{Noise, Resources};
     use crate::testing::{assert_close, params};
 
     #[test]
@@ -171,9 +173,7 @@ mod tests {
         let mut addition = Addition::new(&instance);
         let mut noise = Noise::new(&params("add", &[(Param::Samples, 11.0.into())]), 40, Stream::for_test(1));
         noise.advance();
-        let batch = Batch { centre: &x, noise: &noise, resources: Resources::default() };
-        let mut objective = WithIncidentLengths { addition: &mut addition, incident_lengths: Vec::new() };
-        objective.values(&batch, &mut [0.0; 11]).unwrap();
+        let batch = Batch { centre: &x, offsets: &noise.offsets, resources: Resources::default() };
 
         let local_cost = |city: u32, sample| {
             let mut point = x.clone();
@@ -189,17 +189,16 @@ mod tests {
             (0..7).map(|rank| (1.0 - rank as f64 / 7.0) * incident_length(near[rank])).sum::<f64>()
         };
         for selectivity in [0.0, 1.5] {
-            let prepared = &objective.addition.prepared;
+            let settings = [
+                (Param::Method, "snr-local".into()),
+                (Param::Neighbours, 7.0.into()),
+                (Param::Selectivity, selectivity.into()),
+            ];
             let mut slopes = [0.0; 40];
-            Credit::new(prepared, 7, selectivity).slopes(
-                prepared,
-                &objective.incident_lengths,
-                &noise,
-                0,
-                &mut Vec::new(),
-                &mut slopes,
-            );
-            for (&city, slope) in prepared.cities.iter().zip(slopes) {
+            LocalCredit::new(&mut addition, &params("add", &settings))
+                .values_and_credit(&batch, &mut [0.0; 11], &mut slopes)
+                .unwrap();
+            for (city, slope) in (0..).zip(slopes) {
                 let costs: Vec<f64> = (0..11).map(|sample| local_cost(city, sample)).collect();
                 let mean = costs.iter().sum::<f64>() / 11.0;
                 let s = (costs.iter().map(|cost| (cost - mean).powi(2)).sum::<f64>() / 11.0).sqrt();
@@ -210,7 +209,7 @@ mod tests {
                     slope,
                     costs
                         .iter()
-                        .zip(noise.sequence(city as usize))
+                        .zip(noise.offsets.sequence(city as usize))
                         .map(|(cost, noise)| transform(cost - mean) * noise)
                         .sum(),
                 );

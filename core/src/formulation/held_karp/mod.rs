@@ -34,7 +34,7 @@ impl<'a> HeldKarp<'a> {
         Self {
             distances: Distances::new(instance, factor),
             lk_length: lk_length * factor,
-            center_degrees: params.flag(Param::CenterDegrees),
+            center_degrees: params.is_on(Param::CenterDegrees),
             tree: OneTree::default(),
             tree_point: Vec::new(),
             samples: Samples::default(),
@@ -101,6 +101,14 @@ impl Objective for HeldKarp<'_> {
             self.tours.offer(&self.tree, &self.distances);
         }
         false
+    }
+
+    fn save(&self) -> Vec<u32> {
+        self.tours.shortest().to_vec()
+    }
+
+    fn restore(&mut self, tour: &[u32]) {
+        self.tours.restore(tour);
     }
 }
 

@@ -45,29 +45,34 @@ impl Samples {
             self.find_possible_edges(distances) && self.elimination.plan(cities, &self.possible, budget);
         let Self { centre, possible, elimination, scratch, .. } = self;
         let cost = samples * cities * if is_sparse { 4 } else { cities / 2 };
-        batch.resources.spread(cost, scratch, out.chunks_mut(LANES).enumerate(), |scratch, (block, out)| {
-            if !is_sparse {
-                return scratch.one_by_one(distances, batch, block, out);
-            }
-            vectorised(
-                #[inline(always)]
-                || {
-                    let Scratch { penalties, weights, .. } = scratch;
-                    penalties.resize(cities, Lanes::ZERO);
-                    for (city, penalty) in penalties.iter_mut().enumerate() {
-                        *penalty = batch.noise.lanes(city, block) + centre[city];
-                    }
-                    weights.resize(possible.len(), Lanes::ZERO);
-                    for (weight, &[a, b]) in weights.iter_mut().zip(possible.iter()) {
-                        *weight = penalties[a as usize]
-                            + penalties[b as usize]
-                            + distances.row(a as usize)[b as usize];
-                    }
-                    (elimination.tree_weight(weights) + rest_of_bound(distances.row(0), penalties))
-                        .store(out);
-                },
-            );
-        })
+        batch.resources.for_each_job(
+            cost,
+            scratch,
+            out.chunks_mut(LANES).enumerate(),
+            |scratch, (block, out)| {
+                if !is_sparse {
+                    return scratch.one_by_one(distances, batch, block, out);
+                }
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let Scratch { penalties, weights, .. } = scratch;
+                        penalties.resize(cities, Lanes::ZERO);
+                        for (city, penalty) in penalties.iter_mut().enumerate() {
+                            *penalty = batch.offsets.lanes(city, block) + centre[city];
+                        }
+                        weights.resize(possible.len(), Lanes::ZERO);
+                        for (weight, &[a, b]) in weights.iter_mut().zip(possible.iter()) {
+                            *weight = penalties[a as usize]
+                                + penalties[b as usize]
+                                + distances.row(a as usize)[b as usize];
+                        }
+                        (elimination.tree_weight(weights) + rest_of_bound(distances.row(0), penalties))
+                            .store(out);
+                    },
+                );
+            },
+        )
     }
 
     fn find_ranges(&mut self, batch: &Batch) {
@@ -76,7 +81,7 @@ impl Samples {
         self.lowest.clone_from(&self.centre);
         self.highest.clone_from(&self.centre);
         for city in 0..self.centre.len() {
-            let (low, high) = batch.noise.range(city);
+            let (low, high) = batch.offsets.range(city);
             self.lowest[city] += low;
             self.highest[city] += high;
         }

@@ -33,6 +33,15 @@ impl<'a> Tours<'a> {
         }
     }
 
+    /// Empty before the first offer.
+    pub(super) fn shortest(&self) -> &[u32] {
+        self.shortest.as_ref().map_or(&[], |(_, tour)| tour)
+    }
+
+    pub(super) fn restore(&mut self, tour: &[u32]) {
+        self.shortest = (!tour.is_empty()).then(|| (self.instance.tour_length(tour), tour.to_vec()));
+    }
+
     pub(super) fn into_shortest(self) -> Vec<u32> {
         self.shortest.map_or_else(|| (0..self.instance.cities() as u32).collect(), |(_, tour)| tour)
     }

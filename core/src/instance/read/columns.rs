@@ -109,7 +109,6 @@ pub(super) fn by_name(header: &Row, warnings: &mut Vec<String>) -> Result<Column
 /// Finds the coordinates where no header names them: two columns of numbers, beside any names and
 /// at most one leading column of ids.
 pub(super) fn by_content(rows: &[&Row], header: Option<&Row>) -> Result<Columns, String> {
-    const ADVICE: &str = "add a header line that names the columns x and y";
     let cells = |column: usize| rows.iter().filter_map(move |row| row.fields.get(column));
     let heading = |column: usize| header.and_then(|header| role(header.fields.get(column)?));
     let width = rows.iter().map(|row| row.width()).max().unwrap_or(0).min(1000);
@@ -133,8 +132,14 @@ pub(super) fn by_content(rows: &[&Row], header: Option<&Row>) -> Result<Columns,
         [x, y] => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
         [id, x, y] if holds_ids(id, [x, y]) => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
         [] | [_] => Err("expected two columns of coordinates".to_owned()),
-        _ => {
-            Err(format!("{} columns of numbers could be read in more than one way; {ADVICE}", numeric.len()))
-        }
+        // A header would make the first two columns of a faulty matrix pass for points.
+        _ if numeric.len() > 3 && numeric.len() + 2 >= rows.len() => Err(format!(
+            "{} columns of numbers could be read in more than one way. A matrix needs as many rows as columns, and one value on its diagonal; of a list of points, keep only the two coordinates",
+            numeric.len()
+        )),
+        _ => Err(format!(
+            "{} columns of numbers could be read in more than one way; add a header line that names every column, the coordinates as x and y, or as lat and lon",
+            numeric.len()
+        )),
     }
 }

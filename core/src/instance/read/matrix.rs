@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::syntax::{data_line, number};
-use crate::input::{InputError, Line, Lines, did_you_mean};
+use crate::input::{InputError, Line, Lines};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Layout {
@@ -29,7 +29,11 @@ impl Layout {
     pub(super) fn named(name: &str) -> Result<Self, String> {
         let found = LAYOUTS.iter().find(|(known, _)| *known == name).map(|(_, layout)| *layout);
         found.ok_or_else(|| {
-            format!("unknown EDGE_WEIGHT_FORMAT {name}; {}", did_you_mean(name, LAYOUTS.map(|l| l.0)))
+            // The nearest name may well be the other triangle, so none is suggested.
+            format!(
+                "unknown EDGE_WEIGHT_FORMAT {name}; those known are {}",
+                LAYOUTS.map(|(name, _)| name).join(", ")
+            )
         })
     }
 

@@ -6,8 +6,10 @@ mod matrix;
 mod point_list;
 mod rows;
 mod syntax;
+mod table;
 mod tour;
 mod tsplib;
+mod units;
 
 use std::path::Path;
 
@@ -38,7 +40,7 @@ pub fn beats_optimum(length: f64, claimed: f64) -> bool {
     length < claimed * (1.0 - 1e-11)
 }
 
-/// Reads a TSPLIB file or a point list, gzipped or not, telling them apart by content. A file with
+/// Reads a TSPLIB file, a point list or a matrix, gzipped or not, telling them apart by content. A file with
 /// too many cities for `formulation` is refused without reading the rest.
 pub fn read_instance(path: &Path, formulation: Option<Formulation>) -> Result<Loaded, InputError> {
     let mut lines = open(path)?;

@@ -1,9 +1,11 @@
-//! CSV, TSV and space-separated lists of points.
+//! CSV, TSV and space-separated lists of points, and matrices in the same forms.
 
 use super::columns::{self, Columns};
 use super::decimal::{is_number, mark_of};
 use super::rows::{Row, SplitRows};
 use super::syntax::CityLimit;
+use super::table::Square;
+use super::units;
 use crate::input::{InputError, Line, Lines};
 use crate::instance::{DistanceMetric, Instance};
 
@@ -17,6 +19,27 @@ pub(super) fn read(
 ) -> Result<Instance, InputError> {
     let records = records(lines, limit, warnings)?;
     let split = SplitRows::new(&records, columns::is_header);
+    let Some(square) = Square::find(&split) else { return points(&split, lines, limit, warnings) };
+    let mut of_points = warnings.clone();
+    match (square.read(lines, limit), points(&split, lines, limit, &mut of_points)) {
+        (matrix, Ok(points)) if square.may_be_points(matrix.is_ok()) => {
+            *warnings = of_points;
+            warnings.extend(
+                matrix.is_ok().then(|| "this is read as points, though it could be a matrix".to_owned()),
+            );
+            Ok(points)
+        }
+        (Err(_), Err(error)) if !square.has_zero_diagonal() => Err(error),
+        (matrix, _) => matrix,
+    }
+}
+
+fn points(
+    split: &SplitRows,
+    lines: &Lines,
+    limit: CityLimit,
+    warnings: &mut Vec<String>,
+) -> Result<Instance, InputError> {
     let Layout { data, columns, width } = layout(&split.rows, lines, warnings)?;
     limit.check(data.len()).map_err(|cause| lines.error(cause))?;
 
@@ -39,12 +62,12 @@ pub(super) fn read(
             return Err(lines.error_at(row.line, format!("expected {width} fields, found {}", row.width())));
         }
     }
-    let fault = |cell: usize, cause: String| lines.error_at(data[cell / 2].line, cause);
-    let mark = mark_of(&cells, split.has_semicolons).map_err(|(cell, cause)| fault(cell, cause))?;
-    let parse = |cell: usize| mark.parse(cells[cell]).map_err(|cause| fault(cell, cause));
+    let error = |cell: usize, cause: String| lines.error_at(data[cell / 2].line, cause);
+    let mark = mark_of(&cells, split.has_semicolons).map_err(|(cell, cause)| error(cell, cause))?;
+    let parse = |cell: usize| mark.parse(cells[cell]).map_err(|cause| error(cell, cause));
     let point = |row: usize| match (parse(2 * row)?, parse(2 * row + 1)?) {
         (x, y) if columns.metric == DistanceMetric::GreatCircle && (x.abs() > 360.0 || y.abs() > 90.0) => {
-            Err(fault(
+            Err(error(
                 2 * row,
                 format!("latitude {y}, longitude {x} is not on Earth; are they swapped, or not degrees?"),
             ))
@@ -128,9 +151,23 @@ fn layout<'a>(
     };
     if let Some(index) = header.filter(|&index| !is_remark(index)) {
         let header = &rows[index];
-        let columns =
+        let mut columns =
             columns::by_name(header, warnings).map_err(|cause| lines.error_at(header.line, cause))?;
-        let data = uncommented(&rows[index + 1..]);
+        let mut data = uncommented(&rows[index + 1..]);
+        let coordinates = |row: &'a Row| {
+            [columns.x, columns.y].map(|column| row.fields.get(column).map_or("", String::as_str))
+        };
+        let unit_row = data
+            .first()
+            .is_some_and(|row| coordinates(row).into_iter().all(units::is_unit))
+            .then(|| data.remove(0));
+        for row in [header].into_iter().chain(unit_row) {
+            units::check(coordinates(row), columns.metric == DistanceMetric::GreatCircle)
+                .map_err(|cause| lines.error_at(row.line, cause))?;
+        }
+        let row_names = usize::from(has_row_names(header, &data, warnings));
+        columns.x += row_names;
+        columns.y += row_names;
         let is_city = |row: &&Row| {
             is_data(row)
                 && [columns.x, columns.y].iter().all(|&c| row.fields.get(c).is_some_and(|f| is_number(f)))
@@ -145,7 +182,7 @@ fn layout<'a>(
                 .find(is_hidden)
                 .map(|row| format!("line {} begins with `# `, so it is no city", row.line.number)),
         );
-        return Ok(Layout { data, columns, width: header.width() });
+        return Ok(Layout { data, columns, width: header.width() + row_names });
     }
     // Skipping a line that names latitude and longitude would read degrees as plane coordinates.
     if let Some(row) = rows
@@ -179,7 +216,7 @@ fn layout<'a>(
     {
         return Err(lines.error_at(
             data[0].line,
-            "this could be a city, or column numbers or a count; begin the file with the header x,y",
+            "this could be a city, or column numbers or a count. If it is a city, put the header x,y above it; if not, delete it",
         ));
     }
     let header = above.last().copied().filter(|row| row.width() == width);
@@ -188,6 +225,25 @@ fn layout<'a>(
     let headings = header.and_then(|header| header.fields.get(columns.x).zip(header.fields.get(columns.y)));
     warnings.extend(headings.map(|(x, y)| format!("the columns `{x}` and `{y}` are taken as x and y")));
     Ok(Layout { data: data.to_vec(), columns, width })
+}
+
+/// R writes no heading above the rows' names.
+fn has_row_names(header: &Row, data: &[&Row], warnings: &mut Vec<String>) -> bool {
+    if data.is_empty() || data.iter().any(|row| row.width() != header.width() + 1) {
+        return false;
+    }
+    if data.iter().all(|row| {
+        row.line.text.trim_start().starts_with('"') && !row.line.text.trim_end().ends_with('"')
+            || !is_number(&row.fields[0])
+    }) {
+        return true;
+    }
+    let counts_up =
+        data.len() > 2 && data.iter().zip(1_usize..).all(|(row, number)| row.fields[0].parse() == Ok(number));
+    warnings.extend(
+        counts_up.then(|| "the first column has no heading, and is taken as the rows' numbers".to_owned()),
+    );
+    counts_up
 }
 
 /// Whether a line above the data is a title that can be skipped, rather than a city with a

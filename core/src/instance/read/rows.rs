@@ -95,6 +95,9 @@ impl Splitter {
                         fields.push(field.to_owned());
                     }
                 }
+                _ if self.separator.is_none() && !fields.iter().any(|field| is_number(field)) => {
+                    return super::units::join_to_headings(fields);
+                }
                 _ => return fields,
             }
         }

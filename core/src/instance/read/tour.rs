@@ -3,49 +3,62 @@
 use std::path::Path;
 
 use super::syntax::{keyword, open};
-use crate::input::InputError;
+use crate::input::{InputError, Line};
 
-/// Reads a tour of `cities` cities: a TSPLIB tour or a bare list, both numbered from 1. The result
+/// Reads a tour of `cities` cities: a TSPLIB tour or a bare list, numbered from 1, or from 0 if it has a 0. The result
 /// is numbered from 0.
 pub fn read_tour(path: &Path, cities: usize) -> Result<Vec<u32>, InputError> {
     let mut lines = open(path)?;
-    let mut tour = Vec::new();
-    let mut visited = vec![false; cities];
+    let mut listed = Vec::new();
     let mut ended = false;
     while let Some(line) = lines.next()? {
-        let fault = |cause: String| Err(lines.error_at(&line, cause));
+        let refuse = |cause: String| Err(lines.error_at(&line, cause));
         let data = match keyword(&line) {
             None => &line.text,
             Some((word, rest)) => match word.as_str() {
                 "EOF" => break,
                 "TOUR_SECTION" => rest,
                 "DIMENSION" if rest.parse() != Ok(cities) => {
-                    return fault(format!("DIMENSION is {rest}, but the instance has {cities} cities"));
+                    return refuse(format!("DIMENSION is {rest}, but the instance has {cities} cities"));
                 }
                 "TYPE" if !rest.to_uppercase().starts_with("TOUR") => {
-                    return fault("this is no TOUR file".to_owned());
+                    return refuse("this is no TOUR file".to_owned());
                 }
                 "NAME" | "COMMENT" | "TYPE" | "DIMENSION" => continue,
-                _ => return fault(format!("the keyword {word} does not belong in a tour")),
+                _ => return refuse(format!("the keyword {word} does not belong in a tour")),
             },
         };
         for text in data.split_whitespace() {
-            match text.parse::<usize>().ok().filter(|city| (1..=cities).contains(city)) {
+            match text.parse::<usize>().ok().filter(|&city| city <= cities) {
                 None if text == "-1" => ended = true,
-                None => return fault(format!("`{text}` is not a city from 1 to {cities}")),
-                Some(_) if ended => return fault("there is more than one tour".to_owned()),
-                Some(city) if visited[city - 1] => return fault(format!("city {city} is visited twice")),
-                Some(city) => {
-                    visited[city - 1] = true;
-                    tour.push(city as u32 - 1);
-                }
+                None => return refuse(format!("`{text}` is not a city from 1 to {cities}")),
+                Some(_) if ended => return refuse("there is more than one tour".to_owned()),
+                // One more than that is sure to repeat a city.
+                Some(_) if listed.len() > cities + 1 => {}
+                Some(city) => listed.push((city, line.number)),
             }
         }
+    }
+    let first = usize::from(listed.iter().all(|&(city, _)| city > 0));
+    // Concorde's tours begin with the number of cities.
+    let has_count = first == 0 && listed.len() == cities + 1 && listed[0].0 == cities;
+    let mut tour = Vec::new();
+    let mut visited = vec![false; cities];
+    for &(city, number) in &listed[usize::from(has_count)..] {
+        let cause = match visited.get_mut(city - first).map(|visited| std::mem::replace(visited, true)) {
+            Some(false) => {
+                tour.push((city - first) as u32);
+                continue;
+            }
+            Some(true) => format!("city {city} is visited twice"),
+            None => format!("the tour has both 0 and {cities}: number the cities from 1 to {cities}"),
+        };
+        return Err(lines.error_at(&Line { number, text: city.to_string() }, cause));
     }
     match visited.iter().position(|visited| !visited) {
         Some(missed) => Err(lines.error(format!(
             "the tour misses city {}: it has {} of {cities}",
-            missed + 1,
+            missed + first,
             tour.len()
         ))),
         None => Ok(tour),

@@ -5,7 +5,11 @@ use std::collections::HashSet;
 use super::matrix::{self, Layout};
 use super::syntax::{CityLimit, data_line, keyword, number};
 use crate::input::{InputError, Line, Lines, did_you_mean};
+use crate::instance::metric::nearest_integer;
 use crate::instance::{DistanceMetric, Instance};
+
+const DEFAULT_GRID_SIZE: f64 = 1e6;
+const MOST_CITIES_ON_A_TORUS: usize = 5000;
 
 const KEYWORDS: [&str; 12] = [
     "NAME",
@@ -45,6 +49,9 @@ pub(super) fn is_tsplib(lines: &mut Lines) -> Result<bool, InputError> {
 struct Content {
     dimension: Option<(usize, Line)>,
     metric: Option<DistanceMetric>,
+    /// The metric is taken on a torus, whose side is `grid_size`.
+    wraps: bool,
+    grid_size: Option<f64>,
     layout: Option<Layout>,
     nodes: Option<Vec<Node>>,
     display: Option<Vec<Node>>,
@@ -96,10 +103,9 @@ pub(super) fn read(
     }
     let instance = content.finish(lines)?;
     warnings.extend(rounding_warning(&instance));
-    if instance.metric() == DistanceMetric::Geo
-        && instance.points().flatten().any(|degrees| degrees.abs() > 360.0)
-    {
-        warnings.push("GEO takes degrees, but some coordinates are beyond 360".to_owned());
+    if instance.metric().is_geographic() && instance.points().flatten().any(|degrees| degrees.abs() > 360.0) {
+        warnings
+            .push(format!("{} takes degrees, but some coordinates are beyond 360", instance.metric().name()));
     }
     Ok(instance)
 }
@@ -119,12 +125,36 @@ impl Content {
                 self.dimension = Some((cities, line.clone()));
             }
             "EDGE_WEIGHT_TYPE" => {
+                // A name with other letters is another rule, under which the file would be misread, so none is suggested.
                 let known = DistanceMetric::all()
                     .map(DistanceMetric::name)
                     .filter(|name| name.starts_with(char::is_uppercase));
-                let unknown =
-                    || format!("EDGE_WEIGHT_TYPE {first} is not supported; {}", did_you_mean(&first, known));
-                self.metric = Some(DistanceMetric::named(&first).ok_or_else(unknown)?);
+                let unknown = || {
+                    format!(
+                        "EDGE_WEIGHT_TYPE {first} is not supported; those that are: {}, TOR_2D, TOR_3D",
+                        known.collect::<Vec<_>>().join(", ")
+                    )
+                };
+                let bare = |name: &str| name.replace(['_', '-'], "");
+                if let Some(meant) = DistanceMetric::all()
+                    .map(DistanceMetric::name)
+                    .find(|name| *name != first && bare(name) == bare(&first))
+                {
+                    return Err(format!(
+                        "EDGE_WEIGHT_TYPE {first} is not supported; did you mean `{meant}`?"
+                    ));
+                }
+                self.wraps = first.starts_with("TOR_");
+                self.metric =
+                    Some(DistanceMetric::named(&first.replacen("TOR_", "EUC_", 1)).ok_or_else(unknown)?);
+            }
+            "GRID_SIZE" => {
+                self.grid_size = Some(
+                    number(&first)
+                        .ok()
+                        .filter(|&side| side > 0.0)
+                        .ok_or("GRID_SIZE must be a number above 0")?,
+                )
             }
             "EDGE_WEIGHT_FORMAT" if first == "FUNCTION" => {}
             "EDGE_WEIGHT_FORMAT" => self.layout = Some(Layout::named(&first)?),
@@ -162,8 +192,32 @@ impl Content {
         }
         let cities = listed.or(self.dimension.map(|(cities, _)| cities)).unwrap_or(0);
         let coordinates = by_city_number(&nodes.unwrap_or_default(), metric, lines)?;
+        if self.wraps {
+            return on_torus(coordinates, self.grid_size.unwrap_or(DEFAULT_GRID_SIZE))
+                .map_err(|cause| lines.error(cause));
+        }
         Instance::new(metric, cities, coordinates, weights).map_err(|cause| lines.error(cause))
     }
+}
+
+/// LKH's `TOR_2D` and `TOR_3D`, as a matrix.
+fn on_torus(points: Vec<[f64; 3]>, side: f64) -> Result<Instance, String> {
+    if points.len() > MOST_CITIES_ON_A_TORUS {
+        return Err(format!("more cities than the limit of {MOST_CITIES_ON_A_TORUS} on a torus"));
+    }
+    if points.as_flattened().iter().any(|value| !(0.0..=side).contains(value)) {
+        return Err(format!("on a torus, coordinates must be from 0 to GRID_SIZE, which is {side}"));
+    }
+    let distance = |a: &[f64; 3], b: &[f64; 3]| {
+        let gaps = a.iter().zip(b).map(|(a, b)| (a - b).abs()).map(|gap| gap.min(side - gap));
+        nearest_integer(gaps.map(|gap| gap * gap).sum::<f64>().sqrt())
+    };
+    let weights = points
+        .iter()
+        .enumerate()
+        .flat_map(|(high, a)| points[..high].iter().map(move |b| distance(a, b)))
+        .collect();
+    Instance::new(DistanceMetric::Explicit, points.len(), points, weights)
 }
 
 fn read_nodes(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Node>, InputError> {
@@ -172,7 +226,7 @@ fn read_nodes(lines: &mut Lines, limit: CityLimit) -> Result<Vec<Node>, InputErr
         let parse = || {
             limit.check(nodes.len() + 1)?;
             let mut numbers = line.text.split_whitespace().take(5).map(number);
-            let city = numbers.next().transpose()?.filter(|city| city.fract() == 0.0);
+            let city = numbers.next().transpose()?.filter(|city| city.fract() == 0.0 && *city >= 0.0);
             let city = city.ok_or("a line must begin with its city's number")? as usize;
             Ok::<_, String>((city, numbers.collect::<Result<_, _>>()?))
         };
@@ -188,6 +242,7 @@ fn by_city_number(
     lines: &Lines,
 ) -> Result<Vec<[f64; 3]>, InputError> {
     let mut points = vec![None; nodes.len()];
+    let first = usize::from(nodes.iter().all(|node| node.city > 0));
     for Node { city, coordinates, line } in nodes {
         let point = match (coordinates.as_slice(), metric.axes()) {
             (&[x, y], 2) => [x, y, 0.0],
@@ -196,11 +251,18 @@ fn by_city_number(
                 return Err(lines.error_at(line, format!("expected a city's number and {axes} coordinates")));
             }
         };
-        match points.get_mut(city.wrapping_sub(1)) {
+        match points.get_mut(city - first) {
             Some(slot @ None) => *slot = Some(point),
             Some(_) => return Err(lines.error_at(line, format!("city {city} is repeated"))),
             None => {
-                return Err(lines.error_at(line, format!("city numbers must run from 1 to {}", nodes.len())));
+                return Err(lines.error_at(
+                    line,
+                    format!(
+                        "city numbers must run from 1 to {}, or from 0 to {}",
+                        nodes.len(),
+                        nodes.len() - 1
+                    ),
+                ));
             }
         }
     }
@@ -214,9 +276,14 @@ fn rounding_warning(instance: &Instance) -> Option<String> {
     let collapses = has_fractions && farthest <= 2.0 * (instance.cities() as f64).sqrt();
     (instance.metric().rounds() && collapses).then(|| {
         let metric = instance.metric().name();
+        let advice = match instance.metric() {
+            DistanceMetric::Euc2d | DistanceMetric::Ceil2d | DistanceMetric::Floor2d => "; scale the coordinates up, or give them as an x,y list for unrounded distances",
+            metric if metric.is_geographic() => "",
+            _ => "; scale the coordinates up",
+        };
         format!(
             "{metric} rounds distances to whole numbers, which collapses them here (none from city 1 is above \
-             {farthest}); scale the coordinates up, or give them as an x,y list for unrounded distances"
+             {farthest}){advice}"
         )
     })
 }

@@ -4,20 +4,25 @@ use super::Store;
 use crate::Error;
 use crate::grid::Grid;
 
+/// Whether a task has a row.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Place {
+pub enum RowState {
+    /// It has none yet.
     Missing,
-    /// The task is another shard's.
+    /// It is another shard's.
     Elsewhere,
+    /// It has one.
     Row {
+        /// Its number in the store, from 1.
         row: u32,
+        /// Whether it is an error.
         is_error: bool,
     },
 }
 
 const ERROR_BIT: u32 = 1 << 31;
 
-impl Place {
+impl RowState {
     fn pack(self) -> u32 {
         match self {
             Self::Missing => 0,
@@ -35,9 +40,15 @@ impl Place {
     }
 }
 
-pub(crate) struct Ledger(Vec<u32>);
+/// The latest row of each task of a grid.
+pub struct RowIndex(Vec<u32>);
 
-impl Ledger {
+impl RowIndex {
+    /// With every task missing.
+    pub fn empty(grid: &Grid) -> Self {
+        Self(vec![RowState::Missing.pack(); grid.tasks() as usize])
+    }
+
     /// Reads all of the store, and so checks it too.
     pub(crate) fn new(grid: &Grid, store: Option<&Store>) -> Result<Self, Error> {
         // Words compare faster than bytes, and `u32` words leave no padding in the entries of `stored`.
@@ -47,11 +58,11 @@ impl Ledger {
         let mut stored = Vec::new();
         store.map_or(Ok(()), |store| {
             store.scan(|row, entry| {
-                stored.push((key(entry.task), Place::Row { row, is_error: entry.is_error }.pack()));
+                stored.push((key(entry.task), RowState::Row { row, is_error: entry.is_error }.pack()));
                 Ok(())
             })
         })?;
-        stored.sort_unstable_by_key(|&(id, place)| (id, std::cmp::Reverse(place & !ERROR_BIT)));
+        stored.sort_unstable_by_key(|&(id, state)| (id, std::cmp::Reverse(state & !ERROR_BIT)));
 
         // Ids are uniformly distributed, so an id's first bits give its position to within a few
         // entries. A binary search would miss the cache at every step.
@@ -59,7 +70,7 @@ impl Ledger {
         let mut starts = Vec::new();
         stored.iter().zip(0_u32..).for_each(|((id, _), at)| starts.resize(bucket(*id) + 1, at));
 
-        let mut ledger = Self(vec![Place::Missing.pack(); grid.tasks() as usize]);
+        let mut index = Self::empty(grid);
         for cell in grid.cells().take_while(|_| !stored.is_empty()) {
             for task in cell.tasks() {
                 let id = key(cell.task(task).id());
@@ -67,23 +78,24 @@ impl Ledger {
                     .get(bucket(id))
                     .and_then(|&start| stored[start as usize..].iter().find(|(other, _)| *other >= id))
                     .filter(|(other, _)| *other == id);
-                ledger.0[task as usize] = latest.map_or(Place::Missing.pack(), |(_, place)| *place);
+                index.0[task as usize] = latest.map_or(RowState::Missing.pack(), |(_, state)| *state);
             }
         }
         let others = grid.owned().into_iter().flatten().zip(0..).filter(|(is_owned, _)| !is_owned);
-        others.for_each(|(_, task)| ledger.set(task, Place::Elsewhere));
-        Ok(ledger)
+        others.for_each(|(_, task)| index.set(task, RowState::Elsewhere));
+        Ok(index)
     }
 
-    pub(crate) fn get(&self, task: u32) -> Place {
-        self.0.get(task as usize).map_or(Place::Elsewhere, |&bits| Place::unpack(bits))
+    pub(crate) fn get(&self, task: u32) -> RowState {
+        self.0.get(task as usize).map_or(RowState::Elsewhere, |&bits| RowState::unpack(bits))
     }
 
-    pub(crate) fn set(&mut self, task: u32, place: Place) {
-        self.0[task as usize] = place.pack();
+    /// Panics if the grid has no such task.
+    pub fn set(&mut self, task: u32, state: RowState) {
+        self.0[task as usize] = state.pack();
     }
 
-    pub(crate) fn places(&self) -> impl Iterator<Item = Place> {
-        self.0.iter().copied().map(Place::unpack)
+    pub(crate) fn states(&self) -> impl Iterator<Item = RowState> {
+        self.0.iter().copied().map(RowState::unpack)
     }
 }

@@ -5,9 +5,9 @@ use std::cell::OnceCell;
 use snr_core::Id;
 use snr_core::param::Param;
 use snr_proto::wire::{Hello, TaskRef, TaskResult};
-use snr_proto::{Malformed, Record, VERSION, decode_id};
+use snr_proto::{COMMAND_PATHS, Malformed, Record, VERSION, decode_id};
 
-use super::writer::NewRow;
+use super::{NewRow, TaskIndex};
 use crate::grid::{Cursor, Grid};
 
 const MAX_THREADS: u32 = 65_536;
@@ -36,8 +36,16 @@ impl<'a> Validator<'a> {
             _ if hello.threads > MAX_THREADS => {
                 return Some(format!("a worker may have at most {MAX_THREADS} threads"));
             }
-            (Some((name, _)), _) => format!("computes `{name}` differently"),
+            (Some((name, _)), _) => match hello.revisions.contains_key(name) {
+                true => format!("computes `{name}` differently"),
+                false => format!("does not know `{name}`"),
+            },
             (_, Some(param)) => format!("does not know `{}`", param.name()),
+            _ if sweep.needs_command_paths()
+                && !hello.features.iter().any(|feature| feature == COMMAND_PATHS) =>
+            {
+                "would pass this command other arguments or files".to_owned()
+            }
             _ => return None,
         };
         Some(format!(
@@ -46,9 +54,9 @@ impl<'a> Validator<'a> {
     }
 
     /// The index in this grid of the task with this id, if any. `claimed` is the worker's index for it.
-    fn find(&mut self, id: Id, claimed: u32) -> Option<u32> {
+    pub(super) fn find(&mut self, id: Id, claimed: u32) -> Option<TaskIndex> {
         if self.cursor.cell_of(claimed).is_some_and(|cell| cell.task(claimed).id() == id) {
-            return Some(claimed);
+            return Some(TaskIndex(claimed));
         }
         let all = self.all_tasks.get_or_init(|| {
             let mut all: Vec<_> = self
@@ -59,10 +67,10 @@ impl<'a> Validator<'a> {
             all.sort_unstable();
             all
         });
-        all.binary_search_by_key(&id, |(id, _)| *id).ok().map(|found| all[found].1)
+        all.binary_search_by_key(&id, |(id, _)| *id).ok().map(|found| TaskIndex(all[found].1))
     }
 
-    pub(super) fn find_all(&mut self, tasks: &[TaskRef]) -> Vec<u32> {
+    pub(super) fn find_all(&mut self, tasks: &[TaskRef]) -> Vec<TaskIndex> {
         tasks.iter().filter_map(|task| self.find(Id::from_bytes(&task.id)?, task.index)).collect()
     }
 
@@ -71,7 +79,7 @@ impl<'a> Validator<'a> {
         let id = decode_id(&reference.id)?;
         let record = Record::decode(&result.record)?;
         let task = self.find(id, reference.index);
-        if let (Some(task), Ok(outcome)) = (task, &record.result)
+        if let (Some(TaskIndex(task)), Ok(outcome)) = (task, &record.result)
             && !outcome.tour.is_empty()
         {
             let cities = self

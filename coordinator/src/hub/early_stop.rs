@@ -3,10 +3,8 @@
 
 use std::collections::BTreeSet;
 
-use snr_core::param::Formulation;
-
 use crate::grid::Grid;
-use crate::store::{Ledger, Place};
+use crate::store::{RowIndex, RowState};
 
 const PROBES: usize = 6;
 
@@ -19,17 +17,13 @@ pub(super) struct EarlyStop {
 }
 
 impl EarlyStop {
-    pub(super) fn new(grid: &Grid, ledger: &Ledger) -> Self {
-        let cells = grid.cells().take_while(|_| grid.sweep().has_commands());
-        let ranges: Vec<_> = cells
-            .filter(|cell| cell.params().formulation() == Formulation::Command)
-            .map(|cell| cell.tasks())
-            .collect();
+    pub(super) fn new(grid: &Grid, index: &RowIndex) -> Self {
+        let ranges = grid.command_tasks();
         let commands = || ranges.iter().cloned().flatten();
-        let missing = || commands().filter(|&task| ledger.get(task) == Place::Missing);
+        let missing = || commands().filter(|&task| index.get(task) == RowState::Missing);
         let count = missing().count();
         if count <= PROBES
-            || commands().any(|task| matches!(ledger.get(task), Place::Row { is_error: false, .. }))
+            || commands().any(|task| matches!(index.get(task), RowState::Row { is_error: false, .. }))
         {
             return Self::default();
         }
@@ -37,8 +31,8 @@ impl EarlyStop {
         Self { pending_probes: probes.collect(), ..Self::default() }
     }
 
-    pub(super) fn probes(&self) -> Vec<u32> {
-        self.pending_probes.iter().copied().collect()
+    pub(super) fn probes(&self) -> impl Iterator<Item = u32> {
+        self.pending_probes.iter().copied()
     }
 
     /// Takes the result of a command's task.

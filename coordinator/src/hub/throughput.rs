@@ -6,7 +6,7 @@ use std::time::Duration;
 use snr_core::relative_cost;
 
 use crate::grid::{Cell, Grid};
-use crate::store::{Ledger, Place};
+use crate::store::{RowIndex, RowState};
 
 const WINDOW: Duration = Duration::from_secs(60);
 
@@ -23,15 +23,15 @@ pub(super) struct Throughput {
     snapshots: VecDeque<Snapshot>,
 }
 
-fn cost(cell: &Cell, task: u32) -> f64 {
+pub(super) fn cost(cell: &Cell, task: u32) -> f64 {
     relative_cost(cell.params(), cell.locate(task).0.map_or(0, |member| member.cities() as usize)) as f64
 }
 
 impl Throughput {
-    pub(super) fn new(grid: &Grid, ledger: &Ledger) -> Self {
+    pub(super) fn new(grid: &Grid, index: &RowIndex) -> Self {
         let missing = |cell: Cell| {
             cell.tasks()
-                .filter(|&task| ledger.get(task) == Place::Missing)
+                .filter(|&task| index.get(task) == RowState::Missing)
                 .map(|task| cost(&cell, task))
                 .sum::<f64>()
         };
@@ -51,22 +51,26 @@ impl Throughput {
         self.current.tasks
     }
 
+    /// Leaves out the cost of what earlier runs did of unfinished tasks.
+    pub(super) fn discount(&mut self, partial_cost: f64) {
+        self.snapshots[0].cost = partial_cost;
+    }
+
     /// Tasks a second and the seconds left, over the last minute or as far back as the last result.
-    pub(super) fn estimate(&mut self, time: Duration) -> Option<(f64, f64)> {
-        self.current.time = time;
-        if self.snapshots.back().is_some_and(|last| last.tasks < self.current.tasks) {
-            self.snapshots.push_back(self.current);
+    pub(super) fn estimate(&mut self, time: Duration, partial_cost: f64) -> (Option<f64>, Option<f64>) {
+        let now = Snapshot { time, tasks: self.current.tasks, cost: self.current.cost + partial_cost };
+        if self.snapshots.back().is_some_and(|last| last.tasks < now.tasks || last.cost < now.cost) {
+            self.snapshots.push_back(now);
         }
         while self.snapshots.len() > 2 && self.snapshots[1].time + WINDOW < time {
             self.snapshots.pop_front();
         }
-        let oldest = self
-            .snapshots
-            .front()
-            .filter(|oldest| oldest.tasks < self.current.tasks && oldest.time < time)?;
-        let seconds = (time - oldest.time).as_secs_f64();
-        let left = (self.total_cost - self.current.cost).max(0.0) * seconds
-            / (self.current.cost - oldest.cost).max(1.0);
-        Some(((self.current.tasks - oldest.tasks) as f64 / seconds, left))
+        let oldest = self.snapshots[0];
+        let seconds = time.saturating_sub(oldest.time).as_secs_f64();
+        let rate =
+            (oldest.tasks < now.tasks && seconds > 0.0).then(|| (now.tasks - oldest.tasks) as f64 / seconds);
+        let left = (oldest.cost < now.cost)
+            .then(|| (self.total_cost - now.cost).max(0.0) * seconds / (now.cost - oldest.cost));
+        (rate, left)
     }
 }

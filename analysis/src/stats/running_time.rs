@@ -1,0 +1,64 @@
+//! The expected running time of COCO: all evaluations spent, over the number of successes.
+
+use super::intervals::Estimate;
+
+/// It is the mean of the successes, and `failure_cost` for each of the failures that come with a success.
+/// The margins of the two parts add in quadrature (Zou and Donner, 2008). So the interval allows for
+/// failures even where none was seen, which a bootstrap of the runs cannot.
+pub(crate) fn expected_running_time(
+    successes: Estimate,
+    failure_ratio: Estimate,
+    failure_cost: f64,
+) -> Estimate {
+    let wasted = |ratio: f64| failure_cost * ratio / (1.0 - ratio);
+    let value = successes.value + wasted(failure_ratio.value);
+    let interval = failure_ratio.interval.filter(|_| failure_ratio.units > 1).map(|(fewest, most)| {
+        // A single success says only that the others could take any time within the budget.
+        let (fastest, slowest) = successes.interval.unwrap_or((1.0, failure_cost.max(successes.value)));
+        let margin = |time: f64, ratio: f64| {
+            libm::hypot(time - successes.value, wasted(ratio) - wasted(failure_ratio.value))
+        };
+        ((value - margin(fastest, fewest)).max(1.0), value + margin(slowest, most))
+    });
+    Estimate { value, interval: interval.filter(|(_, high)| high.is_finite()), units: failure_ratio.units }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::super::intervals::{mean, proportion};
+    use super::super::simulation::{share_of_trials, singles};
+    use super::*;
+
+    fn of_runs(times: &[Option<f64>], budget: f64) -> Option<Estimate> {
+        let successes: Vec<_> = times.iter().flatten().copied().collect();
+        let failed: Vec<_> = times.iter().map(|time| f64::from(time.is_none())).collect();
+        Some(expected_running_time(
+            mean(singles(&successes), (1.0, budget))?,
+            proportion(singles(&failed))?,
+            budget,
+        ))
+    }
+
+    #[test]
+    fn it_is_all_evaluations_over_the_successes() {
+        let ert = of_runs(&[Some(100.0), None, Some(300.0), None, None], 1000.0).unwrap();
+        assert!((ert.value - 3400.0 / 2.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn its_interval_covers_at_any_rate_of_success() {
+        for (runs, chance) in [(10, 0.3), (10, 0.9), (15, 0.5), (40, 0.1), (40, 0.97), (100, 0.7)] {
+            let truth = 300.0 + 1000.0 * (1.0 - chance) / chance;
+            let covered = share_of_trials(|rng| {
+                let times: Vec<_> = (0..runs)
+                    .map(|_| rng.random_bool(chance).then(|| rng.random_range(100.0..500.0)))
+                    .collect();
+                of_runs(&times, 1000.0)
+                    .is_none_or(|ert| ert.interval.is_some_and(|(low, high)| (low..=high).contains(&truth)))
+            });
+            assert!((0.925..0.995).contains(&covered), "{runs} runs, chance {chance}: {covered}");
+        }
+    }
+}

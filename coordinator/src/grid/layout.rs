@@ -1,0 +1,175 @@
+//! The union of a sweep's families. A point that several have stays with the first, and is run on the
+//! instances and seeds of them all. Each family is a tree with a level for each axis, in which values
+//! that overlap alike share a subtree, so its size does not grow with the number of points.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::coverage::Coverage;
+use super::overlap::{CHUNK, Classes, may_share_points};
+use crate::sweep::{Axis, Family, Sweep};
+
+/// The points that have the same values on the axes above.
+#[derive(Debug)]
+enum Node {
+    /// They all belong to earlier families.
+    Empty,
+    /// They all have the same instances and seeds.
+    Uniform { coverage: Coverage, tasks: u32 },
+    Split {
+        classes: Arc<Classes>,
+        /// By class.
+        children: Vec<Arc<Node>>,
+        /// The first task of each chunk of values.
+        starts: Vec<u32>,
+        /// The points under each value.
+        stride: u64,
+        tasks: u32,
+    },
+}
+
+/// Where a task is.
+pub(super) struct Location<'a> {
+    pub(super) family: usize,
+    pub(super) point: u64,
+    pub(super) coverage: &'a Coverage,
+    /// Counted from the point's first task.
+    pub(super) offset: u32,
+}
+
+#[derive(Debug)]
+pub(super) struct Layout {
+    /// For each family, its tasks and its tree.
+    families: Vec<(Range<u32>, Arc<Node>)>,
+}
+
+impl Node {
+    fn tasks(&self) -> u32 {
+        match self {
+            Self::Empty => 0,
+            Self::Uniform { tasks, .. } | Self::Split { tasks, .. } => *tasks,
+        }
+    }
+}
+
+impl Layout {
+    pub(super) fn new(sweep: &Sweep) -> Self {
+        let mut tasks = 0;
+        let family = |index| {
+            let root = TreeBuilder::build(sweep, index);
+            tasks += root.tasks();
+            (tasks - root.tasks()..tasks, root)
+        };
+        Self { families: (0..sweep.families.len()).map(family).collect() }
+    }
+
+    /// The tasks of each family.
+    pub(super) fn ranges(&self) -> impl Iterator<Item = Range<u32>> {
+        self.families.iter().map(|(tasks, _)| tasks.clone())
+    }
+
+    pub(super) fn locate(&self, task: u32) -> Option<Location<'_>> {
+        let family = self.families.partition_point(|(tasks, _)| tasks.end <= task);
+        let (tasks, root) = self.families.get(family)?;
+        let mut node = &**root;
+        let mut offset = task - tasks.start;
+        let mut point = 0;
+        loop {
+            match node {
+                Node::Empty => return None,
+                Node::Uniform { coverage, .. } => {
+                    point += u64::from(offset / coverage.tasks);
+                    return Some(Location { family, point, coverage, offset: offset % coverage.tasks });
+                }
+                Node::Split { classes, children, starts, stride, .. } => {
+                    let chunk = starts.partition_point(|&start| start <= offset) - 1;
+                    offset -= starts[chunk];
+                    point += chunk as u64 * CHUNK * stride;
+                    for &class in &classes.patterns[classes.chunks[chunk] as usize] {
+                        node = &children[class as usize];
+                        let Some(rest) = offset.checked_sub(node.tasks()) else { break };
+                        offset = rest;
+                        point += stride;
+                    }
+                }
+            }
+        }
+    }
+}
+
+struct TreeBuilder<'a> {
+    sweep: &'a Sweep,
+    family: usize,
+    /// The axes that have several values, slowest first, with their lengths.
+    levels: Vec<(u64, Arc<Classes>)>,
+    /// By level, and the other families that have the values above it.
+    nodes: HashMap<(usize, Vec<usize>), Arc<Node>>,
+}
+
+impl<'a> TreeBuilder<'a> {
+    fn build(sweep: &'a Sweep, family: usize) -> Arc<Node> {
+        let own = &sweep.families[family];
+        let others: Vec<_> = (0..sweep.families.len())
+            .filter(|&other| other != family && may_share_points(own, &sweep.families[other]))
+            .collect();
+        let mut builder = Self { sweep, family, levels: Vec::new(), nodes: HashMap::new() };
+        if others.is_empty() {
+            return Arc::new(builder.uniform(&[], own.points()));
+        }
+        let mut add_level = |axis: &Axis, counterpart: &dyn Fn(&'a Family) -> Option<&'a Axis>| {
+            if axis.len() > 1 {
+                let theirs: Vec<_> = others
+                    .iter()
+                    .filter_map(|&other| Some((other, counterpart(&sweep.families[other])?)))
+                    .collect();
+                builder.levels.push((axis.len(), Arc::new(Classes::of(axis, &theirs))));
+            }
+        };
+        own.vars.iter().for_each(|(name, axis)| add_level(axis, &|other| other.var(name)));
+        own.axes.iter().for_each(|(param, axis)| add_level(axis, &|other| other.axis(*param)));
+        builder.node(0, others)
+    }
+
+    fn uniform(&self, others: &[usize], points: u64) -> Node {
+        if others.first().is_some_and(|&first| first < self.family) {
+            return Node::Empty;
+        }
+        let families =
+            std::iter::once(&self.family).chain(others).map(|&family| &self.sweep.families[family]);
+        let coverage =
+            families.fold(Coverage::default(), |coverage, family| coverage.with(family, &self.sweep.sets));
+        Node::Uniform { tasks: points as u32 * coverage.tasks, coverage }
+    }
+
+    fn node(&mut self, level: usize, others: Vec<usize>) -> Arc<Node> {
+        let key = (level, others);
+        if let Some(node) = self.nodes.get(&key) {
+            return node.clone();
+        }
+        let points: u64 = self.levels[level..].iter().map(|(values, _)| values).product();
+        let node = Arc::new(match self.levels.get(level).cloned().filter(|_| !key.1.is_empty()) {
+            None => self.uniform(&key.1, points),
+            Some((values, classes)) => {
+                let remaining = |having: &Vec<usize>| {
+                    key.1.iter().copied().filter(|other| having.binary_search(other).is_ok()).collect()
+                };
+                let children: Vec<_> =
+                    classes.families.iter().map(|having| self.node(level + 1, remaining(having))).collect();
+                let sizes: Vec<u32> = classes
+                    .patterns
+                    .iter()
+                    .map(|pattern| pattern.iter().map(|&class| children[class as usize].tasks()).sum())
+                    .collect();
+                let mut tasks = 0;
+                let starts = classes.chunks.iter().map(|&pattern| {
+                    tasks += sizes[pattern as usize];
+                    tasks - sizes[pattern as usize]
+                });
+                Node::Split { starts: starts.collect(), classes, children, stride: points / values, tasks }
+            }
+        });
+        self.nodes.insert(key, node.clone());
+        node
+    }
+}

@@ -1,0 +1,69 @@
+//! Which other families have each value of a family's axis, without a list as long as the axis.
+
+use std::collections::HashMap;
+
+use crate::sweep::{Axis, Family};
+
+/// The values of an axis are grouped in chunks of this many.
+pub(super) const CHUNK: u64 = 256;
+
+/// An axis's values in classes. Those of one class are in the same other families.
+#[derive(Debug)]
+pub(super) struct Classes {
+    /// For each class, those families, in rising order.
+    pub(super) families: Vec<Vec<usize>>,
+    /// The class of each value in a chunk. Ranges overlap regularly, so chunks have few such patterns.
+    pub(super) patterns: Vec<Vec<u32>>,
+    /// The pattern of each chunk.
+    pub(super) chunks: Vec<u32>,
+}
+
+/// The place of `item` in `list`, at whose end it is put if it is new.
+fn intern<T: Clone + Eq + std::hash::Hash>(
+    item: &[T],
+    list: &mut Vec<Vec<T>>,
+    known: &mut HashMap<Vec<T>, u32>,
+) -> u32 {
+    known.get(item).copied().unwrap_or_else(|| {
+        known.insert(item.to_vec(), list.len() as u32);
+        list.push(item.to_vec());
+        list.len() as u32 - 1
+    })
+}
+
+impl Classes {
+    pub(super) fn of(axis: &Axis, others: &[(usize, &Axis)]) -> Self {
+        let tests: Vec<_> =
+            others.iter().map(|&(family, other)| (family, axis.membership_in(other))).collect();
+        let mut classes = Self { families: Vec::new(), patterns: Vec::new(), chunks: Vec::new() };
+        let mut known_classes = HashMap::new();
+        let mut known_patterns = HashMap::new();
+        let mut having = Vec::new();
+        for start in (0..axis.len()).step_by(CHUNK as usize) {
+            let class = |index| {
+                having.clear();
+                having.extend(tests.iter().filter(|(_, has)| has(index)).map(|&(family, _)| family));
+                // Comparing with the first few is much faster than hashing.
+                let early = classes.families.iter().take(4).position(|families| *families == having);
+                early.map_or_else(
+                    || intern(&having, &mut classes.families, &mut known_classes),
+                    |class| class as u32,
+                )
+            };
+            let pattern: Vec<_> = (start..axis.len().min(start + CHUNK)).map(class).collect();
+            classes.chunks.push(intern(&pattern, &mut classes.patterns, &mut known_patterns));
+        }
+        classes
+    }
+}
+
+/// False only if the families have no point in common. If true, they have the same axes.
+pub(super) fn may_share_points(a: &Family, b: &Family) -> bool {
+    // Implied files follow from the arguments, which follow from the axes.
+    let has_same_files =
+        a.files == b.files || a.files_are_implied && b.files_are_implied && a.listed_files == b.listed_files;
+    has_same_files
+        && (a.axes.len(), a.vars.len()) == (b.axes.len(), b.vars.len())
+        && a.axes.iter().all(|(param, axis)| b.axis(*param).is_some_and(|other| axis.may_meet(other)))
+        && a.vars.iter().all(|(name, axis)| b.var(name).is_some_and(|other| axis.may_meet(other)))
+}

@@ -1,0 +1,367 @@
+//! The coordinator's side of the protocol. It has no I/O and no clock: [`Event`]s and the time go in,
+//! [`Output`]s come out. A run drives it with sockets and a store, and the tests with a simulation.
+
+mod checkpoints;
+mod early_stop;
+mod messages;
+mod order;
+mod results;
+mod sites;
+mod tally;
+mod throughput;
+mod validator;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::time::Duration;
+
+use checkpoints::Checkpoints;
+pub use messages::{Ack, Batch, Event, NewRow, Output, Settings};
+use sites::{MAX_REFUSALS, Sites};
+use snr_proto::wire::coordinator_message::Body as ToWorker;
+use snr_proto::wire::worker_message::Body as ToCoordinator;
+use snr_proto::wire::{Assignment, Empty, Hello, Recall};
+use snr_proto::{CHECKPOINTS, Malformed, encode_tasks};
+use tally::Tally;
+use validator::Validator;
+
+use crate::grid::Grid;
+use crate::launch::Target;
+use crate::scheduler::{Action, Capacity, HEARTBEAT_TIMEOUT, Scheduler, SiteId};
+pub use crate::scheduler::{TaskIndex, WorkerId};
+pub use crate::store::{CheckpointChange, RowIndex, RowState, StoredCheckpoint};
+use crate::{Ending, LongTask, Status, WorkerStatus};
+
+enum Connection {
+    /// It has not said hello. This is the version of snr that it reports.
+    Opened(String),
+    Joined(JoinedWorker),
+    /// It has said goodbye, and waits for its results to be stored.
+    Leaving,
+}
+
+struct JoinedWorker {
+    status: WorkerStatus,
+    site: SiteId,
+    tag: String,
+    takes_checkpoints: bool,
+}
+
+/// One run of a sweep.
+pub struct Hub<'a> {
+    scheduler: Scheduler,
+    validator: Validator<'a>,
+    tally: Tally,
+    checkpoints: Checkpoints,
+    checkpoint_interval: Option<Duration>,
+    sites: Sites,
+    /// Errors that may be their worker's fault, with their texts.
+    open_errors: BTreeMap<TaskIndex, BTreeMap<SiteId, (NewRow, String)>>,
+    connections: BTreeMap<WorkerId, Connection>,
+    owe_checkpoints: BTreeSet<WorkerId>,
+    outputs: VecDeque<Output>,
+    is_flushing: bool,
+    /// Once set, results are still taken but no tasks go out.
+    ending: Option<Ending>,
+}
+
+impl<'a> Hub<'a> {
+    /// For the tasks that `index` lacks. `checkpoints` are those in the store.
+    pub fn new(
+        grid: &'a Grid,
+        index: &RowIndex,
+        checkpoints: Vec<StoredCheckpoint>,
+        settings: Settings,
+    ) -> Self {
+        let is_needed = index.states().map(|state| state == RowState::Missing);
+        let mut hub = Self {
+            scheduler: Scheduler::new(
+                is_needed,
+                grid.command_tasks(),
+                settings.not_before,
+                settings.patience,
+            ),
+            validator: Validator::new(grid),
+            tally: Tally::new(grid, index),
+            checkpoints: Checkpoints::default(),
+            checkpoint_interval: settings.checkpoint_interval,
+            sites: Sites::default(),
+            open_errors: BTreeMap::new(),
+            connections: BTreeMap::new(),
+            owe_checkpoints: BTreeSet::new(),
+            outputs: VecDeque::new(),
+            is_flushing: false,
+            ending: None,
+        };
+        hub.restore(checkpoints, index);
+        hub.tally.early_stop.probes().for_each(|task| hub.scheduler.enqueue(task..task + 1));
+        if hub.has_work() {
+            order::interleave(grid, |tasks| hub.scheduler.enqueue(tasks));
+        }
+        hub.follow_up();
+        hub
+    }
+
+    /// Whether any task lacks a result.
+    pub fn has_work(&self) -> bool {
+        self.scheduler.unfinished() > 0
+    }
+
+    /// The next thing to do.
+    pub fn next_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    pub(crate) fn has_output(&self) -> bool {
+        !self.outputs.is_empty()
+    }
+
+    /// Why the run has ended, if it has.
+    pub fn ending(&self) -> Option<&Ending> {
+        self.ending.as_ref()
+    }
+
+    /// Stops handing out tasks. Workers are told that the sweep is done, or else asked for checkpoints.
+    pub fn end(&mut self, ending: Ending) {
+        if self.ending.is_some() {
+            return;
+        }
+        for (&id, connection) in &self.connections {
+            let Connection::Joined(worker) = connection else { continue };
+            if ending == Ending::Complete {
+                self.outputs.push_back(Output::Send(id, ToWorker::Finish(Empty {})));
+            } else if worker.takes_checkpoints && self.scheduler.is_busy(id) {
+                self.owe_checkpoints.insert(id);
+                self.outputs.push_back(Output::Send(id, ToWorker::TakeCheckpoints(Empty {})));
+            }
+        }
+        self.ending = Some(ending);
+    }
+
+    /// After the end: whether workers have yet to leave a finished sweep, or to send their checkpoints.
+    pub fn awaits_workers(&self) -> bool {
+        self.connections
+            .keys()
+            .any(|id| self.ending == Some(Ending::Complete) || self.owe_checkpoints.contains(id))
+    }
+
+    /// How many tasks this run has computed.
+    pub(crate) fn computed(&self) -> u64 {
+        self.tally.throughput.computed()
+    }
+
+    pub(crate) fn waits_for_commands(&self) -> bool {
+        self.scheduler.waits_for_commands()
+    }
+
+    fn joined(&self, id: WorkerId) -> Option<&JoinedWorker> {
+        if let Connection::Joined(worker) = self.connections.get(&id)? { Some(worker) } else { None }
+    }
+
+    /// The run at this moment.
+    pub fn status(&mut self, now: Duration) -> Status {
+        let (rate, seconds_left) = self.tally.throughput.estimate(now, self.checkpoints.partial_cost());
+        let workers = self.connections.keys().filter_map(|&id| self.joined(id)).map(|worker| WorkerStatus {
+            quarantined: self.scheduler.is_quarantined(worker.site),
+            ..worker.status.clone()
+        });
+        let long_tasks = self.checkpoints.progress.iter().map(|(&task, progress)| {
+            let holder =
+                progress.worker.filter(|&id| self.scheduler.holds(id, task)).and_then(|id| self.joined(id));
+            LongTask { worker: holder.map(|worker| worker.status.name.clone()), ..progress.status.clone() }
+        });
+        Status {
+            counts: self.tally.counts,
+            running: true,
+            workers: workers.collect(),
+            long_tasks: long_tasks.collect(),
+            rate,
+            seconds_left,
+            ..Status::default()
+        }
+    }
+
+    /// Time has passed. Call it a few times a second.
+    pub fn tick(&mut self, now: Duration) {
+        self.scheduler.tick(now);
+        self.follow_up();
+    }
+
+    /// A batch is on disk.
+    pub fn handle_ack(&mut self, ack: Ack) {
+        match ack {
+            Ack::Stored(worker, sequence) => {
+                self.outputs.push_back(Output::Send(worker, ToWorker::Stored(sequence)))
+            }
+            Ack::Goodbye(worker) => {
+                self.connections.remove(&worker);
+                self.outputs.push_back(Output::Close(worker));
+            }
+            Ack::Flushed => self.end(Ending::Complete),
+        }
+    }
+
+    /// Something has happened on a connection.
+    pub fn handle(&mut self, id: WorkerId, event: Event, now: Duration) {
+        self.scheduler.heard_from(id, now);
+        if let Err(error) = self.try_handle(id, event, now) {
+            if let Some(Connection::Joined(worker)) = self.connections.remove(&id) {
+                self.sites.get(worker.site).refusals += u32::from(!worker.status.local);
+                self.outputs.push_back(Output::Rejected(worker.tag, error.to_string()));
+            }
+            self.outputs.push_back(Output::Refuse(id, tonic::Status::invalid_argument(error.to_string())));
+            self.scheduler.leave(id, now);
+        }
+        self.follow_up();
+    }
+
+    fn try_handle(&mut self, id: WorkerId, event: Event, now: Duration) -> Result<(), Malformed> {
+        let site = self.joined(id).map(|worker| worker.site);
+        match event {
+            Event::Opened(version) => drop(self.connections.insert(id, Connection::Opened(version))),
+            // A dropped worker sends its results again when it reconnects.
+            _ if !self.connections.contains_key(&id) => {}
+            Event::Message(None) => {}
+            Event::Closed => self.handle_closed(id, now),
+            Event::Malformed(error) => return Err(error),
+            Event::Message(Some(body)) => match (body, site) {
+                (ToCoordinator::Hello(hello), None) => self.handle_hello(id, hello, now)?,
+                (ToCoordinator::Results(results), Some(site)) => {
+                    self.handle_results(id, site, results, now)?
+                }
+                (ToCoordinator::Running(news), Some(_)) => self.handle_running(id, news),
+                (ToCoordinator::Returned(returned), Some(_)) => {
+                    self.scheduler.take_back(id, &self.validator.find_all(&returned.tasks), now)
+                }
+                (ToCoordinator::Draining(_), Some(_)) => self.scheduler.mark_draining(id),
+                (ToCoordinator::Goodbye(_), Some(_)) => {
+                    self.scheduler.leave(id, now);
+                    self.connections.insert(id, Connection::Leaving);
+                    self.write(Vec::new(), Some(Ack::Goodbye(id)));
+                }
+                _ => return Err(Malformed::new("a message came out of turn")),
+            },
+        }
+        Ok(())
+    }
+
+    fn handle_hello(&mut self, id: WorkerId, hello: Hello, now: Duration) -> Result<(), Malformed> {
+        let Some(Connection::Opened(version)) = self.connections.remove(&id) else {
+            return Err(Malformed::new("a second hello"));
+        };
+        if let Some(incompatibility) = self.validator.incompatibility(&hello, &version) {
+            self.outputs.push_back(Output::Refuse(id, tonic::Status::failed_precondition(incompatibility)));
+            return Ok(());
+        }
+        let name: String = hello.name.chars().filter(|c| !c.is_control()).take(100).collect();
+        let local = hello.tag.starts_with(Target::LOCAL_TAG);
+        let site = self.sites.of(&name, local);
+        if self.sites.get(site).refusals >= MAX_REFUSALS {
+            return Err(Malformed::new(format!(
+                "the worker {name} is dropped, since what it sent was refused {MAX_REFUSALS} times"
+            )));
+        }
+        self.outputs.push_back(Output::Send(id, ToWorker::Welcome(Empty {})));
+        if self.ending == Some(Ending::Complete) {
+            self.outputs.push_back(Output::Send(id, ToWorker::Finish(Empty {})));
+        }
+        let capacity = Capacity { site, threads: hello.threads, runs_commands: hello.allows_commands };
+        self.scheduler.join(id, &capacity, &self.validator.find_all(&hello.held), now);
+        self.outputs.push_back(Output::Joined(hello.tag.clone()));
+        let worker = JoinedWorker {
+            status: WorkerStatus { name, threads: hello.threads, local, quarantined: false },
+            site,
+            tag: hello.tag,
+            takes_checkpoints: hello.features.iter().any(|feature| feature == CHECKPOINTS),
+        };
+        self.connections.insert(id, Connection::Joined(worker));
+        Ok(())
+    }
+
+    fn handle_closed(&mut self, id: WorkerId, now: Duration) {
+        if let Some(Connection::Joined(worker)) = self.connections.remove(&id)
+            && self.ending.is_none()
+        {
+            log::warn!("lost the worker {}; its tasks will run again", worker.status.name);
+        }
+        self.outputs.push_back(Output::Close(id));
+        // Workers that are being stopped say nothing of their tasks.
+        if self.ending.is_none() { self.scheduler.crash(id, now) } else { self.scheduler.leave(id, now) }
+    }
+
+    /// Carries out what the last event led to.
+    fn follow_up(&mut self) {
+        let rows = self.apply_actions();
+        self.write(rows, None);
+        if self.has_work() {
+            self.tally
+                .early_stop
+                .stop_reason
+                .take()
+                .into_iter()
+                .for_each(|reason| self.end(Ending::Stuck(reason)));
+        } else if !std::mem::replace(&mut self.is_flushing, true) {
+            self.write(Vec::new(), Some(Ack::Flushed));
+        }
+    }
+
+    /// Returns the error rows that they made.
+    fn apply_actions(&mut self) -> Vec<NewRow> {
+        let mut rows = Vec::new();
+        while let Some(action) = self.scheduler.next_action() {
+            match action {
+                Action::Assign(..) | Action::Recall(..) if self.ending.is_some() => {}
+                Action::Assign(worker, tasks) => self.assign(worker, tasks),
+                Action::Recall(worker, count, commands) => {
+                    self.outputs.push_back(Output::Send(worker, ToWorker::Recall(Recall { count, commands })))
+                }
+                Action::Drop(id) => {
+                    if let Some(Connection::Joined(worker)) = self.connections.remove(&id) {
+                        log::warn!(
+                            "lost the worker {}: it has been silent for {} s; its tasks will run again",
+                            worker.status.name,
+                            HEARTBEAT_TIMEOUT.as_secs()
+                        );
+                    }
+                    self.outputs.push_back(Output::Disconnect(id));
+                }
+                Action::GiveUp(task) => rows.extend(self.give_up(task)),
+                Action::Fail(task, site) => rows.extend(self.fail(task, site)),
+                Action::Quarantine(site) => {
+                    let site = self.sites.get(site);
+                    log::warn!(
+                        "the worker {} fails tasks that succeed elsewhere, and gets no more until a trial succeeds: {}",
+                        site.name,
+                        site.last_error
+                    );
+                }
+            }
+        }
+        rows
+    }
+
+    fn assign(&mut self, worker: WorkerId, tasks: Vec<TaskIndex>) {
+        let tasks: Vec<_> = tasks
+            .into_iter()
+            .filter_map(|task| Some(self.validator.cursor.cell_of(task.0)?.task(task.0)))
+            .collect();
+        let mut assignment = encode_tasks(&tasks);
+        if self.joined(worker).is_some_and(|worker| worker.takes_checkpoints) {
+            assignment.checkpoint_seconds = self.checkpoint_interval.map(|interval| interval.as_secs_f64());
+            // Each in a message of its own, since several could pass the limit of one.
+            for checkpoint in self.checkpoints.of(&tasks) {
+                let alone = Assignment {
+                    checkpoints: vec![checkpoint],
+                    groups: Vec::new(),
+                    checkpoint_seconds: assignment.checkpoint_seconds,
+                };
+                self.outputs.push_back(Output::Send(worker, ToWorker::Assignment(alone)));
+            }
+        }
+        self.outputs.push_back(Output::Send(worker, ToWorker::Assignment(assignment)));
+    }
+
+    /// Panics if an invariant is broken. It looks at every task, so it is for tests.
+    pub fn assert_invariants(&self) {
+        self.scheduler.assert_invariants();
+    }
+}

@@ -1,0 +1,57 @@
+//! The order in which tasks go out: in passes over the cells, each of which takes half as many again
+//! as all before it. A sweep that is cut short then has every setting on its first instances.
+
+use std::ops::Range;
+
+use snr_core::param::{Formulation, Param};
+
+use super::throughput::cost;
+use crate::grid::{Cell, Grid};
+
+/// A cell's parameters are sent again in each pass, which is worth it only for about this much work.
+const MIN_PASS_COST: f64 = 1e5;
+const MAX_FIRST_PASS: u32 = 256;
+
+struct Remainder {
+    tasks: Range<u32>,
+    next_pass: u32,
+    taken: u32,
+}
+
+fn first_pass(cell: &Cell) -> u32 {
+    let params = cell.params();
+    if params.formulation() != Formulation::Command {
+        return ((MIN_PASS_COST / cost(cell, cell.tasks().start)) as u32).clamp(1, MAX_FIRST_PASS);
+    }
+    // Such a program starts again whenever its arguments change, and its start may be slow.
+    if params.is(Param::Lifetime, "worker") && !params.vars().is_empty() && cell.set().is_none() {
+        4
+    } else {
+        1
+    }
+}
+
+impl Remainder {
+    fn pass(&mut self) -> Range<u32> {
+        let pass = self.tasks.start..self.tasks.end.min(self.tasks.start + self.next_pass);
+        self.tasks.start = pass.end;
+        self.taken += pass.len() as u32;
+        self.next_pass = self.next_pass.max(self.taken / 2);
+        pass
+    }
+}
+
+/// Calls `visit` with ranges that cover the grid, each within one cell.
+pub(super) fn interleave(grid: &Grid, mut visit: impl FnMut(Range<u32>)) {
+    let mut has_more = |remainder: &mut Remainder| {
+        visit(remainder.pass());
+        !remainder.tasks.is_empty()
+    };
+    let whole =
+        grid.cells().map(|cell| Remainder { tasks: cell.tasks(), next_pass: first_pass(&cell), taken: 0 });
+    let mut remainders: Vec<_> =
+        whole.filter_map(|mut remainder| has_more(&mut remainder).then_some(remainder)).collect();
+    while !remainders.is_empty() {
+        remainders.retain_mut(&mut has_more);
+    }
+}

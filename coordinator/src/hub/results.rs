@@ -1,0 +1,154 @@
+//! What the hub does with results and checkpoints.
+
+use std::time::Duration;
+
+use snr_core::Id;
+use snr_proto::wire::{Results, Running, TaskRef};
+use snr_proto::{Malformed, Record};
+
+use super::checkpoints::{self, Progress};
+use super::throughput::cost;
+use super::{Ack, Batch, Hub, NewRow, Output};
+use crate::LongTask;
+use crate::scheduler::{Completion, MAX_CRASHES, SiteId, TaskIndex, Verdict, WorkerId};
+use crate::store::{CheckpointChange, RowIndex, RowState, StoredCheckpoint};
+
+impl Hub<'_> {
+    /// Takes up the checkpoints of an earlier run, and queues their tasks.
+    pub(super) fn restore(&mut self, all: Vec<StoredCheckpoint>, index: &RowIndex) {
+        for stored in all {
+            let task = self.validator.find(stored.task, stored.index);
+            let has_row = task.is_some_and(|task| matches!(index.get(task.0), RowState::Row { .. }));
+            let Some(checkpoint) = checkpoints::read(&stored).filter(|_| !has_row) else {
+                self.checkpoints.changes.push(CheckpointChange::Delete(stored.task));
+                continue;
+            };
+            if let Some(task) = task.filter(|task| index.get(task.0) == RowState::Missing) {
+                self.scheduler.enqueue(task.0..task.0 + 1);
+                self.note_progress(None, task, checkpoint.share(), stored.seconds);
+            }
+            self.checkpoints.restore(stored, &checkpoint);
+        }
+        self.tally.throughput.discount(self.checkpoints.partial_cost());
+        self.write(Vec::new(), None);
+    }
+
+    fn note_progress(&mut self, worker: Option<WorkerId>, task: TaskIndex, share: f64, seconds: f64) {
+        if let Some(cell) = self.validator.cursor.cell_of(task.0) {
+            let status = LongTask::new(cell.task(task.0).id(), share, seconds);
+            self.checkpoints.progress.insert(task, Progress { worker, status, cost: cost(cell, task.0) });
+        }
+    }
+
+    fn held_task(&mut self, worker: WorkerId, reference: Option<&TaskRef>) -> Option<(Id, TaskIndex)> {
+        let id = Id::from_bytes(&reference?.id)?;
+        Some((
+            id,
+            self.validator.find(id, reference?.index).filter(|&task| self.scheduler.holds(worker, task))?,
+        ))
+    }
+
+    pub(super) fn handle_running(&mut self, worker: WorkerId, news: Running) {
+        for progress in news.progress {
+            if let Some((_, task)) = self.held_task(worker, progress.task.as_ref()) {
+                self.note_progress(Some(worker), task, progress.share, progress.seconds);
+            }
+        }
+        for checkpoint in news.checkpoints {
+            let Some((id, task)) = self.held_task(worker, checkpoint.task.as_ref()) else { continue };
+            if let Some(reason) = checkpoint.rejection {
+                if self.checkpoints.has(id) {
+                    log::warn!("dropped a checkpoint of task {id}: {reason}");
+                }
+                self.checkpoints.remove(id);
+            } else if self.checkpoints.offer(StoredCheckpoint {
+                task: id,
+                index: task.0,
+                seconds: checkpoint.seconds,
+                state: checkpoint.state,
+            }) {
+                self.scheduler.advance(worker, task);
+            }
+        }
+        if news.is_answer {
+            self.owe_checkpoints.remove(&worker);
+        }
+        self.write(Vec::new(), None);
+    }
+
+    pub(super) fn handle_results(
+        &mut self,
+        worker: WorkerId,
+        site: SiteId,
+        results: Results,
+        now: Duration,
+    ) -> Result<(), Malformed> {
+        let checked = results
+            .results
+            .into_iter()
+            .map(|result| self.validator.check(result))
+            .collect::<Result<Vec<_>, _>>()?;
+        let completion = |(row, record): &(NewRow, Record)| {
+            Some(Completion {
+                task: row.task?,
+                seconds: record.seconds.unwrap_or(0.0),
+                is_error: row.is_error,
+            })
+        };
+        let completions: Vec<_> = checked.iter().filter_map(completion).collect();
+        let mut verdicts = self.scheduler.complete(worker, &completions, now).into_iter();
+        let mut rows = Vec::with_capacity(checked.len());
+        for (row, record) in checked {
+            match (row.task.and_then(|task| Some((task, verdicts.next()?))), record.result) {
+                (Some((_, Verdict::Store)), result) => rows.push(self.settle(row, result.err().as_deref())),
+                (Some((task, Verdict::Keep)), Err(error)) => {
+                    self.sites.get(site).last_error.clone_from(&error);
+                    self.open_errors.entry(task).or_default().insert(site, (row, error));
+                }
+                // A task outside the grid is stored only if it succeeded: an error row would replace
+                // any outcome that the store has from an earlier grid.
+                (None, Ok(_)) => rows.push(self.settle(row, None)),
+                _ => {}
+            }
+        }
+        // New tasks go out first, since the write may wait for the disk.
+        rows.extend(self.apply_actions());
+        self.write(rows, Some(Ack::Stored(worker, results.sequence)));
+        Ok(())
+    }
+
+    /// Counts a row that is about to be stored, and forgets what was kept for its task.
+    fn settle(&mut self, row: NewRow, error: Option<&str>) -> NewRow {
+        self.checkpoints.remove(row.id);
+        if let Some(task) = row.task {
+            self.checkpoints.progress.remove(&task);
+            self.open_errors.remove(&task);
+            self.validator
+                .cursor
+                .cell_of(task.0)
+                .into_iter()
+                .for_each(|cell| self.tally.count(cell, task.0, error));
+        }
+        row
+    }
+
+    pub(super) fn fail(&mut self, task: TaskIndex, site: SiteId) -> Option<NewRow> {
+        let (row, error) = self.open_errors.get_mut(&task)?.remove(&site)?;
+        Some(self.settle(row, Some(&error)))
+    }
+
+    pub(super) fn give_up(&mut self, task: TaskIndex) -> Option<NewRow> {
+        let id = self.validator.cursor.cell_of(task.0)?.task(task.0).id();
+        let error = format!("the task took down its worker {MAX_CRASHES} times; it may need more memory");
+        let record = Record::new(Err(error.clone()), None, "").encode();
+        Some(self.settle(NewRow { task: Some(task), id, is_error: true, record }, Some(&error)))
+    }
+
+    /// Rows and the deletion of their checkpoints go in one batch, and so in one transaction.
+    pub(super) fn write(&mut self, rows: Vec<NewRow>, ack: Option<Ack>) {
+        let checkpoints = std::mem::take(&mut self.checkpoints.changes);
+        if !rows.is_empty() || !checkpoints.is_empty() || ack.is_some() {
+            self.outputs.push_back(Output::Write(Batch { rows, checkpoints, ack }));
+        }
+    }
+}

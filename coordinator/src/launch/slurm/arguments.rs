@@ -1,0 +1,72 @@
+//! The user's arguments for `sbatch`.
+
+use crate::Error;
+
+pub(super) struct Arguments {
+    pub(super) passed_on: Vec<String>,
+    /// The cluster that they or `SBATCH_CLUSTERS` name, which `squeue` and `scancel` must be told too.
+    pub(super) cluster: Option<String>,
+}
+
+impl Arguments {
+    pub(super) fn read(given: &[String], default_cluster: Option<String>) -> Result<Self, Error> {
+        let mut arguments =
+            Self { passed_on: Vec::new(), cluster: default_cluster.filter(|cluster| !cluster.is_empty()) };
+        let mut given = given.iter();
+        while let Some(argument) = given.next() {
+            let (flag, value) = match argument.split_once('=').filter(|_| argument.starts_with("--")) {
+                Some((flag, value)) => (flag, Some(value)),
+                None if argument.starts_with("--") => (argument.as_str(), None),
+                None => argument.split_at_checked(2).map_or((argument.as_str(), None), |(flag, value)| {
+                    (flag, Some(value).filter(|value| !value.is_empty()))
+                }),
+            };
+            let refuse =
+                |reason: &str| Err(Error::Usage(format!("{argument} cannot be passed to sbatch: {reason}")));
+            match flag {
+                "-a" | "--array" | "--wrap" => return refuse("snr makes the job array and its script"),
+                "-W" | "--wait" | "--test-only" => {
+                    return refuse("snr needs it to submit the jobs and return");
+                }
+                // It would hide the job's id.
+                "-Q" | "--quiet" if value.is_none() => {}
+                "-M" | "--cluster" | "--clusters" => {
+                    arguments.cluster = value.or_else(|| given.next().map(String::as_str)).map(str::to_owned)
+                }
+                _ => arguments.passed_on.push(argument.clone()),
+            }
+        }
+        match &arguments.cluster {
+            Some(several) if several.contains(',') || several == "all" => Err(Error::Usage(format!(
+                "the jobs cannot go to the clusters `{several}`, since job ids differ from one to the next; name one with --clusters"
+            ))),
+            _ => Ok(arguments),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(line: &str, default_cluster: Option<&str>) -> Result<(String, Option<String>), Error> {
+        let given: Vec<_> = line.split(' ').map(str::to_owned).collect();
+        Arguments::read(&given, default_cluster.map(str::to_owned))
+            .map(|read| (read.passed_on.join(" "), read.cluster))
+    }
+
+    #[test]
+    fn the_cluster_is_found_however_it_is_written() {
+        for form in ["-M far", "-Mfar", "--cluster=far", "--clusters far"] {
+            assert_eq!(
+                read(&format!("--quiet {form} -t 5"), Some("near")).unwrap(),
+                ("-t 5".to_owned(), Some("far".to_owned()))
+            );
+        }
+        let constraint = "--cluster-constraint=x --wait-all-nodes=1";
+        assert_eq!(read(constraint, Some("near")).unwrap(), (constraint.to_owned(), Some("near".to_owned())));
+        for refused in ["-M a,b", "-a1-3", "--array=1", "--wait"] {
+            assert!(read(refused, None).is_err(), "{refused}");
+        }
+    }
+}

@@ -1,0 +1,321 @@
+//! Workers as Slurm job arrays.
+//!
+//! A sweep's jobs are known by their name and their script. Slurm's queue is therefore the only record
+//! of them, and a coordinator that was killed at any moment finds them all on restart.
+
+mod arguments;
+mod client;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use arguments::Arguments;
+use client::{Cause, Client, CommandError, Job, JobState};
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+
+use super::{SharedLaunchState, SlurmQueue, WorkerFlags, shell_line};
+use crate::folder::JOIN;
+use crate::{Error, Folder};
+
+const SCRIPT: &str = "slurm-worker.sh";
+const LOGS: &str = "slurm-logs";
+/// Slurm's controller serves the whole cluster, so the pause between polls doubles from one to the other.
+const MIN_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PAUSE: Duration = Duration::from_secs(60);
+/// A job that takes longer to complete is replaced, though it may yet be requeued.
+const TIME_TO_COMPLETE: Duration = Duration::from_secs(60);
+/// With no job in the queue, how long Slurm may fail to answer, or refuse for a reason that may pass.
+const TIME_TO_ANSWER: Duration = Duration::from_secs(1800);
+const TIME_TO_ACCEPT: Duration = Duration::from_secs(30);
+const CANCEL_ATTEMPTS: u32 = 5;
+
+enum Stop {
+    /// The user's arguments are wrong.
+    BadRequest(String),
+    GaveUp(String),
+}
+
+pub(crate) struct Slurm {
+    /// Absolute, since jobs may start anywhere.
+    folder: PathBuf,
+    client: Client,
+    wanted: usize,
+    /// Jobs that this coordinator saw wait or join, and has not seen end.
+    watched: BTreeSet<String>,
+    completing_since: BTreeMap<String, Instant>,
+    /// The largest array that may be accepted.
+    array_size: usize,
+    failed_starts: usize,
+    failing_since: Option<Instant>,
+    has_had_jobs: bool,
+    /// A submission got no answer, so its jobs may yet appear.
+    is_uncertain: bool,
+    last_warning: String,
+}
+
+impl Slurm {
+    pub(crate) fn new(folder: &Folder, wanted: usize, sbatch_arguments: &[String]) -> Result<Self, Error> {
+        let arguments = Arguments::read(sbatch_arguments, std::env::var("SBATCH_CLUSTERS").ok())?;
+        let folder = folder.path().canonicalize().map_err(|error| Error::io(folder.path(), error))?;
+        Ok(Self {
+            client: Client::new(folder.join(SCRIPT), arguments),
+            folder,
+            wanted,
+            watched: BTreeSet::new(),
+            completing_since: BTreeMap::new(),
+            array_size: wanted,
+            failed_starts: 0,
+            failing_since: None,
+            has_had_jobs: false,
+            is_uncertain: false,
+            last_warning: String::new(),
+        })
+    }
+
+    pub(crate) fn write_script(&self, snr: &str, flags: &WorkerFlags) -> Result<(), Error> {
+        let folder = Folder::new(&self.folder);
+        let line = shell_line(snr, &flags.arguments(&folder.file(JOIN).to_string_lossy()));
+        // With `exec`, Slurm's SIGTERM reaches the worker, which hands its tasks back.
+        let script =
+            format!("#!/bin/sh\n{line} --tag=\"${{SLURM_ARRAY_JOB_ID}}_${{SLURM_ARRAY_TASK_ID}}\"\n");
+        std::fs::create_dir_all(folder.file(LOGS)).map_err(|error| Error::io(&folder.file(LOGS), error))?;
+        folder.replace(SCRIPT, script.as_bytes())
+    }
+
+    /// Keeps the wanted number of jobs in the queue until `stop` changes, and then cancels them all.
+    pub(crate) async fn maintain(mut self, launch_state: SharedLaunchState, mut stop: watch::Receiver<()>) {
+        let started = Instant::now();
+        let mut pause = MIN_PAUSE;
+        let mut has_given_up = false;
+        'polls: loop {
+            let mut connected = launch_state.lock().connected;
+            let mut expects_change = false;
+            if !has_given_up {
+                let outcome = self.reconcile(&launch_state, &stop).await;
+                has_given_up = outcome.is_err();
+                match outcome {
+                    Ok(is_changing) => expects_change = is_changing,
+                    Err(Stop::BadRequest(reason)) if !self.has_had_jobs => {
+                        launch_state.lock().bad_arguments = Some(reason)
+                    }
+                    Err(Stop::BadRequest(reason) | Stop::GaveUp(reason)) => launch_state.give_up(reason),
+                }
+            }
+            let polled = Instant::now();
+            loop {
+                if timeout(MIN_PAUSE, stop.changed()).await.is_ok() {
+                    break 'polls;
+                }
+                // A change brings the next poll forward: at once if nothing works, and else less as time goes on.
+                expects_change |=
+                    std::mem::replace(&mut connected, launch_state.lock().connected) != connected;
+                let soonest = if connected == 0 { MIN_PAUSE } else { started.elapsed() / 30 };
+                if polled.elapsed() >= if expects_change { soonest.min(pause) } else { pause } {
+                    break;
+                }
+            }
+            pause = MAX_PAUSE.min(2 * if expects_change { polled.elapsed() } else { pause });
+        }
+        self.cancel().await;
+    }
+
+    fn warn(&mut self, message: &str) {
+        if self.last_warning != message {
+            log::warn!("{message}");
+            message.clone_into(&mut self.last_warning);
+        }
+    }
+
+    /// Returns whether the queue is about to change.
+    async fn reconcile(
+        &mut self,
+        launch_state: &SharedLaunchState,
+        stop: &watch::Receiver<()>,
+    ) -> Result<bool, Stop> {
+        let mut jobs = match self.client.jobs().await {
+            Ok(jobs) => jobs,
+            Err(error) => return self.retry_later(&error, self.has_had_jobs).map(|()| false),
+        };
+        if !jobs.is_empty() && !std::mem::replace(&mut self.has_had_jobs, true) && !self.is_uncertain {
+            log::info!("adopted {} Slurm jobs of an earlier run", jobs.len());
+        }
+        self.completing_since
+            .retain(|id, _| jobs.get(id).is_some_and(|job| job.state == JobState::Completing));
+        jobs.retain(|id, job| {
+            job.state != JobState::Completing
+                || self.completing_since.entry(id.clone()).or_insert_with(Instant::now).elapsed()
+                    < TIME_TO_COMPLETE
+        });
+        self.cancel_useless(&mut jobs).await;
+        let count = |state| jobs.values().filter(|job| job.state == state).count();
+        let blocked = jobs.values().find(|job| job.state == JobState::Blocked);
+        let waiting = blocked
+            .or_else(|| jobs.values().find(|job| job.state == JobState::Pending && job.reason != "None"));
+        launch_state.lock().slurm_queue = Some(SlurmQueue {
+            pending: count(JobState::Pending) + count(JobState::Blocked),
+            running: count(JobState::Running),
+            reason: waiting.map(|job| job.reason.clone()),
+        });
+        if let Some(job) = blocked {
+            let reason = format!(
+                "{} Slurm jobs can never start as they are. Slurm's reason: {}",
+                count(JobState::Blocked),
+                job.reason
+            );
+            if count(JobState::Blocked) == jobs.len() {
+                return Err(Stop::GaveUp(reason));
+            }
+            self.warn(&reason);
+        }
+        if !self.count_failed_starts(&jobs, launch_state)? {
+            return Ok(false);
+        }
+        let submitted = self.submit(jobs.len(), launch_state, stop).await?;
+        Ok(submitted || count(JobState::Completing) > 0)
+    }
+
+    /// Cancels the jobs that failed to launch, and the waiting ones beyond the wanted number.
+    async fn cancel_useless(&mut self, jobs: &mut BTreeMap<String, Job>) {
+        let in_state =
+            |state| jobs.iter().rev().filter(move |(_, job)| job.state == state).map(|(id, _)| id.clone());
+        let mut useless: Vec<_> = in_state(JobState::FailedToLaunch).collect();
+        let lasting = jobs.len() - useless.len() - in_state(JobState::Completing).count();
+        let surplus: Vec<_> = in_state(JobState::Pending).take(lasting.saturating_sub(self.wanted)).collect();
+        self.watched.retain(|id| !surplus.contains(id));
+        useless.extend(surplus);
+        if !useless.is_empty() && self.client.cancel(useless.clone()).await.is_ok() {
+            useless.iter().for_each(|id| drop(jobs.remove(id)));
+        }
+    }
+
+    /// Returns whether more jobs should be submitted.
+    fn count_failed_starts(
+        &mut self,
+        jobs: &BTreeMap<String, Job>,
+        launch_state: &SharedLaunchState,
+    ) -> Result<bool, Stop> {
+        let mut state = launch_state.lock();
+        let ended: Vec<String> = self.watched.extract_if(.., |id| !jobs.contains_key(id)).collect();
+        self.watched.extend(
+            jobs.iter()
+                .filter(|(id, job)| job.state == JobState::Pending || state.joined.contains(*id))
+                .map(|(id, _)| id.clone()),
+        );
+        let (worked, died): (Vec<_>, Vec<_>) =
+            ended.into_iter().partition(|id| state.joined.remove(id) && state.rejected.remove(id).is_none());
+        self.failed_starts = if worked.is_empty() { self.failed_starts + died.len() } else { 0 };
+        if self.failed_starts < self.wanted.saturating_mul(2).max(3) {
+            return Ok(true);
+        }
+        let tail = died.last().map(|id| self.log_tail(id));
+        let reason = format!(
+            "{} Slurm jobs in a row ended before they joined, or were refused. {}",
+            self.failed_starts,
+            tail.as_deref().unwrap_or_default()
+        );
+        // One bad node must not end a sweep while jobs on other nodes are working. Submitting
+        // resumes when one of those jobs ends.
+        if !jobs.keys().any(|id| state.joined.contains(id)) {
+            return Err(Stop::GaveUp(reason));
+        }
+        tail.iter().for_each(|_| log::warn!("{reason}"));
+        Ok(false)
+    }
+
+    /// Fills the queue, in smaller arrays if a limit refuses a large one. Returns whether it added any.
+    async fn submit(
+        &mut self,
+        present: usize,
+        launch_state: &SharedLaunchState,
+        stop: &watch::Receiver<()>,
+    ) -> Result<bool, Stop> {
+        let mut queued = present;
+        while queued < self.wanted && !stop.has_changed().unwrap_or(true) {
+            let count = self.array_size.min(self.wanted - queued);
+            match self.client.submit(count, &self.folder.join(LOGS)).await {
+                Ok(array) => {
+                    log::info!("submitted {count} workers as Slurm job {array}");
+                    self.watched.extend((0..count).map(|task| format!("{array}_{task}")));
+                    self.has_had_jobs = true;
+                    queued += count;
+                }
+                Err(CommandError { cause: Cause::Quota | Cause::Other, .. }) if count > 1 => {
+                    self.array_size = count / 2
+                }
+                Err(error) => {
+                    self.is_uncertain |= error.cause == Cause::NoAnswer;
+                    // Even one job was refused, so the size was not the cause.
+                    self.array_size = self.wanted;
+                    if let Some(queue) =
+                        launch_state.lock().slurm_queue.as_mut().filter(|_| error.cause == Cause::Quota)
+                    {
+                        queue.reason.get_or_insert_with(|| "the limit on submitted jobs".to_owned());
+                    }
+                    return self.retry_later(&error, queued > 0).map(|()| queued > present);
+                }
+            }
+        }
+        self.failing_since = None;
+        Ok(queued > present)
+    }
+
+    fn retry_later(&mut self, error: &CommandError, has_jobs: bool) -> Result<(), Stop> {
+        let failing = self.failing_since.get_or_insert_with(Instant::now).elapsed();
+        let message = error.message.clone();
+        match error.cause {
+            _ if has_jobs => self.failing_since = None,
+            Cause::NotInstalled => return Err(Stop::GaveUp(message)),
+            Cause::BadRequest => return Err(Stop::BadRequest(message)),
+            Cause::Other if failing >= TIME_TO_ACCEPT => return Err(Stop::BadRequest(message)),
+            Cause::NoAnswer if failing >= TIME_TO_ANSWER => return Err(Stop::GaveUp(message)),
+            _ => {}
+        }
+        self.warn(&format!("{message}; trying again later"));
+        Ok(())
+    }
+
+    fn log_tail(&self, job: &str) -> String {
+        let path = self.folder.join(LOGS).join(format!("{job}.log"));
+        match std::fs::read(&path) {
+            Ok(log) => {
+                let log = String::from_utf8_lossy(&log);
+                let tail = log.lines().skip(log.lines().count().saturating_sub(12));
+                tail.fold(format!("{} ends:", path.display()), |text, line| format!("{text}\n  | {line}"))
+            }
+            Err(_) => format!("There is no {}: can the nodes write to the output folder?", path.display()),
+        }
+    }
+
+    pub(crate) async fn cancel(self) {
+        for attempt in 1..=CANCEL_ATTEMPTS {
+            match self.cancel_once().await {
+                // A busy controller may get to a submission only after the cancellation.
+                Ok(()) if self.is_uncertain && attempt == 1 => {}
+                Ok(()) | Err(CommandError { cause: Cause::NotInstalled, .. }) => return,
+                Err(error) if attempt == CANCEL_ATTEMPTS => {
+                    return log::warn!(
+                        "{}; cancel the jobs by hand: scancel --name={}",
+                        error.message,
+                        self.client.job_name
+                    );
+                }
+                Err(_) => {}
+            }
+            sleep(MIN_PAUSE * attempt).await;
+        }
+    }
+
+    async fn cancel_once(&self) -> Result<(), CommandError> {
+        let by_name = self.client.cancel_by_name().await;
+        let listed = self.client.jobs().await.map(|jobs| jobs.into_keys().collect());
+        let remaining: &BTreeSet<_> = listed.as_ref().unwrap_or(&self.watched);
+        let arrays: BTreeSet<_> =
+            remaining.iter().filter_map(|job| job.split('_').next()).map(str::to_owned).collect();
+        if !arrays.is_empty() {
+            self.client.cancel(arrays).await?;
+        }
+        listed.map(drop).or(by_name)
+    }
+}

@@ -1,0 +1,132 @@
+//! Drives the hub with the real clock, connections and store.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use tokio::sync::mpsc;
+use tokio::time::{MissedTickBehavior, interval, sleep};
+
+use super::monitor::Monitor;
+use super::options::Ending;
+use super::writer::Writer;
+use crate::Status;
+use crate::hub::{Ack, Event, Hub, Output, WorkerId};
+use crate::server::{Incoming, Link};
+
+const TICK: Duration = Duration::from_millis(250);
+/// How long workers get to disconnect once they are told that the sweep is done.
+const TIME_TO_LEAVE: Duration = Duration::from_secs(1);
+const TIME_TO_CHECKPOINT: Duration = Duration::from_secs(4);
+
+pub(super) struct Dispatcher<'a> {
+    pub(super) hub: Hub<'a>,
+    pub(super) monitor: Monitor<'a>,
+    pub(super) writer: &'a Writer,
+    pub(super) incoming: mpsc::Receiver<(WorkerId, Incoming)>,
+    pub(super) acks: mpsc::UnboundedReceiver<Ack>,
+    pub(super) links: BTreeMap<WorkerId, Link>,
+    pub(super) started: Instant,
+}
+
+impl Dispatcher<'_> {
+    /// Hands out tasks until all results are on disk, or something ends the run.
+    pub(super) async fn dispatch(
+        &mut self,
+        interrupt: impl Future<Output = ()>,
+        mut watch: impl FnMut(&Status),
+    ) -> Ending {
+        let mut ticks = interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        tokio::pin!(interrupt);
+        loop {
+            if let Some(ending) = self.hub.ending() {
+                return ending.clone();
+            }
+            tokio::select! {
+                biased;
+                () = &mut interrupt => self.hub.end(Ending::Interrupted),
+                _ = ticks.tick(), if self.hub.has_work() => self.tick(&mut watch),
+                () = self.step() => {}
+            }
+        }
+    }
+
+    /// Takes the last results and checkpoints while `launchers` stop their workers.
+    pub(super) async fn shut_down(&mut self, launchers: impl Future<Output = ()>) {
+        self.writer.stop_waiting_for_locks();
+        let deadline = sleep(if self.hub.ending() == Some(&Ending::Complete) {
+            TIME_TO_LEAVE
+        } else {
+            TIME_TO_CHECKPOINT
+        });
+        let mut are_stopped = false;
+        let mut has_waited = false;
+        tokio::pin!(launchers, deadline);
+        self.carry_out().await;
+        while !are_stopped || !has_waited && self.hub.awaits_workers() {
+            tokio::select! {
+                () = self.step() => {}
+                () = &mut launchers, if !are_stopped => are_stopped = true,
+                () = &mut deadline, if !has_waited => has_waited = true,
+            }
+        }
+        self.carry_out().await;
+        std::mem::take(&mut self.links).into_values().for_each(Link::disconnect);
+    }
+
+    /// Carries out the hub's outputs, and passes it one event. Safe to cancel.
+    async fn step(&mut self) {
+        self.carry_out().await;
+        let is_running = self.hub.ending().is_none();
+        tokio::select! {
+            Some((id, incoming)) = self.incoming.recv() => {
+                let event = match incoming {
+                    Incoming::Opened(link, version) => {
+                        self.links.insert(id, link);
+                        Event::Opened(version)
+                    }
+                    Incoming::Event(event) => event,
+                };
+                self.hub.handle(id, event, self.started.elapsed());
+            }
+            ack = self.acks.recv(), if is_running || !self.acks.is_closed() => match ack {
+                Some(ack) => self.hub.handle_ack(ack),
+                None => self.hub.end(Ending::Stuck("the store failed".to_owned())),
+            },
+            else => std::future::pending().await,
+        }
+    }
+
+    async fn carry_out(&mut self) {
+        while self.hub.has_output() {
+            // This waits while the disk is behind, which in turn holds back the workers.
+            let room = self.writer.reserve().await;
+            match self.hub.next_output() {
+                Some(Output::Send(id, body)) => {
+                    self.links.get(&id).into_iter().zip([body]).for_each(|(link, body)| link.send(body))
+                }
+                Some(Output::Refuse(id, status)) => {
+                    self.links.remove(&id).into_iter().for_each(|link| link.refuse(status.clone()))
+                }
+                Some(Output::Close(id)) => drop(self.links.remove(&id)),
+                Some(Output::Disconnect(id)) => self.links.remove(&id).into_iter().for_each(Link::disconnect),
+                Some(Output::Write(batch)) => {
+                    room.into_iter().zip([batch]).for_each(|(room, batch)| room.send(batch))
+                }
+                Some(Output::Joined(tag)) => self.monitor.record_join(tag),
+                Some(Output::Rejected(tag, reason)) => self.monitor.record_rejection(tag, reason),
+                None => {}
+            }
+        }
+    }
+
+    fn tick(&mut self, watch: &mut impl FnMut(&Status)) {
+        let now = self.started.elapsed();
+        self.hub.tick(now);
+        let status = self.monitor.publish(self.hub.status(now), now);
+        watch(&status);
+        if let Some(ending) = self.monitor.check_stalled(&status, self.hub.waits_for_commands(), now) {
+            self.hub.end(ending);
+        }
+    }
+}

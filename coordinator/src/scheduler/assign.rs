@@ -1,0 +1,137 @@
+//! Gives waiting tasks to workers, and recalls queued ones for idle threads.
+
+use std::time::Duration;
+
+use super::health::Standing;
+use super::tasks::Kind;
+use super::worker::Worker;
+use super::{Action, Scheduler, SiteId, TaskIndex, WorkerId};
+
+/// A doubtful site gets no fresh tasks while this many errors wait to be judged.
+const MAX_OPEN_ERRORS: usize = 6;
+
+/// The command tasks that a worker may have.
+#[derive(Clone, Copy, PartialEq)]
+enum Commands {
+    None,
+    /// Those that failed elsewhere.
+    Retries,
+    All,
+}
+
+impl Commands {
+    /// Commands go first, since fewer workers can run them.
+    fn kinds(self) -> &'static [Kind] {
+        if self == Self::All { &[Kind::Command, Kind::Solver] } else { &[Kind::Solver] }
+    }
+}
+
+impl Scheduler {
+    /// Gives tasks to the idle threads of all workers before it fills any worker's queue.
+    pub(super) fn serve_all(&mut self, now: Duration) {
+        let ids: Vec<_> = self.workers.keys().copied().collect();
+        ids.iter().for_each(|&id| self.fill(id, false, now));
+        ids.iter().for_each(|&id| self.serve(id, now));
+    }
+
+    pub(super) fn serve(&mut self, id: WorkerId, now: Duration) {
+        self.fill(id, true, now);
+        self.recall_for(id, now);
+    }
+
+    fn commands_for(&self, worker: &Worker) -> Commands {
+        match self.health.standing(worker.site) {
+            _ if !worker.runs_commands => Commands::None,
+            Standing::Good => Commands::All,
+            Standing::Quarantined => Commands::None,
+            // Its errors wait for a good site to take them up. Once they are judged, it goes on.
+            Standing::Doubtful if self.health.has_connected(Standing::Good) => {
+                if self.health.failed_at(worker.site).next().is_some() {
+                    Commands::None
+                } else {
+                    Commands::All
+                }
+            }
+            Standing::Doubtful if self.tasks.retries().len() >= MAX_OPEN_ERRORS => Commands::Retries,
+            Standing::Doubtful => Commands::All,
+        }
+    }
+
+    fn take(&mut self, site: SiteId, commands: Commands) -> Option<TaskIndex> {
+        let mut retries = self.tasks.retries().iter().take_while(|_| commands != Commands::None);
+        match retries.find(|&&task| self.health.may_retry(task, site)) {
+            Some(&task) => {
+                self.tasks.hold(task);
+                Some(task)
+            }
+            None => commands.kinds().iter().find_map(|&kind| self.tasks.take(kind)),
+        }
+    }
+
+    fn fill(&mut self, id: WorkerId, with_queue: bool, now: Duration) {
+        let max_reserved = self.workers.len().div_ceil(8);
+        let Some(worker) =
+            self.workers.get(&id).filter(|worker| worker.threads > 0 && now >= self.not_before)
+        else {
+            return;
+        };
+        let commands = self.commands_for(worker);
+        let suspects: usize = commands.kinds().iter().map(|&kind| self.tasks.suspects(kind)).sum();
+        let waiting = commands.kinds().iter().map(|&kind| self.tasks.waiting(kind)).sum::<usize>() - suspects;
+        let is_empty = worker.held.is_empty();
+        let is_alone = worker.is_alone_with_suspect && !is_empty;
+        let is_needed =
+            worker.is_reserved || self.reserved_workers < max_reserved || waiting == 0 && is_empty;
+        let is_reserved = is_alone || suspects > 0 && is_needed;
+        self.reserved_workers =
+            self.reserved_workers + usize::from(is_reserved) - usize::from(worker.is_reserved);
+        // The share is limited so that the last tasks do not all go to the first worker served.
+        let share = if with_queue { (waiting * worker.threads).div_ceil(2 * self.threads) } else { 0 };
+        let site = worker.site;
+        let standing = self.health.standing(site);
+        let is_queue_risky = worker.runs_commands && standing == Standing::Doubtful;
+        let wanted = worker.idle_threads().max(if is_queue_risky { 0 } else { worker.room().min(share) });
+
+        let tasks: Vec<_> = if is_reserved {
+            let mut kinds = commands.kinds().iter().filter(|_| is_empty);
+            kinds.find_map(|&kind| self.tasks.take_suspect(kind)).into_iter().collect()
+        } else if standing == Standing::Quarantined
+            && worker.runs_commands
+            && wanted > 0
+            && self.health.start_trial(site, now)
+        {
+            self.tasks.take(Kind::Command).into_iter().collect()
+        } else {
+            std::iter::from_fn(|| self.take(site, commands)).take(wanted).collect()
+        };
+        let Some(worker) = self.workers.get_mut(&id) else { return };
+        worker.is_reserved = is_reserved;
+        worker.is_alone_with_suspect = is_reserved && (is_alone || is_empty);
+        if !tasks.is_empty() {
+            worker.held.extend(&tasks);
+            self.actions.push_back(Action::Assign(id, tasks));
+        }
+    }
+
+    fn recall_for(&mut self, id: WorkerId, now: Duration) {
+        let is_idle =
+            |worker: &&Worker| worker.idle_threads() > 0 && !worker.is_reserved && now >= self.not_before;
+        let Some(idle) = self.workers.get(&id).filter(is_idle) else { return };
+        let takes_commands = self.commands_for(idle) == Commands::All;
+        // A task that failed at the idle worker's site would only go back to where it was.
+        let failed: Vec<_> = self.health.failed_at(idle.site).collect();
+        let candidates = self.workers.iter_mut().filter(|(_, worker)| {
+            worker.queued() > 0
+                && now >= worker.no_recall_before
+                && !failed.iter().any(|task| worker.held.contains(task))
+        });
+        if let Some((&busiest, worker)) = candidates.max_by_key(|(_, worker)| worker.queued()) {
+            worker.no_recall_before = Duration::MAX;
+            self.actions.push_back(Action::Recall(
+                busiest,
+                worker.queued().div_ceil(2) as u32,
+                takes_commands,
+            ));
+        }
+    }
+}

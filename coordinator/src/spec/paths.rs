@@ -1,0 +1,170 @@
+//! The files that a spec's paths, folders and globs stand for.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use snr_core::input::expand_home;
+use snr_core::limits;
+
+use crate::folder::STORE;
+
+const MOST_FILES: usize = 10_000;
+const SCRIPT_EXTENSIONS: [&str; 14] =
+    ["py", "sh", "bash", "r", "jl", "pl", "rb", "m", "lua", "js", "awk", "jar", "tcl", "php"];
+const INTERPRETERS: [&str; 15] = [
+    "python", "pypy", "sh", "bash", "dash", "zsh", "perl", "ruby", "Rscript", "R", "julia", "node", "lua",
+    "octave", "java",
+];
+/// What is installed here differs from one machine to the next, and belongs to no sweep.
+const SYSTEM_FOLDERS: [&str; 7] = ["/usr", "/bin", "/sbin", "/opt", "/nix", "/snap", "/cvmfs"];
+
+/// Where a path of the spec leads. `base` is the spec's folder.
+pub(super) fn resolve(base: &Path, typed: &str) -> PathBuf {
+    base.join(expand_home(Path::new(typed)))
+}
+
+/// The files and folders that a path or a glob matches, in order.
+pub(super) fn matching(base: &Path, typed: &str) -> Result<Vec<PathBuf>, String> {
+    let literal = resolve(base, typed);
+    if literal.exists() {
+        return Ok(vec![literal]);
+    }
+    let (folder, rest) =
+        typed.strip_prefix("~/").map_or_else(|| (base.to_owned(), typed), |rest| (resolve(base, "~/"), rest));
+    let pattern = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(rest);
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let matches = glob::glob_with(&pattern.to_string_lossy(), options)
+        .map_err(|error| format!("{typed:?} is not a valid glob: {}", error.msg))?;
+    matches.collect::<Result<_, _>>().map_err(|error| error.to_string())
+}
+
+pub(super) fn no_match(base: &Path, typed: &str) -> String {
+    format!("no file matches {} (paths are relative to the spec)", resolve(base, typed).display())
+}
+
+/// The names of the files that an item of `files` stands for.
+pub(super) fn listed(base: &Path, typed: &str) -> Result<Vec<String>, String> {
+    let is_external = typed.starts_with(['/', '~']);
+    // The caller refuses a name that leads out of the folder.
+    if is_external && resolve(base, typed).is_file() || typed.split('/').any(|part| part == "..") {
+        return Ok(vec![typed.to_owned()]);
+    }
+    let base = &std::path::absolute(base.join(".")).map_err(|error| error.to_string())?;
+    let mut files = Vec::new();
+    for path in matching(base, typed)? {
+        if !(path.is_dir() && typed.contains(['*', '?', '[']) && is_generated(&path)) {
+            collect_files(&path, &mut files, &mut Vec::new())?;
+        }
+    }
+    if files.is_empty() {
+        return Err(no_match(base, typed));
+    }
+    files.iter().map(|file| name_of(file, Some(base.as_path()).filter(|_| !is_external))).collect()
+}
+
+/// The names of the files that an argument stands for, if it is a path in or below the spec's folder.
+pub(super) fn beside_spec(base: &Path, argument: &str, may_be_folder: bool) -> Result<Vec<String>, String> {
+    let path = base.join(argument);
+    if argument.starts_with(['/', '~'])
+        || path.is_dir()
+            && (!may_be_folder
+                || argument.split('/').any(|part| part == "." || part == "..")
+                || is_generated(&path))
+    {
+        return Ok(Vec::new());
+    }
+    let mut files = Vec::new();
+    collect_files(&path, &mut files, &mut Vec::new())
+        .map_err(|cause| format!("{cause}; give its absolute path to use it where it is"))?;
+    files.iter().map(|file| name_of(file, Some(base))).collect()
+}
+
+fn name_of(file: &Path, base: Option<&Path>) -> Result<String, String> {
+    let name = base.and_then(|base| file.strip_prefix(base).ok()).unwrap_or(file);
+    let name = name.to_str().ok_or_else(|| format!("the name of {} is not UTF-8", file.display()))?;
+    Ok(name.trim_start_matches("./").to_owned())
+}
+
+/// Such folders change by themselves, and would change the tasks' ids with them.
+fn is_generated(folder: &Path) -> bool {
+    folder
+        .file_name()
+        .is_some_and(|name| name == "__pycache__" || name == ".git" || name == ".ipynb_checkpoints")
+        || folder.join(STORE).exists()
+        || is_environment(folder)
+}
+
+fn is_environment(folder: &Path) -> bool {
+    folder.join("pyvenv.cfg").is_file() || folder.join("conda-meta").is_dir()
+}
+
+/// `above` has the folders that lead here, by which a link that makes a loop is known.
+fn collect_files(path: &Path, files: &mut Vec<PathBuf>, above: &mut Vec<PathBuf>) -> Result<(), String> {
+    let unreadable = |error: std::io::Error| format!("cannot read {}: {error}", path.display());
+    if path.is_file() {
+        files.push(path.to_owned());
+    } else if path.is_dir() {
+        let real = path.canonicalize().map_err(unreadable)?;
+        if above.contains(&real) {
+            return Ok(());
+        }
+        above.push(real);
+        for entry in path.read_dir().map_err(unreadable)? {
+            let entry = entry.map_err(unreadable)?.path();
+            if !(entry.is_dir() && is_generated(&entry)) {
+                collect_files(&entry, files, above)?;
+            }
+        }
+        above.pop();
+    }
+    match files.len() {
+        ..=MOST_FILES => Ok(()),
+        _ => Err(format!(
+            "{} brings the command's files over the limit of 10,000",
+            path.parent().unwrap_or(path).display()
+        )),
+    }
+}
+
+/// The absolute path of a program in a virtual environment, which works only where it is.
+pub(super) fn in_environment(base: &Path, argument: &str) -> Option<String> {
+    let path = base.join(argument);
+    let is_inside = !argument.starts_with(['/', '~'])
+        && argument.contains('/')
+        && path.is_file()
+        && is_environment(path.parent()?.parent()?);
+    // The program itself is often a link that leads out of the environment.
+    let absolute = path.parent().filter(|_| is_inside)?.canonicalize().ok()?.join(path.file_name()?);
+    absolute.into_os_string().into_string().ok()
+}
+
+fn is_interpreter(path: &str) -> bool {
+    INTERPRETERS.contains(
+        &path
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
+            .trim_end_matches(|c: char| c.is_ascii_digit() || c == '.'),
+    )
+}
+
+/// Whether an argument is the absolute path of the user's own script or binary, and not of data or a
+/// log, which the program may change. `previous` is the argument before it, options aside.
+pub(super) fn is_own_program(argument: &str, previous: Option<&str>) -> bool {
+    let path = expand_home(Path::new(argument));
+    if !path.is_absolute()
+        || !path.metadata().is_ok_and(|file| file.is_file() && file.len() <= limits::INSTANCE_BYTES)
+        || is_interpreter(argument)
+    {
+        return false;
+    }
+    let mut start = [0; 4];
+    let _ = std::fs::File::open(&path).and_then(|mut file| file.read(&mut start));
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let is_installed = SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
+        || path.ancestors().nth(2).is_some_and(is_environment);
+    let is_executable = start.starts_with(b"#!") || start == *b"\x7fELF";
+    SCRIPT_EXTENSIONS.contains(&extension.as_str())
+        || previous.is_some_and(is_interpreter)
+        || is_executable && !is_installed
+}

@@ -1,0 +1,54 @@
+//! One file for each row of the [method table](crate::method_table).
+
+mod cma_es;
+mod da;
+mod evolution;
+mod gradient;
+mod random;
+mod random_local;
+mod sep_cma_es;
+mod snr;
+mod snr_local;
+mod spsa;
+
+use serde::{Deserialize, Serialize};
+
+use super::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::method_table::method_table;
+use crate::param::Method;
+
+macro_rules! any_strategy {
+    ($($(#[$doc:meta])* $variant:ident $name:literal: $strategy:path, revision $revision:literal, $traits:tt;)*) => {
+        /// The method that a run's parameters name.
+        #[derive(Serialize, Deserialize)]
+        pub(super) enum AnyStrategy { $($variant(Box<$strategy>),)* }
+
+        impl Strategy for AnyStrategy {
+            fn new(run: &Run) -> Self {
+                match run.params.method() { $(Method::$variant => Self::$variant(Box::new(Strategy::new(run))),)* }
+            }
+
+            fn iteration_cost(&self) -> u64 {
+                match self { $(Self::$variant(strategy) => strategy.iteration_cost(),)* }
+            }
+
+            fn prepare(&mut self, run: &Run) {
+                match self { $(Self::$variant(strategy) => strategy.prepare(run),)* }
+            }
+
+            fn ask<'s>(&'s self, run: &'s Run) -> Request<'s> {
+                match self { $(Self::$variant(strategy) => strategy.ask(run),)* }
+            }
+
+            fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+                match self { $(Self::$variant(strategy) => strategy.tell(run, answer),)* }
+            }
+
+            fn resume(&mut self, run: &Run) {
+                match self { $(Self::$variant(strategy) => strategy.resume(run),)* }
+            }
+        }
+    };
+}
+
+method_table!(any_strategy);

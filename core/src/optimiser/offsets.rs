@@ -1,0 +1,119 @@
+//! What a batch adds to its centre: for each variable, a sequence with a value for each sample.
+//! The kernels read it a block of samples at a time.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use serde::{Deserialize, Serialize};
+
+use crate::numeric::simd::{LANES, Lanes, dot, vectorised};
+use crate::numeric::{greater, lesser};
+
+/// A checkpoint keeps only the order. The values are made again from their random stream.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Offsets {
+    samples: usize,
+    /// Which sequence each variable has.
+    pub(super) order: Vec<u32>,
+    /// The sequences end to end, then padding so that a block of lanes can start at any value.
+    #[serde(skip)]
+    values: Vec<f64>,
+    #[serde(skip)]
+    version: u64,
+}
+
+impl Offsets {
+    /// It has no values until they are [rewritten](Self::rewrite).
+    pub(super) fn new(variables: usize, samples: usize) -> Self {
+        Self { samples, order: (0..variables as u32).collect(), values: Vec::new(), version: 0 }
+    }
+
+    /// All sequences end to end, to be filled.
+    pub(super) fn rewrite(&mut self) -> &mut [f64] {
+        static VERSIONS: AtomicU64 = AtomicU64::new(1);
+        self.version = VERSIONS.fetch_add(1, Ordering::Relaxed);
+        let length = self.order.len() * self.samples;
+        self.values.resize(length + LANES, 0.0);
+        &mut self.values[..length]
+    }
+
+    pub(crate) fn samples(&self) -> usize {
+        self.samples
+    }
+
+    /// Changes when the sequences do, so that what is derived from them can be kept until then.
+    pub(crate) fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// All sequences, with their padding.
+    pub(crate) fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// Where in [`values`](Self::values) a variable's sequence starts.
+    #[inline(always)]
+    fn start(&self, variable: usize) -> usize {
+        self.order[variable] as usize * self.samples
+    }
+
+    /// The same for each variable in turn.
+    #[inline(always)]
+    pub(crate) fn starts(&self) -> impl Iterator<Item = usize> {
+        let samples = self.samples;
+        self.order.iter().map(move |&sequence| sequence as usize * samples)
+    }
+
+    #[inline(always)]
+    pub(crate) fn sequence(&self, variable: usize) -> &[f64] {
+        &self.values[self.start(variable)..][..self.samples]
+    }
+
+    /// The least and the greatest of a variable's sequence.
+    pub(crate) fn range(&self, variable: usize) -> (f64, f64) {
+        let (blocks, rest) = self.sequence(variable).as_chunks();
+        let (mut low, mut high) = (Lanes::INFINITY, Lanes::splat(f64::NEG_INFINITY));
+        for lanes in
+            blocks.iter().map(|&block| Lanes(block)).chain(rest.iter().map(|&value| Lanes::splat(value)))
+        {
+            (low, high) = (low.min(lanes), high.max(lanes));
+        }
+        (low.reduce(lesser), high.reduce(greater))
+    }
+
+    /// A variable's values in a block of samples. Lanes past the last sample hold other values.
+    #[inline(always)]
+    pub(crate) fn lanes(&self, variable: usize, block: usize) -> Lanes {
+        Lanes::load(&self.values, self.start(variable) + block * LANES)
+    }
+
+    /// `out[i]` = Σⱼ `weights[j]` ξᵢʲ.
+    pub(super) fn correlate(&self, weights: &[f64], out: &mut [f64]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (variable, sum) in out.iter_mut().enumerate() {
+                    *sum = dot(self.sequence(variable), weights);
+                }
+            },
+        );
+    }
+}
+
+/// Explicit points, as offsets from the origin, so that the kernels take them like any batch.
+#[derive(Default)]
+pub(super) struct Points {
+    pub(super) origin: Vec<f64>,
+    pub(super) offsets: Offsets,
+}
+
+impl Points {
+    /// `coordinate` takes a variable and a sample.
+    pub(super) fn set(&mut self, variables: usize, samples: usize, coordinate: impl Fn(usize, usize) -> f64) {
+        if (self.origin.len(), self.offsets.samples) != (variables, samples) {
+            *self = Self { origin: vec![0.0; variables], offsets: Offsets::new(variables, samples) };
+        }
+        for (variable, sequence) in self.offsets.rewrite().chunks_exact_mut(samples).enumerate() {
+            sequence.iter_mut().enumerate().for_each(|(sample, value)| *value = coordinate(variable, sample));
+        }
+    }
+}

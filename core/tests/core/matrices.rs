@@ -1,0 +1,72 @@
+//! Distance matrices as plain tables.
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::support::read;
+
+const MATRIX: &str = "0 9 5 6 2\n9 0 7 8 4\n5 7 0 2 8\n6 8 2 0 6\n2 4 8 6 0\n";
+
+#[test]
+fn a_matrix_is_never_taken_for_points_whatever_stands_above_it() {
+    for above in ["", "5\n", "x y\n", "x y z v w\n", "Distances in km\n", "# from a survey\n"] {
+        let instance = read(format!("{above}{MATRIX}")).unwrap().instance;
+        assert_eq!(instance.tour_length(&[0, 1, 2, 3, 4]), 26.0, "{above}");
+    }
+}
+
+#[test]
+fn a_faulty_matrix_is_refused_with_no_advice_to_name_its_columns() {
+    for (text, cause) in [
+        (MATRIX.replacen("9", "3", 1), "asymmetric: 2 to 1 is 9"),
+        (MATRIX.replace("9", "-9"), "negative"),
+        (MATRIX.replace("7 0 2", "7 1 2"), "one value on its diagonal"),
+        (MATRIX.replace("2 4 8 6 0\n", ""), "as many rows as columns"),
+        (MATRIX.replace(' ', ",").replace('7', ""), "from city 3 to city 2 is missing"),
+        (",a,b,c\nb,0,1,2\na,1,0,4\nc,2,4,0\n".to_owned(), "another order"),
+        ("0 1 2 3\n1 0 7 8\n2 7 0 9\n3 8 9 0\n".to_owned(), "or the cities' numbers"),
+    ] {
+        let error = read(&text).unwrap_err();
+        assert!(error.contains(cause) && !error.contains("x and y"), "{text}: {error}");
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 600, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_matrix_is_the_same_however_it_is_saved(
+        cities in 4_usize..9,
+        eighths in prop::collection::vec(32_u32..8000, 64),
+        separator in prop::sample::select(vec![" ", ",", "\t", ";"]),
+        labels in 0..4,
+        has_row_labels: bool,
+        diagonal in prop::sample::select(vec!["0", "0.0", "-", "9999"]),
+        is_triangle: bool,
+    ) {
+        let distance = |a: usize, b: usize| f64::from(eighths[8 * a.max(b) + a.min(b)]) / 8.0;
+        let label = |city: usize| [String::new(), format!("c{city}"), format!("\"City {city}\""), city.to_string()][labels as usize].clone();
+        let has_row_labels = has_row_labels && labels > 0;
+        let line = |first: Option<String>, cells: Vec<String>| first.into_iter().chain(cells).collect::<Vec<_>>().join(separator) + "\n";
+        let cell = |row, column| match separator {
+            _ if row == column => diagonal.to_owned(),
+            ";" => format!("{:.4}", distance(row, column)).replace('.', ","),
+            _ => distance(row, column).to_string(),
+        };
+        let header = (labels > 0).then(|| line(has_row_labels.then(String::new), (0..cities).map(label).collect()));
+        let row = |row| line(has_row_labels.then(|| label(row)), (0..if is_triangle { row + 1 } else { cities }).map(|column| cell(row, column)).collect());
+        let text: String = header.into_iter().chain((0..cities).map(row)).collect();
+        let instance = read(&text).map_err(|error| TestCaseError::fail(format!("{text}{error}")))?.instance;
+        prop_assert_eq!(instance.cities(), cities, "{}", text);
+        for (a, b) in (0..cities).flat_map(|a| (0..a).map(move |b| (a, b))) {
+            prop_assert_eq!(instance.distance(a as u32, b as u32), distance(a, b), "{}", text);
+        }
+    }
+
+    #[test]
+    fn a_short_wide_list_of_points_is_never_taken_for_a_matrix(rows in prop::collection::vec([0_u8..3, 0_u8..3, 0_u8..3], 3..5)) {
+        let lines: String = rows.iter().zip(1..).map(|([x, y, demand], id)| format!("{id},{x},{y},{demand}\n")).collect();
+        let instance = read(format!("id,x,y,demand\n{lines}")).map_err(|error| TestCaseError::fail(format!("{lines}{error}")))?.instance;
+        prop_assert!(instance.points().eq(rows.iter().map(|&[x, y, _]| [x.into(), y.into()])), "{}", lines);
+    }
+}
