@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use snr_coordinator::{Draft, Error, Folder};
+use snr_coordinator::{Draft, Dropped, Error, Folder};
 use snr_core::Id;
 
 use crate::best::Best;
@@ -86,9 +86,9 @@ impl Analyser {
         self.current.add_run(run);
     }
 
-    pub(crate) fn end_setting(&mut self, mu_max: Option<f64>) -> Result<(), Error> {
+    pub(crate) fn end_setting(&mut self, mu_max: Option<f64>, dropped: Option<Dropped>) -> Result<(), Error> {
         let Some(setting) = self.current.end_setting(mu_max) else { return Ok(()) };
-        let row = Summary::of(setting);
+        let row = Summary::of(setting, dropped);
         if let Some(writers) = &mut self.writers {
             writers.summary.add(|out| tables::summary(out, Some(&row), &self.conclusions.columns))?;
         }

@@ -5,7 +5,7 @@ use snr_core::Metric;
 use crate::keys::{Key, KeyColumns, Keys, group_by};
 use crate::problem::{Curve, Problem, Sampling, Setting};
 use crate::ranking::{self, candidates, mean, winner};
-use crate::stats::{self, CrossValidation};
+use snr_core::stats::{self, CrossValidation};
 
 const MOST_DRAWN_TIES: usize = 200;
 

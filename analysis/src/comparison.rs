@@ -2,25 +2,34 @@
 
 use std::collections::{HashMap, HashSet};
 
-use snr_core::param::{Param, Role, Value};
+use snr_core::param::{Method, Param, Role, Value};
 use snr_core::{Id, Metric, MetricKind};
 
 use crate::keys::{Key, KeyColumns, Keys, group_by};
-use crate::problem::{Problem, Sampling, Setting};
+use crate::problem::{Curve, Problem, Sampling, Setting};
 use crate::ranking::{candidates, is_rival, winner};
-use crate::stats::{CrossValidation, Difference, Pair, Verdict};
+use snr_core::stats::{CrossValidation, Difference, Pair, Verdict};
 
 /// Budgets that differ by less than this share count as equal.
 const BUDGET_TOLERANCE: f64 = 0.05;
 /// The most pairs of one problem and metric. Past it, no correction leaves anything to find.
 pub(crate) const MOST_PAIRS: usize = 100_000;
 
+/// The key over which a side is tuned: the size of its first step.
+pub(crate) fn step_key(keys: &Keys) -> Key {
+    if matches!(keys.method(), Some(Method::CmaEs | Method::SepCmaEs)) {
+        Key::of(Param::Sigma)
+    } else {
+        Key::MU_MAX
+    }
+}
+
 /// One of the two things that are compared.
 #[derive(Clone)]
 pub(crate) struct Side {
-    /// With the `mu_max` that is best on all runs.
+    /// With the [step](step_key) that is best on all runs.
     pub(crate) keys: Keys,
-    /// Whether there was more than one `mu_max` to choose from.
+    /// Whether there was more than one step to choose from.
     pub(crate) is_tuned: bool,
     pub(crate) evaluations: f64,
     /// The share of its runs that lack the metric.
@@ -54,13 +63,17 @@ impl Comparison {
 
     pub(crate) fn has_unequal_budgets(&self) -> bool {
         let [a, b] = [&self.sides[0], &self.sides[1]].map(|side| side.evaluations);
-        (a - b).abs() > BUDGET_TOLERANCE * a.max(b)
+        let [caps, iterations] = [Param::MaxEvaluations, Param::MaxIterations]
+            .map(|param| [0, 1].map(|side| self.sides[side].keys.number(Key::of(param))));
+        // Under one cap, a run that takes fewer has succeeded sooner.
+        let has_one_cap = caps[0].is_some() && caps[0] == caps[1] && iterations == [None; 2];
+        !has_one_cap && (a - b).abs() > BUDGET_TOLERANCE * a.max(b)
     }
 
     /// The value that both sides have, or that the only one which uses `key` has.
     pub(crate) fn shared(&self, key: Key) -> Option<&Value> {
         match (self.sides[0].keys.get(key), self.sides[1].keys.get(key)) {
-            _ if key == Key::MU_MAX && self.sides.iter().any(|side| side.is_tuned) => None,
+            _ if self.sides.iter().any(|side| side.is_tuned && key == step_key(&side.keys)) => None,
             (Some(a), Some(b)) => (a == b).then_some(a),
             (a, b) => a.or(b),
         }
@@ -109,8 +122,8 @@ struct Entrant<'p> {
 }
 
 /// The comparisons on one problem, not yet [judged](judge). `None` if there are too many.
-pub(crate) fn within(
-    problem: &Problem,
+pub(crate) fn within<'p>(
+    problem: &'p Problem,
     columns: &KeyColumns,
     by: Key,
     metrics: &[Metric],
@@ -125,9 +138,18 @@ pub(crate) fn within(
             .flat_map(|curve| curve.settings())
             .map(|one| Entrant { keys: one.keys(), settings: vec![one] })
             .collect(),
-        _ => curves()
-            .map(|curve| Entrant { keys: curve.keys().clone(), settings: curve.settings().collect() })
-            .collect(),
+        _ => {
+            let tuned =
+                |curve: &Curve| Some(step_key(curve.keys())).filter(|&key| key != by).unwrap_or(Key::MU_MAX);
+            let entrant = |curves: Vec<Curve<'p>>| Entrant {
+                keys: curves[0].keys().with(tuned(&curves[0]), None),
+                settings: curves.iter().flat_map(|curve| curve.settings()).collect(),
+            };
+            group_by(curves(), |curve| columns.curve_id(curve.keys(), tuned(curve)))
+                .into_iter()
+                .map(entrant)
+                .collect()
+        }
     };
     let sides = group_by(&entrants, |entrant| entrant.keys.id([by]));
     if sides.len() * sides.len().saturating_sub(1) / 2 > MOST_PAIRS {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use snr_coordinator::Counts;
-use snr_coordinator::sweep::{Reference, Shards, Sweep};
+use snr_coordinator::sweep::{Adapt, Reference, Shards, Sweep};
 use snr_core::Metric;
 
 use crate::best::Best;
@@ -22,6 +22,8 @@ pub(crate) struct Context {
     pub(crate) references: Vec<Reference>,
     pub(crate) counts: Counts,
     pub(crate) shards: Option<Shards>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) adapt: Option<Adapt>,
 }
 
 impl Context {
@@ -31,6 +33,7 @@ impl Context {
             references: sweep.references.clone(),
             counts,
             shards: sweep.shards.clone(),
+            adapt: sweep.adapt,
         }
     }
 

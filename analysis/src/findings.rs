@@ -59,6 +59,8 @@ pub struct Findings<'a> {
     pub(crate) examples: Examples<'a>,
     pub(crate) convergence: Vec<Convergence>,
     pub(crate) false_optima: Vec<String>,
+    /// A run will write them again.
+    pub(crate) is_running: bool,
 }
 
 impl Findings<'_> {

@@ -15,7 +15,6 @@ mod query;
 mod ranking;
 mod report;
 mod run;
-mod stats;
 mod summary;
 mod tables;
 mod target;

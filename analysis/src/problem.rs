@@ -6,7 +6,7 @@ use snr_core::Metric;
 use snr_core::param::{Formulation, Param, Value};
 
 use crate::keys::{Key, Keys};
-use crate::stats::{Unit, Units};
+use snr_core::stats::{Unit, Units};
 
 pub(crate) const METRICS: usize = Metric::ALL.len();
 

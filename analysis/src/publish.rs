@@ -28,16 +28,21 @@ pub fn check_folder(folder: &Folder) -> Result<(), Error> {
 
 /// Writes the tables, figures and report of `results` into `folder`. Each file is replaced atomically.
 pub fn publish<'a>(results: &'a Results, folder: &Folder) -> Result<Findings<'a>, Error> {
-    publish_locked(results, folder, &folder.lock_tables()?)
+    let _lock = folder.lock_tables()?;
+    write_all(results, folder, false)
 }
 
 /// The same, for a caller that took [`Folder::lock_tables`] before it opened `results`. While the
-/// sweep runs, only that order keeps older tables from replacing newer ones.
+/// sweep runs, only that order keeps older tables from replacing newer ones, and the page reloads itself.
 pub fn publish_locked<'a>(
     results: &'a Results,
     folder: &Folder,
     _lock: &FolderLock,
 ) -> Result<Findings<'a>, Error> {
+    write_all(results, folder, folder.is_claimed())
+}
+
+fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Result<Findings<'a>, Error> {
     check_folder(folder)?;
     let grid = results.grid();
     let sweep = grid.sweep();
@@ -83,8 +88,14 @@ pub fn publish_locked<'a>(
     for table in [runs, instances, traces] {
         drafts.push(table.finish()?);
     }
-    let findings =
-        Findings { sweep, conclusions, examples, convergence, false_optima: optima.into_warnings() };
+    let findings = Findings {
+        sweep,
+        conclusions,
+        examples,
+        convergence,
+        false_optima: optima.into_warnings(),
+        is_running,
+    };
     let page = report::build(&findings, results, folder)?;
     // No table is replaced until all are whole, so that a full disk leaves a matching set.
     drafts.into_iter().try_for_each(Draft::publish)?;
@@ -138,7 +149,7 @@ impl<'a> Pass<'a, '_> {
             traces.iter_mut().for_each(|traces| traces.add(outcome));
         }
         self.convergence.extend(traces.and_then(|traces| traces.summarise(|| keys.clone())));
-        self.analyser.end_setting(keys.number(Key::MU_MAX))
+        self.analyser.end_setting(keys.number(Key::MU_MAX), self.results.dropped(cell))
     }
 
     fn on_member<'r>(&self, run: Run<'r>, member: Member<'r>) -> Run<'r> {

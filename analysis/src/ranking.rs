@@ -4,7 +4,7 @@
 use snr_core::{Metric, MetricKind};
 
 use crate::problem::{Sampling, Setting};
-use crate::stats::{self, Resolution};
+use snr_core::stats::{self, Resolution};
 
 /// A held-out choice goes by each setting's own mean, so it is made among those with nearly the same runs.
 const NEARLY_ALL: f64 = 0.9;

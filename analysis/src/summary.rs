@@ -1,11 +1,13 @@
 //! The statistics of one setting's runs.
 
+use snr_coordinator::Dropped;
 use snr_core::{Metric, MetricKind};
 
 use crate::keys::Keys;
 use crate::problem::{METRICS, Sampling, Setting};
-use crate::stats::{self, Estimate};
+use crate::report::words::plural;
 use crate::target::Attainment;
+use snr_core::stats::{self, Estimate};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Statistics {
@@ -25,12 +27,13 @@ pub(crate) struct Summary {
     pub(crate) errors: u64,
     pub(crate) failures: Option<u64>,
     pub(crate) sampling: Sampling,
+    pub(crate) dropped: Option<Dropped>,
     pub(crate) attainment: Option<Box<Attainment>>,
     statistics: [Option<Statistics>; METRICS],
 }
 
 impl Summary {
-    pub(crate) fn of(setting: Setting) -> Self {
+    pub(crate) fn of(setting: Setting, dropped: Option<Dropped>) -> Self {
         let sampling = Sampling::of([setting].into_iter());
         let statistics = std::array::from_fn(|index| statistics(setting, Metric::ALL[index], sampling));
         let failures =
@@ -41,6 +44,7 @@ impl Summary {
             errors: setting.errors().into(),
             failures,
             sampling,
+            dropped,
             attainment: Attainment::of(setting, sampling).map(Box::new),
             statistics,
         }
@@ -52,6 +56,11 @@ impl Summary {
 
     pub(crate) fn estimate(&self, metric: Metric) -> Option<Estimate> {
         self.statistics(metric).map(|statistics| statistics.estimate)
+    }
+
+    /// `dropped after 32 instances`, if it was.
+    pub(crate) fn dropping(&self) -> Option<String> {
+        Some(format!("dropped after {}", plural(self.dropped?.units.into(), self.sampling.noun())))
     }
 
     pub(crate) fn ert(&self) -> Option<Estimate> {

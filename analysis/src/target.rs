@@ -5,7 +5,7 @@ use snr_core::param::Param;
 
 use crate::keys::Key;
 use crate::problem::{Sampling, Setting};
-use crate::stats::{self, Estimate};
+use snr_core::stats::{self, Estimate};
 
 const MOST_STEPS: usize = 40;
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 use clap::builder::{PathBufValueParser, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use snr_analysis::{Format, Table};
+use snr_coordinator::spec::Override;
 use snr_coordinator::sweep::Shards;
 
 const AFTER_HELP: &str = "Example:\n  snr init && snr run sweep.toml\n\n\
@@ -50,7 +51,9 @@ pub(crate) enum Command {
         snr run sweep.toml --slurm 20 -- --partition=short --time=1:00:00")]
     Run(RunArgs),
     /// Check a spec, and show its grid and how much of it is done; writes nothing
-    #[command(after_help = "Example:\n  snr plan sweep.toml --json")]
+    #[command(
+        after_help = "Examples:\n  snr plan sweep.toml --json\n  snr plan sweep.toml --set seeds=100 --estimate --cores 64"
+    )]
     Plan(PlanArgs),
     /// Work for a running sweep
     #[command(after_help = "Example:\n  snr worker --join results/sweep/join.toml --threads 8")]
@@ -117,6 +120,9 @@ pub(crate) struct RunArgs {
     /// The output folder; with several specs, the folder of their folders [default: results/NAME]
     #[arg(long, value_name = "DIR", value_parser = path())]
     pub(crate) out: Option<PathBuf>,
+    /// Replace a key of the spec, in TOML's syntax: seeds=20, 'mu_max=[1, 10]', instances.count=100
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<Override>,
     /// Worker processes on this machine; 0 waits for others [default: 1, or 0 with --ssh or --slurm]
     #[arg(long, value_name = "N", value_parser = count(0, 4096))]
     pub(crate) workers: Option<usize>,
@@ -160,6 +166,15 @@ pub(crate) struct PlanArgs {
     /// The output folder to count finished tasks in [default: results/NAME]
     #[arg(long, value_name = "DIR", value_parser = path())]
     pub(crate) out: Option<PathBuf>,
+    /// Replace a key of the spec, in TOML's syntax: seeds=20, 'mu_max=[1, 10]', instances.count=100
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<Override>,
+    /// Time a few short runs, of the spec's command too, and say how long the missing tasks will take
+    #[arg(long)]
+    pub(crate) estimate: bool,
+    /// The cores to give that time for [default: the usable cores]
+    #[arg(long, value_name = "N", requires = "estimate", value_parser = count(1, 100_000_000))]
+    pub(crate) cores: Option<usize>,
     /// Print JSON
     #[arg(long)]
     pub(crate) json: bool,

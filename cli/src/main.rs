@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod error;
 mod progress;
+mod refresh;
 mod signals;
 mod terminal;
 

@@ -117,7 +117,8 @@ impl Folder {
         matches!((self.file(name).canonicalize(), path.canonicalize()), (Ok(ours), Ok(theirs)) if ours == theirs)
     }
 
-    pub(crate) fn is_claimed(&self) -> bool {
+    /// Whether a run or a merge has the folder.
+    pub fn is_claimed(&self) -> bool {
         File::open(self.file(RUN_LOCK))
             .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }

@@ -8,6 +8,7 @@ pub mod grid;
 pub mod spec;
 pub mod sweep;
 
+mod adapt;
 mod error;
 mod folder;
 mod identity;
@@ -20,10 +21,11 @@ mod server;
 mod status;
 mod store;
 
+pub use adapt::Dropped;
 pub use error::Error;
 pub use folder::{Draft, Folder, FolderLock};
 pub use merge::{Merged, merge};
-pub use results::{Counts, Reader, Results};
+pub use results::{Counts, Reader, Results, missing_tasks};
 pub use run::{Ending, Finished, RunOptions, run};
 pub use status::{LongTask, Status, WorkerStatus};
 

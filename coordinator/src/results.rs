@@ -1,10 +1,13 @@
 //! Reads a folder's outcomes back, in the order of its grid.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 use snr_core::Id;
 use snr_core::instance::Instance;
 use snr_proto::{InstanceRef, Record};
 
+use crate::adapt::{Dropped, Races};
 use crate::grid::Grid;
 use crate::store::{RowIndex, RowState, Store};
 use crate::{Error, Folder};
@@ -13,7 +16,7 @@ use crate::{Error, Folder};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Counts {
-    /// The tasks of the sweep, or of its shards.
+    /// The tasks of the sweep, or of its shards. With `[adapt]`, those that have run or may yet run.
     pub tasks: u64,
     /// Those that have a row, errors included.
     pub done: u64,
@@ -24,8 +27,7 @@ pub struct Counts {
 impl Counts {
     /// How many of a grid's tasks `folder` has, which need not exist. Writes nothing.
     pub fn of(grid: &Grid, folder: &Folder) -> Result<Self, Error> {
-        let store = folder.has_store().then(|| Store::open(folder)).transpose()?;
-        RowIndex::new(grid, store.as_ref()).map(|index| Self::in_index(&index))
+        index_in(grid, folder).map(|index| Self::in_index(&index))
     }
 
     pub(crate) fn in_index(index: &RowIndex) -> Self {
@@ -39,11 +41,34 @@ impl Counts {
     }
 }
 
+fn index_in(grid: &Grid, folder: &Folder) -> Result<RowIndex, Error> {
+    let store = folder.has_store().then(|| Store::open(folder)).transpose()?;
+    let mut index = RowIndex::new(grid, store.as_ref())?;
+    Races::replay(grid, &index, store.as_ref())?.iter().for_each(|races| races.exclude_skipped(&mut index));
+    Ok(index)
+}
+
+/// The tasks that a run into `folder` may compute, as ranges of equal cost within cells. Writes nothing.
+pub fn missing_tasks(grid: &Grid, folder: &Folder) -> Result<Vec<Range<u32>>, Error> {
+    let index = index_in(grid, folder)?;
+    let mut missing: Vec<Range<u32>> = Vec::new();
+    for (_, tasks) in grid.cells().flat_map(|cell| cell.costs().collect::<Vec<_>>()) {
+        for task in tasks.clone().filter(|&task| index.get(task) == RowState::Missing) {
+            match missing.last_mut().filter(|last| last.end == task && task > tasks.start) {
+                Some(last) => last.end += 1,
+                None => missing.push(task..task + 1),
+            }
+        }
+    }
+    Ok(missing)
+}
+
 /// The tasks of a folder's last run, and the outcomes that it had when this was opened.
 pub struct Results {
     pub(crate) grid: Grid,
     pub(crate) store: Store,
     pub(crate) index: RowIndex,
+    races: Option<Races>,
 }
 
 impl Results {
@@ -51,7 +76,19 @@ impl Results {
     pub fn open(folder: &Folder) -> Result<Self, Error> {
         let store = Store::open(folder)?;
         let grid = Grid::new(store.required_sweep()?).map_err(|error| store.newer(error))?;
-        Ok(Self { index: RowIndex::new(&grid, Some(&store))?, grid, store })
+        let index = RowIndex::new(&grid, Some(&store))?;
+        Self::new(grid, store, index)
+    }
+
+    pub(crate) fn new(grid: Grid, store: Store, mut index: RowIndex) -> Result<Self, Error> {
+        let races = Races::replay(&grid, &index, Some(&store))?;
+        races.iter().for_each(|races| races.exclude_skipped(&mut index));
+        Ok(Self { grid, store, index, races })
+    }
+
+    /// When a race dropped a cell, if it did.
+    pub fn dropped(&self, cell: &crate::grid::Cell) -> Option<Dropped> {
+        self.races.as_ref()?.dropped(cell.tasks().start)
     }
 
     /// The tasks.
@@ -69,14 +106,14 @@ impl Results {
         matches!(self.index.get(task), RowState::Row { is_error: false, .. })
     }
 
-    /// Whether a task belongs to this folder, and not to another shard.
+    /// Whether a task belongs to this folder, and not to another shard or to those that a race did without.
     pub fn owns(&self, task: u32) -> bool {
         self.index.get(task) != RowState::Elsewhere
     }
 
     /// Reads records.
     pub fn reader(&self) -> Reader<'_> {
-        Reader { results: self, transaction: None, reads: 0 }
+        Reader::new(&self.store, &self.index)
     }
 
     /// The content of an instance file or of a command's file.
@@ -97,16 +134,21 @@ impl Results {
 /// Reads records quickly. Use one at a time, and drop it before slow work: a running sweep can
 /// commit only between its bursts.
 pub struct Reader<'a> {
-    results: &'a Results,
+    store: &'a Store,
+    index: &'a RowIndex,
     transaction: Option<rusqlite::Transaction<'a>>,
     reads: u32,
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    pub(crate) fn new(store: &'a Store, index: &'a RowIndex) -> Self {
+        Self { store, index, transaction: None, reads: 0 }
+    }
+
     /// A task's record, if it has one.
     pub fn record(&mut self, task: u32) -> Result<Option<Record>, Error> {
-        let store = &self.results.store;
-        let RowState::Row { row, .. } = self.results.index.get(task) else {
+        let store = self.store;
+        let RowState::Row { row, .. } = self.index.get(task) else {
             return Ok(None);
         };
         if self.reads.is_multiple_of(4096) {

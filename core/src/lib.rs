@@ -11,9 +11,9 @@
 //! # Ok::<(), snr_core::param::ParamError>(())
 //! ```
 //!
-//! [`Optimiser`] minimises a closure, or hands out points through [`AskTell`]. [`solve`] runs one task of a sweep: a pure function from
-//! [`param::Params`], an [`instance::Instance`] and a seed to an [`Outcome`]. Results are the same
-//! bit for bit on any number of threads, any vector width and any C library.
+//! [`Optimiser`] minimises a closure, or hands out points through [`AskTell`]. [`solve`] runs one task
+//! of a sweep: a pure function from [`param::Params`], an [`instance::Instance`] and a seed to an
+//! [`Outcome`]. Results are the same bit for bit on any number of threads, any vector width and any C library.
 
 pub mod input;
 pub mod instance;
@@ -44,5 +44,8 @@ pub use outcome::Outcome;
 pub use task::{Subject, relative_cost, solve};
 pub use tsp::{References, lin_kernighan};
 
+// For the benchmarks, and for the other crates of snr. Not a stable API.
 #[doc(hidden)]
 pub mod bench;
+#[doc(hidden)]
+pub mod stats;

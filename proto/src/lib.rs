@@ -33,6 +33,8 @@ pub const SERVER_NAME: &str = "snr";
 pub const CHECKPOINTS: &str = "checkpoints";
 /// The feature of running commands with instances, scripts outside the spec's folder, `~` and large integers.
 pub const COMMAND_PATHS: &str = "command-paths";
+/// The feature of taking infinite bounds.
+pub const OPEN_BOUNDS: &str = "open-bounds";
 
 /// The key of a method among [revisions](wire::Hello::revisions).
 pub fn revision_key(method: snr_core::param::Method) -> String {

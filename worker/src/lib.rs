@@ -9,12 +9,14 @@ mod program;
 mod session;
 mod slots;
 mod supervision;
+mod timing;
 mod worker;
 
 pub use executor::{Executor, Files, Runtime};
 /// The former name of [`Runtime`].
 #[deprecated = "renamed to `Runtime`"]
 pub type Workshop = Runtime;
+pub use timing::Timing;
 pub use worker::{Options, Signal, usable_cores, work};
 
 /// Why a worker gave up.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use snr_core::instance::DistanceMetric;
 use snr_core::param::{Formulation, Method, Param};
 use snr_proto::wire::Hello;
-use snr_proto::{CHECKPOINTS, COMMAND_PATHS, JoinFile, metric_key, revision_key};
+use snr_proto::{CHECKPOINTS, COMMAND_PATHS, JoinFile, OPEN_BOUNDS, metric_key, revision_key};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -108,7 +108,7 @@ fn hello(name: &str, options: &Options) -> Hello {
             .collect(),
         parameters: Param::all().map(|param| param.name().to_owned()).collect(),
         held: Vec::new(),
-        features: [CHECKPOINTS, COMMAND_PATHS].map(str::to_owned).into(),
+        features: [CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS].map(str::to_owned).into(),
     }
 }
 

@@ -137,7 +137,11 @@ impl Comparisons {
             let subject = words::label(columns, &shared, varied.iter().copied());
             let means = [row.difference.mean_a, row.difference.mean_b];
             let side = |side: usize| {
-                let step = words::label(columns, &row.sides[side].keys, [Key::MU_MAX]);
+                let step = words::label(
+                    columns,
+                    &row.sides[side].keys,
+                    [comparison::step_key(&row.sides[side].keys)],
+                );
                 let tuning = if row.sides[side].is_tuned {
                     format!(", cross-validated; its best is {step}")
                 } else {

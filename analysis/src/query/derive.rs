@@ -109,7 +109,7 @@ fn analyse(folder: &Folder, target: Option<&Folder>) -> Result<(Conclusions, Vec
         analyser.begin_curve(curve[0].keys.clone());
         for setting in curve {
             runs.measurements(setting).for_each(|run| analyser.add_run(&run));
-            analyser.end_setting(setting.keys.number(Key::MU_MAX))?;
+            analyser.end_setting(setting.keys.number(Key::MU_MAX), None)?;
         }
         analyser.end_curve(ends_problem.pop().unwrap_or(true))?;
     }

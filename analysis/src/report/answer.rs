@@ -1,5 +1,6 @@
 //! A sweep's answer in words, for the terminal and the report alike.
 
+use snr_coordinator::sweep::{Adapt, Goal};
 use snr_core::{Metric, MetricKind};
 
 use super::layout::{self, Section};
@@ -8,6 +9,7 @@ use crate::best::{Best, Ties};
 use crate::comparison::{Comparison, MOST_PAIRS};
 use crate::conclusions::Conclusions;
 use crate::keys::{Key, KeyColumns, group_by};
+use crate::summary::Summary;
 
 pub(super) const WIDEN: &str = "at the edge of the grid: widen it";
 /// The most bests that the opening sentence gives with their numbers, and that it names at all.
@@ -59,7 +61,30 @@ impl Conclusions {
         });
         let is_uneven = self.overall.iter().chain(&self.bests).any(|best| best.has_uneven_runs);
         let uneven = is_uneven.then(|| "Some settings have runs that others lack. Any two are compared on the runs that both have, so the best may not have the least mean.".to_owned());
-        repeated.into_iter().chain(uneven).collect()
+        let adapted = self.context.adapt.map(|Adapt { metric, goal, .. }| match goal {
+            Goal::Precision(half_width) => {
+                let is_wide = |row: &&Summary| {
+                    row.estimate(metric)
+                        .and_then(|estimate| estimate.interval)
+                        .is_none_or(|(low, high)| high - low > 2.0 * half_width)
+                };
+                let wide = self.rows.iter().filter(is_wide).count() as u64;
+                let shortfall = (wide > 0 && self.context.is_finished()).then(|| {
+                    format!(" The instances or seeds ran out before that in {}.", plural(wide, "row"))
+                });
+                format!(
+                    "Each setting ran until its {} was known to ±{}.{}",
+                    metric.title(),
+                    words::exact(half_width),
+                    shortfall.unwrap_or_default()
+                )
+            }
+            _ => format!(
+                "Settings were raced by {}, and each was dropped once it was shown to be worse.",
+                metric.title()
+            ),
+        });
+        repeated.into_iter().chain(adapted).chain(uneven).collect()
     }
 }
 
@@ -353,7 +378,7 @@ pub(crate) fn caveats(columns: &KeyColumns, comparison: &Comparison) -> Vec<Stri
             ));
         }
     }
-    let crate::stats::Difference { wins, units, .. } = comparison.difference;
+    let snr_core::stats::Difference { wins, units, .. } = comparison.difference;
     if !comparison.verdict.is_significant() && units > 2 && wins.0.max(wins.1) == units {
         caveats.push(format!(
             "{} is lower on every {}",

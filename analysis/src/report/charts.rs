@@ -78,7 +78,12 @@ fn tooltip(section: &Section, row: &Summary, metric: Metric, notation: Notation)
     vec![
         section.label(&row.keys, &[]),
         format!("{}: {value}{}", metric.title(), interval.unwrap_or_default()),
-        format!("from {} of {}", row.count(metric), words::plural(row.runs, "run")),
+        format!(
+            "from {} of {}{}",
+            row.count(metric),
+            words::plural(row.runs, "run"),
+            row.dropping().map(|when| format!("; {when}")).unwrap_or_default()
+        ),
     ]
 }
 

@@ -46,7 +46,7 @@ impl Index {
             }
         };
         self.folder.check_replaceable(FILE, is_page_by_snr)?;
-        self.folder.replace(FILE, page::document("Sweeps", body).as_bytes())
+        self.folder.replace(FILE, page::document("Sweeps", false, body).as_bytes())
     }
 }
 

@@ -352,6 +352,10 @@ fn metrics(conclusions: &Conclusions, rows: &[&Summary]) -> Vec<Metric> {
         metrics.retain(|&metric| metric != Metric::FailureRatio);
         metrics.splice(..0, [Metric::FailureRatio, Metric::EvaluationsToTarget]);
     }
+    if let Some(adapt) = conclusions.context.adapt {
+        metrics.retain(|&metric| metric != adapt.metric);
+        metrics.insert(0, adapt.metric);
+    }
     let references = conclusions.context.references.iter().zip(&conclusions.matches);
     let referenced = references
         .filter(|(_, matches)| matches.iter().any(|row| row.keys.formulation() == Some(formulation)));

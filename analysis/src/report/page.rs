@@ -11,6 +11,7 @@ use crate::findings::Findings;
 use crate::keys::{Key, group_by};
 use crate::traces::Convergence;
 
+const RELOAD_SECONDS: u32 = 10;
 const MOST_CHARTS: usize = 60;
 const MOST_TRACE_CHARTS: usize = 6;
 const MOST_TRACES_IN_A_CHART: usize = 6;
@@ -62,7 +63,7 @@ impl Figures {
 }
 
 /// A whole page. The policy forbids scripts and the network, whatever text ends up in it.
-pub(super) fn document(title: &str, body: Markup) -> String {
+pub(super) fn document(title: &str, reloads: bool, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -71,6 +72,7 @@ pub(super) fn document(title: &str, body: Markup) -> String {
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
                 meta name="generator" content="snr";
+                @if reloads { meta http-equiv="refresh" content=(RELOAD_SECONDS); }
                 link rel="icon" href="data:,";
                 title { (title) }
                 style { (PreEscaped(include_str!("style.css"))) }
@@ -114,7 +116,14 @@ pub(super) fn build(findings: &Findings, results: &Results) -> Result<Page, Erro
         pre { (sweep.spec_text) }
         p.note { "Run with snr " (sweep.snr_version) " and reported with snr " (snr_proto::VERSION) ". Revisions: " (revisions.join(", ")) "." }
     };
-    Ok(Page { html: document(&sweep.title, body), figures: figures.files })
+    Ok(Page {
+        html: document(
+            &sweep.title,
+            findings.is_running && findings.counts().done < findings.counts().tasks,
+            body,
+        ),
+        figures: figures.files,
+    })
 }
 
 fn state(findings: &Findings) -> Markup {

@@ -88,7 +88,7 @@ pub(super) fn comparisons(sections: &[Section]) -> Markup {
                         @for (side, heading) in ["a", "b"].into_iter().enumerate() {
                             td data-heading=(heading) {
                                 (answer::side_name(columns, row, side)) ": " (Notation::of(row.metric, means).format(means[side]))
-                                small { (words::label(columns, &row.sides[side].keys, [Key::MU_MAX])) }
+                                small { (words::label(columns, &row.sides[side].keys, [crate::comparison::step_key(&row.sides[side].keys)])) }
                             }
                         }
                         td data-heading="a − b" {
@@ -106,7 +106,7 @@ pub(super) fn comparisons(sections: &[Section]) -> Markup {
             }
             p.note {
                 "Runs are paired by instance and seed, so a difference can be clear where the bands below overlap. "
-                "Each method stands at its own best mu_max, cross-validated. Intervals and p are corrected for the number of pairs."
+                "Each method stands at its own best step, cross-validated. Intervals and p are corrected for the number of pairs."
                 @if rows.len() > MOST_ROWS { " There is more in comparisons.parquet." }
             }
         }
@@ -177,7 +177,7 @@ pub(super) fn numbers(section: &Section, is_open: bool) -> Markup {
                         tr {
                             td { (label) }
                             td { (x.map_or("–".to_owned(), words::exact)) }
-                            td { (row.runs) @if row.errors > 0 { " (" (words::plural(row.errors, "error")) ")" } }
+                            td { (row.runs) @if row.errors > 0 { " (" (words::plural(row.errors, "error")) ")" } @if let Some(when) = row.dropping() { " " small { "(" (when) ")" } } }
                             @for &(metric, notation) in &notations { td { (with_interval(row, metric, notation)) } }
                             @if has_target {
                                 td { @if let Some(ert) = row.ert() { (whole.format(ert.value)) " " small { @if let Some(interval) = whole.interval(ert) { "(" (interval) ")" } } } @else { "–" } }

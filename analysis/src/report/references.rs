@@ -5,8 +5,8 @@ use snr_core::Metric;
 
 use super::words;
 use crate::problem::Sampling;
-use crate::stats::differ_by_rounding;
 use crate::summary::Summary;
+use snr_core::stats::differ_by_rounding;
 
 /// A ratio to LK moves with LK's strength, which may not be that of the reference's.
 pub(super) fn lk_remark(reference: &Reference, row: &Summary) -> Option<String> {

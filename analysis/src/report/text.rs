@@ -141,6 +141,11 @@ fn table(section: &Section, curve: &CurveRows, bests: &[&Best], width: usize) ->
         &columns[section.x_axis].name,
         rows().map(|(x, _)| x.map_or("-".to_owned(), words::exact)).collect(),
     );
+    if section.conclusions.context.adapt.is_some() {
+        let runs =
+            rows().map(|(_, row)| format!("{}{}", row.runs, if row.dropped.is_some() { "*" } else { " " }));
+        lines.iter_mut().zip(column("runs ", runs.collect())).for_each(|(line, cell)| line.push_str(&cell));
+    }
     for (place, &metric) in section.metrics.iter().enumerate() {
         let notation = notation(metric);
         let cells =
@@ -164,6 +169,9 @@ fn table(section: &Section, curve: &CurveRows, bests: &[&Best], width: usize) ->
             .iter()
             .any(|line| line.contains('('))
             .then(|| "(n/m): the mean rests on n of m runs.".to_owned()),
+    );
+    remarks.extend(
+        rows().any(|(_, row)| row.dropped.is_some()).then(|| "*: dropped after these runs.".to_owned()),
     );
     remarks.extend((stride > 1).then(|| format!("One row in {stride} is shown.")));
     for &(place, best) in &own {

@@ -4,7 +4,7 @@ use snr_core::param::Value;
 use snr_core::{Metric, MetricKind};
 
 use crate::keys::{Key, KeyColumns, Keys};
-use crate::stats::{Estimate, differ_by_rounding};
+use snr_core::stats::{Estimate, differ_by_rounding};
 
 /// Four significant digits, and `extra` more.
 fn significant(value: f64, extra: usize) -> String {

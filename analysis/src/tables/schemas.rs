@@ -108,6 +108,9 @@ pub(crate) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyC
     out.real("ert", ert.map(|ert| ert.value));
     out.real("ert_lo", low);
     out.real("ert_hi", high);
+    let dropped = row.and_then(|row| row.dropped);
+    out.integer("dropped_round", dropped.map(|dropped| dropped.round.into()));
+    out.integer("dropped_after", dropped.map(|dropped| dropped.units.into()));
 }
 
 pub(crate) fn best(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {

@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod estimate;
 pub(crate) mod init;
 pub(crate) mod instance;
 pub(crate) mod manual;

@@ -9,6 +9,7 @@ use super::{plan, report};
 use crate::args::RunArgs;
 use crate::error::{CommandError, CommandResult};
 use crate::progress::{Progress, duration};
+use crate::refresh::Refresher;
 use crate::signals::Interrupt;
 use crate::terminal;
 
@@ -16,7 +17,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
     // All specs are checked before any work starts.
     let mut sweeps: Vec<(&Path, Spec, Folder)> = Vec::new();
     for path in &args.specs {
-        let mut spec = plan::load(path)?;
+        let mut spec = plan::load(path, &args.set)?;
         let folder = folder_for(path, args);
         snr_analysis::check_folder(&folder)?;
         if let Some((other, ..)) = sweeps.iter().find(|(.., taken)| taken.path() == folder.path()) {
@@ -28,6 +29,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
             )));
         }
         spec.restrict_to(args.shard.clone());
+        spec.check_shards()?;
         sweeps.push((path, spec, folder));
     }
     let folders: Vec<_> = sweeps.iter().map(|(.., folder)| folder).collect();
@@ -43,6 +45,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
         let started = Instant::now();
         let mut progress = Progress::new();
         let mut is_announced = false;
+        let mut refresher = Refresher::new(folder.clone());
         let watch = |status: &snr_coordinator::Status| {
             if !std::mem::replace(&mut is_announced, true) {
                 log::info!(
@@ -54,6 +57,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
                 );
             }
             progress.show_sweep(status);
+            refresher.poll(status.counts);
         };
         let finished =
             runtime.block_on(snr_coordinator::run(spec, &folder, &options, interrupt.clone().wait(), watch));
@@ -61,7 +65,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
 snr_coordinator::Error::Locked(_) if interrupt.cause().is_some() => CommandError::Interrupted(format!("interrupted while {error}. What was stored is safe, and the rest runs again with the same command")),
 error => error.into(),
 })?;
-        drop(progress);
+        drop((progress, refresher));
         log::info!(
             "{}: computed {} in {}; writing the tables",
             path.display(),

@@ -105,5 +105,5 @@ fn no_child_or_working_folder_outlives_a_killed_worker() {
     wait_until("its processes have gone", || {
         !started.lines().take(2).any(|process| is_alive(process.parse().unwrap()))
     });
-    assert!(!std::path::Path::new(started.lines().last().unwrap()).exists());
+    wait_until("its folder has gone", || !std::path::Path::new(started.lines().last().unwrap()).exists());
 }

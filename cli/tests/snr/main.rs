@@ -1,5 +1,6 @@
 //! Drives the real binary.
 
+mod adapt;
 mod answers;
 mod checkpoints;
 mod clusters;
@@ -9,6 +10,7 @@ mod faults;
 mod folder;
 mod machines;
 mod methods;
+mod planning;
 mod programs;
 mod queries;
 mod reports;

@@ -61,3 +61,14 @@ fn the_expected_running_time_is_all_evaluations_over_the_successes() {
     sandbox.remove("out/summary.parquet");
     assert_eq!(sandbox.prints("show out --columns method,ert,ert_lo,ert_hi --format csv"), stored);
 }
+
+#[test]
+fn an_evolution_strategy_is_compared_at_its_best_first_step() {
+    let sandbox = Sandbox::new(
+        "formulation = 'sphere'\ndimension = 4\nstart = 2\nseeds = 12\nmax_evaluations = 300\n[[sweep]]\nmu_max = 1\n[[sweep]]\nmethod = 'cma-es'\nsigma = [1e-9, 2, 1e6]",
+    );
+    sandbox.exits(0, "run s.toml --out out");
+    let rows: Vec<_> =
+        sandbox.table("out", "comparisons").into_iter().filter(|row| row["metric"] == "f_best").collect();
+    assert_eq!(json!([rows.len(), rows[0]["only_b"], rows[0]["better"]]), json!([1, "sigma = 2", "cma-es"]));
+}

@@ -34,8 +34,7 @@ fn assert_error(sandbox: &Sandbox, causes: &[&str]) {
 
 #[test]
 fn folders_and_globs_travel_beside_what_the_arguments_name() {
-    let sandbox =
-        with_command(json!(["sh", "f.sh", "data", "--table=t.txt"]), "files = ['lib/*.sh', 'more/']");
+    let sandbox = with_command(json!(["sh", "f.sh", "data", "t.txt"]), "files = ['lib/*.sh', 'more/']");
     sandbox.write("f.sh", "n=$(find . -type f | wc -l); while read -r _; do echo $n; done");
     for name in
         ["data/a", "data/deep/b", "data/__pycache__/c", "t.txt", "lib/x.sh", "lib/left.txt", "more/d", "left"]
@@ -172,7 +171,7 @@ fn answers_are_found_among_other_output_and_in_other_notations() {
 #[test]
 fn a_program_sees_the_end_of_its_input_and_leaves_nothing_behind() {
     let sandbox = with_script(
-        "setsid sleep 1000 </dev/null >/dev/null 2>&1 & printf '%s\\n' $! \"$PWD\" >HERE/started; cat; sleep 0.5; echo done >HERE/log",
+        "setsid env -i sleep 1000 </dev/null >/dev/null 2>&1 & printf '%s\\n' $! \"$PWD\" >HERE/started; cat; sleep 0.5; echo done >HERE/log",
         "",
     );
     only_run(&sandbox, 0);
@@ -250,4 +249,52 @@ fn a_box_of_uneven_widths_gets_a_hint_that_step_scale_ends() {
     sandbox.write("s.toml", spec.replace("-inf", "-1").replace("inf", "1") + "step_scale = 'box'");
     assert!(!sandbox.exits(0, "run s.toml --out out").contains("warning"));
     assert_eq!(sandbox.table("out", "runs")[0]["step_scale"], json!([0.01, 2.0, 900.0]));
+}
+
+#[test]
+fn a_stray_number_fails_its_own_task_however_slow_the_last_point() {
+    let script = "n=0; while read -r x; do n=$((n + 1)); [ $n = 8 ] && echo 0; sleep 0.03; [ $n = 11 ] && sleep 1.5; echo 1000; done";
+    let sandbox = with_script(script, "samples = 4\nseeds = 2");
+    sandbox.exits(1, "run s.toml --out out --threads 1");
+    assert!(
+        sandbox.table("out", "runs").iter().all(|run| run["error"].as_str().unwrap().contains("more lines"))
+    );
+}
+
+#[test]
+fn a_stray_number_is_found_before_a_checkpoint_can_keep_it() {
+    let sandbox = with_script(
+        "echo 0; while read -r x; do echo >>HERE/started; sleep 0.05; echo 1000; done",
+        "samples = 100",
+    );
+    assert_error(&sandbox, &["more lines"]);
+    assert_eq!(sandbox.started(), 1);
+}
+
+#[test]
+fn a_number_that_a_crash_cut_short_is_no_answer() {
+    let sandbox = with_script(
+        "n=0; while read -r x; do n=$((n + 1)); [ $n = 11 ] && printf 1 && exit 3; echo 1000; done",
+        "samples = 4",
+    );
+    assert_error(&sandbox, &["exit status: 3"]);
+}
+
+#[test]
+fn the_process_of_a_point_does_not_see_what_the_last_one_wrote() {
+    let sandbox =
+        with_script("[ -e result ] && exit 1; cat >result; cat result", "samples = 4\nlifetime = 'point'");
+    only_run(&sandbox, 0);
+}
+
+#[test]
+fn a_file_that_a_shell_line_writes_is_no_part_of_the_id() {
+    let sandbox = Sandbox::new("");
+    let command = json!(["sh", "-c", "tee -a \"$1\"", "sh", sandbox.path("log")]);
+    sandbox.write(
+        "s.toml",
+        format!("formulation = 'command'\ncommand = {command}\nmu_max = 1\nmax_iterations = 1"),
+    );
+    only_run(&sandbox, 0);
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["computed 0 tasks"]);
 }

@@ -79,8 +79,28 @@ impl<'a> Cell<'a> {
         task
     }
 
+    /// The number of its instances; 1 for a function.
+    pub fn instances(&self) -> u32 {
+        self.spans.iter().map(|span| span.members.len() as u32).sum()
+    }
+
+    /// How many of its tasks are on its first `instances`.
+    pub(crate) fn tasks_on_first(&self, mut instances: u32) -> u32 {
+        let tasks = |span: &Span| {
+            let taken = instances.min(span.members.len() as u32);
+            instances -= taken;
+            taken * span.seeds.len() as u32
+        };
+        self.spans.iter().map(tasks).sum()
+    }
+
+    /// The [`relative_cost`] of one of its [`tasks`](Self::tasks). Panics like [`locate`](Self::locate).
+    pub fn cost(&self, task: u32) -> f64 {
+        relative_cost(&self.params, self.locate(task).0.map_or(0, |member| member.cities() as usize)) as f64
+    }
+
     /// Runs of tasks, with the cost of each task in them.
-    pub(super) fn costs(&self) -> impl Iterator<Item = (u64, Range<u32>)> {
+    pub(crate) fn costs(&self) -> impl Iterator<Item = (u64, Range<u32>)> {
         self.spans.iter().map(|span| {
             let cities = self.set.map_or(0, |set| set.member(span.members.start).cities());
             (

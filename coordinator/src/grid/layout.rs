@@ -111,7 +111,11 @@ impl<'a> TreeBuilder<'a> {
     fn build(sweep: &'a Sweep, family: usize) -> Arc<Node> {
         let own = &sweep.families[family];
         let others: Vec<_> = (0..sweep.families.len())
-            .filter(|&other| other != family && may_share_points(own, &sweep.families[other]))
+            .filter(|&other| {
+                other != family
+                    && own.is_reserve >= sweep.families[other].is_reserve
+                    && may_share_points(own, &sweep.families[other])
+            })
             .collect();
         let mut builder = Self { sweep, family, levels: Vec::new(), nodes: HashMap::new() };
         if others.is_empty() {

@@ -65,6 +65,11 @@ impl Grid {
         Some(Cell::new(&self.sweep, Arc::new(params), coverage.group_at(offset), task - offset))
     }
 
+    /// Whether a task is run only if `refine` asks for it.
+    pub(crate) fn is_reserve(&self, task: u32) -> bool {
+        self.layout.locate(task).is_some_and(|location| self.sweep.families[location.family].is_reserve)
+    }
+
     /// The tasks that run a command, in rising order.
     pub(crate) fn command_tasks(&self) -> Vec<Range<u32>> {
         let families = self.layout.ranges().zip(&self.templates);
@@ -85,7 +90,12 @@ impl Grid {
 
     /// A few lines on each part of the grid.
     pub fn outline(&self) -> Vec<Outline> {
-        self.sweep.families.iter().map(|family| outline::of(&self.sweep, family)).collect()
+        self.sweep
+            .families
+            .iter()
+            .filter(|family| !family.is_reserve)
+            .map(|family| outline::of(&self.sweep, family))
+            .collect()
     }
 
     /// Whether each task belongs to the sweep's shards; `None` if all do.

@@ -2,8 +2,8 @@
 //! over the grid, so that one bad value of a variable is not mistaken for a broken command.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
-use crate::grid::Grid;
 use crate::store::{RowIndex, RowState};
 
 const PROBES: usize = 6;
@@ -17,8 +17,8 @@ pub(super) struct EarlyStop {
 }
 
 impl EarlyStop {
-    pub(super) fn new(grid: &Grid, index: &RowIndex) -> Self {
-        let ranges = grid.command_tasks();
+    /// `ranges` have the command tasks that may be run from the start.
+    pub(super) fn new(ranges: &[Range<u32>], index: &RowIndex) -> Self {
         let commands = || ranges.iter().cloned().flatten();
         let missing = || commands().filter(|&task| index.get(task) == RowState::Missing);
         let count = missing().count();

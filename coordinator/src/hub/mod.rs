@@ -20,10 +20,12 @@ use sites::{MAX_REFUSALS, Sites};
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{Assignment, Empty, Hello, Recall};
-use snr_proto::{CHECKPOINTS, Malformed, encode_tasks};
+use snr_proto::{CHECKPOINTS, Malformed, Record, encode_tasks};
 use tally::Tally;
 use validator::Validator;
 
+pub use crate::adapt::Races;
+use crate::adapt::Step;
 use crate::grid::Grid;
 use crate::launch::Target;
 use crate::scheduler::{Action, Capacity, HEARTBEAT_TIMEOUT, Scheduler, SiteId};
@@ -51,11 +53,12 @@ pub struct Hub<'a> {
     scheduler: Scheduler,
     validator: Validator<'a>,
     tally: Tally,
+    races: Option<Races>,
     checkpoints: Checkpoints,
     checkpoint_interval: Option<Duration>,
     sites: Sites,
-    /// Errors that may be their worker's fault, with their texts.
-    open_errors: BTreeMap<TaskIndex, BTreeMap<SiteId, (NewRow, String)>>,
+    /// Errors that may be their worker's fault, with their records.
+    open_errors: BTreeMap<TaskIndex, BTreeMap<SiteId, (NewRow, Record)>>,
     connections: BTreeMap<WorkerId, Connection>,
     owe_checkpoints: BTreeSet<WorkerId>,
     outputs: VecDeque<Output>,
@@ -65,11 +68,12 @@ pub struct Hub<'a> {
 }
 
 impl<'a> Hub<'a> {
-    /// For the tasks that `index` lacks. `checkpoints` are those in the store.
+    /// For the tasks that `index` lacks. `checkpoints` are those in the store, and `races` have had its rows.
     pub fn new(
         grid: &'a Grid,
         index: &RowIndex,
         checkpoints: Vec<StoredCheckpoint>,
+        races: Option<Races>,
         settings: Settings,
     ) -> Self {
         let is_needed = index.states().map(|state| state == RowState::Missing);
@@ -81,7 +85,8 @@ impl<'a> Hub<'a> {
                 settings.patience,
             ),
             validator: Validator::new(grid),
-            tally: Tally::new(grid, index),
+            tally: Tally::new(grid, index, races.as_ref()),
+            races,
             checkpoints: Checkpoints::default(),
             checkpoint_interval: settings.checkpoint_interval,
             sites: Sites::default(),
@@ -94,10 +99,10 @@ impl<'a> Hub<'a> {
         };
         hub.restore(checkpoints, index);
         hub.tally.early_stop.probes().for_each(|task| hub.scheduler.enqueue(task..task + 1));
-        if hub.has_work() {
+        if hub.has_work() && hub.races.is_none() {
             order::interleave(grid, |tasks| hub.scheduler.enqueue(tasks));
         }
-        hub.follow_up();
+        hub.follow_up(Duration::ZERO);
         hub
     }
 
@@ -159,6 +164,10 @@ impl<'a> Hub<'a> {
 
     /// The run at this moment.
     pub fn status(&mut self, now: Duration) -> Status {
+        if let Some((counts, cost_left)) = self.races.as_ref().map(Races::counts) {
+            self.tally.counts = counts;
+            self.tally.throughput.expect(cost_left);
+        }
         let (rate, seconds_left) = self.tally.throughput.estimate(now, self.checkpoints.partial_cost());
         let workers = self.connections.keys().filter_map(|&id| self.joined(id)).map(|worker| WorkerStatus {
             quarantined: self.scheduler.is_quarantined(worker.site),
@@ -183,7 +192,7 @@ impl<'a> Hub<'a> {
     /// Time has passed. Call it a few times a second.
     pub fn tick(&mut self, now: Duration) {
         self.scheduler.tick(now);
-        self.follow_up();
+        self.follow_up(now);
     }
 
     /// A batch is on disk.
@@ -211,7 +220,7 @@ impl<'a> Hub<'a> {
             self.outputs.push_back(Output::Refuse(id, tonic::Status::invalid_argument(error.to_string())));
             self.scheduler.leave(id, now);
         }
-        self.follow_up();
+        self.follow_up(now);
     }
 
     fn try_handle(&mut self, id: WorkerId, event: Event, now: Duration) -> Result<(), Malformed> {
@@ -289,8 +298,26 @@ impl<'a> Hub<'a> {
     }
 
     /// Carries out what the last event led to.
-    fn follow_up(&mut self) {
-        let rows = self.apply_actions();
+    fn follow_up(&mut self, now: Duration) {
+        let mut rows = self.apply_actions();
+        while let Some(steps) = self
+            .races
+            .as_mut()
+            .map(|races| std::mem::take(&mut races.steps))
+            .filter(|steps| !steps.is_empty())
+        {
+            for step in steps {
+                match step {
+                    Step::Run(tasks) => self.scheduler.enqueue(tasks),
+                    Step::Skip(tasks) => {
+                        self.checkpoints.progress.retain(|task, _| !tasks.contains(&task.0));
+                        self.scheduler.skip(tasks);
+                    }
+                }
+            }
+            self.scheduler.serve_all(now);
+            rows.extend(self.apply_actions());
+        }
         self.write(rows, None);
         if self.has_work() {
             self.tally

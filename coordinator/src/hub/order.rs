@@ -5,7 +5,6 @@ use std::ops::Range;
 
 use snr_core::param::{Formulation, Param};
 
-use super::throughput::cost;
 use crate::grid::{Cell, Grid};
 
 /// A cell's parameters are sent again in each pass, which is worth it only for about this much work.
@@ -21,7 +20,7 @@ struct Remainder {
 fn first_pass(cell: &Cell) -> u32 {
     let params = cell.params();
     if params.formulation() != Formulation::Command {
-        return ((MIN_PASS_COST / cost(cell, cell.tasks().start)) as u32).clamp(1, MAX_FIRST_PASS);
+        return ((MIN_PASS_COST / cell.cost(cell.tasks().start)) as u32).clamp(1, MAX_FIRST_PASS);
     }
     // Such a program starts again whenever its arguments change, and its start may be slow.
     if params.is(Param::Lifetime, "worker") && !params.vars().is_empty() && cell.set().is_none() {

@@ -7,7 +7,6 @@ use snr_proto::wire::{Results, Running, TaskRef};
 use snr_proto::{Malformed, Record};
 
 use super::checkpoints::{self, Progress};
-use super::throughput::cost;
 use super::{Ack, Batch, Hub, NewRow, Output};
 use crate::LongTask;
 use crate::scheduler::{Completion, MAX_CRASHES, SiteId, TaskIndex, Verdict, WorkerId};
@@ -24,7 +23,10 @@ impl Hub<'_> {
                 continue;
             };
             if let Some(task) = task.filter(|task| index.get(task.0) == RowState::Missing) {
-                self.scheduler.enqueue(task.0..task.0 + 1);
+                // A race alone says which of its tasks are needed.
+                if self.races.is_none() {
+                    self.scheduler.enqueue(task.0..task.0 + 1);
+                }
                 self.note_progress(None, task, checkpoint.share(), stored.seconds);
             }
             self.checkpoints.restore(stored, &checkpoint);
@@ -36,7 +38,7 @@ impl Hub<'_> {
     fn note_progress(&mut self, worker: Option<WorkerId>, task: TaskIndex, share: f64, seconds: f64) {
         if let Some(cell) = self.validator.cursor.cell_of(task.0) {
             let status = LongTask::new(cell.task(task.0).id(), share, seconds);
-            self.checkpoints.progress.insert(task, Progress { worker, status, cost: cost(cell, task.0) });
+            self.checkpoints.progress.insert(task, Progress { worker, status, cost: cell.cost(task.0) });
         }
     }
 
@@ -99,15 +101,15 @@ impl Hub<'_> {
         let mut verdicts = self.scheduler.complete(worker, &completions, now).into_iter();
         let mut rows = Vec::with_capacity(checked.len());
         for (row, record) in checked {
-            match (row.task.and_then(|task| Some((task, verdicts.next()?))), record.result) {
-                (Some((_, Verdict::Store)), result) => rows.push(self.settle(row, result.err().as_deref())),
+            match (row.task.and_then(|task| Some((task, verdicts.next()?))), &record.result) {
+                (Some((_, Verdict::Store)), _) => rows.push(self.settle(row, &record)),
                 (Some((task, Verdict::Keep)), Err(error)) => {
-                    self.sites.get(site).last_error.clone_from(&error);
-                    self.open_errors.entry(task).or_default().insert(site, (row, error));
+                    self.sites.get(site).last_error.clone_from(error);
+                    self.open_errors.entry(task).or_default().insert(site, (row, record));
                 }
                 // A task outside the grid is stored only if it succeeded: an error row would replace
                 // any outcome that the store has from an earlier grid.
-                (None, Ok(_)) => rows.push(self.settle(row, None)),
+                (None, Ok(_)) => rows.push(self.settle(row, &record)),
                 _ => {}
             }
         }
@@ -118,30 +120,33 @@ impl Hub<'_> {
     }
 
     /// Counts a row that is about to be stored, and forgets what was kept for its task.
-    fn settle(&mut self, row: NewRow, error: Option<&str>) -> NewRow {
+    fn settle(&mut self, row: NewRow, record: &Record) -> NewRow {
         self.checkpoints.remove(row.id);
         if let Some(task) = row.task {
             self.checkpoints.progress.remove(&task);
             self.open_errors.remove(&task);
-            self.validator
-                .cursor
-                .cell_of(task.0)
-                .into_iter()
-                .for_each(|cell| self.tally.count(cell, task.0, error));
+            let grid = self.validator.grid;
+            if let Some(cell) = self.validator.cursor.cell_of(task.0) {
+                self.tally.count(cell, task.0, record.result.as_ref().err().map(String::as_str));
+                self.races.iter_mut().for_each(|races| races.record(grid, cell, task.0, record));
+            }
         }
         row
     }
 
     pub(super) fn fail(&mut self, task: TaskIndex, site: SiteId) -> Option<NewRow> {
-        let (row, error) = self.open_errors.get_mut(&task)?.remove(&site)?;
-        Some(self.settle(row, Some(&error)))
+        let (row, record) = self.open_errors.get_mut(&task)?.remove(&site)?;
+        Some(self.settle(row, &record))
     }
 
     pub(super) fn give_up(&mut self, task: TaskIndex) -> Option<NewRow> {
         let id = self.validator.cursor.cell_of(task.0)?.task(task.0).id();
         let error = format!("the task took down its worker {MAX_CRASHES} times; it may need more memory");
-        let record = Record::new(Err(error.clone()), None, "").encode();
-        Some(self.settle(NewRow { task: Some(task), id, is_error: true, record }, Some(&error)))
+        let record = Record::new(Err(error), None, "");
+        Some(self.settle(
+            NewRow { task: Some(task), id, is_error: true, record: record.clone().encode() },
+            &record,
+        ))
     }
 
     /// Rows and the deletion of their checkpoints go in one batch, and so in one transaction.

@@ -5,6 +5,7 @@ use snr_core::param::Formulation;
 use super::early_stop::EarlyStop;
 use super::throughput::Throughput;
 use crate::Counts;
+use crate::adapt::Races;
 use crate::grid::{Cell, Grid};
 use crate::store::RowIndex;
 
@@ -18,9 +19,16 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub(super) fn new(grid: &Grid, index: &RowIndex) -> Self {
+    pub(super) fn new(grid: &Grid, index: &RowIndex, races: Option<&Races>) -> Self {
+        let mut commands = grid.command_tasks();
+        if let Some(races) = races {
+            commands = races
+                .released()
+                .filter(|tasks| commands.iter().any(|own| own.contains(&tasks.start)))
+                .collect();
+        }
         Self {
-            early_stop: EarlyStop::new(grid, index),
+            early_stop: EarlyStop::new(&commands, index),
             throughput: Throughput::new(grid, index),
             counts: Counts::in_index(index),
             new_errors: 0,

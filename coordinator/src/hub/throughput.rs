@@ -3,8 +3,6 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use snr_core::relative_cost;
-
 use crate::grid::{Cell, Grid};
 use crate::store::{RowIndex, RowState};
 
@@ -23,16 +21,12 @@ pub(super) struct Throughput {
     snapshots: VecDeque<Snapshot>,
 }
 
-pub(super) fn cost(cell: &Cell, task: u32) -> f64 {
-    relative_cost(cell.params(), cell.locate(task).0.map_or(0, |member| member.cities() as usize)) as f64
-}
-
 impl Throughput {
     pub(super) fn new(grid: &Grid, index: &RowIndex) -> Self {
         let missing = |cell: Cell| {
             cell.tasks()
                 .filter(|&task| index.get(task) == RowState::Missing)
-                .map(|task| cost(&cell, task))
+                .map(|task| cell.cost(task))
                 .sum::<f64>()
         };
         Self {
@@ -44,11 +38,16 @@ impl Throughput {
 
     pub(super) fn count(&mut self, cell: &Cell, task: u32) {
         self.current.tasks += 1;
-        self.current.cost += cost(cell, task);
+        self.current.cost += cell.cost(task);
     }
 
     pub(super) fn computed(&self) -> u64 {
         self.current.tasks
+    }
+
+    /// For a sweep whose plan changes as it goes.
+    pub(super) fn expect(&mut self, cost_left: f64) {
+        self.total_cost = self.current.cost + cost_left;
     }
 
     /// Leaves out the cost of what earlier runs did of unfinished tasks.

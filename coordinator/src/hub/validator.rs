@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use snr_core::Id;
 use snr_core::param::Param;
 use snr_proto::wire::{Hello, TaskRef, TaskResult};
-use snr_proto::{COMMAND_PATHS, Malformed, Record, VERSION, decode_id};
+use snr_proto::{COMMAND_PATHS, Malformed, OPEN_BOUNDS, Record, VERSION, decode_id};
 
 use super::{NewRow, TaskIndex};
 use crate::grid::{Cursor, Grid};
@@ -13,7 +13,7 @@ use crate::grid::{Cursor, Grid};
 const MAX_THREADS: u32 = 65_536;
 
 pub(super) struct Validator<'a> {
-    grid: &'a Grid,
+    pub(super) grid: &'a Grid,
     pub(super) cursor: Cursor<'a>,
     /// Sorted by id. Needed only when a worker holds tasks from before the spec was edited.
     all_tasks: OnceCell<Vec<(Id, u32)>>,
@@ -32,6 +32,7 @@ impl<'a> Validator<'a> {
         let lacks = |param: &Param| {
             !hello.parameters.iter().any(|known| known == param.name()) && sweep.depends_on(*param)
         };
+        let lacks_feature = |wanted| !hello.features.iter().any(|feature| feature == wanted);
         let difference = match (differs, Param::all().find(lacks)) {
             _ if hello.threads > MAX_THREADS => {
                 return Some(format!("a worker may have at most {MAX_THREADS} threads"));
@@ -41,10 +42,11 @@ impl<'a> Validator<'a> {
                 false => format!("does not know `{name}`"),
             },
             (_, Some(param)) => format!("does not know `{}`", param.name()),
-            _ if sweep.needs_command_paths()
-                && !hello.features.iter().any(|feature| feature == COMMAND_PATHS) =>
-            {
+            _ if sweep.needs_command_paths() && lacks_feature(COMMAND_PATHS) => {
                 "would pass this command other arguments or files".to_owned()
+            }
+            _ if sweep.has_open_bounds() && lacks_feature(OPEN_BOUNDS) => {
+                "does not know open bounds".to_owned()
             }
             _ => return None,
         };

@@ -18,12 +18,12 @@ use tokio::sync::mpsc;
 use writer::Writer;
 
 use crate::folder::{JOIN, SPEC};
-use crate::hub::{Hub, Settings};
+use crate::hub::{Hub, Races, Settings};
 use crate::identity::Identity;
 use crate::server::{self, Shared};
 use crate::spec::Spec;
 use crate::store::{RowIndex, RowState, Store};
-use crate::{Error, Folder, FolderLock, Results, Status};
+use crate::{Counts, Error, Folder, FolderLock, Results, Status};
 
 /// Long enough for a waiting worker's next attempt to connect.
 const TIME_TO_RETURN: Duration = Duration::from_secs(2);
@@ -51,6 +51,7 @@ pub async fn run(
     interrupt: impl Future<Output = ()>,
     watch: impl FnMut(&Status),
 ) -> Result<Finished, Error> {
+    spec.check_shards()?;
     let lock = folder.claim(Some(&spec.path))?;
     tokio::pin!(interrupt);
     let (store, mut index) = open_when_free(&spec, folder, &mut interrupt).await?;
@@ -81,7 +82,8 @@ pub async fn run(
         patience: if options.expects_others() { TIME_FOR_OTHERS } else { Duration::ZERO },
         checkpoint_interval: Some(options.checkpoint_interval),
     };
-    let hub = Hub::new(&grid, &index, store.checkpoints()?, settings);
+    let hub =
+        Hub::new(&grid, &index, store.checkpoints()?, Races::replay(&grid, &index, Some(&store))?, settings);
     let monitor = Monitor::new(folder, launchers.launch_state(), options.launchers() > 0);
     if hub.has_work() {
         launchers.start(&identity.join_file(vec![listening.local]), &join)?;
@@ -113,7 +115,7 @@ pub async fn run(
         // Reloading restores the error rows of the tasks that were not retried.
         index = RowIndex::new(&grid, Some(&store))?;
     }
-    Ok(Finished { results: Results { grid, store, index }, computed, ending, _lock: lock })
+    Ok(Finished { results: Results::new(grid, store, index)?, computed, ending, _lock: lock })
 }
 
 async fn open_when_free(
@@ -148,6 +150,11 @@ fn open(spec: &Spec, folder: &Folder) -> Result<(Store, RowIndex), Error> {
     }
     for notice in last.iter().flat_map(|last| last.outdated_notices()) {
         log::warn!("{notice}; they stay in the store, and those tasks run again");
+    }
+    if store.format()? == 1 && sweep.has_commands() && Counts::in_index(&index).done > 0 {
+        log::warn!(
+            "the rows of this command that snr 0.1 computed are kept. They are wrong if the program printed a stray number or a value above 1e300: `snr verify` finds such rows, and another --out computes all afresh"
+        );
     }
     store.atomically(|| {
         store.migrate()?;

@@ -28,7 +28,7 @@ impl Commands {
 
 impl Scheduler {
     /// Gives tasks to the idle threads of all workers before it fills any worker's queue.
-    pub(super) fn serve_all(&mut self, now: Duration) {
+    pub(crate) fn serve_all(&mut self, now: Duration) {
         let ids: Vec<_> = self.workers.keys().copied().collect();
         ids.iter().for_each(|&id| self.fill(id, false, now));
         ids.iter().for_each(|&id| self.serve(id, now));

@@ -126,6 +126,14 @@ impl Scheduler {
         self.tasks.enqueue(tasks);
     }
 
+    /// Counts tasks as done that turned out not to be needed.
+    pub(crate) fn skip(&mut self, tasks: Range<u32>) {
+        for task in tasks.map(TaskIndex) {
+            self.tasks.finish(task);
+            self.health.forget(task);
+        }
+    }
+
     pub(crate) fn next_action(&mut self) -> Option<Action> {
         self.actions.pop_front()
     }

@@ -16,7 +16,7 @@ pub(crate) enum Kind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum TaskState {
-    /// It has a row, or is another shard's.
+    /// It has a row, is another shard's, or is not needed.
     Done,
     /// It may be needed, but is in no queue yet.
     Withheld,

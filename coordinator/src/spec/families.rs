@@ -92,6 +92,7 @@ fn family(
         files: [].into(),
         files_are_implied: false,
         listed_files: Vec::new(),
+        is_reserve: false,
         sets: Vec::new(),
         seeds: block.seeds.as_deref().cloned().unwrap_or_else(|| Seeds::new(1, Vec::new())),
         timeout: block.timeout,

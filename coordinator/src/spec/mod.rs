@@ -1,10 +1,12 @@
 //! Reads a spec. Every mistake is found here, with its line, before any work starts.
 
+mod adapt;
 mod block;
 mod families;
 mod hints;
 mod instances;
 mod node;
+mod overrides;
 mod paths;
 mod program;
 mod references;
@@ -17,16 +19,18 @@ use std::path::{Path, PathBuf};
 use block::Block;
 use instances::Catalogue;
 use node::{Node, SpecError};
+pub use overrides::Override;
 pub use schema::json_schema;
 use snr_core::Id;
 use snr_core::input::{InputError, read_text};
 use toml::de::{DeTable, DeValue};
 
+use crate::adapt::Races;
 use crate::grid::Grid;
 use crate::sweep::{Shards, Sweep};
 
 const MAX_BYTES: u64 = 1 << 20;
-const TOP_KEYS: [&str; 4] = ["title", "x_axis", "sweep", "reference"];
+const TOP_KEYS: [&str; 5] = ["title", "x_axis", "sweep", "reference", "adapt"];
 
 /// A spec, with the files that it names read.
 #[derive(Debug)]
@@ -49,6 +53,23 @@ impl Spec {
         &self.warnings
     }
 
+    /// The content of an instance file or of a command's file.
+    pub fn file(&self, id: Id) -> Option<&[u8]> {
+        self.files.get(&id).map(Vec::as_slice)
+    }
+
+    /// Fails if its shards cannot run apart.
+    pub fn check_shards(&self) -> Result<(), crate::Error> {
+        let sweep = self.grid.sweep();
+        if sweep.adapt.is_none() || sweep.shards.is_none() {
+            return Ok(());
+        }
+        Err(crate::Error::Usage(format!(
+            "{} has [adapt], which cannot run with --shard: each round is decided on the results of all tasks, and a shard has only its own. Add machines with --slurm, --ssh or `snr worker` instead",
+            self.path.display()
+        )))
+    }
+
     /// Keeps only some shards of the grid.
     pub fn restrict_to(&mut self, shards: Option<Shards>) {
         self.grid.restrict_to(shards);
@@ -57,7 +78,20 @@ impl Spec {
 
 /// Reads and checks the spec at `path`.
 pub fn load(path: &Path) -> Result<Spec, InputError> {
-    parse(path, &read_text(path, MAX_BYTES, "a spec")?)
+    load_with(path, &[])
+}
+
+/// The same with some values replaced. The sweep's [text](Sweep::spec_text) has them.
+pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Spec, InputError> {
+    let text = read_text(path, MAX_BYTES, "a spec")?;
+    let Some(mut document) = text.parse().ok().filter(|_| !overrides.is_empty()) else {
+        return parse(path, &text);
+    };
+    overrides
+        .iter()
+        .try_for_each(|each| each.apply(&mut document))
+        .map_err(|cause| InputError::new(path, cause))?;
+    parse(path, &document.to_string())
 }
 
 /// Checks a spec's text. `path` is where it stands, for its own paths and for errors.
@@ -110,6 +144,7 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         snr_version: snr_proto::VERSION.to_owned(),
         revisions,
         shards: None,
+        adapt: None,
         sets: catalogue.sets,
         families,
     };
@@ -118,6 +153,8 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         sweep.references.push(references::read(reference, &sweep)?);
     }
     catalogue.warnings.extend(hints::of(&sweep));
+    root.get("adapt").map_or(Ok(()), |node| adapt::read(node, &mut sweep))?;
     let grid = Grid::new(sweep).map_err(|error| root.error(error))?;
+    catalogue.warnings.extend(Races::new(&grid).and_then(|races| races.warning()));
     Ok(Spec { path: path.to_owned(), grid, files: catalogue.files, warnings: catalogue.warnings })
 }

@@ -10,7 +10,7 @@ use super::block::Block;
 use super::instances::Catalogue;
 use super::node::{Node, SpecError};
 use super::paths;
-use crate::sweep::{Axis, Family, paths_in};
+use crate::sweep::{Axis, Family, path_in};
 
 /// How many forms of one argument are looked up as files. Past that, the variables are not file names.
 const MOST_FORMS: u64 = 10_000;
@@ -76,11 +76,15 @@ fn implied(command: &[String], family: &Family, base: &Path) -> Result<Vec<Strin
     let mut names = BTreeSet::new();
     for (position, argument) in command.iter().enumerate() {
         let previous = command[..position].iter().rev().find(|earlier| !earlier.starts_with('-'));
+        // After these the program is in the arguments, or a module, and what follows is its own.
+        let previous = previous.filter(|_| {
+            !command[..position].iter().any(|earlier| ["-c", "-e", "-m"].contains(&earlier.as_str()))
+        });
         for form in forms(argument, family) {
             if paths::is_own_program(&form, previous.map(String::as_str)) {
                 names.insert(form.clone());
             }
-            for path in paths_in(&form) {
+            if let Some(path) = path_in(&form) {
                 names.extend(paths::beside_spec(base, path, position > 0)?);
             }
         }

@@ -46,7 +46,7 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
             .unwrap_or(node)
             .error("this reference matches no point of the sweep; `snr plan` lists them"));
     }
-    if !matching.iter().any(|family| can_measure(family, sweep, &reference)) {
+    if !matching.iter().any(|family| can_measure(family, sweep, reference.metric, &reference.conditions)) {
         let cause = match reference.metric {
             Metric::OptimumRatio => format!(
                 "it needs a tour, and an instance of at most {} cities or with an .opt.tour beside it",
@@ -60,7 +60,12 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
     Ok(reference)
 }
 
-fn can_measure(family: &Family, sweep: &Sweep, reference: &Reference) -> bool {
+pub(super) fn can_measure(
+    family: &Family,
+    sweep: &Sweep,
+    metric: Metric,
+    conditions: &[(String, Value)],
+) -> bool {
     let is_solved_exactly = |cities: u32| cities as usize <= References::MAX_EXACT_CITIES;
     let has_optimum = |set: &InstanceSet| match &set.source {
         Source::Generated { cities, .. } => is_solved_exactly(*cities),
@@ -68,9 +73,8 @@ fn can_measure(family: &Family, sweep: &Sweep, reference: &Reference) -> bool {
             files.iter().any(|file| file.optimum.is_some() || is_solved_exactly(file.cities))
         }
     };
-    family.template().is_ok_and(|params| reference.metric.exists_for(&params))
-        && (reference.metric != Metric::OptimumRatio
-            || matching_sets(family, sweep, &reference.conditions).any(has_optimum))
+    family.template().is_ok_and(|params| metric.exists_for(&params))
+        && (metric != Metric::OptimumRatio || matching_sets(family, sweep, conditions).any(has_optimum))
 }
 
 pub(super) fn x_axis(node: Node, sweep: &Sweep) -> Result<String, SpecError> {

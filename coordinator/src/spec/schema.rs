@@ -5,6 +5,7 @@ use snr_core::Metric;
 use snr_core::instance::Scatter;
 use snr_core::param::{Bounds, Kind, Param};
 
+use super::adapt::{GOAL, PRECISION, REFINE};
 use super::instances::CITIES;
 use super::values::{COUNT, PER_DECADE, REAL, SEED, TIMEOUT};
 
@@ -21,6 +22,8 @@ pub fn json_schema() -> String {
         }),
         &["label", "metric", "value"],
     );
+    let adapt = json!({ "metric": { "enum": Metric::ALL }, "goal": single(GOAL), "precision": single(PRECISION), "refine": single(REFINE) });
+    let adapt = table(adapt, &["metric"]);
     let inherited =
         |key: &String| (key.clone(), json!({ "$ref": format!("#/definitions/block/properties/{key}") }));
     let block_keys = block_keys();
@@ -30,6 +33,7 @@ pub fn json_schema() -> String {
         described("x_axis", "The column on the report's horizontal axis.", json!({ "type": "string" })),
         described("sweep", "Blocks, whose union is the sweep.", one_or_many(block)),
         described("reference", "Published values to compare with.", one_or_many(reference)),
+        described("adapt", "Has the sweep decide which of its tasks to run.", adapt),
     ]);
     let schema = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -109,7 +109,7 @@ impl Store {
         }
     }
 
-    pub(super) fn format(&self) -> Result<i32, Error> {
+    pub(crate) fn format(&self) -> Result<i32, Error> {
         self.sql(|db| db.pragma_query_value(None, "user_version", |row| row.get(0)))
     }
 

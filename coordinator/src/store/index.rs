@@ -9,7 +9,7 @@ use crate::grid::Grid;
 pub enum RowState {
     /// It has none yet.
     Missing,
-    /// It is another shard's.
+    /// It is another shard's, or a race did without it.
     Elsewhere,
     /// It has one.
     Row {

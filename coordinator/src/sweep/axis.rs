@@ -57,9 +57,13 @@ impl Axis {
         let power_of = |value: f64| libm::log10(value) * f64::from(per_decade);
         // Rounding can carry a power from just outside into the range.
         let powers = power_of(from * 0.99).floor() as i64..=power_of(to * 1.01).ceil() as i64;
-        let rounded =
-            |k: i64| format!("{:.2e}", libm::pow(10.0, k as f64 / f64::from(per_decade))).parse().ok();
+        let rounded = |k: i64| Self::rounded_power(k as f64 / f64::from(per_decade));
         powers.filter_map(rounded).filter(|value| (from..=to).contains(value)).collect()
+    }
+
+    /// 10^exponent, to three digits.
+    pub(crate) fn rounded_power(exponent: f64) -> Option<f64> {
+        format!("{:.2e}", libm::pow(10.0, exponent)).parse().ok()
     }
 
     pub(crate) fn len(&self) -> u64 {

@@ -20,6 +20,9 @@ pub(crate) struct Family {
     /// Those of the files that every point has nonetheless, in rising order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) listed_files: Vec<String>,
+    /// Its values of `mu_max` are run only if `refine` asks for them.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_reserve: bool,
     pub(crate) sets: Vec<SetUse>,
     pub(crate) seeds: Seeds,
     pub(crate) timeout: Option<f64>,
@@ -87,16 +90,15 @@ impl Family {
                 file.name.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
             };
             self.listed_files.binary_search(&file.name).is_ok()
-                || arguments.iter().flat_map(|argument| paths_in(argument)).any(names)
+                || arguments.iter().filter_map(|argument| path_in(argument)).any(names)
         };
         Ok(params.with_program(vars, self.files.iter().filter(is_named).cloned().collect()))
     }
 }
 
-/// The paths that an argument may name: all of it, or what follows its `=`.
-pub(crate) fn paths_in(argument: &str) -> impl Iterator<Item = &str> {
-    let paths = [argument].into_iter().chain(argument.split_once('=').map(|(_, value)| value));
-    paths.map(|path| path.trim_start_matches("./").trim_end_matches('/')).filter(|path| !path.is_empty())
+/// The path that an argument may name, as the files' names have it.
+pub(crate) fn path_in(argument: &str) -> Option<&str> {
+    Some(argument.trim_start_matches("./").trim_end_matches('/')).filter(|path| !path.is_empty())
 }
 
 mod by_name {

@@ -1,5 +1,6 @@
 //! A resolved spec. It is what the output folder keeps, so it has no paths and no open defaults.
 
+mod adapt;
 mod axis;
 mod family;
 mod instances;
@@ -9,8 +10,9 @@ mod shard;
 
 use std::collections::BTreeMap;
 
+pub use adapt::{Adapt, Goal};
 pub(crate) use axis::Axis;
-pub(crate) use family::{Family, SetUse, paths_in};
+pub(crate) use family::{Family, SetUse, path_in};
 pub(crate) use instances::{FileInstance, Source};
 pub use instances::{InstanceSet, Member};
 pub use reference::Reference;
@@ -42,6 +44,9 @@ pub struct Sweep {
     pub revisions: BTreeMap<String, u32>,
     /// The part of the grid that the folder is for, if not all.
     pub shards: Option<Shards>,
+    /// How it chooses among its tasks, if it does not run them all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub adapt: Option<Adapt>,
     pub(crate) sets: Vec<InstanceSet>,
     pub(crate) families: Vec<Family>,
 }
@@ -131,6 +136,18 @@ impl Sweep {
                     || vars.chain([command]).any(may_differ)
             })
         })
+    }
+
+    /// Whether a worker needs [`snr_proto::OPEN_BOUNDS`] to run the sweep.
+    pub(crate) fn has_open_bounds(&self) -> bool {
+        let is_open = |value: &Value| match value {
+            Value::Numbers(numbers) => numbers.iter().any(|number| number.is_infinite()),
+            _ => value.as_number().is_some_and(f64::is_infinite),
+        };
+        self.families
+            .iter()
+            .flat_map(|family| &family.axes)
+            .any(|(_, axis)| matches!(axis, Axis::List(values) if values.iter().any(is_open)))
     }
 
     /// Whether a worker must know `param` to run the sweep.

@@ -70,7 +70,7 @@ impl Scenario {
             now: 0.0,
             events: BTreeMap::new(),
             serial: 0,
-            hub: Hub::new(grid, &index, Vec::new(), self.settings(0.0)),
+            hub: Hub::new(grid, &index, Vec::new(), None, self.settings(0.0)),
             connections: BTreeMap::new(),
             first_connection: WorkerId(0),
             busy_until: 0.0,
@@ -275,6 +275,7 @@ impl World<'_> {
                     self.grid,
                     &self.index,
                     stored,
+                    None,
                     self.scenario.settings(self.now + 4.0 * RESTART),
                 );
                 self.serial += 1;

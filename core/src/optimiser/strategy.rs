@@ -114,7 +114,7 @@ pub(super) enum Step {
 pub(super) trait Strategy {
     fn new(run: &Run) -> Self;
 
-    /// The evaluations that the next iteration takes, that of a moved iterate included.
+    /// The most evaluations that the next iteration takes, that of a moved iterate included.
     fn iteration_cost(&self) -> u64;
 
     /// Makes the next request. It is called once before each.

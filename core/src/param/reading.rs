@@ -109,8 +109,12 @@ impl Params {
     pub fn iterations(&self, variables: usize) -> u64 {
         use super::choices::Trait::{Evolves, Iterates, Steps};
         let method = self.method();
-        let cost = self.batch_size(variables) as u64 + u64::from(method.has(Steps) || method.has(Evolves));
-        let affordable = self.number(Param::MaxEvaluations).map_or(u64::MAX, |cap| (cap as u64 - 1) / cost);
+        let cost = self.batch_size(variables) as u64 + u64::from(method.has(Steps));
+        // The start, and an evolution strategy's last mean.
+        let once = 1 + u64::from(method.has(Evolves));
+        let affordable = self
+            .number(Param::MaxEvaluations)
+            .map_or(u64::MAX, |cap| (cap as u64).saturating_sub(once) / cost);
         let allowed = self.number(Param::MaxIterations).map(|count| count as u64);
         affordable.min(allowed.unwrap_or(if method.has(Iterates) { u64::MAX } else { 1 }))
     }

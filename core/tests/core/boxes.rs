@@ -99,3 +99,11 @@ fn a_huge_penalty_acts_as_infinity_does() {
         assert!(run(f64::MAX) == run(f64::INFINITY) && run(f64::MAX).f < 0.05, "{method}");
     }
 }
+
+#[test]
+fn a_finite_penalty_near_the_start_does_not_stall_spsa() {
+    for penalty in [1e10, 1e100, 1e300] {
+        let f = |x: &[f64]| if x[0] < -0.1 { penalty } else { x.iter().map(|x| (x - 2.0).powi(2)).sum() };
+        assert!(optimiser("spsa", 1.0, 1.0).minimise(&[0.0; 3], f).unwrap().f < 1e-6, "{penalty}");
+    }
+}

@@ -70,3 +70,10 @@ proptest! {
         prop_assert!(instance.points().eq(rows.iter().map(|&[x, y, _]| [x.into(), y.into()])), "{}", lines);
     }
 }
+
+#[test]
+fn three_rows_that_could_be_either_come_with_a_warning() {
+    for text in ["0 1 2\n1 0 4\n2 4 0\n", "0 2 1\n2 0 4\n1 4 0\n"] {
+        assert!(read(text).unwrap().warnings[0].contains("could be a matrix"), "{text}");
+    }
+}

@@ -36,7 +36,9 @@ fn restarts_double_the_population_and_find_the_global_minimum() {
     let counts =
         (1..=outcome.trace.len() as u64).map(|iteration| outcome.evaluations_after(iteration).unwrap());
     let mut populations: Vec<u64> =
-        counts.clone().zip(counts.skip(1)).map(|(before, after)| after - before - 1).collect();
+        counts.clone().zip(counts.skip(1)).map(|(before, after)| after - before).collect();
+    // The mean is evaluated too at a restart.
+    populations.retain(|count| count.is_multiple_of(2));
     populations.dedup();
     assert!(outcome.failed == Some(false) && populations.starts_with(&[8, 16]), "{populations:?}");
 }
@@ -121,8 +123,8 @@ fn the_cap_on_evaluations_is_never_overshot_and_is_used_up() {
         ("da", 1),
         ("random", 10),
         ("random-local", 10),
-        ("cma-es", 9),
-        ("sep-cma-es", 9),
+        ("cma-es", 8),
+        ("sep-cma-es", 8),
         ("spsa", 3),
     ] {
         for cap in [1, 10, 11, 12, 500, 1203] {
@@ -130,8 +132,9 @@ fn the_cap_on_evaluations_is_never_overshot_and_is_used_up() {
                 "formulation=rosenbrock dimension=5 method={method} mu_max=1 samples=10 max_evaluations={cap}"
             );
             let evaluations = solve_function(&settings, 0).evaluations;
-            assert!(evaluations <= cap && evaluations + cost > cap, "{settings}: {evaluations}");
-            assert_eq!(params(&settings).iterations(5), (cap - 1) / cost);
+            let last_mean = u64::from(method.contains("cma"));
+            assert!(evaluations <= cap && evaluations + cost + last_mean > cap, "{settings}: {evaluations}");
+            assert_eq!(params(&settings).iterations(5), (cap - 1).saturating_sub(last_mean) / cost);
         }
     }
     let widths = |more| -> Vec<_> {

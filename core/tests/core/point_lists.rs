@@ -120,14 +120,24 @@ fn the_tables_of_r_and_headers_with_units_are_read() {
         format!("\"x\" \"y\"\n{}", named(|row| format!("\"{}\"", 3 * row))),
         format!("  x y\n{}", named(|row| row.to_string())),
         format!("x y\n{}", named(|row| format!("city{row}"))).replace(' ', "\t"),
-        format!("x (m) y (m)\n{points}"),
+        format!("x (m) y (metres)\n{points}"),
+        format!(",0,1\n{}", named(|row| (row - 1).to_string())).replace(' ', ","),
+        format!(
+            "\"x\" \"y\" \"kind\"\n{}",
+            named(|row| format!("\"{}\"", 3 * row)).replace('\n', " \"a\"\n")
+        ),
         format!("id X [km east] Y [km north]\n{}", named(|row| row.to_string())),
         format!("x y\n(m) (m)\n{points}"),
         format!("x y\nkm km\n{points}").replace(' ', ","),
     ] {
         assert_eq!(read(&text).map(|loaded| loaded.instance), Ok(clean.clone()), "{text}");
     }
-    for (text, cause) in [("x (m) y (km)", "one unit"), ("lat (rad) lon (rad)", "radians")] {
+    for (text, cause) in [
+        ("x (m) y (km)", "one unit"),
+        ("x (feet) y (meters)", "one unit"),
+        ("lat (radians) lon (radians)", "radians"),
+        ("lat (rad) lon (rad)", "radians"),
+    ] {
         assert!(read(format!("{text}\n{points}")).unwrap_err().contains(cause), "{text}");
     }
     assert!(read("x y\n4 1 9\n2 3 9\n7 5 8\n").unwrap_err().contains("expected 2 fields"));

@@ -3,11 +3,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// The numbers of the system calls `read`, and of `wait4` and `waitid`.
-const SYSTEM_CALLS: Option<(&str, [&str; 2])> = match () {
+/// The numbers of the system calls `read`; `wait4` and `waitid`; `nanosleep` and `clock_nanosleep`.
+const SYSTEM_CALLS: Option<(&str, [&str; 2], [&str; 2])> = match () {
     () if cfg!(not(target_os = "linux")) => None,
-    () if cfg!(target_arch = "x86_64") => Some(("0", ["61", "247"])),
-    () if cfg!(target_arch = "aarch64") => Some(("63", ["260", "95"])),
+    () if cfg!(target_arch = "x86_64") => Some(("0", ["61", "247"], ["35", "230"])),
+    () if cfg!(target_arch = "aarch64") => Some(("63", ["260", "95"], ["101", "115"])),
     () => None,
 };
 const MOST_THREADS: usize = 256;
@@ -18,6 +18,8 @@ pub(super) enum Activity {
     AwaitsInput,
     /// One is running, or ready to.
     Computes,
+    /// One waits for time to pass, and none for input.
+    Sleeps,
     Unknown,
 }
 
@@ -31,12 +33,40 @@ pub(super) fn of(process: u32, input: u64) -> Activity {
     if states.iter().any(|state| matches!(state, Some('R' | 'D'))) {
         return Activity::Computes;
     }
-    let waits: Option<Vec<bool>> = threads
+    let waits: Vec<_> = threads
         .iter()
         .zip(states)
-        .map(|(thread, state)| reads_input(thread, input).filter(|_| state == Some('S')))
+        .map(|(thread, state)| wait_of(thread, input).filter(|_| state == Some('S')))
         .collect();
-    if waits.is_some_and(|waits| waits.contains(&true)) { Activity::AwaitsInput } else { Activity::Unknown }
+    match [Wait::Input, Wait::Time].map(|wait| waits.contains(&Some(wait))) {
+        [true, false] if !waits.contains(&None) => Activity::AwaitsInput,
+        [false, true] => Activity::Sleeps,
+        _ => Activity::Unknown,
+    }
+}
+
+/// A process that is known by its start too, since its id may go to another.
+pub(super) struct Descendant {
+    pub(super) id: i32,
+    started: String,
+}
+
+impl Descendant {
+    fn with_id(id: i32) -> Option<Self> {
+        let status = fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
+        Some(Self { id, started: status.rsplit_once(") ")?.1.split(' ').nth(19)?.to_owned() })
+    }
+
+    pub(super) fn all_of(process: u32) -> Vec<Self> {
+        let mut threads = Vec::new();
+        add_threads(&process.to_string(), &mut threads);
+        let id = |thread: &PathBuf| thread.ancestors().nth(2)?.file_name()?.to_str()?.parse().ok();
+        threads.iter().filter_map(id).filter(|&id| id != process as i32).filter_map(Self::with_id).collect()
+    }
+
+    pub(super) fn is_alive(&self) -> bool {
+        Self::with_id(self.id).is_some_and(|now| now.started == self.started)
+    }
 }
 
 fn add_threads(process: &str, threads: &mut Vec<PathBuf>) -> Option<()> {
@@ -53,17 +83,27 @@ fn state(thread: &Path) -> Option<char> {
     fs::read_to_string(thread.join("stat")).ok()?.rsplit_once(") ")?.1.chars().next()
 }
 
-/// True if it is reading the pipe, false if it is waiting for a child, and otherwise `None`.
-fn reads_input(thread: &Path, input: u64) -> Option<bool> {
-    let (read, waits) = SYSTEM_CALLS?;
+#[derive(Clone, Copy, PartialEq)]
+enum Wait {
+    Input,
+    Child,
+    Time,
+}
+
+/// `None` if it waits for anything else.
+fn wait_of(thread: &Path, input: u64) -> Option<Wait> {
+    let (read, waits, sleeps) = SYSTEM_CALLS?;
     let call = fs::read_to_string(thread.join("syscall")).ok()?;
     let mut fields = call.split(' ');
     let number = fields.next()?;
     if waits.contains(&number) {
-        return Some(false);
+        return Some(Wait::Child);
+    }
+    if sleeps.contains(&number) {
+        return Some(Wait::Time);
     }
     let descriptor =
         u32::from_str_radix(fields.next().filter(|_| number == read)?.trim_start_matches("0x"), 16).ok()?;
     (fs::read_link(thread.join(format!("fd/{descriptor}"))).ok()? == Path::new(&format!("pipe:[{input}]")))
-        .then_some(true)
+        .then_some(Wait::Input)
 }

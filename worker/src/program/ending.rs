@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use snr_core::Failure;
 
-use super::activity::Activity;
+use super::activity::{Activity, Descendant};
 use super::launch::Lifetime;
 use super::process::{Process, ProgramError};
 use super::{POLL_INTERVAL, Programs, TaskProgram, diagnosis};
@@ -13,6 +13,8 @@ use crate::clock;
 /// How long a program has to finish once its input is closed.
 pub(crate) const TIME_TO_FINISH: Duration = Duration::from_secs(10);
 const IDLE_CHECK_INTERVAL: Duration = Duration::from_micros(200);
+/// The least time between two checks of a process during a task.
+const BATCH_CHECK_INTERVAL: Duration = Duration::from_millis(20);
 
 impl Programs {
     pub(super) fn is_idle(&self) -> bool {
@@ -50,6 +52,7 @@ impl Programs {
             .skip(first)
             .filter_map(|(at, lane)| Some((at, lane.process.as_mut()?)))
         {
+            process.descendants = Descendant::all_of(process.id());
             process.is_last_input = true;
             process.waiting_since = clock::now();
             process.send().map_err(|error| (lane, error))?;
@@ -81,29 +84,59 @@ impl Programs {
         self.lanes.clear();
     }
 
-    /// After a stray number each answer belongs to the point before, and the last is still to come.
-    /// So this waits until the first process is seen to be idle, or for longer than any answer took.
-    fn await_idle(&mut self, must_stop: impl Fn() -> bool) -> Result<(), ProgramError> {
+    /// Checks the processes between two batches, so that no checkpoint keeps shifted answers.
+    pub(super) fn check_batch(&mut self, must_stop: impl Fn() -> bool) -> Result<(), (usize, ProgramError)> {
+        for lane in 0..self.lanes.len() {
+            let is_due = |process: &Process| {
+                process.shows_idleness != Some(false)
+                    && process.last_check.is_none_or(|last| clock::since(last) > BATCH_CHECK_INTERVAL)
+            };
+            if self.lanes[lane].process.as_ref().is_some_and(is_due) {
+                self.await_idle(lane, false, &must_stop).map_err(|error| (lane, error))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// After a stray number each answer belongs to the point before, and the last is still to come. So
+    /// this waits while a process is seen to be busy. After a task it also waits, where nothing can be
+    /// seen, for longer than any answer took.
+    fn await_idle(
+        &mut self,
+        lane: usize,
+        ends_task: bool,
+        must_stop: impl Fn() -> bool,
+    ) -> Result<(), ProgramError> {
         let started = clock::now();
         while let Some(process) =
-            self.lanes.first().and_then(|lane| lane.process.as_ref()).filter(|_| !must_stop())
+            self.lanes.get_mut(lane).and_then(|lane| lane.process.as_mut()).filter(|_| !must_stop())
         {
             let enough =
                 process.slowest_answer.unwrap_or(process.first_answer) * 2 + Duration::from_millis(5);
             let waited = clock::since(started);
-            let is_done = match process.activity() {
-                _ if process.has_output_closed() => true,
-                Activity::AwaitsInput => true,
-                Activity::Unknown => waited > enough,
-                Activity::Computes => waited > enough + Duration::from_secs(1),
+            let activity = process.activity();
+            let patience = match (activity, process.shows_idleness) {
+                _ if process.has_output_closed() => Duration::ZERO,
+                (Activity::AwaitsInput, _) => Duration::ZERO,
+                (Activity::Unknown, _) if !ends_task => Duration::ZERO,
+                (Activity::Unknown, _) | (Activity::Sleeps, Some(false)) => enough,
+                (_, Some(true)) => 5 * enough + TIME_TO_FINISH,
+                _ => enough + Duration::from_secs(1),
             };
-            if !is_done {
+            let is_done = waited >= patience;
+            if is_done {
+                process.last_check = Some(clock::now());
+                if activity != Activity::Unknown {
+                    process.shows_idleness = Some(activity == Activity::AwaitsInput);
+                }
+            } else {
                 self.wait(IDLE_CHECK_INTERVAL.max(waited / 8).min(POLL_INTERVAL), |_| false);
             }
-            match self.receive(0, &mut |_, _| {}) {
+            match self.receive(lane, &mut |_, _| {}) {
                 Ok(()) if is_done => break,
+                Ok(()) => {}
                 // A program that ends by itself may say so.
-                Ok(()) | Err(ProgramError::NotANumber(_)) => {}
+                Err(ProgramError::NotANumber(_)) if ends_task => {}
                 Err(error) => return Err(error),
             }
         }
@@ -117,7 +150,7 @@ impl TaskProgram<'_> {
         let must_stop = || self.supervision.must_stop();
         let kept = usize::from(self.programs.launch.lifetime == Lifetime::Worker);
         let closed = self.programs.close_from(kept, must_stop);
-        match closed.and_then(|()| self.programs.await_idle(must_stop).map_err(|error| (0, error))) {
+        match closed.and_then(|()| self.programs.await_idle(0, true, must_stop).map_err(|error| (0, error))) {
             Err((lane, error)) => Err(self.fail(lane, error)),
             Ok(()) if must_stop() => Err(Failure::Interrupted),
             Ok(()) => Ok(()),

@@ -109,7 +109,7 @@ impl Launch {
         if let Some(program) = arguments.first_mut().filter(|_| is_own_file) {
             *program = folder.join(&*program).into();
         }
-        Ok(Installation { folder, arguments })
+        Ok(Installation { installed: entries(&folder).collect(), folder, arguments })
     }
 }
 
@@ -126,9 +126,22 @@ fn write_file(path: &Path, content: &[u8]) -> io::Result<()> {
 pub(super) struct Installation {
     folder: PathBuf,
     arguments: Vec<OsString>,
+    /// What the folder had before any process ran in it.
+    installed: Vec<PathBuf>,
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 impl Installation {
+    /// Otherwise a process could read the output file of the one before it.
+    pub(super) fn remove_leftovers(&self) {
+        for path in entries(&self.folder).filter(|path| !self.installed.contains(path)) {
+            let _ = fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path));
+        }
+    }
+
     pub(super) fn spawn(&self, launch: &Launch, workspace: &mut Workspace) -> Result<Child, String> {
         let (program, arguments) = self.arguments.split_first().ok_or("the command is empty")?;
         let mut command = Command::new(program);

@@ -121,6 +121,7 @@ impl Programs {
         match process {
             Some(process) => Ok(process),
             None => {
+                installation.remove_leftovers();
                 let child = installation
                     .spawn(&self.launch, &mut self.workspace)
                     .map_err(ProgramError::CannotStart)?;
@@ -337,6 +338,7 @@ impl Program for TaskProgram<'_> {
             batch.poll()?;
             self.exchange(&mut queue, batch)?;
         }
-        Ok(())
+        let must_stop = || self.supervision.must_stop();
+        self.programs.check_batch(must_stop).map_err(|(lane, error)| self.fail(lane, error))
     }
 }

@@ -8,15 +8,16 @@ use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, ExitStatus};
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags};
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
-use super::activity::{self, Activity};
+use super::activity::{self, Activity, Descendant};
 use super::answers::{AnswerReader, NotANumber};
 use super::launch::Launch;
 use crate::clock;
 
 pub(super) const CHUNK_BYTES: usize = 1 << 14;
 const TAIL_BYTES: usize = 2000;
+const TIME_TO_EXIT: Duration = Duration::from_secs(1);
 
 /// Why a process gave no answers, or cannot be trusted.
 pub(super) enum ProgramError {
@@ -63,6 +64,11 @@ pub(super) struct Process {
     /// The time for each of the last two answers, and for the slowest after the first.
     pub(super) recent_answers: [Option<Duration>; 2],
     pub(super) slowest_answer: Option<Duration>,
+    /// When it was last checked to owe no answer, and whether it shows when it is idle.
+    pub(super) last_check: Option<Duration>,
+    pub(super) shows_idleness: Option<bool>,
+    /// Those that it had when its input was closed. Nothing else may lead to them once it has ended.
+    pub(super) descendants: Vec<Descendant>,
 }
 
 /// `None` when the pipe is not ready, and 0 when it is closed.
@@ -96,6 +102,9 @@ impl Process {
             first_answer: Duration::ZERO,
             recent_answers: [None; 2],
             slowest_answer: None,
+            last_check: None,
+            shows_idleness: None,
+            descendants: Vec::new(),
         };
         let failed = |error: rustix::io::Errno| ProgramError::Io(error.into());
         let pipes = [
@@ -195,9 +204,19 @@ impl Process {
     pub(super) fn end_output(&mut self, take: &mut dyn FnMut(usize, f64)) -> Result<(), ProgramError> {
         self.output = None;
         let last = self.reader.finish(self.awaits_dimension)?;
-        // A crash can cut a number short, so it counts only if it is the last that is owed.
-        let is_whole = self.open.len() + usize::from(self.awaits_dimension) <= 1;
-        self.match_answers(last.filter(|_| is_whole).as_slice(), take)
+        // A crash can cut a number short.
+        let is_last_owed = self.open.len() + usize::from(self.awaits_dimension) <= 1;
+        let whole = last.filter(|_| is_last_owed && !self.has_failed());
+        self.match_answers(whole.as_slice(), take)
+    }
+
+    /// For one that has closed its output, and so has ended or is about to.
+    fn has_failed(&mut self) -> bool {
+        let closed = clock::now();
+        while self.exit_status().is_none() && clock::since(closed) < TIME_TO_EXIT {
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        self.exit_status().is_some_and(|status| !status.success())
     }
 
     fn match_answers(
@@ -265,6 +284,14 @@ impl Drop for Process {
             self.stderr_tail();
         }
         let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
+        for id in self
+            .descendants
+            .iter()
+            .filter(|descendant| descendant.is_alive())
+            .filter_map(|descendant| Pid::from_raw(descendant.id))
+        {
+            let _ = kill_process(id, Signal::KILL);
+        }
         let _ = self.child.kill();
         let _ = self.child.wait();
     }

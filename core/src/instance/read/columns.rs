@@ -138,7 +138,7 @@ pub(super) fn by_content(rows: &[&Row], header: Option<&Row>) -> Result<Columns,
             numeric.len()
         )),
         _ => Err(format!(
-            "{} columns of numbers could be read in more than one way; add a header line that names every column, the coordinates as x and y, or as lat and lon",
+            "{} columns of numbers could be read in more than one way; if each line is a city, add a header line that names every column, the coordinates as x and y, or as lat and lon. If the first line has labels, put the header in its place; a matrix takes names as labels",
             numeric.len()
         )),
     }

@@ -25,7 +25,8 @@ pub(super) fn read(
         (matrix, Ok(points)) if square.may_be_points(matrix.is_ok()) => {
             *warnings = of_points;
             warnings.extend(
-                matrix.is_ok().then(|| "this is read as points, though it could be a matrix".to_owned()),
+                (matrix.is_ok() || square.has_zero_diagonal() && !square.names_coordinates)
+                    .then(|| "this is read as points, though it could be a matrix".to_owned()),
             );
             Ok(points)
         }
@@ -196,7 +197,11 @@ fn layout<'a>(
         ));
     }
 
-    let rows = uncommented(rows);
+    let mut rows = uncommented(rows);
+    // pandas numbers the columns of an array, and leaves the heading of its index blank.
+    if rows.first().is_some_and(|row| row.fields == ["", "0", "1"]) {
+        rows.remove(0);
+    }
     let Some(first) = rows.iter().position(|row| is_data(row)) else {
         let cause = "no line has two coordinates: this is neither a TSPLIB file nor a list of points";
         return Err(rows
@@ -233,7 +238,8 @@ fn has_row_names(header: &Row, data: &[&Row], warnings: &mut Vec<String>) -> boo
         return false;
     }
     if data.iter().all(|row| {
-        row.line.text.trim_start().starts_with('"') && !row.line.text.trim_end().ends_with('"')
+        row.line.text.trim_start().starts_with('"')
+            && row.line.text.split([' ', '\t', ',', ';']).any(is_number)
             || !is_number(&row.fields[0])
     }) {
         return true;

@@ -15,7 +15,7 @@ pub(super) struct Square<'a> {
     first_column: usize,
     has_semicolons: bool,
     /// A line above it has x and y, or their like.
-    names_coordinates: bool,
+    pub(super) names_coordinates: bool,
 }
 
 impl<'a> Square<'a> {

@@ -1,7 +1,19 @@
 //! Units in a point list's header, such as `x (m)`.
 
-const LENGTHS: [&str; 9] = ["m", "km", "cm", "mm", "ft", "mi", "in", "px", "nm"];
-const ANGLES: [&str; 6] = ["deg", "degree", "degrees", "°", "rad", "radians"];
+/// The spellings of each unit, without a plural's s.
+const LENGTHS: [&[&str]; 10] = [
+    &["m", "metre", "meter"],
+    &["km", "kilometre", "kilometer"],
+    &["cm", "centimetre", "centimeter"],
+    &["mm", "millimetre", "millimeter"],
+    &["ft", "foot", "feet"],
+    &["mi", "mile"],
+    &["in", "inch", "inche"],
+    &["yd", "yard"],
+    &["px", "pixel"],
+    &["nm"],
+];
+const ANGLES: [&[&str]; 2] = [&["deg", "degree", "°"], &["rad", "radian"]];
 
 /// Joins a word in brackets to the heading before it, where spaces also separate the headings.
 pub(super) fn join_to_headings(words: Vec<String>) -> Vec<String> {
@@ -21,7 +33,13 @@ pub(super) fn join_to_headings(words: Vec<String>) -> Vec<String> {
 
 fn known(text: &str) -> Option<&'static str> {
     let text = text.trim_matches(['(', ')', '[', ']', ' ']).to_lowercase();
-    LENGTHS.into_iter().chain(ANGLES).find(|unit| *unit == text)
+    let is_it =
+        |spelling: &&str| *spelling == text || spelling.len() > 2 && text.strip_suffix('s') == Some(spelling);
+    LENGTHS
+        .into_iter()
+        .chain(ANGLES)
+        .find(|spellings| spellings.iter().any(is_it))
+        .map(|spellings| spellings[0])
 }
 
 /// Whether a cell under a heading holds only a unit.
@@ -35,7 +53,9 @@ pub(super) fn check(texts: [&str; 2], is_on_earth: bool) -> Result<(), String> {
         [Some(unit), _] | [_, Some(unit)] if is_on_earth && unit.starts_with("rad") => {
             Err("latitude and longitude are in radians; convert the numbers to degrees".to_owned())
         }
-        [Some(x), Some(y)] if x != y && LENGTHS.contains(&x) && LENGTHS.contains(&y) => {
+        [Some(x), Some(y)]
+            if x != y && [x, y].iter().all(|unit| LENGTHS.iter().any(|length| length[0] == *unit)) =>
+        {
             Err(format!("one coordinate is in {x} and the other in {y}; convert the numbers to one unit"))
         }
         _ => Ok(()),

@@ -15,6 +15,8 @@ use crate::param::Param;
 
 const STEP_DECAY: f64 = 0.602;
 const PERTURBATION_DECAY: f64 = 0.101;
+/// A value this many times that at the start and that on the other side is a penalty.
+const PENALTY_RATIO: f64 = 1e6;
 const CALIBRATION_ITERATIONS: f64 = 10.0;
 
 #[derive(Serialize, Deserialize)]
@@ -91,7 +93,17 @@ impl Strategy for Spsa {
 
     fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
         let [ahead, behind] = [answer.values[0], answer.values[1]];
-        let relative_quotient = match (ahead.is_finite(), behind.is_finite()) {
+        // One quotient with a penalty in it would set the size of every later step.
+        let usual = |other: f64| {
+            [other, run.state.f_initial]
+                .into_iter()
+                .filter(|value| value.is_finite())
+                .fold(0.0, |most, value| value.abs().max(most))
+        };
+        let is_allowed = |value: f64, other: f64| {
+            value.is_finite() && !(other.is_finite() && value > PENALTY_RATIO * usual(other))
+        };
+        let relative_quotient = match (is_allowed(ahead, behind), is_allowed(behind, ahead)) {
             (true, true) => {
                 let quotient = (ahead / 2.0 - behind / 2.0) / perturbation(run);
                 self.calibrate(quotient);

@@ -1,5 +1,6 @@
 //! What `cma-es` and `sep-cma-es` share: sampling, selection, and restarts with a doubled
-//! population (IPOP; Auger and Hansen, 2005). The iterate is the mean.
+//! population (IPOP; Auger and Hansen, 2005). Evaluating each mean would cost a tenth of the
+//! budget, so that is done only at a restart and at the end. Between them the iterate is the best point.
 
 mod box_map;
 mod distribution;
@@ -154,7 +155,9 @@ impl<C: Covariance> Strategy for Evolution<C> {
         if restarts {
             self.restart(run);
         }
-        Step::Moved { mu: None, restarts }
+        let is_last = run.params.number(Param::MaxIterations) == Some(run.state.iterations as f64 + 1.0)
+            || run.max_evaluations - run.state.evaluations < self.iteration_cost();
+        if restarts || is_last { Step::Moved { mu: None, restarts } } else { Step::AtBest }
     }
 
     fn resume(&mut self, run: &Run) {

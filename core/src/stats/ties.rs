@@ -11,7 +11,7 @@ const WIDE_GAP: f64 = 100.0;
 
 /// How finely the runs of a group of settings can differ.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Resolution {
+pub enum Resolution {
     Shares,
     /// f takes at most two values, so a few equal runs may well be chance.
     TwoValues,
@@ -19,7 +19,7 @@ pub(crate) enum Resolution {
 }
 
 impl Resolution {
-    pub(crate) fn of(mut values: impl Iterator<Item = f64>) -> Self {
+    pub fn of(mut values: impl Iterator<Item = f64>) -> Self {
         let first = values.next().unwrap_or(0.0);
         let mut others = values.filter(|&value| !differ_by_rounding(value, first));
         let second = others.next().unwrap_or(0.0);
@@ -28,12 +28,7 @@ impl Resolution {
 }
 
 /// `best` was chosen among `settings`, so the level is shared among them (Bonferroni).
-pub(crate) fn is_shown_worse(
-    other: impl Units,
-    best: impl Units,
-    resolution: Resolution,
-    settings: usize,
-) -> bool {
+pub fn is_shown_worse(other: impl Units, best: impl Units, resolution: Resolution, settings: usize) -> bool {
     let are_shares = resolution == Resolution::Shares;
     let level = LEVEL / settings as f64;
     let factor = normaliser(other.clone().chain(best.clone()).map(|unit| unit.sum));

@@ -7,11 +7,11 @@ const LEVEL: f64 = 0.05;
 
 /// One unit's mean under each of two settings.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Pair {
-    pub(crate) a: f64,
-    pub(crate) b: f64,
+pub struct Pair {
+    pub a: f64,
+    pub b: f64,
     /// The runs that each mean rests on.
-    pub(crate) runs: f64,
+    pub runs: f64,
 }
 
 impl Pair {
@@ -41,13 +41,13 @@ pub(super) fn coarse_signs(
 
 /// The mean of a − b over units, and what is needed to judge it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Difference {
-    pub(crate) mean_a: f64,
-    pub(crate) mean_b: f64,
-    pub(crate) value: f64,
-    pub(crate) units: usize,
+pub struct Difference {
+    pub mean_a: f64,
+    pub mean_b: f64,
+    pub value: f64,
+    pub units: usize,
     /// The units in which a is below b, and those in which it is above.
-    pub(crate) wins: (usize, usize),
+    pub wins: (usize, usize),
     error: f64,
     /// The two-sided sign test, for coarse results.
     sign_p: f64,
@@ -57,20 +57,20 @@ pub(crate) struct Difference {
 
 /// A difference judged as one of several.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Verdict {
-    pub(crate) interval: Option<(f64, f64)>,
-    pub(crate) p: Option<f64>,
+pub struct Verdict {
+    pub interval: Option<(f64, f64)>,
+    pub p: Option<f64>,
 }
 
 impl Verdict {
-    pub(crate) fn is_significant(self) -> bool {
+    pub fn is_significant(self) -> bool {
         self.p.is_some_and(|p| p < LEVEL)
     }
 }
 
 impl Difference {
     /// `None` if there is no pair.
-    pub(crate) fn of(pairs: &[Pair], are_shares: bool) -> Option<Self> {
+    pub fn of(pairs: &[Pair], are_shares: bool) -> Option<Self> {
         pairs.first()?;
         let factor = normaliser(pairs.iter().flat_map(|pair| [pair.a, pair.b]));
         let scaled = pairs.iter().map(|pair| Pair { a: pair.a * factor, b: pair.b * factor, ..*pair });
@@ -95,7 +95,7 @@ impl Difference {
 
     /// The mean over the splits of a cross-validation. They reuse the same runs, so the error is
     /// that of one split, and does not fall with their number.
-    pub(crate) fn average(splits: &[Self]) -> Option<Self> {
+    pub fn average(splits: &[Self]) -> Option<Self> {
         let mean =
             |field: fn(&Self) -> f64| splits.iter().map(|split| field(split) / splits.len() as f64).sum();
         let least = |field: fn(&Self) -> usize| splits.iter().map(field).min();
@@ -115,7 +115,7 @@ impl Difference {
     }
 
     /// With Bonferroni's correction for `comparisons` of them, so that all intervals hold together.
-    pub(crate) fn judge(&self, comparisons: usize) -> Verdict {
+    pub fn judge(&self, comparisons: usize) -> Verdict {
         if self.units < 2 {
             return Verdict::default();
         }

@@ -1,18 +1,18 @@
 //! Sampling units. They are independent; the runs within one need not be.
 
-use snr_core::ROUNDING;
+use crate::ROUNDING;
 
 /// An instance, or a single run where there is only one instance.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Unit {
+pub struct Unit {
     /// Rises along a sequence of units, and pairs those of two sequences.
-    pub(crate) key: u64,
-    pub(crate) sum: f64,
-    pub(crate) runs: f64,
+    pub key: u64,
+    pub sum: f64,
+    pub runs: f64,
 }
 
 /// A sequence of units that can be read more than once.
-pub(crate) trait Units: Iterator<Item = Unit> + Clone {}
+pub trait Units: Iterator<Item = Unit> + Clone {}
 
 impl<T: Iterator<Item = Unit> + Clone> Units for T {}
 
@@ -46,7 +46,7 @@ pub(super) fn total(units: impl Iterator<Item = Unit>) -> (Unit, usize) {
 }
 
 /// The mean over all runs.
-pub(crate) fn mean_of(units: impl Units) -> Option<f64> {
+pub fn mean_of(units: impl Units) -> Option<f64> {
     let factor = normaliser(units.clone().map(|unit| unit.sum));
     Some(total(scaled(units, factor)).0.mean() / factor).filter(|mean| mean.is_finite())
 }
@@ -70,6 +70,6 @@ pub(super) fn align(
 }
 
 /// One tour measured from two starting cities gives two such values.
-pub(crate) fn differ_by_rounding(a: f64, b: f64) -> bool {
+pub fn differ_by_rounding(a: f64, b: f64) -> bool {
     (a - b).abs() <= ROUNDING * a.abs().max(b.abs())
 }

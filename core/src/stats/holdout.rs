@@ -10,7 +10,7 @@ const BLOCKS: usize = 16;
 
 /// One way to halve the units.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Split(usize);
+pub struct Split(usize);
 
 impl Split {
     fn half_of_block(self, block: usize) -> usize {
@@ -27,17 +27,17 @@ struct Choice {
     held_out_runs: f64,
 }
 
-pub(crate) struct CrossValidation {
+pub struct CrossValidation {
     /// Sorted.
     keys: Vec<u64>,
 }
 
 /// For each split, the setting to measure on each half.
-pub(crate) struct Choices(Vec<(Split, [Option<Choice>; 2])>);
+pub struct Choices(Vec<(Split, [Option<Choice>; 2])>);
 
 impl CrossValidation {
     /// `keys` are those of all units, in any order and with repeats.
-    pub(crate) fn new(mut keys: Vec<u64>) -> Self {
+    pub fn new(mut keys: Vec<u64>) -> Self {
         keys.sort_unstable();
         keys.dedup();
         Self { keys }
@@ -48,12 +48,12 @@ impl CrossValidation {
         (if is_own_rank { key as usize } else { self.keys.partition_point(|&other| other < key) }) % BLOCKS
     }
 
-    pub(crate) fn half_of(&self, split: Split, key: u64) -> usize {
+    pub fn half_of(&self, split: Split, key: u64) -> usize {
         split.half_of_block(self.block_of(key))
     }
 
     /// Of settings that are equal on a half, the first is chosen.
-    pub(crate) fn choose(&self, settings: impl Iterator<Item = impl Units>) -> Choices {
+    pub fn choose(&self, settings: impl Iterator<Item = impl Units>) -> Choices {
         let blocks = self.keys.len().min(BLOCKS);
         // With few units, later rows of the matrix only repeat earlier ones.
         let mut choices: Vec<_> =
@@ -98,19 +98,19 @@ impl Choices {
     }
 
     /// Whether there was a choice, and it always fell on `setting`.
-    pub(crate) fn are_all(&self, setting: usize) -> bool {
+    pub fn are_all(&self, setting: usize) -> bool {
         self.all().next().is_some() && self.all().all(|choice| choice.setting == setting)
     }
 
     /// The mean of the runs that were held out.
-    pub(crate) fn held_out_mean(&self) -> Option<f64> {
+    pub fn held_out_mean(&self) -> Option<f64> {
         let runs: f64 = self.all().map(|choice| choice.held_out_runs).sum();
         (runs > 0.0)
             .then(|| self.all().map(|choice| choice.held_out_mean * (choice.held_out_runs / runs)).sum())
     }
 
     /// Each split, with the setting to measure on each half.
-    pub(crate) fn settings(&self) -> impl Iterator<Item = (Split, [Option<usize>; 2])> {
+    pub fn settings(&self) -> impl Iterator<Item = (Split, [Option<usize>; 2])> {
         self.0
             .iter()
             .map(|(split, halves)| (*split, halves.map(|choice| choice.map(|choice| choice.setting))))

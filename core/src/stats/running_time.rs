@@ -5,11 +5,7 @@ use super::intervals::Estimate;
 /// It is the mean of the successes, and `failure_cost` for each of the failures that come with a success.
 /// The margins of the two parts add in quadrature (Zou and Donner, 2008). So the interval allows for
 /// failures even where none was seen, which a bootstrap of the runs cannot.
-pub(crate) fn expected_running_time(
-    successes: Estimate,
-    failure_ratio: Estimate,
-    failure_cost: f64,
-) -> Estimate {
+pub fn expected_running_time(successes: Estimate, failure_ratio: Estimate, failure_cost: f64) -> Estimate {
     let wasted = |ratio: f64| failure_cost * ratio / (1.0 - ratio);
     let value = successes.value + wasted(failure_ratio.value);
     let interval = failure_ratio.interval.filter(|_| failure_ratio.units > 1).map(|(fewest, most)| {

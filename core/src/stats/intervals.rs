@@ -11,16 +11,16 @@ const EVIDENT_VARIATION: f64 = 1.0 / 3.0;
 const UNITS_TO_TRUST_A_SIGN: usize = 7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Estimate {
-    pub(crate) value: f64,
-    pub(crate) interval: Option<(f64, f64)>,
-    pub(crate) units: usize,
+pub struct Estimate {
+    pub value: f64,
+    pub interval: Option<(f64, f64)>,
+    pub units: usize,
 }
 
 /// The mean over all runs of a metric that lies in `range`, with Student's interval on the
 /// cluster-robust standard error. Where the units are skewed, Student's interval misses on the side
 /// of the long tail, so that end moves out by Johnson's (1978) term.
-pub(crate) fn mean(units: impl Units, range: (f64, f64)) -> Option<Estimate> {
+pub fn mean(units: impl Units, range: (f64, f64)) -> Option<Estimate> {
     let factor = normaliser(units.clone().map(|unit| unit.sum));
     let units = scaled(units, factor);
     let (all, count) = total(units.clone());
@@ -66,7 +66,7 @@ fn skewness(influences: impl Iterator<Item = f64>, count: usize, error: f64, hei
 }
 
 /// The standard deviation and the median.
-pub(crate) fn spread(mut values: Vec<f64>, mean: f64) -> (Option<f64>, f64) {
+pub fn spread(mut values: Vec<f64>, mean: f64) -> (Option<f64>, f64) {
     let count = values.len();
     let factor = normaliser(values.iter().copied());
     let squares: f64 = values.iter().map(|value| value * factor - mean * factor).map(|off| off * off).sum();
@@ -79,7 +79,7 @@ pub(crate) fn spread(mut values: Vec<f64>, mean: f64) -> (Option<f64>, f64) {
 ///
 /// Few failures say little about how they cluster, and none say nothing. So the measured
 /// correlation within units is averaged with one made-up observation of ½.
-pub(crate) fn proportion(units: impl Units) -> Option<Estimate> {
+pub fn proportion(units: impl Units) -> Option<Estimate> {
     let (all, count) = total(units.clone());
     let value = Some(all.sum / all.runs).filter(|_| count > 0)?;
     let unit_mates = units.clone().map(|unit| unit.runs * unit.runs).sum::<f64>() / all.runs - 1.0;

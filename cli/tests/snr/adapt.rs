@@ -1,0 +1,143 @@
+//! Sweeps that decide which of their tasks to run.
+
+use std::collections::BTreeSet;
+
+use rustix::process::Signal;
+use serde_json::json;
+
+use crate::support::{Sandbox, assert_has, wait_until};
+
+const GRID: &str = "formulation = 'hk'\nmethod = ['snr', 'da']\nmax_iterations = 12\nsamples = 16\n\
+    mu_max = { from = 1, to = 1000, per_decade = 2 }\ninstances = { cities = 16, count = 200 }\n";
+const RACE: &str = "[adapt]\nmetric = 'f_ratio'\n";
+
+fn ids(sandbox: &Sandbox, folder: &str) -> BTreeSet<String> {
+    sandbox.table(folder, "runs").iter().map(|run| run["task_id"].to_string()).collect()
+}
+
+#[test]
+fn a_race_finds_the_full_grids_best_with_a_part_of_its_rows() {
+    let sandbox = Sandbox::new(&format!("{GRID}{RACE}"));
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["raced by best f / initial f", "*: dropped"]);
+    let raced = ids(&sandbox, "out");
+    let status = sandbox.json("status out");
+    assert!(
+        raced.len() < 2800 / 3 && status["tasks"] == raced.len() && status["done"] == raced.len(),
+        "{status}"
+    );
+    let first = sandbox.row("summary", json!({ "method": "snr", "mu_max": 1.0 }));
+    assert_eq!(json!([first["runs"], first["dropped_round"], first["dropped_after"]]), json!([16, 1, 16]));
+    assert_has(&sandbox.read("out/report.html"), &["dropped after 16 instances"]);
+    assert_has(&sandbox.exits(0, "verify out"), &[&format!("{} identical", raced.len())]);
+    let winners = || {
+        ["snr", "da"].map(|method| {
+            sandbox.row("overall", json!({ "method": method, "metric": "f_ratio" }))["mu_max"].clone()
+        })
+    };
+    let found = winners();
+
+    sandbox.write("s.toml", GRID);
+    assert_has(
+        &sandbox.exits(0, "run s.toml --out out"),
+        &[&format!("computed {} tasks", 2800 - raced.len())],
+    );
+    assert!(winners() == found && ids(&sandbox, "out").is_superset(&raced));
+    sandbox.write("s.toml", format!("{GRID}{RACE}"));
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["computed 0 tasks"]);
+    assert_eq!(ids(&sandbox, "out"), raced);
+}
+
+#[test]
+fn a_race_has_the_same_rows_whatever_its_workers_and_kills() {
+    let sandbox = Sandbox::new(&format!("{GRID}{RACE}refine = 2"));
+    let rows = || {
+        sandbox
+            .store("out")
+            .query_row("SELECT count(*) FROM outcomes", [], |row| row.get::<_, u32>(0))
+            .unwrap_or(0)
+    };
+    for signal in [Signal::KILL, Signal::INT, Signal::KILL] {
+        let mut run = sandbox.start("run s.toml --out out --workers 3 --threads 2 --checkpoint-every 0.001");
+        wait_until("it has begun", || run.output().contains(" into out") || run.has_ended());
+        let before = rows();
+        wait_until("it has stored more", || rows() > before || run.has_ended());
+        if !run.has_ended() {
+            run.signal(signal);
+        }
+        run.exit_code();
+    }
+    sandbox.exits(0, "run s.toml --out out --threads 1");
+    sandbox.assert_undisturbed();
+}
+
+#[test]
+fn refine_goes_past_the_edge_and_between_the_values() {
+    // One step from 60 toward 0.
+    let sandbox = Sandbox::new(
+        "formulation = 'sphere'\nstart = 60\nstart_noise = 0.1\nschedule = 'fixed'\nmax_iterations = 1\nmu_max = [1, 3.16, 10]\nseeds = 64\n[adapt]\nmetric = 'f_final'\nrefine = 4",
+    );
+    assert_eq!(sandbox.json("plan s.toml")["tasks"], 3 * 64);
+    sandbox.exits(0, "run s.toml --out out");
+    let steps: Vec<_> =
+        sandbox.table("out", "summary").iter().map(|row| row["mu_max"].as_f64().unwrap()).collect();
+    assert_eq!(steps, [1.0, 3.16, 5.62, 10.0, 17.8, 23.7, 31.6, 42.2, 56.2, 75.0, 100.0]);
+    let best = sandbox.row("best", json!({ "metric": "f_final" }));
+    assert_eq!(json!([best["mu_max"], best["at_edge"]]), json!([56.2, false]));
+}
+
+#[test]
+fn each_row_stops_when_its_interval_is_narrow_enough() {
+    let sandbox = Sandbox::new(
+        "formulation = 'sphere'\nmethod = 'random'\nsamples = 1\nmax_iterations = 1\nstart = 1000\nsigma = [0.3, 0.7, 30]\nseeds = 1000\n[adapt]\nmetric = 'f_best'\ngoal = 'precision'\nprecision = 0.1",
+    );
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["ran out before that in 1 row"]);
+    let rows = sandbox.table("out", "summary");
+    let runs: Vec<_> = rows.iter().map(|row| row["runs"].as_u64().unwrap()).collect();
+    assert!(matches!(runs[..], [32, 100..1000, 1000]), "{runs:?}");
+    assert!(
+        rows[..2]
+            .iter()
+            .all(|row| row["f_best_hi"].as_f64().unwrap() - row["f_best_lo"].as_f64().unwrap() <= 0.2)
+    );
+}
+
+#[test]
+fn constant_results_errors_and_too_few_units_end_sensibly() {
+    let settings = |seeds| {
+        format!(
+            "vars = {{ v = 0 }}\nmu_max = [1, 50]\nmax_iterations = 1\nsamples = 2\nseeds = {seeds}\n[adapt]\nmetric = 'f_final'\n"
+        )
+    };
+    let runs = |sandbox: &Sandbox| {
+        sandbox.table("out", "summary").iter().map(|row| row["runs"].as_u64().unwrap()).collect::<Vec<_>>()
+    };
+    let constant = Sandbox::with_formula("7", &(settings(20) + "refine = 3"));
+    assert_has(&constant.exits(0, "run s.toml --out out"), &["no setting stands out"]);
+    assert_eq!(runs(&constant), [20, 20]);
+    let crashing = Sandbox::with_formula("($1 * $1 > 100) ? \"crash\" : $1", &settings(100));
+    crashing.exits(1, "run s.toml --out out");
+    assert_eq!(runs(&crashing), [16, 16]);
+    assert_eq!(crashing.row("summary", json!({ "mu_max": 50.0 }))["dropped_round"], 1);
+    let broken = Sandbox::with_formula("\"crash\"", &settings(100));
+    assert_has(&broken.exits(1, "run s.toml --out out"), &["stopped early"]);
+    let few = Sandbox::with_formula("$1", &settings(5));
+    assert_has(&few.exits(0, "run s.toml --out out"), &["every setting runs in full"]);
+    assert_eq!(runs(&few), [5, 5]);
+}
+
+#[test]
+fn what_cannot_be_adapted_is_refused_with_the_reason() {
+    let sandbox = Sandbox::new(&format!("{GRID}{RACE}"));
+    for (arguments, cause) in [
+        ("--shard 0/2", "a shard has only its own"),
+        ("--set adapt.metric=seconds", "differ from run to run"),
+        ("--set adapt.metric=slope", "no answer"),
+        ("--set adapt.metric=iterations_to_feasible", "no run of this sweep"),
+        ("--set adapt.goal=precision", "needs `precision`"),
+        ("--set adapt.precision=0.1", "needs goal"),
+        ("--set adapt.refine=9", "8"),
+    ] {
+        assert_has(&sandbox.exits(2, &format!("run s.toml --out out {arguments}")), &[cause]);
+    }
+    assert!(!sandbox.path("out").exists());
+}

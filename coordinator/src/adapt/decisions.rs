@@ -1,0 +1,223 @@
+//! What is decided at the end of a round, from the settings' runs alone.
+
+use snr_core::stats::{self, Resolution};
+use snr_core::{Metric, MetricKind};
+
+use super::entrant::{Observation, Sample};
+
+pub(super) const FIRST_ROUND: u32 = 16;
+
+/// The units that have run after each round. They double, since each look at the data costs a test some of
+/// its level and an interval some of its coverage. An interval's width needs more units to be trusted.
+pub(super) fn rounds(units: u32, is_race: bool) -> Vec<u32> {
+    let first = if is_race { FIRST_ROUND } else { 2 * FIRST_ROUND };
+    std::iter::successors(Some(first.min(units)), |&done| (done < units).then(|| units.min(2 * done)))
+        .collect()
+}
+
+fn has_value(observation: Observation) -> bool {
+    observation.value().is_some()
+}
+
+/// The setting that the tables would call best: of those with enough values, the one with the least mean.
+pub(super) fn leader(samples: &[Sample], metric: Metric) -> Option<usize> {
+    if samples.iter().flat_map(|sample| &sample.0).any(|run| run.observation == Observation::Unrankable) {
+        return None;
+    }
+    let is_of_f = metric.kind() == MetricKind::Objective;
+    let has_enough =
+        |sample: &Sample| sample.share(|run| has_value(run) || is_of_f && run != Observation::Error) >= 0.5;
+    let lacking =
+        |sample: &Sample| if is_of_f { sample.share(|run| run == Observation::Lacking) } else { 0.0 };
+    let mean = |own: usize, other: usize| {
+        stats::mean_of(samples[own].shared_with(&samples[other]).units(Observation::value))
+    };
+    let candidates = (0..samples.len())
+        .filter(|&setting| has_enough(&samples[setting]) && mean(setting, setting).is_some());
+    candidates.reduce(|best, next| {
+        let (of_next, of_best) = mean(next, best).zip(mean(best, next)).unwrap_or_default();
+        if (lacking(&samples[next]), of_next) < (lacking(&samples[best]), of_best) { next } else { best }
+    })
+}
+
+/// Which settings are shown to be worse than the leader. The chance of dropping the true best is shared
+/// among the settings that are left and among all `looks` of the race.
+pub(super) fn shown_worse(samples: &[Sample], metric: Metric, looks: usize) -> Vec<bool> {
+    let Some(leader) = leader(samples, metric) else { return vec![false; samples.len()] };
+    let tests = (samples.len() - 1).max(1) * looks;
+    let resolution = match metric.kind() {
+        MetricKind::Share => Resolution::Shares,
+        _ => Resolution::of(
+            samples.iter().flat_map(|sample| &sample.0).filter_map(|run| run.observation.value()),
+        ),
+    };
+    let best = &samples[leader];
+    let is_worse = |sample: &Sample| {
+        let [own, best] = [sample.shared_with(best), best.shared_with(sample)];
+        let is_above =
+            |value, resolution| stats::is_shown_worse(own.units(value), best.units(value), resolution, tests);
+        // Such a setting could not be called best, however low its mean.
+        let has_too_few = own.share(has_value) < 0.5
+            || metric.kind() == MetricKind::Objective && own.share(|run| run == Observation::Lacking) > 0.0;
+        let lacks = |run| Some(f64::from(!has_value(run)));
+        is_above(Observation::value, resolution)
+            || has_too_few
+                && stats::is_shown_worse(
+                    own.units(lacks),
+                    samples[leader].units(lacks),
+                    Resolution::Shares,
+                    tests,
+                )
+    };
+    samples.iter().zip(0..).map(|(sample, setting)| setting != leader && is_worse(sample)).collect()
+}
+
+/// Whether the summary's interval of a metric that lies in `range` has at most this half-width.
+pub(super) fn is_precise(sample: &Sample, metric: Metric, range: (f64, f64), half_width: f64) -> bool {
+    let units = sample.units(Observation::value);
+    let estimate =
+        if metric.kind() == MetricKind::Share { stats::proportion(units) } else { stats::mean(units, range) };
+    // A few successes among many runs can agree by chance.
+    let interval = estimate
+        .filter(|estimate| estimate.units >= FIRST_ROUND as usize)
+        .and_then(|estimate| estimate.interval);
+    interval.is_some_and(|(low, high)| high - low <= 2.0 * half_width)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::super::entrant::Run;
+    use super::*;
+
+    type Shape = fn(f64) -> f64;
+    const SHAPES: [(&str, Shape, Metric); 4] = [
+        ("normal", |z| z, Metric::FBest),
+        ("skewed", libm::exp, Metric::FBest),
+        ("0/1", |z| f64::from(z > 0.5), Metric::FailureRatio),
+        ("rare", |z| f64::from(z > 1.7), Metric::FailureRatio),
+    ];
+
+    fn normal(rng: &mut ChaCha8Rng) -> f64 {
+        (-2.0 * libm::log(1.0 - rng.random::<f64>())).sqrt()
+            * libm::cos(std::f64::consts::TAU * rng.random::<f64>())
+    }
+
+    fn sample(values: &[f64]) -> Sample {
+        Sample(
+            values
+                .iter()
+                .zip(0..)
+                .map(|(&value, unit)| Run { unit, seed: 0, observation: Observation::Value(value) })
+                .collect(),
+        )
+    }
+
+    /// The survivors among settings that are `shifts` worse than the first, and the share of the grid that ran.
+    fn race(rng: &mut ChaCha8Rng, shifts: &[f64], shape: Shape, metric: Metric) -> (Vec<usize>, f64) {
+        const UNITS: u32 = 256;
+        let difficulty: Vec<_> = (0..UNITS).map(|_| 0.6 * normal(rng)).collect();
+        let values: Vec<Vec<_>> = shifts
+            .iter()
+            .map(|shift| difficulty.iter().map(|own| shape(own + shift + 0.8 * normal(rng))).collect())
+            .collect();
+        let mut alive: Vec<_> = (0..shifts.len()).collect();
+        let mut spent = vec![0; shifts.len()];
+        let rounds = rounds(UNITS, true);
+        for &units in rounds.iter() {
+            alive.iter().for_each(|&setting| spent[setting] = units);
+            let samples: Vec<_> =
+                alive.iter().map(|&setting| sample(&values[setting][..units as usize])).collect();
+            let mut is_worse = shown_worse(&samples, metric, rounds.len()).into_iter();
+            alive.retain(|_| is_worse.next() == Some(false));
+            if alive.len() == 1 {
+                break;
+            }
+        }
+        (alive, f64::from(spent.iter().sum::<u32>()) / f64::from(UNITS) / shifts.len() as f64)
+    }
+
+    #[test]
+    fn the_true_best_survives_95_races_in_100_however_small_its_lead() {
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        for (name, shape, metric) in SHAPES {
+            for (settings, races) in [(2, 1000), (8, 300)] {
+                let mut shifts = vec![1e-9; settings];
+                shifts[0] = 0.0;
+                let survived =
+                    (0..races).filter(|_| race(&mut rng, &shifts, shape, metric).0.contains(&0)).count();
+                assert!(survived * 100 >= races * 95, "{name}, {settings} settings: {survived} of {races}");
+            }
+        }
+    }
+
+    #[test]
+    fn plainly_bad_settings_are_dropped_early() {
+        let mut rng = ChaCha8Rng::seed_from_u64(2);
+        for (name, shape, metric) in SHAPES {
+            let (survivors, spent) = race(&mut rng, &[0.0, 2.0, 2.5, 3.0, 3.5, 4.0], shape, metric);
+            assert!(survivors == [0] && spent < 0.2, "{name}: {survivors:?} with {spent} of the runs");
+        }
+    }
+
+    #[test]
+    fn intervals_that_stop_when_narrow_still_cover_92_times_in_100() {
+        let mut rng = ChaCha8Rng::seed_from_u64(3);
+        // The means of the shapes of a standard normal.
+        for ((name, shape, metric), (truth, half_widths)) in SHAPES.into_iter().zip([
+            (0.0, [0.35, 0.15]),
+            (libm::exp(0.5), [0.7, 0.3]),
+            (0.308_538, [0.15, 0.05]),
+            (0.044_565, [0.07, 0.02]),
+        ]) {
+            for half_width in half_widths {
+                let covers = |_: &u32| {
+                    let range = (f64::NEG_INFINITY, f64::INFINITY);
+                    let mut values = Vec::new();
+                    for units in rounds(4096, false) {
+                        values.resize_with(units as usize, || shape(normal(&mut rng)));
+                        if is_precise(&sample(&values), metric, range, half_width) {
+                            break;
+                        }
+                    }
+                    let sample = sample(&values);
+                    let units = sample.units(Observation::value);
+                    let (low, high) = if metric == Metric::FailureRatio {
+                        stats::proportion(units)
+                    } else {
+                        stats::mean(units, range)
+                    }
+                    .unwrap()
+                    .interval
+                    .unwrap();
+                    (low..=high).contains(&truth)
+                };
+                let covered = (0..1500).filter(covers).count();
+                assert!(covered * 100 > 1500 * 92, "{name} to {half_width}: {covered} of 1500");
+            }
+        }
+    }
+
+    #[test]
+    fn a_setting_that_mostly_lacks_the_metric_is_dropped_and_equal_ones_are_not() {
+        let with = |observation| Sample((0..32).map(|unit| Run { unit, seed: 0, observation }).collect());
+        let one = with(Observation::Value(1.0));
+        for metric in [Metric::FBest, Metric::TourRatio] {
+            assert_eq!(
+                shown_worse(
+                    &[with(Observation::Error), one.clone(), with(Observation::Lacking), one.clone()],
+                    metric,
+                    5
+                ),
+                [true, false, true, false]
+            );
+            assert_eq!(
+                shown_worse(&[with(Observation::Error), with(Observation::Lacking)], metric, 5),
+                [false; 2]
+            );
+        }
+        assert_eq!(shown_worse(&[one, with(Observation::Unrankable)], Metric::FRatio, 5), [false; 2]);
+    }
+}

@@ -1,0 +1,91 @@
+//! `--set KEY=VALUE`. It edits the spec's text, which is what the output folder records.
+
+use std::str::FromStr;
+
+use toml_edit::{DocumentMut, Item, Key, Table, TableLike, Value};
+
+/// A value that replaces a spec's own, at the top and in every block.
+#[derive(Clone, Debug)]
+pub struct Override {
+    tables: Vec<Key>,
+    key: Key,
+    value: Value,
+}
+
+/// Reads `KEY=VALUE` in TOML's syntax. A shell removes quotes, so a plain word or path needs none.
+impl FromStr for Override {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (path, value) =
+            text.split_once('=').ok_or("expected KEY=VALUE, such as seeds=20 or 'mu_max=[1, 10]'")?;
+        let mut tables = Key::parse(path.trim()).map_err(|_| format!("`{path}` is not a key"))?;
+        let key = tables.pop().ok_or("the key is missing")?;
+        let value = value.trim();
+        let is_word = value.starts_with(|c: char| c.is_alphabetic() || "./~*".contains(c))
+            && !value.contains(['"', '\'', ',', '\n']);
+        match value.parse() {
+            Ok(value) => Ok(Self { tables, key, value }),
+            Err(_) if is_word => Ok(Self { tables, key, value: value.into() }),
+            Err(error) => {
+                Err(format!("`{value}` is not a TOML value: {}", toml_edit::TomlError::message(&error)))
+            }
+        }
+    }
+}
+
+impl Override {
+    pub(super) fn apply(&self, document: &mut DocumentMut) -> Result<(), String> {
+        let first = self.tables.first().unwrap_or(&self.key).get();
+        let mut is_inherited = true;
+        if let Some(blocks) = document.get_mut("sweep").filter(|_| first != "sweep") {
+            is_inherited = false;
+            for block in tables_in(blocks) {
+                // A block inherits each variable by itself, and any other table as a whole.
+                let has_own = if first == "vars" && self.tables.len() == 1 {
+                    block.get(first).and_then(|vars| vars.get(self.key.get())).is_some()
+                } else {
+                    block.contains_key(first)
+                };
+                if has_own { self.set(block, &self.tables)? } else { is_inherited = true }
+            }
+        }
+        // A block without the table, such as a function's beside a TSP's, needs none made for it.
+        let is_elsewhere = first == "instances"
+            && !self.tables.is_empty()
+            && document.get("sweep").is_some()
+            && !document.contains_key(first)
+            && document.to_string().contains(first);
+        if (is_inherited || document.contains_key(first)) && !is_elsewhere {
+            self.set(document.as_table_mut(), &self.tables)?;
+        }
+        Ok(())
+    }
+
+    fn set(&self, table: &mut dyn TableLike, path: &[Key]) -> Result<(), String> {
+        let Some((name, rest)) = path.split_first() else {
+            *table.entry(self.key.get()).or_insert(Item::None) = Item::Value(self.value.clone());
+            return Ok(());
+        };
+        let inner = tables_in(table.entry(name.get()).or_insert(Item::Table(Table::new())));
+        if inner.is_empty() {
+            return Err(format!(
+                "--set cannot give `{}` a `{}`, since it is not a table in the spec",
+                name.get(),
+                self.key.get()
+            ));
+        }
+        inner.into_iter().try_for_each(|table| self.set(table, rest))
+    }
+}
+
+fn tables_in(item: &mut Item) -> Vec<&mut dyn TableLike> {
+    match item {
+        Item::ArrayOfTables(tables) => tables.iter_mut().map(|table| table as &mut dyn TableLike).collect(),
+        Item::Value(Value::Array(values)) => values
+            .iter_mut()
+            .filter_map(|value| Some(value.as_inline_table_mut()? as &mut dyn TableLike))
+            .collect(),
+        other => other.as_table_like_mut().into_iter().collect(),
+    }
+}
