@@ -179,9 +179,47 @@ def capacity(bench: Bench) -> None:
     subprocess.run([*simulation, *map(str, costs)], cwd=ROOT, check=True)
 
 
+def racing(bench: Bench) -> None:
+    hk = "formulation = 'hk'\nmu_max = { from = 0.316, to = 3160, per_decade = 4 }\n"
+    hk += "instances = { cities = 100, count = 512 }\n"
+    ht = "formulation = 'ht'\nmu_max = { from = 0.316, to = 316, per_decade = 4 }\n"
+    ht += "schedule = 'fixed'\nsigma = [0.25, 0.5, 1, 2]\n"
+    ht += "instances = { cities = 10, count = 2048 }\n"
+    for spec, metric, tasks in [
+        (hk, "f_ratio", 17 * 512),
+        (hk, "tour_ratio", 17 * 512),
+        (ht, "failure_ratio", 13 * 4 * 2048),
+    ]:
+        run = bench.run(f"{spec}[adapt]\nmetric = '{metric}'", "--threads 2")
+        left = pl.read_parquet(run.folder / "summary.parquet").filter(
+            pl.col("dropped_round").is_null()
+        )
+        share = len(run.column("seconds")) / tasks
+        print(f"{left['formulation'][0]} by {metric}: {share:.1%} of the tasks; left:", end=" ")
+        print(left.select("mu_max", "sigma").rows())
+
+
+def checkpoints(bench: Bench) -> None:
+    spec = tsp("add", 1000) + "max_iterations = 300\n"
+
+    def seconds(interval: float) -> float:
+        return bench.run(spec, f"--threads 1 --checkpoint-every {interval}").column("seconds")[0]
+
+    ratios = [seconds(0.03) / seconds(1e6) for _ in range(3)]
+    print(f"a checkpoint every 30 ms: {statistics.median(ratios):.3f} times as long, of {ratios}")
+
+
+def slow_program(bench: Bench) -> None:
+    (bench.scratch / "slow.sh").write_text("while read -r x; do sleep 0.05; echo $x; done")
+    spec = "formulation = 'command'\ncommand = ['sh', 'slow.sh']\nmu_max = 1\nmax_iterations = 1"
+    one, eight = (bench.run(spec, f"--threads {threads}").seconds for threads in (1, 8))
+    print(f"a lone task of 50 ms a point is {one / eight:.1f} times as fast on 8 threads")
+
+
 PARTS: list[Callable[[Bench], None]] = [
     *(kernels, growth, largest, spreading, dispatch, ten_million),
     *(busy, many_workers, command, capacity),
+    *(racing, checkpoints, slow_program),
 ]
 
 

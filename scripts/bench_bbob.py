@@ -61,9 +61,9 @@ def sweep(snr: Path, keys: str) -> list[dict[str, float | str]]:
     common = f"dimension = {DIMENSION}\nsigma = 2\nmax_evaluations = {BUDGET}\n"
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "s.toml").write_text(common + keys)
-        run = [snr, "run", "s.toml", "--out", "out", "--threads", "1"]
+        run = [str(snr), "run", "s.toml", "--out", "out", "--threads", "1"]
         subprocess.run(run, cwd=scratch, check=True, capture_output=True)
-        show = [snr, "show", "out", "--table", "runs", "--format", "json"]
+        show = [str(snr), "show", "out", "--table", "runs", "--format", "json"]
         rows: list[dict[str, float | str]] = json.loads(subprocess.check_output(show, cwd=scratch))
         return rows
 

@@ -22,7 +22,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(language: str) -> list[str]:
     fence = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
-    found = [block for page in PAGES for block in fence.findall(page.read_text())]
+    # The examples of this page need the wheel, and run with its tests.
+    pages = [page for page in PAGES if page.name != "python.md"]
+    found = [block for page in pages for block in fence.findall(page.read_text())]
     require(bool(found), f"the docs have no {language} block")
     return found
 

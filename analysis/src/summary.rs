@@ -89,7 +89,7 @@ fn statistics(setting: Setting, metric: Metric, sampling: Sampling) -> Option<St
     }
     let (deviation, median) = match count {
         1 => (None, estimate.value),
-        _ => stats::spread(setting.observations(metric).map(|(_, value)| value).collect(), estimate.value),
+        _ => stats::spread(setting.observations(metric).map(|(_, value)| value), estimate.value),
     };
     Some(Statistics { estimate, deviation, median, count: count.into() })
 }

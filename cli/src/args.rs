@@ -103,6 +103,9 @@ pub(crate) enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+    /// Run one task on the function of the calling Python module
+    #[command(hide = true)]
+    AskTell,
     /// Write the man pages
     #[command(after_help = "Example:\n  snr man ~/.local/share/man/man1")]
     Man {
@@ -114,7 +117,7 @@ pub(crate) enum Command {
 
 #[derive(Args)]
 pub(crate) struct RunArgs {
-    /// Specs, which run in turn
+    /// Specs, which run in turn; - is standard input
     #[arg(required = true, value_name = "SPEC", value_parser = path())]
     pub(crate) specs: Vec<PathBuf>,
     /// The output folder; with several specs, the folder of their folders [default: results/NAME]

@@ -31,6 +31,7 @@ fn main() -> ExitCode {
         Command::Solve(args) => commands::solve::solve(&args),
         Command::Instance(args) => commands::instance::instance(&args),
         Command::Init(args) => commands::init::init(&args),
+        Command::AskTell => commands::ask_tell::ask_tell(),
         Command::Schema => terminal::print(&snr_coordinator::spec::json_schema()),
         Command::Completions { shell } => commands::manual::completions(shell),
         Command::Man { folder } => commands::manual::man_pages(&folder),

@@ -39,7 +39,7 @@ impl Folder {
             folders.iter().rposition(|folder| folder.as_os_str() == "sweeps").map(|at| &folders[at + 1..]);
         let kept = below_sweeps
             .filter(|folders| folders.iter().all(|folder| matches!(folder, Component::Normal(_))));
-        let mut name = spec.file_stem().unwrap_or_default().to_owned();
+        let mut name = crate::spec::stem(spec).to_owned();
         name.extend(shard.map(|shard| format!("-shard-{shard}")).as_ref().map(AsRef::as_ref));
         Self(Path::new("results").join(kept.into_iter().flatten().collect::<PathBuf>()).join(name))
     }

@@ -103,7 +103,7 @@ fn copy(source: &Folder, target: &Store, known: &mut HashMap<Id, u32>) -> Result
             }
         };
         if is_news {
-            known.insert(entry.task, target.append(entry)?);
+            known.insert(entry.task, target.append(&[entry])?);
         }
         Ok(())
     })

@@ -1,5 +1,6 @@
 //! Reads a folder's outcomes back, in the order of its grid.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -11,6 +12,10 @@ use crate::adapt::{Dropped, Races};
 use crate::grid::Grid;
 use crate::store::{RowIndex, RowState, Store};
 use crate::{Error, Folder};
+
+const READ_AHEAD_ROWS: u32 = 64;
+const READ_AHEAD_BYTES: usize = 1 << 16;
+const QUERIES_IN_A_TRANSACTION: u32 = 256;
 
 /// How far a sweep has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -137,25 +142,45 @@ pub struct Reader<'a> {
     store: &'a Store,
     index: &'a RowIndex,
     transaction: Option<rusqlite::Transaction<'a>>,
-    reads: u32,
+    queries: u32,
+    /// The records of the tasks from `next_task` on.
+    ahead: VecDeque<Record>,
+    next_task: Option<u32>,
 }
 
 impl<'a> Reader<'a> {
     pub(crate) fn new(store: &'a Store, index: &'a RowIndex) -> Self {
-        Self { store, index, transaction: None, reads: 0 }
+        Self { store, index, transaction: None, queries: 0, ahead: VecDeque::new(), next_task: None }
     }
 
     /// A task's record, if it has one.
     pub fn record(&mut self, task: u32) -> Result<Option<Record>, Error> {
+        let is_in_turn = self.next_task.replace(task.saturating_add(1)) == Some(task);
+        if !is_in_turn {
+            self.ahead.clear();
+        }
+        if self.ahead.is_empty()
+            && let RowState::Row { row, .. } = self.index.get(task)
+        {
+            let follows = |&step: &u32| matches!(self.index.get(task + step), RowState::Row { row: next, .. } if next == row + step);
+            let count = if is_in_turn { (0..READ_AHEAD_ROWS).take_while(follows).count() as u32 } else { 1 };
+            self.fetch(row..row + count)?;
+        }
+        Ok(self.ahead.pop_front())
+    }
+
+    fn fetch(&mut self, rows: Range<u32>) -> Result<(), Error> {
         let store = self.store;
-        let RowState::Row { row, .. } = self.index.get(task) else {
-            return Ok(None);
-        };
-        if self.reads.is_multiple_of(4096) {
+        if self.queries.is_multiple_of(QUERIES_IN_A_TRANSACTION) {
             self.transaction = None;
             self.transaction = Some(store.read_transaction()?);
         }
-        self.reads += 1;
-        store.read(row, |entry| Record::decode(entry.record))?.map(Some).map_err(|error| store.damaged(error))
+        self.queries += 1;
+        let mut bytes = 0;
+        store.read_on(rows, |entry| {
+            self.ahead.push_back(Record::decode(entry.record).map_err(|error| store.damaged(error))?);
+            bytes += entry.record.len();
+            Ok(bytes < READ_AHEAD_BYTES)
+        })
     }
 }

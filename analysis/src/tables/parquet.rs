@@ -6,7 +6,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 use polars::prelude::*;
-use polars_parquet::write::schema_to_metadata_key;
+use polars_parquet::write::{ZstdLevel, schema_to_metadata_key};
 use snr_coordinator::{Draft, Error, Folder};
 
 use super::column::{Field, Sink};
@@ -93,7 +93,20 @@ pub(crate) struct Group {
 }
 
 impl Sink for Group {
+    #[inline(always)]
     fn put(&mut self, name: [&str; 2], field: Field) {
+        if field.as_null().is_some()
+            && self.columns.get(self.next).is_some_and(|column| column.leading_null.is_some())
+        {
+            self.next += 1;
+        } else {
+            self.push(name, field);
+        }
+    }
+}
+
+impl Group {
+    fn push(&mut self, name: [&str; 2], field: Field) {
         if self.rows == 0 {
             self.columns.push(Gathered {
                 builder: Builder::new(name.concat().into(), &field),
@@ -116,9 +129,7 @@ impl Sink for Group {
         };
         column.builder.push(field);
     }
-}
 
-impl Group {
     fn add(&mut self, row: impl FnOnce(&mut Self)) {
         row(self);
         self.rows += 1;
@@ -203,8 +214,10 @@ fn encode(
     // cannot open and later versions cannot filter or sort.
     let arrow_schema = schema_to_metadata_key(&example.schema().to_arrow(CompatLevel::oldest()));
     metadata.insert(0, (arrow_schema.key, arrow_schema.value.unwrap_or_default()));
-    let writer =
-        ParquetWriter::new(output).with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata)));
+    let fastest = ParquetCompression::Zstd(ZstdLevel::try_new(1).ok());
+    let writer = ParquetWriter::new(output)
+        .with_compression(fastest)
+        .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata)));
     let mut writer = writer.batched(example.schema())?;
     for group in groups {
         writer.write_batch(&group.into_frame()?)?;

@@ -1,5 +1,6 @@
 //! One module for each command.
 
+pub(crate) mod ask_tell;
 mod estimate;
 pub(crate) mod init;
 pub(crate) mod instance;

@@ -288,7 +288,9 @@ fn disk_that_fills_gives_a_clear_error_and_the_run_resumes() {
     let out = sandbox.path("out").display().to_string();
     shell(&format!("mkdir '{out}' && mount -t tmpfs -o size=600k tmpfs '{out}'"));
     assert_has(&sandbox.exits(1, "run s.toml --out out"), &["store.sqlite: the disk is full"]);
-    shell(&format!("mount -o remount,size=2600k '{out}'"));
+    sandbox.exits(0, "run s.toml --out calm");
+    let room_for_the_store = std::fs::metadata(sandbox.path("calm/store.sqlite")).unwrap().len() + 500_000;
+    shell(&format!("mount -o remount,size={room_for_the_store} '{out}'"));
     assert_has(&sandbox.exits(1, "run s.toml --out out"), &["runs.parquet: the disk is full"]);
     shell(&format!("mount -o remount,size=20m '{out}'"));
     assert_has(&sandbox.exits(0, "run s.toml --out out"), &["computed 0 tasks"]);

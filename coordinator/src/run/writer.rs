@@ -136,8 +136,13 @@ impl WriterThread {
 }
 
 fn write(batch: &Batch, store: &Store, index: &mut RowIndex) -> Result<(), Error> {
-    for new in &batch.rows {
-        let row = store.append(Entry { task: new.id, is_error: new.is_error, record: &new.record })?;
+    let entries: Vec<_> = batch
+        .rows
+        .iter()
+        .map(|new| Entry { task: new.id, is_error: new.is_error, record: &new.record })
+        .collect();
+    let first_row = if entries.is_empty() { 0 } else { store.append(&entries)? };
+    for (new, row) in batch.rows.iter().zip(first_row..) {
         new.task
             .into_iter()
             .for_each(|task| index.set(task.0, RowState::Row { row, is_error: new.is_error }));

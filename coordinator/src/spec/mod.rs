@@ -29,6 +29,7 @@ use crate::adapt::Races;
 use crate::grid::Grid;
 use crate::sweep::{Shards, Sweep};
 
+const STANDARD_INPUT: &str = "-";
 const MAX_BYTES: u64 = 1 << 20;
 const TOP_KEYS: [&str; 5] = ["title", "x_axis", "sweep", "reference", "adapt"];
 
@@ -76,14 +77,15 @@ impl Spec {
     }
 }
 
-/// Reads and checks the spec at `path`.
+/// Reads and checks the spec at `path`, or on standard input for `-`.
 pub fn load(path: &Path) -> Result<Spec, InputError> {
     load_with(path, &[])
 }
 
 /// The same with some values replaced. The sweep's [text](Sweep::spec_text) has them.
 pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Spec, InputError> {
-    let text = read_text(path, MAX_BYTES, "a spec")?;
+    let text =
+        if path == STANDARD_INPUT { read_standard_input()? } else { read_text(path, MAX_BYTES, "a spec")? };
     let Some(mut document) = text.parse().ok().filter(|_| !overrides.is_empty()) else {
         return parse(path, &text);
     };
@@ -92,6 +94,20 @@ pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Spec, InputError
         .try_for_each(|each| each.apply(&mut document))
         .map_err(|cause| InputError::new(path, cause))?;
     parse(path, &document.to_string())
+}
+
+fn read_standard_input() -> Result<String, InputError> {
+    let text = std::io::read_to_string(std::io::Read::take(std::io::stdin(), MAX_BYTES + 1));
+    match text.map_err(|error| error.to_string()) {
+        Ok(text) if text.len() as u64 > MAX_BYTES => Err("a spec is limited to 1 MiB".to_owned()),
+        result => result,
+    }
+    .map_err(|cause| InputError::new(Path::new(STANDARD_INPUT), cause))
+}
+
+/// A spec's file name without its ending.
+pub(crate) fn stem(path: &Path) -> &std::ffi::OsStr {
+    if path == STANDARD_INPUT { "sweep".as_ref() } else { path.file_stem().unwrap_or_default() }
 }
 
 /// Checks a spec's text. `path` is where it stands, for its own paths and for errors.
@@ -135,7 +151,7 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         .flat_map(|params| Sweep::current_revisions(&params))
         .chain(catalogue.revisions)
         .collect();
-    let stem = || path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let stem = || stem(path).to_string_lossy().into_owned();
     let mut sweep = Sweep {
         title: root.get("title").map(Node::text).transpose()?.map_or_else(stem, str::to_owned),
         x_axis: None,

@@ -1,6 +1,8 @@
 //! The tables. Every value has a checksum, since SQLite notices damage only to its own structure.
 
+use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, TransactionBehavior, params};
@@ -24,6 +26,8 @@ const SCHEMA: &str = "
                            record BLOB NOT NULL, checksum INTEGER NOT NULL);";
 /// A scan releases its read lock after this many rows, so that a running sweep can commit.
 const ROWS_AT_ONCE: u32 = 20_000;
+const INSERT: &str = "INSERT INTO outcomes VALUES (NULL, ?, ?, ?, ?)";
+const ROWS_IN_AN_INSERT: usize = 32;
 /// How long a writer waits for a lock before it reports [`Error::Locked`].
 const WRITER_PATIENCE: Duration = Duration::from_secs(1);
 
@@ -225,14 +229,30 @@ impl Store {
         })
     }
 
-    /// Returns the entry's row.
-    pub(crate) fn append(&self, entry: Entry) -> Result<u32, Error> {
-        let values = params![entry.task.as_bytes(), entry.is_error, entry.record, entry.checksum()];
-        let row = self
-            .sql(|db| db.prepare_cached("INSERT INTO outcomes VALUES (NULL, ?, ?, ?, ?)")?.insert(values))?;
-        i32::try_from(row)
-            .map(i32::cast_unsigned)
-            .map_err(|_| Error::Fault("the store is full; use another folder".to_owned()))
+    /// Returns the first entry's row. The others follow it.
+    pub(crate) fn append(&self, entries: &[Entry]) -> Result<u32, Error> {
+        static INSERT_MANY: LazyLock<String> =
+            LazyLock::new(|| format!("{INSERT}{}", ", (NULL, ?, ?, ?, ?)".repeat(ROWS_IN_AN_INSERT - 1)));
+        let (blocks, rest) = entries.as_chunks::<ROWS_IN_AN_INSERT>();
+        let statements = blocks
+            .iter()
+            .map(|block| (INSERT_MANY.as_str(), &block[..]))
+            .chain(rest.chunks(1).map(|one| (INSERT, one)));
+        for (statement, entries) in statements {
+            self.sql(|db| {
+                let mut insert = db.prepare_cached(statement)?;
+                for (entry, first) in entries.iter().zip((1_usize..).step_by(4)) {
+                    insert.raw_bind_parameter(first, entry.task.as_bytes())?;
+                    insert.raw_bind_parameter(first + 1, entry.is_error)?;
+                    insert.raw_bind_parameter(first + 2, entry.record)?;
+                    insert.raw_bind_parameter(first + 3, entry.checksum())?;
+                }
+                insert.raw_execute()
+            })?;
+        }
+        let last = i32::try_from(self.connection.last_insert_rowid())
+            .map_err(|_| Error::Fault("the store is full; use another folder".to_owned()))?;
+        Ok((last.cast_unsigned() + 1).saturating_sub(entries.len() as u32))
     }
 
     /// Calls `visit` with each entry and its row, oldest first.
@@ -257,6 +277,26 @@ impl Store {
     pub(crate) fn read<T>(&self, row: u32, take: impl FnOnce(Entry) -> T) -> Result<T, Error> {
         let mut select = self.sql(|db| db.prepare_cached("SELECT * FROM outcomes WHERE row = ?"))?;
         self.sql(|_| select.query_row([row], |found| Ok(self.entry(found, row).map(take))))?
+    }
+
+    /// Calls `visit` with the entries of `rows`, until it returns false. One query is far cheaper than one for each.
+    pub(crate) fn read_on(
+        &self,
+        rows: Range<u32>,
+        mut visit: impl FnMut(Entry) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
+        let mut select = self.sql(|db| db.prepare_cached("SELECT * FROM outcomes WHERE row >= ?"))?;
+        let mut found = select.query([rows.start]).map_err(|error| self.error(error))?;
+        for row in rows {
+            let next = found
+                .next()
+                .map_err(|error| self.error(error))?
+                .ok_or_else(|| self.damaged("outcomes are missing"))?;
+            if !visit(self.entry(next, row)?)? {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn entry<'r>(&self, row: &'r rusqlite::Row, expected: u32) -> Result<Entry<'r>, Error> {

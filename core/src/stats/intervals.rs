@@ -9,6 +9,7 @@ const EVIDENT_SKEWNESS: f64 = 1.0;
 const EVIDENT_VARIATION: f64 = 1.0 / 3.0;
 /// Were the true mean negative, this many values would all be positive less than once in 100 times.
 const UNITS_TO_TRUST_A_SIGN: usize = 7;
+const MEDIAN_SAMPLE: usize = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
@@ -66,13 +67,31 @@ fn skewness(influences: impl Iterator<Item = f64>, count: usize, error: f64, hei
 }
 
 /// The standard deviation and the median.
-pub fn spread(mut values: Vec<f64>, mean: f64) -> (Option<f64>, f64) {
-    let count = values.len();
-    let factor = normaliser(values.iter().copied());
-    let squares: f64 = values.iter().map(|value| value * factor - mean * factor).map(|off| off * off).sum();
-    let (below, &mut upper, _) = values.select_nth_unstable_by(count / 2, f64::total_cmp);
-    let lower = below.iter().copied().reduce(f64::max).filter(|_| count.is_multiple_of(2)).unwrap_or(upper);
-    ((count > 1).then(|| (squares / (count - 1) as f64).sqrt() / factor), lower.midpoint(upper))
+pub fn spread(values: impl Iterator<Item = f64> + Clone, mean: f64) -> (Option<f64>, f64) {
+    let count = values.clone().count();
+    let factor = normaliser(values.clone());
+    let squares: f64 = values.clone().map(|value| value * factor - mean * factor).map(|off| off * off).sum();
+    ((count > 1).then(|| (squares / (count - 1) as f64).sqrt() / factor), median(values, count))
+}
+
+/// Of many values it copies only those that a sample puts near the middle, if the median is among them.
+fn median(values: impl Iterator<Item = f64> + Clone, count: usize) -> f64 {
+    let mut ends = (f64::NEG_INFINITY, f64::INFINITY);
+    if count > 10 * MEDIAN_SAMPLE {
+        let mut sample: Vec<_> = values.clone().step_by(count / MEDIAN_SAMPLE).collect();
+        sample.sort_by(f64::total_cmp);
+        ends = (sample[sample.len() * 47 / 100], sample[sample.len() * 53 / 100]);
+    }
+    let within = |(low, high): (f64, f64)| {
+        let below = values.clone().filter(|&value| value < low).count();
+        let mut near: Vec<_> = values.clone().filter(|value| (low..=high).contains(value)).collect();
+        let [lower, upper] = [(count - 1) / 2, count / 2].map(|rank| {
+            let rank = rank.checked_sub(below).filter(|&rank| rank < near.len())?;
+            Some(*near.select_nth_unstable_by(rank, f64::total_cmp).1)
+        });
+        Some(lower?.midpoint(upper?))
+    };
+    within(ends).or_else(|| within((f64::NEG_INFINITY, f64::INFINITY))).unwrap_or(f64::NAN)
 }
 
 /// The share of ones, with Wilson's interval on the effective number of runs.
@@ -110,6 +129,16 @@ mod tests {
     use super::super::simulation::{ANY, draw, share_of_trials, singles};
     use super::super::units::Unit;
     use super::*;
+
+    #[test]
+    fn the_median_of_many_values_is_exact_even_where_the_sample_misleads() {
+        let count = 200_000;
+        assert_eq!(median((0..count).map(|at| (at * 7919 % count) as f64), count), 99_999.5);
+        let mut values: Vec<_> = (0..count).map(|at| if at % 20 == 0 { -1.0 } else { at as f64 }).collect();
+        let found = median(values.iter().copied(), count);
+        values.sort_by(f64::total_cmp);
+        assert_eq!(found, values[count / 2 - 1].midpoint(values[count / 2]));
+    }
 
     fn covers(estimate: Option<Estimate>, truth: f64) -> bool {
         estimate.unwrap().interval.is_some_and(|(low, high)| (low..=high).contains(&truth))
@@ -182,7 +211,7 @@ mod tests {
             let values = [11.0, 12.0, 13.0, 14.0, 15.0].map(|value| value * size);
             let (low, high) = mean(singles(&values), ANY).unwrap().interval.unwrap();
             assert!((low / size - 11.036_757).abs() < 1e-6 && (high / size - 14.963_243).abs() < 1e-6);
-            let (deviation, median) = spread(values.to_vec(), 13.0 * size);
+            let (deviation, median) = spread(values.into_iter(), 13.0 * size);
             assert!((deviation.unwrap() / size - 2.5_f64.sqrt()).abs() < 1e-12 && median == values[2]);
         }
         // Unit means 11, 12 and 13 of two runs each: the error is that of three values, not of six.

@@ -1,0 +1,99 @@
+"""An output folder's tables and report."""
+
+from __future__ import annotations
+
+import html
+import io
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ._binary import BadInput, output_of
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class Results:
+    """A sweep's tables as polars frames. Each is read when it is first used."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        if not (self.folder / "runs.parquet").is_file():
+            raise BadInput(f"{folder} has no runs.parquet, so it is not a sweep's output folder")
+
+    def _table(self, name: str) -> pl.DataFrame:
+        import polars as pl
+
+        path = self.folder / f"{name}.parquet"
+        if path.is_file():
+            return pl.read_parquet(path, glob=False, hive_partitioning=False)
+        # snr derives the tables that a folder of an earlier release lacks.
+        rows = output_of("show", self.folder, "--table", name, "--format", "json")
+        return pl.read_json(io.StringIO(rows), infer_schema_length=None)
+
+    @cached_property
+    def runs(self) -> pl.DataFrame:
+        """A row for each task."""
+        return self._table("runs")
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """A row for each setting, with means and intervals."""
+        return self._table("summary")
+
+    @cached_property
+    def best(self) -> pl.DataFrame:
+        """The best `mu_max` of each curve, for each metric."""
+        return self._table("best")
+
+    @cached_property
+    def overall(self) -> pl.DataFrame:
+        """The best setting of each method on each problem, for each metric."""
+        return self._table("overall")
+
+    @cached_property
+    def comparisons(self) -> pl.DataFrame:
+        """A row for each pair of methods and metric."""
+        return self._table("comparisons")
+
+    @cached_property
+    def instances(self) -> pl.DataFrame:
+        """A row for each instance."""
+        return self._table("instances")
+
+    @cached_property
+    def traces(self) -> pl.DataFrame:
+        """A row for each iteration of each traced run."""
+        return self._table("traces")
+
+    def compare(self, by: str, metric: str) -> pl.DataFrame:
+        """The paired differences between the values of any key, as `snr compare` gives them."""
+        import polars as pl
+
+        rows = json.loads(
+            output_of("compare", self.folder, f"--by={by}", f"--metric={metric}", "--json")
+        )
+        return pl.DataFrame(rows, infer_schema_length=None)
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    def __str__(self) -> str:
+        """The sweep's answer, as `snr show` prints it."""
+        return output_of("show", self.folder)
+
+    def _repr_html_(self) -> str | None:
+        """The report, in a frame so that its styles and the notebook's stay apart."""
+        report = self.folder / "report.html"
+        if not report.is_file():
+            return None
+        page = html.escape(report.read_text(encoding="utf-8"))
+        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:48em;border:0"></iframe>'
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Opens a sweep's output folder."""
+    return Results(folder)
