@@ -67,7 +67,7 @@ def test_serve_keeps_all_other_output_and_readers_off_the_protocol():
     source = """
 import ctypes, os
 libc = ctypes.CDLL(None)
-print(1)
+print(1, flush=True)
 def f(x):
     print(2, flush=True)
     libc.puts(b"3")
@@ -78,6 +78,11 @@ snr_sweep.serve(f, dimension=3)
 """
     runs = snr_sweep.run(command(source, dimension="program"), out="out").runs
     assert runs.select("f_initial", "f_best").row(0) == (103, 103)
+
+
+def test_a_program_that_only_imports_the_module_keeps_its_output():
+    source = "import sys\nfor line in sys.stdin:\n    print(5, flush=True)"
+    assert snr_sweep.run(command(source), out="out").runs["f_best"][0] == 5
 
 
 def test_ctrl_c_stops_a_run_and_it_resumes():

@@ -31,7 +31,8 @@ pub(crate) fn solve(args: &SolveArgs) -> CommandResult {
         )));
     }
     let loaded = load(&args.file, Some(formulation))?;
-    let (instance, cities) = (&loaded.instance, loaded.instance.cities());
+    let instance = &loaded.instance;
+    let cities = instance.cities();
     let params = Arc::new(Params::new(&[defaults(formulation, cities), given.clone()].concat())?);
     params.check(cities)?;
     if let Some((unused, _)) = given.iter().find(|(param, _)| params.get(*param).is_none()) {
@@ -74,7 +75,8 @@ pub(crate) fn solve(args: &SolveArgs) -> CommandResult {
 }
 
 fn settings(pairs: &[String]) -> CommandResult<(Vec<(Param, Value)>, u64)> {
-    let (mut given, mut seed) = (Vec::new(), 0);
+    let mut given = Vec::new();
+    let mut seed = 0;
     for pair in pairs {
         let bad = |cause: String| CommandError::BadInput(format!("--set {pair}: {cause}"));
         let (key, text) = pair

@@ -29,12 +29,16 @@ fn every_method_keeps_to_the_budget_and_shards_agree_with_one_run() {
 
 #[test]
 fn the_expected_running_time_is_all_evaluations_over_the_successes() {
-    let sandbox = Sandbox::new(&format!("{SPHERE}max_evaluations = 420\nf_target = 1e-5"));
+    let sandbox =
+        Sandbox::new(&format!("{SPHERE}max_evaluations = [300, 350, 400, 450, 500]\nf_target = 1e-5"));
     assert_has(&sandbox.exits(0, "run s.toml --out out"), &["evaluations to target", " ert"]);
     let runs = sandbox.table("out", "runs");
     let mut has_mixed_row = false;
     for row in sandbox.table("out", "summary") {
-        let own: Vec<_> = runs.iter().filter(|run| run["method"] == row["method"]).collect();
+        let own: Vec<_> = runs
+            .iter()
+            .filter(|run| ["method", "max_evaluations"].iter().all(|&key| run[key] == row[key]))
+            .collect();
         assert!(own.iter().all(|run| run["failed"] == (run["f_best"].as_f64().unwrap() > 1e-5)
             && run["failed"] == run["evaluations_to_target"].is_null()));
         let spent: u64 = own

@@ -91,3 +91,26 @@ fn results_of_another_revision_are_never_mixed_in() {
     assert!(runs.len() == 1 && ["task_id", "f_best"].iter().all(|&column| runs[0][column] == right[column]));
     assert_eq!(store.query_row("SELECT count(*) FROM outcomes", [], |row| row.get(0)), Ok(2));
 }
+
+#[test]
+fn a_changed_sweep_or_file_in_the_store_is_noticed() {
+    for change in [
+        "UPDATE sweep SET json = CAST(replace(CAST(json AS TEXT), '\"below\":1', '\"below\":2') AS BLOB)",
+        "UPDATE files SET data = x'41'",
+    ] {
+        let sandbox = Sandbox::with_held_tasks(1);
+        sandbox.exits(0, "run s.toml --out out");
+        sandbox.store("out").execute_batch(change).unwrap();
+        assert_has(&sandbox.exits(1, "verify out"), &["a checksum is wrong"]);
+    }
+}
+
+#[test]
+fn the_later_row_of_a_task_counts() {
+    let sandbox = Sandbox::with_held_tasks(1);
+    sandbox.write("f.sh", "[ -e \"$1/mended\" ] && exec cat");
+    sandbox.exits(1, "run s.toml --out out");
+    sandbox.write("mended", "");
+    sandbox.exits(0, "run s.toml --out out --retry-errors");
+    assert_eq!(sandbox.json("status out")["errors"], 0);
+}

@@ -45,7 +45,7 @@ fn the_summary_and_the_best_points_follow_from_the_runs() {
         "formulation = 'ht'\nschedule = 'fixed'\nmu_max = [300, 5, 0.01]\nseeds = 4\ninstances = { cities = 8, count = 5 }",
     );
     sandbox.exits(0, "run s.toml --out out");
-    let (runs, summary) = (sandbox.table("out", "runs"), sandbox.table("out", "summary"));
+    let [runs, summary] = ["runs", "summary"].map(|table| sandbox.table("out", table));
     assert_eq!(numbers(&summary.iter().collect::<Vec<_>>(), "mu_max"), [0.01, 5.0, 300.0]);
     for row in &summary {
         let own: Vec<_> = runs.iter().filter(|run| run["mu_max"] == row["mu_max"]).collect();

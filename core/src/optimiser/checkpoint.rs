@@ -43,7 +43,8 @@ impl Header {
         evaluations: u64,
         share: f64,
     ) -> Self {
-        let (formulation, method) = (params.formulation(), params.method());
+        let formulation = params.formulation();
+        let method = params.method();
         Self {
             task: task_id(params.digest(formulation.revision()), instance, seed),
             formulation: (formulation.name().to_owned(), formulation.revision()),

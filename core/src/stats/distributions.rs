@@ -13,7 +13,8 @@ static TABLE: LazyLock<[f64; TABULATED]> =
 /// The 97.5% point of Student's t. `freedom` must be at least 1.
 pub(super) fn t_quantile(freedom: usize) -> f64 {
     TABLE.get(freedom - 1).copied().unwrap_or_else(|| {
-        let (square, n) = (NORMAL * NORMAL, freedom as f64);
+        let square = NORMAL * NORMAL;
+        let n = freedom as f64;
         let first = (square + 1.0) / 4.0;
         let second = ((5.0 * square + 16.0) * square + 3.0) / 96.0;
         let third = (((3.0 * square + 19.0) * square + 17.0) * square - 15.0) / 384.0;
@@ -33,7 +34,8 @@ fn by_bisection(freedom: usize) -> f64 {
 /// P(|T| < √freedom tan `angle`), which for whole degrees of freedom is a finite sum.
 fn central_probability(angle: f64, freedom: usize) -> f64 {
     let ((sin, cos), is_odd) = (libm::sincos(angle), freedom % 2 == 1);
-    let (mut term, mut sum) = (if is_odd { cos } else { 1.0 }, 0.0);
+    let mut term = if is_odd { cos } else { 1.0 };
+    let mut sum = 0.0;
     for power in (freedom % 2..freedom - 1).step_by(2) {
         sum += term;
         term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;

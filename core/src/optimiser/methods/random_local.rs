@@ -32,7 +32,8 @@ impl Strategy for RandomLocal {
     }
 
     fn prepare(&mut self, run: &Run) {
-        let (space, best) = (&run.space, &run.state.x_best);
+        let space = &run.space;
+        let best = &run.state.x_best;
         self.stream.fill_normal(&mut self.trial, self.sigma);
         if space.is_plain() {
             return self.trial.iter_mut().zip(best).for_each(|(trial, x)| *trial += x);
