@@ -327,3 +327,11 @@ fn a_worker_whose_results_are_refused_is_dropped() {
         stats.started
     );
 }
+
+#[test]
+fn a_task_that_fails_on_two_working_workers_is_tried_on_no_more() {
+    let mut jobs = commands(400, 1.0);
+    jobs[200].fails = true;
+    let stats = Scenario { jobs, workers: vec![(1, true); 10], ..Scenario::default() }.run();
+    assert_eq!((errors(&stats), stats.jobs[200].starts.len()), (vec![200], 2));
+}

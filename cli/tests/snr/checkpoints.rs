@@ -118,13 +118,18 @@ fn a_task_ends_though_every_worker_and_coordinator_is_killed_long_before() {
 
 #[test]
 fn a_damaged_checkpoint_is_dropped_with_a_warning() {
-    for damage in ["state = substr(state, 1, 40)", "seconds = seconds + 1", "state = 'text'"] {
+    for (damage, cause) in [
+        ("state = substr(state, 1, 40)", "damaged"),
+        ("seconds = seconds + 1", "damaged"),
+        ("state = 'text'", "damaged"),
+        ("task_id = zeroblob(16)", "another task"),
+    ] {
         let sandbox = slow_task("");
         interrupted(&sandbox, Signal::INT);
         sandbox.store("out").execute(&format!("UPDATE checkpoints SET {damage}"), []).unwrap();
         assert_has(
             &sandbox.exits(0, "run s.toml --out out --threads 1"),
-            &["warning: dropped a checkpoint", "damaged"],
+            &["warning: dropped a checkpoint", cause],
         );
         assert_eq!((sandbox.started(), stored_checkpoints(&sandbox)), (31 + 133, 0));
     }
