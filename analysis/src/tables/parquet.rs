@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::ops::RangeInclusive;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
@@ -12,7 +13,9 @@ use snr_coordinator::{Draft, Error, Folder};
 use super::column::{Field, Sink};
 use super::{Metadata, Table};
 
-const GROUP_ROWS: usize = 1 << 14;
+/// Small row groups take little memory each, but a record of every one is kept to the end. So they grow with the table.
+const GROUP_ROWS: RangeInclusive<usize> = 1 << 13..=1 << 16;
+const GROUPS_BEFORE_GROWING: usize = 128;
 const GROUP_BYTES: usize = 32 << 20;
 
 enum Builder {
@@ -145,6 +148,7 @@ impl Group {
 pub(crate) struct TableWriter {
     draft: Draft,
     group: Group,
+    rows_written: usize,
     /// A row group is encoded on another thread while the next is gathered.
     full_groups: SyncSender<Group>,
     encoder: Option<JoinHandle<io::Result<()>>>,
@@ -168,19 +172,18 @@ impl TableWriter {
             let encoded = encode(&mut output, metadata, example, groups.into_iter());
             encoded.map_err(|error| output.error.unwrap_or_else(|| io::Error::other(error)))
         });
-        Ok(Self { draft, group: Group::default(), full_groups, encoder: Some(encoder) })
+        Ok(Self { draft, group: Group::default(), rows_written: 0, full_groups, encoder: Some(encoder) })
     }
 
     pub(crate) fn add(&mut self, row: impl FnOnce(&mut Group)) -> Result<(), Error> {
         self.group.add(row);
-        if self.group.rows < GROUP_ROWS && self.group.list_bytes < GROUP_BYTES {
-            Ok(())
-        } else {
-            self.flush()
-        }
+        let most_rows =
+            (self.rows_written / GROUPS_BEFORE_GROWING).clamp(*GROUP_ROWS.start(), *GROUP_ROWS.end());
+        if self.group.rows < most_rows && self.group.list_bytes < GROUP_BYTES { Ok(()) } else { self.flush() }
     }
 
     fn flush(&mut self) -> Result<(), Error> {
+        self.rows_written += self.group.rows;
         self.full_groups
             .send(std::mem::take(&mut self.group))
             .or_else(|_| join(self.encoder.take(), &self.draft))
