@@ -3,6 +3,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2, LOG2_E};
 
+use super::simd::vectorisation_barrier;
 use super::{greater, lesser};
 
 /// Adding 1.5 × 2⁵² rounds to an integer and leaves it in the low bits.
@@ -34,15 +35,46 @@ fn horner<const TERMS: usize>(x: f64, coefficient: impl Fn(usize) -> f64) -> f64
 /// eˣ, with x held within ±700 so that the result is finite and not zero.
 #[inline(always)]
 pub(crate) fn exp(x: f64) -> f64 {
+    exps([x])[0]
+}
+
+/// Replaces each value by its [`exp`]. Many at once hide the waits between the terms of the series.
+#[inline(always)]
+pub(crate) fn exp_all(values: &mut [f64]) {
+    let (blocks, rest) = values.as_chunks_mut::<16>();
+    for block in blocks {
+        *block = exps(*block);
+        vectorisation_barrier();
+    }
+    for value in rest {
+        *value = exp(*value);
+    }
+}
+
+#[inline(always)]
+fn exps<const N: usize>(mut values: [f64; N]) -> [f64; N] {
     // ln 2 in two parts, the first so short that its product with k is exact.
     const LN_2_HIGH: f64 = 0.693_359_375;
     const LN_2_LOW: f64 = -2.121_944_400_546_905_8e-4;
-    let x = lesser(greater(x, -700.0), 700.0);
-    let rounded = x * LOG2_E + ROUNDER;
-    let k = rounded - ROUNDER;
-    let rest = (x - k * LN_2_HIGH) - k * LN_2_LOW;
-    let two_to_k = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
-    horner::<14>(rest, |k| INVERSE_FACTORIALS[k]) * two_to_k
+    const TERMS: usize = 14;
+    let mut rests = [0.0; N];
+    for (value, rest) in values.iter_mut().zip(&mut rests) {
+        let x = lesser(greater(*value, -700.0), 700.0);
+        let rounded = x * LOG2_E + ROUNDER;
+        let k = rounded - ROUNDER;
+        *rest = (x - k * LN_2_HIGH) - k * LN_2_LOW;
+        *value = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
+    }
+    let mut sums = [INVERSE_FACTORIALS[TERMS - 1]; N];
+    for coefficient in INVERSE_FACTORIALS[..TERMS - 1].iter().rev() {
+        for (sum, rest) in sums.iter_mut().zip(&rests) {
+            *sum = *sum * rest + coefficient;
+        }
+    }
+    for (two_to_k, sum) in values.iter_mut().zip(&sums) {
+        *two_to_k *= sum;
+    }
+    values
 }
 
 /// The natural logarithm of a normal number in (0, 1].

@@ -1,5 +1,7 @@
 //! Arithmetic that gives the same bits on every machine.
 
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod avx2;
 pub(crate) mod elementary;
 pub(crate) mod random;
 pub(crate) mod simd;

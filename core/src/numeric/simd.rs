@@ -4,14 +4,14 @@
 //! operations. The instruction set only decides how many lanes go at once.
 
 use std::array::from_fn;
-use std::ops::{Add, AddAssign, Div, Mul, Sub};
+use std::ops::{Add, AddAssign, Deref, DerefMut, Div, Mul, Range, Sub};
 use std::sync::LazyLock;
 
 use super::{greater, lesser};
 
 pub(crate) const LANES: usize = 8;
 
-static ARCH: LazyLock<pulp::Arch> = LazyLock::new(|| match std::env::var_os("SNR_SIMD") {
+pub(super) static ARCH: LazyLock<pulp::Arch> = LazyLock::new(|| match std::env::var_os("SNR_SIMD") {
     Some(choice) if choice == "off" => pulp::Arch::Scalar,
     _ => pulp::Arch::new(),
 });
@@ -102,6 +102,39 @@ impl AddAssign for Lanes {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
+    }
+}
+
+/// Numbers that start on a cache line. A vector load that straddles two lines takes twice as long.
+#[derive(Default)]
+pub(crate) struct Aligned {
+    storage: Vec<f64>,
+    range: Range<usize>,
+}
+
+impl Aligned {
+    /// With another length than before, all numbers are zero.
+    pub(crate) fn set_length(&mut self, length: usize) {
+        if length != self.range.len() {
+            self.storage = vec![0.0; length + LANES];
+            let start = self.storage.as_ptr().addr().wrapping_neg() % align_of::<Lanes>() / size_of::<f64>();
+            self.range = start..start + length;
+        }
+    }
+}
+
+impl Deref for Aligned {
+    type Target = [f64];
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.storage[self.range.clone()]
+    }
+}
+
+impl DerefMut for Aligned {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.storage[self.range.clone()]
     }
 }
 

@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use crate::numeric::simd::{LANES, Lanes, dot, vectorised};
+#[cfg(target_arch = "x86_64")]
+use crate::numeric::avx2;
+use crate::numeric::simd::{Aligned, LANES, Lanes, dot, prefetch};
 use crate::numeric::{greater, lesser};
 
 /// A checkpoint keeps only the order. The values are made again from their random stream.
@@ -16,7 +18,7 @@ pub(crate) struct Offsets {
     pub(super) order: Vec<u32>,
     /// The sequences end to end, then padding so that a block of lanes can start at any value.
     #[serde(skip)]
-    values: Vec<f64>,
+    values: Aligned,
     #[serde(skip)]
     version: u64,
 }
@@ -24,7 +26,7 @@ pub(crate) struct Offsets {
 impl Offsets {
     /// It has no values until they are [rewritten](Self::rewrite).
     pub(super) fn new(variables: usize, samples: usize) -> Self {
-        Self { samples, order: (0..variables as u32).collect(), values: Vec::new(), version: 0 }
+        Self { samples, order: (0..variables as u32).collect(), values: Aligned::default(), version: 0 }
     }
 
     /// All sequences end to end, to be filled.
@@ -32,7 +34,7 @@ impl Offsets {
         static VERSIONS: AtomicU64 = AtomicU64::new(1);
         self.version = VERSIONS.fetch_add(1, Ordering::Relaxed);
         let length = self.order.len() * self.samples;
-        self.values.resize(length + LANES, 0.0);
+        self.values.set_length(length + LANES);
         &mut self.values[..length]
     }
 
@@ -86,16 +88,36 @@ impl Offsets {
         Lanes::load(&self.values, self.start(variable) + block * LANES)
     }
 
+    /// Asks for those values to be brought into the cache.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, variable: usize, block: usize) {
+        prefetch(&self.values[self.start(variable) + block * LANES + LANES - 1]);
+        prefetch(&self.values[self.start(variable) + block * LANES]);
+    }
+
     /// `out[i]` = Σⱼ `weights[j]` ξᵢʲ.
     pub(super) fn correlate(&self, weights: &[f64], out: &mut [f64]) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for (variable, sum) in out.iter_mut().enumerate() {
-                    *sum = dot(self.sequence(variable), weights);
-                }
-            },
-        );
+        let (values, samples) = (&*self.values, self.samples);
+        let from = |sequence: u32| &values[sequence as usize * samples..];
+        #[cfg_attr(not(target_arch = "x86_64"), allow(unused_mut))]
+        let mut done = 0;
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = avx2::avx2() {
+            let (fours, _) = out.as_chunks_mut();
+            done = 4 * fours.len();
+            avx2::with_avx2(
+                simd,
+                #[inline(always)]
+                || {
+                    for (sums, &[a, b, c, d]) in fours.iter_mut().zip(self.order.as_chunks().0) {
+                        *sums = avx2::dots(simd, [from(a), from(b), from(c), from(d)], weights);
+                    }
+                },
+            );
+        }
+        for (sum, &sequence) in out[done..].iter_mut().zip(&self.order[done..]) {
+            *sum = dot(&from(sequence)[..samples], weights);
+        }
     }
 }
 

@@ -53,6 +53,12 @@ pub(super) trait LabelDistances: Copy {
         distance
     }
 
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn distance(self, from: Self::Origin, to: u32) -> f64 {
+        self.proxy_to_distance(self.proxy(from, to))
+    }
+
     #[inline(always)]
     fn to_both(self, from: Self::Origin, [a, b]: [u32; 2]) -> [f64; 2] {
         let (a, b) = (self.proxy(from, a), self.proxy(from, b));

@@ -5,9 +5,11 @@
 //! a selectivity β, and s the deviation of L, that is then replaced by −(s/β) e^(−βL/s), so that the
 //! few samples that shorten the tour near i count for more than the many that lengthen it.
 
+use std::slice::ChunksExact;
+
 use super::Addition;
 use super::prepared::PreparedInstance;
-use crate::numeric::elementary::exp;
+use crate::numeric::elementary::exp_all;
 use crate::numeric::simd::{LANES, Lanes, dot, vectorised};
 use crate::optimiser::{Batch, Failure, Objective, Offsets, centre};
 use crate::param::{Param, Params};
@@ -59,16 +61,14 @@ impl Credit {
         vectorised(
             #[inline(always)]
             || {
-                for (block, incident_lengths) in incident_lengths.chunks_exact(cities).enumerate() {
-                    for (local, near) in
-                        local.chunks_exact_mut(samples).zip(self.near[first * count..].chunks_exact(count))
-                    {
-                        let mut sum = Lanes::ZERO;
-                        for (&label, &weight) in near.iter().zip(&self.weights) {
-                            sum += incident_lengths[label as usize] * weight;
-                        }
-                        sum.store(&mut local[block * LANES..samples.min((block + 1) * LANES)]);
-                    }
+                let near = &self.near[first * count..];
+                let mut blocks = incident_lengths.chunks_exact(cities);
+                let mut sample = 0;
+                while blocks.len() > 0 {
+                    sample += match blocks.len() {
+                        4.. => self.sum_near::<4>(&mut blocks, near, local, sample, samples),
+                        _ => self.sum_near::<1>(&mut blocks, near, local, sample, samples),
+                    };
                 }
                 for ((local, slope), &city) in
                     local.chunks_exact_mut(samples).zip(out).zip(&prepared.cities[first..])
@@ -80,6 +80,33 @@ impl Credit {
         );
     }
 
+    /// Writes L for the samples of the next `N` blocks, from `first` on, and returns how many that is.
+    /// Several blocks share the loads of a neighbour's label and weight.
+    #[inline(always)]
+    fn sum_near<const N: usize>(
+        &self,
+        blocks: &mut ChunksExact<Lanes>,
+        near: &[u32],
+        local: &mut [f64],
+        first: usize,
+        samples: usize,
+    ) -> usize {
+        let blocks = [(); N].map(|()| blocks.next().unwrap_or_default());
+        let blocks = blocks.map(|block| &block[..blocks[0].len()]);
+        for (local, near) in local.chunks_exact_mut(samples).zip(near.chunks_exact(self.weights.len())) {
+            let mut sums = [Lanes::ZERO; N];
+            for (&label, &weight) in near.iter().zip(&self.weights) {
+                for (sum, block) in sums.iter_mut().zip(blocks) {
+                    *sum += block[label as usize] * weight;
+                }
+            }
+            let sums = sums.map(|sum| sum.0);
+            let count = (samples - first).min(N * LANES);
+            local[first..][..count].copy_from_slice(&sums.as_flattened()[..count]);
+        }
+        N * LANES
+    }
+
     #[inline(always)]
     fn weigh(&self, local: &mut [f64]) {
         centre(local);
@@ -87,9 +114,9 @@ impl Credit {
         if self.selectivity > 0.0 && deviation > 0.0 {
             let rate = -self.selectivity / deviation;
             let size = -deviation / self.selectivity;
-            for value in local.iter_mut() {
-                *value = size * exp(rate * *value);
-            }
+            local.iter_mut().for_each(|value| *value *= rate);
+            exp_all(local);
+            local.iter_mut().for_each(|value| *value *= size);
             centre(local);
         }
     }
@@ -134,17 +161,7 @@ impl Objective for LocalCredit<'_, '_> {
     ) -> Result<(), Failure> {
         let Self { addition, credit, incident_lengths, by_label, scratch } = self;
         incident_lengths.resize(batch.dimension() * out.len().div_ceil(LANES), Lanes::ZERO);
-        addition.build_all(
-            batch,
-            out,
-            incident_lengths.chunks_mut(batch.dimension()),
-            |block, lane, subtour| {
-                block
-                    .iter_mut()
-                    .zip(subtour.incident_lengths())
-                    .for_each(|(lanes, length)| lanes.0[lane] = length);
-            },
-        )?;
+        addition.build_all(batch, out, incident_lengths)?;
         let prepared = &addition.prepared;
         let cost = credit.near.len() * out.len() / 8;
         let jobs = by_label.chunks_mut(LABELS_IN_A_JOB).enumerate();

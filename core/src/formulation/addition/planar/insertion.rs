@@ -1,0 +1,89 @@
+//! The insertion that is under way in one tour.
+
+use std::arch::x86_64::__m256i;
+use std::cell::Cell;
+
+use pulp::cast;
+
+use super::super::prepared::LIST_LENGTH;
+use super::TOURS;
+use super::tours::Ring;
+use crate::numeric::simd::prefetch;
+
+/// Anchors are priced four at a time, which with their two sides fills a vector.
+pub(super) const GROUP: usize = 4;
+
+/// The most groups that a list can give, and the most that it nearly always does.
+const MOST_GROUPS: usize = LIST_LENGTH / GROUP;
+const FEW_GROUPS: usize = 8;
+
+/// Its fields are cells so that [`Groups`] can refer to it, which is faster than an index.
+pub(super) struct Insertion<'a> {
+    pub(super) ring: Ring<'a>,
+    pub(super) city: Cell<[f32; 2]>,
+    pub(super) list: Cell<&'a [u16; LIST_LENGTH]>,
+    /// A bit for each entry of the list that is an anchor and has yet to be priced.
+    entries: Cell<u64>,
+    /// The two lowest offers so far in each lane.
+    pub(super) best: Cell<__m256i>,
+    pub(super) second: Cell<__m256i>,
+}
+
+impl<'a> Insertion<'a> {
+    pub(super) fn new(ring: Ring<'a>) -> Self {
+        let none = Cell::new(cast([u32::MAX; 8]));
+        let list = Cell::new(&[0; LIST_LENGTH]);
+        Self { ring, city: Cell::default(), list, entries: Cell::new(0), best: none.clone(), second: none }
+    }
+
+    #[inline(always)]
+    pub(super) fn begin(&self, label: u16, city: [f32; 2], list: &'a [u16; LIST_LENGTH], entries: u64) {
+        prefetch(list);
+        self.ring.prefetch(label);
+        self.city.set(city);
+        self.list.set(list);
+        self.entries.set(entries);
+        self.best.set(cast([u32::MAX; 8]));
+        self.second.set(cast([u32::MAX; 8]));
+    }
+
+    #[inline(always)]
+    pub(super) fn next_group(&self) -> [u16; GROUP] {
+        let (list, mut entries) = (self.list.get(), self.entries.get());
+        let mut anchors = [0; GROUP];
+        for anchor in &mut anchors {
+            // With no bit left this is entry 0, the padding.
+            *anchor = list[entries.trailing_zeros() as usize % LIST_LENGTH];
+            entries &= entries.wrapping_sub(1);
+        }
+        self.entries.set(entries);
+        anchors
+    }
+}
+
+/// Each insertion of a rank, once for each of its groups. One loop can then go over them all, where a
+/// loop for each tour would end unpredictably.
+pub(super) struct Groups<'a>([&'a Insertion<'a>; (TOURS + 1) * MOST_GROUPS]);
+
+impl<'a> Groups<'a> {
+    pub(super) fn new(any: &'a Insertion<'a>) -> Self {
+        Self([any; _])
+    }
+
+    /// Puts the groups of `entries` from `start` on, and returns where they end.
+    #[inline(always)]
+    pub(super) fn put(&mut self, start: usize, insertion: &'a Insertion<'a>, entries: u64) -> usize {
+        let count = (entries.count_ones() as usize).div_ceil(GROUP);
+        let (few, rest) = self.0[start % (TOURS * MOST_GROUPS)..][..MOST_GROUPS].split_at_mut(FEW_GROUPS);
+        few.fill(insertion);
+        if count > FEW_GROUPS {
+            rest.fill(insertion);
+        }
+        start + count
+    }
+
+    #[inline(always)]
+    pub(super) fn up_to(&self, end: usize) -> &[&'a Insertion<'a>] {
+        &self.0[..end]
+    }
+}

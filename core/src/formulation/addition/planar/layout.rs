@@ -1,0 +1,115 @@
+//! An instance in the compact form that the planar kernel reads.
+
+use std::array::from_fn;
+
+use super::super::distances::{DistanceData, LabelDistances, Plane};
+use super::super::prepared::{LIST_LENGTH, PreparedInstance};
+use super::by_label::{ByLabel, LABELS};
+use super::pricing::{HALF_EXTENT, PADDING_POSITION, Point, margin, point};
+
+/// Coarse coordinates lie within ± this, so that a squared distance fits in an `i32`.
+const COARSE_HALF_EXTENT: f64 = 16_000.0;
+
+/// The padding label, and then a city's nearest neighbours, nearest first.
+#[repr(align(64))]
+pub(super) struct List(pub(super) [u16; LIST_LENGTH]);
+
+pub(super) struct Layout {
+    pub(super) cities: usize,
+    pub(super) lists: Vec<List>,
+    /// If entry q of a list is the nearest city of the subtour, the number of entries up to 2r.
+    /// Zero if the list may not reach that far.
+    pub(super) within_twice: Vec<[u8; LIST_LENGTH]>,
+    pub(super) exact_points: ByLabel<[f64; 2]>,
+    /// Whether distances are rounded to integers.
+    pub(super) is_rounded: bool,
+    /// Centred, and scaled to lie within ±[`HALF_EXTENT`].
+    pub(super) points: ByLabel<Point>,
+    pub(super) float_points: ByLabel<[f32; 2]>,
+    /// A place that seems dearer than another by this much in `points`' units is truly dearer.
+    pub(super) margin: f32,
+    scale: f64,
+    pub(super) coarse_points: ByLabel<[i16; 2]>,
+    /// The most by which a distance between `coarse_points` differs from the true one, in their units.
+    pub(super) coarse_error: f32,
+}
+
+impl Layout {
+    pub(super) fn new(prepared: &PreparedInstance) -> Option<Self> {
+        let (exact_points, is_rounded) = match &prepared.distance_data {
+            DistanceData::Plane(points) => (points, false),
+            DistanceData::RoundedPlane(points) => (points, true),
+            _ => return None,
+        };
+        let cities = exact_points.len();
+        let [(left, right), (bottom, top)] = [0, 1].map(|axis| {
+            let along = exact_points.iter().map(|point| point[axis]);
+            (along.clone().fold(f64::MAX, f64::min), along.fold(f64::MIN, f64::max))
+        });
+        let half_extent = f64::max(right - left, top - bottom) / 2.0;
+        // The error bounds assume that squares neither overflow nor underflow. Rounded distances
+        // must be fine enough for the padding to stay dearer than any place.
+        let least_extent = if is_rounded { 16.0 } else { 1e-100 };
+        if !(LIST_LENGTH..LABELS).contains(&cities) || !(least_extent..1e100).contains(&half_extent) {
+            return None;
+        }
+        // Measured from a corner, since far-off coordinates may have no exact centre.
+        let centred = exact_points
+            .iter()
+            .map(|[x, y]| [(x - left) / half_extent - 1.0, (y - bottom) / half_extent - 1.0]);
+        let points =
+            centred.clone().chain([PADDING_POSITION]).zip(0..=u16::MAX).map(|(at, label)| point(at, label));
+        let coarse = |point: [f64; 2]| point.map(|value| (value * COARSE_HALF_EXTENT).round() as i16);
+        let rounding = if is_rounded { 0.5 / half_extent } else { 0.0 };
+        let (lists, within_twice) = neighbour_lists(prepared);
+        Some(Self {
+            cities,
+            lists,
+            within_twice,
+            is_rounded,
+            points: points.clone().collect(),
+            float_points: points.map(|point| point.map(|value| value as f32)).collect(),
+            margin: margin(rounding * HALF_EXTENT),
+            scale: HALF_EXTENT / half_extent,
+            coarse_points: centred.map(coarse).collect(),
+            // Each end moves by at most √½. The rest covers the arithmetic in `f32`.
+            coarse_error: (1.5 + rounding * COARSE_HALF_EXTENT) as f32,
+            exact_points: exact_points.iter().copied().collect(),
+        })
+    }
+
+    /// Whether most cities are far enough from their neighbours for `f32` to decide. They are not
+    /// where most are duplicates, or where one lies very far from the rest.
+    pub(super) fn resolves_neighbours(&self, prepared: &PreparedInstance) -> bool {
+        let least = 8.0 * f64::from(self.margin) / self.scale;
+        prepared.lists.iter().filter(|list| list.distances[1] > least).count() > self.cities / 2
+    }
+
+    /// The label that fills up a group of anchors. Its place is dearer than any real one.
+    #[inline(always)]
+    pub(super) fn padding(&self) -> u16 {
+        self.cities as u16
+    }
+
+    pub(super) fn distance(&self, a: u16, b: u16) -> f64 {
+        let points = self.exact_points.all();
+        let from = points[usize::from(a)];
+        match self.is_rounded {
+            true => Plane::<true>(points).distance(from, b.into()),
+            false => Plane::<false>(points).distance(from, b.into()),
+        }
+    }
+}
+
+/// The general kernel's lists, moved up by one entry to make room for the padding.
+fn neighbour_lists(prepared: &PreparedInstance) -> (Vec<List>, Vec<[u8; LIST_LENGTH]>) {
+    let padding = prepared.cities.len() as u16;
+    let moved = |within: u8| if within == 0 { 0 } else { (within + 1) % LIST_LENGTH as u8 };
+    let lists = prepared.compact_lists.iter().map(|list| {
+        (
+            List(from_fn(|entry| entry.checked_sub(1).map_or(padding, |entry| list.labels[entry] as u16))),
+            from_fn(|entry| entry.checked_sub(1).map_or(0, |entry| moved(list.within_twice[entry]))),
+        )
+    });
+    lists.unzip()
+}

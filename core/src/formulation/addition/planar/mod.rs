@@ -1,0 +1,154 @@
+//! Builds sixteen tours at once, for cities in the plane on a CPU with AVX2.
+//!
+//! One tour's insertions each wait for the last, so the tours advance in step and fill each other's
+//! waits. Places are priced in `f32`. Where two places are too close to tell apart, the choice is
+//! made again in `f64`, so the tours are exactly those of the general kernel.
+
+mod anchors;
+mod by_label;
+mod far;
+mod insertion;
+mod layout;
+mod network;
+mod offers;
+mod order;
+mod pricing;
+mod tours;
+
+use anchors::Anchors;
+use insertion::{Groups, Insertion};
+use layout::Layout;
+use order::Orders;
+use pricing::Pricing;
+use pulp::x86::V3;
+use tours::Tours;
+
+use super::prepared::PreparedInstance;
+use crate::numeric::avx2::{avx2, with_avx2};
+use crate::numeric::simd::{LANES, Lanes, SetBits};
+use crate::optimiser::{Batch, Failure};
+
+/// How many tours are built at once.
+const TOURS: usize = 2 * LANES;
+
+/// For fewer, the general kernel is as fast.
+pub(super) const FEWEST_SAMPLES: usize = 4;
+
+/// A 16-bit number for each tour.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+struct Row([u16; TOURS]);
+
+pub(super) struct Planar {
+    simd: V3,
+    layout: Layout,
+    scratch: Vec<Scratch>,
+}
+
+#[derive(Default)]
+struct Scratch {
+    orders: Orders,
+    anchors: Anchors,
+    tours: Tours,
+}
+
+impl Planar {
+    /// `None` where this kernel does not apply, or would not pay.
+    pub(super) fn new(prepared: &PreparedInstance) -> Option<Self> {
+        let simd = avx2()?;
+        let layout = Layout::new(prepared).filter(|layout| layout.resolves_neighbours(prepared))?;
+        Some(Self { simd, layout, scratch: Vec::new() })
+    }
+
+    /// See [`Addition::build_all`](super::Addition::build_all).
+    pub(super) fn build_all(
+        &mut self,
+        prepared: &PreparedInstance,
+        batch: &Batch,
+        out: &mut [f64],
+        incident_lengths: &mut [Lanes],
+    ) -> Result<(), Failure> {
+        let Self { simd, ref layout, ref mut scratch } = *self;
+        let cities = batch.dimension();
+        let cost = 25 * cities * out.len();
+        let mut incident_lengths = incident_lengths.chunks_mut(2 * cities);
+        let jobs = out.chunks_mut(TOURS).map(|out| (out, incident_lengths.next().unwrap_or_default()));
+        batch.resources.for_each_job(cost, scratch, jobs.enumerate(), |scratch, (job, (out, incident))| {
+            // Loops take four tours at a time. Any past the last sample are built from other noise.
+            let live = out.len().next_multiple_of(4);
+            scratch.orders.sort(simd, &prepared.cities, batch, job * TOURS, live);
+            scratch.anchors.find(simd, layout, &scratch.orders, live);
+            with_avx2(
+                simd,
+                #[inline(always)]
+                || scratch.insert_all(simd, prepared, layout, live),
+            );
+            let mut incident = incident.chunks_mut(cities);
+            for (half, out) in out.chunks_mut(LANES).enumerate() {
+                let incident = incident.next().unwrap_or_default();
+                scratch
+                    .tours
+                    .lengths(simd, layout, half * LANES..half * LANES + out.len(), incident)
+                    .store(out);
+            }
+        })
+    }
+}
+
+impl Scratch {
+    #[inline(always)]
+    fn insert_all(&mut self, simd: V3, prepared: &PreparedInstance, layout: &Layout, live: usize) {
+        let Self { orders, anchors, tours } = self;
+        let fours = || (0..(live / 4).min(TOURS / 4)).map(|four| [0, 1, 2, 3].map(|tour| 4 * four + tour));
+        let insertions = tours.begin(layout, &orders.labels[0]).map(Insertion::new);
+        let mut groups = Groups::new(&insertions[0]);
+        let pricing = Pricing { simd, points: layout.points.all(), margin: layout.margin };
+        let (lists, float_points) = (&layout.lists[..], layout.float_points.all());
+        let mut far_lists = anchors.far_lists.iter().peekable();
+        for (rank, Row(cities)) in orders.labels.iter().enumerate().skip(1) {
+            let masks = anchors.masks(rank);
+            let mut count = 0;
+            for four in fours() {
+                for tour in four {
+                    let (insertion, city, entries) = (&insertions[tour], cities[tour], masks[tour]);
+                    insertion.begin(
+                        city,
+                        float_points[usize::from(city)],
+                        &lists[usize::from(city)].0,
+                        entries,
+                    );
+                    count = groups.put(count, insertion, entries);
+                }
+            }
+            while let Some(far) = far_lists.next_if(|far| far.rank == rank) {
+                insertions[far.tour].list.set(anchors.entries(far));
+            }
+            pricing.price(groups.up_to(count));
+            let (mut places, unsure) = offers::choose(simd, &insertions, layout.margin, live);
+            for tour in SetBits(unsure).map(|tour| tour % TOURS) {
+                let Insertion { ring, list, .. } = &insertions[tour];
+                let city = cities[tour];
+                let place = if masks[tour] == 0 {
+                    let mut all: Vec<_> = orders.labels[..rank].iter().map(|row| row.0[tour]).collect();
+                    let count = far::keep_true_anchors(layout, city, &mut all);
+                    ring.exact_place(prepared, layout, city, all.into_iter().take(count))
+                } else {
+                    ring.exact_place(
+                        prepared,
+                        layout,
+                        city,
+                        SetBits(masks[tour]).map(|entry| list.get()[entry]),
+                    )
+                };
+                places[tour] = place.into();
+            }
+            for four in fours() {
+                four.into_iter()
+                    .for_each(|tour| insertions[tour].ring.insert(cities[tour], places[tour] as u16));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

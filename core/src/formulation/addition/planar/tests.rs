@@ -1,0 +1,141 @@
+use super::super::{Addition, plain};
+use super::*;
+use crate::instance::{DistanceMetric, Instance, Recipe, Scatter};
+use crate::numeric::random::Stream;
+use crate::optimiser::{Noise, Resources};
+use crate::param::Param;
+use crate::testing::{assert_close, params};
+
+fn instance(
+    metric: DistanceMetric,
+    cities: usize,
+    mut place: impl FnMut(usize, &mut Stream) -> [f64; 2],
+) -> Instance {
+    let mut stream = Stream::for_test(cities as u64);
+    let places = (0..cities).map(|city| place(city, &mut stream)).map(|[x, y]| [x, y, 0.0]).collect();
+    Instance::new(metric, cities, places, Vec::new()).unwrap()
+}
+
+/// Requires the bits of the general kernel, also where this one would not be chosen. Small instances
+/// are compared with the plain version too.
+#[track_caller]
+fn check_at(instance: &Instance, x: &[f64], sigma: f64, samples: usize) {
+    let Some(simd) = avx2() else { return };
+    let params = params("add", &[(Param::Samples, (samples as f64).into()), (Param::Sigma, sigma.into())]);
+    let mut noise = Noise::new(&params, x.len(), Stream::for_test(0));
+    let mut general = Addition::new(instance);
+    let mut planar = Planar { simd, layout: Layout::new(&general.prepared).unwrap(), scratch: Vec::new() };
+    for _ in 0..2 {
+        noise.advance();
+        let batch = Batch { centre: x, offsets: &noise.offsets, resources: Resources::default() };
+        let [mut lengths, mut expected] = [(); 2].map(|()| vec![0.0; samples]);
+        let [mut incident, mut expected_incident] =
+            [(); 2].map(|()| vec![Lanes::ZERO; x.len() * samples.div_ceil(LANES)]);
+        planar.build_all(&general.prepared, &batch, &mut lengths, &mut incident).unwrap();
+        general.build_in_blocks(&batch, &mut expected, &mut expected_incident).unwrap();
+        assert_eq!(lengths, expected);
+        for sample in 0..samples {
+            let edges = |all: &[Lanes]| {
+                Vec::from_iter(
+                    all[sample / LANES * x.len()..][..x.len()].iter().map(|lanes| lanes.0[sample % LANES]),
+                )
+            };
+            assert!(edges(&incident) == edges(&expected_incident), "sample {sample}");
+        }
+        if x.len() <= 400 {
+            let mut point = x.to_vec();
+            batch.point(samples - 1, &mut point);
+            assert_close(lengths[samples - 1] / instance.tour_length(&plain::tour(instance, &point)), 1.0);
+        }
+    }
+}
+
+#[track_caller]
+fn check(instance: &Instance) {
+    check_at(instance, &Stream::for_test(1).normals(instance.cities(), 1.0), 1.0, 21);
+}
+
+fn uniform(cities: usize) -> Instance {
+    instance(DistanceMetric::Euclidean, cities, |_, stream| [stream.uniform(), stream.uniform()])
+}
+
+#[test]
+fn any_number_of_cities_and_samples_gives_the_general_kernels_bits() {
+    for (cities, samples) in
+        [(64, 2), (65, 4), (127, 5), (128, 8), (129, 13), (300, 16), (520, 17), (1100, 41)]
+    {
+        check_at(&uniform(cities), &vec![0.0; cities], 1.0, samples);
+    }
+    check(&Recipe { scatter: Scatter::Clustered, cities: 3000, seed: 0, index: 0 }.generate().unwrap());
+}
+
+#[test]
+fn the_most_cities_use_every_label() {
+    let cities = usize::from(u16::MAX);
+    check_at(&uniform(cities), &vec![0.0; cities], 1.0, 2);
+    assert!(Layout::new(&PreparedInstance::new(&uniform(63))).is_none());
+}
+
+#[test]
+fn ties_and_near_ties_are_decided_exactly() {
+    for jitter in [0.0, 1e-15, 1e-12, 1e-9, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3] {
+        let shake = |stream: &mut Stream| jitter * stream.uniform();
+        check(&instance(DistanceMetric::Euclidean, 225, |city, stream| {
+            [(city / 15) as f64 + shake(stream), (city % 15) as f64 + shake(stream)]
+        }));
+        // Along a line, costs are near zero, so only the margin tells them apart.
+        check(&instance(DistanceMetric::Euclidean, 200, |_, stream| {
+            let along = stream.uniform();
+            [along, 0.7 * along + shake(stream)]
+        }));
+    }
+}
+
+#[test]
+fn rounded_distances_tie_at_any_scale() {
+    for side in [40.0, 300.0, 1e4, 1e7] {
+        check(&instance(DistanceMetric::Euc2d, 300, |_, stream| {
+            [side * stream.uniform(), side * stream.uniform()]
+        }));
+    }
+}
+
+#[test]
+fn duplicates_may_outnumber_a_list() {
+    for metric in [DistanceMetric::Euclidean, DistanceMetric::Euc2d] {
+        for places in [2, 3, 12] {
+            check(&instance(metric, 400, |_, stream| [(); 2].map(|()| 50.0 * stream.below(places) as f64)));
+        }
+    }
+}
+
+#[test]
+fn coordinates_may_be_far_off_tiny_or_huge() {
+    for (offset, size) in [(1e9, 1.0), (-1e15, 100.0), (0.0, 1e-90), (1e90, 1e90)] {
+        check(&instance(DistanceMetric::Euclidean, 200, |_, stream| {
+            [(); 2].map(|()| offset + size * stream.uniform())
+        }));
+    }
+    for outlier in [1e2, 1e3, 1e4, 1e5, 1e6, 1e12] {
+        let instance = instance(DistanceMetric::Euclidean, 300, |city, stream| match city {
+            7 => [-outlier, -outlier],
+            _ => [stream.uniform(), stream.uniform()],
+        });
+        check(&instance);
+        let is_chosen = Planar::new(&PreparedInstance::new(&instance)).is_some();
+        assert!(outlier < 1e6 || !is_chosen);
+    }
+}
+
+#[test]
+fn priorities_may_tie_or_follow_the_map() {
+    let instance = uniform(700);
+    let rounded: Vec<_> = Stream::for_test(0).normals(700, 2.0).iter().map(|x| x.round()).collect();
+    check_at(&instance, &rounded, 1e-300, 9);
+    let mut one_far = vec![0.0; 700];
+    for far in [1e4, 1e9, -1e100] {
+        one_far[3] = far;
+        check_at(&instance, &one_far, 1.0, 9);
+    }
+    check_at(&instance, &Vec::from_iter(instance.points().map(|[x, _]| 1000.0 * x)), 1.0, 9);
+}

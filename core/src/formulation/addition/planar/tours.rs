@@ -1,0 +1,152 @@
+//! The growing tours, each a doubly linked ring of labels.
+
+use std::array::from_fn;
+use std::cell::Cell;
+use std::ops::Range;
+
+use pulp::cast;
+use pulp::x86::V3;
+
+use super::super::distances::{LabelDistances, Plane};
+use super::super::prepared::PreparedInstance;
+use super::by_label::LABELS;
+use super::layout::Layout;
+use super::{Row, TOURS};
+use crate::numeric::avx2::with_avx2;
+use crate::numeric::simd::{LANES, Lanes, prefetch, vectorisation_barrier};
+
+#[derive(Default)]
+pub(super) struct Tours {
+    /// The previous and the next label of each label, for one tour after another. Those of cities not
+    /// yet inserted are stale.
+    links: Vec<[u16; 2]>,
+    /// The length of the edge that leaves each label.
+    edges: Vec<Lanes>,
+}
+
+/// A view of one tour's links. The views overlap past the padding's label, where nothing is read.
+#[derive(Clone, Copy)]
+pub(super) struct Ring<'a>(&'a [[Cell<u16>; 2]; LABELS]);
+
+impl Ring<'_> {
+    /// The previous label, and the next.
+    #[inline(always)]
+    pub(super) fn beside(self, label: u16) -> [u16; 2] {
+        let [previous, next] = &self.0[usize::from(label)];
+        [previous.get(), next.get()]
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(self, label: u16) {
+        prefetch(&self.0[usize::from(label)]);
+    }
+
+    #[inline(always)]
+    pub(super) fn insert(self, city: u16, previous: u16) {
+        let next = self.0[usize::from(previous)][1].replace(city);
+        self.0[usize::from(next)][0].set(city);
+        self.0[usize::from(city)][0].set(previous);
+        self.0[usize::from(city)][1].set(next);
+    }
+
+    /// The label that `city` is to follow, by the rule itself.
+    #[cold]
+    pub(super) fn exact_place(
+        self,
+        prepared: &PreparedInstance,
+        layout: &Layout,
+        city: u16,
+        anchors: impl Iterator<Item = u16>,
+    ) -> u16 {
+        let mut best = ((f64::INFINITY, 0.0, 0), 0);
+        for anchor in anchors {
+            let [previous, next] = self.beside(anchor);
+            let away = layout.distance(city, anchor);
+            for (other, follows) in [(next, anchor), (previous, previous)] {
+                let cost = away + layout.distance(city, other) - layout.distance(anchor, other);
+                let order = (cost, away, prepared.cities[usize::from(anchor)]);
+                if order < best.0 {
+                    best = (order, follows);
+                }
+            }
+        }
+        best.1
+    }
+}
+
+impl Tours {
+    /// Starts each tour with its first city.
+    pub(super) fn begin(&mut self, layout: &Layout, first: &Row) -> [Ring<'_>; TOURS] {
+        let stride = layout.cities + 1;
+        if self.links.is_empty() {
+            self.links = vec![[0; 2]; TOURS * stride + LABELS];
+        }
+        for (links, &city) in self.links.chunks_exact_mut(stride).zip(&first.0) {
+            links[usize::from(city)] = [city; 2];
+            links[layout.cities] = [layout.padding(); 2];
+        }
+        let (links, _) = Cell::from_mut(self.links.as_flattened_mut()).as_slice_of_cells().as_chunks();
+        from_fn(|tour| Ring(&links[tour * stride..].as_chunks().0[0]))
+    }
+
+    /// The lengths of up to eight finished tours, summed in label order as the general kernel does.
+    /// Also fills `incident`, unless it is empty, with the length of the two edges at each label.
+    pub(super) fn lengths(
+        &mut self,
+        simd: V3,
+        layout: &Layout,
+        tours: Range<usize>,
+        incident: &mut [Lanes],
+    ) -> Lanes {
+        self.edges.resize(layout.cities, Lanes::ZERO);
+        let links =
+            from_fn(|lane| &self.links[(tours.start + lane).min(tours.end - 1) * (layout.cities + 1)..]);
+        let (points, edges) = (layout.exact_points.all(), &mut self.edges[..]);
+        with_avx2(
+            simd,
+            #[inline(always)]
+            move || {
+                match layout.is_rounded {
+                    true => measure_edges(simd, Plane::<true>(points), points, links, edges),
+                    false => measure_edges(simd, Plane::<false>(points), points, links, edges),
+                }
+                let links = links.map(|links| &links[..edges.len()]);
+                let mut sum = Lanes::ZERO;
+                for label in 0..edges.len() {
+                    let arriving = Lanes(from_fn(|lane| edges[usize::from(links[lane][label][0])].0[lane]));
+                    let both = edges[label] + arriving;
+                    if let Some(incident) = incident.get_mut(label) {
+                        *incident = both;
+                    }
+                    sum += both;
+                }
+                sum / 2.0
+            },
+        )
+    }
+}
+
+#[inline(always)]
+fn measure_edges(
+    simd: V3,
+    metric: impl LabelDistances,
+    points: &[[f64; 2]; LABELS],
+    links: [&[[u16; 2]]; LANES],
+    edges: &mut [Lanes],
+) {
+    let avx = simd.avx;
+    for (half, links) in links.as_chunks::<4>().0.iter().enumerate() {
+        let links = links.map(|links| &links[..edges.len()]);
+        for (label, (edges, &own)) in edges.iter_mut().zip(points).enumerate() {
+            let [a, b, c, d] = links.map(|links| points[usize::from(links[label][1])]);
+            let own = avx._mm256_set_m128d(cast(own), cast(own));
+            let first = avx._mm256_sub_pd(avx._mm256_set_m128d(cast(c), cast(a)), own);
+            let second = avx._mm256_sub_pd(avx._mm256_set_m128d(cast(d), cast(b)), own);
+            let squares =
+                avx._mm256_hadd_pd(avx._mm256_mul_pd(first, first), avx._mm256_mul_pd(second, second));
+            edges.0.as_chunks_mut().0[half] =
+                cast::<_, [f64; 4]>(squares).map(|square| metric.proxy_to_distance(square));
+            vectorisation_barrier();
+        }
+    }
+}
