@@ -123,6 +123,9 @@ pub(crate) struct RunArgs {
     /// The output folder; with several specs, the folder of their folders [default: results/NAME]
     #[arg(long, value_name = "DIR", value_parser = path())]
     pub(crate) out: Option<PathBuf>,
+    /// Stop when the reader of standard error has gone; for the Python module
+    #[arg(long, hide = true)]
+    pub(crate) tethered: bool,
     /// Replace a key of the spec, in TOML's syntax: seeds=20, 'mu_max=[1, 10]', instances.count=100
     #[arg(long, value_name = "KEY=VALUE")]
     pub(crate) set: Vec<Override>,

@@ -2,6 +2,9 @@
 
 use std::io::IsTerminal;
 
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::retry_on_intr;
+use rustix::process::{Signal, getpid, kill_process};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 
@@ -22,6 +25,18 @@ fn is_hangup_ignored() -> bool {
     let ignored =
         status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     ignored.map_or_else(|| !std::io::stdout().is_terminal(), |signals| signals & 1 != 0)
+}
+
+/// Raises SIGTERM once nothing reads standard error.
+pub(crate) fn stop_with_reader() -> std::io::Result<()> {
+    let watch = || {
+        // With no event asked for, only a broken pipe ends the wait.
+        let stderr = std::io::stderr();
+        if retry_on_intr(|| poll(&mut [PollFd::new(&stderr, PollFlags::empty())], None)).is_ok() {
+            let _ = kill_process(getpid(), Signal::TERM);
+        }
+    };
+    std::thread::Builder::new().name("tether".to_owned()).spawn(watch).map(drop)
 }
 
 impl Interrupt {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+import signal
 import subprocess
 from importlib import metadata
 from pathlib import Path
@@ -35,10 +36,15 @@ def binary() -> str:
     raise SnrError("the snr binary is missing; install snr-sweep again with pip")
 
 
-def failure(exit_code: int, stderr: str) -> SnrError:
-    message = re.split("^error: ", stderr, maxsplit=1, flags=re.MULTILINE)[-1].strip()
+def failure(exit_code: int, stderr: str) -> SnrError | None:
+    """The exception for a command that did not succeed."""
+    parts = re.split("^error: ", stderr, maxsplit=1, flags=re.MULTILINE)
+    # A process that ignores SIGCHLD gets 0 for every child's exit code.
+    is_code_lost = signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN
+    if exit_code == 0 and not (is_code_lost and len(parts) > 1):
+        return None
     kind = BadInput if exit_code == _BAD_INPUT else SnrError
-    return kind(message or f"snr ended with status {exit_code}")
+    return kind(parts[-1].strip() or f"snr ended with status {exit_code}")
 
 
 def output_of(*arguments: str | Path, source: str = "") -> str:
@@ -47,6 +53,6 @@ def output_of(*arguments: str | Path, source: str = "") -> str:
     ended = subprocess.run(
         command, input=source, capture_output=True, encoding="utf-8", check=False
     )
-    if ended.returncode != 0:
-        raise failure(ended.returncode, ended.stderr)
+    if error := failure(ended.returncode, ended.stderr):
+        raise error
     return ended.stdout

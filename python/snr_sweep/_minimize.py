@@ -5,6 +5,9 @@ from __future__ import annotations
 import contextlib
 import json
 import math
+import os
+import re
+import select
 import subprocess
 import tempfile
 import warnings
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
     Objective = Callable[[NDArray[np.float64]], SupportsFloat]
 
 _COUNT_BYTES = 8
+_POLLS_BEFORE_SLEEP = 100
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,8 @@ def minimize(
     import numpy as np
 
     start = np.atleast_1d(np.asarray(x0, dtype=np.float64))
-    if start.ndim != 1:
-        raise BadInput(f"x0 must have one dimension, not {start.ndim}")
+    if start.ndim != 1 or not start.size:
+        raise BadInput(f"x0 must be a list of one or more numbers, not of shape {start.shape}")
     fixed: dict[str, object] = {
         "formulation": "command",
         "command": ["python"],
@@ -67,6 +71,8 @@ def minimize(
     }
     if bounds is not None:
         pairs = list(bounds)
+        if len(pairs) != len(start) or any(np.shape(pair) != (2,) for pair in pairs):
+            raise BadInput(f"bounds needs a pair (low, high) for each of {len(start)} variables")
         fixed["lower"] = [-math.inf if low is None else low for low, _ in pairs]
         fixed["upper"] = [math.inf if high is None else high for _, high in pairs]
     if repeated := fixed.keys() & parameters.keys():
@@ -96,8 +102,8 @@ def minimize(
                 process.stdin.close()
         log.seek(0)
         messages = log.read().decode(errors="replace")
-    if process.returncode != 0:
-        raise failure(process.returncode, messages)
+    if error := failure(process.returncode, re.sub(r"minimize:\d+: ", "", messages)):
+        raise error
     for line in messages.splitlines():
         warnings.warn(line.removeprefix("warning: "), stacklevel=2)
     found = json.loads(result)
@@ -123,14 +129,27 @@ def _send(pipe: IO[bytes], data: bytes | array[float]) -> None:
 def _answer(f: Objective, dimension: int, points: IO[bytes], values: IO[bytes]) -> None:
     import numpy as np
 
+    poller = select.poll()
+    poller.register(points, select.POLLIN)
     while count := int.from_bytes(points.read(_COUNT_BYTES), "little"):
         data = points.read(8 * count * dimension)
         if len(data) < 8 * count * dimension:
             return
         batch = np.frombuffer(data).reshape(count, dimension)
         _send(values, array("d", [as_number(f(point.copy())) for point in batch]))
+        # The next points often come sooner than a sleeping process can be woken.
+        for _ in range(_POLLS_BEFORE_SLEEP):
+            if poller.poll(0):
+                break
+            os.sched_yield()
 
 
 def as_number(value: SupportsFloat) -> float:
     """Also takes an array of one value, as scipy does."""
-    return float(value.item() if getattr(value, "ndim", 0) else value)  # type: ignore[attr-defined]
+    if isinstance(value, float):
+        return float(value)
+    is_single = math.prod(getattr(value, "shape", ())) == 1
+    number = value.item() if is_single and hasattr(value, "item") else value
+    if not is_single or isinstance(number, complex) or not hasattr(number, "__float__"):
+        raise TypeError(f"f must return one real number, not {value!r}")
+    return float(number)

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._binary import BadInput, output_of
+from ._binary import BadInput, SnrError, output_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -21,12 +21,27 @@ class Results:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
-        if not (self.folder / "runs.parquet").is_file():
+        self._version = self._current_version()
+        if not self._version:
             raise BadInput(f"{folder} has no runs.parquet, so it is not a sweep's output folder")
+
+    def _current_version(self) -> list[tuple[int, int]]:
+        # A published folder has only the small tables.
+        paths = [self.folder / name for name in ["runs.parquet", "summary.parquet"]]
+        found = [path.stat() for path in paths if path.is_file()]
+        return [(status.st_ino, status.st_mtime_ns) for status in found]
+
+    def _check_unchanged(self) -> None:
+        if self._current_version() != self._version:
+            raise SnrError(
+                f"a later run has written the tables of {self.folder} again: load it anew,"
+                " and give each sweep its own `out`"
+            )
 
     def _table(self, name: str) -> pl.DataFrame:
         import polars as pl
 
+        self._check_unchanged()
         path = self.folder / f"{name}.parquet"
         if path.is_file():
             return pl.read_parquet(path, glob=False, hive_partitioning=False)
@@ -73,6 +88,7 @@ class Results:
         """The paired differences between the values of any key, as `snr compare` gives them."""
         import polars as pl
 
+        self._check_unchanged()
         rows = json.loads(
             output_of("compare", self.folder, f"--by={by}", f"--metric={metric}", "--json")
         )
@@ -83,6 +99,7 @@ class Results:
 
     def __str__(self) -> str:
         """The sweep's answer, as `snr show` prints it."""
+        self._check_unchanged()
         return output_of("show", self.folder)
 
     def _repr_html_(self) -> str | None:
@@ -90,7 +107,10 @@ class Results:
         report = self.folder / "report.html"
         if not report.is_file():
             return None
-        page = html.escape(report.read_text(encoding="utf-8"))
+        self._check_unchanged()
+        # Links to the folder's files would lead nowhere from a notebook.
+        style = '<style>a[href^="figures/"] { display: none }</style>'
+        page = html.escape(report.read_text(encoding="utf-8") + style)
         return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:48em;border:0"></iframe>'
 
 

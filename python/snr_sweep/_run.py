@@ -15,11 +15,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from . import _toml
-from ._binary import SnrError, binary, failure, output_of
+from ._binary import binary, failure, output_of
 from ._results import Results
 
 _POLL_SECONDS = 0.25
 _INTERRUPTED = 130
+# How snr ends a run that did all its tasks and wrote its tables.
+_ERROR_ROWS = re.compile(r"\d+ tasks? ended in error: ")
 
 
 def run(
@@ -44,7 +46,7 @@ def run(
         source.write(text.encode())
         source.seek(0)
         process = subprocess.Popen(
-            [binary(), "run", *arguments],
+            [binary(), "run", "--tethered", *arguments],
             stdin=source,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
@@ -59,9 +61,8 @@ def run(
             raise
     if process.returncode == _INTERRUPTED:
         raise KeyboardInterrupt
-    if process.returncode != 0:
-        error = failure(process.returncode, display.log)
-        if process.returncode != 1 or not _is_complete(folder):
+    if error := failure(process.returncode, display.log):
+        if not _ERROR_ROWS.match(str(error)):
             raise error
         warnings.warn(str(error), RuntimeWarning, stacklevel=2)
     return Results(folder)
@@ -72,6 +73,7 @@ def _flags(options: Mapping[str, object]) -> list[str]:
     last: list[str] = []
     for name, given in options.items():
         flag = "--" + name.replace("_", "-")
+        given = _toml.plain(given)
         if isinstance(given, Mapping):
             given = [f"{key}={_toml.value(item)}" for key, item in given.items()]
         values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
@@ -86,8 +88,8 @@ def _flags(options: Mapping[str, object]) -> list[str]:
 
 def _default_folder(path: str, text: str, options: Mapping[str, object]) -> Path:
     plan = output_of("plan", path, "--json", *_flags({"set": options.get("set")}), source=text)
-    shard = options.get("shard")
-    suffix = f"-shard-{str(shard).split('/')[0]}" if shard else ""
+    shard = re.match(r"\d+", str(options.get("shard")))
+    suffix = f"-shard-{int(shard[0])}" if shard else ""
     return Path(json.loads(plan)["out"] + suffix)
 
 
@@ -138,17 +140,6 @@ class _Display:
         return (
             f"{done / max(status['tasks'], 1):.0%}: {status['done']}/{status['tasks']} tasks{left}"
         )
-
-
-def _is_complete(folder: Path) -> bool:
-    """Whether a run that exited with 1 did all its tasks and wrote its tables."""
-    try:
-        status = json.loads(output_of("status", folder, "--json"))
-    except SnrError:
-        return False
-    tables, store = folder / "runs.parquet", folder / "store.sqlite"
-    is_written = tables.is_file() and tables.stat().st_mtime >= store.stat().st_mtime
-    return is_written and status["errors"] > 0 and status["done"] == status["tasks"]
 
 
 def _is_readable(descriptor: int) -> bool:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import ast
 import functools
 import os
-import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,10 +14,14 @@ from ._minimize import as_number
 if TYPE_CHECKING:
     from ._minimize import Objective
 
+# Tells the scripts that a served function starts that they are not the program.
+_RESERVED_BY = "SNR_SWEEP_SERVING"
+
 
 @functools.cache
 def _reserve_output() -> int:
     """Sends standard output to standard error, and returns a descriptor for the answers."""
+    os.environ[_RESERVED_BY] = os.environ.get("SNR_PROGRAM_ID", "")
     answers = os.dup(1)
     os.dup2(2, 1)
     # What was printed earlier and still waits in a buffer goes to standard error too.
@@ -26,16 +30,29 @@ def _reserve_output() -> int:
     return answers
 
 
+def _calls_serve(script: ast.AST) -> bool:
+    nodes = list(ast.walk(script))
+    names = set()
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            own = [alias for alias in node.names if alias.name == __package__]
+            names |= {f"{alias.asname or alias.name}.serve" for alias in own}
+        elif isinstance(node, ast.ImportFrom) and node.module == __package__:
+            own = [alias for alias in node.names if alias.name in ("serve", "*")]
+            names |= {alias.asname or "serve" for alias in own}
+    return any(isinstance(node, ast.Call) and ast.unparse(node.func) in names for node in nodes)
+
+
 def _is_about_to_serve() -> bool:
     """Whether snr started this script, and it calls `serve`. Any other needs its standard output."""
+    program = os.environ.get("SNR_PROGRAM_ID")
     script = getattr(sys.modules.get("__main__"), "__file__", None)
-    if "SNR_PROGRAM_ID" not in os.environ or script is None or not os.path.isfile(script):
+    if program is None or os.environ.get(_RESERVED_BY) == program or script is None:
         return False
-    source = Path(script).read_bytes()
-    return (
-        re.search(rb"^[^#\n]*\bserve\(", source, re.MULTILINE) is not None
-        and b"def serve(" not in source
-    )
+    try:
+        return _calls_serve(ast.parse(Path(script).read_bytes()))
+    except (OSError, SyntaxError, ValueError):
+        return False
 
 
 # The imports and the set-up between this one and the call may print too.

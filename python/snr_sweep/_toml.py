@@ -27,9 +27,13 @@ def _escaped(character: str) -> str:
     return f"\\u{ord(character):04x}" if is_special else character
 
 
+def plain(item: object) -> object:
+    """numpy's arrays and scalars as Python's own."""
+    return item.tolist() if hasattr(item, "tolist") else item
+
+
 def value(item: object) -> str:
-    # numpy's arrays and scalars.
-    item = item.tolist() if hasattr(item, "tolist") else item
+    item = plain(item)
     if isinstance(item, bool):
         return str(item).lower()
     if isinstance(item, numbers.Integral):

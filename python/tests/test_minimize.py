@@ -97,9 +97,16 @@ def test_a_function_that_is_never_finite_or_misses_its_target_is_no_success():
         ({"mumax": 1}, "did you mean `mu_max`"),
         ({"mu_max": [1, 2]}, "one value"),
         ({"mu_max": 1, "method": "da"}, "gradient"),
+        ({"mu_max": 1, "bounds": (0, 5)}, "a pair"),
         ({"mu_max": object()}, "cannot hold"),
     ],
 )
 def test_bad_parameters_raise_with_the_cause(keys, message):
     with pytest.raises(ValueError, match=message):
         snr_sweep.minimize(model, [0, 0], **keys)
+
+
+@pytest.mark.parametrize("value", ["1.5", None, [1.0], np.complex128(1 + 2j), np.ones(2)])
+def test_f_must_return_one_real_number(value):
+    with pytest.raises(TypeError, match="one real number"):
+        snr_sweep.minimize(lambda x: value, [0], mu_max=1)

@@ -1,3 +1,4 @@
+import fcntl
 import os
 import signal
 import subprocess
@@ -26,7 +27,7 @@ def test_the_wheel_has_the_binary():
 
 def test_a_dict_and_its_recorded_spec_are_the_same_sweep(capsys):
     title = 'A "title" \\ with\n<b>anything</b> \U0001f600'
-    results = snr_sweep.run(SPHERE | {"title": title}, out="out [1]", threads=1, retry_errors=True)
+    results = snr_sweep.run(SPHERE | {"title": title}, out="out [1]", threads=1, retry_errors=np.True_)
     assert "8 tasks into" in capsys.readouterr().err
     tables = [results.runs, results.summary, results.instances, results.traces]
     assert [len(table) for table in tables] == [8, 2, 0, 0]
@@ -46,6 +47,25 @@ def test_a_table_that_the_folder_lacks_is_derived():
     assert snr_sweep.load("results/sweep").overall["value"].equals(stored["value"])
 
 
+def test_results_never_mix_two_sweeps_and_a_folder_may_lack_its_runs():
+    first = snr_sweep.run(SPHERE)
+    snr_sweep.run(SPHERE | {"formulation": "rastrigin"})
+    with pytest.raises(snr_sweep.SnrError, match="load it anew"):
+        _ = first.runs
+    Path("results/sweep/runs.parquet").unlink()
+    assert snr_sweep.load("results/sweep").summary["formulation"][0] == "rastrigin"
+
+
+def test_a_failure_raises_even_where_exit_codes_are_lost():
+    snr_sweep.run(SPHERE, out="out")
+    before = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        with pytest.raises(snr_sweep.SnrError, match="mumax"):
+            snr_sweep.run({"formulation": "sphere", "mumax": 1}, out="out")
+    finally:
+        signal.signal(signal.SIGCHLD, before)
+
+
 def test_bad_input_raises_with_snrs_message():
     with pytest.raises(snr_sweep.BadInput, match="did you mean `mu_max`"):
         snr_sweep.run({"formulation": "sphere", "mumax": 1}, out="out")
@@ -59,6 +79,9 @@ def test_error_rows_warn_and_a_sweep_that_cannot_go_on_raises():
     broken = command("snr_sweep.serve(lambda x: 1 // 0)")
     with pytest.warns(RuntimeWarning, match="1 task ended in error"):
         assert "ZeroDivisionError" in snr_sweep.run(broken, out="a").runs["error"][0]
+    with open("a/.run.lock") as lock, pytest.raises(snr_sweep.SnrError, match="in use"):
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        snr_sweep.run(SPHERE, out="a")
     with pytest.raises(snr_sweep.SnrError, match="stopped early"):
         snr_sweep.run(broken | {"seeds": 1000}, out="b")
 
@@ -81,8 +104,40 @@ snr_sweep.serve(f, dimension=3)
 
 
 def test_a_program_that_only_imports_the_module_keeps_its_output():
-    source = "import sys\nfor line in sys.stdin:\n    print(5, flush=True)"
+    source = "'No snr_sweep.serve(f).'\nimport sys\nfor line in sys.stdin:\n    print(5, flush=True)"
     assert snr_sweep.run(command(source), out="out").runs["f_best"][0] == 5
+
+
+def test_serve_is_found_under_any_name_and_the_scripts_of_f_keep_their_output():
+    Path("part.py").write_text("import snr_sweep\nprint(7) if True else snr_sweep.serve(sum)")
+    source = f"""
+import subprocess, sys
+from snr_sweep import serve as go
+print(1, flush=True)
+go(lambda x: float(subprocess.check_output([sys.executable, {str(Path("part.py").absolute())!r}])))
+"""
+    runs = snr_sweep.run(command(source, max_iterations=1, samples=2), out="out").runs
+    assert runs["f_best"][0] == 7
+
+
+def test_a_run_stops_when_python_is_killed():
+    started = Path("started").absolute()
+    spec = command(f"import time\nopen({str(started)!r}, 'w')\ntime.sleep(600)")
+    script = f"import snr_sweep; snr_sweep.run({spec!r}, out='out')"
+    with subprocess.Popen([sys.executable, "-c", script]) as caller:
+        while not started.exists():
+            assert caller.poll() is None
+            time.sleep(0.01)
+        caller.kill()
+    with open("out/.run.lock") as lock:
+        deadline = time.monotonic() + 60
+        while True:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                assert time.monotonic() < deadline
+                time.sleep(0.05)
 
 
 def test_ctrl_c_stops_a_run_and_it_resumes():

@@ -9,11 +9,15 @@ use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
+use rustix::io::ioctl_fionread;
 use serde_json::json;
 use snr_core::{Control, Failure, PendingBatch, Program, Progress, Subject, solve};
 
 use crate::error::{CommandError, CommandResult};
+
+const BRIEF_WAIT: Duration = Duration::from_micros(200);
 
 /// Its own handles, since the standard ones look for line ends and take a lock at each call.
 struct Caller {
@@ -27,6 +31,15 @@ impl Caller {
         self.input.read_exact(&mut word).map(|()| word)
     }
 
+    /// A cheap function answers sooner than a sleeping process can be woken.
+    fn wait_briefly(&self) -> io::Result<()> {
+        let deadline = Instant::now() + BRIEF_WAIT;
+        while ioctl_fionread(self.input.get_ref())? == 0 && Instant::now() < deadline {
+            std::thread::yield_now();
+        }
+        Ok(())
+    }
+
     fn exchange(&mut self, batch: &mut PendingBatch) -> io::Result<()> {
         self.output.write_all(&(batch.size() as u64).to_le_bytes())?;
         let mut point = Vec::new();
@@ -35,6 +48,7 @@ impl Caller {
             point.iter().try_for_each(|value| self.output.write_all(&value.to_ne_bytes()))?;
         }
         self.output.flush()?;
+        self.wait_briefly()?;
         (0..batch.size())
             .try_for_each(|sample| self.read_word().map(|word| batch.set(sample, f64::from_ne_bytes(word))))
     }

@@ -10,7 +10,7 @@ use crate::args::RunArgs;
 use crate::error::{CommandError, CommandResult};
 use crate::progress::{Progress, duration};
 use crate::refresh::Refresher;
-use crate::signals::Interrupt;
+use crate::signals::{self, Interrupt};
 use crate::terminal;
 
 pub(crate) fn run(args: &RunArgs) -> CommandResult {
@@ -36,6 +36,9 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
     let mut index = (folders.len() > 1).then(|| Index::above(&folders)).transpose()?;
     let options = options(args)?;
     let interrupt = Interrupt::listen()?;
+    if args.tethered {
+        signals::stop_with_reader()?;
+    }
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(snr_worker::usable_cores().min(4))
         .enable_all()
@@ -62,9 +65,12 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
         let finished =
             runtime.block_on(snr_coordinator::run(spec, &folder, &options, interrupt.clone().wait(), watch));
         let finished = finished.map_err(|error| match error {
-snr_coordinator::Error::Locked(_) if interrupt.cause().is_some() => CommandError::Interrupted(format!("interrupted while {error}. What was stored is safe, and the rest runs again with the same command")),
-error => error.into(),
-})?;
+            snr_coordinator::Error::Locked(_) if interrupt.cause().is_some() => {
+                let advice = "What was stored is safe, and the rest runs again with the same command";
+                CommandError::Interrupted(format!("interrupted while {error}. {advice}"))
+            }
+            error => error.into(),
+        })?;
         drop((progress, refresher));
         log::info!(
             "{}: computed {} in {}; writing the tables",
