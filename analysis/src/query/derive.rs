@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use snr_coordinator::{Draft, Error, Folder};
+use snr_coordinator::{Draft, Dropped, Error, Folder};
 use snr_core::{Id, Metric, Outcome, TracePoint};
 
 use super::file::{ParquetFile, guarded};
@@ -10,10 +10,10 @@ use super::runs::{self, Runs};
 use super::values::Values;
 use crate::analyser::Analyser;
 use crate::conclusions::Conclusions;
-use crate::keys::Key;
+use crate::keys::{Key, KeyColumns};
 use crate::tables::{self, Table, TableWriter};
 
-/// The answer of the sweep whose `runs.parquet` is in `folder`. Reads nothing else.
+/// The answer of the sweep whose `runs.parquet` is in `folder`. Needs no other file.
 pub fn conclude(folder: &Folder) -> Result<Conclusions, Error> {
     analyse(folder, None).map(|(conclusions, _)| conclusions)
 }
@@ -91,6 +91,27 @@ fn for_each_task<const N: usize>(
     Ok(())
 }
 
+/// What the races decided, by the id of each setting's keys. Only the summary records it.
+fn dropped_settings(folder: &Folder, columns: &KeyColumns) -> Result<HashMap<Id, Dropped>, Error> {
+    let path = folder.file(&Table::Summary.file_name());
+    let mut dropped = HashMap::new();
+    let Some(file) = path.exists().then(|| ParquetFile::open(&path)).transpose()? else { return Ok(dropped) };
+    for rows in file.groups() {
+        let names = columns.all().map(|key| columns[key].name.as_str());
+        let frame = file.read(names.clone().chain(["dropped_round", "dropped_after"]), rows.clone())?;
+        let values = |name: &str| guarded(file.path(), || Values::of(frame.column(name).ok()));
+        let keys = names.map(values).collect::<Result<Vec<_>, _>>()?;
+        let (rounds, units) = (values("dropped_round")?, values("dropped_after")?);
+        for row in 0..rows.len() {
+            if let Some((round, units)) = rounds.number(row).zip(units.number(row)) {
+                let id = runs::keys_of_row(columns, &keys, None, row).id(columns.all());
+                dropped.insert(id, Dropped::new(round as u32, units as u32));
+            }
+        }
+    }
+    Ok(dropped)
+}
+
 fn analyse(folder: &Folder, target: Option<&Folder>) -> Result<(Conclusions, Vec<Draft>), Error> {
     let files = [runs::open(folder)?];
     let metadata = files[0].metadata();
@@ -98,7 +119,9 @@ fn analyse(folder: &Folder, target: Option<&Folder>) -> Result<(Conclusions, Vec
     let mut runs = Runs::new(&columns, Metric::ALL);
     runs.add(&files[0], None)?;
     let curves = runs.take_curves();
-    let mut analyser = Analyser::new(columns.clone(), metadata.context().unwrap_or_default());
+    let context = metadata.context().unwrap_or_default();
+    let dropped = if context.adapt.is_some() { dropped_settings(folder, &columns)? } else { HashMap::new() };
+    let mut analyser = Analyser::new(columns.clone(), context);
     if let Some(target) = target {
         analyser = analyser.writing_to(target, &metadata)?;
     }
@@ -109,7 +132,9 @@ fn analyse(folder: &Folder, target: Option<&Folder>) -> Result<(Conclusions, Vec
         analyser.begin_curve(curve[0].keys.clone());
         for setting in curve {
             runs.measurements(setting).for_each(|run| analyser.add_run(&run));
-            analyser.end_setting(setting.keys.number(Key::MU_MAX), None)?;
+            let id = || setting.keys.with(columns.cities(), None).id(columns.all());
+            let dropped = if dropped.is_empty() { None } else { dropped.get(&id()).copied() };
+            analyser.end_setting(setting.keys.number(Key::MU_MAX), dropped)?;
         }
         analyser.end_curve(ends_problem.pop().unwrap_or(true))?;
     }

@@ -103,6 +103,17 @@ fn with_defaults_of_release_1(keys: Keys) -> Keys {
     absent.fold(keys.clone(), |keys, (param, _)| keys.with(Key::of(param), param.as_before()))
 }
 
+/// `values` has a column for each key. The size of the instances is left out.
+pub(super) fn keys_of_row(columns: &KeyColumns, values: &[Values], folder: Option<&str>, row: usize) -> Keys {
+    let value = |(key, values): (Key, &Values)| match (columns[key].kind, values.value(row)) {
+        _ if key == columns.cities() => None,
+        _ if key == columns.folder() => folder.map(Value::from),
+        (Kind::Word(_), Some(value)) if value.as_text().is_none() => Some(value.to_string().as_str().into()),
+        (_, value) => value,
+    };
+    with_defaults_of_release_1(Keys::new(columns.all().zip(values).map(value).collect()))
+}
+
 fn column_of(metric: Metric) -> &'static str {
     if metric == Metric::FailureRatio { "failed" } else { metric.name() }
 }
@@ -178,22 +189,15 @@ impl<'c> Runs<'c> {
     fn add_settings(&mut self, values: &[Values], folder: Option<&str>, rows: Range<usize>) {
         let columns = self.columns;
         // `cities` is the instance's here, and the set's in a setting.
-        let keyed = || columns.all().zip(values);
         let mut changes = vec![false; rows.len()];
-        keyed()
+        columns
+            .all()
+            .zip(values)
             .filter(|(key, _)| *key != columns.cities())
             .for_each(|(_, values)| values.mark_changes(&mut changes));
         let mut start = 0;
         for run in changes.chunk_by(|_, is_change| !is_change) {
-            let value = |(key, values): (Key, &Values)| match (columns[key].kind, values.value(start)) {
-                _ if key == columns.cities() => None,
-                _ if key == columns.folder() => folder.map(Value::from),
-                (Kind::Word(_), Some(value)) if value.as_text().is_none() => {
-                    Some(value.to_string().as_str().into())
-                }
-                (_, value) => value,
-            };
-            let keys = with_defaults_of_release_1(Keys::new(keyed().map(value).collect()));
+            let keys = keys_of_row(columns, values, folder, start);
             let place = *self.setting_with_id.entry(keys.id(columns.all())).or_insert(self.settings.len());
             if place == self.settings.len() {
                 let keys = self

@@ -73,8 +73,10 @@ impl Conclusions {
                     format!(" The instances or seeds ran out before that in {}.", plural(wide, "row"))
                 });
                 format!(
-                    "Each setting ran until its {} was known to ±{}.{}",
+                    "Each setting {} until its {} {} known to ±{}.{}",
+                    if self.context.is_finished() { "ran" } else { "is to run" },
                     metric.title(),
+                    if self.context.is_finished() { "was" } else { "is" },
                     words::exact(half_width),
                     shortfall.unwrap_or_default()
                 )

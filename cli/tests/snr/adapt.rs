@@ -28,6 +28,7 @@ fn a_race_finds_the_full_grids_best_with_a_part_of_its_rows() {
     let first = sandbox.row("summary", json!({ "method": "snr", "mu_max": 1.0 }));
     assert_eq!(json!([first["runs"], first["dropped_round"], first["dropped_after"]]), json!([16, 1, 16]));
     assert_has(&sandbox.read("out/report.html"), &["dropped after 16 instances"]);
+    assert_has(&sandbox.exits(0, "show out"), &["16*", "*: dropped"]);
     assert_has(&sandbox.exits(0, "verify out"), &[&format!("{} identical", raced.len())]);
     let winners = || {
         ["snr", "da"].map(|method| {
@@ -81,6 +82,8 @@ fn refine_goes_past_the_edge_and_between_the_values() {
     let steps: Vec<_> =
         sandbox.table("out", "summary").iter().map(|row| row["mu_max"].as_f64().unwrap()).collect();
     assert_eq!(steps, [1.0, 3.16, 5.62, 10.0, 17.8, 23.7, 31.6, 42.2, 56.2, 75.0, 100.0]);
+    let rows = sandbox.table("out", "summary");
+    assert!(rows.iter().all(|row| row["dropped_after"].is_null() || row["dropped_after"] == row["runs"]));
     let best = sandbox.row("best", json!({ "metric": "f_final" }));
     assert_eq!(json!([best["mu_max"], best["at_edge"]]), json!([56.2, false]));
 }
@@ -123,6 +126,32 @@ fn constant_results_errors_and_too_few_units_end_sensibly() {
     let few = Sandbox::with_formula("$1", &settings(5));
     assert_has(&few.exits(0, "run s.toml --out out"), &["every setting runs in full"]);
     assert_eq!(runs(&few), [5, 5]);
+}
+
+#[test]
+fn seeds_that_cannot_differ_are_no_evidence() {
+    let sandbox = Sandbox::new(
+        "formulation = 'sphere'\nmethod = 'da'\nstart = 5\nstart_noise = 0\nmax_iterations = 2\nmu_max = [0.1, 1]\nseeds = 64\n[adapt]\nmetric = 'f_best'",
+    );
+    sandbox.exits(0, "run s.toml --out out");
+    assert!(
+        sandbox.table("out", "summary").iter().all(|row| row["runs"] == 1 && row["dropped_round"].is_null())
+    );
+}
+
+#[test]
+fn a_round_that_is_cut_short_has_every_setting_and_claims_no_precision() {
+    let sandbox = Sandbox::with_held_tasks(64);
+    let spec = sandbox.read("s.toml").replace("mu_max = 1", "mu_max = [1, 2, 3]");
+    sandbox.write("s.toml", spec + "\n[adapt]\nmetric = 'f_best'\ngoal = 'precision'\nprecision = 1e-9");
+    sandbox.write("hold-3", "");
+    let mut run = sandbox.start("run s.toml --out out --threads 1");
+    wait_until("the report is there", || sandbox.read("out/report.html").contains("is to run until"));
+    for mu_max in [1.0, 2.0, 3.0] {
+        (0..3).for_each(|seed| drop(sandbox.row("runs", json!({ "mu_max": mu_max, "seed": seed }))));
+    }
+    run.signal(Signal::INT);
+    run.exits(130);
 }
 
 #[test]

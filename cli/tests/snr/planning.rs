@@ -16,7 +16,10 @@ fn an_override_replaces_a_key_in_every_block_and_the_folder_records_it() {
     assert!(sandbox.read("s.toml") == spec && sandbox.read("out/spec.toml").starts_with("# Mine."));
     assert_has(&sandbox.exits(0, "run out/spec.toml --out out"), &["computed 0 tasks"]);
     assert_eq!(sandbox.table("out", "runs").len(), 16);
+    sandbox.write("t.toml", "title = 'instances'\nformulation = 'hk'\ncities = 6\nmu_max = 1\n[[sweep]]");
+    assert_eq!(sandbox.json("plan t.toml --set instances.count=5")["tasks"], 5);
     for (wrong, cause) in [
+        ("mu_max=.5", "not a TOML value"),
         ("seeds", "KEY=VALUE"),
         ("seed=1", "did you mean `seeds`"),
         ("mu_max=[1,", "not a TOML value"),

@@ -19,54 +19,79 @@ fn has_value(observation: Observation) -> bool {
     observation.value().is_some()
 }
 
-/// The setting that the tables would call best: of those with enough values, the one with the least mean.
+/// Whether a run counts toward the half that a setting needs to be called best.
+fn is_usable(run: Observation, metric: Metric) -> bool {
+    has_value(run) || metric.kind() == MetricKind::Objective && run != Observation::Error
+}
+
+/// Whether it is shown that more than half of a setting's runs pass a test.
+fn is_shown_mostly(sample: &Sample, test: impl Fn(Observation) -> bool + Copy, tests: usize) -> bool {
+    let passes = sample.units(move |run| Some(f64::from(test(run))));
+    let halves = sample.units(|_| Some(0.5));
+    sample.share(test) == 1.0 || stats::is_shown_worse(passes, halves, Resolution::Shares, tests)
+}
+
+/// The runs on which two settings are compared: those that both have, or else all of their own.
+fn comparable(a: &Sample, b: &Sample) -> [Sample; 2] {
+    let shared = [a.shared_with(b), b.shared_with(a)];
+    if shared.iter().all(|sample| sample.0.is_empty()) { [a.clone(), b.clone()] } else { shared }
+}
+
+/// Of the settings with enough values, the one with the least mean.
 pub(super) fn leader(samples: &[Sample], metric: Metric) -> Option<usize> {
+    leader_among(samples, metric, |sample| sample.share(|run| is_usable(run, metric)) >= 0.5)
+}
+
+/// As in the tables, a setting with at most half of the runs of another does not lead by luck.
+fn leader_among(samples: &[Sample], metric: Metric, has_enough: impl Fn(&Sample) -> bool) -> Option<usize> {
     if samples.iter().flat_map(|sample| &sample.0).any(|run| run.observation == Observation::Unrankable) {
         return None;
     }
     let is_of_f = metric.kind() == MetricKind::Objective;
-    let has_enough =
-        |sample: &Sample| sample.share(|run| has_value(run) || is_of_f && run != Observation::Error) >= 0.5;
     let lacking =
         |sample: &Sample| if is_of_f { sample.share(|run| run == Observation::Lacking) } else { 0.0 };
-    let mean = |own: usize, other: usize| {
-        stats::mean_of(samples[own].shared_with(&samples[other]).units(Observation::value))
-    };
-    let candidates = (0..samples.len())
-        .filter(|&setting| has_enough(&samples[setting]) && mean(setting, setting).is_some());
-    candidates.reduce(|best, next| {
-        let (of_next, of_best) = mean(next, best).zip(mean(best, next)).unwrap_or_default();
-        if (lacking(&samples[next]), of_next) < (lacking(&samples[best]), of_best) { next } else { best }
-    })
+    let mean = |sample: &Sample| stats::mean_of(sample.units(Observation::value));
+    let candidates: Vec<_> = samples
+        .iter()
+        .enumerate()
+        .filter(|(_, sample)| has_enough(sample) && mean(sample).is_some())
+        .collect();
+    let most_runs = candidates.iter().map(|(_, sample)| sample.0.len()).max()?;
+    let fullest = candidates.into_iter().filter(|(_, sample)| 2 * sample.0.len() > most_runs);
+    let best = fullest.reduce(|best, next| {
+        let [of_next, of_best] = comparable(next.1, best.1).each_ref().map(mean);
+        let (of_next, of_best) = of_next.zip(of_best).unwrap_or_default();
+        if (lacking(next.1), of_next) < (lacking(best.1), of_best) { next } else { best }
+    });
+    best.map(|(setting, _)| setting)
 }
 
 /// Which settings are shown to be worse than the leader. The chance of dropping the true best is shared
 /// among the settings that are left and among all `looks` of the race.
 pub(super) fn shown_worse(samples: &[Sample], metric: Metric, looks: usize) -> Vec<bool> {
-    let Some(leader) = leader(samples, metric) else { return vec![false; samples.len()] };
-    let tests = (samples.len() - 1).max(1) * looks;
+    let tests = samples.len().saturating_sub(1).max(1) * looks;
+    // One that has enough values only by chance could drop the true best, and then not be called best itself.
+    let has_enough = |sample: &Sample| is_shown_mostly(sample, |run| is_usable(run, metric), tests);
+    let Some(leader) = leader_among(samples, metric, has_enough) else { return vec![false; samples.len()] };
     let resolution = match metric.kind() {
         MetricKind::Share => Resolution::Shares,
         _ => Resolution::of(
             samples.iter().flat_map(|sample| &sample.0).filter_map(|run| run.observation.value()),
         ),
     };
-    let best = &samples[leader];
     let is_worse = |sample: &Sample| {
-        let [own, best] = [sample.shared_with(best), best.shared_with(sample)];
-        let is_above =
-            |value, resolution| stats::is_shown_worse(own.units(value), best.units(value), resolution, tests);
-        // Such a setting could not be called best, however low its mean.
-        let has_too_few = own.share(has_value) < 0.5
-            || metric.kind() == MetricKind::Objective && own.share(|run| run == Observation::Lacking) > 0.0;
-        let lacks = |run| Some(f64::from(!has_value(run)));
+        let [own, best] = comparable(sample, &samples[leader]);
+        let is_above = |value: fn(Observation) -> Option<f64>, resolution| {
+            stats::is_shown_worse(own.units(value), best.units(value), resolution, tests)
+        };
+        // The last two could not be called best, however low their means.
         is_above(Observation::value, resolution)
-            || has_too_few
-                && stats::is_shown_worse(
-                    own.units(lacks),
-                    samples[leader].units(lacks),
+            || own.0.len() >= FIRST_ROUND as usize
+                && is_shown_mostly(&own, |run| !is_usable(run, metric), tests)
+            || metric.kind() == MetricKind::Objective
+                && is_above(
+                    |run| (run != Observation::Error).then(|| f64::from(run == Observation::Lacking)),
                     Resolution::Shares,
-                    tests,
                 )
     };
     samples.iter().zip(0..).map(|(sample, setting)| setting != leader && is_worse(sample)).collect()
@@ -151,6 +176,43 @@ mod tests {
                 assert!(survived * 100 >= races * 95, "{name}, {settings} settings: {survived} of {races}");
             }
         }
+    }
+
+    /// The first has too few values to be called best, though they are lower. The third is plainly worse.
+    #[test]
+    fn the_true_best_survives_where_about_half_of_the_runs_lack_the_metric() {
+        let mut rng = ChaCha8Rng::seed_from_u64(4);
+        let rounds = rounds(256, true);
+        for shares in [[0.45, 0.95, 1.0], [0.45, 0.55, 1.0]] {
+            let survives = |_: &u32| {
+                let mut alive: Vec<_> = (0..3).map(|setting| (setting, Sample(Vec::new()))).collect();
+                for &units in &rounds {
+                    for (setting, Sample(runs)) in &mut alive {
+                        for unit in runs.len() as u64..units.into() {
+                            let value = Observation::Value(3.0 * *setting as f64 + normal(&mut rng));
+                            let observation =
+                                if rng.random_bool(shares[*setting]) { value } else { Observation::Lacking };
+                            runs.push(Run { unit, seed: 0, observation });
+                        }
+                    }
+                    let samples: Vec<_> = alive.iter().map(|(_, sample)| sample.clone()).collect();
+                    let mut is_worse = shown_worse(&samples, Metric::TourRatio, rounds.len()).into_iter();
+                    alive.retain(|_| is_worse.next() == Some(false));
+                }
+                alive.iter().map(|(setting, _)| *setting).any(|setting| setting == 1)
+            };
+            let survived = (0..400).filter(survives).count();
+            assert!(survived >= 380, "{shares:?}: {survived} of 400");
+        }
+    }
+
+    #[test]
+    fn a_setting_with_few_runs_or_with_others_does_not_stop_the_race() {
+        let around = |level: f64| sample(&Vec::from_iter((0..16).map(|unit| level + f64::from(unit % 5))));
+        let mut elsewhere = around(50.0);
+        elsewhere.0.iter_mut().for_each(|run| run.unit += 100);
+        let samples = [sample(&[1.0, 2.0]), around(10.0), around(30.0), elsewhere];
+        assert_eq!(shown_worse(&samples, Metric::FBest, 5), [false, false, true, true]);
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use snr_core::param::Param;
 use snr_core::stats::{Unit, Units};
 use snr_core::{Id, Metric};
 use snr_proto::Record;
@@ -40,8 +41,15 @@ impl Observation {
 pub struct Dropped {
     /// The race's round, from 1.
     pub round: u32,
-    /// The instances that the decision rested on, or the seeds where there is only one instance.
+    /// The instances that it had run, or the seeds where there is only one instance.
     pub units: u32,
+}
+
+impl Dropped {
+    /// From its two columns in the summary.
+    pub fn new(round: u32, units: u32) -> Self {
+        Self { round, units }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,6 +71,8 @@ pub(super) struct Entrant {
     pub(super) standing: Standing,
     /// How many of its tasks, from the first, have been asked for.
     pub(super) released: u32,
+    /// The units of the largest round that it has been in.
+    pub(super) units: u32,
     /// By task, as far as any has a result.
     pub(super) observations: Vec<Option<Observation>>,
 }
@@ -88,8 +98,17 @@ impl Entrant {
             let instance = member.map_or(0, |member| member.index());
             Run { unit: if is_by_instance { instance.into() } else { seed }, seed, observation }
         };
-        Sample(self.tasks.clone().zip(self.results(tasks)).map(run).collect())
+        let mut runs: Vec<_> = self.tasks.clone().zip(self.results(tasks)).map(run).collect();
+        // As in the tables, seeds that cannot differ are one observation.
+        if ignores_seeds(cell) {
+            runs.dedup_by_key(|run| if is_by_instance { run.unit } else { 0 });
+        }
+        Sample(runs)
     }
+}
+
+pub(super) fn ignores_seeds(cell: &Cell) -> bool {
+    !cell.params().method().is_random() && cell.params().number(Param::StartNoise) == Some(0.0)
 }
 
 #[derive(Clone, Copy)]
@@ -110,7 +129,7 @@ impl Sample {
     }
 
     /// The sums by unit of what `value` makes of its runs.
-    pub(super) fn units(&self, value: fn(Observation) -> Option<f64>) -> impl Units {
+    pub(super) fn units(&self, value: impl Fn(Observation) -> Option<f64> + Copy) -> impl Units {
         let unit = move |runs: &[Run]| {
             let values = runs.iter().filter_map(|run| value(run.observation));
             Unit { key: runs[0].unit, sum: values.clone().sum(), runs: values.count() as f64 }

@@ -82,6 +82,7 @@ impl Races {
                 cost: cell.cost(tasks.start),
                 standing: if grid.is_reserve(tasks.start) { Standing::Reserve } else { Standing::Racing },
                 released: 0,
+                units: 0,
                 observations: Vec::new(),
                 tasks,
             });

@@ -5,7 +5,7 @@ use std::ops::Range;
 use snr_core::param::Param;
 
 use super::decisions::{self, is_precise, leader, shown_worse};
-use super::entrant::{Dropped, Entrant, Observation, Sample, Standing};
+use super::entrant::{Dropped, Entrant, Observation, Sample, Standing, ignores_seeds};
 use crate::grid::Grid;
 use crate::sweep::{Adapt, Goal};
 
@@ -36,7 +36,13 @@ impl Race {
         let cells = || entrants.iter().filter_map(|entrant| grid.cell_of(entrant.tasks.start));
         let is_by_instance = cells().any(|cell| cell.instances() > 1);
         let units = cells()
-            .map(|cell| if is_by_instance { cell.instances() } else { cell.tasks().len() as u32 })
+            .map(|cell| {
+                if is_by_instance || ignores_seeds(&cell) {
+                    cell.instances().max(1)
+                } else {
+                    cell.tasks().len() as u32
+                }
+            })
             .max()
             .unwrap_or(0);
         Self {
@@ -100,9 +106,10 @@ impl Race {
         while self.pending == 0 && !self.is_over {
             let units = self.rounds[self.round];
             let racing = self.racing();
-            racing
-                .iter()
-                .for_each(|&entrant| self.release(entrant, self.tasks_in(entrant, units, grid), steps));
+            for &entrant in &racing {
+                self.entrants[entrant].units = self.entrants[entrant].units.max(units);
+                self.release(entrant, self.tasks_in(entrant, units, grid), steps);
+            }
             if self.pending == 0 {
                 self.decide(&racing, grid, adapt, steps);
             }
@@ -125,14 +132,15 @@ impl Race {
         self.rounds_in_all += 1;
         let samples = self.samples(racing, grid);
         let is_decided = match adapt.goal {
-            Goal::Best { .. } => {
-                let dropped =
-                    Standing::Dropped(Dropped { round: self.rounds_in_all, units: self.rounds[self.round] });
-                let worse = racing
-                    .iter()
-                    .zip(shown_worse(&samples, adapt.metric, self.rounds.len()))
-                    .filter(|(_, is_worse)| *is_worse);
-                worse.for_each(|(&entrant, _)| self.stop(entrant, dropped, steps));
+            Goal::Best { refine } => {
+                let looks = self.rounds.len() * (1 + refine as usize);
+                for (&entrant, is_worse) in racing.iter().zip(shown_worse(&samples, adapt.metric, looks)) {
+                    if is_worse {
+                        let dropped =
+                            Dropped { round: self.rounds_in_all, units: self.entrants[entrant].units };
+                        self.stop(entrant, Standing::Dropped(dropped), steps);
+                    }
+                }
                 self.racing().len() < 2
             }
             Goal::Precision(half_width) => grid.cell_of(self.entrants[0].tasks.start).is_some_and(|cell| {

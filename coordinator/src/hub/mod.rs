@@ -51,6 +51,7 @@ struct JoinedWorker {
 /// One run of a sweep.
 pub struct Hub<'a> {
     scheduler: Scheduler,
+    grid: &'a Grid,
     validator: Validator<'a>,
     tally: Tally,
     races: Option<Races>,
@@ -84,6 +85,7 @@ impl<'a> Hub<'a> {
                 settings.not_before,
                 settings.patience,
             ),
+            grid,
             validator: Validator::new(grid),
             tally: Tally::new(grid, index, races.as_ref()),
             races,
@@ -100,7 +102,8 @@ impl<'a> Hub<'a> {
         hub.restore(checkpoints, index);
         hub.tally.early_stop.probes().for_each(|task| hub.scheduler.enqueue(task..task + 1));
         if hub.has_work() && hub.races.is_none() {
-            order::interleave(grid, |tasks| hub.scheduler.enqueue(tasks));
+            let whole_cells = grid.cells().map(|cell| (cell.tasks(), cell));
+            order::interleave(whole_cells, |tasks| hub.scheduler.enqueue(tasks));
         }
         hub.follow_up(Duration::ZERO);
         hub
@@ -306,15 +309,20 @@ impl<'a> Hub<'a> {
             .map(|races| std::mem::take(&mut races.steps))
             .filter(|steps| !steps.is_empty())
         {
+            let mut released = Vec::new();
             for step in steps {
                 match step {
-                    Step::Run(tasks) => self.scheduler.enqueue(tasks),
+                    Step::Run(tasks) => released.push(tasks),
                     Step::Skip(tasks) => {
                         self.checkpoints.progress.retain(|task, _| !tasks.contains(&task.0));
                         self.scheduler.skip(tasks);
                     }
                 }
             }
+            let grid = self.grid;
+            let parts =
+                released.into_iter().filter_map(|tasks| Some((tasks.clone(), grid.cell_of(tasks.start)?)));
+            order::interleave(parts, |tasks| self.scheduler.enqueue(tasks));
             self.scheduler.serve_all(now);
             rows.extend(self.apply_actions());
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use snr_core::param::{Formulation, Param};
 
-use crate::grid::{Cell, Grid};
+use crate::grid::Cell;
 
 /// A cell's parameters are sent again in each pass, which is worth it only for about this much work.
 const MIN_PASS_COST: f64 = 1e5;
@@ -40,14 +40,19 @@ impl Remainder {
     }
 }
 
-/// Calls `visit` with ranges that cover the grid, each within one cell.
-pub(super) fn interleave(grid: &Grid, mut visit: impl FnMut(Range<u32>)) {
+/// Calls `visit` with ranges that cover `parts`, each of which is some tasks of a cell.
+pub(super) fn interleave<'g>(
+    parts: impl Iterator<Item = (Range<u32>, Cell<'g>)>,
+    mut visit: impl FnMut(Range<u32>),
+) {
     let mut has_more = |remainder: &mut Remainder| {
         visit(remainder.pass());
         !remainder.tasks.is_empty()
     };
-    let whole =
-        grid.cells().map(|cell| Remainder { tasks: cell.tasks(), next_pass: first_pass(&cell), taken: 0 });
+    let whole = parts.map(|(tasks, cell)| {
+        let taken = tasks.start - cell.tasks().start;
+        Remainder { tasks, next_pass: first_pass(&cell).max(taken / 2), taken }
+    });
     let mut remainders: Vec<_> =
         whole.filter_map(|mut remainder| has_more(&mut remainder).then_some(remainder)).collect();
     while !remainders.is_empty() {

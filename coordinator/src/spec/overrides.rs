@@ -23,6 +23,7 @@ impl FromStr for Override {
         let key = tables.pop().ok_or("the key is missing")?;
         let value = value.trim();
         let is_word = value.starts_with(|c: char| c.is_alphabetic() || "./~*".contains(c))
+            && value.parse::<f64>().is_err()
             && !value.contains(['"', '\'', ',', '\n']);
         match value.parse() {
             Ok(value) => Ok(Self { tables, key, value }),
@@ -38,6 +39,7 @@ impl Override {
     pub(super) fn apply(&self, document: &mut DocumentMut) -> Result<(), String> {
         let first = self.tables.first().unwrap_or(&self.key).get();
         let mut is_inherited = true;
+        let mut is_in_a_block = false;
         if let Some(blocks) = document.get_mut("sweep").filter(|_| first != "sweep") {
             is_inherited = false;
             for block in tables_in(blocks) {
@@ -47,15 +49,13 @@ impl Override {
                 } else {
                     block.contains_key(first)
                 };
+                is_in_a_block |= has_own;
                 if has_own { self.set(block, &self.tables)? } else { is_inherited = true }
             }
         }
         // A block without the table, such as a function's beside a TSP's, needs none made for it.
-        let is_elsewhere = first == "instances"
-            && !self.tables.is_empty()
-            && document.get("sweep").is_some()
-            && !document.contains_key(first)
-            && document.to_string().contains(first);
+        let is_elsewhere =
+            first == "instances" && !self.tables.is_empty() && is_in_a_block && !document.contains_key(first);
         if (is_inherited || document.contains_key(first)) && !is_elsewhere {
             self.set(document.as_table_mut(), &self.tables)?;
         }
