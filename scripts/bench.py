@@ -2,13 +2,15 @@
 """Benchmarks of whole sweeps on the real binary. Needs Linux, polars, and a quiet machine."""
 
 import argparse
+import math
 import os
 import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -38,6 +40,7 @@ class Bench:
     snr: Path
     scratch: Path
     baseline: Path | None
+    earlier: Path | None
 
     def run(self, spec: str, flags: str = "--threads 1", folder: Path | None = None) -> Run:
         folder = folder or Path(tempfile.mkdtemp(dir=self.scratch))
@@ -59,6 +62,9 @@ class Bench:
             raise SystemExit(log)
         return Run(folder, time.perf_counter() - start, usage.ru_maxrss / 1024, cpu)
 
+    def microseconds(self, spec: str) -> float:
+        return self.run(spec).microseconds_per_evaluation()
+
 
 def tsp(formulation: str, cities: int, count: int = 1, kind: str = "uniform") -> str:
     mu_max = {"ht": "5.62\nschedule = 'fixed'", "hk": "56.2", "add": "10"}[formulation]
@@ -66,25 +72,44 @@ def tsp(formulation: str, cities: int, count: int = 1, kind: str = "uniform") ->
     return f"formulation = '{formulation}'\nmu_max = {mu_max}\ninstances = {instances}\n"
 
 
+def times_faster(
+    label: str, ours: Callable[[], float], theirs: Callable[[], float] | None, rounds: int = 9
+) -> None:
+    """Each function makes one run, and returns the microseconds of an evaluation."""
+    pairs = [(ours(), theirs() if theirs else math.nan) for _ in range(rounds)]
+    own, other = (statistics.median(times) for times in zip(*pairs, strict=True))
+    print(f"{label}: {own:.3g} µs an evaluation", end="")
+    if theirs:
+        ratios = [other / own for own, other in pairs]
+        print(f" against {other:.3g}, {statistics.median(ratios):.2f} times as fast", end="")
+        print(f" ({min(ratios):.2f} to {max(ratios):.2f})", end="")
+    print(flush=True)
+
+
 def kernels(bench: Bench) -> None:
+    def of_baseline(program: Path, name: str) -> float:
+        return float(subprocess.run([program, name], capture_output=True, check=True).stdout)
+
     specs = {"ht": tsp("ht", 10, 500), "hk": tsp("hk", 100, 30), "add": tsp("add", 1000)}
     for name, spec in specs.items():
-        ours, theirs = [], []
-        for _ in range(3):
-            ours.append(bench.run(spec).microseconds_per_evaluation())
-            if bench.baseline:
-                answer = subprocess.run([bench.baseline, name], capture_output=True, check=True)
-                theirs.append(float(answer.stdout))
-        print(f"{name}: {statistics.median(ours):.3f} µs an evaluation")
-        if theirs:
-            ratios = sorted(round(other / own, 2) for own, other in zip(ours, theirs, strict=True))
-            print(f"  baseline {statistics.median(theirs):.3f} µs; times faster: {ratios}")
+        theirs = partial(of_baseline, bench.baseline, name) if bench.baseline else None
+        times_faster(name, partial(bench.microseconds, spec), theirs)
+
+
+def earlier(bench: Bench) -> None:
+    other = bench.earlier and replace(bench, snr=bench.earlier)
+    for label, spec in [
+        ("snr-local", tsp("add", 1000) + "method = 'snr-local'\nmax_iterations = 300"),
+        ("add, 10,000 cities", tsp("add", 10_000) + "max_iterations = 30"),
+    ]:
+        theirs = partial(other.microseconds, spec) if other else None
+        times_faster(label, partial(bench.microseconds, spec), theirs)
 
 
 def growth(bench: Bench) -> None:
     def cost(kind: str, cities: int) -> float:
         spec = tsp("add", cities, kind=kind) + f"max_iterations = {500_000 // cities}"
-        return bench.run(spec).microseconds_per_evaluation()
+        return bench.microseconds(spec)
 
     for kind in ["uniform", "clustered"]:
         ratios = sorted(round(cost(kind, 10_000) / cost(kind, 1000), 1) for _ in range(3))
@@ -164,7 +189,7 @@ def command(bench: Bench) -> None:
     compiler = ["cc", "-O2", "-xc", "-", "-o", str(bench.scratch / "sphere")]
     subprocess.run(compiler, input=source, text=True, check=True)
     spec = "formulation = 'command'\ncommand = ['./sphere']\ndimension = 10\nmu_max = 1\nseeds = 20"
-    print(f"a C program: {bench.run(spec).microseconds_per_evaluation():.1f} µs an evaluation")
+    print(f"a C program: {bench.microseconds(spec):.1f} µs an evaluation")
 
 
 def capacity(bench: Bench) -> None:
@@ -217,7 +242,7 @@ def slow_program(bench: Bench) -> None:
 
 
 PARTS: list[Callable[[Bench], None]] = [
-    *(kernels, growth, largest, spreading, dispatch, ten_million),
+    *(kernels, earlier, growth, largest, spreading, dispatch, ten_million),
     *(busy, many_workers, command, capacity),
     *(racing, checkpoints, slow_program),
 ]
@@ -231,12 +256,13 @@ def main() -> None:
     parser.add_argument(
         "--baseline", type=Path, help="a program that takes ht, hk or add and prints its µs"
     )
+    parser.add_argument("--earlier", type=Path, help="the binary of an earlier release")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown parts: {', '.join(unknown)}")
     for name in arguments.parts or parts:
         with tempfile.TemporaryDirectory() as scratch:
-            parts[name](Bench(arguments.snr, Path(scratch), arguments.baseline))
+            parts[name](Bench(arguments.snr, Path(scratch), arguments.baseline, arguments.earlier))
 
 
 if __name__ == "__main__":

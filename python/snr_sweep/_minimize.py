@@ -12,7 +12,7 @@ import subprocess
 import tempfile
 import warnings
 from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, SupportsFloat
 
@@ -71,7 +71,7 @@ def minimize(
     }
     if bounds is not None:
         pairs = list(bounds)
-        if len(pairs) != len(start) or any(np.shape(pair) != (2,) for pair in pairs):
+        if len(pairs) != len(start) or not all(isinstance(p, Sized) and len(p) == 2 for p in pairs):
             raise BadInput(f"bounds needs a pair (low, high) for each of {len(start)} variables")
         fixed["lower"] = [-math.inf if low is None else low for low, _ in pairs]
         fixed["upper"] = [math.inf if high is None else high for _, high in pairs]

@@ -27,7 +27,9 @@ def test_the_wheel_has_the_binary():
 
 def test_a_dict_and_its_recorded_spec_are_the_same_sweep(capsys):
     title = 'A "title" \\ with\n<b>anything</b> \U0001f600'
-    results = snr_sweep.run(SPHERE | {"title": title}, out="out [1]", threads=1, retry_errors=np.True_)
+    results = snr_sweep.run(
+        SPHERE | {"title": title}, out="out [1]", threads=1, retry_errors=np.True_
+    )
     assert "8 tasks into" in capsys.readouterr().err
     tables = [results.runs, results.summary, results.instances, results.traces]
     assert [len(table) for table in tables] == [8, 2, 0, 0]
@@ -104,7 +106,9 @@ snr_sweep.serve(f, dimension=3)
 
 
 def test_a_program_that_only_imports_the_module_keeps_its_output():
-    source = "'No snr_sweep.serve(f).'\nimport sys\nfor line in sys.stdin:\n    print(5, flush=True)"
+    source = (
+        "'No snr_sweep.serve(f).'\nimport sys\nfor line in sys.stdin:\n    print(5, flush=True)"
+    )
     assert snr_sweep.run(command(source), out="out").runs["f_best"][0] == 5
 
 

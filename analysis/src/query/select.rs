@@ -1,6 +1,7 @@
 //! `snr show`: filters, sorts and prints a table. Only row numbers and sort keys are held for all
 //! rows; the other columns are fetched a batch at a time.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::ops::Range;
 
@@ -56,9 +57,31 @@ struct Source {
     folder: String,
     file: ParquetFile,
     /// For traces, the columns of their runs that the query names.
-    runs: Option<DataFrame>,
+    runs: Option<RunColumns>,
     /// Of its first row, among those of all folders.
     first_row: usize,
+}
+
+struct RunColumns {
+    frame: DataFrame,
+    row_of_task: HashMap<String, IdxSize>,
+}
+
+impl RunColumns {
+    fn read(runs: &ParquetFile, names: &[PlSmallStr]) -> Result<Self, Error> {
+        let mut frame = runs.read(names.iter().map(PlSmallStr::as_str).chain([TASK_ID]), 0..runs.rows())?;
+        guarded(runs.path(), || {
+            let ids = frame.drop_in_place(TASK_ID)?;
+            let rows = ids.str()?.iter().zip(0..).filter_map(|(id, row)| Some((id?.to_owned(), row)));
+            Ok(Self { row_of_task: rows.collect(), frame })
+        })
+    }
+
+    /// `traces` with the columns of each row's run.
+    fn beside(&self, traces: &DataFrame) -> PolarsResult<DataFrame> {
+        let rows: IdxCa = traces.column(TASK_ID)?.str()?.iter().map(|id| self.row_of_task.get(id?).copied()).collect();
+        traces.hstack(self.frame.take(&rows)?.columns())
+    }
 }
 
 /// The tables of several folders, one below the other.
@@ -182,8 +205,7 @@ impl Stack {
             widen(&mut schema, &runs.schema);
             let names: Vec<_> =
                 foreign.iter().filter_map(|name| find_column(name, &runs.schema).ok()).collect();
-            source.runs =
-                Some(runs.read(names.iter().map(PlSmallStr::as_str).chain([TASK_ID]), 0..runs.rows())?);
+            source.runs = Some(RunColumns::read(&runs, &names)?);
         }
         if query.named_columns().any(|name| name == FOLDER) {
             schema.insert(FOLDER.into(), DataType::String);
@@ -216,9 +238,7 @@ impl Stack {
             }
             let height = frame.height();
             if let Some(runs) = &source.runs {
-                let mut arguments = JoinArgs::new(JoinType::Left);
-                arguments.maintain_order = MaintainOrderJoin::Left;
-                frame = frame.join(runs, [TASK_ID], [TASK_ID], arguments, None)?;
+                frame = runs.beside(&frame)?;
             }
             let column = |name: &PlSmallStr| match (frame.column(name), self.schema.try_get(name)?) {
                 (Ok(column), dtype) => column.cast(dtype),

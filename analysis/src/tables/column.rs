@@ -17,16 +17,32 @@ pub(crate) enum Field<'a> {
 }
 
 impl Field<'_> {
-    /// Itself, if it is null.
-    pub(crate) fn as_null(&self) -> Option<Field<'static>> {
+    pub(crate) fn is_null(&self) -> bool {
+        use Field::*;
+        matches!(self, Integer(None) | Real(None) | Flag(None) | Text(None) | Reals(None) | Cities(None))
+    }
+
+    /// A copy to compare later rows with, unless it is a list or a long text.
+    pub(crate) fn as_constant(&self) -> Option<Field<'static>> {
+        const LONGEST_TEXT: usize = 200;
         match self {
-            Self::Integer(None) => Some(Field::Integer(None)),
-            Self::Real(None) => Some(Field::Real(None)),
-            Self::Flag(None) => Some(Field::Flag(None)),
-            Self::Text(None) => Some(Field::Text(None)),
+            Self::Integer(value) => Some(Field::Integer(*value)),
+            Self::Real(value) => Some(Field::Real(*value)),
+            Self::Flag(value) => Some(Field::Flag(*value)),
+            Self::Text(Some(text)) if text.len() > LONGEST_TEXT => None,
+            Self::Text(text) => Some(Field::Text(text.as_deref().map(|text| text.to_owned().into()))),
             Self::Reals(None) => Some(Field::Reals(None)),
             Self::Cities(None) => Some(Field::Cities(None)),
-            _ => None,
+            Self::Reals(_) | Self::Cities(_) => None,
+        }
+    }
+
+    /// Like `==`, but 0 and −0 differ.
+    #[inline]
+    pub(crate) fn repeats(&self, other: &Field) -> bool {
+        match (self, other) {
+            (Self::Real(Some(a)), Field::Real(Some(b))) => a.to_bits() == b.to_bits(),
+            _ => self == other,
         }
     }
 

@@ -1,6 +1,7 @@
 //! The tables' columns, and their way into Parquet.
 
 mod column;
+mod group;
 mod metadata;
 mod parquet;
 mod schemas;

@@ -1,148 +1,23 @@
-//! Gathers rows into polars columns, and writes them a row group at a time.
+//! Writes a table a row group at a time.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::ops::RangeInclusive;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 use polars::prelude::*;
-use polars_parquet::write::{ZstdLevel, schema_to_metadata_key};
+use polars_parquet::write::{CompressedPage, CompressionOptions, Compressor, StatisticsOptions, Version, WriteOptions, ZstdLevel, array_to_columns, schema_to_metadata_key};
 use snr_coordinator::{Draft, Error, Folder};
 
-use super::column::{Field, Sink};
+use super::column::Field;
+use super::group::Group;
 use super::{Metadata, Table};
 
 /// Small row groups take little memory each, but a record of every one is kept to the end. So they grow with the table.
-const GROUP_ROWS: RangeInclusive<usize> = 1 << 13..=1 << 16;
+const GROUP_ROWS: RangeInclusive<usize> = 1 << 15..=1 << 16;
 const GROUPS_BEFORE_GROWING: usize = 128;
 const GROUP_BYTES: usize = 32 << 20;
-
-enum Builder {
-    Integer(PrimitiveChunkedBuilder<Int64Type>),
-    Real(PrimitiveChunkedBuilder<Float64Type>),
-    Flag(BooleanChunkedBuilder),
-    Text(StringChunkedBuilder),
-    Reals(ListPrimitiveChunkedBuilder<Float64Type>),
-    Cities(ListPrimitiveChunkedBuilder<Int32Type>),
-}
-
-impl Builder {
-    fn new(name: PlSmallStr, field: &Field) -> Self {
-        match field {
-            Field::Integer(_) => Self::Integer(PrimitiveChunkedBuilder::new(name, 0)),
-            Field::Real(_) => Self::Real(PrimitiveChunkedBuilder::new(name, 0)),
-            Field::Flag(_) => Self::Flag(BooleanChunkedBuilder::new(name, 0)),
-            Field::Text(_) => Self::Text(StringChunkedBuilder::new(name, 0)),
-            Field::Reals(_) => Self::Reals(ListPrimitiveChunkedBuilder::new(name, 0, 0, DataType::Float64)),
-            Field::Cities(_) => Self::Cities(ListPrimitiveChunkedBuilder::new(name, 0, 0, DataType::Int32)),
-        }
-    }
-
-    fn push(&mut self, field: Field) {
-        match (self, field) {
-            (Self::Integer(column), Field::Integer(value)) => column.append_option(value),
-            (Self::Real(column), Field::Real(value)) => {
-                column.append_option(value.filter(|value| value.is_finite()))
-            }
-            (Self::Flag(column), Field::Flag(value)) => column.append_option(value),
-            (Self::Text(column), Field::Text(value)) => column.append_option(value),
-            (Self::Reals(column), Field::Reals(value)) => column.append_opt_slice(value),
-            (Self::Cities(column), Field::Cities(Some(tour))) => {
-                column.append_values_iter(tour.iter().map(|city| city.cast_signed()))
-            }
-            (Self::Cities(column), Field::Cities(None)) => column.append_null(),
-            _ => unreachable!("a column has one type in every row"),
-        }
-    }
-
-    fn finish(self) -> Column {
-        match self {
-            Self::Integer(column) => column.finish().into_column(),
-            Self::Real(column) => column.finish().into_column(),
-            Self::Flag(column) => column.finish().into_column(),
-            Self::Text(column) => column.finish().into_column(),
-            Self::Reals(mut column) => column.finish().into_column(),
-            Self::Cities(mut column) => column.finish().into_column(),
-        }
-    }
-}
-
-/// Most columns are null throughout, and for those a count is enough.
-struct Gathered {
-    builder: Builder,
-    /// A null of the column's type, for as long as there has been nothing else.
-    leading_null: Option<Field<'static>>,
-}
-
-impl Gathered {
-    fn finish(self, rows: usize) -> Column {
-        let column = self.builder.finish();
-        if self.leading_null.is_some() {
-            Series::full_null(column.name().clone(), rows, column.dtype()).into()
-        } else {
-            column
-        }
-    }
-}
-
-/// The rows of the row group to come. Its first row makes the columns.
-#[derive(Default)]
-pub(crate) struct Group {
-    columns: Vec<Gathered>,
-    next: usize,
-    rows: usize,
-    list_bytes: usize,
-}
-
-impl Sink for Group {
-    #[inline(always)]
-    fn put(&mut self, name: [&str; 2], field: Field) {
-        if field.as_null().is_some()
-            && self.columns.get(self.next).is_some_and(|column| column.leading_null.is_some())
-        {
-            self.next += 1;
-        } else {
-            self.push(name, field);
-        }
-    }
-}
-
-impl Group {
-    fn push(&mut self, name: [&str; 2], field: Field) {
-        if self.rows == 0 {
-            self.columns.push(Gathered {
-                builder: Builder::new(name.concat().into(), &field),
-                leading_null: field.as_null(),
-            });
-        }
-        let column = &mut self.columns[self.next];
-        self.next += 1;
-        if column.leading_null.is_some() && field.as_null().is_some() {
-            return;
-        }
-        if let Some(null) = column.leading_null.take() {
-            (0..self.rows).for_each(|_| column.builder.push(null.clone()));
-        }
-        self.list_bytes += match &field {
-            Field::Text(Some(text)) => text.len(),
-            Field::Reals(Some(list)) => size_of_val(*list),
-            Field::Cities(Some(list)) => size_of_val(*list),
-            _ => 0,
-        };
-        column.builder.push(field);
-    }
-
-    fn add(&mut self, row: impl FnOnce(&mut Self)) {
-        row(self);
-        self.rows += 1;
-        self.next = 0;
-    }
-
-    fn into_frame(self) -> PolarsResult<DataFrame> {
-        DataFrame::new(self.rows, self.columns.into_iter().map(|column| column.finish(self.rows)).collect())
-    }
-}
 
 /// A Parquet file being written. It replaces the old one only when it is complete.
 pub(crate) struct TableWriter {
@@ -179,7 +54,7 @@ impl TableWriter {
         self.group.add(row);
         let most_rows =
             (self.rows_written / GROUPS_BEFORE_GROWING).clamp(*GROUP_ROWS.start(), *GROUP_ROWS.end());
-        if self.group.rows < most_rows && self.group.list_bytes < GROUP_BYTES { Ok(()) } else { self.flush() }
+        if self.group.rows < most_rows && self.group.bytes < GROUP_BYTES { Ok(()) } else { self.flush() }
     }
 
     fn flush(&mut self) -> Result<(), Error> {
@@ -212,20 +87,48 @@ fn encode(
     example: Group,
     groups: impl Iterator<Item = Group>,
 ) -> PolarsResult<()> {
-    let example = example.into_frame()?;
+    let example = DataFrame::new(1, example.columns.into_iter().map(|column| column.finish(1)).collect())?;
     // Readers take their types from this entry. polars' own says `string_view`, which pyarrow 14
     // cannot open and later versions cannot filter or sort.
     let arrow_schema = schema_to_metadata_key(&example.schema().to_arrow(CompatLevel::oldest()));
     metadata.insert(0, (arrow_schema.key, arrow_schema.value.unwrap_or_default()));
-    let fastest = ParquetCompression::Zstd(ZstdLevel::try_new(1).ok());
-    let writer = ParquetWriter::new(output)
-        .with_compression(fastest)
-        .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata)));
-    let mut writer = writer.batched(example.schema())?;
-    for group in groups {
-        writer.write_batch(&group.into_frame()?)?;
+    let options = WriteOptions {
+        statistics: StatisticsOptions::default(),
+        compression: CompressionOptions::Zstd(ZstdLevel::try_new(1).ok()),
+        version: Version::V1,
+        data_page_size: None,
+    };
+    let mut output = BufWriter::with_capacity(1 << 16, output);
+    let mut writer = ParquetWriter::new(&mut output)
+        .with_compression(ParquetCompression::Zstd(None))
+        .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata)))
+        .batched(example.schema())?;
+    let types = writer.parquet_schema().fields().to_vec();
+    let encodings = get_encodings(&example.schema().to_arrow(CompatLevel::newest()));
+    // A column that has the same constant in as many rows as in the last group keeps its pages.
+    let mut pages: Vec<Vec<CompressedPage>> = types.iter().map(|_| Vec::new()).collect();
+    let mut constants: Vec<Option<(Field, usize)>> = vec![None; types.len()];
+    for Group { columns, rows, .. } in groups {
+        for (place, column) in columns.into_iter().enumerate() {
+            let is_same = constants[place].as_ref().zip(column.constant.as_ref());
+            if is_same.is_some_and(|((last, last_rows), constant)| last.repeats(constant) && *last_rows == rows) {
+                continue;
+            }
+            constants[place] = column.constant.clone().map(|constant| (constant, rows));
+            let array = column.finish(rows).as_materialized_series().to_arrow(0, CompatLevel::newest());
+            pages[place].clear();
+            for leaf in array_to_columns(array, types[place].clone(), options, &encodings[place])? {
+                let leaf = leaf.map(|page| page.map_err(Into::into));
+                for page in Compressor::new_from_vec(leaf, options.compression, Vec::new()) {
+                    pages[place].push(page?);
+                }
+            }
+        }
+        writer.write_row_group(rows as u64, &pages)?;
     }
-    writer.finish().map(drop)
+    writer.finish()?;
+    drop(writer);
+    Ok(output.flush()?)
 }
 
 /// Keeps the cause of a failed write, which polars passes on only as text.
@@ -241,5 +144,37 @@ impl Write for Output {
 
     fn flush(&mut self) -> io::Result<()> {
         self.file.flush()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::column::Sink;
+    use super::*;
+
+    #[test]
+    fn columns_that_are_constant_for_a_while_are_read_back_as_written() {
+        let group = *GROUP_ROWS.start();
+        let rows = 3 * group + 5;
+        let real = |row: usize| [Some(0.0), Some(-0.0), Some(-0.0), None][row / group];
+        let text = |row: usize| if row == 2 * group - 1 { "odd" } else { "same" };
+        let late = |row: usize| (row > group + 7).then_some(7);
+        let put = |out: &mut Group, row: usize| {
+            out.real("real", real(row));
+            out.text("text", Some(text(row)));
+            out.integer("late", late(row));
+        };
+        let scratch = tempfile::tempdir().unwrap();
+        let folder = Folder::new(scratch.path());
+        let metadata = Metadata { entries: Vec::new() };
+        let mut writer = TableWriter::create(&folder, Table::Runs, &metadata, |out| put(out, 0)).unwrap();
+        (0..rows).for_each(|row| writer.add(|out| put(out, row)).unwrap());
+        writer.finish().unwrap().publish().unwrap();
+
+        let read = ParquetReader::new(File::open(folder.file("runs.parquet")).unwrap()).finish().unwrap();
+        let bits = |value: Option<f64>| value.map(f64::to_bits);
+        assert!(read["real"].f64().unwrap().iter().map(bits).eq((0..rows).map(real).map(bits)));
+        assert!(read["text"].str().unwrap().iter().eq((0..rows).map(text).map(Some)));
+        assert!(read["late"].i64().unwrap().iter().eq((0..rows).map(|row| late(row).map(u64::cast_signed))));
     }
 }

@@ -34,7 +34,7 @@ fn write_csv_row(columns: &[Values], row: usize, line: &mut Vec<u8>) -> io::Resu
         line.extend((place > 0).then_some(b','));
         match column.field(row) {
             // Readers skip an empty line, and would lose the row.
-            field if field.as_null().is_some() => {
+            field if field.is_null() => {
                 line.extend_from_slice(if columns.len() == 1 { b"\"\"" } else { b"" })
             }
             Field::Text(Some(text)) => write_csv_text(&text, line),
