@@ -79,7 +79,8 @@ impl RunColumns {
 
     /// `traces` with the columns of each row's run.
     fn beside(&self, traces: &DataFrame) -> PolarsResult<DataFrame> {
-        let rows: IdxCa = traces.column(TASK_ID)?.str()?.iter().map(|id| self.row_of_task.get(id?).copied()).collect();
+        let rows: IdxCa =
+            traces.column(TASK_ID)?.str()?.iter().map(|id| self.row_of_task.get(id?).copied()).collect();
         traces.hstack(self.frame.take(&rows)?.columns())
     }
 }

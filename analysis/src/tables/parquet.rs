@@ -7,7 +7,10 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 use polars::prelude::*;
-use polars_parquet::write::{CompressedPage, CompressionOptions, Compressor, StatisticsOptions, Version, WriteOptions, ZstdLevel, array_to_columns, schema_to_metadata_key};
+use polars_parquet::write::{
+    CompressedPage, CompressionOptions, Compressor, StatisticsOptions, Version, WriteOptions, ZstdLevel,
+    array_to_columns, schema_to_metadata_key,
+};
 use snr_coordinator::{Draft, Error, Folder};
 
 use super::column::Field;
@@ -111,7 +114,9 @@ fn encode(
     for Group { columns, rows, .. } in groups {
         for (place, column) in columns.into_iter().enumerate() {
             let is_same = constants[place].as_ref().zip(column.constant.as_ref());
-            if is_same.is_some_and(|((last, last_rows), constant)| last.repeats(constant) && *last_rows == rows) {
+            if is_same
+                .is_some_and(|((last, last_rows), constant)| last.repeats(constant) && *last_rows == rows)
+            {
                 continue;
             }
             constants[place] = column.constant.clone().map(|constant| (constant, rows));

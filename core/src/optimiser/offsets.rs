@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 #[cfg(target_arch = "x86_64")]
 use crate::numeric::avx2;
-use crate::numeric::simd::{Aligned, LANES, Lanes, dot, prefetch};
+use crate::numeric::simd::{Aligned, LANES, Lanes, dot, prefetch, vectorisation_barrier};
 use crate::numeric::{greater, lesser};
 
 /// A checkpoint keeps only the order. The values are made again from their random stream.
@@ -71,15 +71,16 @@ impl Offsets {
     }
 
     /// The least and the greatest of a variable's sequence.
+    #[inline(always)]
     pub(crate) fn range(&self, variable: usize) -> (f64, f64) {
         let (blocks, rest) = self.sequence(variable).as_chunks();
         let (mut low, mut high) = (Lanes::INFINITY, Lanes::splat(f64::NEG_INFINITY));
-        for lanes in
-            blocks.iter().map(|&block| Lanes(block)).chain(rest.iter().map(|&value| Lanes::splat(value)))
-        {
-            (low, high) = (low.min(lanes), high.max(lanes));
+        for &block in blocks {
+            (low, high) = (low.min(Lanes(block)), high.max(Lanes(block)));
+            vectorisation_barrier();
         }
-        (low.reduce(lesser), high.reduce(greater))
+        let ends = (low.reduce(lesser), high.reduce(greater));
+        rest.iter().fold(ends, |(low, high), &value| (lesser(low, value), greater(high, value)))
     }
 
     /// A variable's values in a block of samples. Lanes past the last sample hold other values.
@@ -88,7 +89,14 @@ impl Offsets {
         Lanes::load(&self.values, self.start(variable) + block * LANES)
     }
 
-    /// Asks for those values to be brought into the cache.
+    /// The same for each variable in turn.
+    #[inline(always)]
+    pub(crate) fn block(&self, block: usize) -> impl Iterator<Item = Lanes> {
+        let values = &self.values[block * LANES..];
+        self.starts().map(move |start| Lanes::load(values, start))
+    }
+
+    /// Asks for a variable's values in a block to be brought into the cache.
     #[inline(always)]
     pub(crate) fn prefetch(&self, variable: usize, block: usize) {
         prefetch(&self.values[self.start(variable) + block * LANES + LANES - 1]);

@@ -15,7 +15,7 @@ pub use lin_kernighan::lin_kernighan;
 pub(crate) use matching::perfect_matching;
 pub(crate) use neighbours::{Neighbour, nearest};
 pub use references::References;
-pub(crate) use shortcut::shortcut;
+pub(crate) use shortcut::{Graph, shortcut};
 pub(crate) use spanning::{Edge, two_least};
 
 /// The same cycle written from city 0, toward the lower of its two neighbours.

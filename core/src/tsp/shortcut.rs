@@ -6,17 +6,18 @@ use super::Edge;
 /// longest, and the one that saves most while the graph stays connected. If none does, the next
 /// longest is tried.
 pub(crate) fn shortcut(
+    graph: &mut Graph,
     cities: usize,
     edges: impl Iterator<Item = Edge>,
     distance: impl Fn(u32, u32) -> f64,
 ) -> Vec<u32> {
-    let mut graph =
-        Graph { adjacent: vec![Vec::new(); cities], seen: vec![0; cities], searches: 0, queue: Vec::new() };
+    graph.clear(cities);
     edges.for_each(|edge| graph.add(edge));
+    let mut ends = Vec::new();
     let mut pairs = Vec::new();
     for city in 0..cities as u32 {
         while graph.adjacent[city as usize].len() >= 4 {
-            let mut ends = graph.adjacent[city as usize].clone();
+            ends.clone_from(&graph.adjacent[city as usize]);
             ends.sort_by(|&a, &b| distance(city, b).total_cmp(&distance(city, a)).then(a.cmp(&b)));
             let replaced = ends.iter().enumerate().any(|(rank, &long)| {
                 let saving = |other: u32| distance(city, other) - distance(long, other);
@@ -31,7 +32,9 @@ pub(crate) fn shortcut(
     graph.cycle()
 }
 
-struct Graph {
+/// Kept between calls, for its allocations.
+#[derive(Default)]
+pub(crate) struct Graph {
     adjacent: Vec<Vec<u32>>,
     /// The number of the last search that reached each city.
     seen: Vec<u32>,
@@ -40,6 +43,14 @@ struct Graph {
 }
 
 impl Graph {
+    fn clear(&mut self, cities: usize) {
+        self.adjacent.resize(cities, Vec::new());
+        self.adjacent.iter_mut().for_each(Vec::clear);
+        self.seen.clear();
+        self.seen.resize(cities, 0);
+        self.searches = 0;
+    }
+
     /// A loop adds nothing to a tour, and is left out.
     fn add(&mut self, [a, b]: Edge) {
         if a != b {
@@ -110,7 +121,7 @@ mod tests {
         let instance =
             Instance::euclidean(&[[0.0, 0.0], [5.0, 1.0], [4.0, -1.0], [-1.0, 2.0], [-2.0, -1.0]]).unwrap();
         let edges = [[0, 1], [1, 2], [2, 0], [0, 3], [3, 4], [4, 0]];
-        let tour = shortcut(5, edges.into_iter(), |a, b| instance.distance(a, b));
+        let tour = shortcut(&mut Graph::default(), 5, edges.into_iter(), |a, b| instance.distance(a, b));
         assert_eq!(canonical(tour), [0, 2, 1, 3, 4]);
     }
 }

@@ -86,10 +86,14 @@ impl Elimination {
         true
     }
 
-    /// `weights` holds the weights of the graph's edges, and is overwritten.
+    /// The graph's edges and the fill edges.
+    pub(super) fn slots(&self) -> usize {
+        self.slots
+    }
+
+    /// `weights` holds the weights of the graph's edges, and infinity in the other slots. It is overwritten.
     #[inline(always)]
-    pub(super) fn tree_weight(&self, weights: &mut Vec<Lanes>) -> Lanes {
-        weights.resize(self.slots, Lanes::INFINITY);
+    pub(super) fn tree_weight(&self, weights: &mut [Lanes]) -> Lanes {
         for &FillStep { a, b, into } in &self.steps {
             weights[into as usize] = weights[into as usize].min(weights[a as usize].max(weights[b as usize]));
         }

@@ -2,21 +2,22 @@
 
 use crate::instance::Instance;
 use crate::numeric::lesser;
-use crate::numeric::simd::{LANES, Lanes, vectorised};
+use crate::numeric::simd::{Aligned, LANES, Lanes, vectorised};
 use crate::tsp::{Edge, two_least};
 
 /// The scaled distance matrix, with rows padded to whole blocks of lanes.
 pub(crate) struct Distances {
     pub(super) cities: usize,
     width: usize,
-    values: Vec<f64>,
+    values: Aligned,
 }
 
 impl Distances {
     pub(crate) fn new(instance: &Instance, factor: f64) -> Self {
         let cities = instance.cities();
         let width = instance.cities().next_multiple_of(LANES);
-        let mut values = vec![0.0; cities * width];
+        let mut values = Aligned::default();
+        values.set_length(cities * width);
         for (a, b) in (0..cities).flat_map(|a| (0..a).map(move |b| (a, b))) {
             let distance = factor * instance.distance(a as u32, b as u32);
             values[a * width + b] = distance;
@@ -44,19 +45,22 @@ pub(super) struct OneTree {
     pub(super) costs: Vec<f64>,
     pub(super) degrees: Vec<u32>,
     /// x, but infinite for cities already in the tree, which excludes them without a branch.
-    penalties: Vec<f64>,
-    keys: Vec<f64>,
-    parents: Vec<f64>,
+    penalties: Aligned,
+    keys: Aligned,
+    /// For each key, how many edges the tree had when it was set. That names its parent.
+    key_steps: Aligned,
 }
 
 impl OneTree {
     /// Needs three cities or more.
     pub(super) fn grow(&mut self, distances: &Distances, x: &[f64]) {
-        for (vector, value) in
-            [(&mut self.penalties, f64::INFINITY), (&mut self.keys, f64::INFINITY), (&mut self.parents, 1.0)]
-        {
-            vector.clear();
-            vector.resize(distances.width, value);
+        for (vector, value) in [
+            (&mut self.penalties, f64::INFINITY),
+            (&mut self.keys, f64::INFINITY),
+            (&mut self.key_steps, 0.0),
+        ] {
+            vector.set_length(distances.width);
+            vector.fill(value);
         }
         self.penalties[2..x.len()].copy_from_slice(&x[2..]);
         self.edges.clear();
@@ -66,7 +70,7 @@ impl OneTree {
             || {
                 let mut joined = 1;
                 for _ in 2..x.len() {
-                    joined = self.join_nearest(distances.row(joined), joined, x[joined]);
+                    joined = self.join_nearest(distances.row(joined), x[joined]);
                 }
             },
         );
@@ -79,15 +83,17 @@ impl OneTree {
 
     /// Relaxes the edges of the city that joined last, then adds the cheapest city to the tree.
     #[inline(always)]
-    fn join_nearest(&mut self, row: &[f64], last: usize, last_penalty: f64) -> usize {
+    fn join_nearest(&mut self, row: &[f64], last_penalty: f64) -> usize {
         let mut least = Lanes::INFINITY;
         let mut least_block = Lanes::ZERO;
         let mut block = Lanes::ZERO;
+        let step = Lanes::splat(self.edges.len() as f64);
         let inputs = row.as_chunks().0.iter().zip(self.penalties.as_chunks().0);
-        let states = self.keys.as_chunks_mut().0.iter_mut().zip(self.parents.as_chunks_mut().0);
-        for ((row, penalties), (keys, parents)) in inputs.zip(states) {
+        let states = self.keys.as_chunks_mut().0.iter_mut().zip(self.key_steps.as_chunks_mut().0);
+        for ((row, penalties), (keys, steps)) in inputs.zip(states) {
             let cost = Lanes(*row) + (Lanes(*penalties) + last_penalty);
-            *parents = cost.if_less(Lanes(*keys), Lanes::splat(last as f64), Lanes(*parents)).0;
+            // A plain choice would become a masked store, which is slow on AMD's CPUs.
+            *steps = cost.if_less(Lanes(*keys), step, Lanes::ZERO).max(Lanes(*steps)).0;
             let key = cost.min(Lanes(*keys));
             *keys = key.0;
             least_block = key.if_less(least, block, least_block);
@@ -99,7 +105,8 @@ impl OneTree {
         let city = Lanes::splat(cost).if_less(least, Lanes::INFINITY, cities).reduce(lesser) as usize;
         self.keys[city] = f64::INFINITY;
         self.penalties[city] = f64::INFINITY;
-        self.edges.push([self.parents[city] as u32, city as u32]);
+        let parent = (self.key_steps[city] as usize).checked_sub(1).map_or(1, |edge| self.edges[edge][1]);
+        self.edges.push([parent, city as u32]);
         self.costs.push(cost);
         city
     }

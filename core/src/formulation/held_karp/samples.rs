@@ -16,7 +16,10 @@ pub(super) struct Samples {
     lowest: Vec<f64>,
     highest: Vec<f64>,
     highest_tree: OneTree,
+    /// Its cities in the order in which they joined, each with its `lowest`.
+    joined: Vec<(u32, f64)>,
     possible: Vec<Edge>,
+    lengths: Vec<f64>,
     elimination: Elimination,
     scratch: Vec<Scratch>,
 }
@@ -43,7 +46,9 @@ impl Samples {
         self.find_ranges(batch);
         let is_sparse =
             self.find_possible_edges(distances) && self.elimination.plan(cities, &self.possible, budget);
-        let Self { centre, possible, elimination, scratch, .. } = self;
+        self.lengths.clear();
+        self.lengths.extend(self.possible.iter().map(|&[a, b]| distances.between(a, b)));
+        let Self { centre, possible, lengths, elimination, scratch, .. } = self;
         let cost = samples * cities * if is_sparse { 4 } else { cities / 2 };
         batch.resources.for_each_job(
             cost,
@@ -58,15 +63,18 @@ impl Samples {
                     || {
                         let Scratch { penalties, weights, .. } = scratch;
                         penalties.resize(cities, Lanes::ZERO);
-                        for (city, penalty) in penalties.iter_mut().enumerate() {
-                            *penalty = batch.offsets.lanes(city, block) + centre[city];
+                        let penalties = &mut penalties[..];
+                        for ((penalty, noise), &centre) in
+                            penalties.iter_mut().zip(batch.offsets.block(block)).zip(&*centre)
+                        {
+                            *penalty = noise + centre;
                         }
-                        weights.resize(possible.len(), Lanes::ZERO);
-                        for (weight, &[a, b]) in weights.iter_mut().zip(possible.iter()) {
-                            *weight = penalties[a as usize]
-                                + penalties[b as usize]
-                                + distances.row(a as usize)[b as usize];
+                        weights.resize(elimination.slots(), Lanes::ZERO);
+                        for ((weight, &[a, b]), &length) in weights.iter_mut().zip(&*possible).zip(&*lengths)
+                        {
+                            *weight = penalties[a as usize] + penalties[b as usize] + length;
                         }
+                        weights[possible.len()..].fill(Lanes::INFINITY);
                         (elimination.tree_weight(weights) + rest_of_bound(distances.row(0), penalties))
                             .store(out);
                     },
@@ -80,11 +88,16 @@ impl Samples {
         self.centre.extend(batch.centre.iter().map(|x| x - batch.centre[0]));
         self.lowest.clone_from(&self.centre);
         self.highest.clone_from(&self.centre);
-        for city in 0..self.centre.len() {
-            let (low, high) = batch.offsets.range(city);
-            self.lowest[city] += low;
-            self.highest[city] += high;
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for city in 0..self.centre.len() {
+                    let (low, high) = batch.offsets.range(city);
+                    self.lowest[city] += low;
+                    self.highest[city] += high;
+                }
+            },
+        );
     }
 
     /// An edge is in no sample's tree if its lowest possible cost exceeds the highest possible cost
@@ -94,21 +107,22 @@ impl Samples {
         let costs = &self.highest_tree.costs;
         let edges = &self.highest_tree.edges;
         self.possible.clear();
-        for (step, &[parent, city]) in edges[..costs.len()].iter().enumerate() {
+        self.joined.clear();
+        self.joined.push((1, self.lowest[1]));
+        for &[parent, city] in &edges[..costs.len()] {
             let row = distances.row(city as usize);
             let own = self.lowest[city as usize];
             self.possible.push([parent, city]);
             // The costliest edge on the tree path between two cities is the costliest that Prim's
             // algorithm added after the first of them, up to the second.
             let mut path_maximum = f64::NEG_INFINITY;
-            for earlier in (0..=step).rev() {
-                path_maximum = greater(path_maximum, costs[earlier]);
-                let other = if earlier == 0 { 1 } else { edges[earlier - 1][1] };
-                if row[other as usize] + (own + self.lowest[other as usize]) < path_maximum && other != parent
-                {
+            for (&(other, lowest), &cost) in self.joined.iter().zip(costs).rev() {
+                path_maximum = greater(path_maximum, cost);
+                if row[other as usize] + (own + lowest) < path_maximum && other != parent {
                     self.possible.push([other, city]);
                 }
             }
+            self.joined.push((city, own));
             if self.possible.len() > 10 * distances.cities {
                 return false;
             }

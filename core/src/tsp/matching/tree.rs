@@ -31,21 +31,21 @@ pub(super) fn solve(vertices: usize, weights: &[i64]) -> Vec<usize> {
 
 /// Feasible duals, and a matching of the edges that they make tight.
 fn greedy_start(vertices: usize, weights: &[i64]) -> (Vec<i64>, Vec<usize>) {
-    let others =
-        |a: usize| (0..vertices).filter(move |&b| b != a).map(move |b| (b, weights[a * vertices + b]));
-    let mut dual: Vec<i64> =
-        (0..vertices).map(|a| others(a).map(|(_, weight)| weight / 2).min().unwrap_or(0)).collect();
+    let rows = || weights.chunks(vertices.max(1)).enumerate();
+    let nearest =
+        |(a, row): (usize, &[i64])| row[..a].iter().chain(&row[a + 1..]).copied().min().unwrap_or(0);
+    let mut dual: Vec<i64> = rows().map(|row| nearest(row) / 2).collect();
     let mut mate = vec![NONE; vertices];
-    for a in 0..vertices {
-        if mate[a] == NONE
-            && let Some((limit, taken, b)) =
-                others(a).map(|(b, weight)| (weight - dual[b], mate[b] != NONE, b)).min()
-        {
-            dual[a] = limit;
-            if !taken {
-                (mate[a], mate[b]) = (b, a);
-            }
+    for (a, row) in rows() {
+        if mate[a] != NONE {
+            continue;
         }
+        let limit = |b: usize| if b == a { i64::MAX } else { row[b] - dual[b] };
+        let least = (0..vertices).map(limit).min().unwrap_or(0);
+        if let Some(b) = (0..vertices).find(|&b| limit(b) == least && mate[b] == NONE) {
+            (mate[a], mate[b]) = (b, a);
+        }
+        dual[a] = least;
     }
     (dual, mate)
 }
