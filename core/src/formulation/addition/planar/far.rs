@@ -91,21 +91,25 @@ impl FarScan {
                 collect(block, below(simd, squares, outer), below(simd, squares, inner));
             }
         }
-        if is_unsure { keep_true_anchors(layout, label(rank), &mut found[..count]) } else { count }
+        if is_unsure {
+            let exact: Vec<_> = exact_anchors(layout, label(rank), found[..count].iter().copied()).collect();
+            count = exact.len();
+            found[..count].copy_from_slice(&exact);
+        }
+        count
     }
 }
 
-/// Moves those that are truly within 2r to the front, and returns how many they are.
+/// Those of `candidates` that are within 2r of `city`. They must include the nearest.
 #[cold]
-pub(super) fn keep_true_anchors(layout: &Layout, city: u16, found: &mut [u16]) -> usize {
-    let away = |anchor: u16| layout.distance(city, anchor);
-    let reach = 2.0 * found.iter().map(|&anchor| away(anchor)).fold(f64::INFINITY, f64::min);
-    let mut count = 0;
-    for place in 0..found.len() {
-        found[count] = found[place];
-        count += usize::from(away(found[place]) <= reach);
-    }
-    count
+pub(super) fn exact_anchors(
+    layout: &Layout,
+    city: u16,
+    candidates: impl Iterator<Item = u16> + Clone,
+) -> impl Iterator<Item = u16> {
+    let away = move |anchor: u16| layout.distance(city, anchor);
+    let reach = 2.0 * candidates.clone().map(away).fold(f64::INFINITY, f64::min);
+    candidates.filter(move |&anchor| away(anchor) <= reach)
 }
 
 #[inline(always)]

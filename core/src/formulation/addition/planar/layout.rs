@@ -23,11 +23,12 @@ pub(super) struct Layout {
     pub(super) exact_points: ByLabel<[f64; 2]>,
     /// Whether distances are rounded to integers.
     pub(super) is_rounded: bool,
-    /// Centred, and scaled to lie within ±[`HALF_EXTENT`].
+    /// Scaled to lie within ±[`HALF_EXTENT`], and the same as floats.
     pub(super) points: ByLabel<Point>,
     pub(super) float_points: ByLabel<[f32; 2]>,
-    /// A place that seems dearer than another by this much in `points`' units is truly dearer.
+    /// A place that seems dearer than another by this much, in the units of `points`, truly is.
     pub(super) margin: f32,
+    /// From the instance's units to those of `points`.
     scale: f64,
     pub(super) coarse_points: ByLabel<[i16; 2]>,
     /// The most by which a distance between `coarse_points` differs from the true one, in their units.
@@ -54,11 +55,11 @@ impl Layout {
             return None;
         }
         // Measured from a corner, since far-off coordinates may have no exact centre.
-        let centred = exact_points
+        let positions = exact_points
             .iter()
             .map(|[x, y]| [(x - left) / half_extent - 1.0, (y - bottom) / half_extent - 1.0]);
         let points =
-            centred.clone().chain([PADDING_POSITION]).zip(0..=u16::MAX).map(|(at, label)| point(at, label));
+            positions.clone().chain([PADDING_POSITION]).zip(0..=u16::MAX).map(|(at, label)| point(at, label));
         let coarse = |point: [f64; 2]| point.map(|value| (value * COARSE_HALF_EXTENT).round() as i16);
         let rounding = if is_rounded { 0.5 / half_extent } else { 0.0 };
         let (lists, within_twice) = neighbour_lists(prepared);
@@ -71,7 +72,7 @@ impl Layout {
             float_points: points.map(|point| point.map(|value| value as f32)).collect(),
             margin: margin(rounding * HALF_EXTENT),
             scale: HALF_EXTENT / half_extent,
-            coarse_points: centred.map(coarse).collect(),
+            coarse_points: positions.map(coarse).collect(),
             // Each end moves by at most √½. The rest covers the arithmetic in `f32`.
             coarse_error: (1.5 + rounding * COARSE_HALF_EXTENT) as f32,
             exact_points: exact_points.iter().copied().collect(),

@@ -86,10 +86,8 @@ impl Planar {
             let mut incident = incident.chunks_mut(cities);
             for (half, out) in out.chunks_mut(LANES).enumerate() {
                 let incident = incident.next().unwrap_or_default();
-                scratch
-                    .tours
-                    .lengths(simd, layout, half * LANES..half * LANES + out.len(), incident)
-                    .store(out);
+                let tours = half * LANES..half * LANES + out.len();
+                scratch.tours.lengths(simd, layout, tours, incident).store(out);
             }
         })
     }
@@ -110,14 +108,9 @@ impl Scratch {
             let mut count = 0;
             for four in fours() {
                 for tour in four {
-                    let (insertion, city, entries) = (&insertions[tour], cities[tour], masks[tour]);
-                    insertion.begin(
-                        city,
-                        float_points[usize::from(city)],
-                        &lists[usize::from(city)].0,
-                        entries,
-                    );
-                    count = groups.put(count, insertion, entries);
+                    let city = usize::from(cities[tour]);
+                    insertions[tour].begin(cities[tour], float_points[city], &lists[city].0, masks[tour]);
+                    count = groups.put(count, &insertions[tour], masks[tour]);
                 }
             }
             while let Some(far) = far_lists.next_if(|far| far.rank == rank) {
@@ -129,16 +122,11 @@ impl Scratch {
                 let Insertion { ring, list, .. } = &insertions[tour];
                 let city = cities[tour];
                 let place = if masks[tour] == 0 {
-                    let mut all: Vec<_> = orders.labels[..rank].iter().map(|row| row.0[tour]).collect();
-                    let count = far::keep_true_anchors(layout, city, &mut all);
-                    ring.exact_place(prepared, layout, city, all.into_iter().take(count))
+                    let subtour = orders.labels[..rank].iter().map(|row| row.0[tour]);
+                    ring.exact_place(prepared, layout, city, far::exact_anchors(layout, city, subtour))
                 } else {
-                    ring.exact_place(
-                        prepared,
-                        layout,
-                        city,
-                        SetBits(masks[tour]).map(|entry| list.get()[entry]),
-                    )
+                    let listed = SetBits(masks[tour]).map(|entry| list.get()[entry]);
+                    ring.exact_place(prepared, layout, city, listed)
                 };
                 places[tour] = place.into();
             }
