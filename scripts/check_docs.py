@@ -6,6 +6,7 @@ Usage: check_docs.py SNR
 
 import json
 import re
+import shlex
 import shutil
 import sys
 import tempfile
@@ -60,6 +61,21 @@ def check_tables(snr: Path, scratch: Path) -> None:
         require(not missing, f"docs/tables.md does not describe {missing} of {table.name}")
 
 
+def check_walk_through(snr: Path, scratch: Path) -> None:
+    page = (ROOT / "docs/walk-through.md").read_text()
+    output = ""
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+        lines = block.splitlines()
+        if language == "toml":
+            (scratch / "steps.toml").write_text(block)
+        elif language == "sh":
+            output = [run([snr, *shlex.split(line)[1:]], scratch) for line in lines][-1]
+        else:
+            require(all(line in output for line in lines), f"the walk-through prints {output}")
+    figure = (scratch / "results/final/figures/hk-tour_ratio.svg").read_text()
+    require(figure == (ROOT / "docs/walk-through.svg").read_text(), "walk-through.svg is stale")
+
+
 def check_links() -> None:
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
@@ -72,6 +88,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         check_specs(snr, Path(scratch))
         check_tables(snr, Path(scratch))
+        check_walk_through(snr, Path(scratch))
     print("the docs hold")
 
 

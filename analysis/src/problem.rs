@@ -319,13 +319,25 @@ impl<'p> Setting<'p> {
         }
     }
 
+    /// Its runs that have a metric, of those that `other` completed too. `None` if they share no run.
+    pub(crate) fn count_shared_with(self, other: Self, metric: Metric) -> Option<usize> {
+        self.completed_tasks().find(other.has_completed())?;
+        Some(self.results(metric).map(|(task, _)| task).filter(other.has_completed()).count())
+    }
+
+    /// A test for tasks that are given in rising order.
+    fn has_completed(self) -> impl FnMut(&(u32, u64)) -> bool + Clone {
+        let mut completed = self.completed_tasks().peekable();
+        move |task| {
+            while completed.next_if(|own| own < task).is_some() {}
+            completed.peek() == Some(task)
+        }
+    }
+
     /// Its [units](Self::units) over the instances and seeds that `other` completed too.
     pub(crate) fn units_shared_with(self, other: Self, metric: Metric, sampling: Sampling) -> impl Units {
-        let mut theirs = other.completed_tasks().peekable();
-        sampling.group(self.observations(metric).filter(move |(task, _)| {
-            while theirs.next_if(|their| their < task).is_some() {}
-            theirs.peek() == Some(task)
-        }))
+        let mut is_shared = other.has_completed();
+        sampling.group(self.observations(metric).filter(move |(task, _)| is_shared(task)))
     }
 
     /// The instance, the seed and the value of each run that has a metric.

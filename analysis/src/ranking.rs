@@ -19,18 +19,38 @@ pub(crate) fn candidates<'p>(
         let usable = if is_of_f { setting.runs() - setting.errors() } else { setting.count(metric) };
         2 * u64::from(usable) >= u64::from(setting.runs())
     };
-    let finite_share = move |setting: &Setting| match is_of_f {
-        true => f64::from(setting.count(metric)) / f64::from(setting.runs() - setting.errors()),
-        false => 1.0,
-    };
-    let most_finite =
-        settings.clone().filter(has_enough_runs).map(|setting| finite_share(&setting)).fold(0.0, f64::max);
+    let enough = settings.clone().filter(has_enough_runs);
+    // Each is held against two: the most finite of those with most runs, and any that beats that.
+    let size = |setting: &Setting| (setting.completed(), setting.count(metric));
+    let fullest = enough.clone().max_by_key(size).filter(|_| is_of_f);
+    let most_finite = fullest.map(|fullest| {
+        enough
+            .clone()
+            .fold(fullest, |most, next| if is_less_finite(most, next, metric) { next } else { most })
+    });
     // The runs that took f below zero are the best ones, and they are those that have no ratio.
-    let can_rank =
-        most_finite > 0.0 && !(metric == Metric::FRatio && settings.clone().any(Setting::has_negative_f));
+    let can_rank = !(metric == Metric::FRatio && settings.clone().any(Setting::has_negative_f));
     (0..).zip(settings).filter(move |(_, setting)| {
-        can_rank && has_enough_runs(setting) && finite_share(setting) == most_finite
+        can_rank
+            && has_enough_runs(setting)
+            && setting.count(metric) > 0
+            && ![fullest, most_finite]
+                .into_iter()
+                .flatten()
+                .any(|other| is_less_finite(*setting, other, metric))
     })
+}
+
+/// Whether fewer of the runs that both completed have a value. An instance may give none to any setting.
+fn is_less_finite(own: Setting, other: Setting, metric: Metric) -> bool {
+    let share = |setting: Setting| f64::from(setting.count(metric)) / f64::from(setting.completed());
+    if share(own) == 1.0 {
+        return false;
+    }
+    match own.count_shared_with(other, metric).zip(other.count_shared_with(own, metric)) {
+        Some((own, other)) => own < other,
+        None => share(own) < share(other),
+    }
 }
 
 /// The candidate with the least mean, and that mean. One with at most half of the runs of another must

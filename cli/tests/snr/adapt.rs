@@ -129,6 +129,18 @@ fn constant_results_errors_and_too_few_units_end_sensibly() {
 }
 
 #[test]
+fn a_late_instance_without_a_value_does_not_make_a_dropped_setting_the_best() {
+    let sandbox = Sandbox::new(&format!(
+        "formulation = 'hk'\ninstances = {{ cities = 12, count = 64 }}\nmax_iterations = 10\nsamples = 8\n\
+         mu_max = [0.00001, 3]\nnoise = ['pool', 'fresh']\n{RACE}"
+    ));
+    sandbox.exits(0, "run s.toml --out out");
+    let best = sandbox.row("overall", json!({ "metric": "f_ratio" }));
+    let row = sandbox.row("summary", json!({ "mu_max": best["mu_max"], "noise": best["noise"] }));
+    assert_eq!(json!([row["mu_max"], row["runs"], row["f_ratio_count"]]), json!([3.0, 64, 63]));
+}
+
+#[test]
 fn seeds_that_cannot_differ_are_no_evidence() {
     let sandbox = Sandbox::new(
         "formulation = 'sphere'\nmethod = 'da'\nstart = 5\nstart_noise = 0\nmax_iterations = 2\nmu_max = [0.1, 1]\nseeds = 64\n[adapt]\nmetric = 'f_best'",

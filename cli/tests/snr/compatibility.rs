@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::support::{Row, Sandbox, assert_has};
+use crate::support::{Row, Sandbox, TABLES, assert_has};
 
 /// Whether a value of release 1 was wrong, and so may differ now.
 fn was_corrected(table: &str, column: &str, then: &Value, now: &Row) -> bool {
@@ -24,6 +24,20 @@ fn was_corrected(table: &str, column: &str, then: &Value, now: &Row) -> bool {
     }
 }
 
+/// Requires `out` to have every value of `then`. Later releases may add columns.
+fn assert_tables_kept(sandbox: &Sandbox, tables: &[&str], may_differ: fn(&str, &str, &Value, &Row) -> bool) {
+    for table in tables {
+        let [then, now] = ["then", "out"].map(|folder| sandbox.table(folder, table));
+        assert!(!then.is_empty() && then.len() == now.len(), "{table} has other rows");
+        for (then, now) in then.iter().zip(&now) {
+            for (column, value) in then {
+                let is_kept = now[column] == *value || may_differ(table, column, value, now);
+                assert!(is_kept, "{table}.{column} was {value}, and is {}", now[column]);
+            }
+        }
+    }
+}
+
 fn format_1() -> Sandbox {
     let sandbox = Sandbox::new("");
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1");
@@ -39,17 +53,7 @@ fn a_folder_of_format_1_opens_verifies_and_resumes_with_nothing_to_do() {
     for command in ["report out", "run sweep.toml --out out"] {
         let output = sandbox.exits(0, command);
         assert!(command.starts_with("report") || output.contains("computed 0 tasks"), "{output}");
-        for table in ["runs", "summary", "best", "instances", "traces"] {
-            let [then, now] = ["then", "out"].map(|folder| sandbox.table(folder, table));
-            assert!(!then.is_empty() && then.len() == now.len(), "{table} has other rows");
-            // Later releases may add columns.
-            for (then, now) in then.iter().zip(&now) {
-                for (column, value) in then {
-                    let is_kept = now[column] == *value || was_corrected(table, column, value, now);
-                    assert!(is_kept, "{table}.{column} was {value}, and is {}", now[column]);
-                }
-            }
-        }
+        assert_tables_kept(&sandbox, &["runs", "summary", "best", "instances", "traces"], was_corrected);
     }
 }
 
@@ -109,4 +113,35 @@ fn tables_of_format_1_are_shown_with_the_columns_that_they_lack() {
         sandbox.prints(&format!("show {folder} --table best --columns metric,mu_max,ties --format csv"))
     });
     assert_eq!(then, now);
+}
+
+fn format_2() -> Sandbox {
+    let sandbox = Sandbox::new("");
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-2");
+    sandbox.copy_in(&fixture, "");
+    for (from, to) in [("out", "then"), ("out", "out"), ("stopped", "stopped")] {
+        sandbox.copy_in(&fixture.join(from), to);
+    }
+    sandbox
+}
+
+#[test]
+fn a_raced_folder_of_format_2_opens_verifies_and_resumes_with_nothing_to_do() {
+    let sandbox = format_2();
+    assert_has(&sandbox.exits(0, "verify out"), &["194 identical"]);
+    assert_has(&sandbox.exits(0, "show then"), &["*: dropped"]);
+    for command in ["report out", "run sweep.toml --out out"] {
+        let output = sandbox.exits(0, command);
+        assert!(command.starts_with("report") || output.contains("computed 0 tasks"), "{output}");
+        assert_tables_kept(&sandbox, &TABLES, |_, _, _, _| false);
+    }
+}
+
+#[test]
+fn each_methods_checkpoint_of_format_2_goes_on_to_the_same_bits() {
+    let sandbox = format_2();
+    assert_has(&sandbox.prints("status stopped"), &["9 at 6% to 83%"]);
+    let output = sandbox.exits(0, "run long.toml --out stopped");
+    assert!(output.contains("computed 9 tasks") && !output.contains("dropped a checkpoint"), "{output}");
+    assert_has(&sandbox.exits(0, "verify stopped"), &["9 identical"]);
 }

@@ -42,7 +42,7 @@ pub(super) fn leader(samples: &[Sample], metric: Metric) -> Option<usize> {
     leader_among(samples, metric, |sample| sample.share(|run| is_usable(run, metric)) >= 0.5)
 }
 
-/// As in the tables, a setting with at most half of the runs of another does not lead by luck.
+/// As in the tables, a setting with at most half of the runs of another must be shown to be better.
 fn leader_among(samples: &[Sample], metric: Metric, has_enough: impl Fn(&Sample) -> bool) -> Option<usize> {
     if samples.iter().flat_map(|sample| &sample.0).any(|run| run.observation == Observation::Unrankable) {
         return None;
@@ -57,13 +57,28 @@ fn leader_among(samples: &[Sample], metric: Metric, has_enough: impl Fn(&Sample)
         .filter(|(_, sample)| has_enough(sample) && mean(sample).is_some())
         .collect();
     let most_runs = candidates.iter().map(|(_, sample)| sample.0.len()).max()?;
-    let fullest = candidates.into_iter().filter(|(_, sample)| 2 * sample.0.len() > most_runs);
-    let best = fullest.reduce(|best, next| {
-        let [of_next, of_best] = comparable(next.1, best.1).each_ref().map(mean);
-        let (of_next, of_best) = of_next.zip(of_best).unwrap_or_default();
-        if (lacking(next.1), of_next) < (lacking(best.1), of_best) { next } else { best }
+    let (fullest, smaller): (Vec<_>, Vec<_>) =
+        candidates.into_iter().partition(|(_, sample)| 2 * sample.0.len() > most_runs);
+    let resolution = resolution(samples, metric);
+    let best = fullest.into_iter().chain(smaller).reduce(|best, next| {
+        let [own, other] = comparable(next.1, best.1);
+        let (of_next, of_best) = mean(&own).zip(mean(&other)).unwrap_or_default();
+        let is_sure = || {
+            let [own, other] = [&own, &other].map(|sample| sample.units(Observation::value));
+            2 * next.1.0.len() > most_runs || stats::is_shown_worse(other, own, resolution, samples.len())
+        };
+        if (lacking(&own), of_next) < (lacking(&other), of_best) && is_sure() { next } else { best }
     });
     best.map(|(setting, _)| setting)
+}
+
+fn resolution(samples: &[Sample], metric: Metric) -> Resolution {
+    match metric.kind() {
+        MetricKind::Share => Resolution::Shares,
+        _ => Resolution::of(
+            samples.iter().flat_map(|sample| &sample.0).filter_map(|run| run.observation.value()),
+        ),
+    }
 }
 
 /// Which settings are shown to be worse than the leader. The chance of dropping the true best is shared
@@ -73,12 +88,7 @@ pub(super) fn shown_worse(samples: &[Sample], metric: Metric, looks: usize) -> V
     // One that has enough values only by chance could drop the true best, and then not be called best itself.
     let has_enough = |sample: &Sample| is_shown_mostly(sample, |run| is_usable(run, metric), tests);
     let Some(leader) = leader_among(samples, metric, has_enough) else { return vec![false; samples.len()] };
-    let resolution = match metric.kind() {
-        MetricKind::Share => Resolution::Shares,
-        _ => Resolution::of(
-            samples.iter().flat_map(|sample| &sample.0).filter_map(|run| run.observation.value()),
-        ),
-    };
+    let resolution = resolution(samples, metric);
     let is_worse = |sample: &Sample| {
         let [own, best] = comparable(sample, &samples[leader]);
         let is_above = |value: fn(Observation) -> Option<f64>, resolution| {
@@ -211,8 +221,10 @@ mod tests {
         let around = |level: f64| sample(&Vec::from_iter((0..16).map(|unit| level + f64::from(unit % 5))));
         let mut elsewhere = around(50.0);
         elsewhere.0.iter_mut().for_each(|run| run.unit += 100);
-        let samples = [sample(&[1.0, 2.0]), around(10.0), around(30.0), elsewhere];
+        let mut samples = [sample(&[9.0, 11.5]), around(10.0), around(30.0), elsewhere];
         assert_eq!(shown_worse(&samples, Metric::FBest, 5), [false, false, true, true]);
+        samples[0] = sample(&[1.0, 3.0, 2.0, 1.5, 2.5, 1.0, 2.0, 3.0]);
+        assert_eq!(leader(&samples, Metric::FBest), Some(0));
     }
 
     #[test]

@@ -6,7 +6,7 @@ use snr_core::param::Param;
 
 use super::decisions::{self, is_precise, leader, shown_worse};
 use super::entrant::{Dropped, Entrant, Observation, Sample, Standing, ignores_seeds};
-use crate::grid::Grid;
+use crate::grid::{Cell, Grid};
 use crate::sweep::{Adapt, Goal};
 
 /// What a decision means for the scheduler.
@@ -31,20 +31,15 @@ pub(super) struct Race {
     is_over: bool,
 }
 
+fn units_of(cell: &Cell, is_by_instance: bool) -> u32 {
+    if is_by_instance || ignores_seeds(cell) { cell.instances().max(1) } else { cell.tasks().len() as u32 }
+}
+
 impl Race {
     pub(super) fn new(entrants: Vec<Entrant>, grid: &Grid, adapt: Adapt) -> Self {
         let cells = || entrants.iter().filter_map(|entrant| grid.cell_of(entrant.tasks.start));
         let is_by_instance = cells().any(|cell| cell.instances() > 1);
-        let units = cells()
-            .map(|cell| {
-                if is_by_instance || ignores_seeds(&cell) {
-                    cell.instances().max(1)
-                } else {
-                    cell.tasks().len() as u32
-                }
-            })
-            .max()
-            .unwrap_or(0);
+        let units = cells().map(|cell| units_of(&cell, is_by_instance)).max().unwrap_or(0);
         Self {
             is_by_instance,
             rounds: decisions::rounds(units, matches!(adapt.goal, Goal::Best { .. })),
@@ -136,8 +131,10 @@ impl Race {
                 let looks = self.rounds.len() * (1 + refine as usize);
                 for (&entrant, is_worse) in racing.iter().zip(shown_worse(&samples, adapt.metric, looks)) {
                     if is_worse {
+                        let cell = grid.cell_of(self.entrants[entrant].tasks.start);
+                        let most = cell.map_or(0, |cell| units_of(&cell, self.is_by_instance));
                         let dropped =
-                            Dropped { round: self.rounds_in_all, units: self.entrants[entrant].units };
+                            Dropped::new(self.rounds_in_all, self.entrants[entrant].units.min(most));
                         self.stop(entrant, Standing::Dropped(dropped), steps);
                     }
                 }

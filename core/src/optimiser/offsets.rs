@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 
+use crate::numeric::simd::{Aligned, LANES, Lanes, dot, vectorisation_barrier};
 #[cfg(target_arch = "x86_64")]
-use crate::numeric::avx2;
-use crate::numeric::simd::{Aligned, LANES, Lanes, dot, prefetch, vectorisation_barrier};
+use crate::numeric::{avx2, simd::prefetch};
 use crate::numeric::{greater, lesser};
 
 /// A checkpoint keeps only the order. The values are made again from their random stream.
@@ -97,6 +97,7 @@ impl Offsets {
     }
 
     /// Asks for a variable's values in a block to be brought into the cache.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub(crate) fn prefetch(&self, variable: usize, block: usize) {
         prefetch(&self.values[self.start(variable) + block * LANES + LANES - 1]);

@@ -5,12 +5,12 @@
 //! Points are scaled to lie within ±H. An operation in `f32` has a relative error of at most
 //! u = 2⁻²⁴, and the errors below are in units of uH.
 //!
-//! - A coordinate is off by at most 4 for the byte of its label, and ½ more as an `f32`. That moves
-//!   a distance by at most 2√2 × 4.5 < 12.8.
+//! - A coordinate is off by at most 4 for the byte of its label, and 1 more as an `f32`. That moves
+//!   a distance by at most 2√2 × 5 < 14.2.
 //! - A difference, its square, the sum of two and the root give a distance a relative error of
 //!   (2u + u + u) / 2 + u = 3u. No distance exceeds 2√2 H, so that is less than 8.5.
-//! - A cost has three distances, which gives 63.9.
-//! - It takes three additions, whose results are below 6H. They add at most 18.
+//! - A cost has three distances, which gives 68.1.
+//! - It takes three additions, whose results are below 8H. Each is off by at most 4.
 //!
 //! So a cost is off by less than 82, and by three times the rounding of a metric with integer
 //! distances. The errors of `f64`, in scaling and in the cost that decides, are 2²⁹ times smaller.

@@ -1,0 +1,1 @@
+while read -r x; do echo "f=$x"; done
