@@ -174,7 +174,16 @@ impl Sandbox {
             frame
                 .columns()
                 .iter()
-                .map(|column| (column.name().to_string(), to_json(column.get(index).unwrap())))
+                .map(|column| match (column.name().as_str(), column.get(index).unwrap()) {
+                    // Only these may hold infinities, which JSON lacks.
+                    (name @ ("lower" | "upper"), AnyValue::List(bounds)) => {
+                        let bound = |bound: f64| {
+                            if bound.is_infinite() { json!(bound.to_string()) } else { json!(bound) }
+                        };
+                        (name.to_owned(), bounds.f64().unwrap().into_no_null_iter().map(bound).collect())
+                    }
+                    (name, value) => (name.to_owned(), to_json(value)),
+                })
                 .collect()
         };
         (0..frame.height()).map(row).collect()
