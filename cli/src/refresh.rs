@@ -7,9 +7,11 @@ use snr_coordinator::{Counts, Error, Folder, Results};
 
 const MIN_INTERVAL: Duration = Duration::from_secs(5);
 /// The run goes on this many times as long as a refresh takes, before the next begins.
-const RUN_PER_REFRESH: f64 = 60.0;
+const RUN_PER_REFRESH: f64 = 75.0;
+/// The first need not wait if this many times its length is still to run. The two shares add up to 2%.
+const REST_PER_FIRST_REFRESH: f64 = 150.0;
 /// What a refresh is taken to cost until one has been timed: seconds in all, for each task and for each row.
-const FIRST_GUESS: [f64; 3] = [0.08, 1e-6, 1e-5];
+const FIRST_GUESS: [f64; 3] = [0.08, 1e-6, 6e-6];
 
 pub(crate) struct Refresher {
     folder: Folder,
@@ -26,7 +28,7 @@ impl Refresher {
     }
 
     /// Begins a refresh on a thread of its own, if one is due.
-    pub(crate) fn poll(&mut self, counts: Counts) {
+    pub(crate) fn poll(&mut self, counts: Counts, seconds_left: Option<f64>) {
         if let Some(thread) = self.running.take_if(|thread| thread.is_finished()) {
             self.idle_since = Instant::now();
             self.last = self.last.map(|(rows, _)| (rows, thread.join().unwrap_or(f64::INFINITY)));
@@ -38,11 +40,9 @@ impl Refresher {
             .map_or(guess(counts.done), |(rows, seconds)| seconds * guess(counts.done) / guess(rows));
         let idle = self.idle_since.elapsed();
         let has_news = self.last.map_or(0, |(rows, _)| rows) != counts.done;
-        if self.running.is_none()
-            && has_news
-            && idle >= MIN_INTERVAL
-            && idle.as_secs_f64() >= RUN_PER_REFRESH * expected
-        {
+        let is_cheap = idle.as_secs_f64() >= RUN_PER_REFRESH * expected
+            || self.last.is_none() && seconds_left >= Some(REST_PER_FIRST_REFRESH * expected);
+        if self.running.is_none() && has_news && idle >= MIN_INTERVAL && is_cheap {
             let folder = self.folder.clone();
             self.last = Some((counts.done, 0.0));
             let timed = move || {

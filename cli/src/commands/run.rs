@@ -60,7 +60,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
                 );
             }
             progress.show_sweep(status);
-            refresher.poll(status.counts);
+            refresher.poll(status.counts, status.seconds_left);
         };
         let finished =
             runtime.block_on(snr_coordinator::run(spec, &folder, &options, interrupt.clone().wait(), watch));
