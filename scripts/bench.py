@@ -200,7 +200,7 @@ def capacity(bench: Bench) -> None:
     single = bench.run(spec + "max_iterations = 1\nsamples = 1\nseeds = 3000", "--workers 50")
     costs = [1e6 * single.coordinator_cpu_seconds / 3000, many.coordinator_cpu_seconds]
     print(f"coordinator: {costs[0]:.0f} µs a message, {costs[1]:.1f} µs a result; simulated:")
-    simulation = ["cargo", "bench", "--quiet", "-p", "snr-coordinator", "--bench", "capacity", "--"]
+    simulation = ["cargo", "bench", "--quiet", "--workspace", "--bench", "capacity", "--"]
     subprocess.run([*simulation, *map(str, costs)], cwd=ROOT, check=True)
 
 
