@@ -195,8 +195,7 @@ impl Keys {
 
     /// Whether every seed must give the same run.
     pub(crate) fn is_deterministic(&self) -> bool {
-        self.method().is_some_and(|method| !method.is_random())
-            && self.number(Key::of(Param::StartNoise)) == Some(0.0)
+        self.method().is_some_and(|method| method.ignores_seeds(self.number(Key::of(Param::StartNoise))))
     }
 
     pub(crate) fn with(&self, key: Key, value: Option<Value>) -> Self {

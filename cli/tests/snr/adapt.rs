@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use rustix::process::Signal;
 use serde_json::json;
 
+use crate::planning::cut_short_with_every_setting;
 use crate::support::{Sandbox, assert_has, wait_until};
 
 const GRID: &str = "formulation = 'hk'\nmethod = ['snr', 'da']\nmax_iterations = 12\nsamples = 16\n\
@@ -153,17 +154,8 @@ fn seeds_that_cannot_differ_are_no_evidence() {
 
 #[test]
 fn a_round_that_is_cut_short_has_every_setting_and_claims_no_precision() {
-    let sandbox = Sandbox::with_held_tasks(64);
-    let spec = sandbox.read("s.toml").replace("mu_max = 1", "mu_max = [1, 2, 3]");
-    sandbox.write("s.toml", spec + "\n[adapt]\nmetric = 'f_best'\ngoal = 'precision'\nprecision = 1e-9");
-    sandbox.write("hold-3", "");
-    let mut run = sandbox.start("run s.toml --out out --threads 1");
-    wait_until("the report is there", || sandbox.read("out/report.html").contains("is to run until"));
-    for mu_max in [1.0, 2.0, 3.0] {
-        (0..3).for_each(|seed| drop(sandbox.row("runs", json!({ "mu_max": mu_max, "seed": seed }))));
-    }
-    run.signal(Signal::INT);
-    run.exits(130);
+    let adapt = "\n[adapt]\nmetric = 'f_best'\ngoal = 'precision'\nprecision = 1e-9";
+    cut_short_with_every_setting(64, adapt, "is to run until");
 }
 
 #[test]

@@ -45,18 +45,24 @@ fn an_estimate_runs_a_part_of_a_long_task_and_writes_nothing() {
     assert_has(&sandbox.exits(1, "plan s.toml --estimate"), &["it broke"]);
 }
 
-#[test]
-fn an_unfinished_sweep_has_every_setting_and_a_page_that_reloads_until_the_run_ends() {
-    let sandbox = Sandbox::with_held_tasks(12);
-    sandbox.write("s.toml", sandbox.read("s.toml").replace("mu_max = 1", "mu_max = [1, 2, 3]"));
+/// Holds a sweep of three settings until its report has `text`, requires the first seeds of each, and stops it.
+pub(crate) fn cut_short_with_every_setting(seeds: u32, more: &str, text: &str) -> Sandbox {
+    let sandbox = Sandbox::with_held_tasks(seeds);
+    sandbox.write("s.toml", sandbox.read("s.toml").replace("mu_max = 1", "mu_max = [1, 2, 3]") + more);
     // No probe of the early stop has this seed.
     sandbox.write("hold-3", "");
     let mut run = sandbox.start("run s.toml --out out --threads 1");
-    wait_until("the report is there", || sandbox.read("out/report.html").contains("http-equiv=\"refresh\""));
+    wait_until("the report is there", || sandbox.read("out/report.html").contains(text));
     for mu_max in [1.0, 2.0, 3.0] {
         (0..3).for_each(|seed| drop(sandbox.row("runs", json!({ "mu_max": mu_max, "seed": seed }))));
     }
     run.signal(Signal::INT);
     run.exits(130);
-    assert!(!sandbox.read("out/report.html").contains("http-equiv=\"refresh\""));
+    sandbox
+}
+
+#[test]
+fn an_unfinished_sweep_has_every_setting_and_a_page_that_reloads_until_the_run_ends() {
+    let reload = r#"http-equiv="refresh""#;
+    assert!(!cut_short_with_every_setting(12, "", reload).read("out/report.html").contains(reload));
 }

@@ -108,7 +108,7 @@ impl Entrant {
 }
 
 pub(super) fn ignores_seeds(cell: &Cell) -> bool {
-    !cell.params().method().is_random() && cell.params().number(Param::StartNoise) == Some(0.0)
+    cell.params().method().ignores_seeds(cell.params().number(Param::StartNoise))
 }
 
 #[derive(Clone, Copy)]

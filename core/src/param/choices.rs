@@ -174,6 +174,11 @@ impl Method {
         self.has(Trait::Random)
     }
 
+    /// Whether every seed gives the same run, with this `start_noise`.
+    pub fn ignores_seeds(self, start_noise: Option<f64>) -> bool {
+        !self.is_random() && start_noise == Some(0.0)
+    }
+
     /// Whether release 1 has it.
     pub fn is_in_release_1(self) -> bool {
         self as usize <= Self::SnrLocal as usize
