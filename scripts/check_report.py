@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from checks import require, run
+from checks import ROOT, require, run
 from playwright.sync_api import Browser, Page, sync_playwright
 
 MARKUP = "<img src=x onerror=alert(1)></svg><script>alert(2)</script>"
@@ -42,6 +42,7 @@ where = {{ word = "plain", mu_max = 1 }}
 
 
 def check_figures(page: Page, folder: Path) -> None:
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     figures = page.locator("figure").all()
     require(len(figures) > 10, "figures are missing")
     for figure in figures:
@@ -70,12 +71,21 @@ def check_page(browser: Browser, index: Path, width: int) -> None:
     page.wait_for_url(report.as_uri())
     require(page.inner_text("h1") == MARKUP, "the title is not shown as it was written")
     require(page.locator("script, img").count() == 0, "the user's text became markup")
-    require(page.inner_text("h1 + p").startswith("On hk"), "the answer does not come first")
+    require("hk" in page.inner_text("h1 + p"), "the answer does not come first")
+    check_figures(page, report.parent)
     overflow = page.evaluate("document.documentElement.scrollWidth - innerWidth")
     require(overflow <= 0, f"the page is {overflow} pixels too wide for {width}")
-    check_figures(page, report.parent)
     require(requests == [index.as_uri(), report.as_uri()], f"the pages asked for {requests}")
     require(not faults, f"the browser reported {faults}")
+
+
+def check_first_screen(browser: Browser, report: Path) -> None:
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.goto(report.as_uri())
+    figure = page.locator("figure svg").first.bounding_box()
+    require(figure is not None and figure["y"] + figure["height"] <= 800, f"{report}: {figure}")
+    height = page.evaluate("document.documentElement.scrollHeight")
+    require(height <= 3000, f"{report} is {height} pixels long")
 
 
 def main() -> None:
@@ -87,12 +97,16 @@ def main() -> None:
         (scratch / "s.toml").write_text(SPEC)
         (scratch / "t.toml").write_text("formulation = 'sphere'\nmu_max = 1")
         run([snr, "run", "s.toml", "t.toml", "--out", "out"], scratch)
+        examples = [ROOT / "sweeps/quick.toml", ROOT / "sweeps/examples/methods.toml"]
+        run([snr, "run", *examples, "--out", "examples"], scratch)
         # Chromium looks up hosts of its own at each start.
         browser = playwright.chromium.launch(
             executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
         )
         for width in (1280, 360):
             check_page(browser, scratch / "out/index.html", width)
+        for example in examples:
+            check_first_screen(browser, scratch / "examples" / example.stem / "report.html")
     print("the report holds")
 
 

@@ -34,6 +34,7 @@ TEXT_COLUMNS = {
     "comparisons": "b",
     "instances": "instance",
     "traces": "task_id",
+    "ranking": "method",
 }
 
 
@@ -103,6 +104,20 @@ def check_comparisons(snr: Path, folder: Path) -> None:
                 require(math.isclose(row[key], value, rel_tol=1e-8), f"{key} of {row} != {value}")
 
 
+def check_sign_tests(snr: Path, folder: Path) -> None:
+    runs = pd.read_parquet(folder / "runs.parquet")
+    values = runs.pivot_table(index=["instance", "seed"], columns="method", values="f_ratio")
+    options = ["--by", "method", "--metric", "f_ratio", "--statistic", "rank", "--json"]
+    for row in json.loads(run([snr, "compare", folder, *options], folder)):
+        a, b = values[row["a"]], values[row["b"]]
+        balance = ((a < b).astype(int) - (a > b).astype(int)).groupby("instance").sum()
+        wins = [int((balance > 0).sum()), int((balance < 0).sum())]
+        p = min(1.0, 3 * float(stats.binomtest(wins[0], sum(wins)).pvalue))
+        found = [row[key] for key in ["wins_a", "wins_b", "p", "median_a", "median_b"]]
+        expected = [*wins, p, a.median(), b.median()]
+        require(all(map(math.isclose, found, expected)), f"{found} != {expected}")
+
+
 def main() -> None:
     snr = Path(sys.argv[1]).resolve()
     with tempfile.TemporaryDirectory() as name:
@@ -112,6 +127,7 @@ def main() -> None:
         check_readers(scratch / "out", Path(sys.argv[2]).absolute())
         check_other_writers(snr, scratch / "out")
         check_comparisons(snr, scratch / "out")
+        check_sign_tests(snr, scratch / "out")
     print("the tables hold")
 
 

@@ -1,31 +1,22 @@
 //! Turns a sweep's outcomes into Parquet tables, statistics, figures and a report, and answers
 //! questions from those tables.
+//!
+//! Data goes one way. `source` reads the store or `runs.parquet` as one ordered stream, `infer` draws the
+//! conclusions, `answer` puts them into words, and `render` and `tables` lay them out. `publish` and `query`
+//! join these up for a store and for a folder of tables.
 
-mod analyser;
-mod best;
-mod comparison;
-mod conclusions;
-mod curve;
-mod findings;
-mod keys;
-mod optima;
-mod problem;
+mod answer;
+mod infer;
 mod publish;
 mod query;
-mod ranking;
-mod report;
-mod run;
-mod summary;
+mod render;
+mod source;
 mod tables;
-mod target;
-mod traces;
 
-pub use conclusions::Conclusions;
-pub use findings::Findings;
-pub use optima::false_optimum;
-pub use publish::{check_folder, publish, publish_locked};
-pub use query::{Comparisons, Format, Query, compare, conclude, show};
-pub use report::Index;
-pub use report::words::plural;
-pub use run::Run;
+pub use answer::{false_optimum, plural};
+pub use infer::Conclusions;
+pub use publish::{Findings, Index, check_folder, publish, publish_locked};
+pub use query::{Comparisons, Format, Query, compare, compare_by_statistic, conclude, show};
+pub use render::TextOptions;
+pub use source::Run;
 pub use tables::Table;

@@ -8,6 +8,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use snr_analysis::{Format, Table};
 use snr_coordinator::spec::Override;
 use snr_coordinator::sweep::Shards;
+use snr_core::Statistic;
 
 const AFTER_HELP: &str = "Example:\n  snr init && snr run sweep.toml\n\n\
     Exit codes: 0 done; 1 a fault, or tasks ended in error; 2 bad input; 130 interrupted.";
@@ -254,6 +255,9 @@ pub(crate) struct ShowArgs {
     /// How to print them [default: text]
     #[arg(long, value_parser = one_of(Format::ALL, Format::name))]
     pub(crate) format: Option<Format>,
+    /// Print the answer for every metric, with every comparison
+    #[arg(long, conflicts_with_all = ["table", "conditions", "columns", "sort", "limit", "format"])]
+    pub(crate) details: bool,
 }
 
 #[derive(Args)]
@@ -264,9 +268,12 @@ pub(crate) struct CompareArgs {
     /// What differs between the sides: method, any parameter or variable, or folder
     #[arg(long, value_name = "KEY")]
     pub(crate) by: String,
-    /// The metric, such as failure_ratio, f_best or tour_ratio; less is better
+    /// The metric, such as failure_ratio, f_best or tour_ratio
     #[arg(long, value_name = "M")]
     pub(crate) metric: String,
+    /// What a pair is tested by [default: the spec's; or rank for f of functions and commands, else mean]
+    #[arg(long, value_parser = one_of(Statistic::ALL, Statistic::name))]
+    pub(crate) statistic: Option<Statistic>,
     /// Print JSON
     #[arg(long)]
     pub(crate) json: bool,

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use indicatif::MultiProgress;
 use log::{Level, LevelFilter, Log, Metadata, Record};
+use snr_analysis::{Conclusions, TextOptions};
 
 use crate::error::{CommandError, CommandResult};
 
@@ -52,7 +53,21 @@ fn is_lost_terminal(error: &io::Error) -> bool {
 }
 
 pub(crate) fn print(text: &str) -> CommandResult {
-    match io::stdout().write_all(harmless(text).as_bytes()).and_then(|()| io::stdout().flush()) {
+    write(&harmless(text))
+}
+
+/// In colour, if the terminal and `NO_COLOR` allow it. Returns whether there was anything to print.
+pub(crate) fn print_answer(conclusions: &Conclusions, details: bool) -> CommandResult<bool> {
+    let mut options = TextOptions::default();
+    options.width = known_width();
+    options.colour = anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never;
+    options.details = details;
+    let text = conclusions.to_text_with(options);
+    write(&text).map(|()| !text.is_empty())
+}
+
+fn write(text: &str) -> CommandResult {
+    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe && !is_lost_terminal(&error) => {
             Err(CommandError::Fault(format!("cannot write to standard output: {error}")))
         }
@@ -103,11 +118,13 @@ pub(crate) fn print_fields(fields: &[(impl AsRef<str>, String)]) -> CommandResul
     )
 }
 
-/// The width of standard output, or else `COLUMNS`; without that, a file or a pipe has no limit.
-pub(crate) fn width() -> usize {
+/// The width of standard output, or else `COLUMNS`.
+fn known_width() -> Option<usize> {
     let declared = || std::env::var("COLUMNS").ok()?.parse().ok().filter(|&width| width > 0);
-    terminal_size::terminal_size_of(io::stdout())
-        .map(|(width, _)| width.0.into())
-        .or_else(declared)
-        .unwrap_or(usize::MAX)
+    terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into()).or_else(declared)
+}
+
+/// For rows of a table, which a file or a pipe gets whole.
+pub(crate) fn width() -> usize {
+    known_width().unwrap_or(usize::MAX)
 }

@@ -8,7 +8,7 @@ use snr_core::Id;
 use snr_core::instance::Instance;
 use snr_proto::{InstanceRef, Record};
 
-use crate::adapt::{Dropped, Races};
+use crate::adapt::{Dropped, Races, earlier};
 use crate::grid::Grid;
 use crate::store::{RowIndex, RowState, Store};
 use crate::{Error, Folder};
@@ -49,7 +49,12 @@ impl Counts {
 fn index_in(grid: &Grid, folder: &Folder) -> Result<RowIndex, Error> {
     let store = folder.has_store().then(|| Store::open(folder)).transpose()?;
     let mut index = RowIndex::new(grid, store.as_ref())?;
-    Races::replay(grid, &index, store.as_ref())?.iter().for_each(|races| races.exclude_skipped(&mut index));
+    let last = store.as_ref().map(Store::sweep).transpose()?.flatten();
+    if earlier::finished_race(last.as_ref(), grid.sweep(), folder).is_some() {
+        earlier::exclude_skipped(grid, &mut index, folder);
+    } else if let Some(races) = Races::replay(grid, &index, store.as_ref())? {
+        races.exclude_skipped(&mut index);
+    }
     Ok(index)
 }
 
@@ -82,12 +87,16 @@ impl Results {
         let store = Store::open(folder)?;
         let grid = Grid::new(store.required_sweep()?).map_err(|error| store.newer(error))?;
         let index = RowIndex::new(&grid, Some(&store))?;
-        Self::new(grid, store, index)
+        Self::new(grid, store, index, folder)
     }
 
-    pub(crate) fn new(grid: Grid, store: Store, mut index: RowIndex) -> Result<Self, Error> {
+    pub(crate) fn new(grid: Grid, store: Store, mut index: RowIndex, folder: &Folder) -> Result<Self, Error> {
         let races = Races::replay(&grid, &index, Some(&store))?;
-        races.iter().for_each(|races| races.exclude_skipped(&mut index));
+        match &races {
+            Some(races) => races.exclude_skipped(&mut index),
+            None if grid.sweep().adapt.is_some() => earlier::exclude_skipped(&grid, &mut index, folder),
+            None => {}
+        }
         Ok(Self { grid, store, index, races })
     }
 

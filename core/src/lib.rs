@@ -34,7 +34,7 @@ mod testing;
 mod tsp;
 
 pub use id::{Id, task_id};
-pub use metric::{Metric, MetricKind, ROUNDING};
+pub use metric::{Metric, MetricKind, ROUNDING, Statistic};
 pub use minimise::{AskTell, Minimum, Optimiser};
 pub use optimiser::{
     Batch, Checkpoint, CheckpointError, Control, CoreClaim, Cores, Failure, Objective, PendingBatch, Program,

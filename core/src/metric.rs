@@ -21,6 +21,36 @@ pub enum MetricKind {
     OfSuccesses,
     /// It describes a run, and its least value is no answer to anything.
     Descriptive,
+    /// The evaluations of all runs over the number that reached their target. No single run has it.
+    RunningTime,
+}
+
+/// What orders settings, and tests a pair of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Statistic {
+    /// The mean, and the paired t test.
+    Mean,
+    /// The mean rank among the runs of one instance and seed, and the sign test.
+    Rank,
+}
+
+impl Statistic {
+    /// All of them.
+    pub const ALL: &[Self] = &[Self::Mean, Self::Rank];
+    /// Their names, in the same order.
+    pub const NAMES: &[&str] = &["mean", "rank"];
+
+    /// The name in specs and tables.
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize]
+    }
+
+    /// The reverse of [`name`](Self::name).
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|statistic| statistic.name() == name)
+    }
 }
 
 /// What a run's metrics are computed from.
@@ -158,6 +188,16 @@ metrics! { |run, formulation, params, max_iterations|
         value run.outcome.evaluations_to_target.map(|count| count as f64),
         range FROM_ONE,
         exists if params.get(Param::FTarget).is_some();
+    /// The expected running time: all evaluations spent, over the runs that reached `f_target`.
+    Ert "ert", "expected running time": RunningTime, decimals 0,
+        value None,
+        range FROM_ONE,
+        exists if params.get(Param::FTarget).is_some();
+    /// The mean of `remeasure` fresh values of f at the last iterate.
+    FRemeasured "f_remeasured", "remeasured f": Objective,
+        value run.outcome.f_remeasured,
+        range range_of_f(formulation),
+        exists if params.get(Param::Remeasure).is_some();
 }
 
 impl Metric {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use crate::optimiser::{
-    self, Checkpoint, CheckpointError, Control, Evaluator, Failure, Objective, Progress, Search, State, Stop,
+    self, Checkpoint, CheckpointError, Control, Evaluator, Failure, Objective, Progress, Search, Stop,
 };
 use crate::param::{Formulation, Method, Param, ParamError, Params, Value};
 
@@ -47,10 +47,13 @@ pub struct Minimum {
     pub stop: Stop,
     /// The last iterate. With a noisy f it is a better answer than `x`, which was a lucky draw.
     pub x_final: Vec<f64>,
+    /// The mean of the [`Param::Remeasure`] fresh values there.
+    pub f_remeasured: Option<f64>,
 }
 
 impl Minimum {
-    fn of(state: &State) -> Self {
+    fn of(search: &Search) -> Self {
+        let state = search.state();
         Self {
             x: state.x_best.clone(),
             f: state.f_best,
@@ -58,6 +61,7 @@ impl Minimum {
             evaluations: state.evaluations,
             stop: state.stop.unwrap_or(Stop::Requested),
             x_final: state.x.clone(),
+            f_remeasured: search.f_remeasured(),
         }
     }
 }
@@ -126,7 +130,7 @@ impl Optimiser {
             Control::default().watch(&mut watcher),
         )
         .map_err(|failure| ParamError { param: Param::Method, cause: format!("cannot run: {failure}") })?;
-        Ok(Minimum::of(search.state()))
+        Ok(Minimum::of(&search))
     }
 
     /// Begins a run whose points the caller evaluates.
@@ -195,7 +199,7 @@ impl AskTell {
 
     /// The best point so far. Until the run has ended, its `stop` is [`Stop::Requested`].
     pub fn minimum(&self) -> Minimum {
-        Minimum::of(self.0.state())
+        Minimum::of(&self.0)
     }
 
     /// All its state.

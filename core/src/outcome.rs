@@ -18,6 +18,8 @@ pub struct Outcome {
     pub f_final: Option<f64>,
     /// The least f seen.
     pub f_best: Option<f64>,
+    /// The mean of the `remeasure` values of f that were taken at the last iterate after the run.
+    pub f_remeasured: Option<f64>,
     /// The first component of the `gradient` method's estimate.
     pub slope: Option<f64>,
     /// The cities in the order visited, from city 0.

@@ -8,7 +8,7 @@ use crate::formulation::held_karp::HeldKarp;
 use crate::formulation::hopfield::HopfieldTank;
 use crate::id::Id;
 use crate::instance::Instance;
-use crate::optimiser::{Control, Evaluator, Failure, Objective, Program, Search, State, run};
+use crate::optimiser::{Control, Evaluator, Failure, Objective, Program, Search, run};
 use crate::outcome::Outcome;
 use crate::param::{Formulation, Method, Param, Params};
 use crate::tsp::{References, canonical};
@@ -40,7 +40,9 @@ pub fn relative_cost(params: &Params, cities: usize) -> u64 {
     let samples = params.batch_size(variables as usize) as u64;
     let per_sample = per_sample + if params.method() == Method::CmaEs { variables * variables } else { 0 };
     let per_iteration = per_iterate + samples.saturating_mul(per_sample);
-    params.iterations(variables as usize).max(1).saturating_mul(per_iteration).saturating_add(5000)
+    let remeasuring = (params.number(Param::Remeasure).unwrap_or(0.0) as u64).saturating_mul(per_iterate);
+    let search = params.iterations(variables as usize).max(1).saturating_mul(per_iteration);
+    search.saturating_add(remeasuring).saturating_add(5000)
 }
 
 /// Runs one task. The outcome depends on `params`, `subject` and `seed` alone.
@@ -65,7 +67,7 @@ pub fn solve(params: &Params, mut subject: Subject, seed: u64, control: Control)
     match (params.formulation(), subject) {
         (_, Subject::Tsp(instance, references)) => {
             let tour = find_tour(params, &mut search, instance, references, control)?;
-            return Ok(tsp_outcome(params, search.into_state(), tour, instance, references));
+            return Ok(tsp_outcome(params, search, tour, instance, references));
         }
         (Formulation::Command, Subject::Program(objective)) => {
             run(&mut search, Evaluator::Objective(objective), control)?
@@ -78,7 +80,7 @@ pub fn solve(params: &Params, mut subject: Subject, seed: u64, control: Control)
             run(&mut search, Evaluator::Objective(&mut Function::new(formula)), control)?;
         }
     }
-    Ok(outcome(params, search.into_state()))
+    Ok(outcome(params, search))
 }
 
 fn mismatch(formulation: Formulation) -> Failure {
@@ -118,7 +120,9 @@ fn find_tour(
     }
 }
 
-fn outcome(params: &Params, state: State) -> Outcome {
+fn outcome(params: &Params, search: Search) -> Outcome {
+    let f_remeasured = search.f_remeasured();
+    let state = search.into_state();
     let finite = |value: f64| value.is_finite().then_some(value);
     let has_points =
         state.f_best.is_finite() && (!params.formulation().is_tsp() || params.flag(Param::Trace));
@@ -130,6 +134,7 @@ fn outcome(params: &Params, state: State) -> Outcome {
         f_initial: finite(state.f_initial),
         f_final: finite(state.f),
         f_best: finite(state.f_best),
+        f_remeasured: f_remeasured.and_then(finite),
         slope: state.slope.and_then(finite),
         x_best: if has_points { state.x_best } else { Vec::new() },
         x_final: if has_points { state.x } else { Vec::new() },
@@ -147,14 +152,14 @@ fn outcome(params: &Params, state: State) -> Outcome {
 
 fn tsp_outcome(
     params: &Params,
-    state: State,
+    search: Search,
     tour: Option<Vec<u32>>,
     instance: &Instance,
     references: &References,
 ) -> Outcome {
     // A lone gradient estimate takes no step, so it has had no chance to fail.
     let tried = tour.is_some() || params.method() != Method::Gradient;
-    let outcome = outcome(params, state);
+    let outcome = outcome(params, search);
     Outcome {
         failed: outcome.failed.or(tried.then_some(tour.is_none())),
         tour_length: tour.as_ref().map(|tour| instance.tour_length(tour)),

@@ -19,7 +19,7 @@ pub struct Record {
 macro_rules! move_shared_fields {
     ($from:ident => $to:ident) => {
         move_shared_fields!($from => $to: failed, iterations_to_feasible, evaluations, f_initial, f_final,
-            f_best, slope, tour, tour_length, x_best, x_final, lk_length, lower_bound, optimum, evaluations_to_target, trace_evaluations)
+            f_best, slope, tour, tour_length, x_best, x_final, lk_length, lower_bound, optimum, evaluations_to_target, trace_evaluations, f_remeasured)
     };
     ($from:ident => $to:ident: $($field:ident),*) => { $($to.$field = $from.$field;)* };
 }
@@ -65,7 +65,14 @@ impl Record {
     /// Reads back [`encode`](Self::encode).
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let record = wire::Record::decode(bytes).map_err(Malformed::new)?;
-        let values = [record.seconds, record.f_initial, record.f_final, record.f_best, record.slope];
+        let values = [
+            record.seconds,
+            record.f_initial,
+            record.f_final,
+            record.f_best,
+            record.f_remeasured,
+            record.slope,
+        ];
         let lengths = [record.tour_length, record.lk_length, record.lower_bound, record.optimum];
         if !values
             .iter()

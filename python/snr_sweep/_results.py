@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import io
 import json
 import os
 from functools import cached_property
@@ -14,6 +13,18 @@ from ._binary import BadInput, SnrError, output_of
 
 if TYPE_CHECKING:
     import polars as pl
+
+
+def _frame(rows_as_json: str) -> pl.DataFrame:
+    import polars as pl
+
+    rows = json.loads(rows_as_json)
+    for row in rows:
+        # JSON has an open bound as text.
+        for key in ["lower", "upper"]:
+            if row.get(key):
+                row[key] = [float(bound) for bound in row[key]]
+    return pl.DataFrame(rows, infer_schema_length=None)
 
 
 class Results:
@@ -46,8 +57,7 @@ class Results:
         if path.is_file():
             return pl.read_parquet(path, glob=False, hive_partitioning=False)
         # snr derives the tables that a folder of an earlier release lacks.
-        rows = output_of("show", self.folder, "--table", name, "--format", "json")
-        return pl.read_json(io.StringIO(rows), infer_schema_length=None)
+        return _frame(output_of("show", self.folder, "--table", name, "--format", "json"))
 
     @cached_property
     def runs(self) -> pl.DataFrame:
@@ -61,7 +71,7 @@ class Results:
 
     @cached_property
     def best(self) -> pl.DataFrame:
-        """The best `mu_max` of each curve, for each metric."""
+        """The best step of each curve, for each metric."""
         return self._table("best")
 
     @cached_property
@@ -84,15 +94,18 @@ class Results:
         """A row for each iteration of each traced run."""
         return self._table("traces")
 
-    def compare(self, by: str, metric: str) -> pl.DataFrame:
-        """The paired differences between the values of any key, as `snr compare` gives them."""
-        import polars as pl
+    @cached_property
+    def ranking(self) -> pl.DataFrame:
+        """The mean rank of each method over the problems, for each metric."""
+        return self._table("ranking")
 
+    def compare(self, by: str, metric: str, statistic: str | None = None) -> pl.DataFrame:
+        """The paired differences between the values of any key, as `snr compare` gives them."""
         self._check_unchanged()
-        rows = json.loads(
-            output_of("compare", self.folder, f"--by={by}", f"--metric={metric}", "--json")
-        )
-        return pl.DataFrame(rows, infer_schema_length=None)
+        options = [f"--by={by}", f"--metric={metric}", "--json"]
+        if statistic is not None:
+            options.append(f"--statistic={statistic}")
+        return _frame(output_of("compare", self.folder, *options))
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"

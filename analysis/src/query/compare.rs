@@ -4,93 +4,143 @@ use std::collections::HashSet;
 
 use snr_coordinator::{Error, Folder};
 use snr_core::input::did_you_mean;
-use snr_core::{Metric, MetricKind};
+use snr_core::stats::Measure;
+use snr_core::{Metric, MetricKind, Statistic};
 
-use super::runs::{self, Runs};
-use crate::comparison::{self, Comparison, MOST_PAIRS};
-use crate::keys::{Key, KeyColumns, Keys, group_by};
-use crate::problem::Problem;
-use crate::report::text::paragraph;
-use crate::report::{answer, words};
+use crate::answer::labels::{key_name, label, plural};
+use crate::answer::{self, pair};
+use crate::infer::{self, Comparison, MOST_PAIRS, Problem};
+use crate::render::text::wrap::paragraph;
+use crate::source::parquet::{ParquetFile, ParquetSource, SettingRows, key_columns, open_runs};
+use crate::source::{Context, Key, KeyColumns, Keys, group_by};
 use crate::tables;
 
 /// The result of [`compare`].
 pub struct Comparisons {
     columns: KeyColumns,
     rows: Vec<Comparison>,
+    /// Those of the folders, and then the caveats.
     warnings: Vec<String>,
+    caveats: Vec<String>,
 }
 
 /// Compares the runs in `folders` that differ in the key `by`, which may also be `folder`.
 pub fn compare(folders: &[Folder], by: &str, metric: &str) -> Result<Comparisons, Error> {
-    let metric = Metric::named(metric).ok_or_else(|| {
-        Error::Usage(format!(
-            "unknown metric `{metric}`; {}",
-            did_you_mean(metric, Metric::ALL.iter().map(|metric| metric.name()))
-        ))
-    })?;
-    let files = folders.iter().map(runs::open).collect::<Result<Vec<_>, _>>()?;
-    let columns = runs::key_columns(&files);
+    compare_by_statistic(folders, by, metric, None)
+}
+
+/// The same by a given statistic, in place of the spec's or the metric's own.
+pub fn compare_by_statistic(
+    folders: &[Folder],
+    by: &str,
+    metric: &str,
+    statistic: Option<Statistic>,
+) -> Result<Comparisons, Error> {
+    let files = folders.iter().map(open_runs).collect::<Result<Vec<_>, _>>()?;
+    let contexts: Vec<_> = files.iter().map(|file| file.metadata().context().unwrap_or_default()).collect();
+    let context = common_context(&contexts, statistic)?;
+    let measure = find_measure(metric, &context)?;
+    let columns = key_columns(&files);
     let by = find_key(by, &columns)?;
-    if by == Key::FORMULATION && metric.kind() == MetricKind::Objective {
+    if by == Key::FORMULATION && measure.kind() == MetricKind::Objective {
         return Err(Error::Usage(format!(
             "each formulation has its own f, so `{}` cannot rank them; `tour_ratio` and `failure_ratio` can",
-            metric.name()
+            measure.name()
         )));
     }
     super::instances::check_same(folders)?;
-    let mut runs = Runs::new(&columns, &[metric]);
-    let mut warnings = Vec::new();
-    for (file, folder) in files.iter().zip(folders) {
-        let name = folder.path().to_string_lossy();
-        runs.add(file, (folders.len() > 1).then_some(&name))?;
-        warnings.extend(
-            file.metadata()
-                .context()
-                .and_then(|context| context.shortfall())
-                .map(|shortfall| format!("{name}: {shortfall}")),
-        );
+    let rows = compare_files(&files, folders, by, &measure, (&columns, &context))?;
+    let mut caveats = pair::caveats(&columns, rows.iter());
+    if contexts.iter().any(|context| context.is_cut_short) && rows.iter().any(|row| row.better().is_none()) {
+        caveats.push(pair::CUT_SHORT.to_owned());
     }
-    let curves = runs.take_curves();
+    let shortfall = |(context, folder): (&Context, &Folder)| {
+        Some(format!("{}: {}", folder.path().display(), answer::shortfall(context)?))
+    };
+    let warnings = contexts.iter().zip(folders).filter_map(shortfall).chain(caveats.clone()).collect();
+    Ok(Comparisons { columns, rows, warnings, caveats })
+}
+
+fn common_context(contexts: &[Context], statistic: Option<Statistic>) -> Result<Context, Error> {
+    let mut stated = contexts.iter().filter_map(|context| context.statistic);
+    let first = stated.next();
+    if statistic.is_none() && stated.any(|other| Some(other) != first) {
+        return Err(Error::Usage(
+            "the folders' specs name different statistics; choose one with --statistic".to_owned(),
+        ));
+    }
+    Ok(Context { statistic: statistic.or(first), ..contexts.first().cloned().unwrap_or_default() })
+}
+
+fn find_measure(name: &str, context: &Context) -> Result<Measure, Error> {
+    let all = context.measures();
+    let found = all.iter().find(|measure| measure.name() == name);
+    let unknown = || {
+        Error::Usage(format!(
+            "unknown metric `{name}`; {}",
+            did_you_mean(name, all.iter().map(Measure::name))
+        ))
+    };
+    found.cloned().ok_or_else(unknown)
+}
+
+fn compare_files(
+    files: &[ParquetFile],
+    folders: &[Folder],
+    by: Key,
+    measure: &Measure,
+    (columns, context): (&KeyColumns, &Context),
+) -> Result<Vec<Comparison>, Error> {
+    // These say whether a ratio of f means anything, and what a run spent.
+    let mut needed =
+        [Metric::FBest, Metric::FailureRatio, Metric::EvaluationsToTarget].map(Measure::from).to_vec();
+    needed.retain(|other| other != measure);
+    needed.push(measure.clone());
+    let mut source = ParquetSource::new(columns, needed);
+    for (file, folder) in files.iter().zip(folders) {
+        source.add(file, (folders.len() > 1).then_some(&folder.path().to_string_lossy()))?;
+    }
+    let curves = source.take_curves();
     let values: HashSet<_> =
         curves.iter().flatten().filter_map(|setting| setting.keys.get(by)).map(ToString::to_string).collect();
     let name = &columns[by].name;
     if values.len() < 2 {
-        return Err(Error::Usage(format!(
-            "there is nothing to compare: the runs have {} of `{name}`",
-            words::plural(values.len() as u64, "value")
-        )));
+        let values = plural(values.len() as u64, "value");
+        return Err(Error::Usage(format!("there is nothing to compare: the runs have {values} of `{name}`")));
     }
     let mut rows = Vec::new();
-    let mut has_metric = false;
-    for curves in group_by(&curves, |curve| comparison::problem_id(&columns, &curve[0].keys, by)) {
-        let mut problem = Problem::default();
-        for curve in curves {
-            problem.begin_curve(curve[0].keys.clone());
-            for setting in curve {
-                runs.measurements(setting).for_each(|run| problem.add_run(&run));
-                problem.end_setting(setting.keys.number(Key::MU_MAX));
-            }
-        }
-        has_metric |= problem.metrics().any(|present| present == metric);
+    let mut has_measure = false;
+    for curves in group_by(&curves, |curve| infer::problem_id(columns, &curve[0].keys, by)) {
+        let problem = read_problem(&source, &curves);
+        has_measure |= problem.has(measure);
         let too_many =
             || Error::Usage(format!("comparing by `{name}` takes over {MOST_PAIRS} pairs on one problem"));
-        rows.extend(comparison::within(&problem, &columns, by, &[metric]).ok_or_else(too_many)?);
+        rows.extend(infer::compare_within(&problem, by, measure, (columns, context)).ok_or_else(too_many)?);
     }
     if rows.is_empty() {
-        return Err(Error::Usage(match has_metric {
-            false => format!("no run has `{}`", metric.name()),
+        return Err(Error::Usage(match has_measure {
+            false => format!("no run has `{}`", measure.name()),
             true => format!(
                 "no two values of `{name}` can be compared by `{}`. They must have runs on the same problem, instances and seeds, \
                  and at least half of their runs must have the metric; `f_ratio` also needs an f that is never negative",
-                metric.name()
+                measure.name()
             ),
         }));
     }
-    comparison::judge(&mut rows);
-    let unequal = rows.iter().filter_map(|row| answer::unequal_budgets(&columns, row));
-    warnings.extend(group_by(unequal, String::clone).into_iter().take(5).map(|mut same| same.swap_remove(0)));
-    Ok(Comparisons { columns, rows, warnings })
+    infer::correct_for_pairs(&mut rows);
+    Ok(rows)
+}
+
+fn read_problem(source: &ParquetSource, curves: &[&Vec<SettingRows>]) -> Problem {
+    let mut problem = Problem::default();
+    for curve in curves {
+        problem.begin_curve(curve[0].keys.clone());
+        for setting in *curve {
+            source.read_setting(setting, |run| problem.add_run(run));
+            problem.end_setting(setting.keys.number(Key::MU_MAX), 0);
+        }
+    }
+    problem
 }
 
 fn find_key(name: &str, columns: &KeyColumns) -> Result<Key, Error> {
@@ -100,7 +150,7 @@ fn find_key(name: &str, columns: &KeyColumns) -> Result<Key, Error> {
         ))),
         Some(key) => Ok(key),
         None => {
-            let known = columns.all().map(|key| words::key_name(columns, key));
+            let known = columns.all().map(|key| key_name(columns, key));
             Err(Error::Usage(format!("unknown key `{name}`; {}", did_you_mean(name, known))))
         }
     }
@@ -110,6 +160,11 @@ impl Comparisons {
     /// What may make the comparison unfair.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// Those of the warnings that the [text](Self::to_text) has too.
+    pub fn caveats(&self) -> &[String] {
+        &self.caveats
     }
 
     /// An array with the columns of `comparisons.parquet`, and `folder` if there were several.
@@ -128,42 +183,29 @@ impl Comparisons {
     /// A paragraph for each pair.
     pub fn to_text(&self, width: usize) -> String {
         let columns = &self.columns;
+        let first = &self.rows[0];
+        // A method's own settings are no part of the problem that it is compared on.
+        let is_of_subject = |key: Key| {
+            first.by != Key::METHOD
+                || key == columns.folder()
+                || columns.separates(key, &first.measure, &first.sides[0].keys)
+        };
         let is_varied = |&key: &Key| {
-            key == Key::FORMULATION || self.rows.iter().any(|row| row.shared(key) != self.rows[0].shared(key))
+            key == Key::FORMULATION
+                || is_of_subject(key) && self.rows.iter().any(|row| row.shared(key) != first.shared(key))
         };
         let varied: Vec<_> = columns.all().filter(is_varied).collect();
         let describe = |row: &Comparison| {
             let shared = Keys::new(columns.all().map(|key| row.shared(key).cloned()).collect());
-            let subject = words::label(columns, &shared, varied.iter().copied());
-            let means = [row.difference.mean_a, row.difference.mean_b];
-            let side = |side: usize| {
-                let step = words::label(
-                    columns,
-                    &row.sides[side].keys,
-                    [comparison::step_key(&row.sides[side].keys)],
-                );
-                let tuning = if row.sides[side].is_tuned {
-                    format!(", cross-validated; its best is {step}")
-                } else {
-                    String::new()
-                };
-                format!(
-                    "{}: {}{tuning}",
-                    answer::side_name(columns, row, side),
-                    words::Notation::of(row.metric, means).format(means[side])
-                )
-            };
-            let basis =
-                format!("paired on {}", words::plural(row.difference.units as u64, row.sampling.noun()));
-            let details = [vec![side(0), side(1), basis], answer::caveats(columns, row)].concat();
-            let opening = if subject.is_empty() { String::new() } else { format!("On {subject}, ") };
-            paragraph(&format!("{opening}{}.", answer::verdict(columns, row)), 0, width)
-                + &details.iter().map(|detail| paragraph(detail, 2, width)).collect::<String>()
+            let sentence = pair::sentence(&label(columns, &shared, varied.iter().copied()), columns, row);
+            let details =
+                [pair::side_details(columns, row, 0), pair::side_details(columns, row, 1), pair::basis(row)];
+            paragraph("", &sentence, width) + &details.map(|detail| paragraph("  ", &detail, width)).concat()
         };
         let mut parts: Vec<_> = self.rows.iter().map(describe).collect();
-        let pairs = self.rows[0].pairs;
-        parts
-            .extend((pairs > 1).then(|| format!("Intervals (95%) and p are corrected for {pairs} pairs.\n")));
+        let notes = self.caveats.iter().cloned().chain(pair::correction(self.rows[0].pairs));
+        parts.push(notes.map(|note| paragraph("- ", &note, width)).collect());
+        parts.retain(|part| !part.is_empty());
         parts.join("\n")
     }
 }

@@ -3,6 +3,9 @@
 use polars::prelude::*;
 use snr_coordinator::Error;
 use snr_core::input::did_you_mean;
+use snr_core::param::{Kind, Param};
+
+const LOWER_CASE: [&str; 4] = ["metric", "statistic", "step", "task_id"];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Relation {
@@ -67,6 +70,26 @@ fn unquote(text: &str) -> Option<&str> {
     ['"', '\''].iter().find_map(|&quote| text.strip_prefix(quote)?.strip_suffix(quote))
 }
 
+/// The words that a column of snr's own can hold.
+fn words_of(column: &str) -> Option<Kind> {
+    let param = if ["a", "b", "better"].contains(&column) { Param::Method } else { Param::named(column)? };
+    matches!(param.kind(), Kind::Word([_, ..])).then(|| param.kind())
+}
+
+fn is_users_text(column: &str, dtype: &DataType) -> bool {
+    *dtype == DataType::String && words_of(column).is_none() && !LOWER_CASE.contains(&column)
+}
+
+/// As in a spec, snr's own words take any letter case, and the user's text does not.
+fn spelling(column: &str, text: &str) -> String {
+    let word = words_of(column).and_then(|kind| kind.accept(&text.into()).ok());
+    match word {
+        Some(word) => word.to_string(),
+        None if LOWER_CASE.contains(&column) => text.to_lowercase(),
+        None => text.to_owned(),
+    }
+}
+
 impl Condition {
     pub(super) fn parse(text: &str, schema: &Schema) -> Result<Self, Error> {
         let refuse = |cause: String| Error::Usage(format!("--where {text}: {cause}"));
@@ -79,11 +102,17 @@ impl Condition {
         let column = find_column(name, schema)?;
         let dtype = schema.get(&column).unwrap_or(&DataType::Null);
         let operand = |item: &str| match (item.trim(), dtype) {
-            ("null", _) => Ok(Operand::Null),
+            (item, _)
+                if item.eq_ignore_ascii_case("null")
+                    && (item == "null" || !is_users_text(&column, dtype)) =>
+            {
+                Ok(Operand::Null)
+            }
             (item, DataType::String | DataType::Null) => {
-                Ok(Operand::Text(unquote(item).unwrap_or(item).to_owned()))
+                Ok(Operand::Text(spelling(&column, unquote(item).unwrap_or(item))))
             }
             (item, DataType::Boolean) => item
+                .to_lowercase()
                 .parse()
                 .map(Operand::Flag)
                 .map_err(|_| refuse(format!("`{column}` is true or false, not {item:?}"))),

@@ -1,24 +1,24 @@
 //! The conclusions and the derived tables, made again from `runs.parquet`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use snr_coordinator::{Draft, Dropped, Error, Folder};
-use snr_core::{Id, Metric, Outcome, TracePoint};
+use snr_coordinator::{Draft, Error, Folder};
+use snr_core::{Id, Outcome, TracePoint};
 
-use super::file::{ParquetFile, guarded};
-use super::runs::{self, Runs};
-use super::values::Values;
-use crate::analyser::Analyser;
-use crate::conclusions::Conclusions;
-use crate::keys::{Key, KeyColumns};
-use crate::tables::{self, Table, TableWriter};
+use crate::infer::{Analyser, Conclusions, Row};
+use crate::source::parquet::{ParquetFile, ParquetSource, dropped_settings, key_columns, open_runs};
+use crate::tables::{self, DerivedTables, Table, TableWriter};
 
 /// The answer of the sweep whose `runs.parquet` is in `folder`. Needs no other file.
 pub fn conclude(folder: &Folder) -> Result<Conclusions, Error> {
-    analyse(folder, None).map(|(conclusions, _)| conclusions)
+    let file = open_runs(folder)?;
+    let mut conclusions = analyse(folder, &file, |_| Ok(()))?;
+    conclusions.fetch_points(|origin| ParquetSource::points(&file, origin))?;
+    Ok(conclusions)
 }
 
-/// Opens a table. It is derived from the runs if the folder lacks it, or has it from release 1.
+/// Opens a table. It is derived from the runs if the folder lacks it, or has it from a version
+/// that judged otherwise or had fewer columns.
 pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, Error> {
     let path = folder.file(&table.file_name());
     let stored = path.exists().then(|| ParquetFile::open(&path)).transpose()?;
@@ -26,7 +26,7 @@ pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, E
     let lacks = |file: &ParquetFile, column| !file.schema.contains(column);
     let is_old = |file: &ParquetFile| match table {
         Table::Summary => lacks(file, "f_best_count"),
-        Table::Best => lacks(file, "ties"),
+        Table::Best | Table::Overall | Table::Comparisons => lacks(file, "statistic"),
         Table::Traces => lacks(file, "evaluations"),
         _ => false,
     };
@@ -40,8 +40,8 @@ pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, E
     let scratch = tempfile::tempdir().map_err(|error| Error::io(&std::env::temp_dir(), error))?;
     let target = Folder::new(scratch.path());
     match old.filter(|_| table == Table::Traces) {
-        Some(traces) => add_evaluations(&traces, &runs::open(folder)?, &target)?.publish()?,
-        None => analyse(folder, Some(&target))?.1.into_iter().try_for_each(Draft::publish)?,
+        Some(traces) => add_evaluations(&traces, &open_runs(folder)?, &target)?.publish()?,
+        None => derive(folder, &target)?,
     }
     // The open file outlives its folder.
     ParquetFile::open(&target.file(&table.file_name()))
@@ -78,7 +78,7 @@ fn for_each_task<const N: usize>(
 ) -> Result<(), Error> {
     for rows in file.groups() {
         let frame = file.read(names.into_iter().chain(["task_id"]), rows.clone())?;
-        let values = |name: &str| guarded(file.path(), || Values::of(frame.column(name).ok()));
+        let values = |name: &str| file.values(&frame, name);
         let ids = values("task_id")?;
         let columns = names.into_iter().map(values).collect::<Result<Vec<_>, _>>()?;
         for row in 0..rows.len() {
@@ -91,52 +91,25 @@ fn for_each_task<const N: usize>(
     Ok(())
 }
 
-/// What the races decided, by the id of each setting's keys. Only the summary records it.
-fn dropped_settings(folder: &Folder, columns: &KeyColumns) -> Result<HashMap<Id, Dropped>, Error> {
-    let path = folder.file(&Table::Summary.file_name());
-    let mut dropped = HashMap::new();
-    let Some(file) = path.exists().then(|| ParquetFile::open(&path)).transpose()? else { return Ok(dropped) };
-    for rows in file.groups() {
-        let names = columns.all().map(|key| columns[key].name.as_str());
-        let frame = file.read(names.clone().chain(["dropped_round", "dropped_after"]), rows.clone())?;
-        let values = |name: &str| guarded(file.path(), || Values::of(frame.column(name).ok()));
-        let keys = names.map(values).collect::<Result<Vec<_>, _>>()?;
-        let (rounds, units) = (values("dropped_round")?, values("dropped_after")?);
-        for row in 0..rows.len() {
-            if let Some((round, units)) = rounds.number(row).zip(units.number(row)) {
-                let id = runs::keys_of_row(columns, &keys, None, row).id(columns.all());
-                dropped.insert(id, Dropped::new(round as u32, units as u32));
-            }
-        }
-    }
-    Ok(dropped)
+fn derive(folder: &Folder, target: &Folder) -> Result<(), Error> {
+    let file = open_runs(folder)?;
+    let mut tables =
+        DerivedTables::create(target, &file.metadata(), &key_columns(std::slice::from_ref(&file)))?;
+    let conclusions = analyse(folder, &file, |row| tables.add(row))?;
+    tables.finish(&conclusions)?.into_iter().try_for_each(Draft::publish)
 }
 
-fn analyse(folder: &Folder, target: Option<&Folder>) -> Result<(Conclusions, Vec<Draft>), Error> {
-    let files = [runs::open(folder)?];
-    let metadata = files[0].metadata();
-    let columns = runs::key_columns(&files);
-    let mut runs = Runs::new(&columns, Metric::ALL);
-    runs.add(&files[0], None)?;
-    let curves = runs.take_curves();
-    let context = metadata.context().unwrap_or_default();
+fn analyse(
+    folder: &Folder,
+    file: &ParquetFile,
+    write: impl FnMut(Row) -> Result<(), Error>,
+) -> Result<Conclusions, Error> {
+    let columns = key_columns(std::slice::from_ref(file));
+    let context = file.metadata().context().unwrap_or_default();
+    let mut source = ParquetSource::new(&columns, context.measures());
+    source.add(file, None)?;
     let dropped = if context.adapt.is_some() { dropped_settings(folder, &columns)? } else { HashMap::new() };
-    let mut analyser = Analyser::new(columns.clone(), context);
-    if let Some(target) = target {
-        analyser = analyser.writing_to(target, &metadata)?;
-    }
-    let mut problems = HashSet::new();
-    let mut ends_problem: Vec<_> =
-        curves.iter().rev().map(|curve| problems.insert(columns.problem_id(&curve[0].keys))).collect();
-    for curve in &curves {
-        analyser.begin_curve(curve[0].keys.clone());
-        for setting in curve {
-            runs.measurements(setting).for_each(|run| analyser.add_run(&run));
-            let id = || setting.keys.with(columns.cities(), None).id(columns.all());
-            let dropped = if dropped.is_empty() { None } else { dropped.get(&id()).copied() };
-            analyser.end_setting(setting.keys.number(Key::MU_MAX), dropped)?;
-        }
-        analyser.end_curve(ends_problem.pop().unwrap_or(true))?;
-    }
-    analyser.finish()
+    let mut analyser = Analyser::new(columns.clone(), context, write);
+    source.stream(&dropped, &mut analyser)?;
+    Ok(analyser.finish())
 }

@@ -4,9 +4,8 @@ use std::collections::HashMap;
 
 use snr_coordinator::{Error, Folder};
 
-use super::file::{ParquetFile, guarded};
-use super::values::Values;
-use crate::tables::Table;
+use crate::source::parquet::{ParquetFile, Values};
+use crate::tables::{Field, Table};
 
 /// Release 1 has no `instance_id`, so the others must tell too.
 const IDENTIFYING: [&str; 5] = ["instance_id", "cities", "lk_length", "x", "y"];
@@ -22,14 +21,14 @@ pub(super) fn check_same(folders: &[Folder]) -> Result<(), Error> {
         for rows in file.groups() {
             let frame =
                 file.read(IDENTIFYING.into_iter().chain(["instance_set", "instance"]), rows.clone())?;
-            let values = |name: &str| guarded(file.path(), || Values::of(frame.column(name).ok()));
+            let values = |name: &str| file.values(&frame, name);
             let sets = values("instance_set")?;
             let names = values("instance")?;
             let columns = IDENTIFYING.into_iter().map(values).collect::<Result<Vec<_>, _>>()?;
             for row in 0..rows.len() {
                 let Some((set, name)) = sets.text(row).zip(names.text(row)) else { continue };
                 let hash = |values: &Values| {
-                    Some(values.field(row).to_json())
+                    Some(Field::at(values, row).to_json())
                         .filter(|json| !json.is_null())
                         .map(|json| snr_core::Id::of_file(json.to_string().as_bytes()))
                 };

@@ -3,14 +3,11 @@
 mod compare;
 mod condition;
 mod derive;
-mod file;
 mod format;
 mod instances;
-mod runs;
 mod select;
-mod values;
 
-pub use compare::{Comparisons, compare};
+pub use compare::{Comparisons, compare, compare_by_statistic};
 pub use derive::conclude;
 pub use format::Format;
 pub use select::{Query, show};

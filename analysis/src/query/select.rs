@@ -10,8 +10,9 @@ use snr_coordinator::{Error, Folder};
 
 use super::condition::{self, Condition, find_column};
 use super::derive::open_table;
-use super::file::{ParquetFile, guarded};
 use super::format::{self, Format, Layout};
+use crate::answer;
+use crate::source::parquet::{ParquetFile, guarded};
 use crate::tables::Table;
 
 const BATCH_ROWS: usize = 1 << 14;
@@ -44,6 +45,16 @@ pub struct Query {
 }
 
 impl Query {
+    fn of_first_tour(&self) -> Result<Self, Error> {
+        if self.table.is_some_and(|table| table != Table::Runs) || !self.columns.is_empty() {
+            return Err(Error::Usage(
+                "--format tour writes a run's tour, so it takes no --columns and no other --table".to_owned(),
+            ));
+        }
+        let columns = format::TOUR_COLUMNS.map(str::to_owned).into();
+        Ok(Self { table: Some(Table::Runs), columns, limit: Some(1), ..self.clone() })
+    }
+
     fn named_columns(&self) -> impl Iterator<Item = &str> {
         let filtered = self.conditions.iter().filter_map(|text| condition::column_name(text));
         filtered
@@ -95,6 +106,7 @@ struct Stack {
 
 /// Prints rows of the tables in `folders` to `out`. Returns warnings about them.
 pub fn show(folders: &[Folder], query: &Query, out: &mut dyn Write) -> Result<Vec<String>, Error> {
+    let query = &if query.format == Format::Tour { query.of_first_tour()? } else { query.clone() };
     let stack = Stack::open(folders, query)?;
     let conditions = query
         .conditions
@@ -136,7 +148,7 @@ pub fn show(folders: &[Folder], query: &Query, out: &mut dyn Write) -> Result<Ve
     let batches = rising.chunks(if query.format.needs_all_rows() { usize::MAX } else { BATCH_ROWS });
     format::write(query.format, &layout, batches.map(|rows| stack.fetch(rows, &names)), order, out)?;
     let shortfall = |source: &Source| {
-        Some(format!("{}: {}", source.folder, source.file.metadata().context()?.shortfall()?))
+        Some(format!("{}: {}", source.folder, answer::shortfall(&source.file.metadata().context()?)?))
     };
     Ok(stack.sources.iter().filter_map(shortfall).collect())
 }
@@ -154,6 +166,7 @@ impl Stack {
             Table::Best,
             Table::Overall,
             Table::Comparisons,
+            Table::Ranking,
             Table::Instances,
             Table::Traces,
         ] {

@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use serde_json::json;
 use snr_core::param::{Kind, Value};
 
+use crate::source::parquet::Values;
+
 /// A value with its type. `None` is null, and so is a number that is not finite.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Field<'a> {
@@ -16,7 +18,19 @@ pub(crate) enum Field<'a> {
     Cities(Option<&'a [u32]>),
 }
 
-impl Field<'_> {
+impl<'a> Field<'a> {
+    pub(crate) fn at(column: &'a Values, row: usize) -> Self {
+        match column {
+            Values::Nulls => Self::Real(None),
+            Values::Integers(values) => Self::Integer(values[row]),
+            Values::Reals(values) => Self::Real(values[row]),
+            Values::Flags(values) => Self::Flag(values[row]),
+            Values::Texts(values) => Self::Text(values[row].map(Cow::Borrowed)),
+            Values::RealLists(values) => Self::Reals(values[row].as_deref()),
+            Values::Tours(values) => Self::Cities(values[row].as_deref()),
+        }
+    }
+
     pub(crate) fn is_null(&self) -> bool {
         use Field::*;
         matches!(self, Integer(None) | Real(None) | Flag(None) | Text(None) | Reals(None) | Cities(None))
@@ -52,7 +66,12 @@ impl Field<'_> {
             Self::Real(value) => json!(value),
             Self::Flag(value) => json!(value),
             Self::Text(value) => json!(value),
-            Self::Reals(value) => json!(value),
+            // JSON has no infinity, and null would lose an open bound.
+            Self::Reals(Some(list)) => list
+                .iter()
+                .map(|&item| if item.is_infinite() { json!(item.to_string()) } else { json!(item) })
+                .collect(),
+            Self::Reals(None) => json!(null),
             Self::Cities(value) => json!(value),
         }
     }

@@ -1,15 +1,15 @@
 //! The tables' columns, and their way into Parquet.
 
 mod column;
+mod derived;
 mod group;
-mod metadata;
 mod parquet;
 mod schemas;
 
 pub(crate) use column::Field;
-pub(crate) use metadata::{Metadata, is_written_by_snr};
+pub(crate) use derived::DerivedTables;
 pub(crate) use parquet::TableWriter;
-pub(crate) use schemas::{InstanceRow, best, comparisons, instances, overall, runs, summary, traces};
+pub(crate) use schemas::{InstanceRow, comparisons, instances, runs, traces};
 
 /// One of a sweep's Parquet files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub enum Table {
     Runs,
     /// A row for each setting.
     Summary,
-    /// The best `mu_max` of each curve.
+    /// The best step of each curve.
     Best,
     /// The best setting of each method on each problem.
     Overall,
@@ -29,6 +29,8 @@ pub enum Table {
     Instances,
     /// A row for each traced iteration.
     Traces,
+    /// The mean rank of each method over the problems.
+    Ranking,
 }
 
 impl Table {
@@ -41,6 +43,7 @@ impl Table {
         Self::Comparisons,
         Self::Instances,
         Self::Traces,
+        Self::Ranking,
     ];
 
     /// Its file's name without `.parquet`.
@@ -53,6 +56,7 @@ impl Table {
             Self::Comparisons => "comparisons",
             Self::Instances => "instances",
             Self::Traces => "traces",
+            Self::Ranking => "ranking",
         }
     }
 
@@ -62,6 +66,6 @@ impl Table {
 
     /// Whether `runs.parquet` is all that it takes to make it.
     pub(crate) fn is_derived(self) -> bool {
-        matches!(self, Self::Summary | Self::Best | Self::Overall | Self::Comparisons)
+        matches!(self, Self::Summary | Self::Best | Self::Overall | Self::Comparisons | Self::Ranking)
     }
 }

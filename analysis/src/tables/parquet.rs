@@ -13,9 +13,10 @@ use polars_parquet::write::{
 };
 use snr_coordinator::{Draft, Error, Folder};
 
+use super::Table;
 use super::column::Field;
 use super::group::Group;
-use super::{Metadata, Table};
+use crate::source::Metadata;
 
 /// Small row groups take little memory each, but a record of every one is kept to the end. So they grow with the table.
 const GROUP_ROWS: RangeInclusive<usize> = 1 << 15..=1 << 16;

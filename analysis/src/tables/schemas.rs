@@ -2,15 +2,18 @@
 //! learns its columns: so they and their types are the same whatever was swept. New columns go last.
 
 use snr_coordinator::sweep::Member;
+use snr_core::stats::Measure;
 use snr_core::{Id, Metric, MetricKind, Outcome};
 
 use super::column::{Field, Sink};
-use crate::best::Best;
-use crate::comparison::Comparison;
-use crate::keys::{Key, KeyColumns, Keys};
-use crate::report::words;
-use crate::run::Run;
-use crate::summary::Summary;
+use crate::answer::pair;
+use crate::infer::{Best, Comparison, Ranking, Summary};
+use crate::source::{Key, KeyColumns, Keys, Run};
+
+/// Those whose columns come before the others.
+fn first_metrics() -> impl Iterator<Item = Metric> {
+    Metric::ALL.iter().copied().take_while(|&metric| metric != Metric::Ert)
+}
 
 fn key(out: &mut impl Sink, keys: Option<&Keys>, columns: &KeyColumns, key: Key) {
     out.value([&columns[key].name, ""], columns[key].kind, keys.and_then(|keys| keys.get(key)));
@@ -44,7 +47,7 @@ pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &Ke
     out.integer("iterations_to_feasible", outcome.and_then(|outcome| outcome.iterations_to_feasible));
     out.integer("evaluations", outcome.map(|outcome| outcome.evaluations));
     out.real("f_initial", outcome.and_then(|outcome| outcome.f_initial));
-    for &metric in Metric::ALL {
+    for metric in first_metrics() {
         if metric == Metric::TourRatio {
             out.real("tour_length", outcome.and_then(|outcome| outcome.tour_length));
         }
@@ -66,6 +69,7 @@ pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &Ke
     out.put(["x_final", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_final))));
     key(out, keys, columns, columns.files());
     out.integer("evaluations_to_target", outcome.and_then(|outcome| outcome.evaluations_to_target));
+    out.real("f_remeasured", outcome.and_then(|outcome| outcome.f_remeasured));
 }
 
 impl Run<'_> {
@@ -80,92 +84,119 @@ impl Run<'_> {
     }
 }
 
-pub(crate) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyColumns) {
+fn statistics(out: &mut impl Sink, row: Option<&Summary>, measure: &Measure) {
+    let statistics = row.and_then(|row| row.statistics(measure));
+    let is_of_all_runs = matches!(measure.kind(), MetricKind::Share | MetricKind::RunningTime);
+    let (low, high) = statistics.and_then(|statistics| statistics.estimate.interval).unzip();
+    let mut put = |suffix, value| out.put([measure.name(), suffix], Field::Real(value));
+    put(if is_of_all_runs { "" } else { "_mean" }, statistics.map(|statistics| statistics.estimate.value));
+    put("_lo", low);
+    put("_hi", high);
+    if !is_of_all_runs {
+        put("_std", statistics.and_then(|statistics| statistics.deviation));
+        put("_median", statistics.map(|statistics| statistics.median));
+    }
+}
+
+fn count(out: &mut impl Sink, row: Option<&Summary>, measure: &Measure) {
+    out.put([measure.name(), "_count"], Field::Integer(row.map(|row| row.count(measure).cast_signed())));
+}
+
+pub(super) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyColumns) {
     let keys = row.map(|row| &row.keys);
     setting_keys(columns).for_each(|each| key(out, keys, columns, each));
     out.integer("runs", row.map(|row| row.runs));
     out.integer("errors", row.map(|row| row.errors));
-    out.integer("failures", row.and_then(|row| row.failures));
-    for &metric in Metric::ALL {
-        let statistics = row.and_then(|row| row.statistics(metric));
-        let is_share = metric.kind() == MetricKind::Share;
-        let (low, high) = statistics.and_then(|statistics| statistics.estimate.interval).unzip();
-        let mut put = |suffix, value| out.put([metric.name(), suffix], Field::Real(value));
-        put(if is_share { "" } else { "_mean" }, statistics.map(|statistics| statistics.estimate.value));
-        put("_lo", low);
-        put("_hi", high);
-        if !is_share {
-            put("_std", statistics.and_then(|statistics| statistics.deviation));
-            put("_median", statistics.map(|statistics| statistics.median));
-        }
-    }
-    for &metric in Metric::ALL {
-        out.put([metric.name(), "_count"], Field::Integer(row.map(|row| row.count(metric).cast_signed())));
-    }
+    let can_fail = |row: &&Summary| row.count(&Metric::FailureRatio.into()) > 0;
+    out.integer("failures", row.filter(can_fail).map(|row| row.failures));
+    first_metrics().for_each(|metric| statistics(out, row, &metric.into()));
+    first_metrics().for_each(|metric| count(out, row, &metric.into()));
     key(out, keys, columns, columns.files());
-    let ert = row.and_then(Summary::ert);
-    let (low, high) = ert.and_then(|ert| ert.interval).unzip();
-    out.real("ert", ert.map(|ert| ert.value));
-    out.real("ert_lo", low);
-    out.real("ert_hi", high);
+    statistics(out, row, &Metric::Ert.into());
     let dropped = row.and_then(|row| row.dropped);
     out.integer("dropped_round", dropped.map(|dropped| dropped.round.into()));
     out.integer("dropped_after", dropped.map(|dropped| dropped.units.into()));
+    statistics(out, row, &Metric::FRemeasured.into());
+    count(out, row, &Metric::FRemeasured.into());
 }
 
-pub(crate) fn best(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
+pub(super) fn best(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
     let keys = row.map(|row| &row.keys);
+    let step = keys.map(Keys::step);
     let ties = row.map_or(&[][..], |row| &row.ties.steps);
+    let of_mu_max = if step == Some(Key::MU_MAX) { ties } else { &[] };
     setting_keys(columns).filter(|&each| each != Key::MU_MAX).for_each(|each| key(out, keys, columns, each));
-    out.text("metric", row.map(|row| row.metric.name()));
-    out.real("mu_max", row.and_then(Best::mu_max));
-    out.real("value", row.map(|row| row.value));
-    out.real("mu_max_lo", ties.first().copied());
-    out.real("mu_max_hi", ties.last().copied());
-    out.flag("at_edge", row.map(|row| row.at_edge));
+    out.text("metric", row.map(|row| row.measure.name()));
+    key(out, keys, columns, Key::MU_MAX);
+    out.real("value", row.and_then(|row| row.value));
+    out.real("mu_max_lo", of_mu_max.first().copied());
+    out.real("mu_max_hi", of_mu_max.last().copied());
+    out.flag("at_edge", row.map(|row| row.step_is_at_edge));
     out.put(["ties", ""], Field::Reals(row.map(|_| ties)));
     out.real("value_holdout", row.and_then(|row| row.value_holdout));
     out.flag("all_equal", row.map(|row| row.all_equal));
     key(out, keys, columns, columns.files());
+    out.text("statistic", row.map(|row| row.statistic.name()));
+    out.text("step", step.map(|step| columns[step].name.as_str()));
 }
 
-pub(crate) fn overall(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
+pub(super) fn overall(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
     let keys = row.map(|row| &row.keys);
     setting_keys(columns).chain([columns.files()]).for_each(|each| key(out, keys, columns, each));
-    out.text("metric", row.map(|row| row.metric.name()));
-    out.real("value", row.map(|row| row.value));
+    out.text("metric", row.map(|row| row.measure.name()));
+    out.real("value", row.and_then(|row| row.value));
     out.real("value_holdout", row.and_then(|row| row.value_holdout));
     out.integer("settings", row.map(|row| row.settings as u64));
     out.integer("tied_settings", row.map(|row| row.ties.count as u64));
     out.flag("all_equal", row.map(|row| row.all_equal));
+    out.text("statistic", row.map(|row| row.statistic.name()));
+    out.flag("at_edge", row.map(|row| !row.edges.is_empty()));
 }
 
 pub(crate) fn comparisons(out: &mut impl Sink, row: Option<&Comparison>, by: Key, columns: &KeyColumns) {
+    const SIDES: [(usize, &str); 2] = [(0, "_a"), (1, "_b")];
     let value_of = |side: Option<usize>| row?.sides[side?].keys.get(by);
-    let (low, high) = row.and_then(|row| row.verdict.interval).unzip();
+    let difference = row.and_then(|row| row.result.difference);
+    let (low, high) = row.and_then(Comparison::interval).unzip();
     for each in setting_keys(columns).filter(|&each| each != by) {
         out.value([&columns[each].name, ""], columns[each].kind, row.and_then(|row| row.shared(each)));
     }
     out.value(["a", ""], columns[by].kind, value_of(Some(0)));
     out.value(["b", ""], columns[by].kind, value_of(Some(1)));
-    out.text("metric", row.map(|row| row.metric.name()));
-    out.real("difference", row.map(|row| row.difference.value));
+    out.text("metric", row.map(|row| row.measure.name()));
+    out.real("difference", difference.map(|difference| difference.value));
     out.real("lo", low);
     out.real("hi", high);
-    out.real("p", row.and_then(|row| row.verdict.p));
+    out.real("p", row.and_then(Comparison::p));
     out.value(["better", ""], columns[by].kind, value_of(row.and_then(Comparison::better)));
-    out.integer("units", row.map(|row| row.difference.units as u64));
+    out.integer("units", row.map(|row| row.result.test.units as u64));
     out.integer("pairs", row.map(|row| row.pairs as u64));
-    for (place, suffix) in ["_a", "_b"].into_iter().enumerate() {
+    for (place, suffix) in SIDES {
         let side = row.map(|row| &row.sides[place]);
-        let mean = row.map(|row| [row.difference.mean_a, row.difference.mean_b][place]);
-        let own_keys =
-            row.map(|row| words::label(columns, &row.sides[place].keys, row.unequal_keys(columns)));
-        out.put(["value", suffix], Field::Real(mean));
+        let own_keys = row.map(|row| pair::own_keys(columns, row, place));
+        out.put(["value", suffix], Field::Real(difference.map(|difference| difference.means[place])));
         out.put(["mu_max", suffix], Field::Real(side.and_then(|side| side.keys.number(Key::MU_MAX))));
         out.put(["evaluations", suffix], Field::Real(side.map(|side| side.evaluations)));
         out.put(["only", suffix], Field::Text(own_keys.filter(|label| !label.is_empty()).map(Into::into)));
     }
+    out.text("statistic", row.map(|row| row.result.test.statistic.name()));
+    for (place, suffix) in SIDES {
+        out.put(["wins", suffix], Field::Integer(row.map(|row| row.result.test.wins[place] as i64)));
+    }
+    for (place, suffix) in SIDES {
+        out.put(["median", suffix], Field::Real(row.map(|row| row.result.medians[place])));
+    }
+}
+
+/// A row is a ranking and a place among its methods.
+pub(super) fn ranking(out: &mut impl Sink, row: Option<(&Ranking, usize)>) {
+    let method = row.map(|(ranking, place)| &ranking.methods[place]);
+    out.text("method", method.map(|method| method.name.as_str()));
+    out.text("metric", row.map(|(ranking, _)| ranking.measure.name()));
+    out.real("mean_rank", method.map(|method| method.mean_rank));
+    out.integer("problems", row.map(|(ranking, _)| ranking.problems as u64));
+    out.integer("best_on", method.map(|method| method.firsts as u64));
+    out.real("p", row.and_then(|(ranking, place)| ranking.p(place)));
 }
 
 pub(crate) struct InstanceRow<'a> {

@@ -22,6 +22,9 @@ pub(super) fn load(path: &Path, overrides: &[Override]) -> CommandResult<Spec> {
 
 pub(crate) fn plan(args: &PlanArgs) -> CommandResult {
     let spec = load(&args.spec, &args.set)?;
+    if let Some(advice) = spec.advice() {
+        log::info!("{advice}");
+    }
     let folder = args.out.as_ref().map_or_else(|| Folder::default_for(&args.spec, None), Folder::new);
     let Counts { tasks, done, errors, .. } = Counts::of(spec.grid(), &folder)?;
     let outline = spec.grid().outline();

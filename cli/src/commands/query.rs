@@ -1,6 +1,6 @@
 //! `show` and `compare`, which read the Parquet files alone.
 
-use std::io::{BufWriter, ErrorKind};
+use std::io::{BufWriter, ErrorKind, IsTerminal};
 use std::path::PathBuf;
 
 use snr_analysis::{Format, Query, Table};
@@ -41,8 +41,8 @@ pub(crate) fn show(args: ShowArgs) -> CommandResult {
     if !asks_for_rows {
         // Published results often come without their runs.
         let has = |name| folders.iter().all(|folder| folder.file(name).exists());
-        if has("runs.parquet") || !has("best.parquet") {
-            return answers(&folders);
+        if args.details || has("runs.parquet") || !has("best.parquet") {
+            return answers(&folders, args.details);
         }
         query.table = Some(Table::Best);
     }
@@ -58,7 +58,7 @@ pub(crate) fn show(args: ShowArgs) -> CommandResult {
     Ok(())
 }
 
-fn answers(folders: &[Folder]) -> CommandResult {
+fn answers(folders: &[Folder], details: bool) -> CommandResult {
     for (place, folder) in folders.iter().enumerate() {
         let conclusions = snr_analysis::conclude(folder)?;
         if folders.len() > 1 {
@@ -68,7 +68,7 @@ fn answers(folders: &[Folder]) -> CommandResult {
                 folder.path().display()
             ))?;
         }
-        terminal::print(&conclusions.to_text(terminal::width()))?;
+        terminal::print_answer(&conclusions, details)?;
         conclusions
             .shortfall()
             .into_iter()
@@ -79,8 +79,14 @@ fn answers(folders: &[Folder]) -> CommandResult {
 }
 
 pub(crate) fn compare(args: &CompareArgs) -> CommandResult {
-    let comparisons = snr_analysis::compare(&folders(&args.folders)?, &args.by, &args.metric)?;
-    comparisons.warnings().iter().for_each(|warning| log::warn!("{warning}"));
+    let comparisons =
+        snr_analysis::compare_by_statistic(&folders(&args.folders)?, &args.by, &args.metric, args.statistic)?;
+    // The text has the caveats too, and a reader at a terminal need not see them twice.
+    let is_repeated =
+        |warning| !args.json && std::io::stdout().is_terminal() && comparisons.caveats().contains(warning);
+    for warning in comparisons.warnings().iter().filter(|warning| !is_repeated(warning)) {
+        log::warn!("{warning}");
+    }
     match args.json {
         true => terminal::print_json(&comparisons.to_json()),
         false => terminal::print(&comparisons.to_text(terminal::width())),

@@ -1,6 +1,6 @@
 //! `report` and `merge`, which end as `run` does: with the tables and a summary.
 
-use snr_analysis::{Findings, Table, plural};
+use snr_analysis::{Findings, plural};
 use snr_coordinator::{Folder, Results};
 
 use crate::args::{MergeArgs, ReportArgs};
@@ -8,13 +8,14 @@ use crate::error::{CommandError, CommandResult};
 use crate::terminal;
 
 pub(super) fn summarise(findings: &Findings, folder: &Folder) -> CommandResult {
-    let summary = findings.to_text(terminal::width());
-    terminal::print(&if summary.is_empty() { summary } else { summary + "\n" })?;
-    let tables = Table::ALL.iter().map(|table| table.name()).collect::<Vec<_>>().join(",");
-    let tables = folder.file(&format!("{{{tables}}}.parquet"));
+    if terminal::print_answer(findings.conclusions(), false)? {
+        terminal::print("\n")?;
+    }
+    let path = folder.path().to_string_lossy();
     terminal::print_fields(&[
         ("Report", folder.file("report.html").display().to_string()),
-        ("Tables", tables.display().to_string()),
+        ("Tables", folder.file("*.parquet").display().to_string()),
+        ("More", format!("snr show {} --details", shlex::try_quote(&path).unwrap_or_default())),
     ])?;
     findings
         .errors()

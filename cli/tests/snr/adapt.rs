@@ -19,7 +19,7 @@ fn ids(sandbox: &Sandbox, folder: &str) -> BTreeSet<String> {
 #[test]
 fn a_race_finds_the_full_grids_best_with_a_part_of_its_rows() {
     let sandbox = Sandbox::new(&format!("{GRID}{RACE}"));
-    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["raced by best f / initial f", "*: dropped"]);
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["raced by best f / initial f", "x dropped"]);
     let raced = ids(&sandbox, "out");
     let status = sandbox.json("status out");
     assert!(
@@ -29,7 +29,7 @@ fn a_race_finds_the_full_grids_best_with_a_part_of_its_rows() {
     let first = sandbox.row("summary", json!({ "method": "snr", "mu_max": 1.0 }));
     assert_eq!(json!([first["runs"], first["dropped_round"], first["dropped_after"]]), json!([16, 1, 16]));
     assert_has(&sandbox.read("out/report.html"), &["dropped after 16 instances"]);
-    assert_has(&sandbox.exits(0, "show out"), &["16*", "*: dropped"]);
+    assert_has(&sandbox.exits(0, "show out"), &[" x\n", "x dropped"]);
     assert_has(&sandbox.exits(0, "verify out"), &[&format!("{} identical", raced.len())]);
     let winners = || {
         ["snr", "da"].map(|method| {
@@ -139,6 +139,56 @@ fn a_late_instance_without_a_value_does_not_make_a_dropped_setting_the_best() {
     let best = sandbox.row("overall", json!({ "metric": "f_ratio" }));
     let row = sandbox.row("summary", json!({ "mu_max": best["mu_max"], "noise": best["noise"] }));
     assert_eq!(json!([row["mu_max"], row["runs"], row["f_ratio_count"]]), json!([3.0, 64, 63]));
+}
+
+#[test]
+fn rounds_take_files_in_no_order_of_their_names() {
+    // The short step suits the 16 near targets, whose names come first, and the long one the 48 far ones.
+    let sandbox = Sandbox::new(
+        "formulation = 'command'\ncommand = ['perl', 'f.pl', '{instance}']\ninstances = '*.txt'\nmu_max = [1, 30]\n\
+         max_iterations = 1\nsamples = 2\nsigma = 0.01\n[adapt]\nmetric = 'f_final'",
+    );
+    sandbox.write(
+        "f.pl",
+        "$| = 1; open F, $ARGV[0]; $target = <F>; print abs($_ - $target), \"\\n\" while <STDIN>",
+    );
+    for file in 0..64 {
+        let (name, target) = if file < 16 { ("easy", 1) } else { ("hard", 30) };
+        sandbox.write(&format!("{name}-{file}.txt"), format!("{target}.{file:02}"));
+    }
+    sandbox.exits(0, "run s.toml --out out");
+    assert_eq!(sandbox.row("best", json!({ "metric": "f_final" }))["mu_max"], 30.0);
+    let runs = sandbox.table("out", "runs");
+    assert!(
+        runs.is_sorted_by_key(|run| (run["mu_max"] == 30.0, run["instance"].as_str().map(str::to_owned)))
+    );
+}
+
+#[test]
+fn a_race_and_its_tables_agree_that_a_beaten_optimum_is_none() {
+    let sandbox = Sandbox::new(
+        "formulation = 'add'\nmu_max = 1\nmax_iterations = 1\nsamples = 2\nseeds = 64\ninstances = 'line.tsp'\n\
+         [adapt]\nmetric = 'optimum_ratio'\ngoal = 'precision'\nprecision = 1",
+    );
+    let cities: String = (1..=16).map(|city| format!("{city} {} 0\n", city * 7 % 17)).collect();
+    sandbox
+        .write("line.tsp", format!("DIMENSION: 16\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n{cities}"));
+    sandbox.write("line.opt.tour", (1..=16).map(|city| format!("{city}\n")).collect::<String>());
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["No run has optimum_ratio"]);
+    assert_eq!(sandbox.table("out", "runs").len(), 64);
+}
+
+#[test]
+fn no_precision_is_claimed_of_a_mean_that_a_few_runs_make_up() {
+    let sandbox = Sandbox::new(
+        "formulation = 'rosenbrock'\nmethod = 'cma-es'\ndimension = 4\nstart_noise = 2\nmax_evaluations = 1500\npopulation = 8\n\
+         seeds = { from = 64, to = 103, step = 1 }\n[adapt]\nmetric = 'f_best'\ngoal = 'precision'\nprecision = 0.1",
+    );
+    assert_has(
+        &sandbox.exits(0, "run s.toml --out out"),
+        &["the mean best f is", "cannot be known that precisely"],
+    );
+    assert_eq!(sandbox.table("out", "runs").len(), 40);
 }
 
 #[test]

@@ -30,7 +30,8 @@ fn a_mean_of_a_few_survivors_is_counted_and_never_best() {
         json!([survivors, 60, 0])
     );
     assert_eq!(sandbox.row("best", json!({ "metric": "tour_ratio" }))["ties"], json!([5.62]));
-    assert_has(&output, &[&format!("({survivors}/60)"), "<- best (failure_ratio)", "held out"]);
+    assert_has(&output, &["snr is best at mu_max = 5.62 (failure ratio", "held out"]);
+    assert_has(&sandbox.prints("show out --details"), &[&format!("({survivors}/60)")]);
     assert_has(
         &sandbox.read("out/report.html"),
         &[&format!("from {survivors} of 60"), "under half of the runs"],
@@ -42,14 +43,16 @@ fn a_mean_of_a_few_survivors_is_counted_and_never_best() {
 fn runs_that_end_where_f_is_not_finite_cannot_win_by_leaving_the_mean() {
     let sandbox = Sandbox::with_formula(
         r#"$1 > 1.5 && seed == 0 ? "nan" : -$1"#,
-        &format!("{ONE_STEP}mu_max = [1, 2]\nseeds = 4"),
+        &format!("{ONE_STEP}mu_max = [1, 2]\nseeds = 4\nstatistic = 'mean'"),
     );
     assert_has(
         &sandbox.exits(0, "run s.toml --out out"),
-        &["warning: f was not finite at the end of 1 of 8 runs", "(3/4)"],
+        &["warning: f was not finite at the end of 1 of 8 runs"],
     );
+    assert_has(&sandbox.prints("show out --details"), &["(3/4)"]);
     let best = sandbox.row("best", json!({ "metric": "f_final" }));
-    assert_eq!(json!([best["mu_max"], best["value"], best["ties"]]), json!([1.0, -1.0, [1.0]]));
+    // One run in four is too little to show that the other step is worse.
+    assert_eq!(json!([best["mu_max"], best["value"], best["ties"]]), json!([1.0, -1.0, [1.0, 2.0]]));
     assert_eq!(sandbox.row("overall", json!({ "metric": "f_final" }))["mu_max"], 1.0);
     let pair = &sandbox.json("compare out --by mu_max --metric f_final")[0];
     assert_eq!(json!([pair["difference"], pair["better"]]), json!([1.0, null]));
@@ -88,9 +91,12 @@ fn ties_show_their_holes_and_conclusions_do_not_depend_on_the_size_of_f() {
     let formula = "v * ($1 < 0.5 ? 100 - $1 : 10 + 50 * (int($1 + 0.5) % 2 == 0) + sin(7 * seed * $1))";
     let sandbox = Sandbox::with_formula(
         formula,
-        &format!("{ONE_STEP}mu_max = [1, 2, 3, 4]\nseeds = 8\nvars = {{ v = ['1', '1e-200', '1e200'] }}"),
+        &format!(
+            "{ONE_STEP}mu_max = [1, 2, 3, 4]\nseeds = 8\nstatistic = 'mean'\nvars = {{ v = ['1', '1e-200', '1e200'] }}"
+        ),
     );
-    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["ties: 1 and 3."]);
+    sandbox.exits(0, "run s.toml --out out");
+    assert_has(&sandbox.prints("show out --details"), &["ties: 1 and 3)"]);
     let plain = sandbox.row("best", json!({ "metric": "f_final", "var_v": "1" }));
     assert_eq!(json!([plain["ties"], plain["mu_max_lo"], plain["mu_max_hi"]]), json!([[1.0, 3.0], 1.0, 3.0]));
     assert!(plain["value_holdout"].as_f64() > plain["value"].as_f64());
@@ -135,12 +141,12 @@ fn seeds_that_cannot_differ_are_one_observation() {
 fn only_a_real_best_of_a_finished_sweep_is_marked_or_widened() {
     let flat = Sandbox::with_formula("4", &format!("{ONE_STEP}mu_max = [1, 2, 3]\nseeds = 2"));
     let said = flat.exits(0, "run s.toml --out out") + &flat.read("out/report.html");
-    assert!(said.contains("f is flat") && !said.contains("<- best") && !said.contains("widen"));
+    assert!(said.contains("f is flat") && !said.contains("* best") && !said.contains("widen"));
 
     let sandbox =
         Sandbox::with_formula("2e7 + ($1 - 9) ^ 2", &format!("{ONE_STEP}mu_max = [1, 2, 3]\nseeds = 2"));
     let said = sandbox.exits(0, "run s.toml --out out");
-    assert_has(&said, &["20000064", "20000049", "20000036  <- best (f_best)", "widen it"]);
+    assert_has(&said, &["20000064", "20000049", "20000036 *", "widen it"]);
     assert!(has_best(&sandbox, "seconds") && !said.contains("seconds"));
     assert!(!sandbox.exits(0, "run s.toml --out part --shard 0/2").contains("widen"));
     sandbox.store("out").execute_batch("DELETE FROM outcomes WHERE row = 6").unwrap();
@@ -244,7 +250,7 @@ fn a_setting_does_not_win_by_lacking_the_hard_runs() {
     );
     let uneven = Sandbox::with_formula(
         "($1 * $1 > 100) + seed + $1 / 1e6",
-        &format!("{settings}[[sweep]]\nmu_max = 1\nseeds = 20\n[[sweep]]\nmu_max = 50\nseeds = 5"),
+        &format!("{settings}[[sweep]]\nmu_max = 1\nseeds = 20\n[[sweep]]\nmu_max = 50\nseeds = 6"),
     );
     for (sandbox, code) in [(&crashing, 1), (&uneven, 0)] {
         assert_has(&sandbox.exits(code, "run s.toml --out out"), &["runs that both have"]);

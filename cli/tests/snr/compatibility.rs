@@ -2,9 +2,14 @@
 
 use std::path::Path;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{Row, Sandbox, TABLES, assert_has};
+
+/// Whether `now` is ordered and tested by ranks, where earlier releases went by means.
+fn is_by_ranks(now: &Row) -> bool {
+    now.get("statistic").is_some_and(|statistic| statistic == "rank")
+}
 
 /// Whether a value of release 1 was wrong, and so may differ now.
 fn was_corrected(table: &str, column: &str, then: &Value, now: &Row) -> bool {
@@ -20,22 +25,57 @@ fn was_corrected(table: &str, column: &str, then: &Value, now: &Row) -> bool {
         ("summary", "f_ratio_hi") => moved_inward(-1.0) && now[column] == 1.0,
         // Of rows that are all equal none is best, so there is no reason to widen the grid.
         ("best", "at_edge") => now["all_equal"] == true,
+        // Two seeds are too few for the sign test to tell any step from the best.
+        ("best", "mu_max_lo" | "mu_max_hi") => is_by_ranks(now) && now["ties"] == json!([0.5, 1.0]),
         _ => false,
     }
 }
 
-/// Requires `out` to have every value of `then`. Later releases may add columns.
+/// Whether a conclusion of release 2 may differ now. Its runs, summary, instances and traces may not.
+fn was_judged_otherwise(table: &str, column: &str, then: &Value, now: &Row) -> bool {
+    if !["best", "overall", "comparisons"].contains(&table) {
+        return false;
+    }
+    let is_of_test = ["ties", "mu_max_lo", "mu_max_hi", "tied_settings", "p", "better"].contains(&column);
+    // These are means of the settings that are chosen on each half.
+    let is_held_out = ["value_holdout", "value_a", "value_b", "difference", "lo", "hi"].contains(&column);
+    let is_of_best =
+        ["mu_max", "mu_max_a", "mu_max_b", "value", "at_edge", "evaluations_a", "evaluations_b", "units"];
+    match now["metric"].as_str() {
+        // A step that reached the target fast but seldom was best, where failures now count.
+        Some("evaluations_to_target") => is_of_test || is_held_out || is_of_best.contains(&column),
+        _ if is_by_ranks(now) => is_of_test || is_held_out,
+        // Halvings that all agree are no longer averaged, which rounded.
+        _ => then
+            .as_f64()
+            .zip(now[column].as_f64())
+            .is_some_and(|(then, now)| (then / now - 1.0).abs() < 1e-12),
+    }
+}
+
+/// Requires `out` to have every value of `then`. Later releases may add columns, and the rows of `ert`.
 fn assert_tables_kept(sandbox: &Sandbox, tables: &[&str], may_differ: fn(&str, &str, &Value, &Row) -> bool) {
+    let mut changes = Vec::new();
     for table in tables {
-        let [then, now] = ["then", "out"].map(|folder| sandbox.table(folder, table));
-        assert!(!then.is_empty() && then.len() == now.len(), "{table} has other rows");
+        let [then, mut now] = ["then", "out"].map(|folder| sandbox.table(folder, table));
+        now.retain(|row| row.get("metric").is_none_or(|metric| metric != "ert"));
+        assert!(
+            !then.is_empty() && then.len() == now.len(),
+            "{table} had {} rows, and has {}",
+            then.len(),
+            now.len()
+        );
         for (then, now) in then.iter().zip(&now) {
-            for (column, value) in then {
-                let is_kept = now[column] == *value || may_differ(table, column, value, now);
-                assert!(is_kept, "{table}.{column} was {value}, and is {}", now[column]);
-            }
+            let changed = then
+                .iter()
+                .filter(|&(column, value)| now[column] != *value && !may_differ(table, column, value, now));
+            let metric = now.get("metric").unwrap_or(&Value::Null);
+            changes.extend(changed.map(|(column, value)| {
+                format!("{table}.{column} of {metric} was {value}, and is {}", now[column])
+            }));
         }
     }
+    assert!(changes.is_empty(), "{}", changes.join("\n"));
 }
 
 fn format_1() -> Sandbox {
@@ -129,11 +169,12 @@ fn format_2() -> Sandbox {
 fn a_raced_folder_of_format_2_opens_verifies_and_resumes_with_nothing_to_do() {
     let sandbox = format_2();
     assert_has(&sandbox.exits(0, "verify out"), &["194 identical"]);
-    assert_has(&sandbox.exits(0, "show then"), &["*: dropped"]);
+    assert_has(&sandbox.exits(0, "show then"), &["x dropped"]);
     for command in ["report out", "run sweep.toml --out out"] {
         let output = sandbox.exits(0, command);
         assert!(command.starts_with("report") || output.contains("computed 0 tasks"), "{output}");
-        assert_tables_kept(&sandbox, &TABLES, |_, _, _, _| false);
+        assert_has(&output, &["An earlier version of snr chose these runs"]);
+        assert_tables_kept(&sandbox, &TABLES[..7], was_judged_otherwise);
     }
 }
 

@@ -20,3 +20,5 @@ mod single;
 mod store;
 mod support;
 mod sweeps;
+mod terminal;
+mod verdicts;

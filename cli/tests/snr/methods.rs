@@ -31,7 +31,7 @@ fn every_method_keeps_to_the_budget_and_shards_agree_with_one_run() {
 fn the_expected_running_time_is_all_evaluations_over_the_successes() {
     let sandbox =
         Sandbox::new(&format!("{SPHERE}max_evaluations = [300, 350, 400, 450, 500]\nf_target = 1e-5"));
-    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["evaluations to target", " ert"]);
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["sphere: expected running time"]);
     let runs = sandbox.table("out", "runs");
     let mut has_mixed_row = false;
     for row in sandbox.table("out", "summary") {

@@ -18,11 +18,11 @@ fn runs_alone_give_the_same_answer_and_tables_as_the_store() {
     fs::create_dir(sandbox.path("sent")).unwrap();
     fs::copy(sandbox.path("out/runs.parquet"), sandbox.path("sent/runs.parquet")).unwrap();
     let answer = sandbox.prints("show sent");
-    assert!(answer.contains("<- best") && printed.starts_with(&answer), "{answer}");
+    assert!(answer.contains("* best") && printed.starts_with(&answer), "{answer}");
     for table in TABLES {
         assert!(rows(&sandbox, &format!("out --table {table}")) == sandbox.table("out", table), "{table}");
     }
-    for table in ["summary", "best", "overall", "comparisons"] {
+    for table in ["summary", "best", "overall", "comparisons", "ranking"] {
         assert!(rows(&sandbox, &format!("sent --table {table}")) == sandbox.table("out", table), "{table}");
     }
     let stored: Vec<_> =
@@ -40,7 +40,7 @@ fn rows_are_filtered_sorted_stacked_and_joined() {
     let runs = sandbox.table("out/s", "runs");
     type Predicate = fn(&Row) -> bool;
     let cases: [(&str, Predicate); 6] = [
-        ("method=da", |run| run["method"] == "da"),
+        ("method=DA --where formulation=TSP/ht,Hk --where trace=False", |run| run["method"] == "da"),
         ("method=random,snr-local", |run| run["method"] == "random" || run["method"] == "snr-local"),
         ("mu_max<10 --where seed>=1", |run| run["mu_max"] == 3.0 && run["seed"] == 1),
         ("mu_max=[1e1,7] --where trace=true", |run| run["mu_max"] == 10.0 && run["trace"] == true),
@@ -116,6 +116,38 @@ fn text_fits_the_terminal_and_users_text_stays_text() {
 }
 
 #[test]
+fn a_tour_and_open_bounds_can_be_taken_away() {
+    let sandbox = Sandbox::new(
+        "formulation = 'add'\nmu_max = [1, 2]\nmax_iterations = 1\nsamples = 2\ninstances = 'a.csv'",
+    );
+    sandbox.write(
+        "a.csv",
+        (0..40).map(|city| format!("{},{}\n", city * 37 % 41, city * city % 43)).collect::<String>(),
+    );
+    sandbox.write("t.toml", "formulation = 'sphere'\nmu_max = 1\nlower = [-inf, 0]\nupper = [1, inf]");
+    sandbox.exits(0, "run s.toml t.toml --out out");
+    sandbox.write("a.tour", sandbox.prints("show out/s --where mu_max=2 --format tour"));
+    let length = sandbox.table("out/s", "runs")[1]["tour_length"].as_f64().unwrap();
+    let measured = sandbox.json("instance a.csv --tour a.tour")["tour_length"].as_f64().unwrap();
+    assert!((measured / length - 1.0).abs() < 1e-12, "{measured} against {length}");
+    for (arguments, cause) in [
+        ("out/t", "has no tour"),
+        ("out/s --where mu_max=7", "no run matches"),
+        ("out/s --table best", "no other --table"),
+    ] {
+        assert_has(&sandbox.exits(2, &format!("show {arguments} --format tour")), &[cause]);
+    }
+    assert_eq!(
+        json!(rows(&sandbox, "out/t --columns lower,upper")),
+        json!([{ "lower": ["-inf", 0.0], "upper": [1.0, "inf"] }])
+    );
+    assert_eq!(
+        sandbox.prints("show out/t --columns lower,upper --format csv"),
+        "lower,upper\n\"[-Infinity,0.0]\",\"[1.0,Infinity]\"\n"
+    );
+}
+
+#[test]
 fn a_damaged_table_is_an_error_and_never_a_panic() {
     let sandbox = Sandbox::new("formulation = 'sphere'\nmu_max = [1, 2]\nseeds = 3");
     sandbox.exits(0, "run s.toml --out out");
@@ -140,7 +172,7 @@ fn compare_pairs_by_seed_and_corrects_for_the_number_of_pairs() {
     // The seed moves f by far more than v does.
     let sandbox = Sandbox::with_formula(
         "1000 * seed + v * (1 + seed % 2)",
-        "method = 'random'\nmax_iterations = 1\nsamples = 1\nseeds = 4\nvars = { v = [0, 1, 3] }",
+        "method = 'random'\nmax_iterations = 1\nsamples = 1\nseeds = 4\nstatistic = 'mean'\nvars = { v = [0, 1, 3] }",
     );
     sandbox.exits(0, "run s.toml --out out");
     let pairs = sandbox.json("compare out --by v --metric f_best");

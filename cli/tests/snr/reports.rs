@@ -33,15 +33,14 @@ fn two_curves_never_draw_as_one_and_labels_name_all_that_differs() {
     let svg = sandbox.read("out/figures/sphere-f_best.svg");
     // Each line is drawn once more in the legend.
     assert_eq!(svg.matches("<polyline").count(), 4);
-    for text in [output, sandbox.read("out/report.html")] {
-        assert_has(
-            &text,
-            &[
-                "snr, max_iterations = 9, samples = 10, dimension = 2",
-                "snr, max_iterations = 3, samples = 30, dimension = 50",
-            ],
-        );
-    }
+    assert_has(&output, &["On sphere, dimension = 2, snr is best", "On sphere, dimension = 50, snr is best"]);
+    assert_has(
+        &sandbox.read("out/report.html"),
+        &[
+            "snr, max_iterations = 9, samples = 10, dimension = 2",
+            "snr, max_iterations = 3, samples = 30, dimension = 50",
+        ],
+    );
 }
 
 #[test]
@@ -69,14 +68,10 @@ fn two_swept_numbers_give_a_heat_map_for_each_metric() {
     let svg = sandbox.read("out/figures/sphere-map-f_best.svg");
     assert_eq!((svg.matches("<title>").count(), svg.matches("<circle").count()), (15, 2));
     let page = sandbox.read("out/report.html");
-    let answer = output
-        .lines()
-        .find(|line| line.starts_with("On sphere, best f is least for snr at mu_max = 3, sigma = "))
-        .unwrap();
-    assert_has(
-        &page,
-        &[&format!("</h1><p class=\"answer\">{answer}</p>"), "href=\"figures/sphere-map-f_best.svg\""],
-    );
+    let answer = page.split_once("</h1><p class=\"answer\">").unwrap().1.split(" But ").next().unwrap();
+    assert!(answer.starts_with("On sphere, snr is best at mu_max = 3, sigma = "), "{answer}");
+    assert_has(&output, &[answer]);
+    assert_has(page.split("<details").next().unwrap(), &["href=\"figures/sphere-map-f_best.svg\""]);
 }
 
 #[test]

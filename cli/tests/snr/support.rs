@@ -11,8 +11,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Map, Value, json};
 
 pub(crate) const SNR: &str = env!("CARGO_BIN_EXE_snr");
-pub(crate) const TABLES: [&str; 7] =
-    ["runs", "summary", "best", "overall", "comparisons", "instances", "traces"];
+pub(crate) const TABLES: [&str; 8] =
+    ["runs", "summary", "best", "overall", "comparisons", "instances", "traces", "ranking"];
 /// Only a hang takes this long.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -86,7 +86,7 @@ impl Sandbox {
     pub(crate) fn prints(&self, arguments: &str) -> String {
         let mut running = self.start(arguments);
         running.exits(0);
-        fs::read_to_string(&running.out).unwrap()
+        running.standard_output()
     }
 
     /// The first row of a table in `out` that has these values.
@@ -263,6 +263,10 @@ impl Running {
         self.child.try_wait().unwrap().is_some()
     }
 
+    pub(crate) fn standard_output(&self) -> String {
+        fs::read_to_string(&self.out).unwrap()
+    }
+
     /// Standard output, then standard error.
     pub(crate) fn output(&self) -> String {
         [&self.out, &self.err].map(|path| fs::read_to_string(path).unwrap()).concat()
@@ -302,5 +306,9 @@ impl Drop for Running {
 
 #[track_caller]
 pub(crate) fn assert_has(text: &str, parts: &[&str]) {
-    parts.iter().for_each(|part| assert!(text.contains(part), "no {part:?} in:\n{text}"));
+    // Sentences are wrapped at any space.
+    let flowed = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    parts
+        .iter()
+        .for_each(|part| assert!(text.contains(part) || flowed.contains(part), "no {part:?} in:\n{text}"));
 }

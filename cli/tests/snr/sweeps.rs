@@ -13,7 +13,7 @@ fn workers_threads_and_vector_width_change_no_bit() {
     let sandbox = Sandbox::new(MIXED);
     assert_has(
         &sandbox.exits(0, "run s.toml --out a --workers 1 --threads 1"),
-        &["failure ratio", "<- best", "a/report.html"],
+        &["failure ratio", "* best", "a/report.html"],
     );
     sandbox.exits(0, "run s.toml --out b --workers 3 --threads 2");
     sandbox.spawn(Command::new(SNR).args(["run", "s.toml", "--out", "c"]).env("SNR_SIMD", "off")).exits(0);

@@ -1,37 +1,45 @@
 //! One setting in a race, with the results that it has so far.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use snr_core::param::Param;
-use snr_core::stats::{Unit, Units};
+use snr_core::stats::{Measure, Sample, TaskKey, TaskList, running_time};
 use snr_core::{Id, Metric};
 use snr_proto::Record;
 
 use crate::grid::Cell;
+use crate::sweep::Member;
 
 /// What a task adds to a race.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Observation {
+pub(super) enum Observation {
+    /// NaN if the run has no such metric.
     Value(f64),
-    /// It ran, and has no such metric.
-    Lacking,
-    /// Its f went below zero, so `f_ratio` cannot rank it, though it may be the best.
-    Unrankable,
+    /// Its f went below zero, so `f_ratio` cannot order it, though it may be the best.
+    Unordered,
+    /// It shows that its instance's `.opt.tour` is no optimum, so no run on that has `optimum_ratio`.
+    FalseOptimum,
     Error,
 }
 
 impl Observation {
-    pub(crate) fn of(metric: Metric, record: &Record, known_optimum: Option<f64>) -> Self {
+    pub(super) fn of(measure: &Measure, record: &Record, member: Option<Member>) -> Self {
         let Ok(outcome) = &record.result else { return Self::Error };
-        match metric.of(outcome, None, known_optimum) {
-            Some(value) => Self::Value(value),
-            None if metric == Metric::FRatio && outcome.f_best.is_some_and(|f| f < 0.0) => Self::Unrankable,
-            None => Self::Lacking,
-        }
-    }
-
-    pub(super) fn value(self) -> Option<f64> {
-        if let Self::Value(value) = self { Some(value) } else { None }
+        let is_false_optimum = || member.is_some_and(|member| member.length_below_optimum(outcome).is_some());
+        let known_optimum = member.and_then(|member| member.known_optimum());
+        let value = match measure.metric() {
+            Some(Metric::FRatio) if outcome.f_best.is_some_and(|f| f < 0.0) => return Self::Unordered,
+            Some(Metric::OptimumRatio) if outcome.optimum.is_none() && is_false_optimum() => {
+                return Self::FalseOptimum;
+            }
+            Some(Metric::Ert) => {
+                let to_target = outcome.evaluations_to_target.map(|count| count as f64);
+                Some(running_time(to_target, outcome.evaluations as f64))
+            }
+            metric => metric.and_then(|metric| metric.of(outcome, None, known_optimum)),
+        };
+        Self::Value(value.unwrap_or(f64::NAN))
     }
 }
 
@@ -63,21 +71,62 @@ pub(super) enum Standing {
 
 pub(super) struct Entrant {
     pub(super) tasks: Range<u32>,
+    /// Its method's place in the race.
+    pub(super) heat: usize,
     /// Equal for those that differ only in `mu_max`.
     pub(super) curve: Id,
     pub(super) mu_max: Option<f64>,
     /// Of one of its tasks.
     pub(super) cost: f64,
+    pub(super) ignores_seeds: bool,
     pub(super) standing: Standing,
     /// How many of its tasks, from the first, have been asked for.
     pub(super) released: u32,
     /// The units of the largest round that it has been in.
     pub(super) units: u32,
     /// By task, as far as any has a result.
-    pub(super) observations: Vec<Option<Observation>>,
+    observations: Vec<Option<Observation>>,
 }
 
 impl Entrant {
+    pub(super) fn new(cell: &Cell, heat: usize, standing: Standing) -> Self {
+        let params = cell.params();
+        Self {
+            tasks: cell.tasks(),
+            heat,
+            curve: params.curve_key(Param::MuMax),
+            mu_max: params.number(Param::MuMax),
+            cost: cell.cost(cell.tasks().start),
+            ignores_seeds: params.method().ignores_seeds(params.number(Param::StartNoise)),
+            standing,
+            released: 0,
+            units: 0,
+            observations: Vec::new(),
+        }
+    }
+
+    /// Returns whether the race was waiting for it.
+    pub(super) fn record(&mut self, task: u32, observation: Observation) -> bool {
+        let offset = (task - self.tasks.start) as usize;
+        if self.observations.len() <= offset {
+            self.observations.resize(offset + 1, None);
+        }
+        self.observations[offset].replace(observation).is_none() && offset < self.released as usize
+    }
+
+    /// Asks for its first `tasks`. Returns those that are new, and how many of them have no result.
+    pub(super) fn release(&mut self, tasks: u32) -> (Range<u32>, u32) {
+        let new = self.released..tasks.max(self.released);
+        self.released = new.end;
+        let missing =
+            new.clone().filter(|&offset| self.observations.get(offset as usize).is_none_or(Option::is_none));
+        (self.tasks.start + new.start..self.tasks.start + new.end, missing.count() as u32)
+    }
+
+    pub(super) fn has_more_tasks(&self) -> bool {
+        self.released < self.tasks.len() as u32
+    }
+
     /// The tasks that it has run or may yet run.
     pub(super) fn planned(&self) -> Range<u32> {
         if self.standing == Standing::Racing {
@@ -91,61 +140,51 @@ impl Entrant {
         self.observations.iter().take(tasks as usize).flatten().copied()
     }
 
-    /// Its results on its first `tasks`, which it must have.
-    pub(super) fn sample(&self, cell: &Cell, tasks: u32, is_by_instance: bool) -> Sample {
-        let run = |(task, observation)| {
+    /// Of the tasks that have been asked for, which must all have results.
+    fn observed<'c>(&'c self, cell: &'c Cell) -> impl Iterator<Item = (TaskKey, Observation)> + 'c {
+        self.tasks.clone().zip(self.results(self.released)).map(|(task, observation)| {
             let (member, seed) = cell.locate(task);
-            let instance = member.map_or(0, |member| member.index());
-            Run { unit: if is_by_instance { instance.into() } else { seed }, seed, observation }
-        };
-        let mut runs: Vec<_> = self.tasks.clone().zip(self.results(tasks)).map(run).collect();
-        // As in the tables, seeds that cannot differ are one observation.
-        if ignores_seeds(cell) {
-            runs.dedup_by_key(|run| if is_by_instance { run.unit } else { 0 });
+            (TaskKey { instance: member.map_or(0, |member| member.index()), seed }, observation)
+        })
+    }
+
+    pub(super) fn false_optima<'c>(&'c self, cell: &'c Cell) -> impl Iterator<Item = u32> + 'c {
+        let beaten = self.observed(cell).filter(|(_, observation)| *observation == Observation::FalseOptimum);
+        beaten.map(|(task, _)| task.instance)
+    }
+
+    pub(super) fn runs(&self, cell: &Cell, false_optima: &HashSet<u32>) -> Runs {
+        let mut runs = Runs { ignores_seeds: self.ignores_seeds, can_be_ordered: true, ..Runs::default() };
+        for (task, observation) in self.observed(cell) {
+            let value = match observation {
+                Observation::Error => {
+                    runs.errors += 1;
+                    continue;
+                }
+                Observation::Value(value) if !false_optima.contains(&task.instance) => value,
+                _ => f64::NAN,
+            };
+            runs.can_be_ordered &= observation != Observation::Unordered;
+            runs.tasks.push(task);
+            runs.values.push(value);
         }
-        Sample(runs)
+        runs
     }
 }
 
-pub(super) fn ignores_seeds(cell: &Cell) -> bool {
-    cell.params().method().ignores_seeds(cell.params().number(Param::StartNoise))
+/// What a [`Sample`] borrows.
+#[derive(Default)]
+pub(super) struct Runs {
+    tasks: TaskList,
+    values: Vec<f64>,
+    errors: u32,
+    ignores_seeds: bool,
+    can_be_ordered: bool,
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Run {
-    pub(super) unit: u64,
-    pub(super) seed: u64,
-    pub(super) observation: Observation,
-}
-
-/// A setting's runs, by unit and seed.
-#[derive(Clone)]
-pub(super) struct Sample(pub(super) Vec<Run>);
-
-impl Sample {
-    /// The share of its runs that pass a test.
-    pub(super) fn share(&self, test: impl Fn(Observation) -> bool) -> f64 {
-        self.0.iter().filter(|run| test(run.observation)).count() as f64 / self.0.len() as f64
-    }
-
-    /// The sums by unit of what `value` makes of its runs.
-    pub(super) fn units(&self, value: impl Fn(Observation) -> Option<f64> + Copy) -> impl Units {
-        let unit = move |runs: &[Run]| {
-            let values = runs.iter().filter_map(|run| value(run.observation));
-            Unit { key: runs[0].unit, sum: values.clone().sum(), runs: values.count() as f64 }
-        };
-        self.0.chunk_by(|a, b| a.unit == b.unit).map(unit).filter(|unit| unit.runs > 0.0)
-    }
-
-    /// Its runs on the units and seeds that `other` completed too.
-    pub(super) fn shared_with(&self, other: &Self) -> Self {
-        let key = |run: &Run| (run.unit, run.seed);
-        let is_shared = |run: &&Run| {
-            other
-                .0
-                .binary_search_by_key(&key(run), key)
-                .is_ok_and(|at| other.0[at].observation != Observation::Error)
-        };
-        Self(self.0.iter().filter(is_shared).copied().collect())
+impl Runs {
+    pub(super) fn sample(&self) -> Sample<'_> {
+        let Self { errors, ignores_seeds, can_be_ordered, .. } = *self;
+        Sample { tasks: &self.tasks, values: &self.values, errors, ignores_seeds, can_be_ordered }
     }
 }

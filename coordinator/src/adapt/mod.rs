@@ -3,100 +3,108 @@
 //! Each decision rests on whole rounds, and on nothing but their results. So nothing of it is stored:
 //! a run or a reader replays the races from the rows, and comes to the same point.
 
-mod decisions;
+pub(crate) mod earlier;
 mod entrant;
+mod precision;
 mod race;
+mod refine;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashMap;
 use std::ops::Range;
 
 pub use entrant::Dropped;
-pub(crate) use entrant::Observation;
-use entrant::{Entrant, Standing};
-use race::Race;
+use entrant::{Entrant, Observation, Standing};
 pub(crate) use race::Step;
-use snr_core::param::{Param, Role, Value};
-use snr_core::{Metric, MetricKind};
+use race::{Race, Rules};
+use snr_core::param::{Param, Role};
+use snr_core::stats::{Criterion, Measure};
 use snr_proto::Record;
 
 use crate::grid::{Cell, Cursor, Grid};
 use crate::store::{RowIndex, RowState, Store};
-use crate::sweep::{Adapt, Goal};
+use crate::sweep::Goal;
 use crate::{Counts, Error};
 
 /// The races of a sweep. Under the goal of precision, each setting is one by itself.
 pub struct Races {
-    adapt: Adapt,
+    /// What is read from each run.
+    measure: Measure,
+    goal: Goal,
     races: Vec<Race>,
+    pairs_of_methods: usize,
     /// For each cell, in order: its first task, its race and its place in that.
     cells: Vec<(u32, usize, usize)>,
     /// What the scheduler has yet to be told.
     pub(crate) steps: Vec<Step>,
 }
 
-/// Equal for the settings of one row of `overall.parquet`.
-fn group_of(cell: &Cell, metric: Metric) -> String {
+/// Equal for the settings that `measure` can order.
+fn problem_of(cell: &Cell, measure: &Measure) -> String {
     let params = cell.params();
-    let is_of_f = metric.kind() == MetricKind::Objective;
-    let separates = |(param, _): &(Param, &Value)| {
-        *param == Param::Method || param.role() == Role::Problem || param.role() == Role::Objective && is_of_f
-    };
-    let files = if is_of_f { params.files() } else { &[] };
-    format!(
-        "{:?}",
-        (
-            params.iter().filter(separates).collect::<Vec<_>>(),
-            params.vars(),
-            files,
-            cell.set().map(|set| set.name())
-        )
-    )
+    let separates = |role| measure.is_separated_by(role, params.get(Param::FTarget).is_some());
+    let values: Vec<_> = params.iter().filter(|(param, _)| separates(param.role())).collect();
+    let files = if separates(Role::Objective) { params.files() } else { &[] };
+    format!("{:?}", (values, params.vars(), files, cell.set().map(|set| set.name())))
+}
+
+fn race_of(cells: &[Cell], grid: &Grid, measure: &Measure, goal: Goal) -> Race {
+    let mut methods = Vec::new();
+    let mut entrants = Vec::new();
+    for cell in cells {
+        let method = cell.params().method();
+        let heat = methods.iter().position(|known| *known == method).unwrap_or(methods.len());
+        if heat == methods.len() {
+            methods.push(method);
+        }
+        let is_reserve = grid.is_reserve(cell.tasks().start);
+        entrants.push(Entrant::new(
+            cell,
+            heat,
+            if is_reserve { Standing::Reserve } else { Standing::Racing },
+        ));
+    }
+    let criterion = Criterion::new(measure, cells[0].params().formulation(), grid.sweep().statistic);
+    Race::new(entrants, cells, criterion, goal)
 }
 
 impl Races {
     /// With no result yet. `None` if the sweep runs its whole grid.
     pub fn new(grid: &Grid) -> Option<Self> {
         let mut races = Self::enter(grid)?;
-        races.advance_all(grid);
+        races.advance(grid, 0..races.races.len());
         Some(races)
     }
 
     fn enter(grid: &Grid) -> Option<Self> {
-        let adapt = grid.sweep().adapt?;
-        let mut groups: Vec<Vec<Entrant>> = Vec::new();
-        let mut group_with_key = HashMap::new();
+        let adapt = grid.sweep().adapt.filter(|adapt| adapt.is_current())?;
+        let measure = adapt.judged_measure();
+        let mut groups: Vec<Vec<Cell>> = Vec::new();
+        let mut group_of_problem = HashMap::new();
         let mut cells = Vec::new();
         for cell in grid.cells() {
             let group = match adapt.goal {
                 Goal::Best { .. } => {
-                    *group_with_key.entry(group_of(&cell, adapt.metric)).or_insert(groups.len())
+                    *group_of_problem.entry(problem_of(&cell, &measure)).or_insert(groups.len())
                 }
                 Goal::Precision(_) => groups.len(),
             };
             groups.resize_with(groups.len().max(group + 1), Vec::new);
-            let tasks = cell.tasks();
-            cells.push((tasks.start, group, groups[group].len()));
-            groups[group].push(Entrant {
-                curve: cell.params().curve_key(Param::MuMax),
-                mu_max: cell.params().number(Param::MuMax),
-                cost: cell.cost(tasks.start),
-                standing: if grid.is_reserve(tasks.start) { Standing::Reserve } else { Standing::Racing },
-                released: 0,
-                units: 0,
-                observations: Vec::new(),
-                tasks,
-            });
+            cells.push((cell.tasks().start, group, groups[group].len()));
+            groups[group].push(cell);
         }
-        Some(Self {
-            adapt,
-            races: groups.into_iter().map(|entrants| Race::new(entrants, grid, adapt)).collect(),
-            cells,
-            steps: Vec::new(),
-        })
+        let races: Vec<_> =
+            groups.into_iter().map(|cells| race_of(&cells, grid, &measure, adapt.goal)).collect();
+        let pairs_of_methods = races.iter().map(Race::pairs_of_methods).sum();
+        Some(Self { measure, goal: adapt.goal, races, pairs_of_methods, cells, steps: Vec::new() })
     }
 
-    fn advance_all(&mut self, grid: &Grid) {
-        self.races.iter_mut().for_each(|race| race.advance(grid, self.adapt, &mut self.steps));
+    fn advance(&mut self, grid: &Grid, races: Range<usize>) {
+        let rules = Rules { grid, measure: &self.measure, goal: self.goal, pairs: self.pairs_of_methods };
+        for race in &mut self.races[races] {
+            race.advance(&rules, &mut self.steps);
+        }
     }
 
     /// As far as the rows in `index` take them.
@@ -117,7 +125,7 @@ impl Races {
                 }
             }
         }
-        races.advance_all(grid);
+        races.advance(grid, 0..races.races.len());
         Ok(Some(races))
     }
 
@@ -129,15 +137,14 @@ impl Races {
     /// Returns the task's race.
     fn note(&mut self, cell: &Cell, task: u32, record: &Record) -> usize {
         let (race, entrant) = self.place_of(task);
-        let known_optimum = cell.locate(task).0.and_then(|member| member.known_optimum());
-        self.races[race].record(entrant, task, Observation::of(self.adapt.metric, record, known_optimum));
+        self.races[race].record(entrant, task, Observation::of(&self.measure, record, cell.locate(task).0));
         race
     }
 
     /// Takes a task's result, and decides its round if that was the last.
     pub fn record(&mut self, grid: &Grid, cell: &Cell, task: u32, record: &Record) {
         let race = self.note(cell, task, record);
-        self.races[race].advance(grid, self.adapt, &mut self.steps);
+        self.advance(grid, race..race + 1);
     }
 
     fn entrants(&self) -> impl Iterator<Item = &Entrant> {
@@ -184,7 +191,21 @@ impl Races {
 
     /// Why nothing can be saved, if so.
     pub(crate) fn warning(&self) -> Option<String> {
-        let first_round = decisions::rounds(u32::MAX / 4, matches!(self.adapt.goal, Goal::Best { .. }))[0];
+        let lone = self.races.iter().filter(|race| race.entrants.len() == 1).count();
+        let first_round = match self.goal {
+            Goal::Best { .. } if lone > 0 => {
+                let which = match self.races.len() {
+                    1 => "the problem has".to_owned(),
+                    all if all == lone => "each problem has".to_owned(),
+                    all => format!("{lone} of the {all} problems have"),
+                };
+                return Some(format!(
+                    "[adapt] has nothing to race where {which} only one setting, which then runs in full. Each value of a command's variable is a problem of its own"
+                ));
+            }
+            Goal::Best { .. } => race::FIRST_ROUND,
+            Goal::Precision(_) => precision::FIRST_ROUND,
+        };
         self.races.iter().all(Race::has_one_round).then(|| {
             format!("[adapt] decides first after {first_round} instances, or seeds where there is only one instance. This sweep has no more, so every setting runs in full")
         })

@@ -1,13 +1,21 @@
-//! The settings that are decided together, round by round.
+//! The settings of one problem. Each method's run a heat, round by round, and then the winners run on
+//! for as long as their comparisons are open.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
-use snr_core::param::Param;
+use snr_core::stats::{self, Criterion, LEVEL, Selection};
 
-use super::decisions::{self, is_precise, leader, shown_worse};
-use super::entrant::{Dropped, Entrant, Observation, Sample, Standing, ignores_seeds};
+use super::entrant::{Dropped, Entrant, Observation, Runs, Standing};
+use super::{precision, refine};
 use crate::grid::{Cell, Grid};
-use crate::sweep::{Adapt, Goal};
+use crate::sweep::Goal;
+
+/// Rounds double from here, since each look at the data costs a test some of its level.
+pub(super) const FIRST_ROUND: u32 = 16;
+/// The two-sided level at which a comparison of methods ends early (Haybittle and Peto). It is so strict
+/// that the tables can test at the usual level, however many looks there were.
+const EARLY_LEVEL: f64 = 0.001;
 
 /// What a decision means for the scheduler.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,205 +24,292 @@ pub(crate) enum Step {
     Skip(Range<u32>),
 }
 
-pub(super) struct Race {
-    pub(super) entrants: Vec<Entrant>,
-    /// The unit is the instance, or the seed if there is only one.
-    is_by_instance: bool,
-    /// The units after each round of a stage. Each refinement begins a stage, whose old entrants have
-    /// the runs of its first rounds already.
-    rounds: Vec<u32>,
-    round: usize,
-    rounds_in_all: u32,
-    refinements_left: u32,
+/// What all races of a sweep decide by.
+pub(super) struct Rules<'a> {
+    pub(super) grid: &'a Grid,
+    pub(super) measure: &'a stats::Measure,
+    pub(super) goal: Goal,
+    /// The pairs of methods in all races, which share one level as in the tables.
+    pub(super) pairs: usize,
+}
+
+/// The settings of one method.
+#[derive(Default)]
+struct Heat {
+    /// In the order of their parameters, so that of equal ones the tables' best leads.
+    entrants: Vec<usize>,
     /// The tasks that have been asked for and have no result.
     pending: u32,
+    /// The units of the round that is yet to be decided.
+    open_round: Option<u32>,
+    rounds_decided: u32,
+    refinements: u32,
     is_over: bool,
 }
 
-fn units_of(cell: &Cell, is_by_instance: bool) -> u32 {
-    if is_by_instance || ignores_seeds(cell) { cell.instances().max(1) } else { cell.tasks().len() as u32 }
+pub(super) struct Race {
+    pub(super) entrants: Vec<Entrant>,
+    heats: Vec<Heat>,
+    criterion: Criterion,
+    /// The unit is the instance, or the seed if there is only one.
+    is_by_instance: bool,
+    /// The units after each round.
+    rounds: Vec<u32>,
+    is_over: bool,
 }
 
 impl Race {
-    pub(super) fn new(entrants: Vec<Entrant>, grid: &Grid, adapt: Adapt) -> Self {
-        let cells = || entrants.iter().filter_map(|entrant| grid.cell_of(entrant.tasks.start));
-        let is_by_instance = cells().any(|cell| cell.instances() > 1);
-        let units = cells().map(|cell| units_of(&cell, is_by_instance)).max().unwrap_or(0);
-        Self {
-            is_by_instance,
-            rounds: decisions::rounds(units, matches!(adapt.goal, Goal::Best { .. })),
-            round: 0,
-            rounds_in_all: 0,
-            refinements_left: if let Goal::Best { refine } = adapt.goal { refine } else { 0 },
-            pending: 0,
-            is_over: false,
-            entrants,
+    /// `cells` are those of `entrants`, of which there must be one at least.
+    pub(super) fn new(entrants: Vec<Entrant>, cells: &[Cell], criterion: Criterion, goal: Goal) -> Self {
+        let mut heats: Vec<Heat> = Vec::new();
+        for (place, entrant) in entrants.iter().enumerate() {
+            heats.resize_with(heats.len().max(entrant.heat + 1), Heat::default);
+            heats[entrant.heat].entrants.push(place);
         }
+        for heat in &mut heats {
+            heat.entrants.sort_by(|&a, &b| cells[a].params().total_cmp(cells[b].params()));
+        }
+        let is_by_instance = cells.iter().any(|cell| cell.instances() > 1);
+        let is_deterministic = entrants.iter().all(|entrant| entrant.ignores_seeds);
+        let units_of = |cell: &Cell| {
+            if is_by_instance || is_deterministic { cell.instances() } else { cell.tasks().len() as u32 }
+        };
+        let limit = cells.iter().map(units_of).max().unwrap_or(0);
+        let first = match goal {
+            Goal::Best { .. } if entrants.len() == 1 => limit,
+            Goal::Best { .. } => FIRST_ROUND,
+            Goal::Precision(_) => precision::FIRST_ROUND,
+        };
+        let rounds = std::iter::successors(Some(first.min(limit)), |&done| {
+            (done < limit).then(|| limit.min(2 * done))
+        });
+        Self { entrants, heats, criterion, is_by_instance, rounds: rounds.collect(), is_over: false }
     }
 
-    /// Whether it has so few units that its first round is all of them.
     pub(super) fn has_one_round(&self) -> bool {
         self.rounds.len() == 1
     }
 
+    pub(super) fn pairs_of_methods(&self) -> usize {
+        self.heats.len() * (self.heats.len() - 1) / 2
+    }
+
     pub(super) fn record(&mut self, entrant: usize, task: u32, observation: Observation) {
         let entrant = &mut self.entrants[entrant];
-        let offset = task - entrant.tasks.start;
-        if entrant.observations.len() <= offset as usize {
-            entrant.observations.resize(offset as usize + 1, None);
-        }
-        let is_new = entrant.observations[offset as usize].replace(observation).is_none();
-        self.pending -= u32::from(is_new && offset < entrant.released);
-    }
-
-    fn racing(&self) -> Vec<usize> {
-        (0..self.entrants.len())
-            .filter(|&entrant| self.entrants[entrant].standing == Standing::Racing)
-            .collect()
-    }
-
-    fn tasks_in(&self, entrant: usize, units: u32, grid: &Grid) -> u32 {
-        let tasks = &self.entrants[entrant].tasks;
-        let cell = grid.cell_of(tasks.start).filter(|_| self.is_by_instance);
-        cell.map_or(units.min(tasks.len() as u32), |cell| cell.tasks_on_first(units))
-    }
-
-    fn release(&mut self, entrant: usize, tasks: u32, steps: &mut Vec<Step>) {
-        let entrant = &mut self.entrants[entrant];
-        if tasks > entrant.released {
-            self.pending += (entrant.released..tasks)
-                .filter(|&offset| entrant.observations.get(offset as usize).is_none_or(Option::is_none))
-                .count() as u32;
-            steps.push(Step::Run(entrant.tasks.start + entrant.released..entrant.tasks.start + tasks));
-            entrant.released = tasks;
-        }
-    }
-
-    fn stop(&mut self, entrant: usize, standing: Standing, steps: &mut Vec<Step>) {
-        let entrant = &mut self.entrants[entrant];
-        entrant.standing = standing;
-        steps.push(Step::Skip(entrant.tasks.start + entrant.released..entrant.tasks.end));
+        self.heats[entrant.heat].pending -= u32::from(entrant.record(task, observation));
     }
 
     /// Decides each round that has all its results, and asks for the tasks of the next.
-    pub(super) fn advance(&mut self, grid: &Grid, adapt: Adapt, steps: &mut Vec<Step>) {
-        while self.pending == 0 && !self.is_over {
-            let units = self.rounds[self.round];
-            let racing = self.racing();
-            for &entrant in &racing {
-                self.entrants[entrant].units = self.entrants[entrant].units.max(units);
-                self.release(entrant, self.tasks_in(entrant, units, grid), steps);
-            }
-            if self.pending == 0 {
-                self.decide(&racing, grid, adapt, steps);
-            }
-        }
-    }
-
-    fn samples(&self, entrants: &[usize], grid: &Grid) -> Vec<Sample> {
-        let sample = |&entrant: &usize| {
-            let cell = grid.cell_of(self.entrants[entrant].tasks.start)?;
-            Some(self.entrants[entrant].sample(
-                &cell,
-                self.tasks_in(entrant, self.rounds[self.round], grid),
-                self.is_by_instance,
-            ))
-        };
-        entrants.iter().filter_map(sample).collect()
-    }
-
-    fn decide(&mut self, racing: &[usize], grid: &Grid, adapt: Adapt, steps: &mut Vec<Step>) {
-        self.rounds_in_all += 1;
-        let samples = self.samples(racing, grid);
-        let is_decided = match adapt.goal {
-            Goal::Best { refine } => {
-                let looks = self.rounds.len() * (1 + refine as usize);
-                for (&entrant, is_worse) in racing.iter().zip(shown_worse(&samples, adapt.metric, looks)) {
-                    if is_worse {
-                        let cell = grid.cell_of(self.entrants[entrant].tasks.start);
-                        let most = cell.map_or(0, |cell| units_of(&cell, self.is_by_instance));
-                        let dropped =
-                            Dropped::new(self.rounds_in_all, self.entrants[entrant].units.min(most));
-                        self.stop(entrant, Standing::Dropped(dropped), steps);
-                    }
+    pub(super) fn advance(&mut self, rules: &Rules, steps: &mut Vec<Step>) {
+        while !self.is_over {
+            for heat in 0..self.heats.len() {
+                while self.heats[heat].pending == 0 && !self.heats[heat].is_over {
+                    self.advance_heat(heat, rules, steps);
                 }
-                self.racing().len() < 2
             }
-            Goal::Precision(half_width) => grid.cell_of(self.entrants[0].tasks.start).is_some_and(|cell| {
-                let iterations = cell.params().number(Param::MaxIterations).unwrap_or(f64::INFINITY);
-                samples.iter().all(|sample| {
-                    is_precise(
-                        sample,
-                        adapt.metric,
-                        adapt.metric.range(cell.params().formulation(), iterations),
-                        half_width,
-                    )
-                })
-            }),
-        };
-        if !is_decided && self.round + 1 < self.rounds.len() {
-            self.round += 1;
-        } else if self.refine(grid, adapt) {
-            self.round = 0;
-        } else {
-            self.finish(steps);
+            if self.heats.iter().any(|heat| heat.pending > 0) {
+                return;
+            }
+            if !self.extend_winners(rules, steps) {
+                self.finish(steps);
+            }
         }
     }
 
-    /// Enters the values next to the best. Returns whether there were any.
-    fn refine(&mut self, grid: &Grid, adapt: Adapt) -> bool {
-        let Some(left) = self.refinements_left.checked_sub(1) else { return false };
-        self.refinements_left = left;
-        let racing = self.racing();
-        let samples = self.samples(&racing, grid);
-        let values = || samples.iter().flat_map(|sample| &sample.0).map(|run| run.observation);
+    fn advance_heat(&mut self, heat: usize, rules: &Rules, steps: &mut Vec<Step>) {
+        if let Some(units) = self.heats[heat].open_round.take() {
+            self.heats[heat].rounds_decided += 1;
+            match rules.goal {
+                Goal::Best { refine } => self.drop_the_worse(heat, units, refine, rules),
+                Goal::Precision(half_width) => self.finish_if_precise(half_width, rules),
+            }
+        }
+        let behind = self.entrants_to_run_on(heat, rules.goal);
+        let fewest = behind.iter().map(|&entrant| self.entrants[entrant].units).min();
+        if let Some(units) = fewest.and_then(|fewest| self.round_after(fewest)) {
+            for entrant in behind {
+                // On one instance, one run is all that such a setting can tell its heat.
+                let is_one_run = self.entrants[entrant].ignores_seeds && !self.is_by_instance;
+                self.release(entrant, if is_one_run { 1 } else { units }, rules.grid, steps);
+            }
+            self.heats[heat].open_round = Some(units);
+        } else if !self.refine(heat, rules) {
+            self.heats[heat].is_over = true;
+        }
+    }
+
+    fn round_after(&self, units: u32) -> Option<u32> {
+        self.rounds.iter().copied().find(|&round| round > units)
+    }
+
+    fn with_standing(&self, heat: usize, test: impl Fn(Standing) -> bool) -> Vec<usize> {
+        self.heats[heat]
+            .entrants
+            .iter()
+            .copied()
+            .filter(|&entrant| test(self.entrants[entrant].standing))
+            .collect()
+    }
+
+    fn entered(&self, heat: usize) -> Vec<usize> {
+        self.with_standing(heat, |standing| standing != Standing::Reserve)
+    }
+
+    /// The last one left runs on until it has as many units as any other, so that it is ranked against all.
+    fn entrants_to_run_on(&self, heat: usize, goal: Goal) -> Vec<usize> {
+        let mut racing = self.with_standing(heat, |standing| standing == Standing::Racing);
+        let is_undecided = racing.len() > 1 || matches!(goal, Goal::Precision(_));
+        let most =
+            self.heats[heat].entrants.iter().map(|&entrant| self.entrants[entrant].units).max().unwrap_or(0);
+        racing.retain(|&entrant| {
+            let entrant = &self.entrants[entrant];
+            let can_tell_more = entrant.has_more_tasks() && (self.is_by_instance || !entrant.ignores_seeds);
+            entrant.units == 0 || can_tell_more && (is_undecided || entrant.units < most)
+        });
+        racing
+    }
+
+    fn release(&mut self, entrant: usize, units: u32, grid: &Grid, steps: &mut Vec<Step>) {
+        let entrant = &mut self.entrants[entrant];
+        let tasks = match grid.cell_of(entrant.tasks.start) {
+            Some(cell) if self.is_by_instance => cell.tasks_on_first(units),
+            _ => units.min(entrant.tasks.len() as u32),
+        };
+        entrant.units = entrant.units.max(units);
+        let (new, missing) = entrant.release(tasks);
+        self.heats[entrant.heat].pending += missing;
+        if !new.is_empty() {
+            steps.push(Step::Run(new));
+        }
+    }
+
+    fn runs(&self, entrants: &[usize], grid: &Grid) -> Vec<Runs> {
+        let with_cell = |&entrant: &usize| {
+            let entrant = &self.entrants[entrant];
+            Some((entrant, grid.cell_of(entrant.tasks.start)?))
+        };
+        let entrants: Vec<_> = entrants.iter().filter_map(with_cell).collect();
+        let false_optima: HashSet<_> =
+            entrants.iter().flat_map(|(entrant, cell)| entrant.false_optima(cell)).collect();
+        entrants.iter().map(|(entrant, cell)| entrant.runs(cell, &false_optima)).collect()
+    }
+
+    fn select<'r>(&self, runs: &'r [Runs]) -> Option<Selection<'r>> {
+        Selection::new(runs.iter().map(Runs::sample).collect(), self.criterion)
+    }
+
+    /// The chance of dropping the true best is shared among the settings that are left, and among the looks.
+    fn drop_the_worse(&mut self, heat: usize, units: u32, refine: u32, rules: &Rules) {
+        let entered = self.entered(heat);
+        let runs = self.runs(&entered, rules.grid);
+        // After the last round, dropping would save nothing.
+        if self.round_after(units).is_some() {
+            let left = self.with_standing(heat, |standing| standing == Standing::Racing).len();
+            let looks = (self.rounds.len() - 1) * (1 + refine as usize);
+            let level = LEVEL / (left.saturating_sub(1).max(1) * looks) as f64;
+            let samples: Vec<_> = runs.iter().map(Runs::sample).collect();
+            for (&entrant, is_worse) in
+                entered.iter().zip(stats::shown_worse(&samples, self.criterion, level))
+            {
+                if is_worse && self.entrants[entrant].standing == Standing::Racing {
+                    let dropped =
+                        Dropped::new(self.heats[heat].rounds_decided, self.units_run(entrant, rules.grid));
+                    self.entrants[entrant].standing = Standing::Dropped(dropped);
+                }
+            }
+        }
+        // The leader is the tables' best on these rows, and runs on even if an earlier round dropped it.
+        if let Some(selection) = self.select(&runs) {
+            self.entrants[entered[selection.best()]].standing = Standing::Racing;
+        }
+    }
+
+    fn units_run(&self, entrant: usize, grid: &Grid) -> u32 {
+        let entrant = &self.entrants[entrant];
+        match grid.cell_of(entrant.tasks.start) {
+            Some(cell) if self.is_by_instance => entrant.units.min(cell.instances()),
+            _ => entrant.released,
+        }
+    }
+
+    fn finish_if_precise(&mut self, half_width: f64, rules: &Rules) {
+        let Some(cell) = rules.grid.cell_of(self.entrants[0].tasks.start) else { return };
+        let runs = self.runs(&[0], rules.grid);
+        if runs
+            .iter()
+            .all(|runs| precision::is_reached(runs.sample(), rules.measure, cell.params(), half_width))
+        {
+            self.entrants[0].standing = Standing::Finished;
+        }
+    }
+
+    /// Enters the values of `mu_max` next to the best. Returns whether there were any.
+    fn refine(&mut self, heat: usize, rules: &Rules) -> bool {
+        if !matches!(rules.goal, Goal::Best { refine } if self.heats[heat].refinements < refine) {
+            return false;
+        }
+        self.heats[heat].refinements += 1;
+        let entered = self.entered(heat);
+        let runs = self.runs(&entered, rules.grid);
         // Where all are equal, no value is more worth adding than another.
-        let is_flat = self.entrants.iter().all(|entrant| !matches!(entrant.standing, Standing::Dropped(_)))
-            && samples.len() > 1
-            && values().all(|value| Some(value) == values().next());
-        let Some(best) =
-            leader(&samples, adapt.metric).filter(|_| !is_flat).map(|leader| &self.entrants[racing[leader]])
-        else {
+        let Some(selection) = self.select(&runs).filter(|selection| !selection.are_all_equal()) else {
             return false;
         };
-        let Some(own) = best.mu_max.map(libm::log) else { return false };
-        let offsets = |are_reserves: bool| {
-            let on_curve = self.entrants.iter().zip(0..).filter(move |(entrant, _)| {
-                entrant.curve == best.curve && (entrant.standing == Standing::Reserve) == are_reserves
-            });
-            on_curve.filter_map(move |(entrant, place)| Some((libm::log(entrant.mu_max?) - own, place)))
-        };
-        let gap = |side: f64| {
-            offsets(false).map(|(offset, _)| side * offset).filter(|&gap| gap > 0.0).reduce(f64::min)
-        };
-        let nearest = |side: f64| {
-            let wanted = gap(side)
-                .map_or_else(|| gap(-side).unwrap_or(std::f64::consts::LN_10 / 2.0), |gap| gap / 2.0);
-            let between = offsets(true)
-                .map(|(offset, place)| (side * offset, place))
-                .filter(|&(offset, _)| offset > 0.0 && gap(side).is_none_or(|gap| offset < gap));
-            between
-                .min_by(|a, b| (a.0 - wanted).abs().total_cmp(&(b.0 - wanted).abs()))
-                .map(|(_, place)| place)
-        };
-        let added: Vec<usize> = [-1.0, 1.0].into_iter().filter_map(nearest).collect();
-        added.iter().for_each(|&entrant| self.entrants[entrant].standing = Standing::Racing);
+        let added = refine::neighbours(&self.entrants, entered[selection.best()]);
+        for &entrant in &added {
+            self.entrants[entrant].standing = Standing::Racing;
+        }
         !added.is_empty()
+    }
+
+    /// Gives both winners of each open comparison their next round. Returns whether there was one.
+    fn extend_winners(&mut self, rules: &Rules, steps: &mut Vec<Step>) -> bool {
+        if self.heats.len() < 2 {
+            return false;
+        }
+        let entered: Vec<_> = (0..self.heats.len()).map(|heat| self.entered(heat)).collect();
+        let runs: Vec<_> = entered.iter().map(|entrants| self.runs(entrants, rules.grid)).collect();
+        let winners: Vec<_> = runs
+            .iter()
+            .zip(&entered)
+            .filter_map(|(runs, entrants)| {
+                self.select(runs).map(|selection| (entrants[selection.best()], selection))
+            })
+            .collect();
+        let level = EARLY_LEVEL / 2.0 / rules.pairs as f64;
+        let mut wanted = Vec::new();
+        for (place, (a, of_a)) in winners.iter().enumerate() {
+            for (b, of_b) in &winners[place + 1..] {
+                let is_open =
+                    || stats::compare([of_a, of_b]).is_none_or(|pair| pair.test.better(level).is_none());
+                if let Some(units) = self.next_shared_round([*a, *b])
+                    && is_open()
+                {
+                    wanted.extend([(*a, units), (*b, units)]);
+                }
+            }
+        }
+        for &(entrant, units) in &wanted {
+            self.entrants[entrant].standing = Standing::Racing;
+            self.release(entrant, units, rules.grid, steps);
+        }
+        !wanted.is_empty()
+    }
+
+    /// `None` if the two can have no more units in common.
+    fn next_shared_round(&self, pair: [usize; 2]) -> Option<u32> {
+        let pair = pair.map(|entrant| &self.entrants[entrant]);
+        let units = self.round_after(pair[0].units.min(pair[1].units))?;
+        pair.iter().all(|entrant| entrant.units >= units || entrant.has_more_tasks()).then_some(units)
     }
 
     fn finish(&mut self, steps: &mut Vec<Step>) {
         self.is_over = true;
-        // A late entrant that won early catches up, so that the tables can rank it against all.
-        let most = self.entrants.iter().map(|entrant| entrant.released).max().unwrap_or(0);
-        for entrant in 0..self.entrants.len() {
-            match self.entrants[entrant].standing {
-                Standing::Racing => {
-                    self.release(entrant, most.min(self.entrants[entrant].tasks.len() as u32), steps);
-                    self.stop(entrant, Standing::Finished, steps);
-                }
-                Standing::Reserve => self.stop(entrant, Standing::Reserve, steps),
-                _ => {}
+        for entrant in &mut self.entrants {
+            if entrant.standing == Standing::Racing {
+                entrant.standing = Standing::Finished;
             }
+            steps.push(Step::Skip(entrant.tasks.start + entrant.released..entrant.tasks.end));
         }
     }
 }

@@ -15,7 +15,7 @@ use layout::{Layout, Location};
 pub use outline::Outline;
 use snr_core::param::{Formulation, ParamError, Params};
 
-use crate::sweep::{Family, Member, Shards, Sweep};
+use crate::sweep::{Adapt, Family, Member, Shards, Sweep};
 
 /// The most tasks in a sweep.
 pub const MAX_TASKS: u64 = 100_000_000;
@@ -46,6 +46,11 @@ impl Grid {
 
     pub(crate) fn restrict_to(&mut self, shards: Option<Shards>) {
         self.sweep.shards = shards;
+    }
+
+    /// Has it go by a race that earlier rules decided.
+    pub(crate) fn keep_race(&mut self, adapt: Adapt) {
+        self.sweep.adapt = Some(adapt);
     }
 
     /// The number of tasks, in all shards.

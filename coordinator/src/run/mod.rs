@@ -17,6 +17,7 @@ pub use options::{Ending, RunOptions};
 use tokio::sync::mpsc;
 use writer::Writer;
 
+use crate::adapt::earlier;
 use crate::folder::{JOIN, SPEC};
 use crate::hub::{Hub, Races, Settings};
 use crate::identity::Identity;
@@ -45,7 +46,7 @@ pub struct Finished {
 /// Computes the tasks of `spec` that `folder` lacks. It ends early when `interrupt` resolves, and
 /// calls `watch` with the status several times a second.
 pub async fn run(
-    spec: Spec,
+    mut spec: Spec,
     folder: &Folder,
     options: &RunOptions,
     interrupt: impl Future<Output = ()>,
@@ -54,7 +55,7 @@ pub async fn run(
     spec.check_shards()?;
     let lock = folder.claim(Some(&spec.path))?;
     tokio::pin!(interrupt);
-    let (store, mut index) = open_when_free(&spec, folder, &mut interrupt).await?;
+    let (store, mut index) = open_when_free(&mut spec, folder, &mut interrupt).await?;
     let Spec { grid, files, .. } = spec;
     if options.retry_errors {
         let errors: Vec<u32> = (0..grid.tasks())
@@ -115,11 +116,11 @@ pub async fn run(
         // Reloading restores the error rows of the tasks that were not retried.
         index = RowIndex::new(&grid, Some(&store))?;
     }
-    Ok(Finished { results: Results::new(grid, store, index)?, computed, ending, _lock: lock })
+    Ok(Finished { results: Results::new(grid, store, index, folder)?, computed, ending, _lock: lock })
 }
 
 async fn open_when_free(
-    spec: &Spec,
+    spec: &mut Spec,
     folder: &Folder,
     mut interrupt: impl Future<Output = ()> + Unpin,
 ) -> Result<(Store, RowIndex), Error> {
@@ -139,11 +140,21 @@ async fn open_when_free(
 }
 
 /// Checks all of the store before it writes anything.
-fn open(spec: &Spec, folder: &Folder) -> Result<(Store, RowIndex), Error> {
+fn open(spec: &mut Spec, folder: &Folder) -> Result<(Store, RowIndex), Error> {
     let store = Store::open_or_create(folder)?;
     let last = store.sweep()?;
+    let mut index = RowIndex::new(&spec.grid, Some(&store))?;
+    if let Some(adapt) = earlier::finished_race(last.as_ref(), spec.grid.sweep(), folder) {
+        spec.grid.keep_race(adapt);
+        earlier::exclude_skipped(&spec.grid, &mut index, folder);
+    } else if spec.grid.sweep().adapt.is_some()
+        && last.iter().flat_map(|last| last.adapt).any(|adapt| !adapt.is_current())
+    {
+        log::warn!(
+            "this folder was raced by earlier rules. The race now goes by this version's, and uses the stored rows that it needs"
+        );
+    }
     let sweep = spec.grid.sweep();
-    let index = RowIndex::new(&spec.grid, Some(&store))?;
     let is_own_spec = folder.is_file(SPEC, &spec.path);
     if !is_own_spec {
         folder.check_spec_copy(last.as_ref(), sweep)?;

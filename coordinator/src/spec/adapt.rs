@@ -6,7 +6,7 @@ use snr_core::{Metric, MetricKind};
 
 use super::node::{Node, SpecError};
 use crate::grid::MAX_TASKS;
-use crate::sweep::{Adapt, Axis, Family, Goal, Sweep};
+use crate::sweep::{Adapt, Axis, Family, Goal, InstanceSet, Sweep};
 
 pub(super) const GOAL: Kind = Kind::Word(&["best", "precision"]);
 pub(super) const PRECISION: Kind = Kind::Real(Bounds::POSITIVE);
@@ -49,7 +49,9 @@ pub(super) fn read(node: Node, sweep: &mut Sweep) -> Result<(), SpecError> {
     if let (Goal::Best { refine: refine @ 1.. }, Some(node)) = (goal, node.get("refine")) {
         add_reserves(sweep, refine).map_err(|cause| node.invalid(cause))?;
     }
-    sweep.adapt = Some(Adapt { metric, goal });
+    sweep.adapt = Some(Adapt { metric, goal, revision: Adapt::REVISION });
+    // Rounds take the first instances of a set, and by name those may all be of one kind.
+    sweep.sets.iter_mut().for_each(InstanceSet::order_by_content);
     Ok(())
 }
 

@@ -9,6 +9,18 @@ use crate::sweep::{Family, Sweep};
 /// Past this ratio of a box's widths, no one step suits all variables.
 const WIDTH_RATIO: f64 = 100.0;
 
+/// For a command that takes `{seed}`, and has no `remeasure`.
+pub const REMEASURE_ADVICE: &str = "The command takes {seed}. If its f is noisy, the least values are lucky draws that can favour the wrong method: set `remeasure`.";
+
+/// Whether [`REMEASURE_ADVICE`] is for this sweep.
+pub(super) fn may_be_noisy(sweep: &Sweep) -> bool {
+    let takes_seed = |value: Value| matches!(value, Value::Texts(words) if words.iter().any(|word| word.contains("{seed}")));
+    sweep.families.iter().any(|family| {
+        family.axis(Param::Remeasure).is_none()
+            && family.axis(Param::Command).is_some_and(|axis| takes_seed(axis.get(0)))
+    })
+}
+
 pub(super) fn of(sweep: &Sweep) -> Vec<String> {
     let of_family = |family: &Family| {
         let params = family.template().ok()?;

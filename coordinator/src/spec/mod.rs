@@ -17,12 +17,14 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use block::Block;
+pub use hints::REMEASURE_ADVICE;
 use instances::Catalogue;
 use node::{Node, SpecError};
 pub use overrides::Override;
 pub use schema::json_schema;
-use snr_core::Id;
 use snr_core::input::{InputError, read_text};
+use snr_core::param::Kind;
+use snr_core::{Id, Statistic};
 use toml::de::{DeTable, DeValue};
 
 use crate::adapt::Races;
@@ -31,7 +33,8 @@ use crate::sweep::{Shards, Sweep};
 
 const STANDARD_INPUT: &str = "-";
 const MAX_BYTES: u64 = 1 << 20;
-const TOP_KEYS: [&str; 5] = ["title", "x_axis", "sweep", "reference", "adapt"];
+const TOP_KEYS: [&str; 6] = ["title", "x_axis", "sweep", "reference", "adapt", "statistic"];
+const STATISTIC: Kind = Kind::Word(Statistic::NAMES);
 
 /// A spec, with the files that it names read.
 #[derive(Debug)]
@@ -52,6 +55,11 @@ impl Spec {
     /// What was read as written but may not be what was meant.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// What is worth knowing before a run. The answer of a run says it too.
+    pub fn advice(&self) -> Option<&'static str> {
+        hints::may_be_noisy(self.grid.sweep()).then_some(REMEASURE_ADVICE)
     }
 
     /// The content of an instance file or of a command's file.
@@ -151,6 +159,7 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         .flat_map(|params| Sweep::current_revisions(&params))
         .chain(catalogue.revisions)
         .collect();
+    let statistic = root.get("statistic").map(|node| node.value(STATISTIC)).transpose()?;
     let stem = || stem(path).to_string_lossy().into_owned();
     let mut sweep = Sweep {
         title: root.get("title").map(Node::text).transpose()?.map_or_else(stem, str::to_owned),
@@ -161,6 +170,7 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         revisions,
         shards: None,
         adapt: None,
+        statistic: statistic.and_then(|word| Statistic::named(word.as_text()?)),
         sets: catalogue.sets,
         families,
     };

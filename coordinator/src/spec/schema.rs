@@ -34,6 +34,7 @@ pub fn json_schema() -> String {
         described("sweep", "Blocks, whose union is the sweep.", one_or_many(block)),
         described("reference", "Published values to compare with.", one_or_many(reference)),
         described("adapt", "Has the sweep decide which of its tasks to run.", adapt),
+        described("statistic", "What orders settings and tests pairs.", single(super::STATISTIC)),
     ]);
     let schema = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",

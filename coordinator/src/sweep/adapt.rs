@@ -1,5 +1,6 @@
 use serde::{Deserialize, Serialize};
 use snr_core::Metric;
+use snr_core::stats::Measure;
 
 /// A spec's `[adapt]`: the sweep decides which of its tasks to run.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -9,6 +10,30 @@ pub struct Adapt {
     pub metric: Metric,
     /// When a setting has had enough runs.
     pub goal: Goal,
+    /// Of the rules that it is decided by.
+    #[serde(default = "first_revision")]
+    pub revision: u32,
+}
+
+fn first_revision() -> u32 {
+    1
+}
+
+impl Adapt {
+    /// It rises with each change to which tasks a race runs.
+    pub const REVISION: u32 = 2;
+
+    /// What is read from each run.
+    #[doc(hidden)]
+    pub fn judged_measure(&self) -> Measure {
+        let measure = Measure::from(self.metric);
+        if let Goal::Best { .. } = self.goal { measure.judged_by() } else { measure }
+    }
+
+    /// Whether this release has its rules.
+    pub fn is_current(&self) -> bool {
+        self.revision == Self::REVISION
+    }
 }
 
 /// What an adaptive sweep is to find.

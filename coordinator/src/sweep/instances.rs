@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
-use snr_core::Id;
-use snr_core::instance::{Recipe, Scatter};
+use snr_core::instance::{Recipe, Scatter, beats_optimum};
 use snr_core::param::Value;
+use snr_core::{Id, Outcome};
 use snr_proto::InstanceRef;
 
 /// The instances that one path, glob or recipe names.
@@ -56,6 +56,13 @@ impl InstanceSet {
             "instance_set" => Some(self.name().into()),
             "cities" => self.cities().map(|cities| f64::from(cities).into()),
             _ => None,
+        }
+    }
+
+    /// Puts its files in a fixed pseudo-random order.
+    pub(crate) fn order_by_content(&mut self) {
+        if let Source::Files(files) = &mut self.source {
+            files.sort_by_key(|file| file.id);
         }
     }
 
@@ -114,6 +121,13 @@ impl<'a> Member<'a> {
     /// The length of the optimal tour that came with the file.
     pub fn known_optimum(&self) -> Option<f64> {
         self.file()?.optimum
+    }
+
+    /// The length of a tour in `outcome` that shows the [known optimum](Self::known_optimum) to be none.
+    pub fn length_below_optimum(&self, outcome: &Outcome) -> Option<f64> {
+        let claimed = self.known_optimum()?;
+        let lengths = [outcome.tour_length, outcome.lk_length, outcome.optimum];
+        lengths.into_iter().flatten().reduce(f64::min).filter(|&length| beats_optimum(length, claimed))
     }
 
     /// How a task names it.

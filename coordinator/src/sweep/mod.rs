@@ -22,6 +22,7 @@ pub use shard::Shards;
 /// The former place of [`snr_core::Metric`].
 #[deprecated = "moved to `snr_core::Metric`"]
 pub use snr_core::Metric;
+use snr_core::Statistic;
 use snr_core::param::{Formulation, Method, Param, Params, Value};
 use snr_proto::revision_key;
 
@@ -47,6 +48,9 @@ pub struct Sweep {
     /// How it chooses among its tasks, if it does not run them all.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub adapt: Option<Adapt>,
+    /// What orders settings and tests pairs, if the spec says.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub statistic: Option<Statistic>,
     pub(crate) sets: Vec<InstanceSet>,
     pub(crate) families: Vec<Family>,
 }
@@ -167,7 +171,13 @@ impl Sweep {
             });
             family
         };
-        (&self.revisions, &self.sets) == (&other.revisions, &other.sets)
+        let in_one_order = |set: &InstanceSet| {
+            let mut set = set.clone();
+            set.order_by_content();
+            set
+        };
+        self.revisions == other.revisions
+            && self.sets.iter().map(in_one_order).eq(other.sets.iter().map(in_one_order))
             && self.families.iter().map(essence).eq(other.families.iter().map(essence))
     }
 }

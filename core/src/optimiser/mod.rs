@@ -28,5 +28,4 @@ pub use objective::{Batch, Objective};
 pub(crate) use offsets::Offsets;
 pub(crate) use sampler::centre;
 pub(crate) use search::Search;
-pub(crate) use state::State;
 pub use state::{Stop, TracePoint};

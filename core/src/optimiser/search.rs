@@ -23,7 +23,15 @@ const PENALTY: f64 = 1e300;
 enum Phase {
     Start,
     Method,
-    Iterate { mu: Option<f64>, restarts: bool },
+    Iterate {
+        mu: Option<f64>,
+        restarts: bool,
+    },
+    /// After the run: the fresh values of the last iterate so far, and their mean.
+    Remeasure {
+        done: u64,
+        mean: f64,
+    },
 }
 
 pub(crate) struct Search<'a> {
@@ -33,6 +41,7 @@ pub(crate) struct Search<'a> {
     max_iterations: usize,
     target: f64,
     is_traced: bool,
+    remeasurements: u64,
 }
 
 /// What a checkpoint holds besides the search.
@@ -66,6 +75,7 @@ impl<'a> Search<'a> {
         let max_evaluations = params.number(Param::MaxEvaluations).map_or(u64::MAX, |count| count as u64);
         let target = params.number(Param::FTarget).unwrap_or(f64::NEG_INFINITY);
         let is_traced = params.flag(Param::Trace);
+        let remeasurements = params.number(Param::Remeasure).unwrap_or(0.0) as u64;
         let mut run = Run {
             params,
             instance,
@@ -78,7 +88,7 @@ impl<'a> Search<'a> {
         let strategy = AnyStrategy::new(&run);
         run.planned_iterations =
             max_iterations.min(((max_evaluations - 1) / strategy.iteration_cost()) as usize);
-        Self { run, strategy, phase: Phase::Start, max_iterations, target, is_traced }
+        Self { run, strategy, phase: Phase::Start, max_iterations, target, is_traced, remeasurements }
     }
 
     pub(crate) fn state(&self) -> &State {
@@ -92,6 +102,9 @@ impl<'a> Search<'a> {
     /// `None` once the run has ended. Asking again gives the same request.
     pub(super) fn ask(&self) -> Option<Request<'_>> {
         match self.phase {
+            Phase::Remeasure { done, .. } => {
+                (done < self.remeasurements).then(|| Request::Value(&self.run.state.x))
+            }
             _ if self.run.state.stop.is_some() => None,
             Phase::Start | Phase::Iterate { .. } => Some(Request::Value(&self.run.state.x)),
             Phase::Method => Some(self.strategy.ask(&self.run)),
@@ -101,9 +114,16 @@ impl<'a> Search<'a> {
     /// Takes the answer to the open request. `judge` sees each iterate, and whether the objective
     /// has yet to accept one.
     pub(super) fn tell(&mut self, answer: Answer, judge: Judge) {
-        self.record(answer.values);
+        if !matches!(self.phase, Phase::Remeasure { .. }) {
+            self.record(answer.values);
+        }
         let state = &mut self.run.state;
         match self.phase {
+            Phase::Remeasure { done, mean } => {
+                let value = if answer.values[0] > PENALTY { f64::INFINITY } else { answer.values[0] };
+                self.phase =
+                    Phase::Remeasure { done: done + 1, mean: mean + (value - mean) / (done + 1) as f64 };
+            }
             Phase::Start => {
                 state.f = answer.values[0];
                 state.f_initial = state.f;
@@ -203,6 +223,15 @@ impl<'a> Search<'a> {
             state.x = x;
             state.f = f;
         }
+        self.phase = Phase::Remeasure { done: 0, mean: 0.0 };
+    }
+
+    fn remeasured(&self) -> u64 {
+        if let Phase::Remeasure { done, .. } = self.phase { done } else { 0 }
+    }
+
+    pub(crate) fn f_remeasured(&self) -> Option<f64> {
+        if let Phase::Remeasure { done: 1.., mean } = self.phase { Some(mean) } else { None }
     }
 
     /// The points of the open request, for a caller that evaluates them itself.
@@ -234,7 +263,8 @@ impl<'a> Search<'a> {
             if params.method() == Method::Gradient { 1 } else { self.max_iterations - state.iterations };
         let planned = state.evaluations_before_iteration as f64
             + iterations_left as f64 * self.strategy.iteration_cost() as f64;
-        ((state.evaluations + known_values as u64) as f64 / planned.min(*max_evaluations as f64)).min(1.0)
+        let done = state.evaluations + self.remeasured() + known_values as u64;
+        (done as f64 / (planned.min(*max_evaluations as f64) + self.remeasurements as f64)).min(1.0)
     }
 
     fn header(&self, known_values: usize) -> Header {
@@ -243,7 +273,7 @@ impl<'a> Search<'a> {
             params,
             *instance,
             *seed,
-            state.evaluations + known_values as u64,
+            state.evaluations + self.remeasured() + known_values as u64,
             self.share(known_values),
         )
     }

@@ -1,5 +1,6 @@
 //! The formulations and methods, and the facts about them that other parameters depend on.
 
+use super::Param;
 use crate::limits;
 use crate::method_table::method_table;
 
@@ -72,7 +73,7 @@ pub(super) enum Trait {
 }
 
 macro_rules! methods {
-    ($($(#[$doc:meta])* $variant:ident $name:literal: $strategy:path, revision $revision:literal, [$($trait:ident)*];)*) => {
+    ($($(#[$doc:meta])* $variant:ident $name:literal: $strategy:path, revision $revision:literal, step $step:ident, [$($trait:ident)*];)*) => {
         words! {
             /// How it is minimised.
             Method { $($(#[$doc])* $variant = $name,)* }
@@ -82,6 +83,11 @@ macro_rules! methods {
             /// It rises with each fix that changes this method's results. Past 1 it is part of task ids.
             pub fn revision(self) -> u32 {
                 match self { $(Self::$variant => $revision,)* }
+            }
+
+            /// The parameter that sets the size of its first step, and so is the first to tune.
+            pub fn step(self) -> Param {
+                match self { $(Self::$variant => Param::$step,)* }
             }
 
             pub(super) fn has(self, wanted: Trait) -> bool {

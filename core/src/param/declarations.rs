@@ -243,6 +243,8 @@ parameters! { |c|
     AnswerPrefix "answer_prefix" of Problem: Kind::Word(&[]), used if c.formulation == Formulation::Command;
     /// Whether f and μ are kept for each iteration.
     Trace "trace": Kind::Flag, default Some(false), as before false;
+    /// How often the last iterate is evaluated again, outside the budget, for `f_remeasured`.
+    Remeasure "remeasure" of Problem: count(1_000_000), used if !c.formulation.is_tsp();
 }
 
 impl Param {

@@ -220,6 +220,13 @@ impl Params {
             && (&self.vars, &self.files) == (&other.vars, &other.files)
     }
 
+    /// By the first parameter in which they differ, and then by the variables.
+    pub fn total_cmp(&self, other: &Self) -> std::cmp::Ordering {
+        let of_params = Param::all().map(|param| Value::cmp_absent_first(self.get(param), other.get(param)));
+        let of_vars = self.vars().iter().zip(other.vars()).map(|((_, a), (_, b))| a.total_cmp(b));
+        of_params.chain(of_vars).find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
+    }
+
     /// Equal for parameters that differ only in `axis`.
     pub fn curve_key(&self, axis: Param) -> Id {
         self.digest_except(0, Some(axis)).id()

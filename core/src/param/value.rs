@@ -38,6 +38,21 @@ impl Value {
         }
     }
 
+    /// Numbers by size, and others as they are written.
+    pub fn total_cmp(&self, other: &Self) -> std::cmp::Ordering {
+        match (self, other) {
+            (Self::Number(a), Self::Number(b)) => a.total_cmp(b),
+            (Self::Text(a), Self::Text(b)) => a.cmp(b),
+            _ if self == other => std::cmp::Ordering::Equal,
+            _ => self.to_string().cmp(&other.to_string()),
+        }
+    }
+
+    /// The same, for values that may be absent.
+    pub fn cmp_absent_first(a: Option<&Self>, b: Option<&Self>) -> std::cmp::Ordering {
+        a.zip(b).map_or(a.is_some().cmp(&b.is_some()), |(a, b)| a.total_cmp(b))
+    }
+
     /// As a program gets it in its arguments: a whole number that fits 64 bits has all its digits.
     pub fn to_argument(&self) -> String {
         match self {

@@ -9,6 +9,7 @@ const EVIDENT_SKEWNESS: f64 = 1.0;
 const EVIDENT_VARIATION: f64 = 1.0 / 3.0;
 /// Were the true mean negative, this many values would all be positive less than once in 100 times.
 const UNITS_TO_TRUST_A_SIGN: usize = 7;
+const UNITS_TO_CARRY_A_MEAN: f64 = 6.0;
 const MEDIAN_SAMPLE: usize = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,7 +22,7 @@ pub struct Estimate {
 /// The mean over all runs of a metric that lies in `range`, with Student's interval on the
 /// cluster-robust standard error. Where the units are skewed, Student's interval misses on the side
 /// of the long tail, so that end moves out by Johnson's (1978) term.
-pub fn mean(units: impl Units, range: (f64, f64)) -> Option<Estimate> {
+pub(super) fn mean(units: impl Units, range: (f64, f64)) -> Option<Estimate> {
     let factor = normaliser(units.clone().map(|unit| unit.sum));
     let units = scaled(units, factor);
     let (all, count) = total(units.clone());
@@ -66,16 +67,34 @@ fn skewness(influences: impl Iterator<Item = f64>, count: usize, error: f64, hei
     ((-measured).max(0.0), measured.max(implied))
 }
 
+/// Whether a few units account for the mean's distance from the median. Its interval then rests on those
+/// few, and says nothing of rarer and worse ones that have not come up.
+pub(super) fn is_dominated(units: impl Units) -> bool {
+    let means = units.map(|unit| unit.mean());
+    let middle = median(means.clone());
+    let factor = normaliser(means.clone());
+    let distances = means.map(|mean| (mean * factor - middle * factor).abs());
+    let sum: f64 = distances.clone().sum();
+    let squares: f64 = distances.map(|distance| distance * distance).sum();
+    // Kish's effective sample size, with the distances as weights.
+    sum * sum < UNITS_TO_CARRY_A_MEAN * squares
+}
+
 /// The standard deviation and the median.
 pub fn spread(values: impl Iterator<Item = f64> + Clone, mean: f64) -> (Option<f64>, f64) {
     let count = values.clone().count();
     let factor = normaliser(values.clone());
     let squares: f64 = values.clone().map(|value| value * factor - mean * factor).map(|off| off * off).sum();
-    ((count > 1).then(|| (squares / (count - 1) as f64).sqrt() / factor), median(values, count))
+    ((count > 1).then(|| (squares / (count - 1) as f64).sqrt() / factor), median(values))
 }
 
-/// Of many values it copies only those that a sample puts near the middle, if the median is among them.
-fn median(values: impl Iterator<Item = f64> + Clone, count: usize) -> f64 {
+/// NaN if there is no value. Of many it copies only those that a sample puts near the middle, if the
+/// median is among them.
+pub fn median(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    let count = values.clone().count();
+    if count == 0 {
+        return f64::NAN;
+    }
     let mut ends = (f64::NEG_INFINITY, f64::INFINITY);
     if count > 10 * MEDIAN_SAMPLE {
         let mut sample: Vec<_> = values.clone().step_by(count / MEDIAN_SAMPLE).collect();
@@ -98,7 +117,7 @@ fn median(values: impl Iterator<Item = f64> + Clone, count: usize) -> f64 {
 ///
 /// Few failures say little about how they cluster, and none say nothing. So the measured
 /// correlation within units is averaged with one made-up observation of ½.
-pub fn proportion(units: impl Units) -> Option<Estimate> {
+pub(super) fn proportion(units: impl Units) -> Option<Estimate> {
     let (all, count) = total(units.clone());
     let value = Some(all.sum / all.runs).filter(|_| count > 0)?;
     let unit_mates = units.clone().map(|unit| unit.runs * unit.runs).sum::<f64>() / all.runs - 1.0;
@@ -133,9 +152,9 @@ mod tests {
     #[test]
     fn the_median_of_many_values_is_exact_even_where_the_sample_misleads() {
         let count = 200_000;
-        assert_eq!(median((0..count).map(|at| (at * 7919 % count) as f64), count), 99_999.5);
+        assert_eq!(median((0..count).map(|at| (at * 7919 % count) as f64)), 99_999.5);
         let mut values: Vec<_> = (0..count).map(|at| if at % 20 == 0 { -1.0 } else { at as f64 }).collect();
-        let found = median(values.iter().copied(), count);
+        let found = median(values.iter().copied());
         values.sort_by(f64::total_cmp);
         assert_eq!(found, values[count / 2 - 1].midpoint(values[count / 2]));
     }
@@ -177,7 +196,7 @@ mod tests {
 
     #[test]
     fn extreme_samples_get_honest_intervals() {
-        let units = |count, sum, runs| (0..count).map(move |key| Unit { key, sum, runs });
+        let units = |count, sum, runs| (0..count).map(move |_| Unit { sum, runs });
         let interval = |count, sum, runs| proportion(units(count, sum, runs)).unwrap().interval.unwrap();
         // Wilson's bound for no failure in 100 independent runs is 3.7%.
         assert!(matches!(interval(100, 0.0, 1.0), (0.0, high) if (high - 0.037).abs() < 1e-4));
@@ -215,8 +234,7 @@ mod tests {
             assert!((deviation.unwrap() / size - 2.5_f64.sqrt()).abs() < 1e-12 && median == values[2]);
         }
         // Unit means 11, 12 and 13 of two runs each: the error is that of three values, not of six.
-        let clustered =
-            [22.0, 24.0, 26.0].into_iter().zip(0..).map(|(sum, key)| Unit { key, sum, runs: 2.0 });
+        let clustered = [22.0, 24.0, 26.0].into_iter().map(|sum| Unit { sum, runs: 2.0 });
         let (low, _) = mean(clustered, ANY).unwrap().interval.unwrap();
         assert!((low - (12.0 - 4.302_653 / 3_f64.sqrt())).abs() < 1e-6);
         let ones: Vec<f64> = (0..40).map(|run| f64::from(run < 10)).collect();

@@ -2,18 +2,20 @@
 //! from `libm`, so that the same runs give the same bits anywhere.
 
 mod distributions;
-mod holdout;
+mod estimate;
 mod intervals;
-mod paired;
+mod judge;
+mod measure;
 mod running_time;
+mod sample;
 #[cfg(test)]
 mod simulation;
-mod ties;
 mod units;
 
-pub use holdout::CrossValidation;
-pub use intervals::{Estimate, mean, proportion, spread};
-pub use paired::{Difference, Pair, Verdict};
-pub use running_time::expected_running_time;
-pub use ties::{Resolution, is_shown_worse};
-pub use units::{Unit, Units, differ_by_rounding, mean_of};
+pub use estimate::{Precision, estimate};
+pub use intervals::{Estimate, median, spread};
+pub use judge::{Comparison, Criterion, Difference, LEVEL, Selection, Test, compare, shown_worse, test};
+pub use measure::{Direction, Measure, Output};
+pub use running_time::running_time;
+pub use sample::{Sample, Sampling, TaskKey, TaskList};
+pub use units::differ_by_rounding;

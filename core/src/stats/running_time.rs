@@ -1,11 +1,43 @@
 //! The expected running time of COCO: all evaluations spent, over the number of successes.
 
-use super::intervals::Estimate;
+use super::intervals::{Estimate, mean, proportion};
+use super::sample::Sample;
+use crate::param::Param;
+
+/// A run's value in a sample of running times: its evaluations to the target, or minus all its
+/// evaluations if it never got there.
+pub fn running_time(evaluations_to_target: Option<f64>, evaluations: f64) -> f64 {
+    evaluations_to_target.unwrap_or(-evaluations)
+}
+
+/// About the evaluations of a run that misses its target, given the values of its parameters.
+pub(super) fn budget(number: impl Fn(Param) -> Option<f64>) -> f64 {
+    let per_iteration = number(Param::Samples).unwrap_or(0.0) + 1.0;
+    let by_iterations = number(Param::MaxIterations).map(|count| 1.0 + count * per_iteration);
+    number(Param::MaxEvaluations).into_iter().chain(by_iterations).reduce(f64::min).unwrap_or(0.0)
+}
+
+/// Of a sample of [running times](running_time). `None` if no run succeeded. Where none failed, a failure
+/// is taken to cost the [`budget`].
+pub(super) fn expected_running_time(times: Sample, budget: f64) -> Option<Estimate> {
+    let failures = times.values.iter().filter(|&&time| time <= 0.0);
+    let budget = times.values.iter().copied().fold(budget, f64::max);
+    let failure_cost = match failures.clone().count() {
+        0 => budget,
+        count => -failures.sum::<f64>() / count as f64,
+    };
+    let successes = times.units_of(|time| if time > 0.0 { time } else { f64::NAN });
+    Some(combine(
+        mean(successes, (1.0, budget.max(failure_cost)))?,
+        proportion(times.units_of(|time| f64::from(time <= 0.0)))?,
+        failure_cost,
+    ))
+}
 
 /// It is the mean of the successes, and `failure_cost` for each of the failures that come with a success.
 /// The margins of the two parts add in quadrature (Zou and Donner, 2008). So the interval allows for
 /// failures even where none was seen, which a bootstrap of the runs cannot.
-pub fn expected_running_time(successes: Estimate, failure_ratio: Estimate, failure_cost: f64) -> Estimate {
+fn combine(successes: Estimate, failure_ratio: Estimate, failure_cost: f64) -> Estimate {
     let wasted = |ratio: f64| failure_cost * ratio / (1.0 - ratio);
     let value = successes.value + wasted(failure_ratio.value);
     let interval = failure_ratio.interval.filter(|_| failure_ratio.units > 1).map(|(fewest, most)| {
@@ -23,18 +55,12 @@ pub fn expected_running_time(successes: Estimate, failure_ratio: Estimate, failu
 mod tests {
     use rand::RngExt;
 
-    use super::super::intervals::{mean, proportion};
-    use super::super::simulation::{share_of_trials, singles};
+    use super::super::simulation::{seeds, share_of_trials};
     use super::*;
 
     fn of_runs(times: &[Option<f64>], budget: f64) -> Option<Estimate> {
-        let successes: Vec<_> = times.iter().flatten().copied().collect();
-        let failed: Vec<_> = times.iter().map(|time| f64::from(time.is_none())).collect();
-        Some(expected_running_time(
-            mean(singles(&successes), (1.0, budget))?,
-            proportion(singles(&failed))?,
-            budget,
-        ))
+        let times: Vec<_> = times.iter().map(|&time| running_time(time, budget)).collect();
+        expected_running_time(Sample::new(&seeds(times.len()), &times), budget)
     }
 
     #[test]

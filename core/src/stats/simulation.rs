@@ -4,6 +4,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
+use super::sample::{TaskKey, TaskList};
 use super::units::{Unit, Units};
 
 pub(super) const ANY: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
@@ -21,17 +22,22 @@ pub(super) fn draw(
     correlation: f64,
     shape: impl Fn(f64) -> f64,
 ) -> Vec<Unit> {
-    let unit = |key| {
+    let unit = |_| {
         let shared = correlation.sqrt() * normal(rng);
         let sum = (0..runs).map(|_| shape(shared + (1.0 - correlation).sqrt() * normal(rng))).sum();
-        Unit { key, sum, runs: runs.into() }
+        Unit { sum, runs: runs.into() }
     };
     (0..units).map(unit).collect()
 }
 
 /// A unit of one run for each value.
 pub(super) fn singles(values: &[f64]) -> impl Units {
-    values.iter().zip(0..).map(|(&sum, key)| Unit { key, sum, runs: 1.0 })
+    values.iter().map(|&sum| Unit { sum, runs: 1.0 })
+}
+
+/// The first seeds of a function.
+pub(super) fn seeds(count: usize) -> TaskList {
+    (0..count as u64).map(|seed| TaskKey { instance: 0, seed }).collect()
 }
 
 pub(super) fn mean_of_trials(mut trial: impl FnMut(&mut ChaCha8Rng) -> f64) -> f64 {

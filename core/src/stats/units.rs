@@ -4,15 +4,13 @@ use crate::ROUNDING;
 
 /// An instance, or a single run where there is only one instance.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Unit {
-    /// Rises along a sequence of units, and pairs those of two sequences.
-    pub key: u64,
-    pub sum: f64,
-    pub runs: f64,
+pub(super) struct Unit {
+    pub(super) sum: f64,
+    pub(super) runs: f64,
 }
 
 /// A sequence of units that can be read more than once.
-pub trait Units: Iterator<Item = Unit> + Clone {}
+pub(super) trait Units: Iterator<Item = Unit> + Clone {}
 
 impl<T: Iterator<Item = Unit> + Clone> Units for T {}
 
@@ -41,32 +39,13 @@ pub(super) fn scaled(units: impl Units, factor: f64) -> impl Units {
 /// The sum of all units, and how many there are.
 pub(super) fn total(units: impl Iterator<Item = Unit>) -> (Unit, usize) {
     units.fold((Unit::default(), 0), |(all, count), unit| {
-        (Unit { key: 0, sum: all.sum + unit.sum, runs: all.runs + unit.runs }, count + 1)
+        (Unit { sum: all.sum + unit.sum, runs: all.runs + unit.runs }, count + 1)
     })
-}
-
-/// The mean over all runs.
-pub fn mean_of(units: impl Units) -> Option<f64> {
-    let factor = normaliser(units.clone().map(|unit| unit.sum));
-    Some(total(scaled(units, factor)).0.mean() / factor).filter(|mean| mean.is_finite())
 }
 
 /// The cluster-robust variance of a mean over `count` units.
 pub(super) fn variance(influences: impl Iterator<Item = f64>, count: usize) -> f64 {
     influences.map(|influence| influence * influence).sum::<f64>() * count as f64 / (count - 1) as f64
-}
-
-/// The units of both sequences by key, with `None` where one lacks the key.
-pub(super) fn align(
-    a: impl Units,
-    b: impl Units,
-) -> impl Iterator<Item = (Option<Unit>, Option<Unit>)> + Clone {
-    let mut a = a.peekable();
-    let mut b = b.peekable();
-    std::iter::from_fn(move || {
-        let key = a.peek().into_iter().chain(b.peek()).map(|unit| unit.key).min()?;
-        Some((a.next_if(|unit| unit.key == key), b.next_if(|unit| unit.key == key)))
-    })
 }
 
 /// One tour measured from two starting cities gives two such values.

@@ -11,7 +11,7 @@ use snr_core::{
     Subject, Supervisor, solve,
 };
 
-use crate::support::params;
+use crate::support::{params, settings};
 
 /// Interrupts a run when it has been asked so many times whether a checkpoint is due.
 struct Interrupter {
@@ -95,7 +95,7 @@ proptest! {
     ) {
         let mut pairs = 0;
         for (formulation, method) in Formulation::NAMES.iter().flat_map(|&formulation| Method::NAMES.iter().map(move |&method| (formulation, method))) {
-            let mut given = crate::support::settings(&format!(
+            let mut given = settings(&format!(
                 "formulation={formulation} method={method} mu_max=2 max_iterations=14 samples=9 dimension=3 start=1 start_noise=1 trace=true {variant}"
             ));
             given.push((Param::Command, Value::Texts(["program".to_owned()].into())));
@@ -108,6 +108,23 @@ proptest! {
         }
         // All but `da` on two formulations, and `snr-local` on the eight that are not `add`.
         prop_assert_eq!(pairs, Formulation::NAMES.len() * Method::NAMES.len() - 10);
+    }
+}
+
+#[test]
+fn remeasuring_goes_on_from_a_checkpoint_and_is_outside_the_budget() {
+    let with = |more: &str| {
+        let mut given = settings(&format!(
+            "formulation=command dimension=3 mu_max=1 samples=4 max_evaluations=16 {more}"
+        ));
+        given.push((Param::Command, Value::Texts(["program".to_owned()].into())));
+        Params::new(&given).unwrap()
+    };
+    let (plain, _) = run_in_parts(&with(""), 0, &[]);
+    for length in 1..60 {
+        let (mut outcome, evaluations) = run_in_parts(&with("remeasure=9"), 0, &[length, 2]);
+        assert_eq!((outcome.f_remeasured.take(), evaluations), (plain.f_final, 16 + 9));
+        assert_eq!(outcome, plain);
     }
 }
 

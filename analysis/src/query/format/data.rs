@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::FileExt;
 
-use crate::query::values::Values;
+use crate::source::parquet::Values;
 use crate::tables::Field;
 
 fn write_json(field: &Field, out: &mut Vec<u8>) -> io::Result<()> {
@@ -13,6 +13,9 @@ fn write_json(field: &Field, out: &mut Vec<u8>) -> io::Result<()> {
         Field::Real(value) => serde_json::to_writer(out, value),
         Field::Flag(value) => serde_json::to_writer(out, value),
         Field::Text(value) => serde_json::to_writer(out, value),
+        Field::Reals(Some(list)) if list.iter().any(|item| item.is_infinite()) => {
+            serde_json::to_writer(out, &field.to_json())
+        }
         Field::Reals(value) => serde_json::to_writer(out, value),
         Field::Cities(value) => serde_json::to_writer(out, value),
     }?)
@@ -32,16 +35,17 @@ fn write_csv_text(text: &str, out: &mut Vec<u8>) {
 fn write_csv_row(columns: &[Values], row: usize, line: &mut Vec<u8>) -> io::Result<()> {
     for (place, column) in columns.iter().enumerate() {
         line.extend((place > 0).then_some(b','));
-        match column.field(row) {
+        match Field::at(column, row) {
             // Readers skip an empty line, and would lose the row.
             field if field.is_null() => {
                 line.extend_from_slice(if columns.len() == 1 { b"\"\"" } else { b"" })
             }
             Field::Text(Some(text)) => write_csv_text(&text, line),
             list @ (Field::Reals(_) | Field::Cities(_)) => {
-                line.push(b'"');
-                write_json(&list, line)?;
-                line.push(b'"');
+                let mut json = Vec::new();
+                write_json(&list, &mut json)?;
+                let json = String::from_utf8_lossy(&json).replace("inf", "Infinity").replace('"', "");
+                write!(line, "\"{json}\"")?;
             }
             field => write_json(&field, line)?,
         }
@@ -104,7 +108,7 @@ impl<'o> RowWriter<'o> {
                 line.push(b'{');
                 for (key, column) in keys.iter().zip(columns) {
                     line.extend_from_slice(key.as_bytes());
-                    write_json(&column.field(row), line)?;
+                    write_json(&Field::at(column, row), line)?;
                 }
                 line.push(b'}');
             }

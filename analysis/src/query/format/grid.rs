@@ -3,8 +3,8 @@
 use snr_core::param::Param;
 
 use super::Layout;
-use crate::query::values::Values;
-use crate::report::words::{self, Notation};
+use crate::answer::numbers::{self, Notation};
+use crate::source::parquet::Values;
 use crate::tables::Field;
 
 const MOST_LIST_ITEMS: usize = 8;
@@ -29,7 +29,7 @@ impl<'a> Grid<'a> {
         let rows = order.len();
         let mut grid = Self { columns: Vec::new(), constants: 0, rows };
         let is_constant =
-            |values: &Values| rows > 1 && (1..rows).all(|row| values.field(row) == values.field(0));
+            |values: &Values| rows > 1 && (1..rows).all(|row| Field::at(values, row) == Field::at(values, 0));
         let may_hide_constants = !layout.is_chosen && !values.iter().all(is_constant);
         // Rows that agree in these are a finding.
         let is_answer = |name| {
@@ -46,6 +46,10 @@ impl<'a> Grid<'a> {
         }
         grid
     }
+
+    pub(super) fn line(&self, separator: &str, cell: impl Fn(&GridColumn) -> String) -> String {
+        self.columns.iter().map(cell).collect::<Vec<_>>().join(separator)
+    }
 }
 
 /// What the user typed keeps all its digits; what was measured gets enough to tell the rows apart.
@@ -55,14 +59,14 @@ fn cells(name: &str, values: &Values, order: &[u32]) -> Vec<String> {
         || name.starts_with("mu_max")
         || name == "ties";
     let notation = Notation::new(None, (0..order.len()).filter_map(|row| values.number(row)));
-    let real = |value: f64| if is_typed { words::exact(value) } else { notation.format(value) };
+    let real = |value: f64| if is_typed { numbers::exact(value) } else { notation.format(value) };
     let list = |items: &mut dyn ExactSizeIterator<Item = String>| {
         let more =
             (items.len() > MOST_LIST_ITEMS && !is_typed).then(|| format!("… ({} in all)", items.len()));
         let shown = if more.is_some() { MOST_LIST_ITEMS / 2 } else { usize::MAX };
         format!("[{}]", items.take(shown).chain(more).collect::<Vec<_>>().join(", "))
     };
-    let cell = |row| match values.field(row) {
+    let cell = |row| match Field::at(values, row) {
         Field::Integer(Some(value)) => value.to_string(),
         Field::Real(Some(value)) => real(value),
         Field::Flag(Some(value)) => value.to_string(),

@@ -2,8 +2,10 @@
 
 mod data;
 mod grid;
-mod markup;
+mod latex;
+mod markdown;
 mod text;
+mod tour;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -11,10 +13,10 @@ use std::path::Path;
 use polars::prelude::DataFrame;
 use snr_coordinator::Error;
 
-use super::file::guarded;
-use super::values::Values;
+use crate::source::parquet::{Values, guarded};
 use data::RowWriter;
 use grid::Grid;
+pub(super) use tour::TOUR_COLUMNS;
 
 /// How rows are printed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,11 +33,13 @@ pub enum Format {
     Markdown,
     /// A `tabular` for the booktabs package.
     Latex,
+    /// The tour of the first run, as a TSPLIB file.
+    Tour,
 }
 
 impl Format {
     /// All of them.
-    pub const ALL: &[Self] = &[Self::Text, Self::Csv, Self::Json, Self::Markdown, Self::Latex];
+    pub const ALL: &[Self] = &[Self::Text, Self::Csv, Self::Json, Self::Markdown, Self::Latex, Self::Tour];
 
     /// The name on the command line.
     pub fn name(self) -> &'static str {
@@ -45,6 +49,7 @@ impl Format {
             Self::Json => "json",
             Self::Markdown => "markdown",
             Self::Latex => "latex",
+            Self::Tour => "tour",
         }
     }
 
@@ -74,15 +79,14 @@ pub(super) fn write(
     let failed = |error: io::Error| Error::io(Path::new("the output"), error);
     if format.needs_all_rows() {
         let frame = batches.next().transpose()?.unwrap_or_default();
-        let grid = Grid::new(
-            layout,
-            &values_of(&frame, layout)?,
-            &order.unwrap_or_else(|| (0..frame.height() as u32).collect()),
-        );
+        let values = values_of(&frame, layout)?;
+        let grid =
+            || Grid::new(layout, &values, &order.unwrap_or_else(|| (0..frame.height() as u32).collect()));
         let table = match format {
-            Format::Markdown => markup::markdown(&grid),
-            Format::Latex => markup::latex(&grid),
-            _ => text::table(grid, layout),
+            Format::Markdown => markdown::table(&grid()),
+            Format::Latex => latex::table(&grid()),
+            Format::Tour => tour::file(&values, frame.height())?,
+            _ => text::table(grid(), layout),
         };
         return out.write_all(table.as_bytes()).and_then(|()| out.flush()).map_err(failed);
     }

@@ -18,7 +18,7 @@ use crate::method_table::method_table;
 use crate::param::Method;
 
 macro_rules! any_strategy {
-    ($($(#[$doc:meta])* $variant:ident $name:literal: $strategy:path, revision $revision:literal, $traits:tt;)*) => {
+    ($($(#[$doc:meta])* $variant:ident $name:literal: $strategy:path, revision $revision:literal, step $step:ident, $traits:tt;)*) => {
         /// The method that a run's parameters name.
         #[derive(Serialize, Deserialize)]
         pub(super) enum AnyStrategy { $($variant(Box<$strategy>),)* }

@@ -1,0 +1,167 @@
+//! What a reader must know before trusting a verdict. Each kind is said once, however many verdicts have it.
+
+use snr_core::{MetricKind, Statistic};
+
+use super::labels::{key_name, label, list, method_name, plural, setting_name};
+use super::pair::side_name;
+use crate::infer::{Best, Comparison, Conclusions, Judgement};
+use crate::source::{KeyColumns, group_by};
+
+const MOST_DETAILS: usize = 3;
+const MOST_EDGES: usize = 6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Kind {
+    UnequalBudgets,
+    Edge,
+    /// The statistic that was not used, and that shows the opposite.
+    OppositeMeans,
+    OppositeRanks,
+    OtherProblem,
+    Errors,
+    MissingValues,
+    UnevenRuns,
+}
+
+pub(crate) struct Caveat {
+    pub(super) kind: Kind,
+    /// What sets it apart from others of its kind.
+    detail: String,
+    /// The method whose choice of a setting it is about, if it is not about a pair.
+    pub(super) method: Option<String>,
+}
+
+impl Caveat {
+    fn new(kind: Kind, detail: String) -> Self {
+        Self { kind, detail, method: None }
+    }
+}
+
+fn opposite_of(statistic: Statistic) -> Kind {
+    if statistic == Statistic::Rank { Kind::OppositeMeans } else { Kind::OppositeRanks }
+}
+
+fn budgets(sides: [(f64, String); 2]) -> Caveat {
+    let [a, b] = sides.map(|(evaluations, name)| format!("{evaluations:.0} for {name}"));
+    Caveat::new(Kind::UnequalBudgets, format!("{a}, {b}"))
+}
+
+pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Caveat> {
+    let name = |side: usize| side_name(columns, comparison, side);
+    let statistic = comparison.result.test.statistic;
+    let mut caveats = Vec::new();
+    if comparison.has_unequal_budgets() {
+        caveats.push(budgets([0, 1].map(|side| (comparison.sides[side].budget.evaluations, name(side)))));
+    }
+    if let Some(side) = comparison.opposite() {
+        caveats.push(Caveat::new(
+            opposite_of(statistic),
+            format!("{} is ahead of {}", name(side), name(1 - side)),
+        ));
+    }
+    let measure = &comparison.measure;
+    let leaves_runs_out =
+        statistic == Statistic::Mean && measure.judged_by().kind() != MetricKind::RunningTime;
+    for (place, side) in comparison.sides.iter().enumerate() {
+        let of_problem =
+            comparison.unequal_keys(columns).filter(|&key| columns.separates(key, measure, &side.keys));
+        let own = label(columns, &side.keys, of_problem);
+        if !own.is_empty() {
+            caveats.push(Caveat::new(Kind::OtherProblem, format!("{} alone has {own}", name(place))));
+        }
+        if side.errors > 0 {
+            caveats.push(Caveat::new(
+                Kind::Errors,
+                format!("{} of {}", plural(side.errors.into(), "run"), name(place)),
+            ));
+        }
+        if side.missing_share > 0.0 && leaves_runs_out {
+            let percent = 100.0 * side.missing_share;
+            let detail = format!("{percent:.1}% of the runs of {} have no {}", name(place), measure.title());
+            caveats.push(Caveat::new(Kind::MissingValues, detail));
+        }
+    }
+    caveats
+}
+
+fn of_best(columns: &KeyColumns, best: &Best) -> Vec<Caveat> {
+    let method = method_name(&best.keys);
+    let name = |keys| setting_name(columns, keys, &best.swept);
+    let mut caveats: Vec<_> =
+        best.edges.iter().map(|&key| Caveat::new(Kind::Edge, key_name(columns, key).to_owned())).collect();
+    if let Some((own, rival, of_rival)) = &best.unequal_budget {
+        caveats
+            .push(budgets([(*own, format!("{method} at {}", name(&best.keys))), (*of_rival, name(rival))]));
+    }
+    if let Some(other) = &best.opposite {
+        caveats
+            .push(Caveat::new(opposite_of(best.statistic), format!("{method} is best at {}", name(other))));
+    }
+    if best.has_uneven_runs {
+        caveats.push(Caveat::new(Kind::UnevenRuns, String::new()));
+    }
+    caveats.into_iter().map(|caveat| Caveat { method: Some(method.clone()), ..caveat }).collect()
+}
+
+/// Of the comparisons with the leader, and of each method's best setting.
+pub(super) fn of_problem(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Caveat> {
+    let columns = &conclusions.columns;
+    let mut caveats = Vec::new();
+    let (Some(leader), true) = (judgement.leader(), judgement.has_order()) else { return caveats };
+    for (_, place) in judgement.pairs.iter().filter(|(pair, _)| pair.contains(&leader)) {
+        caveats.extend(of_pair(columns, &conclusions.comparisons[*place]));
+    }
+    for best in
+        judgement.methods.iter().filter_map(|method| method.best.as_ref()).filter(|best| best.value.is_some())
+    {
+        caveats.extend(of_best(columns, best));
+    }
+    // The note on a race says as much.
+    if conclusions.context.adapt.is_some() {
+        caveats.retain(|caveat| caveat.kind != Kind::UnevenRuns);
+    }
+    caveats
+}
+
+/// One sentence for each kind.
+pub(super) fn footnotes<'c>(caveats: impl Iterator<Item = &'c Caveat>) -> Vec<(Kind, String)> {
+    let mut kinds = group_by(caveats, |caveat| caveat.kind);
+    kinds.sort_by_key(|alike| alike[0].kind);
+    let detail = |same: Vec<&Caveat>| {
+        if same[0].kind != Kind::Edge {
+            return same[0].detail.clone();
+        }
+        let methods = group_by(same.iter().filter_map(|caveat| caveat.method.clone()), String::clone);
+        format!("{} of {}", same[0].detail, list(methods.into_iter().map(|mut same| same.swap_remove(0))))
+    };
+    let footnote = |alike: Vec<&Caveat>| {
+        let kind = alike[0].kind;
+        (kind, sentence(kind, group_by(alike, |caveat| &caveat.detail).into_iter().map(detail).collect()))
+    };
+    kinds.into_iter().map(footnote).collect()
+}
+
+fn sentence(kind: Kind, mut details: Vec<String>) -> String {
+    let most = if kind == Kind::Edge { MOST_EDGES } else { MOST_DETAILS };
+    if details.len() > most {
+        let more = details.len() - (most - 1);
+        details.truncate(most - 1);
+        details.push(format!("{more} more"));
+    }
+    let all = details.join("; ");
+    match kind {
+        Kind::UnequalBudgets => format!("unequal numbers of evaluations a run: {all}"),
+        Kind::Edge => format!("the best is at the edge of the grid, so widen it: {all}"),
+        Kind::OppositeMeans => {
+            format!("means, which a few extreme runs can decide, show the opposite: {all}")
+        }
+        Kind::OppositeRanks => format!("ranks, which ignore the size of a win, show the opposite: {all}"),
+        Kind::OtherProblem => format!("the problems are not quite the same: {all}"),
+        Kind::Errors => format!("{} ended in error, and are left out with their partners", list(details)),
+        Kind::MissingValues => format!("{}; means leave them out, with their partners", list(details)),
+        Kind::UnevenRuns => {
+            "some settings have runs that others lack; any two are compared on the runs that both have"
+                .to_owned()
+        }
+    }
+}

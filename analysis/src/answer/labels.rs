@@ -1,0 +1,207 @@
+//! Names of problems, settings and curves. Two that differ never get the same name.
+
+use std::collections::{HashMap, HashSet};
+
+use snr_core::Id;
+use snr_core::instance::Scatter;
+use snr_core::param::Value;
+
+use super::numbers;
+use crate::infer::{Conclusions, Judgement};
+use crate::source::{Key, KeyColumns, Keys, group_by};
+
+const LONGEST_VALUE: usize = 60;
+
+/// `1 task` or `2 tasks`.
+pub fn plural(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// `a, b and c`.
+pub(crate) fn list(items: impl IntoIterator<Item = String>) -> String {
+    let mut items: Vec<_> = items.into_iter().collect();
+    match items.pop() {
+        Some(last) if !items.is_empty() => format!("{} and {last}", items.join(", ")),
+        only => only.unwrap_or_default(),
+    }
+}
+
+/// One line of at most `most` characters. The middle goes, since names tend to differ at their ends.
+pub(crate) fn shorten(text: &str, most: usize) -> String {
+    let characters: Vec<char> = text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if characters.len() <= most {
+        return characters.into_iter().collect();
+    }
+    let (start, end) = (most / 2, most.saturating_sub(1 + most / 2));
+    characters[..start].iter().chain(&['…']).chain(&characters[characters.len() - end..]).collect()
+}
+
+/// The same, ending in a hash of the whole if anything had to go.
+fn shorten_with_hash(text: &str, most: usize) -> String {
+    if text.chars().count() <= most {
+        return shorten(text, most);
+    }
+    format!(
+        "{}#{}",
+        shorten(text, most.saturating_sub(5).max(1)),
+        &Id::of_file(text.as_bytes()).to_string()[..4]
+    )
+}
+
+/// Shortens texts that stand together, so that those which differ still do.
+pub(crate) fn shorten_all(texts: &[&str], most: usize) -> Vec<String> {
+    let short: Vec<_> = texts.iter().map(|text| shorten(text, most)).collect();
+    if short.iter().collect::<HashSet<_>>().len() == texts.iter().collect::<HashSet<_>>().len() {
+        return short;
+    }
+    texts.iter().map(|text| shorten_with_hash(text, most)).collect()
+}
+
+/// A column's name without `var_`.
+pub(crate) fn key_name(columns: &KeyColumns, key: Key) -> &str {
+    let name = &columns[key].name;
+    name.strip_prefix("var_").filter(|short| columns.named(short) == Some(key)).unwrap_or(name)
+}
+
+/// Text whose spaces would not show is quoted.
+pub(crate) fn value_name(value: &Value) -> String {
+    let is_plain = |text: &str| {
+        !text.is_empty() && text.trim() == text && !text.contains("  ") && !text.contains(char::is_control)
+    };
+    match value.as_text() {
+        Some(text) if !is_plain(text) => shorten_with_hash(&format!("{text:?}"), LONGEST_VALUE),
+        _ => shorten_with_hash(&value.to_string(), LONGEST_VALUE),
+    }
+}
+
+/// `sigma = 2, samples = 10`; a word that explains itself, such as `ht`, stands alone.
+pub(crate) fn label(columns: &KeyColumns, keys: &Keys, named: impl IntoIterator<Item = Key>) -> String {
+    let setting = |key: Key| {
+        let value = value_name(keys.get(key)?);
+        let stands_alone = [Key::FORMULATION, Key::METHOD, columns.instance_set()].contains(&key);
+        Some(if stands_alone { value } else { format!("{} = {value}", key_name(columns, key)) })
+    };
+    named.into_iter().filter_map(setting).collect::<Vec<_>>().join(", ")
+}
+
+pub(crate) fn method_name(keys: &Keys) -> String {
+    keys.get(Key::METHOD).map(value_name).unwrap_or_default()
+}
+
+/// A setting among those that differ in `swept`.
+pub(crate) fn setting_name(columns: &KeyColumns, keys: &Keys, swept: &[Key]) -> String {
+    let name = label(columns, keys, swept.iter().copied());
+    if name.is_empty() && !swept.is_empty() { "its defaults".to_owned() } else { name }
+}
+
+/// What a generated set is apart from its size, as `uniform` for `uniform-100`. Empty for files.
+pub(crate) fn kind_of_set(columns: &KeyColumns, keys: &Keys) -> String {
+    let generated = || {
+        let (scatter, rest) = keys.text(columns.instance_set())?.split_once('-')?;
+        let suffix = rest.strip_prefix(&numbers::exact(keys.number(columns.cities())?))?;
+        Scatter::named(scatter).map(|_| format!("{scatter}{suffix}"))
+    };
+    generated().unwrap_or_default()
+}
+
+/// The most combinations of values that one method has in some keys.
+pub(crate) fn variety<'k>(rows: impl IntoIterator<Item = &'k Keys>, keys: &[Key]) -> usize {
+    let mut seen = HashMap::<_, HashSet<Id>>::new();
+    for row in rows {
+        seen.entry(row.text(Key::METHOD)).or_default().insert(row.id(keys.iter().copied()));
+    }
+    seen.values().map(HashSet::len).max().unwrap_or(0)
+}
+
+/// Names rows by the keys that vary within their formulation.
+pub(crate) struct Labels<'c> {
+    columns: &'c KeyColumns,
+    varied: HashMap<Option<&'c str>, Vec<Key>>,
+}
+
+/// The keys in which any two rows differ, but for the method, and for files that follow from the command.
+fn varied_keys(columns: &KeyColumns, rows: &[&Keys]) -> Vec<Key> {
+    let is_varied = |&key: &Key| {
+        let mut values = rows.iter().filter_map(|keys| keys.get(key));
+        let Some(first) = values.next() else { return false };
+        match key {
+            Key::METHOD => false,
+            _ if key == columns.files() => group_by(rows, |keys| columns.problem_id(keys))
+                .iter()
+                .any(|rows| rows.iter().any(|keys| keys.get(key) != rows[0].get(key))),
+            _ if values.any(|value| value != first) => true,
+            _ => rows.iter().any(|keys| keys.get(key).is_none()) && variety(rows.iter().copied(), &[key]) > 1,
+        }
+    };
+    columns.all().filter(is_varied).collect()
+}
+
+impl<'c> Labels<'c> {
+    pub(super) fn new(conclusions: &'c Conclusions) -> Self {
+        let columns = &conclusions.columns;
+        let by_formulation =
+            group_by(conclusions.rows.iter().map(|row| &row.keys), |keys| keys.text(Key::FORMULATION));
+        let varied =
+            by_formulation.iter().map(|rows| (rows[0].text(Key::FORMULATION), varied_keys(columns, rows)));
+        Self { columns, varied: varied.collect() }
+    }
+
+    /// Those of the formulation of `keys`.
+    pub(crate) fn varied(&self, keys: &Keys) -> Vec<Key> {
+        let formulation = keys.text(Key::FORMULATION);
+        self.varied
+            .iter()
+            .find(|(own, _)| **own == formulation)
+            .map(|(_, varied)| varied.clone())
+            .unwrap_or_default()
+    }
+
+    /// The keys that names have, without `left_out`. A set's name implies its size.
+    pub(crate) fn named_keys(&self, keys: &Keys, left_out: &[Key]) -> Vec<Key> {
+        let columns = self.columns;
+        let is_repeated = |key: Key| key == columns.cities() && !kind_of_set(columns, keys).is_empty();
+        let mut named = self.varied(keys);
+        named.retain(|key| !left_out.contains(key) && !is_repeated(*key));
+        named
+    }
+
+    /// Names a row by its method and all that varies but `left_out`.
+    pub(crate) fn row(&self, keys: &Keys, left_out: &[Key]) -> String {
+        let mut named = self.named_keys(keys, left_out);
+        if !left_out.contains(&Key::METHOD) {
+            named.insert(0, Key::METHOD);
+        }
+        label(self.columns, keys, named)
+    }
+
+    /// The same after the formulation.
+    pub(crate) fn row_in_full(&self, keys: &Keys, left_out: &[Key]) -> String {
+        let parts = [label(self.columns, keys, [Key::FORMULATION]), self.row(keys, left_out)];
+        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
+    }
+
+    pub(crate) fn problem(&self, judgement: &Judgement) -> String {
+        let Judgement { keys, measure, methods, .. } = judgement;
+        let named =
+            self.named_keys(keys, &[]).into_iter().filter(|&key| self.columns.separates(key, measure, keys));
+        // A method that ignores the box does not have its keys.
+        let name = |key: Key| methods.iter().map(|method| label(self.columns, &method.keys, [key])).max();
+        let parts = [Key::FORMULATION].into_iter().chain(named).filter_map(name);
+        parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn texts_that_differ_never_look_alike() {
+        let [a, b] = ["a", "b"].map(|middle| format!("{0}{middle}{0}", "x".repeat(50)));
+        let names = [&a, &b, "", " ", "p q", "p\tq", "p  q"].map(|text| value_name(&text.into()));
+        assert_eq!(names.iter().collect::<HashSet<_>>().len(), names.len(), "{names:?}");
+        let short = shorten_all(&[&a, &b, &a], 20);
+        assert!(short[0] != short[1] && short[0] == short[2] && short[0].chars().count() == 20, "{short:?}");
+        assert_eq!(shorten_all(&["abcdefgh", "abcdefgi"], 5), ["ab…gh", "ab…gi"]);
+    }
+}

@@ -1,0 +1,154 @@
+//! What is said of a sweep as a whole.
+
+use snr_coordinator::sweep::{Adapt, Goal};
+use snr_core::param::Param;
+use snr_core::{Metric, MetricKind};
+
+use super::labels::{list, plural};
+use super::numbers;
+use crate::infer::{Conclusions, MOST_PAIRS};
+use crate::source::{Context, Shortfall};
+
+/// The warning that an instance's `.opt.tour`, of the `claimed` length, was beaten.
+pub fn false_optimum(instance: &str, claimed: f64, found: f64) -> String {
+    let [claimed, found] = [claimed, found].map(numbers::exact);
+    format!(
+        "the .opt.tour of {instance} has length {claimed}, but a tour of {found} was found; it is no optimum, and is not used"
+    )
+}
+
+/// Why the tables do not hold the whole grid, if they do not.
+pub(crate) fn shortfall(context: &Context) -> Option<String> {
+    Some(match context.shortfall()? {
+        Shortfall::Shards(shards) => format!(
+            "this is only shard {} of {}; `snr merge` joins them",
+            list(shards.present().map(|shard| shard.to_string())),
+            shards.count()
+        ),
+        Shortfall::Unfinished(counts) => {
+            format!(
+                "the sweep is unfinished: the tables have {} of {}",
+                counts.done,
+                plural(counts.tasks, "task")
+            )
+        }
+    })
+}
+
+/// The same, above a report.
+pub(crate) fn shortfall_banner(context: &Context) -> Option<String> {
+    Some(match context.shortfall()? {
+        Shortfall::Shards(_) => format!("Note that {}.", shortfall(context)?),
+        Shortfall::Unfinished(counts) => format!(
+            "This sweep is unfinished: {} of {} are done, and what follows may change.",
+            counts.done,
+            plural(counts.tasks, "task")
+        ),
+    })
+}
+
+impl Conclusions {
+    /// Why the tables do not hold the whole grid, if they do not.
+    pub fn shortfall(&self) -> Option<String> {
+        shortfall(&self.context)
+    }
+
+    /// What went wrong in the runs.
+    pub fn warnings(&self) -> Vec<String> {
+        let totals = &self.totals;
+        let of_all = |runs: u64| format!("{runs} of {}", plural(totals.runs, "run"));
+        let mut warnings = Vec::new();
+        if totals.runs > 0 && totals.never_finite == totals.runs {
+            warnings.push("f was never finite: every value was NaN or infinite. Check the program, the start and the box".to_owned());
+        } else if totals.never_finite > 0 {
+            warnings.push(format!("f was never finite in {}", of_all(totals.never_finite)));
+        }
+        if totals.final_not_finite > 0 && totals.never_finite < totals.runs {
+            warnings.push(format!(
+                "f was not finite at the end of {}, which count as the worst",
+                of_all(totals.final_not_finite)
+            ));
+        }
+        if self.has_too_many_pairs {
+            warnings.push(format!("a problem has over {MOST_PAIRS} pairs, so its methods are not compared"));
+        }
+        warnings
+    }
+}
+
+/// What explains the numbers, and is no fault.
+pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
+    let totals = &conclusions.totals;
+    let mut notes = Vec::from_iter(conclusions.context.adapt.map(|adapt| of_adapt(adapt, conclusions)));
+    let main_judgements = || conclusions.main_judgements();
+    let lacks_ert = |judgement: &crate::infer::Judgement| {
+        judgement.keys.has(Param::FTarget)
+            && judgement.methods.iter().flat_map(|method| &method.rows).all(|&row| {
+                conclusions.row(row).is_some_and(|row| row.count(&Metric::EvaluationsToTarget.into()) == 0)
+            })
+    };
+    match (main_judgements().filter(|judgement| lacks_ert(judgement)).count(), totals.problems) {
+        (0, _) => {}
+        (_, 1) => notes.push("No run reached f_target.".to_owned()),
+        (count, _) => notes.push(format!("No run reached f_target on {}.", plural(count as u64, "problem"))),
+    }
+    let rests_on_f = main_judgements()
+        .any(|judgement| judgement.lowest.is_some() && judgement.measure != Metric::FRemeasured);
+    if totals.may_be_noisy && rests_on_f {
+        notes.push(snr_coordinator::spec::REMEASURE_ADVICE.to_owned());
+    }
+    if totals.has_repeated_runs {
+        notes.push("Without start_noise, da gives the same run for every seed, so its seeds count as one observation.".to_owned());
+    }
+    if conclusions.rows_left_out() > 0 {
+        notes.push(format!(
+            "The last {} of summary.parquet are not shown.",
+            plural(conclusions.rows_left_out(), "row")
+        ));
+    }
+    notes
+}
+
+fn of_adapt(adapt: Adapt, conclusions: &Conclusions) -> String {
+    let title = adapt.judged_measure().title().to_owned();
+    match adapt.goal {
+        _ if !adapt.is_current() => {
+            "An earlier version of snr chose these runs, by rules that could drop the best setting; run the spec into another folder to have them chosen anew."
+                .to_owned()
+        }
+        Goal::Precision(half_width) => of_precision(adapt, half_width, conclusions),
+        _ if conclusions.totals.settings == conclusions.totals.problems => "There was nothing to race, so every setting ran in full.".to_owned(),
+        _ => format!("Settings were raced by {title}, and compared on the runs that both have."),
+    }
+}
+
+fn of_precision(adapt: Adapt, half_width: f64, conclusions: &Conclusions) -> String {
+    let measure = adapt.judged_measure();
+    let totals = &conclusions.totals;
+    let goal =
+        format!("the 95% interval of its {} is within ±{}", measure.title(), numbers::exact(half_width));
+    if !conclusions.context.is_finished() {
+        return format!("Each setting is to run until {goal}.");
+    }
+    if conclusions.rows.iter().all(|row| row.count(&measure) == 0) {
+        return format!("No run has {}, so every setting ran in full.", measure.name());
+    }
+    let mut note = format!("Each setting was to run until {goal}.");
+    if totals.short_of_precision > 0 {
+        note += &format!(
+            " The instances or seeds ran out before that in {}.",
+            plural(totals.short_of_precision, "row")
+        );
+    }
+    if totals.dominated > 0 {
+        note += &format!(
+            " A few extreme runs make up the mean in {}, so it cannot be known that precisely from these runs.",
+            plural(totals.dominated, "row")
+        );
+    }
+    let has_stopped_early = totals.short_of_precision + totals.dominated < totals.settings;
+    if has_stopped_early && !matches!(measure.kind(), MetricKind::Share | MetricKind::RunningTime) {
+        note += " No interval allows for rare runs unlike any that were seen.";
+    }
+    note
+}

@@ -1,0 +1,157 @@
+//! The words for one setting, and for the best of a method's.
+
+use snr_core::stats::Measure;
+use snr_core::{MetricKind, Statistic};
+
+use super::labels::{list, method_name, plural};
+use super::numbers::{self, Notation};
+use super::pair::{too_few, unit_noun};
+use crate::infer::{Best, Conclusions, Judgement, MethodResult, Summary};
+
+const MOST_RANGES: usize = 6;
+const MOST_COORDINATES: usize = 10;
+const POINT_WIDTH: usize = 56;
+
+/// `median best f`: what stands for a setting under a statistic.
+pub(crate) fn typical_title(measure: &Measure, statistic: Statistic) -> String {
+    match measure.kind() {
+        MetricKind::Share | MetricKind::RunningTime => measure.title().to_owned(),
+        _ if statistic == Statistic::Rank => format!("median {}", measure.title()),
+        _ => format!("mean {}", measure.title()),
+    }
+}
+
+/// Enough digits to tell some rows apart.
+pub(crate) fn notation<'r>(measure: &Measure, rows: impl IntoIterator<Item = &'r Summary>) -> Notation {
+    Notation::of(measure, rows.into_iter().filter_map(|row| Some(row.typical(measure)?.value)))
+}
+
+/// Its typical value, and how many runs that rests on if not all: `1.044 (12/60)`.
+pub(crate) fn value(row: &Summary, measure: &Measure, notation: Notation) -> String {
+    match row.typical(measure) {
+        Some(typical) if row.count(measure) < row.runs => {
+            format!("{} ({}/{})", notation.format(typical.value), row.count(measure), row.runs)
+        }
+        Some(typical) => notation.format(typical.value),
+        None => "-".to_owned(),
+    }
+}
+
+/// Its interval, or its quartiles.
+pub(crate) fn range(row: &Summary, measure: &Measure, notation: Notation) -> Option<String> {
+    Some(notation.range(row.typical(measure)?.range?))
+}
+
+pub(crate) fn range_title(is_by_median: bool) -> &'static str {
+    if is_by_median { "quartiles" } else { "95% interval" }
+}
+
+/// `dropped after 32 instances`, if it was.
+pub(crate) fn dropping(row: &Summary) -> Option<String> {
+    Some(format!("dropped after {}", plural(row.dropped?.units.into(), unit_noun(row.sampling))))
+}
+
+/// The best's value, and what to expect of it on new runs.
+pub(crate) fn best_value(best: &Best, method: &MethodResult, conclusions: &Conclusions) -> String {
+    let measure = &best.measure;
+    let Some((row, typical)) = conclusions.row(best.row).and_then(|row| Some((row, row.typical(measure)?)))
+    else {
+        return "none in half of its runs".to_owned();
+    };
+    let others =
+        method.rows.iter().filter_map(|&row| conclusions.row(row)?.typical(measure)).map(|other| other.value);
+    let distance = |value: &f64| (value - typical.value).abs();
+    let nearest =
+        others.filter(|value| distance(value) > 0.0).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let notation = Notation::of(measure, nearest.into_iter().chain([typical.value]));
+    let mut text = notation.format(typical.value);
+    if row.count(measure) < row.runs {
+        text += &format!(" from {} of {} runs", row.count(measure), row.runs);
+    }
+    if let Some(held_out) = best.value_holdout
+        && best.candidates > 1
+        && !row.is_by_median(measure)
+    {
+        text += &format!(", held out {}", notation.format(held_out));
+    }
+    text
+}
+
+/// The ties as ranges of neighbours on the grid, so that a hole shows: `1 to 10 and 100`.
+fn tied_values(best: &Best, method: &MethodResult, conclusions: &Conclusions) -> Option<String> {
+    let [key] = best.swept[..] else { return None };
+    if method.rows.len() < method.settings {
+        return None;
+    }
+    let is_tied = |row: &u32| best.ties.rows.contains(row);
+    let mut ranges = Vec::new();
+    for rows in method.rows.chunk_by(|a, b| is_tied(a) == is_tied(b)).filter(|rows| is_tied(&rows[0])) {
+        let value = |row: &u32| conclusions.row(*row)?.keys.number(key).map(numbers::exact);
+        match rows {
+            [first, _, .., last] => ranges.push(format!("{} to {}", value(first)?, value(last)?)),
+            few => ranges.extend(few.iter().map(value).collect::<Option<Vec<_>>>()?),
+        }
+    }
+    (ranges.len() <= MOST_RANGES).then(|| list(ranges))
+}
+
+/// What the data cannot tell from the best.
+pub(crate) fn ties(best: &Best, method: &MethodResult, conclusions: &Conclusions) -> String {
+    let row = conclusions.row(best.row);
+    match (best.ties.count, best.units_needed) {
+        _ if best.candidates == 1 => "the only candidate".to_owned(),
+        _ if !best.is_testable => "one observation, so untested".to_owned(),
+        (_, Some(needed)) => {
+            let noun = row.map_or("unit", |row| unit_noun(row.sampling));
+            too_few(best.units, noun, "tell any setting from it", needed)
+        }
+        (1, _) => "no ties".to_owned(),
+        (count, _) => match tied_values(best, method, conclusions) {
+            Some(values) => format!("ties: {values}"),
+            None if count == best.settings => "tied with all others".to_owned(),
+            None => format!("tied with {} of the {} others", count - 1, best.settings - 1),
+        },
+    }
+}
+
+/// Why there is no best, for one that is [`all_equal`](Best::all_equal).
+pub(crate) fn no_best(best: &Best) -> String {
+    let rows = if best.candidates < best.settings { "every candidate" } else { "every setting" };
+    match best.value {
+        _ if best.is_flat => "f is flat: every run ended on the value that it began with".to_owned(),
+        Some(value) => format!(
+            "{} is {} for {rows}",
+            best.measure.title(),
+            Notation::of(&best.measure, []).format(value)
+        ),
+        None => format!("no run has {}", best.measure.title()),
+    }
+}
+
+/// `[1.002, 0.998]`, or as many of its first coordinates as fit in `room` characters.
+pub(crate) fn best_point(judgement: &Judgement, room: usize) -> Option<String> {
+    let lowest = judgement.lowest.as_ref()?;
+    let point = if lowest.is_remeasured() { &lowest.points.x_final } else { &lowest.points.x_best };
+    let first = |count: usize| {
+        let mut shown: Vec<_> = point[..count].iter().map(|&x| numbers::number(x)).collect();
+        if count < point.len() {
+            shown.push("…".to_owned());
+        }
+        format!("[{}]", shown.join(", "))
+    };
+    (1..=point.len().min(MOST_COORDINATES)).rev().map(first).find(|text| text.chars().count() <= room)
+}
+
+pub(crate) fn best_point_sentence(judgement: &Judgement) -> Option<String> {
+    let point = best_point(judgement, POINT_WIDTH)?;
+    let lowest = judgement.lowest.as_ref()?;
+    let f = if lowest.is_remeasured() { "remeasured f" } else { "f" };
+    let mut text = format!("Best point: {point}, with {f} = {}", numbers::number(lowest.f));
+    if judgement.methods.len() > 1 {
+        text += &format!(", by {}", method_name(&lowest.keys));
+    }
+    if let Some(instance) = &lowest.points.instance {
+        text += &format!(", on {}", super::labels::value_name(&instance.as_str().into()));
+    }
+    Some(text + ".")
+}

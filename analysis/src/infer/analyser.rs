@@ -1,0 +1,279 @@
+//! Takes the stream of runs, and draws each conclusion as soon as its runs are there.
+
+use std::collections::HashMap;
+
+use snr_coordinator::{Dropped, Error};
+use snr_core::stats::Measure;
+use snr_core::{Id, MetricKind};
+
+use super::best::Best;
+use super::comparison::{Comparison, compare_groups, correct_for_pairs};
+use super::conclusions::{Conclusions, MOST_ROWS};
+use super::group::Group;
+use super::judgement::{self, Judgement, MethodResult};
+use super::measures;
+use super::problem::Problem;
+use super::ranking::Tallies;
+use super::summary::Summary;
+use crate::source::{Context, Key, KeyColumns, Keys, Measurement, Visitor, group_by};
+
+/// A row of one of the tables that can be too long to keep.
+pub(crate) enum Row<'r> {
+    Summary(&'r Summary),
+    Best(&'r Best),
+    Overall(&'r Best),
+}
+
+pub(crate) struct Analyser<W> {
+    conclusions: Conclusions,
+    measures: Vec<Measure>,
+    write: W,
+    /// The problem of the curve that is being read.
+    current: Problem,
+    current_id: Option<Id>,
+    is_curve_shown: bool,
+    /// Problems that have more curves to come.
+    waiting: HashMap<Id, Problem>,
+    tallies: Tallies,
+}
+
+impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
+    fn begin_curve(&mut self, keys: Keys) {
+        let id = self.conclusions.columns.problem_id(&keys);
+        self.is_curve_shown = self.conclusions.has_room();
+        if self.current_id != Some(id) {
+            let previous = std::mem::replace(&mut self.current, self.waiting.remove(&id).unwrap_or_default());
+            self.waiting.extend(self.current_id.replace(id).map(|id| (id, previous)));
+        }
+        self.current.begin_curve(keys);
+    }
+
+    fn add_run(&mut self, run: &Measurement) {
+        self.current.add_run(run);
+    }
+
+    fn end_setting(&mut self, mu_max: Option<f64>, dropped: Option<Dropped>) -> Result<(), Error> {
+        let conclusions = &mut self.conclusions;
+        let Some(setting) = self.current.end_setting(mu_max, conclusions.totals.settings as u32) else {
+            return Ok(());
+        };
+        let mut row = Summary::of(setting, &self.measures, &conclusions.context);
+        row.dropped = dropped;
+        (self.write)(Row::Summary(&row))?;
+        if conclusions.has_room() {
+            row = row.for_display(setting, &self.measures, &conclusions.context);
+        }
+        conclusions.add_row(setting, row);
+        Ok(())
+    }
+
+    fn end_curve(&mut self, ends_problem: bool) -> Result<(), Error> {
+        let problem = std::mem::take(&mut self.current);
+        let curve = problem.last_curve().filter(|curve| curve.settings().any(|own| own.mu_max().is_some()));
+        // The best of a problem's only curve is its overall best, and is found once.
+        let is_only_curve = ends_problem && curve.is_some() && problem.curves().nth(1).is_none();
+        if let Some(curve) = curve
+            && !is_only_curve
+        {
+            for measure in self.measures_of(&problem) {
+                let group =
+                    Group::new(vec![curve], &measure, &self.conclusions.columns, &self.conclusions.context);
+                self.add_curve_best(self.best_of(&group).as_ref(), self.is_curve_shown)?;
+            }
+        }
+        if !ends_problem {
+            self.current = problem;
+            return Ok(());
+        }
+        self.current_id = None;
+        self.add_bests_of_other_steps(&problem)?;
+        self.end_problem(&problem, is_only_curve)
+    }
+}
+
+impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
+    /// `write` gets each row as it is made.
+    pub(crate) fn new(columns: KeyColumns, context: Context, write: W) -> Self {
+        Self {
+            measures: context.measures(),
+            conclusions: Conclusions::new(columns, context),
+            write,
+            current: Problem::default(),
+            current_id: None,
+            is_curve_shown: true,
+            waiting: HashMap::new(),
+            tallies: Tallies::default(),
+        }
+    }
+
+    /// Whether the setting that is being read will be shown.
+    pub(crate) fn has_room(&self) -> bool {
+        self.conclusions.has_room()
+    }
+
+    pub(crate) fn finish(mut self) -> Conclusions {
+        correct_for_pairs(&mut self.conclusions.comparisons);
+        self.conclusions.rankings = self.tallies.finish(&self.measures);
+        // Problems end in another order than they begin.
+        let first_row =
+            |judgement: &Judgement| judgement.methods.iter().flat_map(|method| &method.rows).min().copied();
+        self.conclusions.judgements.sort_by_cached_key(|judgement| {
+            (first_row(judgement).unwrap_or(u32::MAX), judgement.interest.unwrap_or(usize::MAX))
+        });
+        self.conclusions
+    }
+
+    fn measures_of(&self, problem: &Problem) -> Vec<Measure> {
+        self.measures.iter().filter(|measure| problem.has(measure)).cloned().collect()
+    }
+
+    fn best_of(&self, group: &Group) -> Option<Best> {
+        Best::of(group, &self.conclusions.columns, self.conclusions.context.is_finished())
+    }
+
+    fn add_curve_best(&mut self, best: Option<&Best>, is_shown: bool) -> Result<(), Error> {
+        let Some(best) = best.filter(|best| best.value.is_some()) else { return Ok(()) };
+        if is_shown {
+            self.conclusions.curve_bests.push(best.clone().for_display());
+        }
+        (self.write)(Row::Best(best))
+    }
+
+    /// The curves of the methods whose step is not `mu_max`, where it is swept.
+    fn add_bests_of_other_steps(&mut self, problem: &Problem) -> Result<(), Error> {
+        let columns = &self.conclusions.columns;
+        let others = problem.curves().filter(|curve| curve.keys().step() != Key::MU_MAX);
+        let along_step = group_by(others, |curve| columns.curve_id(curve.keys(), curve.keys().step()));
+        for curves in along_step.into_iter().filter(|curves| curves.len() > 1) {
+            for measure in self.measures_of(&problem) {
+                let group = Group::new(
+                    curves.clone(),
+                    &measure,
+                    &self.conclusions.columns,
+                    &self.conclusions.context,
+                );
+                self.add_curve_best(self.best_of(&group).as_ref(), false)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn end_problem(&mut self, problem: &Problem, is_only_curve: bool) -> Result<(), Error> {
+        let Some(first) = problem.curves().next() else { return Ok(()) };
+        let of_interest = measures::of_interest(&problem, first.keys(), &self.conclusions.context);
+        let mut measures = self.measures_of(&problem);
+        if !measures.contains(&of_interest[0]) {
+            measures.push(of_interest[0].clone());
+        }
+        let mut overall = Vec::new();
+        for measure in &measures {
+            let interest = of_interest.iter().position(|own| own == measure);
+            let groups =
+                Group::of_methods(&problem, measure, &self.conclusions.columns, &self.conclusions.context);
+            let bests: Vec<_> = groups.iter().map(|group| self.best_of(group)).collect();
+            if is_only_curve {
+                self.add_curve_best(bests[0].as_ref(), self.is_curve_shown)?;
+            }
+            self.judge(&groups, &bests, interest);
+            overall.extend(
+                bests.into_iter().flatten().filter(|best| best.value.is_some()).map(Best::for_display),
+            );
+        }
+        // Method by method, as they came.
+        let mut methods: Vec<_> = problem.curves().map(|curve| curve.keys().get(Key::METHOD)).collect();
+        methods.dedup();
+        overall.sort_by_cached_key(|best| {
+            methods.iter().position(|method| *method == best.keys.get(Key::METHOD))
+        });
+        overall.iter().try_for_each(|best| (self.write)(Row::Overall(best)))
+    }
+
+    /// Compares and ranks the methods. `groups` are of one measure.
+    fn judge(&mut self, groups: &[Group], bests: &[Option<Best>], interest: Option<usize>) {
+        let columns = &self.conclusions.columns;
+        let measure = &groups[0].measure;
+        let has_rivals =
+            groups.iter().any(|group| group.keys().get(Key::METHOD) != groups[0].keys().get(Key::METHOD));
+        let compared =
+            if has_rivals { compare_groups(groups, Key::METHOD, columns) } else { Some(Vec::new()) };
+        self.conclusions.has_too_many_pairs |= compared.is_none();
+        let is_comparable = compared.is_some();
+        let mut places = HashMap::new();
+        for (pair, comparison) in compared.into_iter().flatten() {
+            places.insert(pair, self.conclusions.comparisons.len());
+            self.conclusions.comparisons.push(comparison);
+        }
+        for problem in judgement::problems(groups, &self.conclusions.columns) {
+            let members: Vec<_> = problem.iter().map(|&group| &groups[group]).collect();
+            let all_pairs = (0..problem.len()).flat_map(|a| (0..members.len()).map(move |b| [a, b]));
+            let pairs: Vec<_> = all_pairs
+                .filter_map(|pair| Some((pair, *places.get(&pair.map(|method| problem[method]))?)))
+                .collect();
+            let comparisons: Vec<([usize; 2], &Comparison)> =
+                pairs.iter().map(|&(pair, place)| (pair, &self.conclusions.comparisons[place])).collect();
+            let leads = judgement::leads(&members, &comparisons);
+            let have_all_run =
+                members.iter().all(|group| group.settings.iter().any(|own| own.completed() > 0));
+            if is_comparable && have_all_run && measure.kind() != MetricKind::Descriptive {
+                let names: Vec<_> =
+                    members.iter().map(|group| group.keys().text(Key::METHOD).unwrap_or_default()).collect();
+                self.tallies.add(measure, &names, &leads);
+            }
+            self.conclusions.totals.problems += u64::from(interest == Some(0));
+            let begins_early =
+                members.iter().flat_map(|group| &group.settings).any(|own| (own.row() as usize) < MOST_ROWS);
+            if begins_early {
+                let results = problem.iter().enumerate().map(|(method, &group)| {
+                    self.method_result(
+                        &groups[group],
+                        bests[group].clone(),
+                        judgement::rank(&leads, method),
+                        interest,
+                    )
+                });
+                let methods = results.collect();
+                let keys = members[0].settings[0].keys();
+                self.conclusions.judgements.push(Judgement {
+                    statistic: self.conclusions.context.shown_statistic(measure, &keys),
+                    keys,
+                    measure: measure.clone(),
+                    interest,
+                    has_values: members.iter().any(|group| group.has_values()),
+                    methods,
+                    pairs,
+                    lowest: if interest == Some(0) { judgement::lowest(&members) } else { None },
+                });
+            }
+        }
+    }
+
+    fn method_result(
+        &mut self,
+        group: &Group,
+        mut best: Option<Best>,
+        rank: f64,
+        interest: Option<usize>,
+    ) -> MethodResult {
+        let conclusions = &mut self.conclusions;
+        if let (Some(best), Some(setting)) = (&mut best, group.best()) {
+            if interest == Some(0) {
+                best.question(group);
+            }
+            if conclusions.row(best.row).is_none() {
+                let row = Summary::of(setting, &self.measures, &conclusions.context);
+                conclusions
+                    .later_rows
+                    .insert(best.row, row.for_display(setting, &self.measures, &conclusions.context));
+            }
+        }
+        let rows = group.settings.iter().map(|setting| setting.row());
+        MethodResult {
+            keys: group.settings[0].keys(),
+            rows: rows.filter(|&row| (row as usize) < MOST_ROWS).collect(),
+            settings: group.settings.len(),
+            swept: group.swept(&conclusions.columns),
+            best: best.map(Best::for_display),
+            rank,
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Single runs that are worth showing, which only the store has: the best tours, and errors.
+
+use std::collections::BTreeMap;
+
+use snr_coordinator::sweep::Member;
+use snr_core::Metric;
+
+use crate::source::{Keys, Run};
+
+const MOST_TOURS: usize = 48;
+const MOST_ERRORS: usize = 5;
+
+/// The tour of an instance set that is shortest against LK's.
+pub(crate) struct BestTour<'a> {
+    pub(crate) keys: Keys,
+    pub(crate) member: Member<'a>,
+    pub(crate) ratio: f64,
+    pub(crate) tour: Vec<u32>,
+}
+
+#[derive(Default)]
+pub(crate) struct Examples<'a> {
+    pub(crate) tours: BTreeMap<&'a str, BestTour<'a>>,
+    /// By first line: a whole example, and how often it came.
+    errors: BTreeMap<String, (String, u64)>,
+}
+
+impl<'a> Examples<'a> {
+    pub(crate) fn add(&mut self, keys: &Keys, member: Option<Member<'a>>, run: &Run) {
+        let outcome = match &run.record.result {
+            Ok(outcome) => outcome,
+            Err(error) => return self.add_error(error),
+        };
+        let (Some(member), Some(ratio)) = (member, run.metric(Metric::TourRatio)) else { return };
+        let set = member.set().name();
+        if self.tours.get(set).map_or(self.tours.len() < MOST_TOURS, |best| ratio < best.ratio) {
+            self.tours
+                .insert(set, BestTour { keys: keys.clone(), member, ratio, tour: outcome.tour.clone() });
+        }
+    }
+
+    fn add_error(&mut self, error: &str) {
+        let first_line = error.lines().next().unwrap_or_default();
+        if self.errors.len() < MOST_ERRORS || self.errors.contains_key(first_line) {
+            self.errors.entry(first_line.to_owned()).or_insert_with(|| (error.to_owned(), 0)).1 += 1;
+        }
+    }
+
+    /// The first few kinds of error, each as an example and a count.
+    pub(crate) fn errors(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.errors.values().map(|(example, count)| (example.as_str(), *count))
+    }
+}

@@ -1,0 +1,28 @@
+//! From the stream of runs to conclusions. What orders and tests is `snr_core::stats`; here it is decided
+//! which settings belong together. Nothing here has words for a reader.
+
+mod analyser;
+mod best;
+mod comparison;
+mod conclusions;
+mod examples;
+mod group;
+mod judgement;
+mod measures;
+mod problem;
+mod ranking;
+mod summary;
+mod target;
+mod traces;
+
+pub(crate) use analyser::{Analyser, Row};
+pub(crate) use best::Best;
+pub(crate) use comparison::{Comparison, MOST_PAIRS, compare_within, correct_for_pairs, problem_id};
+pub use conclusions::Conclusions;
+pub(crate) use examples::{BestTour, Examples};
+pub(crate) use judgement::{Judgement, MethodResult};
+pub(crate) use problem::Problem;
+pub(crate) use ranking::{RankedMethod, Ranking};
+pub(crate) use summary::Summary;
+pub(crate) use target::Attainment;
+pub(crate) use traces::{Convergence, ConvergencePoint, Quartiles, Traces};

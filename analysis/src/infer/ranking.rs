@@ -1,0 +1,148 @@
+//! The methods over all problems: their mean ranks, and the sign test of each pair (Demšar, 2006).
+
+use std::collections::BTreeMap;
+
+use snr_core::param::Method;
+use snr_core::stats::{LEVEL, Measure, Test};
+
+use super::judgement;
+
+/// The rows of `ranking.parquet` for one measure.
+#[derive(Clone)]
+pub(crate) struct Ranking {
+    pub(crate) measure: Measure,
+    /// Those that all the methods ran.
+    pub(crate) problems: usize,
+    /// By rising mean rank.
+    pub(crate) methods: Vec<RankedMethod>,
+}
+
+#[derive(Clone)]
+pub(crate) struct RankedMethod {
+    pub(crate) name: String,
+    pub(crate) mean_rank: f64,
+    /// The problems on which it is ahead of all others.
+    pub(crate) firsts: usize,
+    /// The first method against this one, with problems as units.
+    test: Test,
+}
+
+impl Ranking {
+    fn pairs(&self) -> f64 {
+        (self.methods.len() * (self.methods.len() - 1) / 2).max(1) as f64
+    }
+
+    fn level(&self) -> f64 {
+        LEVEL / 2.0 / self.pairs()
+    }
+
+    /// Of the first method against another, corrected for all pairs.
+    pub(crate) fn p(&self, method: usize) -> Option<f64> {
+        if method == 0 { None } else { self.methods[method].test.p().map(|p| (p * self.pairs()).min(1.0)) }
+    }
+
+    pub(crate) fn is_shown_worse(&self, method: usize) -> bool {
+        self.methods[method].test.shows_worse(1, self.level())
+    }
+
+    pub(crate) fn problems_needed(&self) -> Option<usize> {
+        self.methods[0].test.units_needed(self.level())
+    }
+}
+
+#[derive(Default)]
+struct Tally {
+    problems: usize,
+    rank_sums: Vec<f64>,
+    firsts: Vec<usize>,
+    /// The problems on which one method is ahead of another.
+    wins: Vec<Vec<usize>>,
+}
+
+/// Declared methods first, in their order.
+type MethodKey = (usize, String);
+
+/// Which methods the sweep has is known only at its end, so problems are counted by the methods that ran them.
+#[derive(Default)]
+pub(super) struct Tallies(BTreeMap<(usize, Vec<MethodKey>), Tally>);
+
+impl Tallies {
+    /// `leads` is by the places in `methods`.
+    pub(super) fn add(&mut self, measure: &Measure, methods: &[&str], leads: &[Vec<bool>]) {
+        let key =
+            |name: &str| (Method::named(name).map_or(usize::MAX, |method| method as usize), name.to_owned());
+        let mut order: Vec<_> = (0..methods.len()).collect();
+        order.sort_by_key(|&place| key(methods[place]));
+        let count = order.len();
+        let tally = self
+            .0
+            .entry((measure.index(), order.iter().map(|&place| key(methods[place])).collect()))
+            .or_default();
+        tally.problems += 1;
+        tally.rank_sums.resize(count, 0.0);
+        tally.firsts.resize(count, 0);
+        tally.wins.resize(count, vec![0; count]);
+        for (own, &place) in order.iter().enumerate() {
+            let rank = judgement::rank(leads, place);
+            tally.rank_sums[own] += rank;
+            tally.firsts[own] += usize::from(rank == 1.0);
+            for (other, &other_place) in order.iter().enumerate() {
+                tally.wins[own][other] +=
+                    usize::from(leads[place][other_place] && !leads[other_place][place]);
+            }
+        }
+    }
+
+    pub(super) fn finish(self, measures: &[Measure]) -> Vec<Ranking> {
+        let of_measure = |measure: &Measure| {
+            let own = self.0.iter().filter(|((index, _), _)| *index == measure.index());
+            let mut all: Vec<_> = own.flat_map(|((_, methods), _)| methods.iter().cloned()).collect();
+            all.sort();
+            all.dedup();
+            let key = (measure.index(), all);
+            Some(self.0.get(&key)?.ranking(measure, &key.1))
+        };
+        measures.iter().filter_map(of_measure).collect()
+    }
+}
+
+impl Tally {
+    fn ranking(&self, measure: &Measure, methods: &[MethodKey]) -> Ranking {
+        let mut order: Vec<_> = (0..methods.len()).collect();
+        order.sort_by(|&a, &b| self.rank_sums[a].total_cmp(&self.rank_sums[b]));
+        let first = order[0];
+        let ranked = |&method: &usize| RankedMethod {
+            name: methods[method].1.clone(),
+            mean_rank: self.rank_sums[method] / self.problems as f64,
+            firsts: self.firsts[method],
+            test: Test::of_wins([self.wins[first][method], self.wins[method][first]], self.problems),
+        };
+        Ranking {
+            measure: measure.clone(),
+            problems: self.problems,
+            methods: order.iter().map(ranked).collect(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use snr_core::Metric;
+
+    use super::*;
+
+    #[test]
+    fn only_problems_that_all_methods_ran_count() {
+        let measure = Measure::from(Metric::FBest);
+        let mut tallies = Tallies::default();
+        let first_leads = [vec![false, true], vec![false, false]];
+        (0..7).for_each(|_| tallies.add(&measure, &["cma-es", "snr"], &first_leads));
+        tallies.add(&measure, &["snr", "cma-es"], &[vec![false; 2], vec![false; 2]]);
+        (0..20).for_each(|_| tallies.add(&measure, &["snr"], &[vec![false]]));
+        let [ranking] = &tallies.finish(&[measure])[..] else { panic!() };
+        let rows: Vec<_> =
+            ranking.methods.iter().map(|own| (own.name.as_str(), own.mean_rank, own.firsts)).collect();
+        assert_eq!((ranking.problems, rows), (8, vec![("cma-es", 8.5 / 8.0, 7), ("snr", 15.5 / 8.0, 0)]));
+        assert!((ranking.p(1).unwrap() - 2.0 / 128.0).abs() < 1e-12 && ranking.is_shown_worse(1));
+    }
+}

@@ -1,0 +1,153 @@
+//! The statistics of one setting's runs.
+
+use snr_coordinator::Dropped;
+use snr_coordinator::sweep::Goal;
+use snr_core::stats::{self, Direction, Estimate, Measure, Precision, Sample, Sampling};
+use snr_core::{MetricKind, Statistic};
+
+use super::problem::Setting;
+use super::target::Attainment;
+use super::traces::Quartiles;
+use crate::source::{Context, Key, Keys};
+
+/// Quartiles are only drawn, so of more runs than this an even sample will do.
+const QUARTILE_SAMPLE: usize = 20_000;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Statistics {
+    pub(crate) estimate: Estimate,
+    pub(crate) deviation: Option<f64>,
+    pub(crate) median: f64,
+    /// The runs that have the measure.
+    pub(crate) count: u64,
+    /// Of all runs, with those that lack the measure last. Only a row that is shown by ranks has them.
+    quartiles: Option<Quartiles>,
+}
+
+/// What stands for a setting under a statistic: its mean with the interval, or its median with the quartiles.
+#[derive(Clone, Copy)]
+pub(crate) struct Typical {
+    pub(crate) value: f64,
+    /// A quartile may be infinite.
+    pub(crate) range: Option<(f64, f64)>,
+}
+
+/// A row of `summary.parquet`.
+#[derive(Clone)]
+pub(crate) struct Summary {
+    pub(crate) keys: Keys,
+    /// Errors included.
+    pub(crate) runs: u64,
+    pub(crate) errors: u64,
+    pub(crate) failures: u64,
+    pub(crate) sampling: Sampling,
+    pub(crate) dropped: Option<Dropped>,
+    /// Under the goal of precision.
+    pub(crate) precision: Option<Precision>,
+    /// Only a row that is shown has it.
+    pub(crate) attainment: Option<Box<Attainment>>,
+    /// By the index of each measure.
+    statistics: Vec<Option<Statistics>>,
+}
+
+impl Summary {
+    pub(super) fn of(setting: Setting, measures: &[Measure], context: &Context) -> Self {
+        let statistics: Vec<_> = measures.iter().map(|measure| statistics(setting, measure)).collect();
+        let precision = context.adapt.and_then(|adapt| {
+            let Goal::Precision(half_width) = adapt.goal else { return None };
+            let measure = Measure::from(adapt.metric);
+            let estimate = statistics[measure.index()].map(|statistics| statistics.estimate);
+            Some(Precision::of(estimate, setting.sample(&measure), &measure, half_width))
+        });
+        Self {
+            keys: setting.keys(),
+            runs: (setting.completed() + setting.errors()).into(),
+            errors: setting.errors().into(),
+            failures: setting.failures().into(),
+            sampling: Sample::new(setting.tasks(), &[]).sampling(),
+            dropped: None,
+            precision,
+            attainment: None,
+            statistics,
+        }
+    }
+
+    /// Adds what only the terminal and the report need.
+    pub(super) fn for_display(mut self, setting: Setting, measures: &[Measure], context: &Context) -> Self {
+        self.attainment = Attainment::of(setting).map(Box::new);
+        for (measure, statistics) in measures.iter().zip(&mut self.statistics) {
+            if let Some(statistics) = statistics
+                && context.shown_statistic(measure, &self.keys) == Statistic::Rank
+                && has_median(measure)
+            {
+                statistics.quartiles = Some(quartiles(setting.sample(measure), measure, statistics));
+            }
+        }
+        self
+    }
+
+    pub(crate) fn statistics(&self, measure: &Measure) -> Option<Statistics> {
+        self.statistics.get(measure.index()).copied().flatten()
+    }
+
+    pub(crate) fn estimate(&self, measure: &Measure) -> Option<Estimate> {
+        self.statistics(measure).map(|statistics| statistics.estimate)
+    }
+
+    pub(crate) fn mean(&self, measure: &Measure) -> Option<f64> {
+        self.estimate(measure).map(|estimate| estimate.value)
+    }
+
+    pub(crate) fn count(&self, measure: &Measure) -> u64 {
+        self.statistics(measure).map_or(0, |statistics| statistics.count)
+    }
+
+    /// `None` if no run has the measure, or if it is a median and half of them lack it.
+    pub(crate) fn typical(&self, measure: &Measure) -> Option<Typical> {
+        let statistics = self.statistics(measure)?;
+        let Some(Quartiles { lower, median, upper }) = statistics.quartiles else {
+            return Some(Typical { value: statistics.estimate.value, range: statistics.estimate.interval });
+        };
+        let range = (self.runs - self.errors > 1).then_some((lower, upper));
+        median.is_finite().then_some(Typical { value: median, range })
+    }
+
+    /// Whether its [typical](Self::typical) value is a median.
+    pub(crate) fn is_by_median(&self, measure: &Measure) -> bool {
+        self.statistics(measure).is_some_and(|statistics| statistics.quartiles.is_some())
+    }
+}
+
+/// A share and an ert are of all runs together.
+fn has_median(measure: &Measure) -> bool {
+    !matches!(measure.kind(), MetricKind::Share | MetricKind::RunningTime)
+}
+
+pub(super) fn estimate(setting: Setting, measure: &Measure) -> Option<Estimate> {
+    let sample = setting.sample(measure);
+    if sample.values.is_empty() {
+        return None;
+    }
+    stats::estimate(sample, measure, setting.formulation(), |param| setting.number(Key::of(param)))
+}
+
+fn statistics(setting: Setting, measure: &Measure) -> Option<Statistics> {
+    let estimate = estimate(setting, measure)?;
+    let sample = setting.sample(measure);
+    let count = sample.count();
+    let values = sample.observations().map(|(_, value)| value).filter(|value| !value.is_nan());
+    let (deviation, median) = if count > 1 && has_median(measure) {
+        stats::spread(values, estimate.value)
+    } else {
+        (None, estimate.value)
+    };
+    Some(Statistics { estimate, deviation, median, count: count as u64, quartiles: None })
+}
+
+fn quartiles(sample: Sample, measure: &Measure, statistics: &Statistics) -> Quartiles {
+    let worst = if measure.direction() == Direction::Minimise { f64::INFINITY } else { f64::NEG_INFINITY };
+    let values = sample.observations().map(|(_, value)| if value.is_nan() { worst } else { value });
+    let quartiles = Quartiles::of(values.step_by(sample.completed().div_ceil(QUARTILE_SAMPLE)).collect());
+    let is_whole = statistics.count == sample.completed() as u64;
+    if is_whole { Quartiles { median: statistics.median, ..quartiles } } else { quartiles }
+}

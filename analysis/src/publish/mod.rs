@@ -1,0 +1,159 @@
+//! One pass over the outcomes, which writes every table.
+
+mod findings;
+mod index;
+
+use std::collections::HashMap;
+
+pub use findings::Findings;
+pub use index::Index;
+use snr_coordinator::sweep::Member;
+use snr_coordinator::{Draft, Dropped, Error, Folder, FolderLock, Results};
+use snr_core::Id;
+
+use crate::infer::{Analyser, Convergence, Examples, Row, Traces};
+use crate::render::files;
+use crate::source::parquet::dropped_settings;
+use crate::source::{
+    Context, KeyColumns, Keys, Measurement, Metadata, Run, StoreSource, TaskVisitor, Visitor,
+    is_written_by_snr,
+};
+use crate::tables::{self, DerivedTables, InstanceRow, Table, TableWriter};
+
+/// Fails if `folder` has a file that [`publish`] would replace and that snr did not write.
+pub fn check_folder(folder: &Folder) -> Result<(), Error> {
+    Table::ALL
+        .iter()
+        .try_for_each(|table| folder.check_replaceable(&table.file_name(), is_written_by_snr))?;
+    files::check_folder(folder)
+}
+
+/// Writes the tables, figures and report of `results` into `folder`. Each file is replaced atomically.
+pub fn publish<'a>(results: &'a Results, folder: &Folder) -> Result<Findings<'a>, Error> {
+    let _lock = folder.lock_tables()?;
+    write_all(results, folder, false)
+}
+
+/// The same, for a caller that took [`Folder::lock_tables`] before it opened `results`. While the
+/// sweep runs, only that order keeps older tables from replacing newer ones, and the page reloads itself.
+pub fn publish_locked<'a>(
+    results: &'a Results,
+    folder: &Folder,
+    _lock: &FolderLock,
+) -> Result<Findings<'a>, Error> {
+    write_all(results, folder, folder.is_claimed())
+}
+
+fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Result<Findings<'a>, Error> {
+    check_folder(folder)?;
+    let sweep = results.grid().sweep();
+    let columns = KeyColumns::of_sweep(sweep);
+    let context = Context::new(results);
+    let metadata = Metadata::new(sweep, &context);
+    let mut source = StoreSource::new(results, columns.clone(), context.measures())?;
+    if sweep.adapt.is_some_and(|adapt| !adapt.is_current()) {
+        source.dropped = dropped_settings(folder, &columns)?;
+    }
+    let mut derived = DerivedTables::create(folder, &metadata, &columns)?;
+    let mut pass = Pass {
+        columns: &columns,
+        runs: TableWriter::create(folder, Table::Runs, &metadata, |out| tables::runs(out, None, &columns))?,
+        traces: TableWriter::create(folder, Table::Traces, &metadata, |out| tables::traces(out, None))?,
+        analyser: Analyser::new(columns.clone(), context, |row| derived.add(row)),
+        examples: Examples::default(),
+        traced: None,
+        convergence: Vec::new(),
+        references: HashMap::new(),
+        last_referenced: None,
+    };
+    source.stream(&mut pass)?;
+    let Pass { runs, traces, analyser, examples, convergence, references, .. } = pass;
+    let mut conclusions = analyser.finish();
+    conclusions.fetch_points(|origin| source.points(origin))?;
+
+    let mut instances =
+        TableWriter::create(folder, Table::Instances, &metadata, |out| tables::instances(out, None))?;
+    for member in source.instances() {
+        let Some(&[lk_length, lower_bound, optimum]) = references.get(&member.reference().id()) else {
+            continue;
+        };
+        let instance =
+            member.file_name().is_none().then(|| results.instance(member.reference())).transpose()?;
+        let coordinates = instance.iter().flat_map(|instance| instance.points()).map(|[x, y]| (x, y)).unzip();
+        let optimum = optimum.or(source.known_optimum(member));
+        let row = InstanceRow { member, coordinates, lk_length, lower_bound, optimum };
+        instances.add(|out| tables::instances(out, Some(&row)))?;
+    }
+    let mut drafts = derived.finish(&conclusions)?;
+    for table in [runs, instances, traces] {
+        drafts.push(table.finish()?);
+    }
+    let findings =
+        Findings { sweep, conclusions, examples, convergence, false_optima: source.false_optima() };
+    let page = findings.to_page(results, is_running)?;
+    files::check_figures(&page, folder)?;
+    // No table is replaced until all are whole, so that a full disk leaves a matching set.
+    drafts.into_iter().try_for_each(Draft::publish)?;
+    files::write(&page, folder)?;
+    Ok(findings)
+}
+
+struct Pass<'a, 'c, W> {
+    columns: &'c KeyColumns,
+    runs: TableWriter,
+    traces: TableWriter,
+    analyser: Analyser<W>,
+    examples: Examples<'a>,
+    /// Of the setting that is being read, if it is traced and will be shown.
+    traced: Option<(Keys, Traces)>,
+    convergence: Vec<Convergence>,
+    /// For each instance that this folder has a task on: LK's length, the bound and the computed
+    /// optimum, once a task has brought them.
+    references: HashMap<Id, [Option<f64>; 3]>,
+    /// The place in its set of the last instance of this setting whose references came.
+    last_referenced: Option<u32>,
+}
+
+impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Pass<'_, '_, W> {
+    fn begin_curve(&mut self, keys: Keys) {
+        self.analyser.begin_curve(keys);
+    }
+
+    fn add_run(&mut self, run: &Measurement) {
+        self.analyser.add_run(run);
+    }
+
+    fn end_setting(&mut self, mu_max: Option<f64>, dropped: Option<Dropped>) -> Result<(), Error> {
+        self.last_referenced = None;
+        self.convergence.extend(self.traced.take().and_then(|(keys, traces)| traces.summarise(keys)));
+        self.analyser.end_setting(mu_max, dropped)
+    }
+
+    fn end_curve(&mut self, ends_problem: bool) -> Result<(), Error> {
+        self.analyser.end_curve(ends_problem)
+    }
+}
+
+impl<'a, W: FnMut(Row) -> Result<(), Error>> TaskVisitor<'a> for Pass<'a, '_, W> {
+    fn add_task(&mut self, keys: &Keys, member: Option<Member<'a>>, run: Option<&Run>) -> Result<(), Error> {
+        let outcome = run.and_then(Run::outcome);
+        if let Some(member) = member.filter(|member| Some(member.index()) != self.last_referenced) {
+            let references = self.references.entry(member.reference().id()).or_default();
+            if let Some(outcome) = outcome {
+                *references = [outcome.lk_length, outcome.lower_bound, outcome.optimum];
+                self.last_referenced = Some(member.index());
+            }
+        }
+        let Some(run) = run else { return Ok(()) };
+        self.runs.add(|out| tables::runs(out, Some((run, keys)), self.columns))?;
+        self.examples.add(keys, member, run);
+        let Some(outcome) = outcome.filter(|outcome| !outcome.trace.is_empty()) else { return Ok(()) };
+        for iteration in 0..outcome.trace.len() {
+            self.traces.add(|out| tables::traces(out, Some((run.id, outcome, iteration))))?;
+        }
+        if self.analyser.has_room() {
+            self.traced.get_or_insert_with(|| (keys.clone(), Traces::default())).1.add(outcome);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,239 @@
+//! The figures of one formulation's settings, and of its best tours.
+
+use std::collections::HashSet;
+
+use snr_core::MetricKind;
+use snr_core::instance::Instance;
+use snr_core::stats::Measure;
+
+use super::figure::{self, Figure, HeatMap, Plot, Point, Scale, Series, Style, Tile, ends};
+use super::layout::{self, CurveRows, LineChart, Section, Surface};
+use super::styles;
+use crate::answer::labels::{key_name, kind_of_set, plural, shorten};
+use crate::answer::numbers::{self, Notation};
+use crate::answer::setting;
+use crate::infer::{Best, BestTour, Summary};
+use crate::source::Key;
+
+const BLACK: &str = "#222222";
+
+/// Values that span `least_ratio` are read on a log scale, where zero lies on the axis. Without one they are
+/// means, and those that level off near 1, as those of tanh² do, are not.
+fn wants_logarithms(values: impl Iterator<Item = f64> + Clone, least_ratio: Option<f64>) -> bool {
+    let (low, high) = ends(values.clone());
+    match least_ratio {
+        Some(ratio) => low >= 0.0 && high >= ratio * ends(values.filter(|&value| value > 0.0)).0,
+        None => low > 0.0 && high > 300.0 * low && !(0.5..10.0).contains(&high),
+    }
+}
+
+/// The wide intervals of a few runs are cut off, so that they do not flatten the lines.
+pub(super) fn y_scale(title: &str, all: &[&Series], log_ratio: Option<f64>) -> Scale {
+    let points = || all.iter().flat_map(|series| &series.points);
+    let values = points().chain(all.iter().flat_map(|series| &series.references)).filter_map(|point| point.y);
+    let is_log = wants_logarithms(values.clone(), log_ratio);
+    let (low, high) = ends(values.clone().filter(|&value| !is_log || value > 0.0));
+    let is_cut = high > low && all.iter().any(|series| series.points.len() > 1);
+    let slack = if is_cut { (high - low) / 2.0 } else { f64::INFINITY };
+    let (least, most) = if is_log { (low / 2.0, high * 4.0) } else { (low - slack, high + slack) };
+    let intervals =
+        points().filter_map(|point| point.interval).flat_map(|(from, to)| [from.max(least), to.min(most)]);
+    Scale::new(title, values.chain(intervals), is_log)
+}
+
+fn x_scale(title: &str, all: &[&Series], prefers_log: bool) -> Scale {
+    let mut xs: Vec<f64> = all.iter().flat_map(|series| &series.points).filter_map(|point| point.x).collect();
+    xs.sort_by(f64::total_cmp);
+    xs.dedup();
+    // Values that crowd toward the low end were meant for a log axis.
+    let (low, high) = ends(xs.iter().copied());
+    let is_crowded = || high >= 8.0 * low && xs[(xs.len() - 1) / 2] < (low + high) / 3.0;
+    Scale::new(title, xs.iter().copied(), low > 0.0 && (prefers_log || is_crowded()))
+}
+
+fn is_doubtful(row: &Summary, measure: &Measure) -> bool {
+    (1..row.runs.div_ceil(2)).contains(&row.count(measure))
+}
+
+fn tooltip(section: &Section, row: &Summary, measure: &Measure, notation: Notation) -> Vec<String> {
+    let value = row.typical(measure).map_or("none".to_owned(), |typical| notation.format(typical.value));
+    let range = setting::range(row, measure, notation).map(|range| format!(" ({range})"));
+    let dropping = setting::dropping(row).map(|when| format!("; {when}"));
+    vec![
+        section.labels.row(&row.keys, &[]),
+        format!("{}: {value}{}", section.axis_title(measure), range.unwrap_or_default()),
+        format!("from {} of {}{}", row.count(measure), plural(row.runs, "run"), dropping.unwrap_or_default()),
+    ]
+}
+
+fn line(section: &Section, curve: &CurveRows, measure: &Measure, label: &str, style: Style) -> Series {
+    let notation = setting::notation(measure, curve.rows.iter().map(|&(_, row)| row));
+    let point = |&(x, row): &(_, &Summary)| Point {
+        x,
+        y: row.typical(measure).map(|typical| typical.value),
+        interval: row.typical(measure).and_then(|typical| typical.range),
+        is_hollow: is_doubtful(row, measure),
+        tooltip: tooltip(section, row, measure, notation),
+    };
+    let mut series = Series::new(label.to_owned(), style, curve.rows.iter().map(point).collect());
+    let context = &section.conclusions.context;
+    for reference in context.references.iter().filter(|reference| context.measure_of(reference) == *measure) {
+        let rows =
+            curve.rows.iter().filter(|(_, row)| section.columns().meet(&row.keys, &reference.conditions));
+        let tooltip = vec![shorten(&reference.label, 200), notation.format(reference.value)];
+        let point = |&(x, _): &(_, _)| Point {
+            x,
+            y: Some(reference.value),
+            tooltip: tooltip.clone(),
+            ..Point::default()
+        };
+        series.references.extend(rows.map(point));
+    }
+    series
+}
+
+/// A figure for each chart that has the measure, all on the same axes.
+pub(super) fn lines(section: &Section, charts: &[LineChart], measure: &Measure) -> Vec<Option<Figure>> {
+    let of_chart = |chart: &LineChart| -> Vec<_> {
+        let wanted = chart.curves.iter().map(|(curve, _, variant)| (&curve.keys, *variant));
+        let styled = chart.curves.iter().zip(styles::distinct(wanted, section.has_one_method()));
+        let all = styled.map(|((curve, label, _), style)| line(section, curve, measure, label, style));
+        all.filter(|series| series.points.iter().any(|point| point.y.is_some())).collect()
+    };
+    let by_chart: Vec<_> = charts.iter().map(of_chart).collect();
+    let all: Vec<_> = by_chart.iter().flatten().collect();
+    if all.is_empty() {
+        return charts.iter().map(|_| None).collect();
+    }
+    let x = x_scale(&section.x_title(), &all, section.is_along_steps());
+    let mut y = y_scale(&section.axis_title(measure), &all, section.log_ratio(measure))
+        .within(section.range(measure));
+    y.is_percent = measure.kind() == MetricKind::Share;
+    let figure = |(chart, series): (&LineChart, Vec<Series>)| {
+        let title = [section.name, &chart.label].join(", ").trim_end_matches(", ").to_owned();
+        let plot = Plot { title, x: x.clone(), y: y.clone(), series, hollow_label: "under half of the runs" };
+        (!plot.series.is_empty()).then(|| plot.draw())
+    };
+    charts.iter().zip(by_chart).map(figure).collect()
+}
+
+/// A heat map for each surface that has the measure, all with the same colours.
+pub(super) fn heat_maps(section: &Section, surfaces: &[Surface], measure: &Measure) -> Vec<Option<Figure>> {
+    let columns = section.columns();
+    let value = |row: &Summary| row.typical(measure).map(|typical| typical.value);
+    let rows = || surfaces.iter().flat_map(|surface| &surface.rows);
+    // A mean of one lucky run must not take most of the colours.
+    let has_sound_rows = rows().any(|row| value(row).is_some() && !is_doubtful(row, measure));
+    let values =
+        rows().filter(|row| !(has_sound_rows && is_doubtful(row, measure))).filter_map(|row| value(row));
+    let is_share = measure.kind() == MetricKind::Share;
+    let is_log = !is_share && wants_logarithms(values.clone(), section.log_ratio(measure));
+    let mut colours = Scale::new(&section.axis_title(measure), values, is_log).within(section.range(measure));
+    colours.is_percent = is_share;
+    let judgements =
+        section.conclusions.judgements.iter().filter(|own| own.measure == *measure && own.has_order());
+    let bests = judgements.flat_map(|judgement| &judgement.methods).filter_map(|method| method.best.as_ref());
+    let winners: HashSet<_> = bests
+        .filter(|best| best.settings > 1 && !best.all_equal)
+        .map(|best| best.keys.id(columns.all()))
+        .collect();
+    let figure = |surface: &Surface| {
+        let notation = setting::notation(measure, surface.rows.iter().copied());
+        let tile = |row: &&Summary| {
+            Some(Tile {
+                x: row.keys.number(surface.x_axis)?,
+                y: row.keys.number(surface.y_axis)?,
+                value: value(row),
+                is_best: winners.contains(&row.keys.id(columns.all())),
+                is_doubtful: is_doubtful(row, measure),
+                tooltip: tooltip(section, row, measure, notation),
+            })
+        };
+        let map = HeatMap {
+            title: section.labels.row_in_full(&surface.rows[0].keys, &[surface.x_axis, surface.y_axis]),
+            x_title: key_name(columns, surface.x_axis).to_owned(),
+            y_title: key_name(columns, surface.y_axis).to_owned(),
+            colours: colours.clone(),
+            tiles: surface.rows.iter().filter_map(tile).collect(),
+        };
+        map.tiles.iter().any(|tile| tile.value.is_some()).then(|| map.draw())
+    };
+    surfaces.iter().map(figure).collect()
+}
+
+fn best_steps_by_size(section: &Section, bests: &[&Best], style: Style) -> Series {
+    let columns = section.columns();
+    let keys = &bests[0].keys;
+    let label = section.labels.row(keys, &[Key::MU_MAX, columns.instance_set(), columns.cities()]);
+    let label = [label, kind_of_set(columns, keys)].join(", ").trim_end_matches(", ").to_owned();
+    let mut line = Series::new(label, style, Vec::new());
+    for best in bests {
+        let (x, own) = (best.keys.number(columns.cities()), best.keys.number(Key::MU_MAX));
+        line.points.push(Point {
+            x,
+            y: own,
+            tooltip: vec![section.labels.row(&best.keys, &[])],
+            ..Point::default()
+        });
+        let tie = |&step: &f64| {
+            let tooltip = vec![format!("mu_max = {} is a tie", numbers::exact(step))];
+            Point { x, y: Some(step), is_hollow: true, tooltip, interval: None }
+        };
+        if best.is_testable {
+            line.loose_points.extend(best.ties.steps.iter().filter(|&&step| Some(step) != own).map(tie));
+        }
+    }
+    line
+}
+
+/// The best `mu_max` against the number of cities, with its ties. `None` with only one size.
+pub(super) fn best_by_size(section: &Section, measure: &Measure) -> Option<Figure> {
+    let columns = section.columns();
+    let cities = |best: &Best| best.keys.number(columns.cities());
+    let bests = section.conclusions.curve_bests.iter().filter(|best| {
+        section.has(&best.keys)
+            && best.measure == *measure
+            && best.settings > 1
+            && !best.all_equal
+            && cities(best).is_some()
+    });
+    let mut groups = layout::along_cities(columns, bests, |best| &best.keys, Some(Key::MU_MAX));
+    groups.retain(|group| group.len() > 1);
+    if groups.is_empty() || measure.kind() == MetricKind::Descriptive {
+        return None;
+    }
+    for group in &mut groups {
+        group.sort_by(|a, b| cities(a).unwrap_or(0.0).total_cmp(&cities(b).unwrap_or(0.0)));
+    }
+    let styles = styles::in_turn(groups.iter().map(|group| &group[0].keys));
+    let series: Vec<_> =
+        groups.iter().zip(styles).map(|(bests, style)| best_steps_by_size(section, bests, style)).collect();
+    let steps = section.rows.iter().filter_map(|row| row.keys.number(Key::MU_MAX));
+    let plot = Plot {
+        title: format!("{}: the best mu_max by {}", section.name, measure.title()),
+        x: x_scale("cities", &series.iter().collect::<Vec<_>>(), true),
+        y: Scale::new("best mu_max", steps, true),
+        series,
+        hollow_label: "not told apart from the best",
+    };
+    Some(plot.draw())
+}
+
+/// `None` for an instance with no coordinates.
+pub(super) fn tours(best: &BestTour, instance: &Instance) -> Option<Figure> {
+    // TSPLIB gives the latitude first.
+    let cities: Vec<_> = instance
+        .points()
+        .map(|[x, y]| if instance.metric().is_geographic() { [y, x] } else { [x, y] })
+        .collect();
+    if cities.is_empty() {
+        return None;
+    }
+    let lk = snr_core::lin_kernighan(instance);
+    let [formulation, method] =
+        [Key::FORMULATION, Key::METHOD].map(|key| best.keys.text(key).unwrap_or_default());
+    let ours = format!("{formulation}, {method}: {:.4} × LK", best.ratio);
+    let theirs = format!("LK: {}", numbers::number(instance.tour_length(&lk)));
+    let colour = styles::method_colour(Some(method));
+    Some(figure::tours(&best.member.name(), &cities, [(&best.tour, ours, colour), (&lk, theirs, BLACK)]))
+}

@@ -1,0 +1,273 @@
+//! Lines with their intervals. The legend has its own place below the axes, never over data.
+
+use maud::{Markup, html};
+
+use super::{Figure, INK, LINE_HEIGHT, Mark, Scale, WIDTH, fit, heading, points, tenth, text_width, wrap};
+
+const HEIGHT: f64 = 220.0;
+const RIGHT: f64 = WIDTH - 18.0;
+const MOST_MARKERS: usize = 30;
+const DASHES: [&str; Style::DASHES] = ["none", "7 4", "2 3", "9 3 2 3"];
+/// A circle, a square and three triangles, around the current point. Five of them and four dashes
+/// give twenty lines that can be told apart without colour.
+const MARKERS: [&str; 5] =
+    ["m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m-3-3h6v6h-6z", "m0-4l4 7h-8z", "m0 4l4-7h-8z", "m4 0l-7 4v-8z"];
+const DIAMOND: &str = "m0-6l6 6l-6 6l-6-6z";
+
+#[derive(Clone, Copy)]
+pub(crate) struct Style {
+    pub(crate) colour: &'static str,
+    pub(crate) variant: usize,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Point {
+    /// `None` for a level that holds along the whole axis.
+    pub(crate) x: Option<f64>,
+    /// `None` breaks the line.
+    pub(crate) y: Option<f64>,
+    pub(crate) interval: Option<(f64, f64)>,
+    pub(crate) is_hollow: bool,
+    /// What pointing at it shows.
+    pub(crate) tooltip: Vec<String>,
+}
+
+pub(crate) struct Series {
+    pub(crate) label: String,
+    pub(crate) style: Style,
+    pub(crate) points: Vec<Point>,
+    /// Points that the line does not go through.
+    pub(crate) loose_points: Vec<Point>,
+    /// Published values.
+    pub(crate) references: Vec<Point>,
+}
+
+pub(crate) struct Plot {
+    pub(crate) title: String,
+    pub(crate) x: Scale,
+    pub(crate) y: Scale,
+    pub(crate) series: Vec<Series>,
+    /// What a hollow marker means here.
+    pub(crate) hollow_label: &'static str,
+}
+
+/// The rectangle that the data are drawn in.
+struct Frame<'p> {
+    plot: &'p Plot,
+    left: f64,
+    top: f64,
+    has_x: bool,
+}
+
+impl Frame<'_> {
+    fn bottom(&self) -> f64 {
+        self.top + HEIGHT
+    }
+
+    fn x(&self, value: f64) -> f64 {
+        tenth(self.left + self.plot.x.share(value) * (RIGHT - self.left))
+    }
+
+    fn y(&self, value: f64) -> f64 {
+        tenth(self.bottom() - self.plot.y.share(value) * HEIGHT)
+    }
+
+    /// A point with no x stands at the `slot` of its series, from 0 to 1.
+    fn x_of(&self, point: &Point, slot: f64) -> f64 {
+        point.x.map_or(self.left + slot * (RIGHT - self.left), |x| self.x(x))
+    }
+
+    fn place(&self, point: &Point, slot: f64) -> Option<(f64, f64)> {
+        Some((self.x_of(point, slot), self.y(point.y?)))
+    }
+}
+
+impl Plot {
+    pub(crate) fn draw(&self) -> Figure {
+        let (title, top) = heading(&self.title);
+        let y_ticks = self.y.ticks();
+        let left = 32.0 + y_ticks.iter().map(|(_, label)| text_width(label)).fold(0.0, f64::max).ceil();
+        let has_x = self.series.iter().flat_map(|series| &series.points).any(|point| point.x.is_some());
+        let frame = Frame { plot: self, left, top, has_x };
+        let bottom = frame.bottom();
+        let mut x_ticks = if has_x { self.x.ticks() } else { Vec::new() };
+        if x_ticks.iter().map(|(_, label)| text_width(label) + 10.0).sum::<f64>() > RIGHT - left {
+            x_ticks = x_ticks.into_iter().step_by(2).collect();
+        }
+        let slots = || {
+            self.series
+                .iter()
+                .zip(0..)
+                .map(|(series, place)| (series, (f64::from(place) + 0.5) / self.series.len() as f64))
+        };
+        let (legend, height) = self.legend(bottom + if has_x { 60.0 } else { 26.0 });
+        let body = html! {
+            (title)
+            @for (value, label) in &y_ticks {
+                path d=(format!("M{left} {}H{RIGHT}", frame.y(*value))) stroke="#e6e6e6" {}
+                text x=(left - 6.0) y=(tenth(frame.y(*value) + 4.5)) text-anchor="end" { (label) }
+            }
+            @for (value, label) in &x_ticks {
+                path d=(format!("M{} {top}V{bottom}", frame.x(*value))) stroke="#e6e6e6" {}
+                text x=(tenth(frame.x(*value).min(WIDTH - 2.0 - text_width(label) / 2.0))) y=(bottom + 18.0) text-anchor="middle" { (label) }
+            }
+            path d=(format!("M{left} {top}V{bottom}H{RIGHT}")) fill="none" stroke=(INK) {}
+            @if has_x {
+                text x=((left + RIGHT) / 2.0) y=(bottom + 37.0) text-anchor="middle" { (fit(&self.x.title, RIGHT - left)) }
+            }
+            text transform=(format!("translate(15 {}) rotate(-90)", top + HEIGHT / 2.0)) text-anchor="middle" { (self.y.title) }
+            @for (series, slot) in slots() { (series.draw_intervals(&frame, slot)) }
+            @for (series, slot) in slots() { (series.draw(&frame, slot)) }
+            (legend)
+        };
+        let marks = slots().flat_map(|(series, slot)| {
+            let all = series.points.iter().chain(&series.loose_points).chain(&series.references);
+            let mark = |point: &Point| {
+                Some(Mark {
+                    centre: frame.place(point, slot)?,
+                    size: [12.0; 2],
+                    lines: point.tooltip.clone(),
+                })
+            };
+            all.filter(|point| !point.tooltip.is_empty()).filter_map(mark).collect::<Vec<_>>()
+        });
+        Figure {
+            title: format!("{}: {}", self.title, self.y.title),
+            size: [WIDTH, height],
+            body,
+            marks: marks.collect(),
+        }
+    }
+
+    /// Also returns the height of the whole figure.
+    fn legend(&self, top: f64) -> (Markup, f64) {
+        enum Symbol<'s> {
+            Of(&'s Series),
+            Hollow,
+            Reference,
+        }
+        let has_hollow = self
+            .series
+            .iter()
+            .flat_map(|series| series.points.iter().chain(&series.loose_points))
+            .any(|point| point.is_hollow);
+        let has_references = self.series.iter().any(|series| !series.references.is_empty());
+        let entries = (self.series.iter().map(|series| (Symbol::Of(series), series.label.as_str())))
+            .chain(has_hollow.then_some((Symbol::Hollow, self.hollow_label)))
+            .chain(has_references.then_some((Symbol::Reference, "reference")));
+        let (mut x, mut y) = (12.0, top);
+        let mut next_y = top;
+        let mut placed = Vec::new();
+        for (symbol, label) in entries {
+            let lines = wrap(label, WIDTH - 60.0);
+            let width = (50.0 + lines.iter().map(|line| text_width(line)).fold(0.0, f64::max)).ceil();
+            if x + width > WIDTH && !placed.is_empty() {
+                (x, y) = (12.0, next_y);
+            }
+            next_y = next_y.max(y + lines.len() as f64 * LINE_HEIGHT + 2.0);
+            placed.push((x, y, symbol, lines));
+            x += width;
+        }
+        let markup = html! {
+            @for (x, y, symbol, lines) in placed {
+                @match symbol {
+                    Symbol::Of(series) => {
+                        (series.style.line(&[(x, y - 4.0), (x + 30.0, y - 4.0)]))
+                        @if series.has_markers() { (series.style.marker((x + 15.0, y - 4.0), false)) }
+                    }
+                    Symbol::Hollow => (Style { colour: INK, variant: 0 }.marker((x + 15.0, y - 4.0), true)),
+                    Symbol::Reference => (diamond((x + 15.0, y - 4.0), INK)),
+                }
+                @for (line, place) in lines.iter().zip(0..) { text x=(x + 36.0) y=(y + f64::from(place) * LINE_HEIGHT) { (line) } }
+            }
+        };
+        (markup, next_y - 6.0)
+    }
+}
+
+impl Series {
+    pub(crate) fn new(label: String, style: Style, points: Vec<Point>) -> Self {
+        Self { label, style, points, loose_points: Vec::new(), references: Vec::new() }
+    }
+
+    fn has_markers(&self) -> bool {
+        // The corners of a step function have no tooltips, and are no measurements.
+        self.points.len() <= MOST_MARKERS
+            && !self.points.windows(2).any(|pair| pair[0].x == pair[1].x && pair[0].tooltip.is_empty())
+    }
+
+    /// A level among lines spans the axis, since a marker would claim an x that it does not have.
+    fn level(&self, frame: &Frame) -> Option<&Point> {
+        self.points.first().filter(|point| point.x.is_none() && frame.has_x)
+    }
+
+    fn draw_intervals(&self, frame: &Frame, slot: f64) -> Markup {
+        let colour = self.style.colour;
+        let ends_of = |stretch: &[Point]| -> Vec<_> {
+            match self.level(frame) {
+                Some(level) => {
+                    [frame.left, RIGHT].into_iter().filter_map(|x| Some((x, level.interval?))).collect()
+                }
+                None => stretch
+                    .iter()
+                    .filter_map(|point| Some((frame.x_of(point, slot), point.interval?)))
+                    .collect(),
+            }
+        };
+        html! {
+            @for ends in self.points.chunk_by(|a, b| a.interval.is_some() == b.interval.is_some()).map(ends_of) {
+                @if let [(x, (low, high))] = ends[..] {
+                    path d=(format!("M{0} {1}h8M{0} {2}h8m-4 0V{1}", tenth(x - 4.0), frame.y(low), frame.y(high))) stroke=(colour) fill="none" {}
+                } @else if !ends.is_empty() {
+                    @let outline = ends.iter().map(|&(x, (low, _))| (x, frame.y(low))).chain(ends.iter().rev().map(|&(x, (_, high))| (x, frame.y(high))));
+                    polygon points=(points(outline)) fill=(colour) fill-opacity="0.16" {}
+                }
+            }
+        }
+    }
+
+    fn draw(&self, frame: &Frame, slot: f64) -> Markup {
+        let placed = |points: &[Point]| -> Vec<_> {
+            points.iter().filter_map(|point| Some((frame.place(point, slot)?, point.is_hollow))).collect()
+        };
+        html! {
+            @if let Some(y) = self.level(frame).and_then(|level| level.y) {
+                (self.style.line(&[(frame.left, frame.y(y)), (RIGHT, frame.y(y))]))
+            } @else {
+                @for stretch in self.points.split(|point| point.y.is_none()).map(placed) {
+                    @if stretch.len() > 1 { (self.style.line(&stretch.iter().map(|(place, _)| *place).collect::<Vec<_>>())) }
+                    @for &(place, is_hollow) in stretch.iter().filter(|(_, is_hollow)| self.has_markers() || *is_hollow || stretch.len() == 1) {
+                        (self.style.marker(place, is_hollow))
+                    }
+                }
+            }
+            @for (place, is_hollow) in placed(&self.loose_points) { (self.style.marker(place, is_hollow)) }
+            @for (place, _) in placed(&self.references) { (diamond(place, self.style.colour)) }
+        }
+    }
+}
+
+impl Style {
+    pub(crate) const DASHES: usize = 4;
+
+    pub(crate) fn has_same_line(self, other: Self) -> bool {
+        self.colour == other.colour && self.variant % Self::DASHES == other.variant % Self::DASHES
+    }
+
+    fn line(self, corners: &[(f64, f64)]) -> Markup {
+        let width = if corners.len() > 200 { "1.2" } else { "1.7" };
+        html! {
+            polyline points=(points(corners.iter().copied())) fill="none" stroke=(self.colour) stroke-width=(width)
+                stroke-linejoin="round" stroke-dasharray=(DASHES[self.variant % DASHES.len()]) {}
+        }
+    }
+
+    fn marker(self, (x, y): (f64, f64), is_hollow: bool) -> Markup {
+        let outline = format!("M{} {y}{}", tenth(x), MARKERS[self.variant % MARKERS.len()]);
+        html! { path d=(outline) fill=(if is_hollow { "#fff" } else { self.colour }) stroke=[is_hollow.then_some(self.colour)] {} }
+    }
+}
+
+fn diamond((x, y): (f64, f64), colour: &str) -> Markup {
+    html! { path d=(format!("M{} {y}{DIAMOND}", tenth(x))) fill="#fff" fill-opacity="0.6" stroke=(colour) stroke-width="1.8" {} }
+}

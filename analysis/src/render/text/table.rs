@@ -1,0 +1,131 @@
+//! Aligned columns.
+
+use anstyle::{AnsiColor, Style};
+use unicode_width::UnicodeWidthStr;
+
+use crate::answer::labels::shorten_all;
+
+const GAP: &str = "  ";
+/// Text that is shortened keeps this many characters.
+const NARROWEST: usize = 12;
+
+/// What a cell stands out for. Each has a sign, so that colour carries nothing alone.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Mark {
+    #[default]
+    None,
+    Best,
+    Tie,
+    Dropped,
+}
+
+impl Mark {
+    pub(crate) fn sign(self) -> &'static str {
+        match self {
+            Self::None => " ",
+            Self::Best => "*",
+            Self::Tie => "=",
+            Self::Dropped => "x",
+        }
+    }
+
+    fn style(self) -> Style {
+        match self {
+            Self::None => Style::new(),
+            Self::Best => AnsiColor::Green.on_default().bold(),
+            Self::Tie => AnsiColor::Green.on_default(),
+            Self::Dropped => Style::new().dimmed(),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Column {
+    /// A line each. Those of all columns end on the same line.
+    pub(crate) headings: Vec<String>,
+    pub(crate) is_numeric: bool,
+    pub(crate) cells: Vec<String>,
+    /// Empty, or one for each cell.
+    pub(crate) marks: Vec<Mark>,
+}
+
+impl Column {
+    pub(crate) fn text(heading: &str, cells: impl IntoIterator<Item = String>) -> Self {
+        Self { headings: vec![heading.to_owned()], cells: cells.into_iter().collect(), ..Self::default() }
+    }
+
+    pub(crate) fn numbers(heading: &str, cells: impl IntoIterator<Item = String>) -> Self {
+        Self { is_numeric: true, ..Self::text(heading, cells) }
+    }
+
+    pub(crate) fn marked(heading: &str, cells: impl IntoIterator<Item = (String, Mark)>) -> Self {
+        let (cells, marks): (Vec<_>, Vec<_>) = cells.into_iter().unzip();
+        Self { marks, ..Self::numbers(heading, cells) }
+    }
+
+    fn has_marks(&self) -> bool {
+        self.marks.iter().any(|&mark| mark != Mark::None)
+    }
+
+    fn text_width(&self) -> usize {
+        self.cells.iter().chain(&self.headings).map(|cell| cell.width()).max().unwrap_or(0)
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.text_width() + if self.has_marks() { 2 } else { 0 }
+    }
+
+    pub(crate) fn shorten(&mut self, most: usize) {
+        self.cells = shorten_all(&self.cells.iter().map(String::as_str).collect::<Vec<_>>(), most);
+    }
+
+    fn cell(&self, text: &str, mark: Mark, width: usize, has_marks: bool, colour: bool) -> String {
+        let padding = " ".repeat(width - text.width());
+        let style = if colour { mark.style() } else { Style::new() };
+        let text = text.replace(char::is_control, " ");
+        let sign = if has_marks { format!(" {}", mark.sign()) } else { String::new() };
+        match self.is_numeric {
+            true => format!("{padding}{style}{text}{sign}{style:#}"),
+            false => format!("{style}{text}{sign}{style:#}{padding}"),
+        }
+    }
+}
+
+pub(crate) fn width(columns: &[Column]) -> usize {
+    columns.iter().map(|column| column.width() + GAP.len()).sum::<usize>().saturating_sub(GAP.len())
+}
+
+/// Shortens the widest columns of text. Returns whether that was enough.
+pub(crate) fn squeeze(columns: &mut [Column], room: usize) -> bool {
+    let mut texts: Vec<_> = (0..columns.len()).filter(|&place| !columns[place].is_numeric).collect();
+    texts.sort_by_key(|&place| std::cmp::Reverse(columns[place].width()));
+    for place in texts {
+        let excess = width(columns).saturating_sub(room);
+        if excess > 0 {
+            let most = columns[place].text_width().saturating_sub(excess).max(NARROWEST);
+            columns[place].shorten(most);
+        }
+    }
+    width(columns) <= room
+}
+
+pub(crate) fn aligned(columns: &[Column], indent: &str, colour: bool) -> String {
+    let heading_lines = columns.iter().map(|column| column.headings.len()).max().unwrap_or(0);
+    let rows = columns.first().map_or(0, |column| column.cells.len());
+    let shapes: Vec<_> = columns.iter().map(|column| (column.text_width(), column.has_marks())).collect();
+    let line = |line: usize| {
+        let cell = |(column, &(width, has_marks)): (&Column, &(usize, bool))| {
+            let (text, mark) = match line.checked_sub(heading_lines) {
+                Some(row) => (column.cells.get(row), column.marks.get(row).copied().unwrap_or_default()),
+                None => {
+                    let own = (line + column.headings.len()).checked_sub(heading_lines);
+                    (own.map(|own| &column.headings[own]), Mark::None)
+                }
+            };
+            column.cell(text.map_or("", String::as_str), mark, width, has_marks, colour)
+        };
+        let cells: Vec<_> = columns.iter().zip(&shapes).map(cell).collect();
+        format!("{indent}{}\n", cells.join(GAP).trim_end())
+    };
+    (0..heading_lines + rows).map(line).collect()
+}

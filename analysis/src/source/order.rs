@@ -1,0 +1,50 @@
+//! The order of the tables: curves as they first appear in the grid, each by rising `mu_max`.
+
+use std::collections::HashSet;
+
+use snr_coordinator::grid::{Cell, Grid};
+use snr_core::Id;
+use snr_core::param::Param;
+
+use super::keys::{Key, KeyColumns};
+
+/// A cell's place in that order.
+#[derive(Clone, Copy)]
+pub(super) struct CellPlace {
+    /// The first task of its curve.
+    pub(super) curve: u32,
+    pub(super) first_task: u32,
+    /// Whether no later curve is on the same problem.
+    pub(super) ends_problem: bool,
+}
+
+pub(super) fn table_order<'a>(grid: &'a Grid, columns: &KeyColumns) -> Vec<CellPlace> {
+    // Neighbours are mostly on one curve, and comparing them is cheaper than hashing.
+    let mut last: Option<(Cell, Id)> = None;
+    let place = |cell: Cell<'a>| {
+        let is_same = |(other, _): &(Cell, Id)| {
+            other.params().differs_only_in(Param::MuMax, cell.params())
+                && other.set().map(std::ptr::from_ref) == cell.set().map(std::ptr::from_ref)
+        };
+        let known = last.take().filter(is_same);
+        let identify = || (cell.clone(), columns.curve_id(&columns.keys_of(&cell), Key::MU_MAX));
+        let (_, curve) = last.insert(known.unwrap_or_else(identify));
+        (*curve, cell.params().number(Param::MuMax).unwrap_or(0.0), cell.tasks().start)
+    };
+    let mut cells: Vec<_> = grid.cells().map(place).collect();
+    cells.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
+    let mut order = Vec::with_capacity(cells.len());
+    for cells in cells.chunk_by(|a, b| a.0 == b.0) {
+        let curve = cells.iter().map(|cell| cell.2).min().unwrap_or(0);
+        order.extend(cells.iter().map(|cell| CellPlace { curve, first_task: cell.2, ends_problem: false }));
+    }
+    drop(cells);
+    order.sort_by_key(|place| place.curve);
+    let mut problems = HashSet::new();
+    for curve in order.chunk_by_mut(|a, b| a.curve == b.curve).rev() {
+        let problem =
+            grid.cell_of(curve[0].first_task).map(|cell| columns.problem_id(&columns.keys_of(&cell)));
+        curve[0].ends_problem = problems.insert(problem);
+    }
+    order
+}

@@ -1,0 +1,140 @@
+//! A Parquet file, read a row group at a time so that its size does not matter.
+
+use std::fs::File;
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+
+use polars::prelude::*;
+use snr_coordinator::Error;
+
+use super::values::Values;
+use crate::source::metadata::{Metadata, is_footer_by_snr};
+
+pub(crate) struct ParquetFile {
+    path: PathBuf,
+    /// Stays open, so that a running sweep can replace the path meanwhile.
+    file: File,
+    footer: Arc<FileMetadata>,
+    /// Of the columns whose types can be read, in the types that [`read`](Self::read) gives.
+    pub(crate) schema: Schema,
+}
+
+/// The type that a column is read as. Another program may have saved the table with narrower ones.
+fn readable_type(stored: &ArrowDataType) -> Option<DataType> {
+    use ArrowDataType as Arrow;
+    Some(match stored {
+        Arrow::Boolean => DataType::Boolean,
+        Arrow::Int32 | Arrow::Int64 | Arrow::UInt32 | Arrow::UInt64 => DataType::Int64,
+        Arrow::Float32 | Arrow::Float64 => DataType::Float64,
+        Arrow::Utf8 | Arrow::LargeUtf8 | Arrow::Utf8View => DataType::String,
+        Arrow::Null => DataType::Null,
+        Arrow::List(item) | Arrow::LargeList(item) => match readable_type(&item.dtype)? {
+            DataType::Float64 => DataType::List(DataType::Float64.into()),
+            DataType::Int64 => DataType::List(DataType::Int32.into()),
+            _ => return None,
+        },
+        _ => return None,
+    })
+}
+
+/// polars panics on some damaged files, where it returns an error for others.
+pub(crate) fn guarded<T>(path: &Path, read: impl FnOnce() -> PolarsResult<T>) -> Result<T, Error> {
+    let cause = match catch_unwind(AssertUnwindSafe(read)) {
+        Ok(Ok(value)) => return Ok(value),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "it is damaged".to_owned(),
+    };
+    Err(Error::Usage(format!("cannot read {} as a table: {cause}", path.display())))
+}
+
+impl ParquetFile {
+    pub(crate) fn open(path: &Path) -> Result<Self, Error> {
+        let file = File::open(path).map_err(|error| Error::io(path, error))?;
+        let (footer, stored) = guarded(path, || {
+            let mut reader = ParquetReader::new(file.try_clone()?);
+            Ok((reader.get_metadata()?.clone(), reader.schema()?))
+        })?;
+        if Metadata::of_file(&footer).is_newer() {
+            return Err(Error::Usage(format!(
+                "{} is from a newer version of snr; upgrade this one",
+                path.display()
+            )));
+        }
+        let fields = stored
+            .iter_values()
+            .filter_map(|field| Some(Field::new(field.name.clone(), readable_type(&field.dtype)?)));
+        Ok(Self { path: path.to_owned(), file, footer, schema: fields.collect() })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn metadata(&self) -> Metadata {
+        Metadata::of_file(&self.footer)
+    }
+
+    pub(super) fn is_written_by_snr(&self) -> bool {
+        is_footer_by_snr(&self.footer)
+    }
+
+    /// A column of a frame that was [read](Self::read) from it.
+    pub(crate) fn values<'f>(&self, frame: &'f DataFrame, name: &str) -> Result<Values<'f>, Error> {
+        guarded(&self.path, || Values::of(frame.column(name).ok()))
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.footer.num_rows
+    }
+
+    /// The rows of each row group.
+    pub(crate) fn groups(&self) -> impl Iterator<Item = Range<usize>> {
+        self.footer.row_groups.iter().scan(0, |start, group| {
+            let rows = *start..*start + group.num_rows();
+            *start = rows.end;
+            Some(rows)
+        })
+    }
+
+    /// Whether a column may have a value in some of these rows. Most columns have none, and the
+    /// footer says so.
+    pub(crate) fn has_values(&self, name: &str, rows: &Range<usize>) -> bool {
+        let mut overlapping = self
+            .groups()
+            .zip(&self.footer.row_groups)
+            .filter(|(own, _)| own.start < rows.end && rows.start < own.end);
+        self.schema.get(name).is_some_and(|dtype| {
+            overlapping.any(|(own, group)| {
+                let chunk = group.columns_under_root_iter(name).and_then(|mut columns| columns.next());
+                let nulls =
+                    chunk.and_then(|chunk| chunk.statistics(&self.footer.footer_buf)?.ok()?.null_count());
+                // A list's count includes nulls among its items.
+                dtype.is_list() || nulls != Some(own.len() as i64)
+            })
+        })
+    }
+
+    /// Those of `names` that [have values](Self::has_values) in these rows.
+    pub(crate) fn read<'n>(
+        &self,
+        names: impl IntoIterator<Item = &'n str>,
+        rows: Range<usize>,
+    ) -> Result<DataFrame, Error> {
+        let mut names: Vec<_> =
+            names.into_iter().filter(|name| self.has_values(name, &rows)).map(str::to_owned).collect();
+        names.sort_unstable();
+        names.dedup();
+        if names.is_empty() {
+            return Ok(DataFrame::empty_with_height(rows.len()));
+        }
+        guarded(&self.path, || {
+            let mut reader = ParquetReader::new(self.file.try_clone()?);
+            reader.set_metadata(self.footer.clone());
+            let frame =
+                reader.with_columns(Some(names)).with_slice(Some((rows.start, rows.len()))).finish()?;
+            let cast = |column: &Column| column.cast(self.schema.try_get(column.name())?);
+            DataFrame::new(rows.len(), frame.columns().iter().map(cast).collect::<PolarsResult<_>>()?)
+        })
+    }
+}

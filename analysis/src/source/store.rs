@@ -1,0 +1,166 @@
+//! The stream of a store's runs.
+
+use std::collections::{BTreeMap, HashMap};
+
+use snr_coordinator::grid::Cell;
+use snr_coordinator::sweep::{InstanceSet, Member};
+use snr_coordinator::{Dropped, Error, Reader, Results};
+use snr_core::Id;
+use snr_core::param::Param;
+use snr_core::stats::{Measure, TaskKey};
+use snr_proto::InstanceRef;
+
+use super::keys::{Key, KeyColumns, Keys, group_by};
+use super::optima::{self, FalseOptimum};
+use super::order::table_order;
+use super::{Measurement, Points, Run, Visitor};
+
+/// Takes the stream, and all else that the store has of each task.
+pub(crate) trait TaskVisitor<'a>: Visitor {
+    /// `run` is `None` for a task that has no row yet.
+    fn add_task(&mut self, keys: &Keys, member: Option<Member<'a>>, run: Option<&Run>) -> Result<(), Error>;
+}
+
+pub(crate) struct StoreSource<'a> {
+    results: &'a Results,
+    columns: KeyColumns,
+    measures: Vec<Measure>,
+    false_optima: BTreeMap<Id, FalseOptimum>,
+    /// For each set whose files are not in the order of their names, each member's place in that order.
+    places_by_name: HashMap<*const InstanceSet, Vec<u32>>,
+    /// What the races decided, by the id of each setting's keys, where they cannot be replayed.
+    pub(crate) dropped: HashMap<Id, Dropped>,
+}
+
+fn places_by_name(members: &[Member]) -> Option<Vec<u32>> {
+    if !matches!(members[0].reference(), InstanceRef::File(_)) {
+        return None;
+    }
+    let mut order: Vec<_> = (0..members.len()).collect();
+    order.sort_by_cached_key(|&member| members[member].name());
+    let mut places = vec![0; members.len()];
+    for (place, &member) in order.iter().enumerate() {
+        places[member] = place as u32;
+    }
+    (!places.is_sorted()).then_some(places)
+}
+
+impl<'a> StoreSource<'a> {
+    pub(crate) fn new(
+        results: &'a Results,
+        columns: KeyColumns,
+        measures: Vec<Measure>,
+    ) -> Result<Self, Error> {
+        let files =
+            results.grid().instances().filter(|member| matches!(member.reference(), InstanceRef::File(_)));
+        let sets = group_by(files, |member| std::ptr::from_ref(member.set()));
+        let places = sets
+            .iter()
+            .filter_map(|members| Some((std::ptr::from_ref(members[0].set()), places_by_name(members)?)));
+        Ok(Self {
+            results,
+            columns,
+            measures,
+            false_optima: optima::find(results)?,
+            places_by_name: places.collect(),
+            dropped: HashMap::new(),
+        })
+    }
+
+    pub(crate) fn false_optima(&self) -> Vec<FalseOptimum> {
+        self.false_optima.values().cloned().collect()
+    }
+
+    /// The optimum that came with an instance, unless it was beaten.
+    pub(crate) fn known_optimum(&self, member: Member) -> Option<f64> {
+        member.known_optimum().filter(|_| !self.false_optima.contains_key(&member.reference().id()))
+    }
+
+    fn place_of(&self, member: Member) -> u32 {
+        let places = self.places_by_name.get(&std::ptr::from_ref(member.set()));
+        places.map_or(member.index(), |places| places[member.index() as usize])
+    }
+
+    /// Set by set, in the order of the stream.
+    pub(crate) fn instances(&self) -> Vec<Member<'a>> {
+        let mut members: Vec<_> = self.results.grid().instances().collect();
+        for set in members.chunk_by_mut(|a, b| std::ptr::eq(a.set(), b.set())) {
+            set.sort_by_key(|&member| self.place_of(member));
+        }
+        members
+    }
+
+    pub(crate) fn stream(&self, visitor: &mut impl TaskVisitor<'a>) -> Result<(), Error> {
+        let grid = self.results.grid();
+        let mut reader = self.results.reader();
+        for curve in table_order(grid, &self.columns).chunk_by(|a, b| a.curve == b.curve) {
+            let mut cells = curve.iter().filter_map(|place| grid.cell_of(place.first_task)).peekable();
+            let Some(keys) = cells.peek().map(|cell| self.columns.keys_of(cell)) else { continue };
+            visitor.begin_curve(keys.clone());
+            for cell in cells {
+                let keys = keys.with(Key::MU_MAX, cell.params().get(Param::MuMax).cloned());
+                self.read_cell(&cell, &keys, &mut reader, visitor)?;
+                visitor.end_setting(keys.number(Key::MU_MAX), self.dropped(&cell, &keys))?;
+            }
+            visitor.end_curve(curve[0].ends_problem)?;
+        }
+        Ok(())
+    }
+
+    fn dropped(&self, cell: &Cell, keys: &Keys) -> Option<Dropped> {
+        if self.dropped.is_empty() {
+            return self.results.dropped(cell);
+        }
+        self.dropped.get(&self.columns.setting_id(keys)).copied()
+    }
+
+    fn read_cell(
+        &self,
+        cell: &Cell<'a>,
+        keys: &Keys,
+        reader: &mut Reader,
+        visitor: &mut impl TaskVisitor<'a>,
+    ) -> Result<(), Error> {
+        let mut reordered = Vec::new();
+        let mut in_order = cell.tasks();
+        if cell.set().is_some_and(|set| self.places_by_name.contains_key(&std::ptr::from_ref(set))) {
+            reordered.extend(in_order.by_ref());
+            reordered.sort_by_cached_key(|&task| cell.locate(task).0.map(|member| self.place_of(member)));
+        }
+        let mut values = Vec::new();
+        for index in in_order.chain(reordered).filter(|&index| self.results.owns(index)) {
+            let (member, seed) = cell.locate(index);
+            let Some(record) = reader.record(index)? else {
+                visitor.add_task(keys, member, None)?;
+                continue;
+            };
+            let task = cell.task(index);
+            let mut run = Run::new(&task, &record);
+            if let Some(member) = member {
+                run = run.on(member.set().name(), member.name(), member.cities(), self.known_optimum(member));
+            }
+            visitor.add_task(keys, member, Some(&run))?;
+            values.clear();
+            values.extend(self.measures.iter().map(|measure| run.value(measure)));
+            visitor.add_run(&Measurement {
+                task: TaskKey { instance: member.map_or(0, |member| self.place_of(member)), seed },
+                origin: index,
+                evaluations: run.outcome().map(|outcome| outcome.evaluations),
+                f_initial: run.outcome().and_then(|outcome| outcome.f_initial),
+                values: &values,
+            });
+        }
+        Ok(())
+    }
+
+    pub(crate) fn points(&self, origin: u32) -> Result<Points, Error> {
+        let outcome =
+            self.results.reader().record(origin)?.and_then(|record| record.result.ok()).unwrap_or_default();
+        let member = self.results.grid().cell_of(origin).and_then(|cell| cell.locate(origin).0);
+        Ok(Points {
+            instance: member.map(|member| member.name()),
+            x_best: outcome.x_best,
+            x_final: outcome.x_final,
+        })
+    }
+}

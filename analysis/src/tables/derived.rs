@@ -1,0 +1,64 @@
+//! Writes the tables that follow from the runs alone.
+
+use snr_coordinator::{Draft, Error, Folder};
+
+use super::{Table, TableWriter, schemas};
+use crate::infer::{Conclusions, Row};
+use crate::source::{Key, KeyColumns, Metadata};
+
+pub(crate) struct DerivedTables {
+    columns: KeyColumns,
+    summary: TableWriter,
+    best: TableWriter,
+    overall: TableWriter,
+    comparisons: TableWriter,
+    ranking: TableWriter,
+}
+
+impl DerivedTables {
+    /// As drafts in `folder`.
+    pub(crate) fn create(folder: &Folder, metadata: &Metadata, columns: &KeyColumns) -> Result<Self, Error> {
+        Ok(Self {
+            columns: columns.clone(),
+            summary: TableWriter::create(folder, Table::Summary, metadata, |out| {
+                schemas::summary(out, None, columns)
+            })?,
+            best: TableWriter::create(folder, Table::Best, metadata, |out| {
+                schemas::best(out, None, columns)
+            })?,
+            overall: TableWriter::create(folder, Table::Overall, metadata, |out| {
+                schemas::overall(out, None, columns)
+            })?,
+            comparisons: TableWriter::create(folder, Table::Comparisons, metadata, |out| {
+                schemas::comparisons(out, None, Key::METHOD, columns)
+            })?,
+            ranking: TableWriter::create(folder, Table::Ranking, metadata, |out| {
+                schemas::ranking(out, None)
+            })?,
+        })
+    }
+
+    pub(crate) fn add(&mut self, row: Row) -> Result<(), Error> {
+        let columns = &self.columns;
+        match row {
+            Row::Summary(row) => self.summary.add(|out| schemas::summary(out, Some(row), columns)),
+            Row::Best(row) => self.best.add(|out| schemas::best(out, Some(row), columns)),
+            Row::Overall(row) => self.overall.add(|out| schemas::overall(out, Some(row), columns)),
+        }
+    }
+
+    pub(crate) fn finish(mut self, conclusions: &Conclusions) -> Result<Vec<Draft>, Error> {
+        for row in &conclusions.comparisons {
+            self.comparisons.add(|out| schemas::comparisons(out, Some(row), Key::METHOD, &self.columns))?;
+        }
+        for ranking in &conclusions.rankings {
+            for place in 0..ranking.methods.len() {
+                self.ranking.add(|out| schemas::ranking(out, Some((ranking, place))))?;
+            }
+        }
+        [self.summary, self.best, self.overall, self.comparisons, self.ranking]
+            .into_iter()
+            .map(TableWriter::finish)
+            .collect()
+    }
+}

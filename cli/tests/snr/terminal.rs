@@ -1,0 +1,93 @@
+//! The answer on the terminal, whole. After a change of wording, `INSTA_UPDATE=always` renews the snapshots.
+
+use std::process::Command;
+
+use insta::assert_snapshot;
+
+use crate::support::{SNR, Sandbox, assert_has};
+
+const QUICK: &str = include_str!("../../sweeps/quick.toml");
+const METHODS: &str = include_str!("../../sweeps/examples/methods.toml");
+const FUNCTIONS: &str = "formulation = ['sphere', 'rosenbrock']\nstart_noise = 2\nmax_evaluations = 300\nseeds = 12\n\
+    method = ['snr', 'spsa', 'cma-es']\nmu_max = [0.1, 1, 10]\nsamples = 10\nsigma = 0.3\n";
+
+/// Standard output, which must fit on a screen with standard error.
+fn answer(sandbox: &Sandbox) -> String {
+    let mut run = sandbox.start("run s.toml --out out");
+    let all = run.exits(0);
+    assert!(all.lines().count() <= 60, "{all}");
+    let text = run.standard_output();
+    assert!(text.lines().all(|line| line.chars().count() <= 100), "{text}");
+    let page = sandbox.read("out/report.html");
+    let headline = page.split_once("<p class=\"answer\">").unwrap().1.split('<').next().unwrap();
+    assert!(headline.split_whitespace().count() <= 60, "{headline}");
+    format!("{text}\nThe report's answer: {headline}")
+}
+
+#[test]
+fn the_quick_sweep() {
+    let sandbox = Sandbox::new(QUICK);
+    assert_snapshot!(answer(&sandbox));
+    let all = sandbox.exits(0, "run s.toml --out out");
+    assert!(all.split_whitespace().count() <= 350, "{all}");
+}
+
+#[test]
+fn many_settings_and_a_target() {
+    assert_snapshot!(answer(&Sandbox::new(METHODS)));
+}
+
+#[test]
+fn many_problems() {
+    assert_snapshot!(answer(&Sandbox::new(&format!("{FUNCTIONS}dimension = [2, 3, 4, 6]"))));
+}
+
+#[test]
+fn more_problems_than_lines() {
+    let spec = "formulation = 'tanh2'\nmu_max = [0.1, 0.5]\nmax_iterations = 9\nsamples = 4\nseeds = 6\nstart = { from = 0.5, to = 80, step = 0.5 }";
+    assert_snapshot!(answer(&Sandbox::new(spec)));
+}
+
+#[test]
+fn a_race_of_many_settings() {
+    let spec = "formulation = 'sphere'\ndimension = 3\nstart_noise = 2\nmax_iterations = 5\nsamples = 6\nseeds = 40\n\
+        mu_max = { from = 0.01, to = 100, per_decade = 10 }\n[adapt]\nmetric = 'f_final'";
+    assert_snapshot!(answer(&Sandbox::new(spec)));
+}
+
+#[test]
+fn details_and_comparisons() {
+    let sandbox = Sandbox::new(&FUNCTIONS.replace("['sphere', 'rosenbrock']", "'rosenbrock'"));
+    sandbox.exits(0, "run s.toml --out out");
+    let details = sandbox.prints("show out --details");
+    let (timeless, timed) = details.split_once("rosenbrock: mean seconds").unwrap();
+    assert_has(timed, &["the mean seconds runs from"]);
+    assert_snapshot!(
+        timeless.to_owned() + &sandbox.prints("compare out --by method --metric f_best --statistic mean")
+    );
+}
+
+#[test]
+fn lines_fit_the_terminal_and_colour_carries_nothing_alone() {
+    let sandbox = Sandbox::new(&format!("{FUNCTIONS}dimension = 2"));
+    sandbox.exits(0, "run s.toml --out out");
+    let show = |variables: &[(&str, &str)]| {
+        sandbox
+            .spawn(
+                Command::new(SNR)
+                    .args(["show", "out"])
+                    .env_remove("NO_COLOR")
+                    .envs(variables.iter().copied()),
+            )
+            .exits(0)
+    };
+    let narrow = show(&[("COLUMNS", "44")]);
+    assert!(
+        narrow.lines().all(|line| line.chars().count() <= 44) && narrow.lines().count() <= 60,
+        "{narrow}"
+    );
+    let plain = show(&[]);
+    let coloured = show(&[("CLICOLOR_FORCE", "1")]);
+    assert!(coloured.contains('\x1b') && anstream::adapter::strip_str(&coloured).to_string() == plain);
+    assert_eq!(show(&[("CLICOLOR_FORCE", "1"), ("NO_COLOR", "1")]), plain);
+}

@@ -1,0 +1,201 @@
+//! Verdicts between methods, on real optimisers.
+
+use std::fs::{self, File};
+
+use polars::prelude::{IdxCa, ParquetReader, ParquetWriter, SerReader};
+use proptest::prelude::*;
+use proptest::sample::{select, subsequence};
+use serde_json::{Value, json};
+
+use crate::support::{Sandbox, assert_has};
+
+const DECADES: &str = "formulation = 'sphere'\nstart_noise = 2\nmax_evaluations = 1000\nseeds = 15\n\
+    [[sweep]]\nmu_max = [0.1, 0.3, 1]\nsigma = [0.03, 0.1]\n[[sweep]]\nmethod = 'cma-es'\nsigma = [0.3, 1]\n";
+
+fn run(spec: &str) -> (Sandbox, String) {
+    let sandbox = Sandbox::new(spec);
+    let output = sandbox.exits(0, "run s.toml --out out");
+    (sandbox, output)
+}
+
+#[test]
+fn methods_meet_once_each_at_its_best_and_ranks_tell_decades_apart() {
+    let (sandbox, output) = run(&format!("dimension = 3\n{DECADES}"));
+    assert_has(
+        &output,
+        &["cma-es is better than snr: its best f is lower in 15 of 15 seeds", "Best point: ["],
+    );
+    let rows: Vec<_> =
+        sandbox.table("out", "comparisons").into_iter().filter(|row| row["metric"] == "f_best").collect();
+    let [row] = &rows[..] else { panic!("{rows:?}") };
+    assert_eq!(
+        json!([row["statistic"], row["better"], row["wins_a"], row["wins_b"], row["sigma"]]),
+        json!(["rank", "cma-es", 0, 15, null])
+    );
+    assert!((row["p"].as_f64().unwrap() * 16384.0 - 1.0).abs() < 1e-9);
+    assert!(row["median_b"].as_f64().unwrap() < 1e-12 && row["median_a"].as_f64().unwrap() > 1e-6);
+
+    let by_mean = &sandbox.json("compare out --by method --metric f_best --statistic mean")[0];
+    assert!(by_mean["statistic"] == "mean" && by_mean["p"] != row["p"]);
+    sandbox.exits(0, "run s.toml --out out --set statistic=Mean");
+    assert_eq!(&sandbox.json("compare out --by method --metric f_best")[0], by_mean);
+    assert_eq!(sandbox.row("overall", json!({ "metric": "f_best" }))["statistic"], "mean");
+}
+
+#[test]
+fn with_several_problems_the_answer_rests_on_the_ranking() {
+    let (sandbox, output) = run(&format!("dimension = [2, 3, 4, 5, 6, 7]\n{DECADES}"));
+    let verdict =
+        "Over 6 problems, by best f, cma-es ranks first (best on 6 of 6) and is better than snr (p = 0.031).";
+    assert_has(&output, &[verdict]);
+    assert_has(
+        &sandbox.read("out/report.html"),
+        &[&format!("<p class=\"answer\">{verdict}"), "figures/ranking-f_best.svg"],
+    );
+    assert_eq!(
+        sandbox.prints(
+            "show out --table ranking --where metric=f_best --columns method,mean_rank,problems --format csv"
+        ),
+        "method,mean_rank,problems\ncma-es,1.0,6\nsnr,2.0,6\n"
+    );
+    let output = sandbox.exits(0, "run s.toml --out out --set dimension=[2,3]");
+    assert_has(&output, &["2 problems are too few to test that; at least 6 would do"]);
+}
+
+#[test]
+fn a_best_at_the_edge_of_any_number_is_warned_of() {
+    let (sandbox, output) = run(
+        "formulation = 'sphere'\nstart = 50\ndimension = 3\nmax_evaluations = 60\nseeds = 8\nmethod = 'cma-es'\nsigma = [0.01, 0.1, 1]",
+    );
+    assert_has(&output, &["at the edge of the grid, so widen it: sigma of cma-es"]);
+    let best = sandbox.row("best", json!({ "metric": "f_best" }));
+    assert_eq!(
+        json!([best["step"], best["sigma"], best["ties"], best["at_edge"], best["mu_max_lo"]]),
+        json!(["sigma", 1.0, [1.0], true, null])
+    );
+    assert_eq!(sandbox.row("overall", json!({ "metric": "f_best" }))["at_edge"], true);
+    assert!(!sandbox.exits(0, "run s.toml --out out --set sigma=[0.1,30,1e5]").contains("widen"));
+}
+
+#[test]
+fn unequal_evaluations_are_named_unless_a_target_ended_the_runs() {
+    let sphere = "formulation = 'sphere'\nstart = 2\ndimension = 2\nseeds = 8\n";
+    for (settings, counts) in [
+        (
+            "method = ['cma-es', 'random-local']\nmax_evaluations = 200",
+            Some(" for cma-es, 101 for random-local"),
+        ),
+        ("mu_max = 1\nmax_iterations = 9\nsamples = [4, 64]", Some(" for samples = ")),
+        ("method = ['cma-es', 'sep-cma-es']\nmax_evaluations = 200", None),
+        ("method = ['cma-es', 'random-local']\nsamples = 5\nmax_evaluations = 9000\nf_target = 0.01", None),
+    ] {
+        let (sandbox, output) = run(&format!("{sphere}{settings}"));
+        for text in [output, sandbox.read("out/report.html")] {
+            assert_eq!(
+                text.matches("unequal numbers of evaluations").count(),
+                usize::from(counts.is_some()),
+                "{text}"
+            );
+            assert_has(&text, &Vec::from_iter(counts));
+        }
+    }
+}
+
+#[test]
+fn with_a_target_a_setting_that_often_fails_loses_its_race_and_its_comparison() {
+    let (sandbox, output) = run(
+        "formulation = 'rastrigin'\nstart_noise = 0.6\nmax_evaluations = 3000\nf_target = 1e-3\nseeds = 256\nmethod = 'random-local'\n\
+         samples = 1\nsigma = [0.03, 0.5]\n[adapt]\nmetric = 'evaluations_to_target'",
+    );
+    assert_has(&output, &["best at sigma = 0.5 (expected running time"]);
+    let [lucky, steady] = [0.03, 0.5].map(|sigma| sandbox.row("summary", json!({ "sigma": sigma })));
+    assert!(lucky["evaluations_to_target_mean"].as_f64() < steady["evaluations_to_target_mean"].as_f64());
+    assert!(lucky["dropped_round"].is_i64() && steady["dropped_round"].is_null());
+    assert_eq!(sandbox.row("overall", json!({ "metric": "ert" }))["value"], steady["ert"]);
+    for metric in ["ert", "evaluations_to_target"] {
+        assert_eq!(sandbox.json(&format!("compare out --by sigma --metric {metric}"))[0]["better"], 0.5);
+    }
+}
+
+#[test]
+fn remeasuring_undoes_the_luck_of_a_noisy_f() {
+    // random-local draws 40 values near the start, and snr steps to where f is 1 lower.
+    let sandbox = Sandbox::new(
+        "formulation = 'command'\ncommand = ['perl', 'f.pl', '{seed}']\nseeds = 8\nmax_iterations = 1\n\
+         [[sweep]]\nmu_max = 9\nsamples = 2\n[[sweep]]\nmethod = 'random-local'\nsamples = 40\nsigma = 0.01",
+    );
+    sandbox.write("f.pl", "$| = 1; srand($ARGV[0] + 1); while (<STDIN>) { printf \"%.17g\\n\", abs($_) > 5 ? -1 : 6 * rand() - 3 }");
+    assert_has(&sandbox.exits(0, "plan s.toml"), &["set `remeasure`"]);
+    assert_has(
+        &sandbox.exits(0, "run s.toml --out out"),
+        &["random-local is better than snr", "set `remeasure`"],
+    );
+    let before = sandbox.table("out", "runs");
+    let output = sandbox.exits(0, "run s.toml --out out --set remeasure=400");
+    assert_has(&output, &["snr is better than random-local: its remeasured f"]);
+    assert!(!output.contains("set `remeasure`"));
+    for (run, before) in sandbox.table("out", "runs").iter().zip(&before) {
+        assert!(["evaluations", "f_best", "f_final"].iter().all(|&column| run[column] == before[column]));
+        let truth = if run["method"] == "snr" { -1.0 } else { 0.0 };
+        assert!((run["f_remeasured"].as_f64().unwrap() - truth).abs() < 0.35, "{run:?}");
+    }
+    assert_has(&sandbox.exits(0, "verify out"), &["16 identical"]);
+}
+
+/// Small real sweeps, with settings that are close, equal, or without a value in some runs.
+fn sweeps() -> impl Strategy<Value = (String, &'static str)> {
+    let problems = select(vec![
+        ("formulation = 'rastrigin'\ndimension = 2\nstart_noise = 2\nseeds = 70", "f_best"),
+        ("formulation = 'sphere'\ndimension = 2\nstart_noise = 2\nf_target = 0.05\nseeds = 70", "ert"),
+        ("formulation = 'hk'\nscale = 30\ninstances = { cities = 14, count = 40 }", "f_ratio"),
+        ("formulation = 'ht'\ninstances = { cities = 5, count = 40 }\nseeds = 2", "failure_ratio"),
+        ("formulation = 'ht'\ninstances = { cities = 5, count = 70 }", "tour_ratio"),
+    ]);
+    let steps = subsequence(vec![0.1, 0.5, 0.6, 2.0, 2.5, 9.0], 2..5).prop_shuffle();
+    let statistics = select(vec!["", "statistic = 'mean'\n", "statistic = 'rank'\n"]);
+    (problems, steps, statistics).prop_map(|((problem, metric), steps, statistic)| {
+        let methods = "method = ['snr', 'spsa']\nsamples = 6\nsigma = [0.3, 1]\nmax_evaluations = 90";
+        (format!("{statistic}{problem}\n{methods}\nmu_max = {steps:?}\n"), metric)
+    })
+}
+
+/// Without the metadata, as another program saves them.
+fn save_runs(sandbox: &Sandbox, folder: &str, order: impl Fn(u32) -> u32) {
+    let runs = ParquetReader::new(File::open(sandbox.path("out/runs.parquet")).unwrap()).finish().unwrap();
+    let mut rows: Vec<_> = (0..runs.height() as u32).collect();
+    rows.sort_by_key(|&row| order(row));
+    fs::create_dir(sandbox.path(folder)).unwrap();
+    let file = File::create(sandbox.path(folder).join("runs.parquet")).unwrap();
+    ParquetWriter::new(file).finish(&mut runs.take(&IdxCa::from_vec("".into(), rows)).unwrap()).unwrap();
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 10, max_shrink_iters: 0, failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_races_leader_is_the_tables_best((spec, metric) in sweeps(), refine in 0..3) {
+        let (sandbox, _) = run(&format!("{spec}[adapt]\nmetric = '{metric}'\nrefine = {refine}"));
+        let summary = sandbox.table("out", "summary");
+        for best in sandbox.table("out", "overall").iter().filter(|best| best["metric"] == metric) {
+            let rivals: Vec<_> = summary.iter().filter(|row| row["method"] == best["method"]).collect();
+            let own = rivals.iter().find(|row| row["mu_max"] == best["mu_max"] && row["sigma"] == best["sigma"]).unwrap();
+            // A race runs its leader furthest, and never leaves it dropped.
+            prop_assert!(own["dropped_round"].is_null(), "{spec}");
+            prop_assert!(rivals.iter().all(|row| row["runs"].as_u64() <= own["runs"].as_u64()), "{spec}");
+        }
+    }
+
+    #[test]
+    fn shuffled_rows_give_equal_tables((spec, _) in sweeps(), factor in any::<u32>()) {
+        let (sandbox, _) = run(&spec);
+        save_runs(&sandbox, "kept", |row| row);
+        save_runs(&sandbox, "shuffled", |row| row.wrapping_mul(factor | 1).rotate_left(13).wrapping_mul(0x9e37_79b9));
+        for table in ["summary", "best", "overall", "comparisons", "ranking"] {
+            let [kept, shuffled] = ["kept", "shuffled"].map(|folder| sandbox.prints(&format!("show {folder} --table {table} --format json")));
+            prop_assert!(kept == shuffled, "{table} of {spec}");
+            if !spec.starts_with("statistic") {
+                prop_assert!(serde_json::from_str::<Value>(&kept).unwrap() == json!(sandbox.table("out", table)), "{table} of {spec}");
+            }
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Folders that were raced by the rules of an earlier revision. Those races cannot be replayed, so
+//! their rows are simply all that the store has.
+
+use crate::grid::Grid;
+use crate::store::{RowIndex, RowState};
+use crate::sweep::{Adapt, Sweep};
+use crate::{Folder, Status};
+
+/// A run removes its status when it has finished.
+fn is_finished(folder: &Folder) -> bool {
+    Status::last_written(folder).is_none_or(|status| status.counts.done >= status.counts.tasks)
+}
+
+/// The `[adapt]` of the folder's `last` sweep, if that has finished what `next` asks for by earlier rules.
+pub(crate) fn finished_race(last: Option<&Sweep>, next: &Sweep, folder: &Folder) -> Option<Adapt> {
+    let last = last?;
+    let earlier = last.adapt.filter(|adapt| !adapt.is_current())?;
+    let wanted = next.adapt?;
+    let is_same = Adapt { revision: earlier.revision, ..wanted } == earlier
+        && last.statistic == next.statistic
+        && last.has_same_tasks(next);
+    (is_same && is_finished(folder)).then_some(earlier)
+}
+
+/// Takes the tasks that such a race did without out of `index`.
+pub(crate) fn exclude_skipped(grid: &Grid, index: &mut RowIndex, folder: &Folder) {
+    let is_finished = is_finished(folder);
+    for cell in grid.cells().filter(|cell| is_finished || grid.is_reserve(cell.tasks().start)) {
+        for task in cell.tasks() {
+            if index.get(task) == RowState::Missing {
+                index.set(task, RowState::Elsewhere);
+            }
+        }
+    }
+}

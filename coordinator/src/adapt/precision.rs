@@ -1,0 +1,12 @@
+//! When a setting has had enough runs under `goal = "precision"`.
+
+use snr_core::param::Params;
+use snr_core::stats::{self, Measure, Precision, Sample};
+
+/// An interval's width needs more units to be trusted than a test does.
+pub(super) const FIRST_ROUND: u32 = 32;
+
+pub(super) fn is_reached(sample: Sample, measure: &Measure, params: &Params, half_width: f64) -> bool {
+    let estimate = stats::estimate(sample, measure, params.formulation(), |param| params.number(param));
+    Precision::of(estimate, sample, measure, half_width) == Precision::Reached
+}

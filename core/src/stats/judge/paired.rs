@@ -1,0 +1,337 @@
+//! The test of two settings, on the runs that both have.
+
+use super::criterion::{Criterion, Values, cmp_losses};
+use crate::stats::distributions::{NORMAL, sign_tail, t_tail, t_with_tail};
+use crate::stats::sample::shared_runs;
+use crate::stats::units::normaliser;
+use crate::stats::{Sample, Sampling, TaskKey, differ_by_rounding, median};
+use crate::{ROUNDING, Statistic};
+
+/// Each side's value in one run, and the run's unit.
+#[derive(Clone, Copy)]
+struct RunPair {
+    unit: u64,
+    values: [f64; 2],
+}
+
+/// The runs that two sides share.
+pub(super) struct Paired {
+    runs: Vec<RunPair>,
+    criterion: Criterion,
+}
+
+/// By instance only if both sides have several.
+pub(super) fn sampling_of(samples: [Sample; 2]) -> Sampling {
+    if samples[0].sampling() == samples[1].sampling() { samples[0].sampling() } else { Sampling::BySeed }
+}
+
+/// Of running times.
+fn cost_and_successes(runs: &[RunPair], side: usize) -> (f64, f64) {
+    let times = runs.iter().map(|run| run.values[side]);
+    (times.clone().map(f64::abs).sum(), times.filter(|&time| time > 0.0).count() as f64)
+}
+
+impl Paired {
+    /// `runs` are drawn from settings like `samples`.
+    pub(super) fn new<R: Iterator<Item = (TaskKey, f64)>>(
+        [a, b]: [R; 2],
+        samples: [Sample; 2],
+        criterion: Criterion,
+    ) -> Self {
+        let sampling = sampling_of(samples);
+        let is_deterministic = samples.iter().all(|sample| sample.ignores_seeds);
+        let mut last_instance = None;
+        let runs = shared_runs(a, b)
+            .filter(|(task, _)| {
+                !is_deterministic || last_instance.replace(task.instance) != Some(task.instance)
+            })
+            .map(|(task, values)| RunPair { unit: sampling.unit(task), values });
+        Self { runs: runs.collect(), criterion }
+    }
+
+    pub(super) fn of(samples: [Sample; 2], criterion: Criterion) -> Self {
+        Self::new(samples.map(Sample::runs), samples, criterion)
+    }
+
+    pub(super) fn judge_by(&mut self, criterion: Criterion) {
+        self.criterion = criterion;
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    fn units(&self) -> impl Iterator<Item = &[RunPair]> {
+        self.runs.chunk_by(|a, b| a.unit == b.unit)
+    }
+
+    /// Each unit's means of what `values` makes of its runs.
+    fn unit_means(&self, values: impl Fn([f64; 2]) -> Option<[f64; 2]>) -> Vec<[f64; 2]> {
+        let means = |runs: &[RunPair]| {
+            let kept = || runs.iter().filter_map(|run| values(run.values));
+            let count = kept().count() as f64;
+            (count > 0.0).then(|| [0, 1].map(|side| kept().map(|pair| pair[side]).sum::<f64>() / count))
+        };
+        self.units().filter_map(means).collect()
+    }
+
+    fn where_both_have_values(&self) -> Vec<[f64; 2]> {
+        self.unit_means(|pair| pair.iter().all(|&value| self.criterion.has_value(value)).then_some(pair))
+    }
+
+    /// Each side's ert, as the mean of one number for each unit (the delta method).
+    fn linearised_erts(&self) -> Vec<[f64; 2]> {
+        let totals = [0, 1].map(|side| cost_and_successes(&self.runs, side));
+        let units = self.units().count() as f64;
+        let of_side = |runs: &[RunPair], side: usize| {
+            let (all_cost, all_successes) = totals[side];
+            let ert = all_cost / all_successes;
+            let (cost, successes) = cost_and_successes(runs, side);
+            ert + (cost - ert * successes) * units / all_successes
+        };
+        self.units().map(|runs| [0, 1].map(|side| of_side(runs, side))).collect()
+    }
+
+    /// Each unit's evaluations, less the ert of both sides together for each of its successes. The sums of
+    /// these order the sides as their erts do, and are finite even where one never succeeds.
+    fn net_costs(&self) -> Vec<[f64; 2]> {
+        let [a, b] = [0, 1].map(|side| cost_and_successes(&self.runs, side));
+        if a.1 + b.1 == 0.0 {
+            return vec![[0.0; 2]; self.units().count()];
+        }
+        let ert = (a.0 + b.0) / (a.1 + b.1);
+        let net = |(cost, successes): (f64, f64)| cost - ert * successes;
+        self.units().map(|runs| [0, 1].map(|side| net(cost_and_successes(runs, side)))).collect()
+    }
+
+    /// Whether a mean would hide that f was more often not finite on one side.
+    pub(super) fn differ_in_lacking(&self) -> bool {
+        let lacking = |side: usize| self.runs.iter().filter(|run| run.values[side].is_nan()).count();
+        self.criterion.values == Values::LackingIsWorst && lacking(0) != lacking(1)
+    }
+
+    /// With `of_lacking`, means are tested on which runs lack a value, since that is then what orders them.
+    pub(super) fn test(&self, of_lacking: bool) -> Test {
+        let criterion = self.criterion;
+        if criterion.statistic == Statistic::Rank {
+            return self.sign_test();
+        }
+        let losses = if of_lacking {
+            self.unit_means(|pair| Some(pair.map(|value| f64::from(value.is_nan()))))
+        } else if criterion.is_running_time() {
+            self.net_costs()
+        } else {
+            let mut means = self.where_both_have_values();
+            means.iter_mut().flatten().for_each(|mean| *mean *= criterion.sign());
+            means
+        };
+        Test::of_losses(&losses)
+    }
+
+    /// A unit goes to the side that is better in more of its runs.
+    fn sign_test(&self) -> Test {
+        let order = |run: &RunPair| {
+            let [a, b] = run.values.map(|value| self.criterion.loss(value));
+            cmp_losses(a, b) as i64
+        };
+        let mut test = Test { units: 0, wins: [0; 2], of_means: None, statistic: Statistic::Rank };
+        for balance in self.units().map(|runs| runs.iter().map(order).sum::<i64>()) {
+            test.units += 1;
+            test.wins[0] += usize::from(balance < 0);
+            test.wins[1] += usize::from(balance > 0);
+        }
+        test
+    }
+
+    /// `None` if no run has a value on both sides, or an ert is infinite.
+    pub(super) fn difference(&self) -> Option<Difference> {
+        let means = match self.criterion.values {
+            Values::RunningTimes { reports_successes: false } => self.linearised_erts(),
+            _ => self.where_both_have_values(),
+        };
+        let difference = Difference::of(&means)?;
+        Some(Difference { is_of_shares: self.criterion.values == Values::Shares, ..difference })
+    }
+
+    /// Runs without a value come last, so a median is infinite where half of them have none.
+    pub(super) fn medians(&self) -> [f64; 2] {
+        let criterion = self.criterion;
+        let counted = self.runs.iter().filter(|run| run.values.iter().all(|&value| criterion.counts(value)));
+        [0, 1].map(|side| {
+            criterion.sign() * median(counted.clone().map(|run| criterion.loss(run.values[side])))
+        })
+    }
+}
+
+/// The mean over units of a − b.
+#[derive(Clone, Copy, Debug)]
+pub struct Difference {
+    pub means: [f64; 2],
+    pub value: f64,
+    /// The standard error; zero where the units' differences do not vary.
+    error: f64,
+    units: usize,
+    is_of_shares: bool,
+}
+
+impl Difference {
+    fn of(units: &[[f64; 2]]) -> Option<Self> {
+        if units.is_empty() || !units.iter().flatten().all(|value| value.is_finite()) {
+            return None;
+        }
+        let factor = normaliser(units.iter().flatten().copied());
+        let scaled = || units.iter().map(|pair| pair.map(|value| value * factor));
+        let differences = || scaled().map(|[a, b]| if differ_by_rounding(a, b) { 0.0 } else { a - b });
+        let n = units.len() as f64;
+        let value = differences().sum::<f64>() / n;
+        let first = differences().next()?;
+        // The values are now at most 1, so this is the rounding of the largest.
+        let varies = differences().any(|difference| (difference - first).abs() > ROUNDING);
+        let squares: f64 = differences().map(|difference| difference - value).map(|off| off * off).sum();
+        Some(Self {
+            means: [0, 1].map(|side| scaled().map(|pair| pair[side]).sum::<f64>() / n / factor),
+            value: value / factor,
+            error: if varies { (squares / (n * (n - 1.0))).sqrt() / factor } else { 0.0 },
+            units: units.len(),
+            is_of_shares: false,
+        })
+    }
+
+    /// The mean over the halvings of a cross-validation. They reuse the same runs, so the error is that
+    /// of one, and does not fall with their number.
+    pub(super) fn average(halvings: &[Self]) -> Option<Self> {
+        let count = halvings.len() as f64;
+        let mean = |field: &dyn Fn(&Self) -> f64| halvings.iter().map(|own| field(own) / count).sum::<f64>();
+        let factor = normaliser(halvings.iter().map(|own| own.error));
+        Some(Self {
+            means: [0, 1].map(|side| mean(&|own| own.means[side])),
+            value: mean(&|own| own.value),
+            error: mean(&|own| (own.error * factor) * (own.error * factor)).sqrt() / factor,
+            units: halvings.iter().map(|own| own.units).min()?,
+            is_of_shares: halvings[0].is_of_shares,
+        })
+    }
+
+    /// Student's interval, which misses with the chance `level`. Where the differences do not vary, shares
+    /// get Wilson's margin for no exception among the units, and other values need enough for the sign test.
+    pub fn interval(&self, level: f64) -> Option<(f64, f64)> {
+        let margin = match self.error {
+            _ if self.units < 2 => return None,
+            0.0 if self.is_of_shares => NORMAL * NORMAL / (self.units as f64 + NORMAL * NORMAL),
+            0.0 if self.units < units_for_sign_test(level / 2.0) => return None,
+            error => t_with_tail(level / 2.0, self.units - 1) * error,
+        };
+        Some((self.value - margin, self.value + margin))
+            .filter(|(low, high)| low.is_finite() && high.is_finite())
+    }
+}
+
+/// The fewest units in which one side's winning all is less likely than `level`.
+fn units_for_sign_test(level: f64) -> usize {
+    (1..).find(|&units| libm::ldexp(1.0, -units) < level).unwrap_or(0) as usize
+}
+
+/// The evidence on which of two sides is better. Levels are one-sided.
+#[derive(Clone, Copy, Debug)]
+pub struct Test {
+    pub statistic: Statistic,
+    pub units: usize,
+    /// The units in which each side is better.
+    pub wins: [usize; 2],
+    /// Of the losses, if they are means.
+    of_means: Option<Difference>,
+}
+
+/// Tests two settings against each other.
+pub fn test(samples: [Sample; 2], criterion: Criterion) -> Test {
+    let paired = Paired::of(samples, criterion);
+    paired.test(paired.differ_in_lacking())
+}
+
+impl Test {
+    /// The sign test, on units whose winners are known.
+    pub fn of_wins(wins: [usize; 2], units: usize) -> Self {
+        Self { statistic: Statistic::Rank, units, wins, of_means: None }
+    }
+
+    pub(super) fn of_losses(units: &[[f64; 2]]) -> Self {
+        let wins =
+            |side: usize| units.iter().filter(|pair| cmp_losses(pair[side], pair[1 - side]).is_lt()).count();
+        Self {
+            statistic: Statistic::Mean,
+            units: units.len(),
+            wins: [0, 1].map(wins),
+            of_means: Difference::of(units),
+        }
+    }
+
+    /// As [`Difference::average`]. Wins are rounded to whole units.
+    pub(super) fn average(halvings: &[Self]) -> Option<Self> {
+        let mean = |field: &dyn Fn(&Self) -> usize| {
+            (halvings.iter().map(field).sum::<usize>() as f64 / halvings.len() as f64).round_ties_even()
+                as usize
+        };
+        let of_means: Vec<_> = halvings.iter().filter_map(|own| own.of_means).collect();
+        let wins = [0, 1].map(|side| mean(&|own| own.wins[side]));
+        Some(Self {
+            statistic: halvings.first()?.statistic,
+            units: mean(&|own| own.units).max(wins[0] + wins[1]),
+            wins,
+            of_means: Difference::average(&of_means),
+        })
+    }
+
+    fn varying_means(&self) -> Option<Difference> {
+        self.of_means.filter(|means| means.error > 0.0 && means.units > 1)
+    }
+
+    pub fn is_sign_test(&self) -> bool {
+        self.varying_means().is_none()
+    }
+
+    /// The side that the statistic puts first, however narrowly.
+    pub fn ahead(&self) -> Option<usize> {
+        let lead =
+            self.varying_means().map_or(self.wins[0] as f64 - self.wins[1] as f64, |means| -means.value);
+        (lead != 0.0).then_some(usize::from(lead < 0.0))
+    }
+
+    /// The chance of such a lead for the side that is ahead, if neither were better.
+    fn one_sided_p(&self) -> f64 {
+        match self.varying_means() {
+            Some(means) => t_tail(means.value.abs() / means.error, means.units - 1),
+            None => sign_tail(self.wins[0].max(self.wins[1]) as f64, self.wins[0].min(self.wins[1]) as f64),
+        }
+    }
+
+    /// Two-sided. `None` with fewer than two units.
+    pub fn p(&self) -> Option<f64> {
+        (self.units > 1).then(|| (2.0 * self.one_sided_p()).min(1.0))
+    }
+
+    pub fn shows_worse(&self, side: usize, level: f64) -> bool {
+        self.ahead() == Some(1 - side) && self.one_sided_p() < level
+    }
+
+    /// The side that is shown to be better.
+    pub fn better(&self, level: f64) -> Option<usize> {
+        (0..2).find(|&side| self.shows_worse(1 - side, level))
+    }
+
+    /// Whether the `other` statistic, on the same runs, puts the sides in the opposite order. Ranks must show
+    /// it. The tables give the means in any case, so those need only contradict what ranks have shown.
+    pub fn is_opposed_by(&self, other: &Self, level: f64) -> bool {
+        let is_shown = |test: &Self| test.better(level).is_some();
+        other.ahead().is_some_and(|side| self.ahead() != Some(side))
+            && (is_shown(other) || other.statistic == Statistic::Mean && is_shown(self))
+    }
+
+    /// How many units it would take, if there are too few for its kind of test to show anything.
+    pub fn units_needed(&self, level: f64) -> Option<usize> {
+        let needed = match self.statistic {
+            Statistic::Mean if self.units < 2 || self.wins == [0; 2] || !self.is_sign_test() => 2,
+            _ => units_for_sign_test(level),
+        };
+        (self.units < needed).then_some(needed)
+    }
+}
