@@ -49,7 +49,8 @@ pub(crate) struct Cli {
 pub(crate) enum Command {
     /// Run sweeps, or resume them, and write their tables and reports
     #[command(after_help = "Examples:\n  snr run sweep.toml\n  snr run sweep.toml --ssh lab1,lab2\n  \
-        snr run sweep.toml --slurm 20 -- --partition=short --time=1:00:00")]
+        snr run sweep.toml --slurm 20 -- --partition=short --time=1:00:00\n  \
+        snr run sweep.toml --launch 20 -- qsub -sync y -b y -N snr{index} {worker}")]
     Run(RunArgs),
     /// Check a spec, and show its grid and how much of it is done; writes nothing
     #[command(
@@ -106,7 +107,11 @@ pub(crate) enum Command {
     },
     /// Run one task on the function of the calling Python module
     #[command(hide = true)]
-    AskTell,
+    AskTell {
+        /// Send the state after each iteration
+        #[arg(long)]
+        watch: bool,
+    },
     /// Write the man pages
     #[command(after_help = "Example:\n  snr man ~/.local/share/man/man1")]
     Man {
@@ -114,6 +119,12 @@ pub(crate) enum Command {
         #[arg(value_name = "DIR", value_parser = path())]
         folder: PathBuf,
     },
+}
+
+impl Command {
+    pub(crate) fn starts_programs(&self) -> bool {
+        matches!(self, Self::Run(_) | Self::Worker(_) | Self::Verify(_) | Self::Rerun(_) | Self::Plan(_))
+    }
 }
 
 #[derive(Args)]
@@ -130,13 +141,13 @@ pub(crate) struct RunArgs {
     /// Replace a key of the spec, in TOML's syntax: seeds=20, 'mu_max=[1, 10]', instances.count=100
     #[arg(long, value_name = "KEY=VALUE")]
     pub(crate) set: Vec<Override>,
-    /// Worker processes on this machine; 0 waits for others [default: 1, or 0 with --ssh or --slurm]
+    /// Worker processes on this machine; 0 waits for others [default: 1, or 0 with --ssh, --slurm or --launch]
     #[arg(long, value_name = "N", value_parser = count(0, 4096))]
     pub(crate) workers: Option<usize>,
     /// Threads of each worker [default: the usable cores, shared among local workers]
     #[arg(long, value_name = "T", value_parser = count(1, 4096))]
     pub(crate) threads: Option<usize>,
-    /// HOST, HOST:PORT or :PORT to listen on [default: loopback, or all interfaces with --ssh or --slurm]
+    /// HOST, HOST:PORT or :PORT to listen on [default: loopback, or all interfaces with --ssh, --slurm or --launch]
     #[arg(long, value_name = "ADDR")]
     pub(crate) listen: Option<String>,
     /// The name or address at which workers reach this machine [default: those of its interfaces]
@@ -146,9 +157,13 @@ pub(crate) struct RunArgs {
     #[arg(long, value_name = "HOST", value_delimiter = ',', value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub(crate) ssh: Vec<String>,
     /// Keep this many workers in Slurm's queue
-    #[arg(long, value_name = "JOBS", value_parser = count(1, 100_000))]
+    #[arg(long, value_name = "JOBS", group = "scheduler", value_parser = count(1, 100_000))]
     pub(crate) slurm: Option<usize>,
-    /// The snr binary on the other machines [default: `snr` over SSH; this binary's path under Slurm]
+    /// Keep this many copies of the command after -- alive. In it, {worker} or {worker_stdin} stands for a
+    /// worker's command line, and {index} for a new number
+    #[arg(long, value_name = "N", group = "scheduler", value_parser = count(1, 10_000))]
+    pub(crate) launch: Option<usize>,
+    /// The snr binary on the other machines [default: `snr` over SSH; otherwise this binary's path]
     #[arg(long, value_name = "PATH")]
     pub(crate) remote_snr: Option<String>,
     /// Run only part I, from 0, of N parts of even cost
@@ -160,9 +175,9 @@ pub(crate) struct RunArgs {
     /// How often a running task's state is stored, so that any worker can go on from it
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
     pub(crate) checkpoint_every: Duration,
-    /// Passed on to sbatch
-    #[arg(last = true, value_name = "SBATCH_ARGS", requires = "slurm")]
-    pub(crate) sbatch: Vec<String>,
+    /// With --slurm, arguments for sbatch; with --launch, the command
+    #[arg(last = true, value_name = "ARGS", requires = "scheduler")]
+    pub(crate) scheduler_arguments: Vec<String>,
 }
 
 #[derive(Args)]
@@ -204,6 +219,9 @@ pub(crate) struct WorkerArgs {
     /// Tells the launcher that this worker has joined
     #[arg(long, hide = true)]
     pub(crate) tag: Option<String>,
+    /// The seconds in which a launched worker must first reach the coordinator
+    #[arg(long, hide = true)]
+    pub(crate) join_within: Option<u32>,
     /// Stop at a line on standard input, and do this when it closes
     #[arg(long, hide = true)]
     pub(crate) tether: Option<Tether>,
@@ -289,6 +307,9 @@ pub(crate) struct RerunArgs {
     /// Print the columns of runs.parquet as JSON, with the trace under `traces`
     #[arg(long)]
     pub(crate) json: bool,
+    /// Threads for its samples, each with a process of its program [default: the usable cores]
+    #[arg(long, value_name = "T", value_parser = count(1, 4096))]
+    pub(crate) threads: Option<usize>,
 }
 
 #[derive(Args)]
@@ -309,6 +330,9 @@ pub(crate) struct VerifyArgs {
     /// Run only this many tasks, spread over the grid [default: all]
     #[arg(long, value_name = "N", value_parser = count(1, u32::MAX.into()))]
     pub(crate) sample: Option<usize>,
+    /// Tasks to run at once [default: the usable cores]
+    #[arg(long, value_name = "T", value_parser = count(1, 4096))]
+    pub(crate) threads: Option<usize>,
 }
 
 #[derive(Args)]

@@ -9,21 +9,34 @@ pub(crate) const INTERRUPTED: u8 = 130;
 
 pub(crate) enum CommandError {
     Fault(String),
+    /// All tasks have run and the tables are written, but some rows are errors.
+    ErrorRows(String),
     BadInput(String),
+    BadFile(InputError),
+    BadArguments(clap::Error),
     Interrupted(String),
 }
 
 pub(crate) type CommandResult<T = ()> = Result<T, CommandError>;
 
 impl CommandError {
-    pub(crate) fn report(self) -> ExitCode {
-        let (level, message, code) = match self {
-            Self::Fault(message) => (log::Level::Error, message, 1),
-            Self::BadInput(message) => (log::Level::Error, message, 2),
-            Self::Interrupted(message) => (log::Level::Info, message, INTERRUPTED),
-        };
-        log::log!(level, "{message}");
-        code.into()
+    pub(crate) fn exit_code(&self) -> ExitCode {
+        ExitCode::from(match self {
+            Self::Fault(_) | Self::ErrorRows(_) => 1,
+            Self::BadInput(_) | Self::BadFile(_) | Self::BadArguments(_) => 2,
+            Self::Interrupted(_) => INTERRUPTED,
+        })
+    }
+
+    pub(crate) fn report(&self) {
+        match self {
+            Self::Fault(message) | Self::ErrorRows(message) | Self::BadInput(message) => {
+                log::error!("{message}")
+            }
+            Self::BadFile(error) => log::error!("{error}"),
+            Self::BadArguments(error) => drop(error.print()),
+            Self::Interrupted(message) => log::info!("{message}"),
+        }
     }
 }
 
@@ -35,7 +48,7 @@ impl From<snr_coordinator::Error> for CommandError {
 
 impl From<InputError> for CommandError {
     fn from(error: InputError) -> Self {
-        Self::BadInput(error.to_string())
+        Self::BadFile(error)
     }
 }
 

@@ -1,8 +1,10 @@
 //! `snr`: arguments, wiring and terminal output.
 
 mod args;
+mod children;
 mod commands;
 mod error;
+mod outcome;
 mod progress;
 mod refresh;
 mod signals;
@@ -12,12 +14,43 @@ use std::process::ExitCode;
 
 use args::{Cli, Command};
 use clap::Parser;
+use error::{CommandError, CommandResult};
 
 fn main() -> ExitCode {
-    let Cli { command } = Cli::parse();
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    let outcome_path = outcome::take_path(&mut arguments);
+    let result = match Cli::try_parse_from(arguments) {
+        Ok(Cli { command }) => {
+            // Without `/proc` it cannot find itself, and does the work as it is.
+            if std::process::id() == 1
+                && command.starts_programs()
+                && let Ok(code) = children::run_as_init()
+            {
+                return code;
+            }
+            run(command)
+        }
+        Err(help) if !help.use_stderr() => help.exit(),
+        Err(error) => Err(CommandError::BadArguments(error)),
+    };
+    let is_written =
+        outcome_path.is_some_and(|path| std::fs::write(path, outcome::to_json(&result).to_string()).is_ok());
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    if !is_written {
+        error.report();
+    }
+    error.exit_code()
+}
+
+fn run(command: Command) -> CommandResult {
     // A launcher passes on what its workers say, and only their warnings are news.
-    terminal::start_log(matches!(&command, Command::Worker(worker) if worker.tether.is_some()));
-    let result = match command {
+    terminal::start_log(
+        matches!(&command, Command::Worker(worker) if worker.tether.is_some() || worker.join_within.is_some()),
+    );
+    if command.starts_programs() {
+        children::keep_exit_statuses()?;
+    }
+    match command {
         Command::Run(args) => commands::run::run(&args),
         Command::Plan(args) => commands::plan::plan(&args),
         Command::Worker(args) => commands::worker::worker(&args),
@@ -31,10 +64,9 @@ fn main() -> ExitCode {
         Command::Solve(args) => commands::solve::solve(&args),
         Command::Instance(args) => commands::instance::instance(&args),
         Command::Init(args) => commands::init::init(&args),
-        Command::AskTell => commands::ask_tell::ask_tell(),
+        Command::AskTell { watch } => commands::ask_tell::ask_tell(watch),
         Command::Schema => terminal::print(&snr_coordinator::spec::json_schema()),
         Command::Completions { shell } => commands::manual::completions(shell),
         Command::Man { folder } => commands::manual::man_pages(&folder),
-    };
-    result.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+    }
 }

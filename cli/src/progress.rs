@@ -5,10 +5,13 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use snr_analysis::plural;
 use snr_coordinator::Status;
+use snr_core::BestSoFar;
+use snr_core::param::Value;
 
 use crate::terminal::BARS;
 
 const LINE_INTERVAL: Duration = Duration::from_secs(15);
+const MOST_COORDINATES: usize = 6;
 /// Below this many columns the words matter more than the bar.
 const ROOM_FOR_A_BAR: u16 = 90;
 
@@ -53,6 +56,10 @@ impl Progress {
                 (counts.errors > 0).then(|| plural(counts.errors, "error")),
                 Some(plural(status.workers.len() as u64, "worker")),
                 slurm_jobs(status).map(|jobs| format!("Slurm: {jobs}")),
+                status
+                    .launches_waiting
+                    .filter(|&count| count > 0)
+                    .map(|count| format!("{count} waiting to start")),
             ];
             parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
         });
@@ -82,6 +89,21 @@ pub(crate) fn long_tasks(status: &Status) -> Option<String> {
         (least, most) if least == most => format!("{count} at {least}%"),
         (least, most) => format!("{count} at {least}% to {most}%"),
     })
+}
+
+/// `best f 2.07 at [1.5, -2] after 80 evaluations`.
+pub(crate) fn best_so_far(best: &BestSoFar) -> String {
+    let mut shown: Vec<_> =
+        best.x_best.iter().take(MOST_COORDINATES).map(|&x| Value::from(x).to_string()).collect();
+    if best.x_best.len() > MOST_COORDINATES {
+        shown.push("…".to_owned());
+    }
+    format!(
+        "best f {} at [{}] after {}",
+        Value::from(best.f_best),
+        shown.join(", "),
+        plural(best.evaluations, "evaluation")
+    )
 }
 
 pub(crate) fn rate(per_second: f64) -> String {

@@ -28,6 +28,9 @@ impl Log for Logger {
             Level::Warn => "warning: ",
             _ => "",
         };
+        if record.level() == Level::Warn {
+            crate::outcome::note_warning(record.args().to_string());
+        }
         let line = harmless(&format!("{prefix}{}\n", record.args()));
         let _ = BARS.suspend(|| io::stderr().write_all(line.as_bytes()));
     }

@@ -7,6 +7,7 @@ use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
 use crate::Error;
+use crate::heartbeat::{self, Heartbeat};
 use crate::sweep::Sweep;
 
 pub(crate) const STORE: &str = "store.sqlite";
@@ -14,6 +15,7 @@ pub(crate) const SPEC: &str = "spec.toml";
 pub(crate) const JOIN: &str = "join.toml";
 pub(crate) const STATUS: &str = "status.json";
 const RUN_LOCK: &str = ".run.lock";
+const HEARTBEAT: &str = ".run.heartbeat";
 const TABLES_LOCK: &str = ".tables.lock";
 
 /// Where a sweep's store, tables and report are.
@@ -23,6 +25,7 @@ pub struct Folder(PathBuf);
 /// Keeps others out until it is dropped or the process ends, so it is never stale.
 #[derive(Debug)]
 pub struct FolderLock {
+    _heartbeat: Option<Heartbeat>,
     _file: File,
 }
 
@@ -105,7 +108,13 @@ impl Folder {
         // `snr status` holds the lock for an instant, to see whether anyone has it.
         for _ in 0..10 {
             match file.try_lock() {
-                Ok(()) => return Ok(FolderLock { _file: file }),
+                Ok(()) if heartbeat::is_alive(&self.file(HEARTBEAT)) => break,
+                Ok(()) => {
+                    return Ok(FolderLock {
+                        _heartbeat: Some(Heartbeat::start(self.file(HEARTBEAT))),
+                        _file: file,
+                    });
+                }
                 Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(20)),
                 Err(TryLockError::Error(error)) => return Err(Error::locking(&self.file(RUN_LOCK), error)),
             }
@@ -119,6 +128,15 @@ impl Folder {
 
     /// Whether a run or a merge has the folder.
     pub fn is_claimed(&self) -> bool {
+        self.is_locked() || heartbeat::is_alive(&self.file(HEARTBEAT))
+    }
+
+    /// Whether that run or merge is on a node whose locks do not reach this one.
+    pub(crate) fn is_claimed_without_lock(&self) -> bool {
+        !self.is_locked() && heartbeat::is_alive(&self.file(HEARTBEAT)) && !self.is_locked()
+    }
+
+    fn is_locked(&self) -> bool {
         File::open(self.file(RUN_LOCK))
             .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
@@ -135,7 +153,7 @@ impl Folder {
     pub fn lock_tables(&self) -> Result<FolderLock, Error> {
         let file = self.open_lock(TABLES_LOCK)?;
         file.lock().map_err(|error| Error::locking(&self.file(TABLES_LOCK), error))?;
-        Ok(FolderLock { _file: file })
+        Ok(FolderLock { _heartbeat: None, _file: file })
     }
 
     fn open_lock(&self, name: &str) -> Result<File, Error> {

@@ -11,9 +11,11 @@ pub mod sweep;
 mod adapt;
 mod error;
 mod folder;
+mod heartbeat;
 mod identity;
 mod launch;
 mod merge;
+mod repeats;
 mod results;
 mod run;
 mod scheduler;
@@ -25,9 +27,10 @@ pub use adapt::Dropped;
 pub use error::Error;
 pub use folder::{Draft, Folder, FolderLock};
 pub use merge::{Merged, merge};
+pub use repeats::repeated_work;
 pub use results::{Counts, Reader, Results, missing_tasks};
 pub use run::{Ending, Finished, RunOptions, run};
-pub use status::{LongTask, Status, WorkerStatus};
+pub use status::{FailedTask, LongTask, Status, WorkerStatus};
 
 // For the simulations in the tests and benchmarks. Not a stable API.
 #[doc(hidden)]

@@ -1,12 +1,12 @@
 //! Joins the folders of one sweep's shards.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use snr_core::Id;
 use snr_proto::Record;
 
 use crate::folder::{SPEC, STORE};
-use crate::store::{Entry, RowState, Store};
+use crate::store::{CheckpointChange, Entry, RowState, Store};
 use crate::sweep::{Shards, Sweep};
 use crate::{Error, Folder, FolderLock, Results};
 
@@ -21,7 +21,7 @@ pub struct Merged {
 }
 
 /// Copies all that `sources` hold into `target`, which keeps what it has. Two different outcomes of
-/// one task are an error, and then nothing is copied.
+/// one task are an error, and then nothing is copied, unless a program's task has moved to another shard.
 pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
     let opened = sources
         .iter()
@@ -55,18 +55,23 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
         log::warn!("{} held a different sweep, whose outcomes stay in its store", target.path().display());
     }
     let merged = Sweep { shards: None, ..first.clone() };
-    let mut known = HashMap::new();
-    store.scan(|row, entry| {
-        known.insert(entry.task, row);
-        Ok(())
-    })?;
+    let mut copier = Copier::new(&store, merged.has_commands())?;
+    let others = sources.iter().filter(|source| !target.is_file(STORE, &source.file(STORE)));
     store.atomically(|| {
         store.migrate()?;
-        let mut others = sources.iter().filter(|source| !target.is_file(STORE, &source.file(STORE)));
-        others.try_for_each(|source| copy(source, &store, &mut known))?;
+        for rows in [Rows::Own, Rows::Others] {
+            others.clone().try_for_each(|source| copier.copy(source, rows))?;
+        }
+        copier.merge_checkpoints(others)?;
         store.set_sweep(&merged)
     })?;
-    drop(known);
+    if copier.differences > 0 {
+        log::warn!(
+            "the program gave another result for {} of the tasks that were computed twice. The row that this folder had counts, or else that of the task's shard",
+            copier.differences
+        );
+    }
+    drop(copier);
     target.replace(SPEC, merged.spec_text.as_bytes())?;
 
     let is_absent = |shard: &u32| {
@@ -82,29 +87,105 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
     Ok(Merged { results, missing, _lock: lock })
 }
 
-fn copy(source: &Folder, target: &Store, known: &mut HashMap<Id, u32>) -> Result<(), Error> {
-    let store = Store::open(source)?;
-    for id in store.file_ids()? {
-        target.add_file(id, &store.file(id)?)?;
+#[derive(Clone, Copy, PartialEq)]
+enum Rows {
+    /// Those of the tasks that the shard has now.
+    Own,
+    /// Those from an earlier cut, or an earlier spec.
+    Others,
+}
+
+struct Copier<'a> {
+    target: &'a Store,
+    /// Each task's latest row in the target, and whether it is an error.
+    known: HashMap<Id, (u32, bool)>,
+    /// The rows that the target had.
+    earlier_rows: u32,
+    /// A user's program need not give the same result twice.
+    may_be_noisy: bool,
+    differences: u64,
+}
+
+impl<'a> Copier<'a> {
+    fn new(target: &'a Store, may_be_noisy: bool) -> Result<Self, Error> {
+        let mut copier =
+            Self { target, known: HashMap::new(), earlier_rows: 0, may_be_noisy, differences: 0 };
+        target.scan(|row, entry| {
+            copier.known.insert(entry.task, (row, entry.is_error));
+            copier.earlier_rows = row;
+            Ok(())
+        })?;
+        Ok(copier)
     }
-    store.scan(|_, entry| {
-        let outcome = |entry: Entry| Record::decode(entry.record).ok().filter(|record| record.result.is_ok());
-        let is_news = match known.get(&entry.task).map(|&row| target.read(row, outcome)).transpose()? {
-            None => true,
-            Some(_) if entry.is_error => false,
-            Some(None) => true,
-            Some(Some(ours)) if outcome(entry).is_some_and(|theirs| theirs.has_same_result(&ours)) => false,
-            Some(_) => {
-                let task = entry.task;
-                let source = source.path().display();
-                return Err(Error::Fault(format!(
-                    "conflicting rows: task {task} has another result in {source}; nothing was merged"
-                )));
+
+    fn copy(&mut self, source: &Folder, wanted: Rows) -> Result<(), Error> {
+        if wanted == Rows::Others && !self.may_be_noisy {
+            return Ok(());
+        }
+        let store = Store::open(source)?;
+        if wanted == Rows::Own {
+            for id in store.file_ids()? {
+                self.target.add_file(id, &store.file(id)?)?;
             }
-        };
-        if is_news {
-            known.insert(entry.task, target.append(&[entry])?);
+        }
+        let own = self.may_be_noisy.then(|| own_rows(source)).transpose()?;
+        store.scan(|row, entry| {
+            let is_own = own.as_ref().is_none_or(|own| own.contains(&row));
+            if is_own == (wanted == Rows::Own) && self.is_news(entry, is_own, source)? {
+                self.known.insert(entry.task, (self.target.append(&[entry])?, entry.is_error));
+            }
+            Ok(())
+        })
+    }
+
+    fn is_news(&mut self, entry: Entry, is_own: bool, source: &Folder) -> Result<bool, Error> {
+        let Some(&(row, is_error)) = self.known.get(&entry.task) else { return Ok(true) };
+        if is_error || entry.is_error {
+            return Ok(!entry.is_error);
+        }
+        let ours = self.target.read(row, |ours| Record::decode(ours.record))?;
+        if matches!((ours, Record::decode(entry.record)), (Ok(ours), Ok(theirs)) if ours.has_same_result(&theirs))
+        {
+            return Ok(false);
+        }
+        if self.may_be_noisy && (!is_own || row <= self.earlier_rows) {
+            self.differences += 1;
+            return Ok(false);
+        }
+        let (task, source) = (entry.task, source.path().display());
+        Err(Error::Fault(format!(
+            "conflicting rows: task {task} has another result in {source}; nothing was merged"
+        )))
+    }
+
+    /// Keeps the furthest checkpoint of each task that has no outcome.
+    fn merge_checkpoints<'f>(&self, sources: impl Iterator<Item = &'f Folder>) -> Result<(), Error> {
+        let has_outcome = |task: &Id| matches!(self.known.get(task), Some((_, false)));
+        let mut furthest = HashMap::new();
+        for stored in self.target.checkpoints()? {
+            match stored.read() {
+                Ok(checkpoint) if !has_outcome(&stored.task) => {
+                    furthest.extend([(stored.task, checkpoint.evaluations())])
+                }
+                _ => self.target.change_checkpoint(&CheckpointChange::Delete(stored.task))?,
+            }
+        }
+        for source in sources {
+            for stored in Store::open(source)?.checkpoints()? {
+                if let Ok(checkpoint) = stored.read()
+                    && !has_outcome(&stored.task)
+                    && furthest.get(&stored.task) < Some(&checkpoint.evaluations())
+                {
+                    furthest.insert(stored.task, checkpoint.evaluations());
+                    self.target.change_checkpoint(&CheckpointChange::Replace(stored))?;
+                }
+            }
         }
         Ok(())
-    })
+    }
+}
+
+fn own_rows(folder: &Folder) -> Result<HashSet<u32>, Error> {
+    let row = |state| if let RowState::Row { row, .. } = state { Some(row) } else { None };
+    Ok(Results::open(folder)?.index.states().filter_map(row).collect())
 }

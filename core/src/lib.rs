@@ -37,8 +37,8 @@ pub use id::{Id, task_id};
 pub use metric::{Metric, MetricKind, ROUNDING, Statistic};
 pub use minimise::{AskTell, Minimum, Optimiser};
 pub use optimiser::{
-    Batch, Checkpoint, CheckpointError, Control, CoreClaim, Cores, Failure, Objective, PendingBatch, Program,
-    Progress, Stop, Supervisor, TracePoint,
+    Batch, BestSoFar, Checkpoint, CheckpointError, Control, CoreClaim, Cores, Failure, Objective,
+    PendingBatch, Problem, Program, Progress, Proposer, Stop, Supervisor, TracePoint,
 };
 pub use outcome::Outcome;
 pub use task::{Subject, relative_cost, solve};

@@ -24,6 +24,8 @@ macro_rules! method_table {
             SepCmaEs "sep-cma-es": sep_cma_es::SepCmaEs, revision 1, step Sigma, [Iterates Random Evolves];
             /// Simultaneous perturbation stochastic approximation.
             Spsa "spsa": spsa::Spsa, revision 1, step MuMax, [Iterates Steps Random];
+            /// Independent points that are spread evenly over a closed box.
+            Uniform "uniform": uniform::Uniform, revision 1, step MuMax, [Iterates Samples Explores];
         }
     };
 }

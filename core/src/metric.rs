@@ -127,6 +127,10 @@ fn range_of_f(formulation: Formulation) -> (f64, f64) {
     if formulation == Formulation::Command { ANY } else { NOT_NEGATIVE }
 }
 
+fn has_f(params: &Params) -> bool {
+    params.formulation() != Formulation::Program
+}
+
 /// `gradient` takes no step, so on `ht` it never reaches a tour.
 fn seeks_a_tour(params: &Params) -> bool {
     params.formulation().is_tsp() && !(params.formulation().can_fail() && params.method() == Method::Gradient)
@@ -147,17 +151,17 @@ metrics! { |run, formulation, params, max_iterations|
     FFinal "f_final", "final f": Objective,
         value run.outcome.f_final,
         range range_of_f(formulation),
-        exists if true;
+        exists if has_f(params);
     /// The least f seen.
     FBest "f_best", "best f": Objective,
         value run.outcome.f_best,
         range range_of_f(formulation),
-        exists if true;
+        exists if has_f(params);
     /// `f_best` / `f_initial`, where the first is not negative and the second is positive.
     FRatio "f_ratio", "best f / initial f": Objective,
         value Metric::f_ratio(run.outcome.f_initial?, run.outcome.f_best?),
         range (0.0, 1.0),
-        exists if true;
+        exists if has_f(params);
     /// The estimate of the `gradient` method.
     Slope "slope", "slope": Descriptive,
         value run.outcome.slope,
@@ -211,8 +215,9 @@ impl Metric {
         self.measure(Measurements { outcome, seconds, known_optimum }).filter(|value| value.is_finite())
     }
 
-    /// With other signs the ratio would rank worse runs first.
+    /// With other signs the ratio would rank worse runs first. A user's optimiser may never visit the
+    /// start, and then counts as no better than that.
     pub fn f_ratio(f_initial: f64, f_best: f64) -> Option<f64> {
-        (f_initial > 0.0 && f_best >= 0.0).then(|| f_best / f_initial)
+        (f_initial > 0.0 && f_best >= 0.0).then(|| (f_best / f_initial).min(1.0))
     }
 }

@@ -1,4 +1,5 @@
 use crate::optimiser::TracePoint;
+use crate::param::Params;
 
 /// What a task found. Whatever does not apply, or is not finite, is `None` or empty.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -41,13 +42,27 @@ pub struct Outcome {
     pub lower_bound: Option<f64>,
     /// The instance's [`References::optimum`](crate::References::optimum).
     pub optimum: Option<f64>,
+    /// The points at which a program crashed, under `on_error = "skip"`.
+    pub failed_evaluations: u64,
+    /// A plain program's numbers, in the order of [`Params::outputs`]. NaN
+    /// stands for any that is not finite.
+    pub outputs: Vec<f64>,
 }
 
 impl Outcome {
+    /// The output with this name, of a task that has these parameters.
+    pub fn output(&self, params: &Params, name: &str) -> Option<f64> {
+        let place = params.outputs().iter().position(|own| own == name)?;
+        self.outputs.get(place).copied().filter(|value| value.is_finite())
+    }
+
     /// The evaluations that a traced run had made after `iteration`, counted from 1.
     pub fn evaluations_after(&self, iteration: u64) -> Option<u64> {
         if !self.trace_evaluations.is_empty() {
             return self.trace_evaluations.get(iteration.checked_sub(1)? as usize).copied();
+        }
+        if self.trace.len() as u64 == self.evaluations && iteration > 0 {
+            return Some(iteration);
         }
         let after_start = self.evaluations.checked_sub(1)?;
         let iterations = self.trace.len() as u64;

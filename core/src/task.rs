@@ -26,9 +26,15 @@ pub enum Subject<'a> {
     SlowProgram(&'a mut dyn Program, Option<Id>),
 }
 
+/// Nothing is known of a plain program but that it takes a process.
+const PROGRAM_COST: u64 = 10_000_000;
+
 /// A rough measure of a task's work, for sharing tasks out evenly. Shards are cut by it, so it is
 /// the same on every machine.
 pub fn relative_cost(params: &Params, cities: usize) -> u64 {
+    if params.formulation() == Formulation::Program {
+        return PROGRAM_COST;
+    }
     let variables = params.variables(cities) as u64;
     let cities = cities as u64;
     let (per_sample, per_iterate) = match params.formulation() {
@@ -52,6 +58,9 @@ pub fn solve(params: &Params, mut subject: Subject, seed: u64, control: Control)
         Subject::SlowProgram(_, instance) => (0, *instance),
         _ => (0, None),
     };
+    if params.formulation() == Formulation::Program {
+        return Err(Failure::Other("a plain program has nothing to minimise".to_owned()));
+    }
     params.check(cities).map_err(|error| Failure::Other(error.to_string()))?;
     let mut variables = params.variables(cities);
     if params.is(Param::Dimension, "program") {
@@ -130,6 +139,7 @@ fn outcome(params: &Params, search: Search) -> Outcome {
         failed: params.get(Param::FTarget).map(|_| state.evaluations_to_target.is_none()),
         iterations_to_feasible: state.solved_at,
         evaluations: state.evaluations,
+        failed_evaluations: state.failed_evaluations,
         evaluations_to_target: state.evaluations_to_target,
         f_initial: finite(state.f_initial),
         f_final: finite(state.f),

@@ -35,6 +35,12 @@ pub const CHECKPOINTS: &str = "checkpoints";
 pub const COMMAND_PATHS: &str = "command-paths";
 /// The feature of taking infinite bounds.
 pub const OPEN_BOUNDS: &str = "open-bounds";
+/// The feature of dropping tasks and changing their time-outs on a [`wire::Revision`].
+pub const REVISIONS: &str = "task-revisions";
+/// The feature of checking a command's files before each start of its program.
+pub const FRESH_FILES: &str = "fresh-files";
+/// All that this release has.
+pub const FEATURES: &[&str] = &[CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS, REVISIONS, FRESH_FILES];
 
 /// The key of a method among [revisions](wire::Hello::revisions).
 pub fn revision_key(method: snr_core::param::Method) -> String {

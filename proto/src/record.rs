@@ -1,5 +1,5 @@
 use prost::Message;
-use snr_core::{Outcome, TracePoint};
+use snr_core::{BestSoFar, Outcome, TracePoint};
 
 use crate::{Malformed, wire};
 
@@ -13,13 +13,20 @@ pub struct Record {
     pub seconds: Option<f64>,
     /// The worker's name.
     pub worker: String,
+    /// With an error: how far the task had come.
+    pub best_so_far: Option<BestSoFar>,
+    /// With a time-out: the seconds that it was allowed.
+    pub overran: Option<f64>,
+    /// Whether a command gave the same value for all points.
+    pub is_f_constant: bool,
 }
 
 /// Copies the fields that are alike in [`Outcome`] and [`wire::Record`].
 macro_rules! move_shared_fields {
     ($from:ident => $to:ident) => {
         move_shared_fields!($from => $to: failed, iterations_to_feasible, evaluations, f_initial, f_final,
-            f_best, slope, tour, tour_length, x_best, x_final, lk_length, lower_bound, optimum, evaluations_to_target, trace_evaluations, f_remeasured)
+            f_best, slope, tour, tour_length, x_best, x_final, lk_length, lower_bound, optimum, evaluations_to_target, trace_evaluations, f_remeasured,
+            failed_evaluations, outputs)
     };
     ($from:ident => $to:ident: $($field:ident),*) => { $($to.$field = $from.$field;)* };
 }
@@ -27,7 +34,14 @@ macro_rules! move_shared_fields {
 impl Record {
     /// Puts one together.
     pub fn new(result: Result<Outcome, String>, seconds: Option<f64>, worker: &str) -> Self {
-        Self { result, seconds, worker: worker.to_owned() }
+        Self {
+            result,
+            seconds,
+            worker: worker.to_owned(),
+            best_so_far: None,
+            overran: None,
+            is_f_constant: false,
+        }
     }
 
     /// Whether the two agree bit for bit, but for the time and the worker. `x_final` counts only
@@ -50,9 +64,21 @@ impl Record {
 
     /// The bytes that are sent and stored.
     pub fn encode(self) -> Vec<u8> {
-        let mut record = wire::Record { seconds: self.seconds, worker: self.worker, ..Default::default() };
+        let mut record = wire::Record {
+            seconds: self.seconds,
+            worker: self.worker,
+            overran_seconds: self.overran,
+            is_f_constant: self.is_f_constant,
+            ..Default::default()
+        };
         match self.result {
-            Err(error) => record.error = Some(error),
+            Err(error) => {
+                record.error = Some(error);
+                if let Some(best) = self.best_so_far {
+                    (record.f_best, record.x_best, record.evaluations) =
+                        (Some(best.f_best), best.x_best, best.evaluations);
+                }
+            }
             Ok(outcome) => {
                 let values = outcome.trace.iter().flat_map(|point| [point.mu, point.f, point.f_best]);
                 record.trace = values.map(|value| value.unwrap_or(f64::NAN)).collect();
@@ -91,7 +117,16 @@ impl Record {
         let mut outcome = Outcome::default();
         outcome.trace = record.trace.as_chunks().0.iter().map(point).collect();
         move_shared_fields!(record => outcome);
+        let mut best_so_far = None;
+        if let (Some(_), Some(f_best)) = (&record.error, outcome.f_best) {
+            let best = best_so_far.insert(BestSoFar::default());
+            (best.f_best, best.x_best, best.evaluations) =
+                (f_best, outcome.x_best.clone(), outcome.evaluations);
+        }
         Ok(Self {
+            best_so_far,
+            overran: record.overran_seconds,
+            is_f_constant: record.is_f_constant,
             result: record.error.map_or(Ok(outcome), Err),
             seconds: record.seconds,
             worker: record.worker,

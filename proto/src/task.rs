@@ -102,6 +102,7 @@ pub fn encode_tasks(tasks: &[Task]) -> wire::Assignment {
                 .collect(),
             vars: params.vars().iter().map(|(name, value)| encode_setting(name, value)).collect(),
             files: params.files().iter().map(file).collect(),
+            method_files: params.method_files().iter().map(file).collect(),
             timeout_seconds: tasks[0].timeout.map(|timeout| timeout.as_secs_f64()),
             series: tasks.chunk_by(|a, b| a.instance == b.instance).map(series).collect(),
         }
@@ -163,7 +164,11 @@ fn decode_params(group: wire::Group) -> Result<Params, Malformed> {
     let given = group.parameters.into_iter().map(parameter).collect::<Result<_, Malformed>>()?;
     let vars = group.vars.into_iter().map(var).collect::<Result<_, _>>()?;
     let files = group.files.into_iter().map(file).collect::<Result<_, Malformed>>()?;
-    Ok(Params::restore(given).map_err(Malformed::new)?.with_program(vars, files))
+    let method_files = group.method_files.into_iter().map(file).collect::<Result<_, Malformed>>()?;
+    Ok(Params::restore(given)
+        .map_err(Malformed::new)?
+        .with_program(vars, files)
+        .with_method_files(method_files))
 }
 
 fn encode_setting(name: &str, value: &Value) -> wire::Setting {

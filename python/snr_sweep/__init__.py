@@ -1,9 +1,22 @@
 """Parameter sweeps of stochastic noise reaction and other optimisers, through the `snr` binary."""
 
-from ._binary import BadInput, SnrError
+from ._errors import BadInput, SnrError
 from ._minimize import Minimum, minimize
 from ._results import Results, load
 from ._run import run
-from ._serve import serve
+from ._scipy import scipy_method
+from ._serve import Problem, serve, serve_optimiser
 
-__all__ = ["BadInput", "Minimum", "Results", "SnrError", "load", "minimize", "run", "serve"]
+__all__ = [
+    "BadInput",
+    "Minimum",
+    "Problem",
+    "Results",
+    "SnrError",
+    "load",
+    "minimize",
+    "run",
+    "scipy_method",
+    "serve",
+    "serve_optimiser",
+]

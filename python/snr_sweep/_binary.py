@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import json
 import re
-import signal
 import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 
-_BAD_INPUT = 2
+from . import _toml
+from ._errors import BadInput, SnrError
 
-
-class SnrError(RuntimeError):
-    """snr could not finish. The message is its own."""
-
-
-class BadInput(SnrError, ValueError):
-    """A spec, an option or a parameter is wrong."""
+_INTERRUPTED = 130
 
 
 @functools.cache
@@ -36,23 +35,69 @@ def binary() -> str:
     raise SnrError("the snr binary is missing; install snr-sweep again with pip")
 
 
-def failure(exit_code: int, stderr: str) -> SnrError | None:
-    """The exception for a command that did not succeed."""
-    parts = re.split("^error: ", stderr, maxsplit=1, flags=re.MULTILINE)
-    # A process that ignores SIGCHLD gets 0 for every child's exit code.
-    is_code_lost = signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN
-    if exit_code == 0 and not (is_code_lost and len(parts) > 1):
-        return None
-    kind = BadInput if exit_code == _BAD_INPUT else SnrError
-    return kind(parts[-1].strip() or f"snr ended with status {exit_code}")
+@dataclass
+class Outcome:
+    """How a command ended, in snr's own terms. Exit codes can get lost, and anyone can print."""
+
+    kind: str
+    message: str = ""
+    warnings: list[str] = field(default_factory=list)
+    path: str | None = None
+    line: int | None = None
+    cause: str = ""
+    flag: str | None = None
+    suggested_flag: str | None = None
+
+    def check(self, spec: str = "") -> None:
+        """Raises for a failure. `spec` is the text that a dict was turned into."""
+        if self.kind == "interrupted":
+            raise KeyboardInterrupt
+        if self.kind == "fault":
+            raise SnrError(self.message)
+        if self.kind == "bad_input":
+            raise BadInput(self._in_python(spec))
+
+    def _in_python(self, spec: str) -> str:
+        if self.path == "-":
+            return _toml.in_python(self.cause, spec, self.line)
+        if self.flag:
+            advice = f"; did you mean `{_keyword(self.suggested_flag)}`?"
+            advice = advice if self.suggested_flag else ""
+            return f"`{_keyword(self.flag)}`: {self.message}{advice}"
+        return self.message
+
+
+def _keyword(flag: str | None) -> str:
+    return re.split("[ =]", (flag or "").lstrip("-"))[0].replace("-", "_")
+
+
+class Command:
+    """A command line of snr that leaves its outcome in a file."""
+
+    def __init__(self, outcome: Path, arguments: tuple[str | Path, ...]) -> None:
+        self._path = outcome
+        self.line = [binary(), f"--outcome={outcome}", *map(str, arguments)]
+
+    def outcome(self, exit_code: int, log: str) -> Outcome:
+        try:
+            return Outcome(**json.loads(self._path.read_bytes()))
+        except (OSError, ValueError):
+            if exit_code == _INTERRUPTED:
+                return Outcome("interrupted")
+            return Outcome("fault", f"snr ended with status {exit_code}\n{log[-2000:]}".strip())
+
+
+@contextlib.contextmanager
+def command(*arguments: str | Path) -> Iterator[Command]:
+    with tempfile.TemporaryDirectory(prefix="snr-") as folder:
+        yield Command(Path(folder, "outcome.json"), arguments)
 
 
 def output_of(*arguments: str | Path, source: str = "") -> str:
     """Runs a short command of snr."""
-    command = [binary(), *arguments]
-    ended = subprocess.run(
-        command, input=source, capture_output=True, encoding="utf-8", check=False
-    )
-    if error := failure(ended.returncode, ended.stderr):
-        raise error
+    with command(*arguments) as snr:
+        ended = subprocess.run(
+            snr.line, input=source, capture_output=True, encoding="utf-8", check=False
+        )
+        snr.outcome(ended.returncode, ended.stderr).check(source)
     return ended.stdout

@@ -5,62 +5,116 @@ from __future__ import annotations
 import contextlib
 import json
 import math
-import os
-import re
-import select
+import secrets
 import subprocess
-import tempfile
 import warnings
 from array import array
 from collections.abc import Callable, Iterable, Sized
-from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, SupportsFloat
+from dataclasses import dataclass, field
+from typing import IO, TYPE_CHECKING, Any, SupportsFloat
 
 from . import _toml
-from ._binary import BadInput, binary, failure
+from ._binary import command
+from ._errors import BadInput
 
 if TYPE_CHECKING:
     import numpy as np
+    import polars as pl
     from numpy.typing import ArrayLike, NDArray
 
-    Objective = Callable[[NDArray[np.float64]], SupportsFloat]
+    Vector = NDArray[np.float64]
+    Objective = Callable[[Vector], SupportsFloat]
 
 _COUNT_BYTES = 8
-_POLLS_BEFORE_SLEEP = 100
+_STATE_FOLLOWS = 2**64 - 1
+# The most variables that `cma-es` takes.
+_FULL_COVARIANCE = 1000
+_MOST_DEFAULT_EVALUATIONS = 200_000
+# What the caller knows these parts of a spec as.
+_CALLERS_WORDS = {
+    "`start_point`": "`x0`",
+    "`seeds`": "`seed`",
+    " on `command`": " on a Python function",
+}
+_BOUNDS_WORDS = {"`lower`": "a lower end of `bounds`", "`upper`": "an upper end of `bounds`"}
 
 
 @dataclass(frozen=True)
 class Minimum:
     """The best point that a run saw, under scipy's names."""
 
-    x: NDArray[np.float64]
+    x: Vector
     fun: float
     """f there; infinity if f was never finite."""
     nfev: int
     nit: int
     success: bool
-    """Whether f was ever finite, and reached `f_target` if there was one."""
+    """Whether the run went its way, f was finite, and it reached `f_target` if there was one."""
+    x_final: Vector | None = None
+    """The last iterate. If f is noisy use this, since `x` was a lucky draw."""
+    message: str = ""
+    fun_remeasured: float | None = None
+    """With `remeasure`, the mean of that many fresh values at `x_final`."""
+    seed: int = 0
+    trace: pl.DataFrame | None = field(default=None, repr=False)
+    """With `trace=True`, a row for each iteration."""
 
 
 def minimize(
-    f: Objective,
+    f: Callable[..., Any],
     x0: ArrayLike,
-    method: str = "snr",
+    method: str | None = None,
     *,
-    seed: int = 0,
-    bounds: Iterable[tuple[float | None, float | None]] | None = None,
+    args: object = (),
+    seed: int | None = 0,
+    bounds: object = None,
+    vectorized: bool = False,
+    callback: Callable[[Minimum], object] | None = None,
     **parameters: object,
 ) -> Minimum:
-    """Minimises `f` from `x0`, with the same bits as the task of a sweep that has this seed.
+    """Minimises `f(x, *args)` from `x0`, with the same bits as a sweep's task that has this seed.
 
-    `parameters` are a spec's, such as `mu_max=0.5` or `max_evaluations=10_000`. `bounds` has a
-    pair for each variable, as in scipy, in place of `lower` and `upper`.
+    The default method is CMA-ES, or SNR if `mu_max` is given. `parameters` are a spec's, such as
+    `sigma=0.5` or `max_evaluations=10_000`. `bounds` is scipy's `Bounds`, or a pair for each
+    variable. With `vectorized`, f gets a row for each point. `callback` gets the result so far
+    after each iteration, and may raise `StopIteration`.
     """
     import numpy as np
 
     start = np.atleast_1d(np.asarray(x0, dtype=np.float64))
     if start.ndim != 1 or not start.size:
         raise BadInput(f"x0 must be a list of one or more numbers, not of shape {start.shape}")
+    seed = secrets.randbits(53) if seed is None else seed
+    spec = _spec(start, method, seed, bounds, parameters)
+    extra = args if isinstance(args, tuple) else (args,)
+    search = _Search(start, seed, _of_batch(f, extra, vectorized), callback)
+    try:
+        found = search.run(spec)
+    except _Refusal as refusal:
+        words = _CALLERS_WORDS | ({} if bounds is None else _BOUNDS_WORDS)
+        message = str(refusal)
+        for word, own in words.items():
+            message = message.replace(word, own)
+        raise BadInput(message) from None
+    return search.minimum(found, is_traced=parameters.get("trace") is True)
+
+
+def _spec(
+    start: Vector, method: str | None, seed: int, bounds: object, given: dict[str, object]
+) -> str:
+    # scipy passes these to any method, as None or empty if its caller gave none.
+    for key in ["jac", "hess", "hessp", "constraints"]:
+        if given.pop(key, None):
+            raise BadInput(f"`{key}` cannot be used: these methods take only f and `bounds`")
+    given = {key: value for key, value in given.items() if value is not None}
+    size = len(start)
+    if method is None and "mu_max" in given:
+        method = "snr"
+    elif method is None:
+        method = "cma-es" if size <= _FULL_COVARIANCE else "sep-cma-es"
+        if "max_iterations" not in given:
+            budget = min(1000 * size + 50 * size**2, _MOST_DEFAULT_EVALUATIONS)
+            given.setdefault("max_evaluations", budget)
     fixed: dict[str, object] = {
         "formulation": "command",
         "command": ["python"],
@@ -70,51 +124,157 @@ def minimize(
         "seeds": [seed],
     }
     if bounds is not None:
-        pairs = list(bounds)
-        if len(pairs) != len(start) or not all(isinstance(p, Sized) and len(p) == 2 for p in pairs):
-            raise BadInput(f"bounds needs a pair (low, high) for each of {len(start)} variables")
-        fixed["lower"] = [-math.inf if low is None else low for low, _ in pairs]
-        fixed["upper"] = [math.inf if high is None else high for _, high in pairs]
-    if repeated := fixed.keys() & parameters.keys():
+        fixed["lower"], fixed["upper"] = _box(bounds, size)
+    if repeated := fixed.keys() & given.keys():
         raise BadInput(f"minimize sets `{min(repeated)}` itself")
-    spec = _toml.document(fixed | parameters).encode()
+    return _toml.document(fixed | given)
 
-    with tempfile.TemporaryFile() as log:
-        # In a session of its own, Ctrl-C reaches this process alone.
-        process = subprocess.Popen(
-            [binary(), "ask-tell"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            start_new_session=True,
-        )
-        assert process.stdin is not None and process.stdout is not None
+
+def _box(bounds: Any, size: int) -> tuple[list[float], list[float]]:
+    import numpy as np
+
+    pairs = list(bounds) if isinstance(bounds, Iterable) else []
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        with contextlib.suppress(ValueError):
+            pairs = list(zip(np.broadcast_to(bounds.lb, size), np.broadcast_to(bounds.ub, size)))
+    if len(pairs) != size or not all(isinstance(pair, Sized) and len(pair) == 2 for pair in pairs):
+        raise BadInput(f"bounds needs a pair (low, high) for each of {size} variables")
+    lower = [-math.inf if low is None else low for low, _ in pairs]
+    return lower, [math.inf if high is None else high for _, high in pairs]
+
+
+def _of_batch(
+    f: Callable[..., Any], args: tuple[object, ...], is_vectorized: bool
+) -> Callable[[Vector], Iterable[float]]:
+    import numpy as np
+
+    def one_by_one(batch: Vector) -> list[float]:
+        return [as_number(f(point.copy(), *args)) for point in batch]
+
+    def at_once(batch: Vector) -> Iterable[float]:
+        values = np.asarray(f(batch.copy(), *args))
+        if values.size != len(batch) or values.dtype.kind not in "fiub":
+            raise TypeError(
+                f"a vectorized f must return a real number for each of its {len(batch)} rows,"
+                f" not {values.dtype} of shape {values.shape}"
+            )
+        numbers: list[float] = values.ravel().tolist()
+        return numbers
+
+    return at_once if is_vectorized else one_by_one
+
+
+class _Refusal(Exception):
+    """snr's objection to a spec, as opposed to a `BadInput` that f itself raises."""
+
+
+@dataclass
+class _Search:
+    start: Vector
+    seed: int
+    evaluate: Callable[[Vector], Iterable[float]]
+    callback: Callable[[Minimum], object] | None
+    is_stopped: bool = False
+
+    def run(self, spec: str) -> dict[str, Any]:
+        with command("ask-tell", *(["--watch"] if self.callback else [])) as snr:
+            # In a session of its own, Ctrl-C reaches this process alone.
+            process = subprocess.Popen(
+                snr.line,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            assert process.stdin is not None and process.stdout is not None
+            try:
+                _send(process.stdin, _count(len(spec.encode())) + spec.encode())
+                self._answer(process.stdout, process.stdin)
+                result = process.stdout.read()
+                process.wait()
+            finally:
+                process.kill()
+                process.wait()
+                process.stdout.close()
+                with contextlib.suppress(BrokenPipeError):
+                    process.stdin.close()
+            outcome = snr.outcome(process.returncode, "")
         try:
-            _send(process.stdin, len(spec).to_bytes(_COUNT_BYTES, "little") + spec)
-            _answer(f, len(start), process.stdout, process.stdin)
-            result = process.stdout.read()
-            process.wait()
-        finally:
-            process.kill()
-            process.wait()
-            process.stdout.close()
-            with contextlib.suppress(BrokenPipeError):
-                process.stdin.close()
-        log.seek(0)
-        messages = log.read().decode(errors="replace")
-    if error := failure(process.returncode, re.sub(r"minimize:\d+: ", "", messages)):
-        raise error
-    for line in messages.splitlines():
-        warnings.warn(line.removeprefix("warning: "), stacklevel=2)
-    found = json.loads(result)
-    is_finite = found["f_best"] is not None
-    return Minimum(
-        x=np.array(found["x_best"] or start, dtype=np.float64),
-        fun=found["f_best"] if is_finite else math.inf,
-        nfev=found["evaluations"],
-        nit=found["iterations"],
-        success=is_finite and not found["failed"],
-    )
+            outcome.check(spec)
+        except BadInput as error:
+            raise _Refusal(error) from None
+        for warning in outcome.warnings:
+            warnings.warn(warning, stacklevel=3)
+        found: dict[str, Any] = json.loads(result)
+        return found
+
+    def _answer(self, points: IO[bytes], values: IO[bytes]) -> None:
+        import numpy as np
+
+        while count := _read_count(points):
+            if count == _STATE_FOLLOWS:
+                self._report(json.loads(points.read(_read_count(points))))
+                _send(values, _count(self.is_stopped))
+                continue
+            data = points.read(8 * count * len(self.start))
+            if len(data) < 8 * count * len(self.start):
+                return
+            _send(values, array("d", self.evaluate(np.frombuffer(data).reshape(count, -1))))
+
+    def _report(self, state: dict[str, Any]) -> None:
+        assert self.callback is not None
+        try:
+            self.callback(self.minimum(state, is_traced=False))
+        except StopIteration:
+            self.is_stopped = True
+
+    def _ending(self, found: dict[str, Any]) -> tuple[bool, str]:
+        if found["f_best"] is None:
+            return False, "f was never finite"
+        if "failed" not in found:
+            return True, "the run goes on"
+        if found["failed"] is False:
+            return True, "f_target was reached"
+        if self.is_stopped:
+            return False, "the callback raised StopIteration"
+        if found["evaluations"] == 1:
+            return False, "max_evaluations is too few for one iteration"
+        if found["failed"]:
+            return False, "the budget was used up before f_target was reached"
+        return True, "the budget was used up"
+
+    def minimum(self, found: dict[str, Any], is_traced: bool) -> Minimum:
+        import numpy as np
+
+        success, message = self._ending(found)
+        return Minimum(
+            x=np.array(found["x_best"] or self.start, dtype=np.float64),
+            fun=math.inf if found["f_best"] is None else found["f_best"],
+            nfev=found["evaluations"],
+            nit=found["iterations"],
+            success=success,
+            x_final=np.array(found["x_final"] or self.start, dtype=np.float64),
+            message=message,
+            fun_remeasured=found.get("f_remeasured"),
+            seed=self.seed,
+            trace=_trace(found["trace"]) if is_traced else None,
+        )
+
+
+def _trace(rows: list[list[float | None]]) -> pl.DataFrame:
+    import polars as pl
+
+    values = dict.fromkeys(["mu", "f", "f_best"], pl.Float64())
+    schema = {"iteration": pl.Int64(), **values, "evaluations": pl.Int64()}
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _count(count: int) -> bytes:
+    return count.to_bytes(_COUNT_BYTES, "little")
+
+
+def _read_count(pipe: IO[bytes]) -> int:
+    return int.from_bytes(pipe.read(_COUNT_BYTES), "little")
 
 
 def _send(pipe: IO[bytes], data: bytes | array[float]) -> None:
@@ -124,24 +284,6 @@ def _send(pipe: IO[bytes], data: bytes | array[float]) -> None:
     except BrokenPipeError:
         # snr has ended, and its exit status says why.
         pass
-
-
-def _answer(f: Objective, dimension: int, points: IO[bytes], values: IO[bytes]) -> None:
-    import numpy as np
-
-    poller = select.poll()
-    poller.register(points, select.POLLIN)
-    while count := int.from_bytes(points.read(_COUNT_BYTES), "little"):
-        data = points.read(8 * count * dimension)
-        if len(data) < 8 * count * dimension:
-            return
-        batch = np.frombuffer(data).reshape(count, dimension)
-        _send(values, array("d", [as_number(f(point.copy())) for point in batch]))
-        # The next points often come sooner than a sleeping process can be woken.
-        for _ in range(_POLLS_BEFORE_SLEEP):
-            if poller.poll(0):
-                break
-            os.sched_yield()
 
 
 def as_number(value: SupportsFloat) -> float:

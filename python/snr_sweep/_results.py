@@ -9,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._binary import BadInput, SnrError, output_of
+from ._binary import output_of
+from ._errors import BadInput, SnrError
 
 if TYPE_CHECKING:
     import polars as pl

@@ -15,13 +15,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from . import _toml
-from ._binary import binary, failure, output_of
+from ._binary import command, output_of
 from ._results import Results
 
 _POLL_SECONDS = 0.25
-_INTERRUPTED = 130
-# How snr ends a run that did all its tasks and wrote its tables.
-_ERROR_ROWS = re.compile(r"\d+ tasks? ended in error: ")
 
 
 def run(
@@ -35,36 +32,32 @@ def run(
 
     `spec` is a spec's path, or its content as a dict, whose paths are relative to the current
     folder. `options` are those of `snr run`, such as `threads=4`, `ssh=["a", "b"]` or
-    `set={"seeds": 20}`; `sbatch` is the list for `sbatch`. If tasks end in error, it warns.
+    `set={"seeds": 20}`; `sbatch` is the list for `sbatch`, and `command` that for `launch`.
+    If tasks end in error, it warns.
     """
     text = _toml.document(spec) if isinstance(spec, Mapping) else ""
     path = "-" if isinstance(spec, Mapping) else os.path.join(".", os.path.expanduser(spec))
     arguments = [path, *_flags({"out": out, **options})]
     folder = Path(out).expanduser() if out else _default_folder(path, text, options)
     display = _Display(folder, progress)
-    with tempfile.TemporaryFile() as source:
+    with tempfile.TemporaryFile() as source, command("run", "--tethered", *arguments) as snr:
         source.write(text.encode())
         source.seek(0)
-        process = subprocess.Popen(
-            [binary(), "run", "--tethered", *arguments],
-            stdin=source,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-        )
-    with process:
-        try:
-            display.follow(process)
-        except BaseException:
-            # It takes last checkpoints and writes its tables. A second SIGINT would cut that short.
-            process.terminate()
-            display.follow(process)
-            raise
-    if process.returncode == _INTERRUPTED:
-        raise KeyboardInterrupt
-    if error := failure(process.returncode, display.log):
-        if not _ERROR_ROWS.match(str(error)):
-            raise error
-        warnings.warn(str(error), RuntimeWarning, stacklevel=2)
+        with subprocess.Popen(
+            snr.line, stdin=source, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        ) as process:
+            try:
+                display.follow(process)
+            except BaseException:
+                # It takes last checkpoints and writes its tables. A second SIGINT would prevent that.
+                process.terminate()
+                display.follow(process)
+                raise
+        outcome = snr.outcome(process.returncode, display.log)
+    outcome.check(text)
+    if outcome.kind == "error_rows":
+        message = outcome.message.replace("--retry-errors", "retry_errors=True")
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     return Results(folder)
 
 
@@ -79,7 +72,7 @@ def _flags(options: Mapping[str, object]) -> list[str]:
         values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         if given is None or given is False:
             continue
-        if name == "sbatch":
+        if name in ("sbatch", "command"):
             last = ["--", *map(str, values)]
         else:
             flags += [flag if value is True else f"{flag}={value}" for value in values]
@@ -120,9 +113,7 @@ class _Display:
         process.wait()
 
     def show(self, line: str) -> None:
-        # The final error becomes an exception instead.
-        error = re.search("^error: ", self.log, re.MULTILINE)
-        news = self.log[self.passed_on : error.start() if error else self.log.rfind("\n") + 1]
+        news = self.log[self.passed_on : self.log.rfind("\n") + 1]
         if news or line != self.line:
             self.passed_on += len(news)
             erase = f"\r{' ' * len(self.line)}\r" if self.line else ""

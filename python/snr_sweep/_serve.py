@@ -1,19 +1,27 @@
-"""A Python function as the program of a `command` sweep."""
+"""A Python function as the objective of a sweep, or as one of its methods."""
 
 from __future__ import annotations
 
 import ast
+import contextlib
 import functools
+import json
+import math
 import os
 import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from ._minimize import as_number
 
 if TYPE_CHECKING:
-    from ._minimize import Objective
+    from numpy.typing import ArrayLike
 
+    from ._minimize import Objective, Vector
+
+_SERVERS = ("serve", "serve_optimiser")
 # Tells the scripts that a served function starts that they are not the program.
 _RESERVED_BY = "SNR_SWEEP_SERVING"
 
@@ -36,10 +44,10 @@ def _calls_serve(script: ast.AST) -> bool:
     for node in nodes:
         if isinstance(node, ast.Import):
             own = [alias for alias in node.names if alias.name == __package__]
-            names |= {f"{alias.asname or alias.name}.serve" for alias in own}
+            names |= {f"{alias.asname or alias.name}.{name}" for alias in own for name in _SERVERS}
         elif isinstance(node, ast.ImportFrom) and node.module == __package__:
-            own = [alias for alias in node.names if alias.name in ("serve", "*")]
-            names |= {alias.asname or "serve" for alias in own}
+            names |= {alias.asname or alias.name for alias in node.names if alias.name in _SERVERS}
+            names |= {name for alias in node.names if alias.name == "*" for name in _SERVERS}
     return any(isinstance(node, ast.Call) and ast.unparse(node.func) in names for node in nodes)
 
 
@@ -60,16 +68,23 @@ if _is_about_to_serve():
     _reserve_output()
 
 
+@contextlib.contextmanager
+def _pipes() -> Iterator[tuple[IO[bytes], IO[str]]]:
+    """The ones to snr, which nothing else in this process or its children can then reach."""
+    to_snr = os.fdopen(_reserve_output(), "w", buffering=1)
+    with os.fdopen(os.dup(0), "rb") as from_snr, to_snr:
+        with open(os.devnull, "rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
+        yield from_snr, to_snr
+
+
 def serve(f: Objective, dimension: int | None = None) -> None:
     """Answers each point on standard input with `f` of it, until the input ends.
 
     Whatever else is printed goes to standard error, also from C libraries and child processes,
     and those find standard input empty. Give `dimension` for `dimension = "program"`.
     """
-    answers = os.fdopen(_reserve_output(), "w", buffering=1)
-    with os.fdopen(os.dup(0), "rb") as points, answers:
-        with open(os.devnull, "rb") as nothing:
-            os.dup2(nothing.fileno(), 0)
+    with _pipes() as (points, answers):
         import numpy as np
 
         if dimension is not None:
@@ -77,3 +92,62 @@ def serve(f: Objective, dimension: int | None = None) -> None:
         for line in points:
             point = np.array([float(word) for word in line.split()])
             answers.write(f"{as_number(f(point))!r}\n")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What an optimiser knows of its task."""
+
+    dimension: int
+    start: Vector
+    lower: Vector
+    """A bound for each variable, which is infinite on an open side."""
+    upper: Vector
+    max_evaluations: int
+    seed: int
+
+
+class _RunHasEnded(BaseException):
+    """No `except Exception` in an optimiser catches it."""
+
+
+def serve_optimiser(run: Callable[[Callable[[ArrayLike], Any], Problem], object]) -> None:
+    """Makes the script a method: calls `run(f, problem)`, and ends that when the budget is used.
+
+    f takes a point and returns its value, or takes a row for each of several and returns an array.
+    Other output goes to standard error, as with `serve`.
+    """
+    with _pipes() as (values, points):
+        import numpy as np
+
+        given = json.loads(values.readline())
+        size = given["dimension"]
+
+        def vector(key: str, if_null: float) -> Vector:
+            return np.array([if_null if x is None else x for x in given[key]], dtype=np.float64)
+
+        def next_value() -> float:
+            if line := values.readline():
+                return float(line)
+            raise _RunHasEnded
+
+        def f(x: ArrayLike) -> Any:
+            batch = np.asarray(x, dtype="<f8")
+            if batch.shape == (size,) or batch.size == size == 1 and batch.ndim == 0:
+                points.write(f"hex:{batch.tobytes().hex()}\n")
+                return next_value()
+            if batch.ndim != 2 or batch.shape[1] != size:
+                raise ValueError(f"f takes {size} numbers, or rows of them, not {batch.shape}")
+            points.write("".join(f"hex:{row.tobytes().hex()}\n" for row in batch))
+            return np.array([next_value() for _ in batch])
+
+        problem = Problem(
+            dimension=size,
+            start=vector("start", math.nan),
+            lower=vector("lower", -math.inf),
+            upper=vector("upper", math.inf),
+            max_evaluations=given["max_evaluations"],
+            seed=given["seed"],
+        )
+        with contextlib.suppress(_RunHasEnded):
+            run(f, problem)

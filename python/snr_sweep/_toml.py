@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
 
-from ._binary import BadInput
+from ._errors import BadInput
 
 
 def document(table: Mapping[str, object]) -> str:
@@ -14,8 +15,29 @@ def document(table: Mapping[str, object]) -> str:
 
 
 def _pairs(table: Mapping[str, object]) -> list[str]:
-    given = [(str(key), item) for key, item in table.items() if item is not None]
-    return [f"{_key(key)} = {value(item)}" for key, item in given]
+    return [_pair(str(key), item) for key, item in table.items() if item is not None]
+
+
+def _pair(key: str, item: object) -> str:
+    try:
+        return f"{_key(key)} = {value(item)}"
+    except BadInput as error:
+        raise BadInput(f"`{key}`: {error}") from None
+
+
+def in_python(cause: str, text: str, line: int | None) -> str:
+    """snr's words on a `document`, for the caller who wrote a dict. Each key has its own line."""
+    cause = re.sub(r"\{ \w+ = [^{}]* \}", _as_dict, cause)
+    cause = cause.replace("true or false", "True or False").replace("a table", "a dict")
+    # What is missing belongs to no line.
+    if line is None or line == 1 and re.match(r"`\w+` is missing", cause):
+        return cause
+    key = text.split("\n")[line - 1].split(" = ")[0].strip('"')
+    return cause if f"`{key}`" in cause else f"in `{key}`: {cause}"
+
+
+def _as_dict(table: re.Match[str]) -> str:
+    return "{" + re.sub(r"(\w+) = ", r'"\1": ', table[0].strip("{ }")) + "}"
 
 
 def _key(key: str) -> str:

@@ -5,8 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use snr_core::param::Formulation;
-use snr_proto::wire::{Checkpoint, Recall, Running, TaskProgress, TaskRef, TaskResult};
+use snr_proto::wire::{Checkpoint, Recall, Revision, Running, TaskProgress, TaskRef, TaskResult};
 use snr_proto::{Record, Task};
 use tokio::sync::Notify;
 
@@ -29,6 +28,12 @@ struct State {
     finished_bytes: usize,
     abandoned: Vec<TaskRef>,
     is_closed: bool,
+}
+
+pub(crate) enum Next {
+    Task(Task, Option<Checkpoint>),
+    Nothing,
+    Closed,
 }
 
 pub(crate) struct Backlog {
@@ -72,17 +77,39 @@ impl Backlog {
         self.has_tasks.notify_all();
     }
 
-    /// Waits for a task. `None` once the backlog is closed.
-    pub(crate) fn start(&self, slot: usize) -> Option<(Task, Option<Checkpoint>)> {
+    /// Waits for a task, for ever unless there is a limit.
+    pub(crate) fn start(&self, slot: usize, limit: Option<Duration>) -> Next {
+        let is_empty = |state: &mut State| state.queued.is_empty() && !state.is_closed;
         let waiting =
-            self.has_tasks.wait_while(lock(&self.state), |state| state.queued.is_empty() && !state.is_closed);
-        let mut state = waiting.unwrap_or_else(PoisonError::into_inner);
-        let task = state.queued.pop_front()?;
+            self.has_tasks.wait_timeout_while(lock(&self.state), limit.unwrap_or(Duration::MAX), is_empty);
+        let (mut state, _) = waiting.unwrap_or_else(PoisonError::into_inner);
+        if state.is_closed {
+            return Next::Closed;
+        }
+        let Some(task) = state.queued.pop_front() else { return Next::Nothing };
+        self.slots[slot].begin(&task);
         let checkpoint = state.checkpoints.remove(&task.index);
         let started = clock::coarse_nanos() as f64 / 1e9
             - checkpoint.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds);
         state.running[slot] = Some((task.clone(), started));
-        Some((task, checkpoint))
+        Next::Task(task, checkpoint)
+    }
+
+    /// Stops the running tasks that are no longer needed, and gives the others their new time-outs.
+    pub(crate) fn revise(&self, revision: &Revision) {
+        let state = lock(&self.state);
+        for (running, slot) in state.running.iter().zip(&self.slots) {
+            let Some((task, _)) = running else { continue };
+            let reference = task.reference();
+            if revision.dropped.contains(&reference) {
+                slot.must_stop.store(true, Relaxed);
+            }
+            if let Some(timeout) =
+                revision.timeouts.iter().find(|timeout| timeout.task.as_ref() == Some(&reference))
+            {
+                slot.set_timeout(timeout.seconds);
+            }
+        }
     }
 
     /// Without a record, the task goes back to the coordinator.
@@ -131,7 +158,7 @@ impl Backlog {
         while given.len() < recall.count as usize
             && let Some(task) = state.queued.pop_back()
         {
-            if recall.commands || task.params.formulation() != Formulation::Command {
+            if recall.commands || !task.params.runs_programs() {
                 state.checkpoints.remove(&task.index);
                 given.push(task.reference());
             } else {

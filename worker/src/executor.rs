@@ -1,18 +1,24 @@
 //! Runs one task at a time, and turns whatever happens into a record.
 
-use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::time::Duration;
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use snr_core::instance::Instance;
 use snr_core::param::Formulation;
-use snr_core::{Checkpoint, Control, Cores, Failure, Id, Outcome, Progress, Subject, solve};
+use snr_core::{Cores, Failure, Id, Outcome, Progress};
 use snr_proto::{InstanceRef, Record, Task, wire};
 
 use crate::instances::Instances;
-use crate::program::{Launch, Programs};
+use crate::program::{Contents, Programs, Slots, TIME_TO_KEEP};
+use crate::search::Search;
 use crate::supervision::{SlotState, Supervision};
+
+/// Enough for the pipes of a thread's objective, its optimiser and their watchdog, while one of them starts.
+const FILES_PER_THREAD: u64 = 20;
+const OTHER_FILES: u64 = 128;
 
 /// Where instance files and a command's files come from.
 pub trait Files {
@@ -26,12 +32,14 @@ pub struct Runtime {
     allows_commands: bool,
     shows_stderr: bool,
     cores: Cores,
+    slots: Slots,
     instances: Instances,
 }
 
 impl Runtime {
     /// For up to `threads` executors. Threads that have no task help those that have.
     pub fn new(threads: usize, allows_commands: bool) -> Self {
+        raise_file_limit(OTHER_FILES + FILES_PER_THREAD * threads as u64);
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
         let name = format!("{host}:{}", std::process::id());
         Self {
@@ -39,6 +47,7 @@ impl Runtime {
             allows_commands,
             shows_stderr: false,
             cores: Cores::new(threads),
+            slots: Slots::new(threads),
             instances: Instances::default(),
         }
     }
@@ -56,7 +65,16 @@ impl Runtime {
 
     /// An executor for one thread.
     pub fn executor<'a>(&'a self, files: &'a dyn Files) -> Executor<'a> {
-        Executor { runtime: self, files, programs: None, contents: HashMap::new() }
+        Executor { runtime: self, files, programs: None, contents: Contents::new() }
+    }
+}
+
+/// No higher than needed, since programs inherit it, and some close every descriptor up to it.
+fn raise_file_limit(wanted: u64) {
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let allowed = wanted.min(maximum.unwrap_or(u64::MAX));
+    if current.is_some_and(|current| current < allowed) {
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(allowed), maximum });
     }
 }
 
@@ -64,20 +82,14 @@ impl Runtime {
 pub struct Executor<'a> {
     runtime: &'a Runtime,
     files: &'a dyn Files,
-    programs: Option<Programs>,
-    /// The files of the last command.
-    contents: HashMap<Id, Arc<[u8]>>,
+    programs: Option<Programs<'a>>,
+    /// The files of the last programs.
+    contents: Contents,
 }
 
 type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
-enum TaskError {
-    /// A file could not be fetched, or the worker is leaving. Neither says anything about the task.
-    NotRun,
-    Failed(String),
-}
-
-impl Executor<'_> {
+impl<'a> Executor<'a> {
     /// `None` if a file could not be fetched, which says nothing about the task.
     pub fn run(&mut self, task: &Task) -> Option<Record> {
         self.run_watched(task, &mut |_| ControlFlow::Continue(()))
@@ -85,7 +97,7 @@ impl Executor<'_> {
 
     /// The same, and calls `watcher` after each iteration.
     pub fn run_watched(&mut self, task: &Task, watcher: Watcher) -> Option<Record> {
-        self.run_in_slot(task, &SlotState::default(), None, watcher)
+        self.run_in_slot(task, &SlotState::for_task(task), None, watcher)
     }
 
     /// Also `None` if the slot is told to stop. `checkpoint` is where the task goes on from.
@@ -97,104 +109,123 @@ impl Executor<'_> {
         watcher: Watcher,
     ) -> Option<Record> {
         let _core = self.runtime.cores.claim();
-        let mut seconds = 0.0;
-        let result = match catch_unwind(AssertUnwindSafe(|| {
-            self.attempt(task, slot, checkpoint, watcher, &mut seconds)
-        })) {
-            Ok(Ok(outcome)) => Ok(outcome),
-            Ok(Err(TaskError::NotRun)) => return None,
-            Ok(Err(TaskError::Failed(error))) => Err(error),
+        let mut record = Record::new(Err(String::new()), Some(0.0), &self.runtime.name);
+        let attempt = AssertUnwindSafe(|| self.attempt(task, slot, checkpoint, watcher, &mut record));
+        record.result = match catch_unwind(attempt) {
+            Ok(Err(Failure::Interrupted)) => return None,
+            Ok(result) => result.map_err(|failure| failure.to_string()),
             Err(panic) => {
                 let message =
                     panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
                 Err(format!("the task panicked: {}", message.unwrap_or("no message")))
             }
         };
-        Some(Record::new(result, Some(seconds), &self.runtime.name))
+        Some(record)
     }
 
+    /// Fills in `record` but for its result. A file that cannot be fetched counts as an interruption, since
+    /// neither says anything about the task.
     fn attempt(
         &mut self,
         task: &Task,
         slot: &SlotState,
         checkpoint: Option<wire::Checkpoint>,
         watcher: Watcher,
-        seconds: &mut f64,
-    ) -> Result<Outcome, TaskError> {
-        let is_command = task.params.formulation() == Formulation::Command;
-        let instance = task.instance.filter(|_| !is_command);
-        let prepared = instance
-            .map(|instance| self.runtime.instances.get(instance.id(), || self.load(instance)))
-            .transpose()?;
+        record: &mut Record,
+    ) -> Result<Outcome, Failure> {
+        let mut cities = None;
+        if let Some(instance) = task.instance.filter(|_| task.params.formulation().is_tsp()) {
+            cities = Some(self.runtime.instances.get(instance.id(), || self.load(instance))?);
+        }
         // Taken out of `self`, so that processes left in an unknown state are never used again.
-        let mut programs = is_command.then(|| self.programs_for(task)).transpose()?;
-        let earlier_seconds = checkpoint.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds);
-        let checkpoint = checkpoint.map(|checkpoint| Checkpoint::from_bytes(checkpoint.state));
-        let supervision = Supervision::new(task, slot, earlier_seconds);
-        let mut program =
-            programs.as_mut().map(|programs| programs.for_task(&supervision, &self.runtime.cores));
-        let subject = match (prepared.as_deref(), &mut program) {
-            (Some((instance, references)), _) => Subject::Tsp(instance, references),
-            (None, Some(program)) => {
-                Subject::SlowProgram(program, task.instance.map(|instance| instance.id()))
+        let mut programs = task.params.runs_programs().then(|| self.programs_for(task, slot)).transpose()?;
+        let supervision =
+            Supervision::new(task, slot, checkpoint.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds));
+        let cores = &self.runtime.cores;
+        let result = match &mut programs {
+            Some(programs) if task.params.formulation() == Formulation::Program => {
+                let result = programs.run_plain(&supervision);
+                record.seconds = Some(supervision.seconds());
+                result
             }
-            (None, None) => Subject::Function,
+            programs => {
+                let (objective, optimiser) = programs
+                    .as_mut()
+                    .map_or((None, None), |programs| programs.for_search(&supervision, cores));
+                let cities = cities.as_deref().map(|(instance, references)| (instance, references));
+                Search { supervision: &supervision, cores, cities, objective, optimiser }.run(
+                    checkpoint,
+                    &mut *watcher,
+                    record,
+                )
+            }
         };
-        let solved = checkpoint.transpose().map_err(Failure::Checkpoint).and_then(|checkpoint| {
-            let control = Control::default().cores(&self.runtime.cores).supervisor(&supervision);
-            solve(&task.params, subject, task.seed, control.resume(checkpoint.as_ref()).watch(&mut *watcher))
-        });
-        *seconds = supervision.seconds();
-        match solved
-            .and_then(|outcome| program.as_mut().map_or(Ok(()), |program| program.finish()).map(|()| outcome))
-        {
-            Ok(outcome) => {
-                self.programs = programs.or(self.programs.take());
-                Ok(outcome)
-            }
+        match &result {
+            Ok(_) => self.programs = programs.or(self.programs.take()),
             Err(Failure::Checkpoint(error)) => {
                 supervision.reject_checkpoints(error.to_string());
                 drop(programs);
-                self.attempt(task, slot, None, watcher, seconds)
+                return self.attempt(task, slot, None, watcher, record);
             }
-            Err(Failure::Interrupted) => Err(TaskError::NotRun),
-            Err(Failure::TimedOut) => {
-                let message = format!("timed out after {} s", task.timeout.unwrap_or_default().as_secs_f64());
-                Err(TaskError::Failed(
-                    program.as_mut().map_or(message.clone(), |program| program.explain_timeout(message)),
-                ))
+            Err(_) => {
+                (record.best_so_far, record.overran) = (supervision.best_so_far(), supervision.overran())
             }
-            Err(failure) => Err(TaskError::Failed(failure.to_string())),
         }
+        result
     }
 
-    fn load(&self, instance: InstanceRef) -> Result<Instance, TaskError> {
+    fn load(&self, instance: InstanceRef) -> Result<Instance, Failure> {
         let loaded = match instance {
             InstanceRef::Generated(recipe) => recipe.generate(),
-            InstanceRef::File(id) => Instance::from_bytes(&self.files.fetch(id).ok_or(TaskError::NotRun)?),
+            InstanceRef::File(id) => Instance::from_bytes(&self.files.fetch(id).ok_or(Failure::Interrupted)?),
         };
         loaded
             .filter(|loaded| loaded.id() == instance.id())
-            .ok_or_else(|| TaskError::Failed("the instance is invalid".to_owned()))
+            .ok_or_else(|| Failure::Other("the instance is invalid".to_owned()))
     }
 
-    fn programs_for(&mut self, task: &Task) -> Result<Programs, TaskError> {
+    fn programs_for(&mut self, task: &Task, slot: &SlotState) -> Result<Programs<'a>, Failure> {
         if !self.runtime.allows_commands {
-            return Err(TaskError::Failed("this worker was started without --allow-commands".to_owned()));
+            return Err(Failure::Other("this worker was started without --allow-commands".to_owned()));
         }
-        let launch = Launch::of(task);
-        let ids = || launch.files.iter().map(|file| file.content);
-        let content = |id| self.contents.get(&id).cloned().or_else(|| self.files.fetch(id).map(Arc::from));
-        let contents = ids().map(content).collect::<Option<Vec<_>>>().ok_or(TaskError::NotRun)?;
-        self.contents = ids().zip(contents.iter().cloned()).collect();
-        Programs::new(self.programs.take(), launch, contents, self.runtime.shows_stderr)
-            .map_err(TaskError::Failed)
+        self.contents =
+            Programs::files_of(task).map(|id| Ok((id, self.content(id)?))).collect::<Result<_, _>>()?;
+        let mut programs = match self.programs.take() {
+            Some(programs) => programs,
+            None => Programs::new(&self.runtime.slots, self.runtime.shows_stderr, || slot.must_stop())
+                .map_err(Failure::Other)?
+                .ok_or(Failure::Interrupted)?,
+        };
+        programs.switch_to(task, self.contents.clone());
+        Ok(programs)
+    }
+
+    fn content(&self, id: Id) -> Result<Arc<[u8]>, Failure> {
+        if let Some(content) = self.contents.get(&id) {
+            return Ok(content.clone());
+        }
+        let content = self.files.fetch(id).ok_or(Failure::Interrupted)?;
+        if Id::of_file(&content) != id {
+            return Err(Failure::Other("a file of the command is damaged".to_owned()));
+        }
+        Ok(content.into())
+    }
+
+    pub(crate) fn has_programs(&self) -> bool {
+        self.programs.is_some()
+    }
+
+    /// Ends the programs that it has kept, if they stand in another task's way or have been idle for long.
+    pub(crate) fn end_unused_programs(&mut self, idle_time: Duration) {
+        if idle_time >= TIME_TO_KEEP || self.runtime.slots.take_request() {
+            self.programs.take().into_iter().for_each(Programs::close);
+        }
     }
 }
 
 impl Drop for Executor<'_> {
     fn drop(&mut self) {
-        self.programs.iter_mut().for_each(Programs::close);
+        self.programs.take().into_iter().for_each(Programs::close);
     }
 }
 

@@ -6,9 +6,10 @@ mod connect;
 mod executor;
 mod instances;
 mod program;
+mod search;
 mod session;
-mod slots;
 mod supervision;
+mod threads;
 mod timing;
 mod worker;
 

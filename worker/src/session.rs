@@ -16,7 +16,7 @@ use tonic::Streaming;
 
 use crate::backlog::Backlog;
 use crate::connect::{Client, ConnectionError, download};
-use crate::slots::Fetch;
+use crate::threads::Fetch;
 
 const REPORT_INTERVAL: Duration = Duration::from_millis(50);
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
@@ -164,6 +164,7 @@ impl Session {
                 self.report(state);
                 self.send(ToCoordinator::Returned(Returned { tasks }));
             }
+            ToWorker::Revision(revision) => state.backlog.revise(&revision),
             ToWorker::Finish(_) => return Ok(Step::SweepDone),
             ToWorker::Welcome(_) | ToWorker::Part(_) => {}
         }
@@ -193,12 +194,12 @@ impl Session {
     }
 
     fn report(&mut self, state: &mut WorkerState) {
-        // A checkpoint counts only while the worker holds its task, so it goes before the task's return.
+        // A checkpoint counts only while the worker holds its task, so it goes before the task's return or error.
         let abandoned = state.backlog.take_abandoned();
+        let batches = std::iter::repeat_with(|| state.backlog.take_results());
+        let batches: Vec<_> = batches.take_while(|results| !results.is_empty()).collect();
         self.report_running(&state.backlog);
-        while let results = state.backlog.take_results()
-            && !results.is_empty()
-        {
+        for results in batches {
             state.sequence += 1;
             let batch = Results { sequence: state.sequence, results };
             state.unstored.push_back(batch.clone());

@@ -33,7 +33,7 @@ impl Executor<'_> {
             };
             instance_seconds = (one_iteration() - one_iteration()).max(0.0);
         }
-        let slot = SlotState::default();
+        let slot = SlotState::for_task(task);
         let has_ended = AtomicBool::new(false);
         let (record, extrapolated) = std::thread::scope(|scope| {
             let watcher = scope.spawn(|| extrapolate(&slot, &has_ended, limit));

@@ -8,7 +8,7 @@ use std::time::Duration;
 use snr_core::instance::DistanceMetric;
 use snr_core::param::{Formulation, Method, Param};
 use snr_proto::wire::Hello;
-use snr_proto::{CHECKPOINTS, COMMAND_PATHS, JoinFile, OPEN_BOUNDS, metric_key, revision_key};
+use snr_proto::{FEATURES, JoinFile, metric_key, revision_key};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -16,7 +16,7 @@ use crate::backlog::Backlog;
 use crate::connect::{ConnectionError, Connector};
 use crate::executor::Runtime;
 use crate::session::{Session, Step, WorkerState};
-use crate::{Error, program, slots};
+use crate::{Error, program, threads};
 
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
 /// A launched worker's coordinator was up a moment ago, so a failure to reach it is reported sooner.
@@ -32,6 +32,8 @@ pub struct Options {
     pub allow_commands: bool,
     /// How long it keeps trying to reach the coordinator.
     pub patience: Duration,
+    /// The same before a launched worker has first joined.
+    pub launched_patience: Duration,
     /// Tells the launcher that started it that it has joined.
     pub tag: Option<String>,
     /// The join file, to be read again before each attempt to connect, since the coordinator may move.
@@ -44,6 +46,7 @@ impl Default for Options {
             threads: usable_cores(),
             allow_commands: false,
             patience: Duration::from_secs(600),
+            launched_patience: LAUNCHED_PATIENCE,
             tag: None,
             join_path: None,
         }
@@ -79,7 +82,7 @@ pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Si
     let state = WorkerState { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
     let mut worker =
         Worker { connector, hello: hello(runtime.name(), options), state, signal, has_joined: false };
-    let result = match slots::start(options.threads, &runtime, &backlog, &files) {
+    let result = match threads::start(options.threads, &runtime, &backlog, &files) {
         Ok(()) => worker.run(options).await,
         Err(error) => Err(error.into()),
     };
@@ -95,7 +98,7 @@ pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Si
 
 fn hello(name: &str, options: &Options) -> Hello {
     let formulations = Formulation::NAMES.iter().filter_map(|name| Formulation::named(name));
-    let methods = Method::NAMES.iter().filter_map(|name| Method::named(name));
+    let methods = Method::NAMES.iter().filter_map(|name| Method::named(name)).chain([Method::External]);
     Hello {
         name: name.to_owned(),
         threads: options.threads as u32,
@@ -108,7 +111,7 @@ fn hello(name: &str, options: &Options) -> Hello {
             .collect(),
         parameters: Param::all().map(|param| param.name().to_owned()).collect(),
         held: Vec::new(),
-        features: [CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS].map(str::to_owned).into(),
+        features: FEATURES.iter().copied().map(str::to_owned).collect(),
     }
 }
 
@@ -125,7 +128,7 @@ impl Worker {
         loop {
             let is_launching = options.tag.is_some() && !self.has_joined;
             let patience =
-                if is_launching { options.patience.min(LAUNCHED_PATIENCE) } else { options.patience };
+                if is_launching { options.patience.min(options.launched_patience) } else { options.patience };
             let mut signal = self.signal.clone();
             let stopped = async { signal.wait_for(|signal| *signal == Signal::Stop).await.is_ok() };
             let session = tokio::select! {

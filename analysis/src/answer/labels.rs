@@ -85,7 +85,7 @@ pub(crate) fn label(columns: &KeyColumns, keys: &Keys, named: impl IntoIterator<
 }
 
 pub(crate) fn method_name(keys: &Keys) -> String {
-    keys.get(Key::METHOD).map(value_name).unwrap_or_default()
+    keys.get(Key::METHOD).map_or_else(|| "the program".to_owned(), value_name)
 }
 
 /// A setting among those that differ in `swept`.

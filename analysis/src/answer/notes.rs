@@ -110,7 +110,7 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
 }
 
 fn of_adapt(adapt: Adapt, conclusions: &Conclusions) -> String {
-    let title = adapt.judged_measure().title().to_owned();
+    let title = adapt.judged_measure(&conclusions.context.outputs).title().to_owned();
     match adapt.goal {
         _ if !adapt.is_current() => {
             "An earlier version of snr chose these runs, by rules that could drop the best setting; run the spec into another folder to have them chosen anew."
@@ -123,7 +123,7 @@ fn of_adapt(adapt: Adapt, conclusions: &Conclusions) -> String {
 }
 
 fn of_precision(adapt: Adapt, half_width: f64, conclusions: &Conclusions) -> String {
-    let measure = adapt.judged_measure();
+    let measure = adapt.judged_measure(&conclusions.context.outputs);
     let totals = &conclusions.totals;
     let goal =
         format!("the 95% interval of its {} is within ±{}", measure.title(), numbers::exact(half_width));

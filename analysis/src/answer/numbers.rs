@@ -21,6 +21,9 @@ pub(crate) fn number(value: f64) -> String {
     significant(value, 0)
 }
 
+/// Values that agree beyond this are the same to a reader.
+const MOST_EXTRA_DIGITS: usize = 8;
+
 /// How the numbers of one column are printed: with enough digits to tell them apart.
 #[derive(Clone, Copy)]
 pub(crate) struct Notation {
@@ -36,7 +39,9 @@ impl Notation {
         let is_ambiguous = |notation: Self, pair: &[f64]| {
             !differ_by_rounding(pair[0], pair[1]) && notation.format(pair[0]) == notation.format(pair[1])
         };
-        while notation.extra_digits < 14 && values.windows(2).any(|pair| is_ambiguous(notation, pair)) {
+        while notation.extra_digits < MOST_EXTRA_DIGITS
+            && values.windows(2).any(|pair| is_ambiguous(notation, pair))
+        {
             notation.extra_digits += 1;
         }
         notation

@@ -55,7 +55,11 @@ fn margin(comparison: &Comparison, side: usize) -> Option<(String, Option<String
 fn lead(comparison: &Comparison, side: usize) -> String {
     let Comparison { measure, result, .. } = comparison;
     let title = measure.title();
-    let p = comparison.p().map_or_else(|| "untested".to_owned(), p_value);
+    let mut p = comparison.p().map_or_else(|| "untested".to_owned(), p_value);
+    // Its numbers then differ from those of the best settings.
+    if comparison.sides.iter().any(|side| !side.tuned.is_empty()) {
+        p += ", cross-validated";
+    }
     let units = plural(result.test.units as u64, unit_noun(result.sampling));
     let wins = result.test.wins[side];
     let is_time = measure.judged_by().kind() == MetricKind::RunningTime;
@@ -65,7 +69,10 @@ fn lead(comparison: &Comparison, side: usize) -> String {
         } else {
             format!("its {title} is {}", better_end(measure))
         };
-        let medians = values(comparison, side).map(|[own, other]| format!("medians {own} and {other}; "));
+        let has_medians = result.medians.iter().any(|median| median.is_finite());
+        let medians = values(comparison, side)
+            .filter(|_| has_medians)
+            .map(|[own, other]| format!("medians {own} and {other}; "));
         return format!("{what} in {wins} of {units} ({}{p})", medians.unwrap_or_default());
     }
     if result.is_of_lacking {

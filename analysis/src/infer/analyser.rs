@@ -142,9 +142,11 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
     /// The curves of the methods whose step is not `mu_max`, where it is swept.
     fn add_bests_of_other_steps(&mut self, problem: &Problem) -> Result<(), Error> {
         let columns = &self.conclusions.columns;
-        let others = problem.curves().filter(|curve| curve.keys().step() != Key::MU_MAX);
-        let along_step = group_by(others, |curve| columns.curve_id(curve.keys(), curve.keys().step()));
-        for curves in along_step.into_iter().filter(|curves| curves.len() > 1) {
+        let others = problem.curves().filter(|curve| columns.step(curve.keys()) != Key::MU_MAX);
+        let along_step = group_by(others, |curve| columns.curve_id(curve.keys(), columns.step(curve.keys())));
+        for curves in
+            along_step.into_iter().filter(|curves| curves.len() > 1 || curves[0].keys().is_plain_program())
+        {
             for measure in self.measures_of(&problem) {
                 let group = Group::new(
                     curves.clone(),
@@ -234,7 +236,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 let methods = results.collect();
                 let keys = members[0].settings[0].keys();
                 self.conclusions.judgements.push(Judgement {
-                    statistic: self.conclusions.context.shown_statistic(measure, &keys),
+                    statistic: self.conclusions.context.criterion(measure, &keys).statistic,
                     keys,
                     measure: measure.clone(),
                     interest,

@@ -67,7 +67,7 @@ impl Best {
     pub(super) fn of(group: &Group, columns: &KeyColumns, is_finished: bool) -> Option<Self> {
         let selection = group.selection.as_ref()?;
         let best = group.best()?;
-        let step = best.curve_keys().step();
+        let step = columns.step(best.curve_keys());
         let tied = selection.ties();
         let settings = || tied.iter().map(|&place| group.settings[place]);
         let value = summary::estimate(best, &group.measure).map(|estimate| estimate.value);

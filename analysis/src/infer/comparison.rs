@@ -131,7 +131,9 @@ pub(crate) fn compare_within(
             .flat_map(|curve| curve.settings().map(move |setting| (curve, setting)))
             .map(|(curve, setting)| Group::of_setting(curve, setting, measure, context))
             .collect(),
-        _ => Group::all(problem, measure, (columns, context), |key, keys| key != by && key == keys.step()),
+        _ => Group::all(problem, measure, (columns, context), |key, keys| {
+            key != by && key == columns.step(keys)
+        }),
     };
     Some(compare_groups(&groups, by, columns)?.into_iter().map(|(_, comparison)| comparison).collect())
 }
@@ -149,7 +151,7 @@ fn entrant(place: usize, group: &Group, by: Key, columns: &KeyColumns) -> Option
     keys.get(by)?;
     let is_chosen = |&key: &Key| match by {
         Key::METHOD => is_setting_of_method(key, &keys, &group.measure, columns),
-        _ => key != by && (key == Key::MU_MAX || key == keys.step()),
+        _ => key != by && (key == Key::MU_MAX || key == columns.step(&keys)),
     };
     let fixed_keys = columns.all().filter(is_chosen).filter(|&key| keys.get(key).is_some());
     let fixed_keys = fixed_keys.fold(keys.clone(), |fixed, key| fixed.with(key, None));

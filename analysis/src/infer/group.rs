@@ -62,7 +62,10 @@ impl<'p> Group<'p> {
     ) -> Vec<Self> {
         let fixed_keys = |curve: &Curve| {
             let keys = curve.keys();
-            (keys.step(), keys.id(columns.all().filter(|&key| key != Key::MU_MAX && !is_tuned(key, keys))))
+            (
+                columns.step(keys),
+                keys.id(columns.all().filter(|&key| key != Key::MU_MAX && !is_tuned(key, keys))),
+            )
         };
         let groups = group_by(problem.curves(), fixed_keys);
         groups.into_iter().map(|curves| Self::new(curves, measure, columns, context)).collect()

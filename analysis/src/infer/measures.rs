@@ -19,7 +19,8 @@ pub(super) fn of_interest(problem: &Problem, keys: &Keys, context: &Context) -> 
         _ => &[Metric::FBest, Metric::FFinal],
     };
     let mut wanted: Vec<Measure> = Vec::new();
-    wanted.extend(context.adapt.map(|adapt| adapt.judged_measure()));
+    wanted.extend(context.adapted_measure());
+    wanted.extend(context.measures().into_iter().filter(|measure| measure.metric().is_none()));
     wanted.push(Metric::FRemeasured.into());
     // If no run has reached the target, ert has nothing to tell.
     if has(Metric::EvaluationsToTarget) {
@@ -34,5 +35,9 @@ pub(super) fn of_interest(problem: &Problem, keys: &Keys, context: &Context) -> 
             measures.push(measure);
         }
     }
-    if measures.is_empty() { vec![usual[0].into()] } else { measures }
+    if measures.is_empty() {
+        let first_output = context.measures().into_iter().find(|measure| measure.metric().is_none());
+        measures.push(first_output.filter(|_| keys.is_plain_program()).unwrap_or(usual[0].into()));
+    }
+    measures
 }

@@ -55,7 +55,7 @@ impl Summary {
         let statistics: Vec<_> = measures.iter().map(|measure| statistics(setting, measure)).collect();
         let precision = context.adapt.and_then(|adapt| {
             let Goal::Precision(half_width) = adapt.goal else { return None };
-            let measure = Measure::from(adapt.metric);
+            let measure = adapt.measure(&context.outputs);
             let estimate = statistics[measure.index()].map(|statistics| statistics.estimate);
             Some(Precision::of(estimate, setting.sample(&measure), &measure, half_width))
         });
@@ -77,7 +77,7 @@ impl Summary {
         self.attainment = Attainment::of(setting).map(Box::new);
         for (measure, statistics) in measures.iter().zip(&mut self.statistics) {
             if let Some(statistics) = statistics
-                && context.shown_statistic(measure, &self.keys) == Statistic::Rank
+                && context.criterion(measure, &self.keys).statistic == Statistic::Rank
                 && has_median(measure)
             {
                 statistics.quartiles = Some(quartiles(setting.sample(measure), measure, statistics));

@@ -10,6 +10,7 @@ pub use index::Index;
 use snr_coordinator::sweep::Member;
 use snr_coordinator::{Draft, Dropped, Error, Folder, FolderLock, Results};
 use snr_core::Id;
+use snr_core::stats::Output;
 
 use crate::infer::{Analyser, Convergence, Examples, Row, Traces};
 use crate::render::files;
@@ -47,17 +48,20 @@ pub fn publish_locked<'a>(
 fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Result<Findings<'a>, Error> {
     check_folder(folder)?;
     let sweep = results.grid().sweep();
-    let columns = KeyColumns::of_sweep(sweep);
+    let columns = KeyColumns::with_examples(sweep.vars(), &sweep.setting_vars);
     let context = Context::new(results);
     let metadata = Metadata::new(sweep, &context);
     let mut source = StoreSource::new(results, columns.clone(), context.measures())?;
     if sweep.adapt.is_some_and(|adapt| !adapt.is_current()) {
         source.dropped = dropped_settings(folder, &columns)?;
     }
-    let mut derived = DerivedTables::create(folder, &metadata, &columns)?;
+    let mut derived = DerivedTables::create(folder, &metadata, &columns, &context)?;
     let mut pass = Pass {
         columns: &columns,
-        runs: TableWriter::create(folder, Table::Runs, &metadata, |out| tables::runs(out, None, &columns))?,
+        outputs: &sweep.outputs,
+        runs: TableWriter::create(folder, Table::Runs, &metadata, |out| {
+            tables::runs(out, None, &columns, &sweep.outputs)
+        })?,
         traces: TableWriter::create(folder, Table::Traces, &metadata, |out| tables::traces(out, None))?,
         analyser: Analyser::new(columns.clone(), context, |row| derived.add(row)),
         examples: Examples::default(),
@@ -100,6 +104,7 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
 
 struct Pass<'a, 'c, W> {
     columns: &'c KeyColumns,
+    outputs: &'c [Output],
     runs: TableWriter,
     traces: TableWriter,
     analyser: Analyser<W>,
@@ -145,7 +150,7 @@ impl<'a, W: FnMut(Row) -> Result<(), Error>> TaskVisitor<'a> for Pass<'a, '_, W>
             }
         }
         let Some(run) = run else { return Ok(()) };
-        self.runs.add(|out| tables::runs(out, Some((run, keys)), self.columns))?;
+        self.runs.add(|out| tables::runs(out, Some((run, keys)), self.columns, self.outputs))?;
         self.examples.add(keys, member, run);
         let Some(outcome) = outcome.filter(|outcome| !outcome.trace.is_empty()) else { return Ok(()) };
         for iteration in 0..outcome.trace.len() {

@@ -11,7 +11,7 @@ use crate::answer::labels::{key_name, label, plural};
 use crate::answer::{self, pair};
 use crate::infer::{self, Comparison, MOST_PAIRS, Problem};
 use crate::render::text::wrap::paragraph;
-use crate::source::parquet::{ParquetFile, ParquetSource, SettingRows, key_columns, open_runs};
+use crate::source::parquet::{ParquetFile, ParquetSource, SettingRows, context_of, key_columns, open_runs};
 use crate::source::{Context, Key, KeyColumns, Keys, group_by};
 use crate::tables;
 
@@ -37,10 +37,10 @@ pub fn compare_by_statistic(
     statistic: Option<Statistic>,
 ) -> Result<Comparisons, Error> {
     let files = folders.iter().map(open_runs).collect::<Result<Vec<_>, _>>()?;
-    let contexts: Vec<_> = files.iter().map(|file| file.metadata().context().unwrap_or_default()).collect();
+    let contexts = files.iter().map(context_of).collect::<Result<Vec<_>, _>>()?;
     let context = common_context(&contexts, statistic)?;
     let measure = find_measure(metric, &context)?;
-    let columns = key_columns(&files);
+    let columns = key_columns(&files, &context);
     let by = find_key(by, &columns)?;
     if by == Key::FORMULATION && measure.kind() == MetricKind::Objective {
         return Err(Error::Usage(format!(
@@ -69,12 +69,26 @@ fn common_context(contexts: &[Context], statistic: Option<Statistic>) -> Result<
             "the folders' specs name different statistics; choose one with --statistic".to_owned(),
         ));
     }
-    Ok(Context { statistic: statistic.or(first), ..contexts.first().cloned().unwrap_or_default() })
+    let mut common =
+        Context { statistic: statistic.or(first), ..contexts.first().cloned().unwrap_or_default() };
+    for output in contexts.iter().flat_map(|context| &context.outputs) {
+        match common.outputs.iter().find(|known| known.name == output.name) {
+            None => common.outputs.push(output.clone()),
+            Some(known) if known == output => {}
+            Some(_) => {
+                return Err(Error::Usage(format!(
+                    "one folder minimises `{}`, and another maximises it",
+                    output.name
+                )));
+            }
+        }
+    }
+    Ok(common)
 }
 
 fn find_measure(name: &str, context: &Context) -> Result<Measure, Error> {
     let all = context.measures();
-    let found = all.iter().find(|measure| measure.name() == name);
+    let found = Measure::named(&all, name);
     let unknown = || {
         Error::Usage(format!(
             "unknown metric `{name}`; {}",

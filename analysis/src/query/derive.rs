@@ -6,7 +6,9 @@ use snr_coordinator::{Draft, Error, Folder};
 use snr_core::{Id, Outcome, TracePoint};
 
 use crate::infer::{Analyser, Conclusions, Row};
-use crate::source::parquet::{ParquetFile, ParquetSource, dropped_settings, key_columns, open_runs};
+use crate::source::parquet::{
+    ParquetFile, ParquetSource, context_of, dropped_settings, key_columns, open_runs,
+};
 use crate::tables::{self, DerivedTables, Table, TableWriter};
 
 /// The answer of the sweep whose `runs.parquet` is in `folder`. Needs no other file.
@@ -93,8 +95,9 @@ fn for_each_task<const N: usize>(
 
 fn derive(folder: &Folder, target: &Folder) -> Result<(), Error> {
     let file = open_runs(folder)?;
-    let mut tables =
-        DerivedTables::create(target, &file.metadata(), &key_columns(std::slice::from_ref(&file)))?;
+    let context = context_of(&file)?;
+    let columns = key_columns(std::slice::from_ref(&file), &context);
+    let mut tables = DerivedTables::create(target, &file.metadata(), &columns, &context)?;
     let conclusions = analyse(folder, &file, |row| tables.add(row))?;
     tables.finish(&conclusions)?.into_iter().try_for_each(Draft::publish)
 }
@@ -104,8 +107,8 @@ fn analyse(
     file: &ParquetFile,
     write: impl FnMut(Row) -> Result<(), Error>,
 ) -> Result<Conclusions, Error> {
-    let columns = key_columns(std::slice::from_ref(file));
-    let context = file.metadata().context().unwrap_or_default();
+    let context = context_of(file)?;
+    let columns = key_columns(std::slice::from_ref(file), &context);
     let mut source = ParquetSource::new(&columns, context.measures());
     source.add(file, None)?;
     let dropped = if context.adapt.is_some() { dropped_settings(folder, &columns)? } else { HashMap::new() };

@@ -109,7 +109,7 @@ impl<'c> Section<'c> {
         let varied = answer.labels.varied(&rows[0].keys);
         let x_axis = x_axis(conclusions, &rows, &varied);
         let has_other_step = |rows: &Vec<&Summary>| {
-            let step = rows[0].keys.step();
+            let step = conclusions.columns.step(&rows[0].keys);
             x_axis == Key::MU_MAX && step != x_axis && variety(rows.iter().map(|row| &row.keys), &[step]) > 1
         };
         let by_method = group_by(rows.iter().copied(), |row| row.keys.text(Key::METHOD));
@@ -179,11 +179,11 @@ impl<'c> Section<'c> {
 
     fn x_of(&self, keys: &Keys) -> Key {
         let is_along_own = keys.text(Key::METHOD).is_some_and(|method| self.along_own_step.contains(&method));
-        if is_along_own { keys.step() } else { self.x_axis }
+        if is_along_own { self.columns().step(keys) } else { self.x_axis }
     }
 
     pub(super) fn is_along_steps(&self) -> bool {
-        self.rows.iter().any(|row| self.x_of(&row.keys) == row.keys.step())
+        self.rows.iter().any(|row| self.x_of(&row.keys) == self.columns().step(&row.keys))
     }
 
     pub(super) fn x_title(&self) -> String {
@@ -195,7 +195,7 @@ impl<'c> Section<'c> {
     }
 
     fn statistic(&self, measure: &Measure) -> Statistic {
-        self.conclusions.context.shown_statistic(measure, &self.rows[0].keys)
+        self.conclusions.context.criterion(measure, &self.rows[0].keys).statistic
     }
 
     /// A mean goes without saying.

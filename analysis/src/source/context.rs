@@ -5,7 +5,7 @@ use snr_coordinator::sweep::{Adapt, Goal, Reference, Shards};
 use snr_coordinator::{Counts, Results};
 use snr_core::Statistic;
 use snr_core::param::Formulation;
-use snr_core::stats::{Criterion, Measure};
+use snr_core::stats::{Criterion, Measure, Output};
 
 use super::keys::Keys;
 
@@ -20,6 +20,10 @@ pub(crate) struct Context {
     pub(crate) adapt: Option<Adapt>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) statistic: Option<Statistic>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) outputs: Vec<Output>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) setting_vars: Vec<String>,
     /// Whether `adapt` has left out some of the grid.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_cut_short: bool,
@@ -42,31 +46,32 @@ impl Context {
             shards: sweep.shards.clone(),
             adapt: sweep.adapt,
             statistic: sweep.statistic,
+            outputs: sweep.outputs.clone(),
+            setting_vars: sweep.setting_vars.clone(),
             is_cut_short: sweep.adapt.is_some() && counts.tasks < results.grid().tasks().into(),
         }
     }
 
     /// Each at its index.
     pub(crate) fn measures(&self) -> Vec<Measure> {
-        Measure::all(&[])
+        Measure::all(&self.outputs)
     }
 
     pub(crate) fn measure_of(&self, reference: &Reference) -> Measure {
-        reference.metric.into()
+        Measure::of(reference.metric, reference.output, &self.outputs)
+    }
+
+    /// That of `[adapt]`.
+    pub(crate) fn adapted_measure(&self) -> Option<Measure> {
+        Some(self.adapt?.judged_measure(&self.outputs))
     }
 
     pub(crate) fn criterion(&self, measure: &Measure, keys: &Keys) -> Criterion {
-        Criterion::new(measure, keys.formulation().unwrap_or(Formulation::Command), self.statistic)
-    }
-
-    /// That by which settings are shown. Whoever asks for a mean to some precision wants to see it.
-    pub(crate) fn shown_statistic(&self, measure: &Measure, keys: &Keys) -> Statistic {
-        match self.adapt {
-            Some(adapt) if matches!(adapt.goal, Goal::Precision(_)) && adapt.judged_measure() == *measure => {
-                Statistic::Mean
-            }
-            _ => self.criterion(measure, keys).statistic,
-        }
+        // Whoever asks for a mean to some precision goes by means.
+        let wants_mean = self.adapt.is_some_and(|adapt| matches!(adapt.goal, Goal::Precision(_)))
+            && self.adapted_measure().as_ref() == Some(measure);
+        let statistic = self.statistic.or(wants_mean.then_some(Statistic::Mean));
+        Criterion::new(measure, keys.formulation().unwrap_or(Formulation::Command), statistic)
     }
 
     pub(crate) fn shortfall(&self) -> Option<Shortfall<'_>> {

@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use snr_coordinator::grid::Cell;
-use snr_coordinator::sweep::Sweep;
 use snr_core::Id;
 use snr_core::param::{Bounds, Formulation, Kind, Method, Param, Params, Role, Value};
 use snr_core::stats::Measure;
@@ -39,11 +38,15 @@ pub(crate) struct KeyColumn {
 
 /// The parameters, then the variables, `instance_set`, `cities`, `files` and `folder`.
 #[derive(Clone)]
-pub(crate) struct KeyColumns(Vec<KeyColumn>);
+pub(crate) struct KeyColumns {
+    columns: Vec<KeyColumn>,
+    /// The variables that are settings, as they are preferred for a step.
+    setting_vars: Vec<Key>,
+}
 
 impl KeyColumns {
     /// `vars` have their names without `var_`.
-    pub(crate) fn new<'a>(vars: impl IntoIterator<Item = (&'a str, Kind)>) -> Self {
+    pub(crate) fn new<'a>(vars: impl IntoIterator<Item = (&'a str, Kind)>, setting_vars: &[String]) -> Self {
         let column = |name: &str, kind, role| KeyColumn { name: name.to_owned(), kind, role };
         let parameters = Param::all().map(|param| column(param.name(), param.kind(), param.role()));
         let vars = vars.into_iter().map(|(name, kind)| column(&format!("var_{name}"), kind, Role::Problem));
@@ -53,24 +56,42 @@ impl KeyColumns {
             column("files", TEXT, Role::Objective),
             column("folder", TEXT, Role::Method),
         ];
-        Self(parameters.chain(vars).chain(others).collect())
+        let mut all =
+            Self { columns: parameters.chain(vars).chain(others).collect(), setting_vars: Vec::new() };
+        for name in setting_vars {
+            if let Some(key) = all.named(&format!("var_{name}")) {
+                all.columns[key.0].role = Role::Method;
+                all.setting_vars.push(key);
+            }
+        }
+        all
     }
 
     /// For variables that have these values.
-    pub(crate) fn with_examples<'a>(vars: impl IntoIterator<Item = (&'a str, Value)>) -> Self {
-        Self::new(vars.into_iter().map(|(name, example)| match example {
-            Value::Number(_) => (name, Kind::Real(Bounds::ANY)),
-            Value::Flag(_) => (name, Kind::Flag),
-            _ => (name, TEXT),
-        }))
+    pub(crate) fn with_examples<'a>(
+        vars: impl IntoIterator<Item = (&'a str, Value)>,
+        setting_vars: &[String],
+    ) -> Self {
+        let kind = |example| match example {
+            Value::Number(_) => Kind::Real(Bounds::ANY),
+            Value::Flag(_) => Kind::Flag,
+            _ => TEXT,
+        };
+        Self::new(vars.into_iter().map(|(name, example)| (name, kind(example))), setting_vars)
     }
 
-    pub(crate) fn of_sweep(sweep: &Sweep) -> Self {
-        Self::with_examples(sweep.vars())
+    /// The key along which a setting's curve runs: its method's step, or the first variable of a program of the user's.
+    pub(crate) fn step(&self, keys: &Keys) -> Key {
+        match keys.method() {
+            Some(method) => Key::of(method.step()),
+            None => {
+                self.setting_vars.iter().copied().find(|&key| keys.get(key).is_some()).unwrap_or(Key::MU_MAX)
+            }
+        }
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = Key> + Clone + use<> {
-        (0..self.0.len()).map(Key)
+        (0..self.columns.len()).map(Key)
     }
 
     /// The parameters and the variables.
@@ -79,19 +100,19 @@ impl KeyColumns {
     }
 
     pub(crate) fn instance_set(&self) -> Key {
-        Key(self.0.len() - 4)
+        Key(self.columns.len() - 4)
     }
 
     pub(crate) fn cities(&self) -> Key {
-        Key(self.0.len() - 3)
+        Key(self.columns.len() - 3)
     }
 
     pub(crate) fn files(&self) -> Key {
-        Key(self.0.len() - 2)
+        Key(self.columns.len() - 2)
     }
 
     pub(crate) fn folder(&self) -> Key {
-        Key(self.0.len() - 1)
+        Key(self.columns.len() - 1)
     }
 
     /// A variable may go without its `var_`.
@@ -133,7 +154,7 @@ impl KeyColumns {
 
     /// The keys of a task, as far as its parameters give them.
     pub(crate) fn values_of(&self, params: &Params) -> Vec<Option<Value>> {
-        let mut values = Vec::with_capacity(self.0.len());
+        let mut values = Vec::with_capacity(self.columns.len());
         values.extend(Param::all().map(|param| match params.get(param)? {
             Value::Texts(words) => shell_line(words.iter().map(String::as_str)),
             Value::Text(_) if param == Param::StepScale => {
@@ -144,7 +165,7 @@ impl KeyColumns {
             Value::Number(bound) if bound.is_infinite() => None,
             value => Some(value.clone()),
         }));
-        let vars = &self.0[values.len()..self.instance_set().0];
+        let vars = &self.columns[values.len()..self.instance_set().0];
         values.extend(vars.iter().map(|column| params.var(&column.name["var_".len()..]).cloned()));
         values.extend([None, None, shell_line(params.files().iter().map(|file| file.name.as_str())), None]);
         values
@@ -173,7 +194,7 @@ impl std::ops::Index<Key> for KeyColumns {
     type Output = KeyColumn;
 
     fn index(&self, key: Key) -> &KeyColumn {
-        &self.0[key.0]
+        &self.columns[key.0]
     }
 }
 
@@ -224,12 +245,12 @@ impl Keys {
 
     /// Whether it runs a command that is given the seed.
     pub(crate) fn takes_seed(&self) -> bool {
-        self.text(Key::of(Param::Command)).is_some_and(|command| command.contains("{seed}"))
+        !self.is_plain_program()
+            && self.text(Key::of(Param::Command)).is_some_and(|command| command.contains("{seed}"))
     }
 
-    /// The key that sets the size of its method's first step.
-    pub(crate) fn step(&self) -> Key {
-        self.method().map_or(Key::MU_MAX, |method| Key::of(method.step()))
+    pub(crate) fn is_plain_program(&self) -> bool {
+        self.formulation() == Some(Formulation::Program)
     }
 
     /// Whether every seed must give the same run.

@@ -46,6 +46,9 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn value(&self, measure: &Measure) -> Option<f64> {
-        self.metric(measure.metric()?)
+        match measure.metric() {
+            Some(metric) => self.metric(metric),
+            None => self.outcome()?.output(self.params, measure.name()),
+        }
     }
 }

@@ -1,10 +1,11 @@
 //! Writes the tables that follow from the runs alone.
 
 use snr_coordinator::{Draft, Error, Folder};
+use snr_core::stats::Measure;
 
 use super::{Table, TableWriter, schemas};
 use crate::infer::{Conclusions, Row};
-use crate::source::{Key, KeyColumns, Metadata};
+use crate::source::{Context, Key, KeyColumns, Metadata};
 
 pub(crate) struct DerivedTables {
     columns: KeyColumns,
@@ -13,15 +14,23 @@ pub(crate) struct DerivedTables {
     overall: TableWriter,
     comparisons: TableWriter,
     ranking: TableWriter,
+    outputs: Vec<Measure>,
 }
 
 impl DerivedTables {
     /// As drafts in `folder`.
-    pub(crate) fn create(folder: &Folder, metadata: &Metadata, columns: &KeyColumns) -> Result<Self, Error> {
+    pub(crate) fn create(
+        folder: &Folder,
+        metadata: &Metadata,
+        columns: &KeyColumns,
+        context: &Context,
+    ) -> Result<Self, Error> {
+        let mut outputs = context.measures();
+        outputs.retain(|measure| measure.metric().is_none());
         Ok(Self {
             columns: columns.clone(),
             summary: TableWriter::create(folder, Table::Summary, metadata, |out| {
-                schemas::summary(out, None, columns)
+                schemas::summary(out, None, columns, &outputs)
             })?,
             best: TableWriter::create(folder, Table::Best, metadata, |out| {
                 schemas::best(out, None, columns)
@@ -35,13 +44,16 @@ impl DerivedTables {
             ranking: TableWriter::create(folder, Table::Ranking, metadata, |out| {
                 schemas::ranking(out, None)
             })?,
+            outputs,
         })
     }
 
     pub(crate) fn add(&mut self, row: Row) -> Result<(), Error> {
         let columns = &self.columns;
         match row {
-            Row::Summary(row) => self.summary.add(|out| schemas::summary(out, Some(row), columns)),
+            Row::Summary(row) => {
+                self.summary.add(|out| schemas::summary(out, Some(row), columns, &self.outputs))
+            }
             Row::Best(row) => self.best.add(|out| schemas::best(out, Some(row), columns)),
             Row::Overall(row) => self.overall.add(|out| schemas::overall(out, Some(row), columns)),
         }

@@ -2,7 +2,8 @@
 //! learns its columns: so they and their types are the same whatever was swept. New columns go last.
 
 use snr_coordinator::sweep::Member;
-use snr_core::stats::Measure;
+use snr_core::param::Formulation;
+use snr_core::stats::{Direction, Measure, Output};
 use snr_core::{Id, Metric, MetricKind, Outcome};
 
 use super::column::{Field, Sink};
@@ -32,7 +33,12 @@ fn unless_empty<T>(list: Option<&[T]>) -> Option<&[T]> {
     list.filter(|list| !list.is_empty())
 }
 
-pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &KeyColumns) {
+pub(crate) fn runs(
+    out: &mut impl Sink,
+    row: Option<(&Run, &Keys)>,
+    columns: &KeyColumns,
+    outputs: &[Output],
+) {
     let (run, keys) = row.unzip();
     let instance = run.and_then(|run| run.instance.as_ref());
     let outcome = run.and_then(Run::outcome);
@@ -70,16 +76,24 @@ pub(crate) fn runs(out: &mut impl Sink, row: Option<(&Run, &Keys)>, columns: &Ke
     key(out, keys, columns, columns.files());
     out.integer("evaluations_to_target", outcome.and_then(|outcome| outcome.evaluations_to_target));
     out.real("f_remeasured", outcome.and_then(|outcome| outcome.f_remeasured));
+    let of_command =
+        outcome.filter(|_| run.is_some_and(|run| run.params.formulation() == Formulation::Command));
+    out.integer("failed_evaluations", of_command.map(|outcome| outcome.failed_evaluations));
+    for output in outputs {
+        let value = run.zip(outcome).and_then(|(run, outcome)| outcome.output(run.params, &output.name));
+        out.put(["out_", &output.name], Field::Real(value));
+    }
 }
 
 impl Run<'_> {
     /// The columns of `runs.parquet` as a JSON object.
     pub fn to_json(&self) -> serde_json::Value {
-        let columns = KeyColumns::with_examples(
-            self.params.vars().iter().map(|(name, value)| (&**name, value.clone())),
-        );
+        let vars = self.params.vars().iter().map(|(name, value)| (&**name, value.clone()));
+        let columns = KeyColumns::with_examples(vars, &[]);
+        let output = |name: &String| Output { name: name.clone(), direction: Direction::Minimise };
+        let outputs: Vec<_> = self.params.outputs().iter().map(output).collect();
         let mut object = serde_json::Map::new();
-        runs(&mut object, Some((self, &Keys::new(columns.values_of(self.params)))), &columns);
+        runs(&mut object, Some((self, &Keys::new(columns.values_of(self.params)))), &columns, &outputs);
         object.into()
     }
 }
@@ -88,7 +102,8 @@ fn statistics(out: &mut impl Sink, row: Option<&Summary>, measure: &Measure) {
     let statistics = row.and_then(|row| row.statistics(measure));
     let is_of_all_runs = matches!(measure.kind(), MetricKind::Share | MetricKind::RunningTime);
     let (low, high) = statistics.and_then(|statistics| statistics.estimate.interval).unzip();
-    let mut put = |suffix, value| out.put([measure.name(), suffix], Field::Real(value));
+    let column = measure.column();
+    let mut put = |suffix, value| out.put([&column, suffix], Field::Real(value));
     put(if is_of_all_runs { "" } else { "_mean" }, statistics.map(|statistics| statistics.estimate.value));
     put("_lo", low);
     put("_hi", high);
@@ -99,10 +114,10 @@ fn statistics(out: &mut impl Sink, row: Option<&Summary>, measure: &Measure) {
 }
 
 fn count(out: &mut impl Sink, row: Option<&Summary>, measure: &Measure) {
-    out.put([measure.name(), "_count"], Field::Integer(row.map(|row| row.count(measure).cast_signed())));
+    out.put([&measure.column(), "_count"], Field::Integer(row.map(|row| row.count(measure).cast_signed())));
 }
 
-pub(super) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyColumns) {
+pub(super) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyColumns, outputs: &[Measure]) {
     let keys = row.map(|row| &row.keys);
     setting_keys(columns).for_each(|each| key(out, keys, columns, each));
     out.integer("runs", row.map(|row| row.runs));
@@ -118,11 +133,15 @@ pub(super) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyC
     out.integer("dropped_after", dropped.map(|dropped| dropped.units.into()));
     statistics(out, row, &Metric::FRemeasured.into());
     count(out, row, &Metric::FRemeasured.into());
+    for output in outputs {
+        statistics(out, row, output);
+        count(out, row, output);
+    }
 }
 
 pub(super) fn best(out: &mut impl Sink, row: Option<&Best>, columns: &KeyColumns) {
     let keys = row.map(|row| &row.keys);
-    let step = keys.map(Keys::step);
+    let step = keys.map(|keys| columns.step(keys));
     let ties = row.map_or(&[][..], |row| &row.ties.steps);
     let of_mu_max = if step == Some(Key::MU_MAX) { ties } else { &[] };
     setting_keys(columns).filter(|&each| each != Key::MU_MAX).for_each(|each| key(out, keys, columns, each));

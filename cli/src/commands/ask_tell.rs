@@ -1,23 +1,25 @@
 //! `snr ask-tell`, by which the Python module's `minimize` runs one task on its own function.
 //!
 //! Standard input brings the length of a spec, the spec, and then the values of each batch. Standard output
-//! has each batch as its size and its points, and at the end a size of 0 and the outcome as JSON. Lengths
-//! and sizes are little-endian 64-bit integers, and points and values are doubles in the machine's order.
+//! has each batch as its size and its points, and at the end a size of 0 and the outcome as JSON. With `--watch`,
+//! each iteration is followed by the largest size, a length and the state as JSON, and is answered by 0 to go
+//! on. Lengths and sizes are little-endian 64-bit integers, and points and values are doubles in the machine's order.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::path::Path;
-use std::time::{Duration, Instant};
 
-use rustix::io::ioctl_fionread;
 use serde_json::json;
-use snr_core::{Control, Failure, PendingBatch, Program, Progress, Subject, solve};
+use snr_core::param::Param;
+use snr_core::{Control, Failure, Outcome, PendingBatch, Program, Progress, Subject, solve};
+use snr_proto::Task;
 
 use crate::error::{CommandError, CommandResult};
 
-const BRIEF_WAIT: Duration = Duration::from_micros(200);
+const STATE_FOLLOWS: u64 = u64::MAX;
 
 /// Its own handles, since the standard ones look for line ends and take a lock at each call.
 struct Caller {
@@ -31,13 +33,15 @@ impl Caller {
         self.input.read_exact(&mut word).map(|()| word)
     }
 
-    /// A cheap function answers sooner than a sleeping process can be woken.
-    fn wait_briefly(&self) -> io::Result<()> {
-        let deadline = Instant::now() + BRIEF_WAIT;
-        while ioctl_fionread(self.input.get_ref())? == 0 && Instant::now() < deadline {
-            std::thread::yield_now();
-        }
-        Ok(())
+    /// Returns whether the run goes on.
+    fn show(&mut self, now: &Progress) -> io::Result<bool> {
+        let state = json!({ "x_best": now.x_best, "x_final": now.x, "f_best": now.f_best, "evaluations": now.evaluations, "iterations": now.iteration });
+        let state = state.to_string();
+        self.output.write_all(&STATE_FOLLOWS.to_le_bytes())?;
+        self.output.write_all(&(state.len() as u64).to_le_bytes())?;
+        self.output.write_all(state.as_bytes())?;
+        self.output.flush()?;
+        Ok(self.read_word()? == [0; 8])
     }
 
     fn exchange(&mut self, batch: &mut PendingBatch) -> io::Result<()> {
@@ -48,55 +52,83 @@ impl Caller {
             point.iter().try_for_each(|value| self.output.write_all(&value.to_ne_bytes()))?;
         }
         self.output.flush()?;
-        self.wait_briefly()?;
         (0..batch.size())
             .try_for_each(|sample| self.read_word().map(|word| batch.set(sample, f64::from_ne_bytes(word))))
     }
 }
 
-impl Program for Caller {
+struct Function<'a>(&'a RefCell<Caller>);
+
+impl Program for Function<'_> {
     fn dimension(&mut self) -> Result<usize, Failure> {
         Err(Failure::Other("`dimension` is the length of x0".to_owned()))
     }
 
     fn evaluate(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
-        self.exchange(batch).map_err(|error| Failure::Other(format!("lost the caller: {error}")))
+        self.0
+            .borrow_mut()
+            .exchange(batch)
+            .map_err(|error| Failure::Other(format!("lost the caller: {error}")))
     }
 }
 
-pub(crate) fn ask_tell() -> CommandResult {
+pub(crate) fn ask_tell(is_watched: bool) -> CommandResult {
     let mut caller = Caller {
         input: BufReader::new(io::stdin().as_fd().try_clone_to_owned()?.into()),
         output: BufWriter::with_capacity(1 << 16, io::stdout().as_fd().try_clone_to_owned()?.into()),
     };
     let length = u64::from_le_bytes(caller.read_word()?);
-    let text = io::read_to_string(caller.input.by_ref().take(length))?;
-    let spec = snr_coordinator::spec::parse(Path::new("minimize"), &text)?;
-    spec.warnings().iter().for_each(|warning| log::warn!("{warning}"));
-    let only = spec.grid().cell_of(0).filter(|_| spec.grid().tasks() == 1).map(|cell| cell.task(0));
-    let task = only.ok_or_else(|| {
-        CommandError::BadInput("each parameter takes one value here; `run` sweeps over several".to_owned())
-    })?;
-    if task.timeout.is_some() {
-        return Err(CommandError::BadInput(
-            "`timeout` is for sweeps; raise an exception in f instead".to_owned(),
-        ));
-    }
-
+    let task = only_task(&io::read_to_string(caller.input.by_ref().take(length))?)?;
+    let caller = RefCell::new(caller);
     let mut iterations = 0;
     let mut watcher = |now: &Progress| {
         iterations = now.iteration;
-        ControlFlow::Continue(())
+        let goes_on = !is_watched || caller.borrow_mut().show(now).unwrap_or(false);
+        if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
+    let mut function = Function(&caller);
     let solved = solve(
         &task.params,
-        Subject::SlowProgram(&mut caller, None),
+        Subject::SlowProgram(&mut function, None),
         task.seed,
         Control::default().watch(&mut watcher),
     );
     let outcome = solved.map_err(|failure| CommandError::Fault(failure.to_string()))?;
-    let result = json!({ "x_best": outcome.x_best, "f_best": outcome.f_best, "evaluations": outcome.evaluations, "iterations": iterations, "failed": outcome.failed });
-    caller.output.write_all(&0_u64.to_le_bytes())?;
-    caller.output.write_all(result.to_string().as_bytes())?;
-    Ok(caller.output.flush()?)
+    let output = &mut caller.borrow_mut().output;
+    output.write_all(&0_u64.to_le_bytes())?;
+    output.write_all(result(&outcome, iterations).to_string().as_bytes())?;
+    Ok(output.flush()?)
+}
+
+fn only_task(spec: &str) -> CommandResult<Task> {
+    let spec = snr_coordinator::spec::parse(Path::new("-"), spec)?;
+    spec.warnings().iter().for_each(|warning| log::warn!("{warning}"));
+    let refusal = match spec.grid().cell_of(0).map(|cell| cell.task(0)) {
+        Some(_) if spec.grid().tasks() > 1 => {
+            "each parameter takes one value here; `run` sweeps over several"
+        }
+        Some(task) if task.timeout.is_some() => "`timeout` is for sweeps; raise an exception in f instead",
+        Some(task) if task.params.is(Param::OnError, "skip") => {
+            "`on_error` is for sweeps; have f return inf instead"
+        }
+        Some(task) => return Ok(task),
+        None => "there is nothing to run",
+    };
+    Err(CommandError::BadInput(refusal.to_owned()))
+}
+
+fn result(outcome: &Outcome, iterations: usize) -> serde_json::Value {
+    let row = |(point, iteration): (&snr_core::TracePoint, u64)| {
+        json!([iteration, point.mu, point.f, point.f_best, outcome.evaluations_after(iteration)])
+    };
+    json!({
+        "x_best": outcome.x_best,
+        "x_final": outcome.x_final,
+        "f_best": outcome.f_best,
+        "f_remeasured": outcome.f_remeasured,
+        "evaluations": outcome.evaluations,
+        "iterations": iterations,
+        "failed": outcome.failed,
+        "trace": outcome.trace.iter().zip(1..).map(row).collect::<Vec<_>>(),
+    })
 }

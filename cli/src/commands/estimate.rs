@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use snr_coordinator::spec::Spec;
+use snr_coordinator::sweep::InstanceSet;
 use snr_core::Id;
-use snr_core::param::Formulation;
+use snr_core::param::{Formulation, Param};
 use snr_worker::{Files, Runtime};
 
 use crate::error::{CommandError, CommandResult};
@@ -43,7 +44,7 @@ struct Stratum {
     /// Each range of tasks, with the cost of all up to its end.
     ranges: Vec<(Range<u32>, f64)>,
     tasks: f64,
-    instances: std::collections::HashMap<Id, u32>,
+    instances: std::collections::HashSet<(*const InstanceSet, u32)>,
     /// The sums over its samples of the seconds for a unit of cost, and of those for an instance.
     sums: (f64, f64),
     samples: u32,
@@ -57,12 +58,20 @@ pub(super) fn estimate(spec: &Spec, tasks: Vec<Range<u32>>) -> CommandResult<Est
     for range in tasks {
         let Some(cell) = grid.cell_of(range.start) else { continue };
         let params = cell.params();
-        let stratum = strata.entry((params.formulation().name(), params.method().name())).or_default();
+        let stratum = strata
+            .entry((params.formulation().name(), params.get(Param::Method).map(ToString::to_string)))
+            .or_default();
         let before = stratum.ranges.last().map_or(0.0, |(_, cost)| *cost);
         stratum.tasks += range.len() as f64;
-        stratum
-            .instances
-            .extend(cell.locate(range.start).0.map(|member| (member.reference().id(), cell.instances())));
+        if params.formulation().is_tsp() {
+            // The tasks of one instance lie together, so the first and the last of a range say which it has.
+            let ends = [range.start, range.end - 1].map(|task| cell.locate(task).0);
+            if let [Some(first), Some(last)] = ends {
+                stratum.instances.extend(
+                    (first.index()..=last.index()).map(|index| (std::ptr::from_ref(first.set()), index)),
+                );
+            }
+        }
         stratum.ranges.push((range.clone(), before + cell.cost(range.start) * range.len() as f64));
     }
     let files = SpecFiles(spec);
@@ -84,7 +93,7 @@ pub(super) fn estimate(spec: &Spec, tasks: Vec<Range<u32>>) -> CommandResult<Est
             let task = cell.task(index);
             let mut executor = runtime.executor(&files);
             let is_reused = task.params.formulation() == Formulation::Command
-                && task.params.is(snr_core::param::Param::Lifetime, "worker")
+                && task.params.is(Param::Lifetime, "worker")
                 && range.len() > 1;
             let mut timing = executor.time(&task, TIME_FOR_A_TASK);
             // Its program has started now, as it will have for most tasks.
@@ -112,10 +121,9 @@ pub(super) fn estimate(spec: &Spec, tasks: Vec<Range<u32>>) -> CommandResult<Est
             )));
         }
         let cost = stratum.ranges.last().map_or(0.0, |(_, cost)| *cost);
-        let instances: u32 = stratum.instances.values().sum();
         let sharing = strata.values().filter(|other| other.instances == stratum.instances).count();
         estimate.core_seconds += (stratum.sums.0 * cost
-            + stratum.sums.1 * f64::from(instances) / sharing as f64)
+            + stratum.sums.1 * stratum.instances.len() as f64 / sharing as f64)
             / f64::from(stratum.samples);
     }
     Ok(estimate)

@@ -27,6 +27,9 @@ pub(crate) fn plan(args: &PlanArgs) -> CommandResult {
     }
     let folder = args.out.as_ref().map_or_else(|| Folder::default_for(&args.spec, None), Folder::new);
     let Counts { tasks, done, errors, .. } = Counts::of(spec.grid(), &folder)?;
+    for warning in snr_coordinator::repeated_work(spec.grid(), &folder)? {
+        log::warn!("{warning}");
+    }
     let outline = spec.grid().outline();
     let out = folder.path().to_string_lossy().into_owned();
     let cores = args.cores.unwrap_or_else(snr_worker::usable_cores);

@@ -12,7 +12,10 @@ use snr_worker::{Files, Runtime};
 
 use crate::args::RerunArgs;
 use crate::error::{CommandError, CommandResult};
+use crate::progress::best_so_far;
 use crate::terminal;
+
+const PRINTED_AT_ONCE: usize = 1 << 16;
 
 struct Stored<'a>(&'a Results);
 
@@ -35,20 +38,28 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
         )));
     }
     let stored = results.reader().record(index)?;
+    if let Some(best) = stored.as_ref().and_then(|stored| stored.best_so_far.as_ref()) {
+        log::info!("the stored run ended in error, with {}", best_so_far(best));
+    }
 
-    let mut trace = Vec::new();
-    let mut printed = Ok(());
+    // The trace comes first, so that it need not be kept.
+    let mut printed = terminal::print(if args.json { "{\n  \"traces\": [" } else { "" });
+    let mut pending = String::new();
     let mut watcher = |now: &Progress| {
         let finite = |value: f64| value.is_finite().then_some(value);
         let row = json!({ "iteration": now.iteration, "evaluations": now.evaluations, "mu": now.mu, "f": finite(now.f), "f_best": finite(now.f_best) });
-        if args.json {
-            trace.push(row);
-        } else if printed.is_ok() {
-            printed = print_trace_row(&row, now.iteration == 1);
+        pending += &match (args.json, now.iteration == 1) {
+            (true, true) => format!("\n    {row}"),
+            (true, false) => format!(",\n    {row}"),
+            (false, is_first) => trace_row(&row, is_first),
+        };
+        if !args.json || pending.len() >= PRINTED_AT_ONCE {
+            printed = std::mem::replace(&mut printed, Ok(())).and_then(|()| terminal::print(&pending));
+            pending.clear();
         }
         ControlFlow::Continue(())
     };
-    let runtime = Runtime::new(snr_worker::usable_cores(), true).showing_stderr();
+    let runtime = Runtime::new(args.threads.unwrap_or_else(snr_worker::usable_cores), true).showing_stderr();
     let files = Stored(&results);
     let record = runtime.executor(&files).run_watched(&task, &mut watcher);
     let record =
@@ -64,9 +75,11 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
         run.on(member.set().name(), member.name(), member.cities(), optimum)
     });
     let mut row = run.to_json();
+    if let Some(best) = &record.best_so_far {
+        row["best_so_far"] = if args.json { json!(best) } else { best_so_far(best).into() };
+    }
     if args.json {
-        row["traces"] = trace.into();
-        terminal::print_json(&row)?;
+        terminal::print(&format!("{pending}\n  ],{}\n", format!("{row:#}").trim_start_matches('{')))?;
     } else {
         let present = row.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
         terminal::print("\n")?;
@@ -105,7 +118,7 @@ fn plain(value: &Value) -> String {
     }
 }
 
-fn print_trace_row(row: &Value, is_first: bool) -> CommandResult {
+fn trace_row(row: &Value, is_first: bool) -> String {
     let line = |cell: fn((&String, &Value)) -> String| {
         let cells = row.as_object().into_iter().flatten().map(cell);
         cells
@@ -116,7 +129,7 @@ fn print_trace_row(row: &Value, is_first: bool) -> CommandResult {
             + "\n"
     };
     let heading = if is_first { line(|(name, _)| name.clone()) } else { String::new() };
-    terminal::print(&(heading + &line(|(_, value)| plain(value))))
+    heading + &line(|(_, value)| plain(value))
 }
 
 fn say_whether_same(record: &Record, stored: Option<&Record>) {

@@ -86,7 +86,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
         errors += counts.errors;
         let resume = format!(
             "{} of {} are done and kept; run the same command again to resume",
-            counts.done,
+            counts.done - if args.retry_errors { counts.errors } else { 0 },
             plural(counts.tasks, "task")
         );
         match &finished.ending {
@@ -102,7 +102,7 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
     }
     match errors {
         0 => Ok(()),
-        _ => Err(CommandError::Fault(format!(
+        _ => Err(CommandError::ErrorRows(format!(
             "{} ended in error: see the `error` column of runs.parquet; --retry-errors runs them again",
             plural(errors, "task")
         ))),
@@ -120,13 +120,17 @@ fn folder_for(spec: &Path, args: &RunArgs) -> Folder {
 fn options(args: &RunArgs) -> CommandResult<RunOptions> {
     let mut options = RunOptions::new(std::env::current_exe()?);
     // This may be a login node.
-    options.workers = args.workers.unwrap_or(usize::from(args.slurm.is_none() && args.ssh.is_empty()));
+    options.workers =
+        args.workers.unwrap_or(usize::from(args.slurm.or(args.launch).is_none() && args.ssh.is_empty()));
     options.local_threads =
         args.threads.or(Some((snr_worker::usable_cores() / options.workers.max(1)).max(1)));
     options.remote_threads = args.threads;
     options.ssh.clone_from(&args.ssh);
     options.slurm = args.slurm;
-    options.sbatch_arguments.clone_from(&args.sbatch);
+    options.launch = args.launch;
+    let arguments =
+        if args.launch.is_some() { &mut options.launch_command } else { &mut options.sbatch_arguments };
+    arguments.clone_from(&args.scheduler_arguments);
     options.remote_snr.clone_from(&args.remote_snr);
     options.listen.clone_from(&args.listen);
     options.advertise.clone_from(&args.advertise);

@@ -13,7 +13,7 @@ use snr_proto::{InstanceRef, Record, Task};
 use super::instance::{checked_optimum, load};
 use crate::args::SolveArgs;
 use crate::error::{CommandError, CommandResult};
-use crate::progress::{Progress, duration};
+use crate::progress::{Progress, duration, percent};
 use crate::signals::Interrupt;
 use crate::terminal;
 
@@ -135,16 +135,14 @@ fn check_writable(path: &Path, input: &Path) -> CommandResult {
 fn search(task: &Task, instance: &Instance, references: &References, interrupt: &Interrupt) -> Record {
     let (cores, started, mut progress) =
         (Cores::new(snr_worker::usable_cores()), Instant::now(), Progress::new());
-    let total = task.params.number(Param::MaxIterations).unwrap_or(1.0);
     let mut watcher = |now: &snr_core::Progress| {
-        progress.show(now.iteration as u64, total as u64, || {
-            let left = started.elapsed().as_secs_f64() * (total / now.iteration as f64 - 1.0);
-            format!(
-                "{}/{total} iterations, best f {}, {} left",
-                now.iteration,
-                length(now.f_best),
-                duration(left)
-            )
+        let share_of = |used: f64, limit: Param| task.params.number(limit).map_or(0.0, |limit| used / limit);
+        let share = share_of(now.iteration as f64, Param::MaxIterations)
+            .max(share_of(now.evaluations as f64, Param::MaxEvaluations))
+            .clamp(f64::EPSILON, 1.0);
+        progress.show((share * 1000.0) as u64, 1000, || {
+            let left = duration(started.elapsed().as_secs_f64() * (1.0 / share - 1.0));
+            format!("{}% of the budget, best f {}, {left} left", percent(share), length(now.f_best))
         });
         if interrupt.cause().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };

@@ -48,7 +48,7 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
         failure: None,
         progress: Progress::new(),
     }));
-    let threads = snr_worker::usable_cores();
+    let threads = args.threads.unwrap_or_else(snr_worker::usable_cores);
     let runtime = Runtime::new(threads, true);
     std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(|| verifier.work(&runtime)))));
 

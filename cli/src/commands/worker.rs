@@ -19,6 +19,9 @@ pub(crate) fn worker(args: &WorkerArgs) -> CommandResult {
     options.threads = args.threads.unwrap_or(options.threads);
     options.allow_commands = args.allow_commands;
     options.patience = Duration::from_secs(args.patience.into());
+    if let Some(seconds) = args.join_within {
+        options.launched_patience = Duration::from_secs(seconds.into());
+    }
     options.tag.clone_from(&args.tag);
     options.join_path = Some(args.join.clone()).filter(|path| path != Path::new("-"));
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use snr_core::param::Param;
+use snr_core::param::{Param, Params};
 use snr_core::stats::{Measure, Sample, TaskKey, TaskList, running_time};
 use snr_core::{Id, Metric};
 use snr_proto::Record;
@@ -24,7 +24,7 @@ pub(super) enum Observation {
 }
 
 impl Observation {
-    pub(super) fn of(measure: &Measure, record: &Record, member: Option<Member>) -> Self {
+    pub(super) fn of(measure: &Measure, params: &Params, record: &Record, member: Option<Member>) -> Self {
         let Ok(outcome) = &record.result else { return Self::Error };
         let is_false_optimum = || member.is_some_and(|member| member.length_below_optimum(outcome).is_some());
         let known_optimum = member.and_then(|member| member.known_optimum());
@@ -37,7 +37,8 @@ impl Observation {
                 let to_target = outcome.evaluations_to_target.map(|count| count as f64);
                 Some(running_time(to_target, outcome.evaluations as f64))
             }
-            metric => metric.and_then(|metric| metric.of(outcome, None, known_optimum)),
+            Some(metric) => metric.of(outcome, None, known_optimum),
+            None => outcome.output(params, measure.name()),
         };
         Self::Value(value.unwrap_or(f64::NAN))
     }

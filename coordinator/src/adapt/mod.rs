@@ -41,19 +41,21 @@ pub struct Races {
 }
 
 /// Equal for the settings that `measure` can order.
-fn problem_of(cell: &Cell, measure: &Measure) -> String {
+fn problem_of(cell: &Cell, measure: &Measure, setting_vars: &[String]) -> String {
     let params = cell.params();
     let separates = |role| measure.is_separated_by(role, params.get(Param::FTarget).is_some());
     let values: Vec<_> = params.iter().filter(|(param, _)| separates(param.role())).collect();
     let files = if separates(Role::Objective) { params.files() } else { &[] };
-    format!("{:?}", (values, params.vars(), files, cell.set().map(|set| set.name())))
+    let vars: Vec<_> =
+        params.vars().iter().filter(|(name, _)| !setting_vars.iter().any(|own| **own == **name)).collect();
+    format!("{:?}", (values, vars, files, cell.set().map(|set| set.name())))
 }
 
 fn race_of(cells: &[Cell], grid: &Grid, measure: &Measure, goal: Goal) -> Race {
     let mut methods = Vec::new();
     let mut entrants = Vec::new();
     for cell in cells {
-        let method = cell.params().method();
+        let method = cell.params().method_name();
         let heat = methods.iter().position(|known| *known == method).unwrap_or(methods.len());
         if heat == methods.len() {
             methods.push(method);
@@ -79,15 +81,15 @@ impl Races {
 
     fn enter(grid: &Grid) -> Option<Self> {
         let adapt = grid.sweep().adapt.filter(|adapt| adapt.is_current())?;
-        let measure = adapt.judged_measure();
+        let measure = adapt.judged_measure(&grid.sweep().outputs);
         let mut groups: Vec<Vec<Cell>> = Vec::new();
         let mut group_of_problem = HashMap::new();
         let mut cells = Vec::new();
         for cell in grid.cells() {
             let group = match adapt.goal {
-                Goal::Best { .. } => {
-                    *group_of_problem.entry(problem_of(&cell, &measure)).or_insert(groups.len())
-                }
+                Goal::Best { .. } => *group_of_problem
+                    .entry(problem_of(&cell, &measure, &grid.sweep().setting_vars))
+                    .or_insert(groups.len()),
                 Goal::Precision(_) => groups.len(),
             };
             groups.resize_with(groups.len().max(group + 1), Vec::new);
@@ -137,7 +139,11 @@ impl Races {
     /// Returns the task's race.
     fn note(&mut self, cell: &Cell, task: u32, record: &Record) -> usize {
         let (race, entrant) = self.place_of(task);
-        self.races[race].record(entrant, task, Observation::of(&self.measure, record, cell.locate(task).0));
+        self.races[race].record(
+            entrant,
+            task,
+            Observation::of(&self.measure, cell.params(), record, cell.locate(task).0),
+        );
         race
     }
 

@@ -2,6 +2,7 @@
 
 mod cell;
 mod coverage;
+mod finder;
 mod layout;
 mod outline;
 mod overlap;
@@ -11,9 +12,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use cell::Cell;
+pub(crate) use finder::Finder;
 use layout::{Layout, Location};
 pub use outline::Outline;
-use snr_core::param::{Formulation, ParamError, Params};
+use snr_core::param::{ParamError, Params};
 
 use crate::sweep::{Adapt, Family, Member, Shards, Sweep};
 
@@ -63,6 +65,11 @@ impl Grid {
         std::iter::successors(self.cell_of(0), |cell| self.cell_of(cell.tasks().end))
     }
 
+    /// In the order of the tasks.
+    pub(crate) fn task_ids(&self) -> impl Iterator<Item = snr_core::Id> {
+        self.cells().flat_map(|cell| cell.tasks().map(move |task| cell.task(task).id()))
+    }
+
     /// The cell of a task, if there is such a task.
     pub fn cell_of(&self, task: u32) -> Option<Cell<'_>> {
         let Location { family, point, coverage, offset } = self.layout.locate(task)?;
@@ -79,18 +86,22 @@ impl Grid {
     pub(crate) fn command_tasks(&self) -> Vec<Range<u32>> {
         let families = self.layout.ranges().zip(&self.templates);
         families
-            .filter(|(tasks, params)| !tasks.is_empty() && params.formulation() == Formulation::Command)
+            .filter(|(tasks, params)| !tasks.is_empty() && params.runs_programs())
             .map(|(tasks, _)| tasks)
             .collect()
     }
 
     /// Each instance that a task is on, by set.
     pub fn instances(&self) -> impl Iterator<Item = Member<'_>> {
-        self.sweep.sets.iter().zip(0..).flat_map(|(set, index)| {
-            let uses =
-                self.sweep.families.iter().flat_map(|family| &family.sets).filter(|used| used.set == index);
-            (0..uses.map(|used| used.count).max().unwrap_or(0)).map(|member| set.member(member))
-        })
+        let mut counts = vec![0; self.sweep.sets.len()];
+        for used in self.sweep.families.iter().flat_map(|family| &family.sets) {
+            counts[used.set as usize] = used.count.max(counts[used.set as usize]);
+        }
+        self.sweep
+            .sets
+            .iter()
+            .zip(counts)
+            .flat_map(|(set, count)| (0..count).map(|member| set.member(member)))
     }
 
     /// A few lines on each part of the grid.

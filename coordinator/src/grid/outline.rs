@@ -1,6 +1,7 @@
 //! A grid in words, for `snr plan`.
 
 use serde::Serialize;
+use snr_core::param::Param;
 
 use crate::sweep::{Axis, Family, Sweep};
 
@@ -19,7 +20,16 @@ pub struct Outline {
 }
 
 pub(super) fn of(sweep: &Sweep, family: &Family) -> Outline {
-    let parameters = family.axes.iter().map(|(param, axis)| (param.name().to_owned(), describe(axis)));
+    let is_unasked = |(param, axis): &&(Param, Axis)| {
+        matches!(param, Param::OnError | Param::Point)
+            && axis.len() == 1
+            && Some(axis.get(0)) == param.as_before()
+    };
+    let parameters = family
+        .axes
+        .iter()
+        .filter(|axis| !is_unasked(axis))
+        .map(|(param, axis)| (param.name().to_owned(), describe(axis)));
     let vars = family.vars.iter().map(|(name, axis)| (format!("var_{name}"), describe(axis)));
     Outline {
         axes: parameters.chain(vars).collect(),

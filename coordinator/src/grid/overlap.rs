@@ -63,6 +63,7 @@ pub(super) fn may_share_points(a: &Family, b: &Family) -> bool {
     let has_same_files =
         a.files == b.files || a.files_are_implied && b.files_are_implied && a.listed_files == b.listed_files;
     has_same_files
+        && a.listed_method_files == b.listed_method_files
         && (a.axes.len(), a.vars.len()) == (b.axes.len(), b.vars.len())
         && a.axes.iter().all(|(param, axis)| b.axis(*param).is_some_and(|other| axis.may_meet(other)))
         && a.vars.iter().all(|(name, axis)| b.var(name).is_some_and(|other| axis.may_meet(other)))

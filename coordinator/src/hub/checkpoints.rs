@@ -57,6 +57,11 @@ impl Checkpoints {
         self.latest.contains_key(&task)
     }
 
+    /// Leaves it to the store alone.
+    pub(super) fn forget(&mut self, task: Id) {
+        self.latest.remove(&task);
+    }
+
     pub(super) fn remove(&mut self, task: Id) {
         if !self.latest.is_empty() && self.latest.remove(&task).is_some() {
             self.changes.push(CheckpointChange::Delete(task));

@@ -20,7 +20,7 @@ use sites::{MAX_REFUSALS, Sites};
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{Assignment, Empty, Hello, Recall};
-use snr_proto::{CHECKPOINTS, Malformed, Record, encode_tasks};
+use snr_proto::{CHECKPOINTS, Malformed, REVISIONS, Record, encode_tasks};
 use tally::Tally;
 use validator::Validator;
 
@@ -28,7 +28,7 @@ pub use crate::adapt::Races;
 use crate::adapt::Step;
 use crate::grid::Grid;
 use crate::launch::Target;
-use crate::scheduler::{Action, Capacity, HEARTBEAT_TIMEOUT, Scheduler, SiteId};
+use crate::scheduler::{Action, Capacity, HEARTBEAT_TIMEOUT, Scheduler, SiteId, Stall};
 pub use crate::scheduler::{TaskIndex, WorkerId};
 pub use crate::store::{CheckpointChange, RowIndex, RowState, StoredCheckpoint};
 use crate::{Ending, LongTask, Status, WorkerStatus};
@@ -46,6 +46,13 @@ struct JoinedWorker {
     site: SiteId,
     tag: String,
     takes_checkpoints: bool,
+}
+
+impl JoinedWorker {
+    /// Not every scheduler's command passes a signal on, so such a worker is told to leave.
+    fn ends_with_run(&self) -> bool {
+        self.tag.starts_with(Target::COMMAND_TAG)
+    }
 }
 
 /// One run of a sweep.
@@ -140,6 +147,8 @@ impl<'a> Hub<'a> {
             } else if worker.takes_checkpoints && self.scheduler.is_busy(id) {
                 self.owe_checkpoints.insert(id);
                 self.outputs.push_back(Output::Send(id, ToWorker::TakeCheckpoints(Empty {})));
+            } else if worker.ends_with_run() {
+                self.outputs.push_back(Output::Send(id, ToWorker::Finish(Empty {})));
             }
         }
         self.ending = Some(ending);
@@ -157,8 +166,8 @@ impl<'a> Hub<'a> {
         self.tally.throughput.computed()
     }
 
-    pub(crate) fn waits_for_commands(&self) -> bool {
-        self.scheduler.waits_for_commands()
+    pub(crate) fn stall(&self) -> Option<Stall> {
+        self.scheduler.stall()
     }
 
     fn joined(&self, id: WorkerId) -> Option<&JoinedWorker> {
@@ -186,6 +195,8 @@ impl<'a> Hub<'a> {
             running: true,
             workers: workers.collect(),
             long_tasks: long_tasks.collect(),
+            failed_tasks: self.tally.failed_tasks.clone(),
+            waiting: self.stall().map(|stall| stall.describe().to_owned()),
             rate,
             seconds_left,
             ..Status::default()
@@ -242,7 +253,9 @@ impl<'a> Hub<'a> {
                 }
                 (ToCoordinator::Running(news), Some(_)) => self.handle_running(id, news),
                 (ToCoordinator::Returned(returned), Some(_)) => {
-                    self.scheduler.take_back(id, &self.validator.find_all(&returned.tasks), now)
+                    let tasks = self.validator.find_all(&returned.tasks);
+                    self.scheduler.release_foreign(id, returned.tasks.len() - tasks.len());
+                    self.scheduler.take_back(id, &tasks, now);
                 }
                 (ToCoordinator::Draining(_), Some(_)) => self.scheduler.mark_draining(id),
                 (ToCoordinator::Goodbye(_), Some(_)) => {
@@ -273,17 +286,30 @@ impl<'a> Hub<'a> {
             )));
         }
         self.outputs.push_back(Output::Send(id, ToWorker::Welcome(Empty {})));
-        if self.ending == Some(Ending::Complete) {
+        if self.ending == Some(Ending::Complete)
+            || self.ending.is_some() && hello.tag.starts_with(Target::COMMAND_TAG)
+        {
             self.outputs.push_back(Output::Send(id, ToWorker::Finish(Empty {})));
         }
         let capacity = Capacity { site, threads: hello.threads, runs_commands: hello.allows_commands };
-        self.scheduler.join(id, &capacity, &self.validator.find_all(&hello.held), now);
+        let has = |wanted| hello.features.iter().any(|feature| feature == wanted);
+        if has(REVISIONS) && !hello.held.is_empty() {
+            let revision = self.revision(&hello.held);
+            self.outputs.push_back(Output::Send(id, ToWorker::Revision(revision)));
+        }
+        if !has(CHECKPOINTS) && hello.allows_commands && self.grid.sweep().has_commands() {
+            log::warn!(
+                "the worker {name} is snr {version}: its rows are wrong if the program prints a stray number or a value above 1e300"
+            );
+        }
+        let held = self.validator.find_all(&hello.held);
+        self.scheduler.join(id, &capacity, &held, hello.held.len() - held.len(), now);
         self.outputs.push_back(Output::Joined(hello.tag.clone()));
         let worker = JoinedWorker {
             status: WorkerStatus { name, threads: hello.threads, local, quarantined: false },
             site,
+            takes_checkpoints: has(CHECKPOINTS),
             tag: hello.tag,
-            takes_checkpoints: hello.features.iter().any(|feature| feature == CHECKPOINTS),
         };
         self.connections.insert(id, Connection::Joined(worker));
         Ok(())
@@ -375,10 +401,8 @@ impl<'a> Hub<'a> {
     }
 
     fn assign(&mut self, worker: WorkerId, tasks: Vec<TaskIndex>) {
-        let tasks: Vec<_> = tasks
-            .into_iter()
-            .filter_map(|task| Some(self.validator.cursor.cell_of(task.0)?.task(task.0)))
-            .collect();
+        let tasks: Vec<_> =
+            tasks.into_iter().filter_map(|task| Some(self.validator.cell_of(task)?.task(task.0))).collect();
         let mut assignment = encode_tasks(&tasks);
         if self.joined(worker).is_some_and(|worker| worker.takes_checkpoints) {
             assignment.checkpoint_seconds = self.checkpoint_interval.map(|interval| interval.as_secs_f64());

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use snr_core::param::{Formulation, Param};
+use snr_core::param::Param;
 
 use crate::grid::Cell;
 
@@ -19,7 +19,7 @@ struct Remainder {
 
 fn first_pass(cell: &Cell) -> u32 {
     let params = cell.params();
-    if params.formulation() != Formulation::Command {
+    if !params.runs_programs() {
         return ((MIN_PASS_COST / cell.cost(cell.tasks().start)) as u32).clamp(1, MAX_FIRST_PASS);
     }
     // Such a program starts again whenever its arguments change, and its start may be slow.

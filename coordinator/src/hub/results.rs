@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use snr_core::Id;
-use snr_proto::wire::{Results, Running, TaskRef};
+use snr_proto::wire::{Empty, Results, Revision, Running, TaskRef, TaskTimeout};
 use snr_proto::{Malformed, Record};
 
 use super::checkpoints::{self, Progress};
-use super::{Ack, Batch, Hub, NewRow, Output};
+use super::{Ack, Batch, Hub, JoinedWorker, NewRow, Output, ToWorker};
 use crate::LongTask;
 use crate::scheduler::{Completion, MAX_CRASHES, SiteId, TaskIndex, Verdict, WorkerId};
 use crate::store::{CheckpointChange, RowIndex, RowState, StoredCheckpoint};
@@ -17,12 +17,13 @@ impl Hub<'_> {
     pub(super) fn restore(&mut self, all: Vec<StoredCheckpoint>, index: &RowIndex) {
         for stored in all {
             let task = self.validator.find(stored.task, stored.index);
-            let has_row = task.is_some_and(|task| matches!(index.get(task.0), RowState::Row { .. }));
-            let Some(checkpoint) = checkpoints::read(&stored).filter(|_| !has_row) else {
+            let row = task.map(|task| index.get(task.0));
+            let has_outcome = matches!(row, Some(RowState::Row { is_error: false, .. }));
+            let Some(checkpoint) = checkpoints::read(&stored).filter(|_| !has_outcome) else {
                 self.checkpoints.changes.push(CheckpointChange::Delete(stored.task));
                 continue;
             };
-            if let Some(task) = task.filter(|task| index.get(task.0) == RowState::Missing) {
+            if let (Some(task), Some(RowState::Missing)) = (task, row) {
                 // A race alone says which of its tasks are needed.
                 if self.races.is_none() {
                     self.scheduler.enqueue(task.0..task.0 + 1);
@@ -36,7 +37,7 @@ impl Hub<'_> {
     }
 
     fn note_progress(&mut self, worker: Option<WorkerId>, task: TaskIndex, share: f64, seconds: f64) {
-        if let Some(cell) = self.validator.cursor.cell_of(task.0) {
+        if let Some(cell) = self.validator.cell_of(task) {
             let status = LongTask::new(cell.task(task.0).id(), share, seconds);
             self.checkpoints.progress.insert(task, Progress { worker, status, cost: cell.cost(task.0) });
         }
@@ -72,8 +73,11 @@ impl Hub<'_> {
                 self.scheduler.advance(worker, task);
             }
         }
-        if news.is_answer {
-            self.owe_checkpoints.remove(&worker);
+        if news.is_answer
+            && self.owe_checkpoints.remove(&worker)
+            && self.joined(worker).is_some_and(JoinedWorker::ends_with_run)
+        {
+            self.outputs.push_back(Output::Send(worker, ToWorker::Finish(Empty {})));
         }
         self.write(Vec::new(), None);
     }
@@ -85,11 +89,20 @@ impl Hub<'_> {
         results: Results,
         now: Duration,
     ) -> Result<(), Malformed> {
-        let checked = results
-            .results
-            .into_iter()
-            .map(|result| self.validator.check(result))
-            .collect::<Result<Vec<_>, _>>()?;
+        let mut checked = Vec::with_capacity(results.results.len());
+        for result in results.results {
+            let (row, record) = self.validator.check(result)?;
+            match row.task {
+                Some(task) if self.has_more_time(task, &record) => {
+                    self.scheduler.take_back(worker, &[task], now)
+                }
+                Some(_) => checked.push((row, record)),
+                None => {
+                    self.scheduler.release_foreign(worker, 1);
+                    checked.push((row, record));
+                }
+            }
+        }
         let completion = |(row, record): &(NewRow, Record)| {
             Some(Completion {
                 task: row.task?,
@@ -119,15 +132,44 @@ impl Hub<'_> {
         Ok(())
     }
 
-    /// Counts a row that is about to be stored, and forgets what was kept for its task.
+    /// Whether a task ran into a time-out that has since been raised.
+    fn has_more_time(&mut self, task: TaskIndex, record: &Record) -> bool {
+        let Some(overran) = record.overran else { return false };
+        let timeout = self.validator.cell_of(task).map(|cell| cell.task(task.0).timeout);
+        timeout.is_some_and(|timeout| timeout.is_none_or(|timeout| timeout.as_secs_f64() > overran + 1e-6))
+    }
+
+    /// What a worker that joins must be told of the tasks that it holds.
+    pub(super) fn revision(&mut self, held: &[TaskRef]) -> Revision {
+        let mut revision = Revision::default();
+        for reference in held {
+            let needed =
+                self.validator.find_reference(reference).filter(|&task| !self.scheduler.is_done(task));
+            match needed.and_then(|task| Some(self.validator.cell_of(task)?.task(task.0).timeout)) {
+                Some(timeout) => revision.timeouts.push(TaskTimeout {
+                    task: Some(reference.clone()),
+                    seconds: timeout.map(|timeout| timeout.as_secs_f64()),
+                }),
+                None => revision.dropped.push(reference.clone()),
+            }
+        }
+        revision
+    }
+
+    /// Counts a row that is about to be stored, and forgets what was kept for its task. A retry of an
+    /// error goes on from the checkpoint, so that stays in the store.
     fn settle(&mut self, row: NewRow, record: &Record) -> NewRow {
-        self.checkpoints.remove(row.id);
+        if row.is_error {
+            self.checkpoints.forget(row.id);
+        } else {
+            self.checkpoints.remove(row.id);
+        }
         if let Some(task) = row.task {
             self.checkpoints.progress.remove(&task);
             self.open_errors.remove(&task);
             let grid = self.validator.grid;
-            if let Some(cell) = self.validator.cursor.cell_of(task.0) {
-                self.tally.count(cell, task.0, record.result.as_ref().err().map(String::as_str));
+            if let Some(cell) = self.validator.cell_of(task) {
+                self.tally.count(cell, task.0, record);
                 self.races.iter_mut().for_each(|races| races.record(grid, cell, task.0, record));
             }
         }
@@ -140,7 +182,7 @@ impl Hub<'_> {
     }
 
     pub(super) fn give_up(&mut self, task: TaskIndex) -> Option<NewRow> {
-        let id = self.validator.cursor.cell_of(task.0)?.task(task.0).id();
+        let id = self.validator.cell_of(task)?.task(task.0).id();
         let error = format!("the task took down its worker {MAX_CRASHES} times; it may need more memory");
         let record = Record::new(Err(error), None, "");
         Some(self.settle(

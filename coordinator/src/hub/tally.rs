@@ -1,21 +1,25 @@
 //! Counts the rows of a run as they come.
 
-use snr_core::param::Formulation;
+use snr_core::param::Param;
+use snr_proto::Record;
 
 use super::early_stop::EarlyStop;
 use super::throughput::Throughput;
-use crate::Counts;
 use crate::adapt::Races;
 use crate::grid::{Cell, Grid};
 use crate::store::RowIndex;
+use crate::{Counts, FailedTask};
 
-const ERRORS_SHOWN: u64 = 3;
+const ERRORS_SHOWN: usize = 3;
+const ERRORS_IN_STATUS: usize = 20;
 
 pub(super) struct Tally {
     pub(super) early_stop: EarlyStop,
     pub(super) throughput: Throughput,
     pub(super) counts: Counts,
-    new_errors: u64,
+    /// The first of this run.
+    pub(super) failed_tasks: Vec<FailedTask>,
+    has_seen_constant_f: bool,
 }
 
 impl Tally {
@@ -31,26 +35,34 @@ impl Tally {
             early_stop: EarlyStop::new(&commands, index),
             throughput: Throughput::new(grid, index),
             counts: Counts::in_index(index),
-            new_errors: 0,
+            failed_tasks: Vec::new(),
+            has_seen_constant_f: false,
         }
     }
 
-    pub(super) fn count(&mut self, cell: &Cell, task: u32, error: Option<&str>) {
+    pub(super) fn count(&mut self, cell: &Cell, task: u32, record: &Record) {
+        let error = record.result.as_ref().err().map(String::as_str);
         self.throughput.count(cell, task);
         self.counts.done += 1;
-        if cell.params().formulation() == Formulation::Command {
+        self.counts.errors += u64::from(error.is_some());
+        if cell.params().runs_programs() {
             self.early_stop.observe(task, error);
         }
-        if let Some(error) = error {
-            self.counts.errors += 1;
-            self.new_errors += 1;
-            if self.new_errors <= ERRORS_SHOWN {
-                log::warn!(
-                    "task {} ended in error: {}",
-                    cell.task(task).id(),
-                    error.lines().next().unwrap_or_default()
-                );
+        if record.is_f_constant && !std::mem::replace(&mut self.has_seen_constant_f, true) {
+            let advice = match cell.params().is(Param::Point, "arguments") {
+                true => "Does the program read its last arguments?",
+                false => {
+                    "The program gets its points on standard input; with point = \"arguments\" they are its last arguments"
+                }
+            };
+            log::warn!("f was the same at every point of task {}. {advice}", cell.task(task).id());
+        }
+        if error.is_some() && self.failed_tasks.len() < ERRORS_IN_STATUS {
+            let failed = FailedTask::new(cell.task(task).id(), record);
+            if self.failed_tasks.len() < ERRORS_SHOWN {
+                log::warn!("task {} ended in error: {}", failed.task_id, failed.error);
             }
+            self.failed_tasks.push(failed);
         }
     }
 }

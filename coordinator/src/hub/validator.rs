@@ -1,27 +1,27 @@
 //! Checks what workers send against the grid.
 
-use std::cell::OnceCell;
-
 use snr_core::Id;
 use snr_core::param::Param;
 use snr_proto::wire::{Hello, TaskRef, TaskResult};
-use snr_proto::{COMMAND_PATHS, Malformed, OPEN_BOUNDS, Record, VERSION, decode_id};
+use snr_proto::{Malformed, Record, VERSION, decode_id};
 
 use super::{NewRow, TaskIndex};
-use crate::grid::{Cursor, Grid};
+use crate::grid::{Cell, Finder, Grid};
 
 const MAX_THREADS: u32 = 65_536;
 
 pub(super) struct Validator<'a> {
     pub(super) grid: &'a Grid,
-    pub(super) cursor: Cursor<'a>,
-    /// Sorted by id. Needed only when a worker holds tasks from before the spec was edited.
-    all_tasks: OnceCell<Vec<(Id, u32)>>,
+    finder: Finder<'a>,
 }
 
 impl<'a> Validator<'a> {
     pub(super) fn new(grid: &'a Grid) -> Self {
-        Self { grid, cursor: Cursor::new(grid), all_tasks: OnceCell::new() }
+        Self { grid, finder: Finder::new(grid) }
+    }
+
+    pub(super) fn cell_of(&mut self, task: TaskIndex) -> Option<&Cell<'a>> {
+        self.finder.cursor.cell_of(task.0)
     }
 
     /// Why a worker cannot compute this sweep's results, if it cannot.
@@ -32,7 +32,7 @@ impl<'a> Validator<'a> {
         let lacks = |param: &Param| {
             !hello.parameters.iter().any(|known| known == param.name()) && sweep.depends_on(*param)
         };
-        let lacks_feature = |wanted| !hello.features.iter().any(|feature| feature == wanted);
+        let lacks_feature = |wanted: &str| !hello.features.iter().any(|feature| feature == wanted);
         let difference = match (differs, Param::all().find(lacks)) {
             _ if hello.threads > MAX_THREADS => {
                 return Some(format!("a worker may have at most {MAX_THREADS} threads"));
@@ -42,13 +42,9 @@ impl<'a> Validator<'a> {
                 false => format!("does not know `{name}`"),
             },
             (_, Some(param)) => format!("does not know `{}`", param.name()),
-            _ if sweep.needs_command_paths() && lacks_feature(COMMAND_PATHS) => {
-                "would pass this command other arguments or files".to_owned()
+            _ => {
+                sweep.needed_features().into_iter().find(|(feature, _)| lacks_feature(feature))?.1.to_owned()
             }
-            _ if sweep.has_open_bounds() && lacks_feature(OPEN_BOUNDS) => {
-                "does not know open bounds".to_owned()
-            }
-            _ => return None,
         };
         Some(format!(
             "the worker is snr {version} and {difference}; the coordinator is snr {VERSION}. Install the same version on both"
@@ -57,23 +53,15 @@ impl<'a> Validator<'a> {
 
     /// The index in this grid of the task with this id, if any. `claimed` is the worker's index for it.
     pub(super) fn find(&mut self, id: Id, claimed: u32) -> Option<TaskIndex> {
-        if self.cursor.cell_of(claimed).is_some_and(|cell| cell.task(claimed).id() == id) {
-            return Some(TaskIndex(claimed));
-        }
-        let all = self.all_tasks.get_or_init(|| {
-            let mut all: Vec<_> = self
-                .grid
-                .cells()
-                .flat_map(|cell| cell.tasks().map(move |task| (cell.task(task).id(), task)))
-                .collect();
-            all.sort_unstable();
-            all
-        });
-        all.binary_search_by_key(&id, |(id, _)| *id).ok().map(|found| TaskIndex(all[found].1))
+        self.finder.find(id, claimed).map(TaskIndex)
+    }
+
+    pub(super) fn find_reference(&mut self, task: &TaskRef) -> Option<TaskIndex> {
+        self.find(Id::from_bytes(&task.id)?, task.index)
     }
 
     pub(super) fn find_all(&mut self, tasks: &[TaskRef]) -> Vec<TaskIndex> {
-        tasks.iter().filter_map(|task| self.find(Id::from_bytes(&task.id)?, task.index)).collect()
+        tasks.iter().filter_map(|task| self.find_reference(task)).collect()
     }
 
     pub(super) fn check(&mut self, result: TaskResult) -> Result<(NewRow, Record), Malformed> {
@@ -85,8 +73,7 @@ impl<'a> Validator<'a> {
             && !outcome.tour.is_empty()
         {
             let cities = self
-                .cursor
-                .cell_of(task)
+                .cell_of(TaskIndex(task))
                 .and_then(|cell| cell.locate(task).0)
                 .map_or(0, |member| member.cities());
             let mut unvisited = vec![true; cities as usize];

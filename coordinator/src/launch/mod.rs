@@ -1,13 +1,15 @@
-//! Starts workers locally, over SSH or through Slurm, and replaces those that end while there is work.
+//! Starts workers locally, over SSH, through Slurm or through the user's command, and replaces those that end while there is work.
 
 mod process;
 mod slurm;
+mod target;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-pub(crate) use process::{Launcher, MAX_SSH_LOGINS, Target};
+pub(crate) use process::{Launcher, MAX_SSH_LOGINS};
 pub(crate) use slurm::Slurm;
+pub(crate) use target::{Target, UserCommand};
 
 /// The state that the launchers share with the hub.
 #[derive(Clone, Default)]
@@ -27,6 +29,9 @@ pub(crate) struct LaunchState {
     pub(crate) connected: usize,
     /// Why `sbatch` will not take the user's arguments.
     pub(crate) bad_arguments: Option<String>,
+    /// The tags of the commands of `--launch` that run.
+    pub(crate) launched: HashSet<String>,
+    pub(crate) has_user_command: bool,
     pub(crate) slurm_queue: Option<SlurmQueue>,
 }
 
@@ -47,7 +52,10 @@ impl SharedLaunchState {
     fn give_up(&self, reason: String) {
         let mut state = self.lock();
         state.launchers -= 1;
-        state.failures.push(reason);
+        // Copies of one command fail alike, but for their jobs' numbers.
+        if !state.failures.iter().any(|known| known.lines().next() == reason.lines().next()) {
+            state.failures.push(reason);
+        }
     }
 }
 

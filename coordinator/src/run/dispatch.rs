@@ -125,7 +125,7 @@ impl Dispatcher<'_> {
         self.hub.tick(now);
         let status = self.monitor.publish(self.hub.status(now), now);
         watch(&status);
-        if let Some(ending) = self.monitor.check_stalled(&status, self.hub.waits_for_commands(), now) {
+        if let Some(ending) = self.monitor.check_stalled(&status, self.hub.stall(), now) {
             self.hub.end(ending);
         }
     }

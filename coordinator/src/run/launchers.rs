@@ -7,7 +7,8 @@ use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
 use super::options::RunOptions;
-use crate::launch::{Launcher, MAX_SSH_LOGINS, SharedLaunchState, Slurm, Target, WorkerFlags};
+use crate::folder::JOIN;
+use crate::launch::{Launcher, MAX_SSH_LOGINS, SharedLaunchState, Slurm, Target, UserCommand, WorkerFlags};
 use crate::{Error, Folder};
 
 pub(super) struct Launchers<'a> {
@@ -15,6 +16,7 @@ pub(super) struct Launchers<'a> {
     allow_commands: bool,
     /// `None` once started, or if the run does not use Slurm.
     slurm: Option<Slurm>,
+    command: Option<Arc<UserCommand>>,
     launch_state: SharedLaunchState,
     stop: watch::Sender<()>,
     running: JoinSet<()>,
@@ -24,7 +26,17 @@ impl<'a> Launchers<'a> {
     pub(super) fn new(folder: &Folder, options: &'a RunOptions, allow_commands: bool) -> Result<Self, Error> {
         let slurm =
             options.slurm.map(|jobs| Slurm::new(folder, jobs, &options.sbatch_arguments)).transpose()?;
+        let mut command = None;
+        if options.launch.is_some() {
+            let join =
+                folder.path().canonicalize().map_err(|error| Error::io(folder.path(), error))?.join(JOIN);
+            let snr = options.remote_snr.as_deref().map_or(options.snr.to_string_lossy(), Into::into);
+            command = Some(
+                UserCommand::new(&options.launch_command, &snr, join.to_string_lossy().into_owned()).into(),
+            );
+        }
         Ok(Self {
+            command,
             options,
             allow_commands,
             slurm,
@@ -59,8 +71,16 @@ impl<'a> Launchers<'a> {
             .ssh
             .iter()
             .map(|host| (Target::Ssh { host: host.clone(), snr: snr.to_owned() }, &remote, remote_join));
+        let copies = |command: &Arc<UserCommand>| {
+            std::iter::repeat_n(
+                (Target::Command(command.clone()), &remote, remote_join),
+                options.launch.unwrap_or(0),
+            )
+        };
+        let commands = self.command.iter().flat_map(copies);
+        self.launch_state.lock().has_user_command = self.command.is_some();
         let logins = Arc::new(Semaphore::new(MAX_SSH_LOGINS));
-        for (number, (target, flags, join)) in local_workers.chain(ssh_workers).enumerate() {
+        for (number, (target, flags, join)) in local_workers.chain(ssh_workers).chain(commands).enumerate() {
             let launcher = Launcher {
                 target,
                 number,

@@ -21,10 +21,11 @@ use crate::adapt::earlier;
 use crate::folder::{JOIN, SPEC};
 use crate::hub::{Hub, Races, Settings};
 use crate::identity::Identity;
+use crate::launch::UserCommand;
 use crate::server::{self, Shared};
 use crate::spec::Spec;
 use crate::store::{RowIndex, RowState, Store};
-use crate::{Counts, Error, Folder, FolderLock, Results, Status};
+use crate::{Counts, Error, Folder, FolderLock, Results, Status, repeats};
 
 /// Long enough for a waiting worker's next attempt to connect.
 const TIME_TO_RETURN: Duration = Duration::from_secs(2);
@@ -53,6 +54,9 @@ pub async fn run(
     watch: impl FnMut(&Status),
 ) -> Result<Finished, Error> {
     spec.check_shards()?;
+    if options.launch.is_some() {
+        UserCommand::check(&options.launch_command)?;
+    }
     let lock = folder.claim(Some(&spec.path))?;
     tokio::pin!(interrupt);
     let (store, mut index) = open_when_free(&mut spec, folder, &mut interrupt).await?;
@@ -161,6 +165,9 @@ fn open(spec: &mut Spec, folder: &Folder) -> Result<(Store, RowIndex), Error> {
     }
     for notice in last.iter().flat_map(|last| last.outdated_notices()) {
         log::warn!("{notice}; they stay in the store, and those tasks run again");
+    }
+    for warning in last.iter().flat_map(|last| repeats::warnings(last, &spec.grid, &index)) {
+        log::warn!("{warning}");
     }
     if store.format()? == 1 && sweep.has_commands() && Counts::in_index(&index).done > 0 {
         log::warn!(

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::options::Ending;
 use crate::folder::JOIN;
 use crate::launch::SharedLaunchState;
+use crate::scheduler::Stall;
 use crate::{Folder, Status};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(500);
@@ -38,6 +39,13 @@ impl<'a> Monitor<'a> {
             status.slurm_running = Some(queue.running);
             status.slurm_reason = queue.reason;
         }
+        let state = self.launch_state.lock();
+        status.launches_waiting =
+            state.has_user_command.then(|| state.launched.difference(&state.joined).count());
+        drop(state);
+        if status.workers.is_empty() {
+            status.waiting = Some("no worker is connected".to_owned());
+        }
         if now >= self.next_status {
             self.next_status = now + STATUS_INTERVAL;
             status.write(self.folder);
@@ -49,7 +57,7 @@ impl<'a> Monitor<'a> {
     pub(super) fn check_stalled(
         &mut self,
         status: &Status,
-        waits_for_commands: bool,
+        stall: Option<Stall>,
         now: Duration,
     ) -> Option<Ending> {
         let mut state = self.launch_state.lock();
@@ -69,17 +77,17 @@ impl<'a> Monitor<'a> {
             self.failures_shown = state.failures.len();
         }
         let join = self.folder.file(JOIN);
-        let (what, flag) = match (status.workers.is_empty(), waits_for_commands) {
-            (false, true) if status.workers.iter().any(|worker| worker.quarantined) => {
-                ("waiting: the command fails on each connected worker that may run it", " --allow-commands")
-            }
-            (true, false) => ("no worker is connected", ""),
-            (true, true) => ("no worker is connected", " --allow-commands"),
-            (false, true) => (
-                "waiting: tasks run a command, and no connected worker has --allow-commands",
-                " --allow-commands",
-            ),
-            (false, false) => {
+        let needed = stall.filter(|stall| stall.needs_a_worker());
+        let flag = if needed.is_some() { " --allow-commands" } else { "" };
+        let what = match needed {
+            _ if status.workers.is_empty() => match status.launches_waiting {
+                Some(waiting @ 1..) => {
+                    format!("no worker is connected, and {waiting} of --launch have yet to start")
+                }
+                _ => "no worker is connected".to_owned(),
+            },
+            Some(stall) => format!("waiting: {}", stall.describe()),
+            None => {
                 self.next_reminder = now + TIME_TO_JOIN;
                 return None;
             }

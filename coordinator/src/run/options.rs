@@ -1,6 +1,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::server;
+
 /// Where a run's workers come from.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -19,7 +21,11 @@ pub struct RunOptions {
     pub slurm: Option<usize>,
     /// Passed on to `sbatch`.
     pub sbatch_arguments: Vec<String>,
-    /// The binary on other machines. By default `snr` over SSH, and this machine's path under Slurm.
+    /// How many copies of `launch_command` to keep alive.
+    pub launch: Option<usize>,
+    /// A command that runs a worker somewhere and ends with it. It has `{worker}` or `{worker_stdin}`.
+    pub launch_command: Vec<String>,
+    /// The binary on other machines. By default `snr` over SSH, and otherwise this machine's path.
     pub remote_snr: Option<String>,
     /// `HOST`, `HOST:PORT` or `:PORT`. By default loopback, or all interfaces with remote workers.
     pub listen: Option<String>,
@@ -42,6 +48,8 @@ impl RunOptions {
             ssh: Vec::new(),
             slurm: None,
             sbatch_arguments: Vec::new(),
+            launch: None,
+            launch_command: Vec::new(),
             remote_snr: None,
             listen: None,
             advertise: None,
@@ -51,7 +59,7 @@ impl RunOptions {
     }
 
     pub(super) fn launchers(&self) -> usize {
-        self.workers + self.ssh.len() + usize::from(self.slurm.is_some())
+        self.workers + self.ssh.len() + usize::from(self.slurm.is_some()) + self.launch.unwrap_or(0)
     }
 
     /// Whether workers other than the local ones are expected.
@@ -60,8 +68,13 @@ impl RunOptions {
     }
 
     pub(super) fn listen_address(&self) -> &str {
-        let has_remote_workers = self.slurm.is_some() || !self.ssh.is_empty();
-        self.listen.as_deref().unwrap_or(if has_remote_workers { "0.0.0.0" } else { "127.0.0.1" })
+        match (&self.listen, self.advertise.as_deref().and_then(server::ipv6_host)) {
+            (Some(address), _) => address,
+            (None, Some(ip)) if ip.is_loopback() => "::1",
+            (None, Some(_)) => ":0",
+            (None, None) if self.launchers() > self.workers => ":0",
+            (None, None) => "127.0.0.1",
+        }
     }
 }
 

@@ -68,6 +68,15 @@ impl Scheduler {
         }
     }
 
+    /// Any command will do, also one that the site has failed.
+    fn take_trial(&mut self) -> Option<TaskIndex> {
+        self.tasks.take(Kind::Command).or_else(|| self.tasks.take_suspect(Kind::Command)).or_else(|| {
+            let task = *self.tasks.retries().first()?;
+            self.tasks.hold(task);
+            Some(task)
+        })
+    }
+
     fn fill(&mut self, id: WorkerId, with_queue: bool, now: Duration) {
         let max_reserved = self.workers.len().div_ceil(8);
         let Some(worker) =
@@ -98,9 +107,10 @@ impl Scheduler {
         } else if standing == Standing::Quarantined
             && worker.runs_commands
             && wanted > 0
+            && self.tasks.waiting(Kind::Command) > 0
             && self.health.start_trial(site, now)
         {
-            self.tasks.take(Kind::Command).into_iter().collect()
+            self.take_trial().into_iter().collect()
         } else {
             std::iter::from_fn(|| self.take(site, commands)).take(wanted).collect()
         };

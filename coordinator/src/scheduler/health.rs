@@ -155,7 +155,10 @@ impl Health {
         let site = self.sites.entry(id).or_default();
         site.successes += 1;
         site.streak = 0;
-        site.overturned_in_streak = 0;
+        if std::mem::take(&mut site.overturned_in_streak) >= JUDGEMENTS {
+            // It is mended, so its errors say nothing of their tasks, which it may try again.
+            self.attempts.values_mut().for_each(|attempts| attempts.retain(|attempt| attempt.site != id));
+        }
         let mut quarantined = Vec::new();
         for attempt in self.attempts.remove(&task).unwrap_or_default() {
             let site = self.sites.entry(attempt.site).or_default();

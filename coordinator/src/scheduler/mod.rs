@@ -11,6 +11,7 @@
 mod assign;
 mod health;
 mod invariants;
+mod stall;
 mod tasks;
 mod worker;
 
@@ -19,6 +20,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use health::{Health, Standing};
+pub(crate) use stall::Stall;
 use tasks::{Kind, Tasks};
 use worker::Worker;
 
@@ -142,11 +144,8 @@ impl Scheduler {
         self.tasks.unfinished()
     }
 
-    /// Whether command tasks are waiting while no connected worker is fit to run them.
-    pub(crate) fn waits_for_commands(&self) -> bool {
-        self.tasks.waiting(Kind::Command) > 0
-            && !self.health.has_connected(Standing::Good)
-            && !self.health.has_connected(Standing::Doubtful)
+    pub(crate) fn is_done(&self, task: TaskIndex) -> bool {
+        self.tasks.is_done(task)
     }
 
     pub(crate) fn is_quarantined(&self, site: SiteId) -> bool {
@@ -162,9 +161,18 @@ impl Scheduler {
         self.workers.get(&id).is_some_and(|worker| !worker.held.is_empty())
     }
 
-    /// A worker has connected. It still has `held` from an earlier connection, so those did not crash it.
-    pub(crate) fn join(&mut self, id: WorkerId, capacity: &Capacity, held: &[TaskIndex], now: Duration) {
+    /// A worker has connected. It still has `held` from an earlier connection, so those did not crash it,
+    /// and `foreign` tasks of another sweep.
+    pub(crate) fn join(
+        &mut self,
+        id: WorkerId,
+        capacity: &Capacity,
+        held: &[TaskIndex],
+        foreign: usize,
+        now: Duration,
+    ) {
         let mut worker = Worker::new(capacity, now);
+        worker.foreign = foreign;
         for &task in held.iter().filter(|&&task| worker.held.insert(task)) {
             self.tasks.hold(task);
             self.tasks.clear_crashes(task);
@@ -175,6 +183,13 @@ impl Scheduler {
         }
         self.workers.insert(id, worker);
         self.serve(id, now);
+    }
+
+    /// A worker has finished or dropped so many tasks of another sweep.
+    pub(crate) fn release_foreign(&mut self, id: WorkerId, count: usize) {
+        if let Some(worker) = self.workers.get_mut(&id) {
+            worker.foreign = worker.foreign.saturating_sub(count);
+        }
     }
 
     /// A worker has sent a message, which restarts its heartbeat timeout.

@@ -17,6 +17,8 @@ pub(super) struct Worker {
     pub(super) runs_commands: bool,
     /// What it was given and has not reported or returned. Another worker may have finished some.
     pub(super) held: BTreeSet<TaskIndex>,
+    /// The tasks that it brought along and this sweep does not have. They take up its threads all the same.
+    pub(super) foreign: usize,
     pub(super) last_heard: Duration,
     pub(super) no_recall_before: Duration,
     /// It gets no ordinary tasks, so that once it has none it can take a suspect.
@@ -35,6 +37,7 @@ impl Worker {
             threads,
             runs_commands: capacity.runs_commands,
             held: BTreeSet::new(),
+            foreign: 0,
             last_heard: now,
             no_recall_before: now,
             is_reserved: false,
@@ -46,18 +49,17 @@ impl Worker {
     }
 
     pub(super) fn idle_threads(&self) -> usize {
-        self.threads.saturating_sub(self.held.len())
+        self.threads.saturating_sub(self.held.len() + self.foreign)
     }
 
     pub(super) fn queued(&self) -> usize {
-        self.held.len().saturating_sub(self.threads)
+        self.held.len().saturating_sub(self.threads.saturating_sub(self.foreign))
     }
 
     /// How many more tasks it should get. Zero until a quarter of its queue is free, to send fewer messages.
     pub(super) fn room(&self) -> usize {
-        Some((self.threads + self.queue_target).saturating_sub(self.held.len()))
-            .filter(|&room| 4 * room >= self.queue_target)
-            .unwrap_or(0)
+        let room = (self.threads + self.queue_target).saturating_sub(self.held.len());
+        if 4 * room >= self.queue_target && self.foreign == 0 { room } else { 0 }
     }
 
     /// About how long the tasks that it holds would take on one thread.

@@ -22,7 +22,11 @@ pub(crate) fn listen(
     advertise: Option<&str>,
 ) -> Result<Listening, Error> {
     let (host, port) = split(address);
-    let host = if host.is_empty() { "0.0.0.0" } else { host };
+    let host = match (host, advertise.and_then(ipv6_host)) {
+        ("", Some(_)) => "::",
+        ("", None) => "0.0.0.0",
+        _ => host,
+    };
     let resolved = (host, port.unwrap_or(0))
         .to_socket_addrs()
         .ok()
@@ -71,6 +75,11 @@ pub(crate) fn listen(
         None => vec![local.clone()],
     };
     Ok(Listening { listener, port: bound.port(), local, advertised })
+}
+
+/// The host of `HOST` or `HOST:PORT`, if it is an IPv6 address.
+pub(crate) fn ipv6_host(address: &str) -> Option<Ipv6Addr> {
+    split(address).0.parse().ok()
 }
 
 fn split(address: &str) -> (&str, Option<u16>) {

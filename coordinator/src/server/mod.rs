@@ -6,5 +6,5 @@ mod auth;
 mod service;
 
 pub(crate) use accept::serve;
-pub(crate) use address::listen;
+pub(crate) use address::{ipv6_host, listen};
 pub(crate) use service::{Incoming, Link, Shared};

@@ -1,6 +1,5 @@
 //! The `[adapt]` table, and the values of `mu_max` that `refine` may add.
 
-use snr_core::input::did_you_mean;
 use snr_core::param::{Bounds, Kind, Param, Value};
 use snr_core::{Metric, MetricKind};
 
@@ -19,10 +18,8 @@ const LONE_SPACING: f64 = 0.5;
 pub(super) fn read(node: Node, sweep: &mut Sweep) -> Result<(), SpecError> {
     node.check_keys(&["metric", "goal", "precision", "refine"])?;
     let metric_node = node.require("metric")?;
-    let name = metric_node.text()?.to_lowercase();
-    let known = Metric::ALL.iter().map(|metric| metric.name());
-    let metric = Metric::named(&name)
-        .ok_or_else(|| metric_node.invalid(format!("cannot be {name:?}; {}", did_you_mean(&name, known))))?;
+    let measure = super::outputs::measure(metric_node, &sweep.outputs)?;
+    let name = measure.name();
     let wants_precision =
         node.get("goal").map(|goal| goal.value(GOAL)).transpose()? == Some("precision".into());
     let goal = match (wants_precision, node.get("precision"), node.get("refine")) {
@@ -35,21 +32,22 @@ pub(super) fn read(node: Node, sweep: &mut Sweep) -> Result<(), SpecError> {
             Goal::Best { refine: refine.map_or(Ok(0.0), |refine| refine.number(REFINE))? as u32 }
         }
     };
-    if metric == Metric::Seconds {
+    if measure == Metric::Seconds {
         return Err(metric_node
             .invalid("cannot be \"seconds\", which differ from run to run, and so would the set of rows"));
     }
-    if metric.kind() == MetricKind::Descriptive && !wants_precision {
+    if measure.kind() == MetricKind::Descriptive && !wants_precision {
         return Err(metric_node
             .invalid(format!("cannot be {name:?} for goal = \"best\": its least value is no answer")));
     }
-    if !sweep.families.iter().any(|family| super::references::can_measure(family, sweep, metric, &[])) {
+    if !sweep.families.iter().any(|family| super::references::can_measure(family, sweep, &measure, &[])) {
         return Err(metric_node.invalid(format!("is {name:?}, which no run of this sweep can have")));
     }
     if let (Goal::Best { refine: refine @ 1.. }, Some(node)) = (goal, node.get("refine")) {
         add_reserves(sweep, refine).map_err(|cause| node.invalid(cause))?;
     }
-    sweep.adapt = Some(Adapt { metric, goal, revision: Adapt::REVISION });
+    let (metric, output) = measure.parts();
+    sweep.adapt = Some(Adapt { metric, output, goal, revision: Adapt::REVISION });
     // Rounds take the first instances of a set, and by name those may all be of one kind.
     sweep.sets.iter_mut().for_each(InstanceSet::order_by_content);
     Ok(())

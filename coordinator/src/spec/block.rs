@@ -5,11 +5,13 @@ use std::rc::Rc;
 use snr_core::param::Param;
 
 use super::node::{Node, SpecError};
-use super::values;
+use super::optimisers::{self, Optimiser};
+use super::{outputs, values};
 use crate::sweep::{Axis, Seeds};
 
 /// The keys of a block besides the parameters.
-pub(super) const OTHER_KEYS: [&str; 6] = ["instances", "cities", "seeds", "timeout", "vars", "files"];
+pub(super) const OTHER_KEYS: [&str; 7] =
+    ["instances", "cities", "seeds", "timeout", "vars", "files", "problem_vars"];
 
 #[derive(Clone)]
 pub(super) struct Block<'a> {
@@ -21,19 +23,24 @@ pub(super) struct Block<'a> {
     pub(super) instances: Option<Node<'a>>,
     pub(super) cities: Option<Node<'a>>,
     pub(super) files: Option<Node<'a>>,
+    pub(super) problem_vars: Option<Node<'a>>,
 }
 
 impl<'a> Block<'a> {
-    pub(super) fn read(node: Node<'a>, also_allowed: &[&'static str]) -> Result<Self, SpecError> {
+    pub(super) fn read(
+        node: Node<'a>,
+        also_allowed: &[&'static str],
+        optimisers: &[Optimiser],
+    ) -> Result<Self, SpecError> {
         let known: Vec<&str> =
-            Param::all().map(Param::name).chain(OTHER_KEYS).chain(also_allowed.iter().copied()).collect();
+            Param::keys().map(Param::name).chain(OTHER_KEYS).chain(also_allowed.iter().copied()).collect();
         node.check_keys(&known)?;
-        let given = Param::all().filter_map(|param| Some((param, node.get(param.name())?)));
+        let given = Param::keys().filter_map(|param| Some((param, node.get(param.name())?)));
         let vars = node.get("vars").map(Node::entries).transpose()?.unwrap_or_default();
         Ok(Self {
             node,
             parameters: given
-                .map(|(param, node)| Ok((param, node, values::parameter(node, param)?.into())))
+                .map(|(param, node)| Ok((param, node, axis(node, param, optimisers)?.into())))
                 .collect::<Result<_, _>>()?,
             vars: vars
                 .into_iter()
@@ -44,6 +51,7 @@ impl<'a> Block<'a> {
             instances: node.get("instances"),
             cities: node.get("cities"),
             files: node.get("files"),
+            problem_vars: node.get("problem_vars"),
         })
     }
 
@@ -61,6 +69,7 @@ impl<'a> Block<'a> {
             instances: block.instances.or(self.instances),
             cities: block.cities.or(self.cities),
             files: block.files.or(self.files),
+            problem_vars: block.problem_vars.or(self.problem_vars),
             ..block
         }
     }
@@ -71,10 +80,18 @@ impl<'a> Block<'a> {
 
     /// The keys that some task must use. A variable goes by `{name}`.
     pub(super) fn claims(node: Node<'a>) -> Vec<(String, Node<'a>)> {
-        let keys = Param::all().map(Param::name).chain(["instances", "cities", "files"]);
+        let keys = Param::keys().map(Param::name).chain(["instances", "cities", "files", "problem_vars"]);
         let vars = node.get("vars").and_then(|vars| vars.entries().ok()).unwrap_or_default();
         let vars = vars.into_iter().map(|var| (format!("{{{}}}", var.key), var));
         keys.filter_map(|key| Some((key.to_owned(), node.get(key)?))).chain(vars).collect()
+    }
+}
+
+fn axis(node: Node, param: Param, optimisers: &[Optimiser]) -> Result<Axis, SpecError> {
+    match param {
+        Param::Method => optimisers::method_axis(node, optimisers),
+        Param::Outputs => Ok(Axis::List(vec![outputs::names(node)?])),
+        _ => values::parameter(node, param),
     }
 }
 
@@ -82,8 +99,5 @@ fn check_var_name(var: Node) -> Result<Node, SpecError> {
     if var.key == "seed" {
         return Err(var.error("`{seed}` is already the task's seed; set `seeds` instead"));
     }
-    if var.key.is_empty() || !var.key.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-')) {
-        return Err(var.invalid("cannot name a variable; use letters, digits, `_` and `-`"));
-    }
-    Ok(var)
+    var.check_name("a variable")
 }

@@ -3,11 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::mem::{Discriminant, discriminant};
 
-use snr_core::param::{Formulation, Param, ParamError, Params, Value};
+use snr_core::param::{Param, ParamError, Params, Value};
 
 use super::block::Block;
 use super::instances::Catalogue;
 use super::node::SpecError;
+use super::optimisers::Optimiser;
 use super::program;
 use crate::grid::MAX_TASKS;
 use crate::sweep::{Axis, Family, Seeds};
@@ -18,6 +19,7 @@ const MOST_VALUES: u64 = 3_000_000;
 pub(super) fn of_blocks(
     defaults: &Block,
     blocks: &[Block],
+    optimisers: &[Optimiser],
     catalogue: &mut Catalogue,
 ) -> Result<Vec<Family>, SpecError> {
     let mut families = Vec::new();
@@ -29,7 +31,8 @@ pub(super) fn of_blocks(
         check_var_types(block, &mut var_types)?;
         let mut used = HashSet::new();
         for choice in combinations(block, Param::SELECTORS, |axis| axis.values().collect()) {
-            let family = family(block, &choice, catalogue, &mut used)?;
+            let is_chosen = |optimiser: &&Optimiser| choice.contains(&(Param::Method, optimiser.name.into()));
+            let family = family(block, &choice, optimisers.iter().find(is_chosen), catalogue, &mut used)?;
             tasks = tasks.saturating_add(family.tasks());
             values += family.listed_values();
             if tasks > MAX_TASKS {
@@ -50,6 +53,14 @@ pub(super) fn of_blocks(
         used_anywhere.extend(used);
     }
     check_used(defaults, &used_anywhere)?;
+    for name in optimisers.iter().map(|optimiser| optimiser.name) {
+        if !families
+            .iter()
+            .any(|family| family.axis(Param::Method).is_some_and(|axis| axis.contains(&name.into())))
+        {
+            catalogue.warn(format!("[methods.{name}] does not run, since no `method` names it"));
+        }
+    }
     Ok(families)
 }
 
@@ -71,13 +82,15 @@ fn combinations(
 fn family(
     block: &Block,
     choice: &[(Param, Value)],
+    optimiser: Option<&Optimiser>,
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
 ) -> Result<Family, SpecError> {
     let blame =
         |error: ParamError| block.parameter(error.param).map_or(block.node, |(node, _)| node).error(error);
     let firsts = block.parameters.iter().map(|(param, _, axis)| (*param, axis.get(0)));
-    let first_point: Vec<_> = firsts.chain(choice.iter().cloned()).collect();
+    let own_command = optimiser.map(|optimiser| (Param::MethodCommand, optimiser.command.clone()));
+    let first_point: Vec<_> = firsts.chain(choice.iter().cloned()).chain(own_command).collect();
     let params = Params::new(&first_point).map_err(blame)?;
     let axis = |(param, value): (Param, &Value)| match block.parameter(param) {
         Some((_, axis)) if !Param::SELECTORS.contains(&param) => (param, axis.clone()),
@@ -92,6 +105,8 @@ fn family(
         files: [].into(),
         files_are_implied: false,
         listed_files: Vec::new(),
+        method_files: [].into(),
+        listed_method_files: Vec::new(),
         is_reserve: false,
         sets: Vec::new(),
         seeds: block.seeds.as_deref().cloned().unwrap_or_else(|| Seeds::new(1, Vec::new())),
@@ -100,11 +115,20 @@ fn family(
     if params.formulation().is_tsp() {
         family.sets = catalogue.sets_of(block, params.formulation(), used)?;
     }
-    if params.formulation() == Formulation::Command {
-        program::attach(&mut family, block, &params, catalogue, used)?;
+    if params.runs_programs() {
+        program::attach(&mut family, block, &params, optimiser, catalogue, used)?;
     }
     let cities =
         family.sets.iter().map(|used| catalogue.sets[used.set as usize].most_cities()).max().unwrap_or(0);
+    if params.is(Param::Point, "arguments") {
+        for corner in combinations(block, &[Param::Lifetime, Param::Dimension], |axis| {
+            axis.values().take(1000).collect()
+        }) {
+            Params::new(&[&first_point[..], &corner].concat())
+                .and_then(|params| params.check(0))
+                .map_err(blame)?;
+        }
+    }
     for corner in combinations(block, Param::INTERLOCKED, Axis::extremes) {
         Params::new(&[&first_point[..], &corner].concat())
             .and_then(|params| params.check(cities as usize))
@@ -122,6 +146,7 @@ fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), SpecError> {
         (Some(param), _) => format!("is used by no task here. It means: {}", param.about()),
         (_, "instances" | "cities") => "is used by no task here: only `ht`, `hk`, `add` and a `command` with {instance} among its arguments take instances, and only generated ones `cities`".to_owned(),
         (_, "files") => "is used by no task here: only a `command` has files".to_owned(),
+        (_, "problem_vars") => "is used by no task here: it is for a `program`, or an optimiser of your own".to_owned(),
         _ => format!("is used by no task here: no `command` has {name} among its arguments"),
     }))
 }

@@ -17,6 +17,7 @@ pub(super) fn may_be_noisy(sweep: &Sweep) -> bool {
     let takes_seed = |value: Value| matches!(value, Value::Texts(words) if words.iter().any(|word| word.contains("{seed}")));
     sweep.families.iter().any(|family| {
         family.axis(Param::Remeasure).is_none()
+            && family.axis(Param::Outputs).is_none()
             && family.axis(Param::Command).is_some_and(|axis| takes_seed(axis.get(0)))
     })
 }
@@ -24,7 +25,12 @@ pub(super) fn may_be_noisy(sweep: &Sweep) -> bool {
 pub(super) fn of(sweep: &Sweep) -> Vec<String> {
     let of_family = |family: &Family| {
         let params = family.template().ok()?;
-        Some(uneven_box(&params).into_iter().chain(small_cap(family, params, sweep)))
+        Some(
+            uneven_box(&params)
+                .into_iter()
+                .chain(random_in_box(&params))
+                .chain(small_cap(family, params, sweep)),
+        )
     };
     let hints: BTreeSet<_> = sweep.families.iter().filter_map(of_family).flatten().collect();
     case_clashes(sweep).into_iter().chain(hints).collect()
@@ -32,7 +38,12 @@ pub(super) fn of(sweep: &Sweep) -> Vec<String> {
 
 fn uneven_box(params: &Params) -> Option<String> {
     let has_lists = params.get(Param::Lower).or(params.get(Param::Upper)).is_some();
-    if !has_lists || params.get(Param::StepScale).is_some() || params.method() == Method::Gradient {
+    let has_step = params.get(Param::Sigma).or(params.get(Param::MuMax)).is_some();
+    if !has_lists
+        || !has_step
+        || params.get(Param::StepScale).is_some()
+        || params.method() == Method::Gradient
+    {
         return None;
     }
     let (lower, upper) = params.bounds(params.variables(0));
@@ -48,6 +59,18 @@ fn uneven_box(params: &Params) -> Option<String> {
     })
 }
 
+fn random_in_box(params: &Params) -> Option<String> {
+    if params.method() != Method::Random || !params.is(Param::Clamp, "all") {
+        return None;
+    }
+    let (lower, upper) = params.bounds(params.variables(1));
+    let is_closed = lower.iter().chain(&upper).all(|bound| bound.is_finite());
+    let remedy = if is_closed { "" } else { ", once the box is closed" };
+    lower.iter().chain(&upper).any(|bound| bound.is_finite()).then(|| {
+        format!("`random` draws Gaussian points and moves those outside the box onto its bounds, which makes it a weak baseline; method = \"uniform\" samples the box evenly{remedy}")
+    })
+}
+
 fn small_cap(family: &Family, mut params: Params, sweep: &Sweep) -> Option<String> {
     let cap = family.axis(Param::MaxEvaluations)?.extremes().into_iter().next()?;
     params.vary(Param::MaxEvaluations, &cap).ok()?;
@@ -60,7 +83,7 @@ fn small_cap(family: &Family, mut params: Params, sweep: &Sweep) -> Option<Strin
     (params.iterations(params.variables(cities as usize)) == 0).then(|| {
         format!(
             "max_evaluations = {cap} is too few for one iteration of `{}`, so such runs end at their start",
-            params.method().name()
+            params.method_name().unwrap_or_default()
         )
     })
 }

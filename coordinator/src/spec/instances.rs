@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use snr_core::instance::{Scatter, read_instance};
 use snr_core::param::{Bounds, Formulation, Kind};
+use snr_core::stats::Output;
 use snr_core::{Id, limits};
 
 use super::block::Block;
@@ -34,9 +35,14 @@ pub(super) struct Catalogue<'a> {
     pub(super) warnings: Vec<String>,
     /// Entries for [`Sweep::revisions`](crate::sweep::Sweep::revisions): the metrics that a worker must know.
     pub(super) revisions: BTreeMap<String, u32>,
+    pub(super) outputs: Vec<Output>,
+    /// For each variable: whether it is a setting wherever it is used.
+    pub(super) is_setting: BTreeMap<String, bool>,
     set_named: HashMap<(String, SetKind), u32>,
     id_of_path: HashMap<PathBuf, Id>,
     instance_named: HashMap<String, Id>,
+    name_of: HashMap<(String, Id), String>,
+    uses_of_stem: HashMap<String, u32>,
     first_set_of: HashMap<Id, String>,
     raw_bytes: u64,
 }
@@ -49,9 +55,13 @@ impl<'a> Catalogue<'a> {
             files: BTreeMap::new(),
             warnings: Vec::new(),
             revisions: BTreeMap::new(),
+            outputs: Vec::new(),
+            is_setting: BTreeMap::new(),
             set_named: HashMap::new(),
             id_of_path: HashMap::new(),
             instance_named: HashMap::new(),
+            name_of: HashMap::new(),
+            uses_of_stem: HashMap::new(),
             first_set_of: HashMap::new(),
             raw_bytes: 0,
         }
@@ -209,15 +219,16 @@ impl<'a> Catalogue<'a> {
         let is_tour = |path: &Path| {
             kind == SetKind::Cities && path.to_string_lossy().trim_end_matches(".gz").ends_with(".tour")
         };
+        let mut paths = Vec::new();
         for path in
             matching_files(self.base, typed, |path| !is_tour(path)).map_err(|cause| node.error(cause))?
         {
             let file = self.read_file(&path, formulation, node)?;
             let id = file.id;
-            let path = path.display();
+            let shown = path.display();
             if !seen.insert(id) {
                 self.warnings.push(format!(
-                    "{path} has the same {} as an earlier file of {typed:?}, and is left out",
+                    "{shown} has the same {} as an earlier file of {typed:?}, and is left out",
                     if kind == SetKind::Cities { "cities" } else { "content" }
                 ));
                 continue;
@@ -225,10 +236,15 @@ impl<'a> Catalogue<'a> {
             let first = self.first_set_of.entry(id).or_insert_with(|| typed.to_owned());
             if first != typed {
                 self.warnings.push(format!(
-                    "{path} is also in {first:?}; tasks that both sets have are listed under one"
+                    "{shown} is also in {first:?}; tasks that both sets have are listed under one"
                 ));
             }
-            files.push(FileInstance { name: self.unique_name(&file.name, id), ..file });
+            files.push(file);
+            paths.push(path);
+        }
+        add_folders_to_shared_names(&mut files, &paths);
+        for file in &mut files {
+            file.name = self.unique_name(&file.name, file.id);
         }
         Ok(SetUse {
             count: files.len() as u32,
@@ -268,9 +284,35 @@ impl<'a> Catalogue<'a> {
     }
 
     fn unique_name(&mut self, stem: &str, id: Id) -> String {
-        let mut names =
-            std::iter::once(stem.to_owned()).chain((2..).map(|number| format!("{stem}-{number}")));
-        names.find(|name| *self.instance_named.entry(name.clone()).or_insert(id) == id).unwrap_or_default()
+        if let Some(name) = self.name_of.get(&(stem.to_owned(), id)) {
+            return name.clone();
+        }
+        let number = self.uses_of_stem.entry(stem.to_owned()).or_insert(0);
+        loop {
+            *number += 1;
+            let name = if *number == 1 { stem.to_owned() } else { format!("{stem}-{number}") };
+            if *self.instance_named.entry(name.clone()).or_insert(id) == id {
+                self.name_of.insert((stem.to_owned(), id), name.clone());
+                return name;
+            }
+        }
+    }
+}
+
+/// Files of one name go by the part of their folders that differs, as `a/input` and `b/input`.
+fn add_folders_to_shared_names(files: &mut [FileInstance], paths: &[PathBuf]) {
+    let mut places = HashMap::<String, Vec<usize>>::new();
+    for (place, file) in files.iter().enumerate() {
+        places.entry(file.name.clone()).or_default().push(place);
+    }
+    let folder_of = |place: usize| paths[place].parent().unwrap_or(Path::new(""));
+    for (name, group) in places.iter().filter(|(_, group)| group.len() > 1) {
+        let is_shared = |folder: &&Path| group.iter().all(|&place| folder_of(place).starts_with(folder));
+        let shared = folder_of(group[0]).ancestors().find(is_shared).unwrap_or(Path::new(""));
+        for &place in group {
+            let own = folder_of(place).strip_prefix(shared).unwrap_or(folder_of(place));
+            files[place].name = own.join(name).to_string_lossy().into_owned();
+        }
     }
 }
 
@@ -287,6 +329,7 @@ fn matching_files(
         ));
     }
     let mut files = paths::matching(base, typed)?;
-    files.retain(|path| *path == literal || path.is_file() && is_wanted(path));
+    files
+        .retain(|path| *path == literal || path.is_file() && is_wanted(path) && !paths::is_editor_file(path));
     if files.is_empty() { Err(paths::no_match(base, typed)) } else { Ok(files) }
 }

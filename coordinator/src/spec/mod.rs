@@ -6,6 +6,8 @@ mod families;
 mod hints;
 mod instances;
 mod node;
+mod optimisers;
+mod outputs;
 mod overrides;
 mod paths;
 mod program;
@@ -20,6 +22,7 @@ use block::Block;
 pub use hints::REMEASURE_ADVICE;
 use instances::Catalogue;
 use node::{Node, SpecError};
+use optimisers::Optimiser;
 pub use overrides::Override;
 pub use schema::json_schema;
 use snr_core::input::{InputError, read_text};
@@ -33,7 +36,7 @@ use crate::sweep::{Shards, Sweep};
 
 const STANDARD_INPUT: &str = "-";
 const MAX_BYTES: u64 = 1 << 20;
-const TOP_KEYS: [&str; 6] = ["title", "x_axis", "sweep", "reference", "adapt", "statistic"];
+const TOP_KEYS: [&str; 7] = ["title", "x_axis", "sweep", "reference", "adapt", "statistic", "methods"];
 const STATISTIC: Kind = Kind::Word(Statistic::NAMES);
 
 /// A spec, with the files that it names read.
@@ -123,10 +126,10 @@ pub fn parse(path: &Path, text: &str) -> Result<Spec, InputError> {
     resolve(path, text).map_err(|error| error.locate(path, text))
 }
 
-fn read_block(node: Node) -> Result<Block, SpecError> {
+fn read_block<'a>(node: Node<'a>, optimisers: &[Optimiser]) -> Result<Block<'a>, SpecError> {
     match TOP_KEYS.iter().find_map(|key| node.get(key)) {
         Some(misplaced) => Err(misplaced.invalid("is for the whole spec, and belongs above the first block")),
-        None => Block::read(node, &[]),
+        None => Block::read(node, &[], optimisers),
     }
 }
 
@@ -141,18 +144,19 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
     let document = DeTable::parse(text).map_err(|error| syntax_error(&error, text))?;
     let document = toml::Spanned::new(document.span(), DeValue::Table(document.into_inner()));
     let root = Node::new("the spec", &document);
-    let defaults = Block::read(root, &TOP_KEYS)?;
+    let optimisers = optimisers::read(root.get("methods"))?;
+    let defaults = Block::read(root, &TOP_KEYS, &optimisers)?;
     let blocks = match root.get("sweep") {
         Some(blocks) => blocks
             .items()?
             .into_iter()
-            .map(|block| read_block(block).map(|block| defaults.under(block)))
+            .map(|block| read_block(block, &optimisers).map(|block| defaults.under(block)))
             .collect(),
         None => Ok(vec![defaults.clone()]),
     };
 
     let mut catalogue = Catalogue::new(path.parent().unwrap_or(Path::new("")));
-    let families = families::of_blocks(&defaults, &blocks?, &mut catalogue)?;
+    let families = families::of_blocks(&defaults, &blocks?, &optimisers, &mut catalogue)?;
     let revisions = families
         .iter()
         .filter_map(|family| family.template().ok())
@@ -171,6 +175,8 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         shards: None,
         adapt: None,
         statistic: statistic.and_then(|word| Statistic::named(word.as_text()?)),
+        outputs: catalogue.outputs,
+        setting_vars: program::setting_vars(catalogue.is_setting, &families),
         sets: catalogue.sets,
         families,
     };

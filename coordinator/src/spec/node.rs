@@ -52,6 +52,16 @@ impl<'a> Node<'a> {
         self.error(format!("`{}` {rest}", self.key))
     }
 
+    /// For a key that the user chooses, and that becomes part of a column's name or a value in one.
+    pub(super) fn check_name(self, what: &str) -> Result<Self, SpecError> {
+        if self.key.is_empty()
+            || !self.key.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-'))
+        {
+            return Err(self.invalid(format!("cannot name {what}; use letters, digits, `_` and `-`")));
+        }
+        Ok(self)
+    }
+
     pub(super) fn is_table(self) -> bool {
         self.value.get_ref().is_table()
     }

@@ -52,7 +52,7 @@ pub(super) fn listed(base: &Path, typed: &str) -> Result<Vec<String>, String> {
     let base = &std::path::absolute(base.join(".")).map_err(|error| error.to_string())?;
     let mut files = Vec::new();
     for path in matching(base, typed)? {
-        if !(path.is_dir() && typed.contains(['*', '?', '[']) && is_generated(&path)) {
+        if path == resolve(base, typed) || !changes_by_itself(&path) {
             collect_files(&path, &mut files, &mut Vec::new())?;
         }
     }
@@ -85,7 +85,52 @@ fn name_of(file: &Path, base: Option<&Path>) -> Result<String, String> {
     Ok(name.trim_start_matches("./").to_owned())
 }
 
-/// Such folders change by themselves, and would change the tasks' ids with them.
+/// Such files and folders would change the tasks' ids with them, so they travel only if they are named.
+fn changes_by_itself(path: &Path) -> bool {
+    if path.is_dir() { is_generated(path) } else { is_editor_file(path) }
+}
+
+/// A swap, lock or backup file.
+pub(super) fn is_editor_file(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let extension = path.extension().unwrap_or_default().to_string_lossy();
+    let is_swap = extension.len() == 3 && extension.starts_with("sw") || extension == "kate-swp";
+    name.ends_with('~')
+        || name.starts_with('#') && name.ends_with('#')
+        || name.starts_with('.') && is_swap
+        || [".#", ".~lock.", "~$", ".nfs0"].iter().any(|start| name.starts_with(start))
+        || name == ".DS_Store"
+        || ["bak", "orig", "save", "swp"].contains(&&*extension) && path.with_extension("").is_file()
+}
+
+/// The scripts and packages beside a script, which it may import.
+pub(super) fn neighbours(script: &Path) -> Vec<PathBuf> {
+    let entries = |folder: &Path| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut start = [0; 4];
+    let _ = std::fs::File::open(script).and_then(|mut file| file.read(&mut start));
+    let Some(folder) = script.parent().filter(|_| start != *b"\x7fELF") else { return Vec::new() };
+    let is_module = |path: &Path| {
+        let is_alike = if has_script_extension(script) {
+            path.extension() == script.extension()
+        } else {
+            has_script_extension(path)
+        };
+        is_alike && path.is_file() && !is_editor_file(path)
+    };
+    let is_package = |path: &Path| {
+        path.is_dir() && !is_generated(path) && entries(path).take(MOST_FILES).any(|inner| is_module(&inner))
+    };
+    let mut found: Vec<_> =
+        entries(folder).filter(|path| path != script && (is_module(path) || is_package(path))).collect();
+    found.sort();
+    found
+}
+
+fn has_script_extension(path: &Path) -> bool {
+    SCRIPT_EXTENSIONS
+        .contains(&path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str())
+}
+
 fn is_generated(folder: &Path) -> bool {
     folder
         .file_name()
@@ -111,7 +156,7 @@ fn collect_files(path: &Path, files: &mut Vec<PathBuf>, above: &mut Vec<PathBuf>
         above.push(real);
         for entry in path.read_dir().map_err(unreadable)? {
             let entry = entry.map_err(unreadable)?.path();
-            if !(entry.is_dir() && is_generated(&entry)) {
+            if !changes_by_itself(&entry) {
                 collect_files(&entry, files, above)?;
             }
         }
@@ -160,11 +205,8 @@ pub(super) fn is_own_program(argument: &str, previous: Option<&str>) -> bool {
     }
     let mut start = [0; 4];
     let _ = std::fs::File::open(&path).and_then(|mut file| file.read(&mut start));
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let is_installed = SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
         || path.ancestors().nth(2).is_some_and(is_environment);
     let is_executable = start.starts_with(b"#!") || start == *b"\x7fELF";
-    SCRIPT_EXTENSIONS.contains(&extension.as_str())
-        || previous.is_some_and(is_interpreter)
-        || is_executable && !is_installed
+    has_script_extension(&path) || previous.is_some_and(is_interpreter) || is_executable && !is_installed
 }

@@ -2,6 +2,7 @@
 
 use snr_core::input::did_you_mean;
 use snr_core::param::{Param, Value};
+use snr_core::stats::Measure;
 use snr_core::{Metric, References};
 
 use super::node::{Node, SpecError};
@@ -10,19 +11,26 @@ use crate::sweep::{Axis, Family, InstanceSet, Reference, Source, Sweep};
 
 pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
     node.check_keys(&["label", "where", "metric", "value", "instances"])?;
-    let metric = node.require("metric")?;
-    let name = metric.text()?.to_lowercase();
-    let unknown = || {
-        metric.invalid(format!(
-            "cannot be {name:?}; {}",
-            did_you_mean(&name, Metric::ALL.iter().map(|metric| metric.name()))
-        ))
-    };
+    let metric_node = node.require("metric")?;
+    let measure = super::outputs::measure(metric_node, &sweep.outputs)?;
+    let name = measure.name();
+    let (metric, output) = measure.parts();
     let condition = |entry: Node| {
         let column = column(entry.key, entry, sweep)?;
         let value = Param::named(&column).map_or_else(
             || entry.scalar(),
-            |param| param.accept(&entry.scalar()?).map_err(|cause| entry.invalid(cause)),
+            |param| match entry.scalar()? {
+                // The user's own methods are among them.
+                value
+                    if sweep
+                        .families
+                        .iter()
+                        .any(|family| family.axis(param).is_some_and(|axis| axis.contains(&value))) =>
+                {
+                    Ok(value)
+                }
+                value => param.accept(&value).map_err(|cause| entry.invalid(cause)),
+            },
         )?;
         Ok((column, value))
     };
@@ -30,7 +38,8 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
     let reference = Reference {
         label: node.require("label")?.text()?.to_owned(),
         conditions: entries.into_iter().map(condition).collect::<Result<_, _>>()?,
-        metric: Metric::named(&name).ok_or_else(unknown)?,
+        metric,
+        output,
         value: node.require("value")?.number(values::REAL)?,
         instances: node
             .get("instances")
@@ -46,7 +55,7 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
             .unwrap_or(node)
             .error("this reference matches no point of the sweep; `snr plan` lists them"));
     }
-    if !matching.iter().any(|family| can_measure(family, sweep, reference.metric, &reference.conditions)) {
+    if !matching.iter().any(|family| can_measure(family, sweep, &measure, &reference.conditions)) {
         let cause = match reference.metric {
             Metric::OptimumRatio => format!(
                 "it needs a tour, and an instance of at most {} cities or with an .opt.tour beside it",
@@ -54,7 +63,7 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
             ),
             _ => "their formulation or method does not give it".to_owned(),
         };
-        return Err(metric
+        return Err(metric_node
             .invalid(format!("is {name:?}, which no run that this reference matches can have: {cause}")));
     }
     Ok(reference)
@@ -63,7 +72,7 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
 pub(super) fn can_measure(
     family: &Family,
     sweep: &Sweep,
-    metric: Metric,
+    measure: &Measure,
     conditions: &[(String, Value)],
 ) -> bool {
     let is_solved_exactly = |cities: u32| cities as usize <= References::MAX_EXACT_CITIES;
@@ -73,8 +82,8 @@ pub(super) fn can_measure(
             files.iter().any(|file| file.optimum.is_some() || is_solved_exactly(file.cities))
         }
     };
-    family.template().is_ok_and(|params| metric.exists_for(&params))
-        && (metric != Metric::OptimumRatio || matching_sets(family, sweep, conditions).any(has_optimum))
+    family.template().is_ok_and(|params| measure.exists_for(&params))
+        && (*measure != Metric::OptimumRatio || matching_sets(family, sweep, conditions).any(has_optimum))
 }
 
 pub(super) fn x_axis(node: Node, sweep: &Sweep) -> Result<String, SpecError> {

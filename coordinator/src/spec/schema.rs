@@ -7,22 +7,26 @@ use snr_core::param::{Bounds, Kind, Param};
 
 use super::adapt::{GOAL, PRECISION, REFINE};
 use super::instances::CITIES;
+use super::outputs::DIRECTION;
 use super::values::{COUNT, PER_DECADE, REAL, SEED, TIMEOUT};
 
 /// The schema as text, for editors.
 pub fn json_schema() -> String {
     let block = json!({ "$ref": "#/definitions/block" });
+    // Any other text may be an output.
+    let metric = json!({ "anyOf": [{ "enum": Metric::ALL }, { "type": "string" }] });
+    let optimiser = table(json!({ "command": single(Kind::Arguments), "files": texts() }), &["command"]);
     let reference = table(
         json!({
             "label": { "type": "string" },
             "where": { "type": "object" },
-            "metric": { "enum": Metric::ALL },
+            "metric": metric,
             "value": single(REAL),
             "instances": single(COUNT),
         }),
         &["label", "metric", "value"],
     );
-    let adapt = json!({ "metric": { "enum": Metric::ALL }, "goal": single(GOAL), "precision": single(PRECISION), "refine": single(REFINE) });
+    let adapt = json!({ "metric": metric, "goal": single(GOAL), "precision": single(PRECISION), "refine": single(REFINE) });
     let adapt = table(adapt, &["metric"]);
     let inherited =
         |key: &String| (key.clone(), json!({ "$ref": format!("#/definitions/block/properties/{key}") }));
@@ -35,6 +39,11 @@ pub fn json_schema() -> String {
         described("reference", "Published values to compare with.", one_or_many(reference)),
         described("adapt", "Has the sweep decide which of its tasks to run.", adapt),
         described("statistic", "What orders settings and tests pairs.", single(super::STATISTIC)),
+        described(
+            "methods",
+            "Optimisers of your own, by name.",
+            json!({ "type": "object", "additionalProperties": optimiser }),
+        ),
     ]);
     let schema = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",
@@ -52,7 +61,7 @@ fn block_keys() -> Map<String, Json> {
     let instances = one_or_many(json!({ "anyOf": [{ "type": "string" }, table(recipe, &[])] }));
     let var = json!({ "anyOf": [one_or_many(json!({ "type": ["string", "boolean"] })), axis(REAL)] });
     let mut keys: Map<_, _> =
-        Param::all().map(|param| described(param.name(), param.about(), parameter(param))).collect();
+        Param::keys().map(|param| described(param.name(), param.about(), parameter(param))).collect();
     keys.extend([
         described("instances", "Generated instances, or paths and globs relative to the spec.", instances),
         described("cities", "The size of generated instances.", axis(CITIES)),
@@ -66,8 +75,9 @@ fn block_keys() -> Map<String, Json> {
         described(
             "files",
             "Files, folders and globs that travel with the command, besides those among its arguments.",
-            json!({ "type": ["string", "array"], "items": { "type": "string" } }),
+            texts(),
         ),
+        described("problem_vars", "The variables whose values are problems, and not settings.", texts()),
     ]);
     keys
 }
@@ -79,6 +89,10 @@ fn described(key: &str, about: &str, mut schema: Json) -> (String, Json) {
 
 fn table(properties: Json, required: &[&str]) -> Json {
     json!({ "type": "object", "additionalProperties": false, "required": required, "properties": properties })
+}
+
+fn texts() -> Json {
+    json!({ "type": ["string", "array"], "items": { "type": "string" } })
 }
 
 fn list_of(item: Json) -> Json {
@@ -110,6 +124,12 @@ fn single(kind: Kind) -> Json {
 
 fn parameter(param: Param) -> Json {
     match param.keyword() {
+        _ if param == Param::Outputs => {
+            json!({ "type": "object", "additionalProperties": single(DIRECTION) })
+        }
+        _ if param == Param::Method => {
+            one_or_many(json!({ "anyOf": [single(param.kind()), { "type": "string" }] }))
+        }
         Some(keyword) => json!({ "anyOf": [axis(param.kind()), { "const": keyword }] }),
         None => axis(param.kind()),
     }
@@ -137,7 +157,11 @@ mod tests {
         let keys: Vec<&str> = schema["properties"].as_object().unwrap().keys().map(String::as_str).collect();
         assert_eq!(
             keys,
-            Param::all().map(Param::name).chain(OTHER_KEYS).chain(super::super::TOP_KEYS).collect::<Vec<_>>()
+            Param::keys()
+                .map(Param::name)
+                .chain(OTHER_KEYS)
+                .chain(super::super::TOP_KEYS)
+                .collect::<Vec<_>>()
         );
     }
 }

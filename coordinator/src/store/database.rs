@@ -1,14 +1,14 @@
 //! The tables. Every value has a checksum, since SQLite notices damage only to its own structure.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
-use std::time::Duration;
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, TransactionBehavior, params};
 use snr_core::Id;
 use snr_proto::PART_BYTES;
 
+use super::{locks, snapshot};
 use crate::folder::STORE;
 use crate::sweep::Sweep;
 use crate::{Error, Folder};
@@ -28,8 +28,6 @@ const SCHEMA: &str = "
 const ROWS_AT_ONCE: u32 = 20_000;
 const INSERT: &str = "INSERT INTO outcomes VALUES (NULL, ?, ?, ?, ?)";
 const ROWS_IN_AN_INSERT: usize = 32;
-/// How long a writer waits for a lock before it reports [`Error::Locked`].
-const WRITER_PATIENCE: Duration = Duration::from_secs(1);
 
 /// One outcome. A later one for the same task replaces an earlier.
 #[derive(Clone, Copy)]
@@ -51,6 +49,8 @@ impl Entry<'_> {
 pub(crate) struct Store {
     connection: Connection,
     path: PathBuf,
+    /// Where the connection leads, if that is a copy.
+    snapshot: Option<tempfile::TempDir>,
 }
 
 impl Store {
@@ -68,48 +68,79 @@ impl Store {
             created.map_err(|error| translate(error, folder.file(STORE)))?;
             draft.publish()?;
         }
-        let store = Self::connect(folder, |db| db.busy_timeout(WRITER_PATIENCE))?;
+        let store = Self::connect(
+            &folder.file(STORE),
+            folder,
+            OpenFlags::SQLITE_OPEN_READ_WRITE,
+            locks::wait_briefly,
+        )?;
+        store.check_format()?;
         match store.sql(|db| db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0)))? {
             finding if finding == "ok" => Ok(store),
             finding => Err(store.damaged(finding.replace('\n', " "))),
         }
     }
 
-    /// Opens a store of any known format for reading.
+    /// Opens a store of any known format for reading. It never writes to it: a journal that looks like a
+    /// killed writer's may be that of one whose locks do not reach here.
     pub(crate) fn open(folder: &Folder) -> Result<Self, Error> {
-        Self::connect(folder, |db| db.busy_handler(Some(wait_for_lock)))
+        folder.require_store()?;
+        let has_unseen_writer = folder.is_claimed_without_lock();
+        if !has_unseen_writer {
+            let store = Self::connect(
+                &folder.file(STORE),
+                folder,
+                OpenFlags::SQLITE_OPEN_READ_ONLY,
+                locks::wait_long,
+            )?;
+            match store.connection.pragma_query_value(None, "user_version", |_| Ok(())) {
+                Err(error) if error.sqlite_error_code() == Some(ErrorCode::ReadOnly) => {}
+                Err(error) => return Err(store.error(error)),
+                Ok(()) => return store.check_format().map(|()| store),
+            }
+        }
+        let copy = snapshot::take(&folder.file(STORE), has_unseen_writer)?;
+        let mut store = Self::connect(
+            &copy.path().join(STORE),
+            folder,
+            OpenFlags::SQLITE_OPEN_READ_WRITE,
+            locks::wait_long,
+        )?;
+        store.snapshot = Some(copy);
+        store.check_format().map(|()| store)
     }
 
     /// Has it wait for other programs' locks from now on, as one opened for reading does.
     pub(crate) fn wait_for_locks(&mut self) -> Result<(), Error> {
-        self.connection.busy_handler(Some(wait_for_lock)).map_err(|error| self.error(error))
+        self.connection.busy_handler(Some(locks::wait_long)).map_err(|error| self.error(error))
     }
 
     fn connect(
+        file: &Path,
         folder: &Folder,
-        set_patience: impl FnOnce(&mut Connection) -> rusqlite::Result<()>,
+        access: OpenFlags,
+        wait: fn(i32) -> bool,
     ) -> Result<Self, Error> {
         let path = folder.file(STORE);
-        folder.require_store()?;
-        // Even a reader may have to roll back what a killed writer left half done. The absolute path
-        // keeps a folder named `file:…` from being read as a URI.
-        let absolute = std::path::absolute(&path).map_err(|error| Error::io(&path, error))?;
-        let connection = Connection::open_with_flags(
-            absolute,
-            OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
-        );
-        let mut store =
-            Self { connection: connection.map_err(|error| translate(error, path.clone()))?, path };
-        set_patience(&mut store.connection).map_err(|error| store.error(error))?;
-        let pragma = |name| store.sql(|db| db.pragma_query_value(None, name, |row| row.get::<_, i32>(0)));
+        // The absolute path keeps a folder named `file:…` from being read as a URI.
+        let absolute = std::path::absolute(file).map_err(|error| Error::io(&path, error))?;
+        let connection = Connection::open_with_flags(absolute, access | OpenFlags::SQLITE_OPEN_NO_MUTEX)
+            .and_then(|mut connection| connection.busy_handler(Some(wait)).map(|()| connection));
+        Ok(Self {
+            connection: connection.map_err(|error| translate(error, path.clone()))?,
+            path,
+            snapshot: None,
+        })
+    }
+
+    fn check_format(&self) -> Result<(), Error> {
+        let pragma = |name| self.sql(|db| db.pragma_query_value(None, name, |row| row.get::<_, i32>(0)));
         match (pragma("application_id")?, pragma("user_version")?) {
-            (APPLICATION_ID, 1..=FORMAT) => {
-                store.sql(|db| db.execute_batch("PRAGMA synchronous = EXTRA")).map(|()| store)
-            }
+            (APPLICATION_ID, 1..=FORMAT) => self.sql(|db| db.execute_batch("PRAGMA synchronous = EXTRA")),
             (APPLICATION_ID, format) if format > FORMAT => {
-                Err(store.newer(format!("format {format}, where this one reads {FORMAT}")))
+                Err(self.newer(format!("format {format}, where this one reads {FORMAT}")))
             }
-            _ => Err(store.damaged("it is empty, or not an snr store")),
+            _ => Err(self.damaged("it is empty, or not an snr store")),
         }
     }
 
@@ -310,17 +341,9 @@ impl Store {
     }
 }
 
-/// SQLite calls this until it returns false, with the number of earlier calls. It waits ten minutes.
-fn wait_for_lock(attempts: i32) -> bool {
-    if attempts == 300 {
-        log::warn!("waiting for another program to end its transaction on {STORE}");
-    }
-    std::thread::sleep(Duration::from_millis(10));
-    attempts < 60_000
-}
-
 fn translate(error: rusqlite::Error, path: PathBuf) -> Error {
     match error.sqlite_error_code() {
+        Some(ErrorCode::DatabaseBusy) if locks::has_no_locks() => Error::NoLocks(path),
         Some(ErrorCode::DatabaseBusy) => Error::Locked(path),
         _ if error.sqlite_error().is_some_and(|error| {
             matches!(

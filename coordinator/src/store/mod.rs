@@ -7,6 +7,8 @@
 mod checkpoints;
 mod database;
 mod index;
+mod locks;
+mod snapshot;
 
 pub use checkpoints::{CheckpointChange, StoredCheckpoint};
 pub(crate) use database::{Entry, Store};

@@ -1,13 +1,16 @@
 use serde::{Deserialize, Serialize};
 use snr_core::Metric;
-use snr_core::stats::Measure;
+use snr_core::stats::{Measure, Output};
 
 /// A spec's `[adapt]`: the sweep decides which of its tasks to run.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Adapt {
-    /// What the decisions rest on.
+    /// What the decisions rest on, unless there is an `output`.
     pub metric: Metric,
+    /// The place among the sweep's outputs of the one that they rest on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub output: Option<usize>,
     /// When a setting has had enough runs.
     pub goal: Goal,
     /// Of the rules that it is decided by.
@@ -23,10 +26,16 @@ impl Adapt {
     /// It rises with each change to which tasks a race runs.
     pub const REVISION: u32 = 2;
 
+    /// What the spec names.
+    #[doc(hidden)]
+    pub fn measure(&self, outputs: &[Output]) -> Measure {
+        Measure::of(self.metric, self.output, outputs)
+    }
+
     /// What is read from each run.
     #[doc(hidden)]
-    pub fn judged_measure(&self) -> Measure {
-        let measure = Measure::from(self.metric);
+    pub fn judged_measure(&self, outputs: &[Output]) -> Measure {
+        let measure = self.measure(outputs);
         if let Goal::Best { .. } = self.goal { measure.judged_by() } else { measure }
     }
 

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use snr_core::param::{Param, ParamError, Params, ProgramFile};
+use snr_core::param::{Param, ParamError, Params, Placeholders, ProgramFile};
 
 use super::{Axis, Seeds};
 
@@ -20,6 +20,11 @@ pub(crate) struct Family {
     /// Those of the files that every point has nonetheless, in rising order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) listed_files: Vec<String>,
+    /// The same two for the user's own optimiser.
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
+    pub(crate) method_files: Arc<[ProgramFile]>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) listed_method_files: Vec<String>,
     /// Its values of `mu_max` are run only if `refine` asks for them.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_reserve: bool,
@@ -42,6 +47,10 @@ impl Family {
 
     pub(crate) fn var(&self, name: &str) -> Option<&Axis> {
         self.vars.iter().find(|(own, _)| own == name).map(|(_, axis)| axis)
+    }
+
+    pub(crate) fn runs_programs(&self) -> bool {
+        self.axis(Param::Command).or(self.axis(Param::MethodCommand)).is_some()
     }
 
     fn all_axes(&self) -> impl Iterator<Item = &Axis> {
@@ -80,20 +89,30 @@ impl Family {
         }
         let vars: Vec<_> =
             self.vars.iter().rev().map(|(name, axis)| (name.as_str().into(), pick(axis))).collect();
-        let params = params.with_program(vars.clone(), self.files.clone());
-        if !self.files_are_implied {
-            return Ok(params);
-        }
-        let arguments = params.arguments(0);
-        let is_named = |file: &&ProgramFile| {
-            let names = |path: &str| {
-                file.name.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-            };
-            self.listed_files.binary_search(&file.name).is_ok()
-                || arguments.iter().filter_map(|argument| path_in(argument)).any(names)
+        params = params.with_program(vars.clone(), self.files.clone());
+        let named = |params: &Params, command, files: &[ProgramFile], listed: &[String]| {
+            let arguments = params.command_line(command, Placeholders::default());
+            files.iter().filter(|file| is_named_by(file, listed, &arguments)).cloned().collect()
         };
-        Ok(params.with_program(vars, self.files.iter().filter(is_named).cloned().collect()))
+        if self.files_are_implied {
+            let files = named(&params, Param::Command, &self.files, &self.listed_files);
+            params = params.with_program(vars, files);
+        }
+        if !self.method_files.is_empty() {
+            let files = named(&params, Param::MethodCommand, &self.method_files, &self.listed_method_files);
+            params = params.with_method_files(files);
+        }
+        Ok(params)
     }
+}
+
+/// Whether a file is `listed`, or it or its folder is among the arguments.
+pub(super) fn is_named_by(file: &ProgramFile, listed: &[String], arguments: &[String]) -> bool {
+    let names = |path: &str| {
+        file.name.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    };
+    listed.binary_search(&file.name).is_ok()
+        || arguments.iter().filter_map(|argument| path_in(argument)).any(names)
 }
 
 /// The path that an argument may name, as the files' names have it.

@@ -2,9 +2,11 @@
 
 mod adapt;
 mod axis;
+mod changes;
 mod family;
 mod instances;
 mod reference;
+mod requirements;
 mod seeds;
 mod shard;
 
@@ -24,6 +26,7 @@ pub use shard::Shards;
 pub use snr_core::Metric;
 use snr_core::Statistic;
 use snr_core::param::{Formulation, Method, Param, Params, Value};
+use snr_core::stats::Output;
 use snr_proto::revision_key;
 
 /// Everything that a spec says, checked.
@@ -51,6 +54,13 @@ pub struct Sweep {
     /// What orders settings and tests pairs, if the spec says.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub statistic: Option<Statistic>,
+    /// Those of its plain programs, in the order of the spec.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub outputs: Vec<Output>,
+    /// The variables that are settings. Each value of any other is a problem of its own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub setting_vars: Vec<String>,
     pub(crate) sets: Vec<InstanceSet>,
     pub(crate) families: Vec<Family>,
 }
@@ -58,7 +68,7 @@ pub struct Sweep {
 impl Sweep {
     /// Whether any task runs a user's program.
     pub fn has_commands(&self) -> bool {
-        self.revisions.contains_key(Formulation::Command.name())
+        self.families.iter().any(Family::runs_programs)
     }
 
     /// The user's own variables, each with one of its values, whose type all share.
@@ -114,53 +124,6 @@ impl Sweep {
         let methods = methods
             .filter_map(|method| notice(method.name(), self.method_revision(method), method.revision()));
         self.outdated().into_iter().map(|(_, notice)| notice).chain(methods).collect()
-    }
-
-    /// Whether a worker needs [`snr_proto::COMMAND_PATHS`] to run the sweep.
-    pub(crate) fn needs_command_paths(&self) -> bool {
-        let differs = |value: &Value| match value {
-            Value::Texts(arguments) => arguments.iter().any(|argument| argument.starts_with("~/")),
-            _ => {
-                value.to_argument() != value.to_string()
-                    || value.as_text().is_some_and(|text| text.starts_with("~/"))
-            }
-        };
-        self.families.iter().any(|family| {
-            let vars = family.vars.iter().map(|(_, axis)| axis);
-            let may_differ = |axis: &Axis| {
-                if let Axis::List(values) = axis {
-                    values.iter().any(differs)
-                } else {
-                    axis.extremes().iter().any(differs)
-                }
-            };
-            family.axis(Param::Command).is_some_and(|command| {
-                !family.sets.is_empty()
-                    || family.files.iter().any(|file| file.is_external())
-                    || vars.chain([command]).any(may_differ)
-            })
-        })
-    }
-
-    /// Whether a worker needs [`snr_proto::OPEN_BOUNDS`] to run the sweep.
-    pub(crate) fn has_open_bounds(&self) -> bool {
-        let is_open = |value: &Value| match value {
-            Value::Numbers(numbers) => numbers.iter().any(|number| number.is_infinite()),
-            _ => value.as_number().is_some_and(f64::is_infinite),
-        };
-        self.families
-            .iter()
-            .flat_map(|family| &family.axes)
-            .any(|(_, axis)| matches!(axis, Axis::List(values) if values.iter().any(is_open)))
-    }
-
-    /// Whether a worker must know `param` to run the sweep.
-    pub(crate) fn depends_on(&self, param: Param) -> bool {
-        let as_before = param.as_before().map(|value| Axis::List(vec![value]));
-        self.families
-            .iter()
-            .filter_map(|family| family.axis(param))
-            .any(|axis| Some(axis) != as_before.as_ref())
     }
 
     pub(crate) fn has_same_tasks(&self, other: &Self) -> bool {

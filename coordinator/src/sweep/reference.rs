@@ -10,8 +10,11 @@ pub struct Reference {
     pub label: String,
     /// The summary rows that it is about: columns and their values.
     pub conditions: Vec<(String, Value)>,
-    /// What it measures.
+    /// What it measures, unless there is an `output`.
     pub metric: Metric,
+    /// The place among the sweep's outputs of the one that it measures.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub output: Option<usize>,
     /// The value.
     pub value: f64,
     /// How many instances it rests on.

@@ -3,6 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::state::State;
 use crate::id::{Id, task_id};
 use crate::param::{Formulation, Method, Params};
 
@@ -55,6 +56,18 @@ impl Header {
     }
 }
 
+/// The best point of a run that has not ended.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BestSoFar {
+    /// The least f.
+    pub f_best: f64,
+    /// Where it was.
+    pub x_best: Vec<f64>,
+    /// The evaluations that it is the best of.
+    pub evaluations: u64,
+}
+
 /// The state of a run that has not ended. Going on from it gives the same bits as an undisturbed run.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Checkpoint {
@@ -104,6 +117,12 @@ impl Checkpoint {
     /// How much of the task's budget that is, from 0 to 1.
     pub fn share(&self) -> f64 {
         self.header.share
+    }
+
+    /// That of its finished batches, if any value was finite.
+    pub fn best(&self) -> Option<BestSoFar> {
+        let State { f_best, x_best, evaluations, .. } = self.content(self.task()).ok()?;
+        f_best.is_finite().then_some(BestSoFar { f_best, x_best, evaluations })
     }
 
     pub(super) fn content<T: DeserializeOwned>(&self, task: Id) -> Result<T, CheckpointError> {

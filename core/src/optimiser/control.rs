@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use super::{Checkpoint, CheckpointError, Cores};
+use super::{Checkpoint, CheckpointError, Cores, Proposer};
 
 /// Why a task could not run to its end.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -26,7 +26,7 @@ pub enum Failure {
 
 /// Decides when a run ends early or is saved. It is asked often, so its answers must be cheap.
 pub trait Supervisor: Sync {
-    /// An error ends the run. For [`Failure::Interrupted`], a last checkpoint is taken first.
+    /// An error ends the run. After this or any other failure, a last checkpoint is taken.
     fn check(&self) -> Result<(), Failure>;
 
     /// Whether a checkpoint is due.
@@ -55,9 +55,11 @@ pub struct Progress<'a> {
     pub f: f64,
     /// The least value so far; infinite while none has been finite.
     pub f_best: f64,
+    /// Where that was.
+    pub x_best: &'a [f64],
 }
 
-type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+pub(super) type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 /// The surroundings of a run. By default it has one thread and all the time it needs.
 #[derive(Default)]
@@ -65,6 +67,7 @@ pub struct Control<'a> {
     pub(super) resources: Resources<'a>,
     pub(super) watcher: Option<Watcher<'a>>,
     pub(super) checkpoint: Option<&'a Checkpoint>,
+    pub(super) proposer: Option<&'a mut dyn Proposer>,
 }
 
 impl<'a> Control<'a> {
@@ -93,6 +96,13 @@ impl<'a> Control<'a> {
     #[must_use]
     pub fn resume(mut self, checkpoint: Option<&'a Checkpoint>) -> Self {
         self.checkpoint = checkpoint;
+        self
+    }
+
+    /// Gives the optimiser of a task whose method is [`External`](crate::param::Method::External).
+    #[must_use]
+    pub fn proposer(mut self, proposer: &'a mut dyn Proposer) -> Self {
+        self.proposer = Some(proposer);
         self
     }
 

@@ -1,8 +1,11 @@
 //! Answers a search's requests from an objective, and takes checkpoints between them.
 
+use super::control::Watcher;
 use super::search::{Search, Surroundings};
 use super::strategy::{Answer, Request, Samples};
-use super::{Batch, Control, Failure, Objective, Resources, Stop};
+use super::{Batch, Checkpoint, Control, Failure, Objective, Proposer, Resources, Stop};
+use crate::limits::MAGNITUDE;
+use crate::param::Method;
 
 /// An objective whose values come slowly, so that each is worth keeping as soon as it is known.
 pub trait Program {
@@ -18,7 +21,28 @@ pub struct PendingBatch<'b> {
     search: &'b Search<'b>,
     request: Request<'b>,
     resources: Resources<'b>,
-    known: &'b mut Vec<(u32, f64)>,
+    known: &'b mut Known,
+}
+
+/// What a program has given beyond what the search has been told.
+#[derive(Default)]
+struct Known {
+    values: Vec<(u32, f64)>,
+    /// In the whole run.
+    failed_evaluations: u64,
+}
+
+impl Known {
+    fn save(&self) -> Surroundings {
+        let halves = [self.failed_evaluations as u32, (self.failed_evaluations >> 32) as u32];
+        let objective = if self.failed_evaluations == 0 { Vec::new() } else { halves.into() };
+        Surroundings { known_values: self.values.clone(), objective }
+    }
+
+    fn restore(saved: Surroundings) -> Self {
+        let failed_evaluations = saved.objective.iter().rfold(0, |high, &low| high << 32 | u64::from(low));
+        Self { values: saved.known_values, failed_evaluations }
+    }
 }
 
 impl PendingBatch<'_> {
@@ -30,7 +54,7 @@ impl PendingBatch<'_> {
     /// The samples that have no value yet, in order.
     pub fn missing(&self) -> Vec<usize> {
         let mut is_known = vec![false; self.size()];
-        self.known.iter().for_each(|&(sample, _)| is_known[sample as usize] = true);
+        self.known.values.iter().for_each(|&(sample, _)| is_known[sample as usize] = true);
         (0..self.size()).filter(|&sample| !is_known[sample]).collect()
     }
 
@@ -42,20 +66,22 @@ impl PendingBatch<'_> {
 
     /// Gives a missing sample its value.
     pub fn set(&mut self, sample: usize, value: f64) {
-        self.known.push((sample as u32, value));
+        self.known.values.push((sample as u32, value));
+    }
+
+    /// Counts a missing sample as one at which the program crashed. Its value is infinite.
+    pub fn skip(&mut self, sample: usize) {
+        self.set(sample, f64::INFINITY);
+        self.known.failed_evaluations += 1;
     }
 
     /// Takes a checkpoint if one is due, and fails if the run is to end.
     pub fn poll(&self) -> Result<(), Failure> {
-        self.resources
-            .supervisor
-            .inspect(|supervisor| supervisor.advance(self.search.share(self.known.len())));
-        if let Some(supervisor) = self.resources.supervisor.filter(|supervisor| supervisor.wants_checkpoint())
-        {
-            supervisor.keep(
-                self.search
-                    .save_with(&Surroundings { known_values: self.known.clone(), objective: Vec::new() }),
-            );
+        if let Some(supervisor) = self.resources.supervisor {
+            supervisor.advance(self.search.share(self.known.values.len()));
+            if supervisor.wants_checkpoint() {
+                supervisor.keep(self.search.save_with(&self.known.save()));
+            }
         }
         self.resources.check()
     }
@@ -66,61 +92,141 @@ pub(crate) enum Evaluator<'e> {
     Program(&'e mut dyn Program),
 }
 
-impl Evaluator<'_> {
-    fn objective(&mut self) -> Option<&mut dyn Objective> {
-        if let Self::Objective(objective) = self { Some(*objective) } else { None }
+/// Runs a search to its end. If it fails, the supervisor gets a last checkpoint.
+pub(crate) fn run(search: &mut Search, evaluator: Evaluator, control: Control) -> Result<(), Failure> {
+    let Control { resources, watcher, checkpoint, proposer } = control;
+    let mut driver = Driver {
+        gradient: vec![0.0; search.state().x.len()],
+        search,
+        evaluator,
+        resources,
+        watcher,
+        known: Known::default(),
+        values: Vec::new(),
+    };
+    if let Some(checkpoint) = checkpoint {
+        driver.restore(checkpoint)?;
     }
+    let result = match (driver.search.method(), proposer) {
+        (Method::External, Some(proposer)) => driver.follow(proposer),
+        (Method::External, None) => {
+            return Err(Failure::Other("the task's optimiser was not given".to_owned()));
+        }
+        _ => driver.finish(),
+    };
+    if result.is_err() {
+        driver.save();
+    }
+    driver.search.count_failed_evaluations(driver.known.failed_evaluations);
+    result
 }
 
-/// Runs a search to its end. If it is interrupted, the supervisor gets a last checkpoint.
-pub(crate) fn run(search: &mut Search, mut evaluator: Evaluator, control: Control) -> Result<(), Failure> {
-    let Control { resources, mut watcher, checkpoint } = control;
-    let mut known = Vec::new();
-    if let Some(checkpoint) = checkpoint {
-        let surroundings = search.restore_with(checkpoint).map_err(Failure::Checkpoint)?;
-        evaluator.objective().into_iter().for_each(|objective| objective.restore(&surroundings.objective));
-        known = surroundings.known_values;
-    }
-    let mut values = Vec::new();
-    let mut gradient = vec![0.0; search.state().x.len()];
-    while let Some(request) = search.ask() {
-        values.resize(request.evaluations(), 0.0);
-        let save = |evaluator: &mut Evaluator, known: &[(u32, f64)]| {
-            let objective = evaluator.objective().map(|objective| objective.save()).unwrap_or_default();
-            resources.supervisor.inspect(|supervisor| {
-                supervisor.keep(search.save_with(&Surroundings { known_values: known.to_vec(), objective }))
-            });
-        };
-        resources.supervisor.inspect(|supervisor| supervisor.advance(search.share(known.len())));
-        if resources.supervisor.is_some_and(|supervisor| supervisor.wants_checkpoint()) {
-            save(&mut evaluator, &known);
+struct Driver<'d, 's, 'e, 'c> {
+    search: &'d mut Search<'s>,
+    evaluator: Evaluator<'e>,
+    resources: Resources<'c>,
+    watcher: Option<Watcher<'c>>,
+    known: Known,
+    values: Vec<f64>,
+    gradient: Vec<f64>,
+}
+
+impl Driver<'_, '_, '_, '_> {
+    fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), Failure> {
+        let saved = self.search.restore_with(checkpoint).map_err(Failure::Checkpoint)?;
+        match &mut self.evaluator {
+            Evaluator::Objective(objective) => objective.restore(&saved.objective),
+            Evaluator::Program(_) => self.known = Known::restore(saved),
         }
-        let answered = resources.check().and_then(|()| match &mut evaluator {
+        Ok(())
+    }
+
+    fn save(&self) {
+        let Some(supervisor) = self.resources.supervisor else { return };
+        let surroundings = match &self.evaluator {
             Evaluator::Objective(objective) => {
-                answer(*objective, request, resources, &mut values, &mut gradient)
+                Surroundings { known_values: Vec::new(), objective: objective.save() }
+            }
+            Evaluator::Program(_) => self.known.save(),
+        };
+        supervisor.keep(self.search.save_with(&surroundings));
+    }
+
+    fn finish(&mut self) -> Result<(), Failure> {
+        while self.evaluate()? {
+            self.tell(true);
+        }
+        Ok(())
+    }
+
+    /// Runs a user's optimiser.
+    fn follow(&mut self, proposer: &mut dyn Proposer) -> Result<(), Failure> {
+        // A program is never called more often than the budget says.
+        let f_initial = match &mut self.evaluator {
+            Evaluator::Objective(objective) => objective.value(&self.search.state().x)?,
+            Evaluator::Program(_) => f64::NAN,
+        };
+        self.search.begin_with(proposer, f_initial)?;
+        while self.search.take_proposal(proposer)? {
+            let is_workable = |x: &[f64]| x.iter().all(|x| x.abs() <= MAGNITUDE);
+            if matches!(self.search.ask(), Some(Request::Value(x)) if is_workable(x)) {
+                self.evaluate()?;
+            } else {
+                self.resources.check()?;
+                self.values = vec![f64::INFINITY];
+            }
+            self.tell(self.values[0] < self.search.state().f_best);
+            proposer.tell(if self.values[0].is_finite() { self.values[0] } else { f64::INFINITY })?;
+        }
+        self.finish()
+    }
+
+    /// Finds the values of the open request. Returns false if there is none.
+    fn evaluate(&mut self) -> Result<bool, Failure> {
+        let Some(request) = self.search.ask() else { return Ok(false) };
+        self.values.resize(request.evaluations(), 0.0);
+        let resources = self.resources;
+        if let Some(supervisor) = resources.supervisor {
+            supervisor.advance(self.search.share(self.known.values.len()));
+            if supervisor.wants_checkpoint() {
+                self.save();
+            }
+        }
+        resources.check()?;
+        match &mut self.evaluator {
+            Evaluator::Objective(objective) => {
+                answer(*objective, request, resources, &mut self.values, &mut self.gradient)?
             }
             Evaluator::Program(program) => {
-                program.evaluate(&mut PendingBatch { search, request, resources, known: &mut known })
+                program.evaluate(&mut PendingBatch {
+                    search: self.search,
+                    request,
+                    resources,
+                    known: &mut self.known,
+                })?;
+                if self.known.values.len() != self.values.len() {
+                    return Err(Failure::Other("the program did not give each point one value".to_owned()));
+                }
+                for (sample, value) in self.known.values.drain(..) {
+                    self.values[sample as usize] = value;
+                }
             }
-        });
-        if let Err(failure) = answered {
-            if failure == Failure::Interrupted {
-                save(&mut evaluator, &known);
-            }
-            return Err(failure);
         }
-        if matches!(evaluator, Evaluator::Program(_)) && known.len() != values.len() {
-            return Err(Failure::Other("the program did not give each point one value".to_owned()));
-        }
-        known.drain(..).for_each(|(sample, value)| values[sample as usize] = value);
-        search.tell(Answer { values: &mut values, gradient: &mut gradient }, &mut |progress, is_unsolved| {
+        Ok(true)
+    }
+
+    /// Unless it `may_move`, the iterate is one that the objective has seen already.
+    fn tell(&mut self, may_move: bool) {
+        let Self { search, evaluator, watcher, values, gradient, .. } = self;
+        search.tell(Answer { values, gradient }, &mut |progress, is_unsolved| {
             let is_requested = watcher.as_mut().is_some_and(|watcher| watcher(progress).is_break());
-            let is_solved =
-                is_unsolved && evaluator.objective().is_some_and(|objective| objective.accepts(progress.x));
+            let is_solved = match evaluator {
+                Evaluator::Objective(objective) => may_move && is_unsolved && objective.accepts(progress.x),
+                Evaluator::Program(_) => false,
+            };
             if is_solved { Some(Stop::Solved) } else { is_requested.then_some(Stop::Requested) }
         });
     }
-    Ok(())
 }
 
 fn answer(

@@ -4,12 +4,12 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::Progress;
 use super::checkpoint::{Checkpoint, CheckpointError, Header};
 use super::methods::AnyStrategy;
 use super::space::Space;
 use super::state::{State, Stop, TracePoint};
 use super::strategy::{Answer, Request, Run, Step, Strategy};
+use super::{Failure, Problem, Progress, Proposer};
 use crate::id::Id;
 use crate::numeric::random::Stream;
 use crate::param::{Method, Param, Params};
@@ -49,6 +49,7 @@ pub(crate) struct Search<'a> {
 pub(super) struct Surroundings {
     /// The samples of the open request that already have their values.
     pub(super) known_values: Vec<(u32, f64)>,
+    /// What an objective has saved, or the halves of a program's count of failed evaluations.
     pub(super) objective: Vec<u32>,
 }
 
@@ -68,7 +69,7 @@ impl<'a> Search<'a> {
                 .enumerate()
                 .for_each(|(variable, (x, noise))| *x += noise * space.scale(variable));
         }
-        if space.clamps_all {
+        if space.clamps_all || params.method() == Method::External {
             space.clamp(&mut x);
         }
         let max_iterations = params.number(Param::MaxIterations).map_or(usize::MAX, |count| count as usize);
@@ -95,8 +96,47 @@ impl<'a> Search<'a> {
         &self.run.state
     }
 
+    pub(super) fn method(&self) -> Method {
+        self.run.params.method()
+    }
+
     pub(crate) fn into_state(self) -> State {
         self.run.state
+    }
+
+    pub(super) fn count_failed_evaluations(&mut self, count: u64) {
+        self.run.state.failed_evaluations = count;
+    }
+
+    /// Starts a user's optimiser, which pays for the value at the start only if it asks for it.
+    pub(super) fn begin_with(&mut self, proposer: &mut dyn Proposer, f_initial: f64) -> Result<(), Failure> {
+        let Run { state, space, max_evaluations, seed, .. } = &self.run;
+        proposer.begin(&Problem {
+            dimension: state.x.len(),
+            start: &state.x,
+            lower: &space.lower,
+            upper: &space.upper,
+            max_evaluations: *max_evaluations,
+            seed: *seed,
+        })?;
+        self.run.state.f_initial = f_initial;
+        self.begin_iteration();
+        Ok(())
+    }
+
+    /// Takes the next point of a user's optimiser, if one is due. Returns whether it has taken one.
+    pub(super) fn take_proposal(&mut self, proposer: &mut dyn Proposer) -> Result<bool, Failure> {
+        let (Phase::Method, AnyStrategy::External(external)) = (self.phase, &mut self.strategy) else {
+            return Ok(false);
+        };
+        if !proposer.propose(&mut external.point)? {
+            self.stop(Stop::Ended);
+            return Ok(false);
+        }
+        if !external.point.iter().any(|x| x.is_nan()) {
+            self.run.space.clamp(&mut external.point);
+        }
+        Ok(true)
     }
 
     /// `None` once the run has ended. Asking again gives the same request.
@@ -114,6 +154,13 @@ impl<'a> Search<'a> {
     /// Takes the answer to the open request. `judge` sees each iterate, and whether the objective
     /// has yet to accept one.
     pub(super) fn tell(&mut self, answer: Answer, judge: Judge) {
+        if let (Phase::Method, AnyStrategy::External(external)) = (self.phase, &self.strategy)
+            && self.run.state.evaluations == 0
+            && external.point == self.run.state.x
+        {
+            self.run.state.f_initial =
+                if answer.values[0] > PENALTY { f64::INFINITY } else { answer.values[0] };
+        }
         if !matches!(self.phase, Phase::Remeasure { .. }) {
             self.record(answer.values);
         }
@@ -185,7 +232,15 @@ impl<'a> Search<'a> {
             state.trace_evaluations.push(state.evaluations);
         }
         let State { iterations, evaluations, f, f_best, .. } = *state;
-        let progress = Progress { iteration: iterations, evaluations, mu, x: &state.x, f, f_best };
+        let progress = Progress {
+            iteration: iterations,
+            evaluations,
+            mu,
+            x: &state.x,
+            f,
+            f_best,
+            x_best: &state.x_best,
+        };
         let mut stop = judge(&progress, state.solved_at.is_none());
         if stop == Some(Stop::Solved) {
             state.solved_at = Some(iterations as u64);

@@ -16,6 +16,8 @@ pub enum Stop {
     MaxEvaluations,
     /// It reached `f_target`.
     Target,
+    /// The user's own optimiser had no more points.
+    Ended,
 }
 
 /// One iteration of a traced run. Values that do not apply or are not finite are `None`.
@@ -50,6 +52,9 @@ pub(crate) struct State {
     pub(crate) trace: Vec<TracePoint>,
     pub(crate) trace_evaluations: Vec<u64>,
     pub(crate) stop: Option<Stop>,
+    /// A checkpoint has it among its surroundings.
+    #[serde(skip)]
+    pub(crate) failed_evaluations: u64,
 }
 
 impl State {
@@ -70,6 +75,7 @@ impl State {
             trace: Vec::new(),
             trace_evaluations: Vec::new(),
             stop: None,
+            failed_evaluations: 0,
         }
     }
 }

@@ -9,6 +9,9 @@ impl Params {
     /// Checks the parameters against each other, the limits, and an instance of `cities` cities.
     pub fn check(&self, cities: usize) -> Result<(), ParamError> {
         let formulation = self.formulation();
+        if formulation == Formulation::Program {
+            return Ok(());
+        }
         if let Some(limit) = formulation.max_cities().filter(|&limit| cities > limit) {
             return refuse(
                 Param::Formulation,
@@ -20,6 +23,12 @@ impl Params {
                 Param::Dimension,
                 format!("can be \"program\" only for a command, not for `{}`", formulation.name()),
             );
+        }
+        if self.is(Param::Point, "arguments") && !self.is(Param::Lifetime, "point") {
+            return refuse(Param::Lifetime, "must be \"point\" if the point is among the arguments");
+        }
+        if self.is(Param::Point, "arguments") && self.is(Param::Dimension, "program") {
+            return refuse(Param::Dimension, "must be a number if the point is among the arguments");
         }
         self.check_variables(self.variables(cities))
     }
@@ -73,6 +82,12 @@ impl Params {
         if let Some((lower, upper)) = lower.iter().zip(&upper).find(|(lower, upper)| lower > upper) {
             let param = if self.get(Param::Lower).is_some() { Param::Lower } else { Param::XMin };
             return refuse(param, format!("is above the upper bound: {lower} > {upper}"));
+        }
+        if self.method() == Method::Uniform && lower.iter().chain(&upper).any(|bound| bound.is_infinite()) {
+            return refuse(
+                Param::Method,
+                "can be `uniform` only in a closed box: give `x_min` and `x_max`, or `lower` and `upper`",
+            );
         }
         if self.step_scales(distinct).is_some_and(|scales| scales.iter().any(|scale| scale.is_infinite())) {
             return refuse(

@@ -5,11 +5,12 @@ use crate::limits;
 use crate::method_table::method_table;
 
 macro_rules! words {
-    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)* }) => {
+    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)* }
+     $(unlisted $(#[$last_about:meta])* $last:ident = $last_word:literal)?) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
-        pub enum $name { $($(#[$about])* $variant,)* }
+        pub enum $name { $($(#[$about])* $variant,)* $($(#[$last_about])* $last)? }
 
         impl $name {
             /// Every name that a spec may use.
@@ -17,7 +18,7 @@ macro_rules! words {
 
             /// The name in specs and tables.
             pub fn name(self) -> &'static str {
-                Self::NAMES[self as usize]
+                match self { $(Self::$variant => $word,)* $(Self::$last => $last_word)? }
             }
 
             /// The reverse of [`name`](Self::name).
@@ -49,6 +50,8 @@ words! {
         Rastrigin = "rastrigin",
         /// The user's own program.
         Command = "command",
+        /// Nothing: the user's program runs once, and prints its outputs.
+        Program = "program",
     }
 }
 
@@ -70,6 +73,8 @@ pub(super) enum Trait {
     NeedsGradient,
     /// It adapts a distribution from a `population`.
     Evolves,
+    /// It goes anywhere in the box, with no step and no `sigma`.
+    Explores,
 }
 
 macro_rules! methods {
@@ -77,21 +82,28 @@ macro_rules! methods {
         words! {
             /// How it is minimised.
             Method { $($(#[$doc])* $variant = $name,)* }
+            unlisted
+            /// None of snr's: the user's own optimiser, or the plain program.
+            External = "external"
         }
 
         impl Method {
             /// It rises with each fix that changes this method's results. Past 1 it is part of task ids.
             pub fn revision(self) -> u32 {
-                match self { $(Self::$variant => $revision,)* }
+                match self { $(Self::$variant => $revision,)* Self::External => 1 }
             }
 
-            /// The parameter that sets the size of its first step, and so is the first to tune.
+            /// The parameter that sets the size of its first step, and so is the first to tune. A method
+            /// that takes no steps has no value for it.
             pub fn step(self) -> Param {
-                match self { $(Self::$variant => Param::$step,)* }
+                match self { $(Self::$variant => Param::$step,)* Self::External => Param::MuMax }
             }
 
             pub(super) fn has(self, wanted: Trait) -> bool {
-                match self { $(Self::$variant => matches!(wanted, $(Trait::$trait)|*),)* }
+                match self {
+                    $(Self::$variant => matches!(wanted, $(Trait::$trait)|*),)*
+                    Self::External => matches!(wanted, Trait::Iterates | Trait::Explores),
+                }
             }
         }
     };
@@ -140,7 +152,7 @@ impl Formulation {
             },
             Self::Tanh2 | Self::Tanh2Cos | Self::Sphere | Self::Rastrigin => FUNCTION,
             Self::Rosenbrock => Facts { least_dimension: 2.0, ..FUNCTION },
-            Self::Command => Facts { has_gradient: false, ..FUNCTION },
+            Self::Command | Self::Program => Facts { has_gradient: false, ..FUNCTION },
         }
     }
 
@@ -157,6 +169,11 @@ impl Formulation {
     /// Whether it works on an instance of the TSP.
     pub fn is_tsp(self) -> bool {
         self.max_cities().is_some()
+    }
+
+    /// Whether it is a program of the user's.
+    pub fn is_own(self) -> bool {
+        matches!(self, Self::Command | Self::Program)
     }
 
     /// Whether a run can end without a feasible tour.
@@ -177,7 +194,7 @@ impl Formulation {
 impl Method {
     /// Whether it draws random numbers. If not, seeds differ only through `start_noise`.
     pub fn is_random(self) -> bool {
-        self.has(Trait::Random)
+        self.has(Trait::Random) || self.has(Trait::Explores)
     }
 
     /// Whether every seed gives the same run, with this `start_noise`.

@@ -32,13 +32,17 @@ impl Context<'_> {
         };
         let is_bounded = self.formulation.facts().half_box.is_some()
             || self.given.iter().any(|(param, _)| bounds.contains(param));
-        let clamp = self
-            .given
-            .iter()
-            .rfind(|(param, _)| *param == Param::Clamp)
-            .and_then(|(_, clamp)| Param::Clamp.accept(clamp).ok());
+        let clamp = self.chosen(Param::Clamp);
         let clamps_all = clamp.as_ref().and_then(Value::as_text).unwrap_or(self.default_clamp()) == "all";
-        is_bounded && (clamps_all || self.method.has(Trait::Steps) || self.method.has(Trait::Evolves))
+        let heeds_box =
+            [Trait::Steps, Trait::Evolves, Trait::Explores].iter().any(|&own| self.method.has(own));
+        is_bounded && (clamps_all || heeds_box)
+    }
+
+    /// What the user gave for a parameter that may be declared later.
+    fn chosen(&self, wanted: Param) -> Option<Value> {
+        let (_, value) = self.given.iter().rfind(|(param, _)| *param == wanted)?;
+        wanted.accept(value).ok()
     }
 
     fn default_clamp(&self) -> &'static str {
@@ -47,6 +51,7 @@ impl Context<'_> {
 
     fn default_lifetime(&self) -> &'static str {
         match self.get(Param::Command) {
+            _ if self.chosen(Param::Point) == Some("arguments".into()) => "point",
             Some(Value::Texts(command)) if command.iter().any(|argument| argument.contains("{seed}")) => {
                 "task"
             }
@@ -118,6 +123,9 @@ macro_rules! parameters {
             }
 
             pub(super) fn is_used(self, $c: &Context) -> bool {
+                if $c.formulation == Formulation::Program {
+                    return matches!(self, Self::Formulation | Self::Command | Self::Outputs);
+                }
                 match self { $(Self::$variant => parameters!(@condition $($used)?),)* }
             }
 
@@ -165,7 +173,7 @@ parameters! { |c|
     MaxEvaluations "max_evaluations": count(1_000_000_000_000_000);
     /// The number of iterations, N.
     MaxIterations "max_iterations": count(1_000_000_000),
-        used if c.method.has(Trait::Iterates),
+        used if c.method.has(Trait::Iterates) && c.method != Method::External,
         default (!c.has(Param::MaxEvaluations)).then_some(c.formulation.facts().max_iterations);
     /// The value of f at which a run has succeeded, and ends.
     FTarget "f_target" of Problem: REAL, used if c.method.has(Trait::Iterates);
@@ -245,6 +253,20 @@ parameters! { |c|
     Trace "trace": Kind::Flag, default Some(false), as before false;
     /// How often the last iterate is evaluated again, outside the budget, for `f_remeasured`.
     Remeasure "remeasure" of Problem: count(1_000_000), used if !c.formulation.is_tsp();
+    /// Whether a crash of the program ends its task, or counts as an infinite value of that point.
+    OnError "on_error": Kind::Word(&["stop", "skip"]),
+        used if c.formulation == Formulation::Command,
+        default Some("stop"),
+        as before "stop";
+    /// Whether the program gets a point on its standard input, or as its last arguments.
+    Point "point": Kind::Word(&["input", "arguments"]),
+        used if c.formulation == Formulation::Command,
+        default Some("input"),
+        as before "input";
+    /// The numbers that a plain program prints, each with "min" or "max". The first is the main one.
+    Outputs "outputs" of Problem: Kind::Arguments, used if c.formulation == Formulation::Program;
+    /// The program and arguments of an optimiser of your own.
+    MethodCommand "method_command": Kind::Arguments, used if c.method == Method::External;
 }
 
 impl Param {
@@ -262,11 +284,17 @@ impl Param {
     ];
 
     /// The parameters whose values decide which others are used.
-    pub const SELECTORS: &[Self] = &[Self::Formulation, Self::Method, Self::Schedule, Self::Clamp];
+    pub const SELECTORS: &[Self] =
+        &[Self::Formulation, Self::Method, Self::Schedule, Self::Clamp, Self::Point];
 
     /// The reverse of [`name`](Self::name).
     pub fn named(name: &str) -> Option<Self> {
         Self::all().find(|param| param.name() == name)
+    }
+
+    /// Those that a spec sets by their names. `method_command` comes from `[methods.NAME]`.
+    pub fn keys() -> impl Iterator<Item = Self> + Clone {
+        Self::all().filter(|&param| param != Self::MethodCommand)
     }
 
     /// A word that it takes besides the values of its [`kind`](Self::kind).
@@ -310,7 +338,8 @@ impl Param {
     }
 
     /// Whether a task that uses it must have a value.
-    pub(super) fn is_required(self) -> bool {
-        matches!(self, Self::MuMax | Self::Command)
+    pub(super) fn is_required(self, method: Method) -> bool {
+        matches!(self, Self::MuMax | Self::Command | Self::Outputs)
+            || self == Self::MaxEvaluations && method == Method::External
     }
 }

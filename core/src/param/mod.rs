@@ -1,6 +1,7 @@
 //! The parameters of a task. Each is declared once, in [`Param`]; spec checking, task identity,
 //! the wire, the JSON Schema and table columns all follow from that declaration.
 
+mod arguments;
 mod check;
 mod choices;
 mod declarations;
@@ -10,6 +11,7 @@ mod reading;
 mod stored;
 mod value;
 
+pub use arguments::Placeholders;
 pub use choices::{Formulation, Method};
 pub use declarations::{Param, Role};
 pub use kind::{Bounds, Kind};

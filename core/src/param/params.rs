@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use serde::{Deserialize, Serialize};
 
 use super::declarations::Context;
-use super::{Formulation, Method, Param, Value};
+use super::{Formulation, Kind, Method, Param, Value};
 use crate::id::{Digest, Id};
 
 /// Why a set of parameters cannot run.
@@ -41,6 +41,7 @@ pub struct Params {
     values: Vec<Option<Value>>,
     vars: Vec<(Arc<str>, Value)>,
     files: Arc<[ProgramFile]>,
+    method_files: Arc<[ProgramFile]>,
 }
 
 impl ProgramFile {
@@ -59,10 +60,14 @@ impl Params {
     /// Checks each given value, drops those that the formulation and method ignore, and fills in
     /// defaults. Of two values for one parameter the later counts.
     pub fn new(given: &[(Param, Value)]) -> Result<Self, ParamError> {
+        let has_own_optimiser = given.iter().any(|(param, _)| *param == Param::MethodCommand);
         let accepted = |param: Param| {
             let value = given.iter().rfind(|(given, _)| *given == param);
-            let value = value.map(|(_, value)| param.accept(value)).transpose();
-            value.or_else(|cause| refuse(param, cause))
+            let value = value.map(|(_, value)| match param {
+                Param::Method if has_own_optimiser => Kind::Word(&[]).accept(value),
+                _ => param.accept(value),
+            });
+            value.transpose().or_else(|cause| refuse(param, cause))
         };
         let formulation = accepted(Param::Formulation)?;
         let Some(formulation) = formulation.as_ref().and_then(Value::as_text).and_then(Formulation::named)
@@ -70,10 +75,13 @@ impl Params {
             let kind = Param::Formulation.kind();
             return refuse(Param::Formulation, format!("is missing; it must be {}", kind.describe()));
         };
-        let method = accepted(Param::Method)?;
-        let method = method.as_ref().and_then(Value::as_text).and_then(Method::named).unwrap_or(Method::Snr);
+        let method_name = accepted(Param::Method)?;
+        let method_name = method_name.as_ref().and_then(Value::as_text).unwrap_or(Method::Snr.name());
+        let method = match Method::named(method_name) {
+            Some(method) if !has_own_optimiser && formulation != Formulation::Program => method,
+            _ => Method::External,
+        };
         let formulation_name = formulation.name();
-        let method_name = method.name();
         if let Some(conflict) = formulation.conflict_with(method) {
             return refuse(
                 Param::Method,
@@ -87,15 +95,23 @@ impl Params {
             let given = accepted(param)?;
             let used = param.is_used(&context);
             let value = given.or_else(|| param.default(&context)).filter(|_| used);
-            if used && value.is_none() && param.is_required() {
-                return refuse(
-                    param,
-                    format!("is missing; `{method_name}` on `{formulation_name}` needs it"),
-                );
+            if used && value.is_none() && param.is_required(method) {
+                let user = match formulation {
+                    Formulation::Program => "a `program`".to_owned(),
+                    _ => format!("`{method_name}` on `{formulation_name}`"),
+                };
+                return refuse(param, format!("is missing; {user} needs it"));
             }
             values.push(value);
         }
-        Ok(Self { formulation, method, values, vars: Vec::new(), files: Arc::default() })
+        Ok(Self {
+            formulation,
+            method,
+            values,
+            vars: Vec::new(),
+            files: Arc::default(),
+            method_files: Arc::default(),
+        })
     }
 
     /// Like [`new`](Self::new), for values that were stored or sent, perhaps by an earlier release:
@@ -123,6 +139,12 @@ impl Params {
         self
     }
 
+    /// Adds the files of the user's own optimiser.
+    #[must_use]
+    pub fn with_method_files(self, method_files: Arc<[ProgramFile]>) -> Self {
+        Self { method_files, ..self }
+    }
+
     /// What is minimised.
     pub fn formulation(&self) -> Formulation {
         self.formulation
@@ -131,6 +153,16 @@ impl Params {
     /// How it is minimised.
     pub fn method(&self) -> Method {
         self.method
+    }
+
+    /// The method's name in specs and tables. A plain program has none.
+    pub fn method_name(&self) -> Option<&str> {
+        self.get(Param::Method)?.as_text()
+    }
+
+    /// Whether the task starts any program of the user's.
+    pub fn runs_programs(&self) -> bool {
+        self.formulation.is_own() || self.method == Method::External
     }
 
     /// A parameter's value, or `None` if the task does without.
@@ -172,32 +204,9 @@ impl Params {
         &self.files
     }
 
-    /// The command line, with `{seed}` and the user's `{name}`s filled in. What is filled in is not
-    /// searched again, and other braces stay.
-    pub fn arguments(&self, seed: u64) -> Vec<String> {
-        self.arguments_on(None, seed)
-    }
-
-    /// The same, with the path of an `instance` in place of `{instance}`.
-    pub fn arguments_on(&self, instance: Option<&str>, seed: u64) -> Vec<String> {
-        let Some(Value::Texts(command)) = self.get(Param::Command) else { return Vec::new() };
-        let value_of = |name: &str| match self.var(name) {
-            Some(value) => Some(value.to_argument()),
-            None if name == "instance" => instance.map(str::to_owned),
-            None => (name == "seed").then(|| seed.to_string()),
-        };
-        let fill = |argument: &String| {
-            let mut pieces = argument.split('{');
-            let mut filled = pieces.next().unwrap_or_default().to_owned();
-            for piece in pieces {
-                match piece.split_once('}').and_then(|(name, rest)| Some((value_of(name)?, rest))) {
-                    Some((value, rest)) => filled.extend([&value, rest]),
-                    None => filled.extend(["{", piece]),
-                }
-            }
-            filled
-        };
-        command.iter().map(fill).collect()
+    /// Those of the user's own optimiser.
+    pub fn method_files(&self) -> &[ProgramFile] {
+        &self.method_files
     }
 
     /// The hash that task ids build on, under a given [`Formulation::revision`].
@@ -217,7 +226,8 @@ impl Params {
     /// Whether all else is equal.
     pub fn differs_only_in(&self, axis: Param, other: &Self) -> bool {
         Param::all().all(|param| param == axis || self.get(param) == other.get(param))
-            && (&self.vars, &self.files) == (&other.vars, &other.files)
+            && (&self.vars, &self.files, &self.method_files)
+                == (&other.vars, &other.files, &other.method_files)
     }
 
     /// By the first parameter in which they differ, and then by the variables.
@@ -248,6 +258,9 @@ impl Params {
         }
         for file in self.files.iter() {
             digest.text("{file}").text(&file.name).maybe_id(Some(file.content));
+        }
+        for file in self.method_files.iter() {
+            digest.text("{method file}").text(&file.name).maybe_id(Some(file.content));
         }
         digest
     }

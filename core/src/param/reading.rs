@@ -1,7 +1,7 @@
 //! The parameters as the solver reads them. The declarations say which a task has, so asking for one
 //! that it lacks is a bug. It panics, where a made-up 0 would give a wrong result.
 
-use super::{Formulation, Param, Params, Value};
+use super::{Formulation, Method, Param, Params, Value};
 
 impl Params {
     #[track_caller]
@@ -47,6 +47,7 @@ impl Params {
     pub fn variables(&self, cities: usize) -> usize {
         match self.formulation() {
             Formulation::HopfieldTank => cities * cities,
+            Formulation::Program => 0,
             formulation if formulation.is_tsp() => cities,
             _ if self.is(Param::Dimension, "program") => {
                 self.lists().next().map_or(1, |(_, list)| list.len())
@@ -109,6 +110,9 @@ impl Params {
     pub fn iterations(&self, variables: usize) -> u64 {
         use super::choices::Trait::{Evolves, Iterates, Steps};
         let method = self.method();
+        if method == Method::External {
+            return self.number(Param::MaxEvaluations).map_or(1, |cap| cap as u64);
+        }
         let cost = self.batch_size(variables) as u64 + u64::from(method.has(Steps));
         // The start, and an evolution strategy's last mean.
         let once = 1 + u64::from(method.has(Evolves));

@@ -1,10 +1,11 @@
 //! What runs are judged by: a built-in metric, or an output that a user has named.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::param::{Formulation, Role};
+use crate::param::{Formulation, Params, Role};
 use crate::{Metric, MetricKind, Statistic};
 
 /// Which end of a measure is the good one.
@@ -49,6 +50,36 @@ impl Measure {
         Metric::ALL.iter().copied().map(Self::Metric).chain(outputs).collect()
     }
 
+    /// An output hides a metric of its name. Letter case counts only where it tells two apart.
+    pub fn named<'m>(all: &'m [Self], name: &str) -> Option<&'m Self> {
+        let exact = all.iter().rfind(|measure| measure.name() == name);
+        exact.or_else(|| all.iter().rfind(|measure| measure.name().eq_ignore_ascii_case(name)))
+    }
+
+    /// The output at a place of `outputs`, or else the metric.
+    pub fn of(metric: Metric, output: Option<usize>, outputs: &[Output]) -> Self {
+        match output.and_then(|place| Some((place, outputs.get(place)?))) {
+            Some((place, output)) => Self::Output(place, output.clone().into()),
+            None => Self::Metric(metric),
+        }
+    }
+
+    /// The reverse of [`of`](Self::of).
+    pub fn parts(&self) -> (Metric, Option<usize>) {
+        match self {
+            Self::Metric(metric) => (*metric, None),
+            Self::Output(place, _) => (Metric::FBest, Some(*place)),
+        }
+    }
+
+    /// Whether a run with these parameters can have it.
+    pub fn exists_for(&self, params: &Params) -> bool {
+        match self {
+            Self::Metric(metric) => metric.exists_for(params),
+            Self::Output(_, output) => params.outputs().contains(&output.name),
+        }
+    }
+
     pub fn index(&self) -> usize {
         match self {
             Self::Metric(metric) => *metric as usize,
@@ -67,6 +98,14 @@ impl Measure {
         match self {
             Self::Metric(metric) => metric.name(),
             Self::Output(_, output) => &output.name,
+        }
+    }
+
+    /// What its columns begin with.
+    pub fn column(&self) -> Cow<'static, str> {
+        match self {
+            Self::Metric(metric) => metric.name().into(),
+            Self::Output(_, output) => format!("out_{}", output.name).into(),
         }
     }
 
@@ -108,7 +147,9 @@ impl Measure {
         let is_of_f = match self.metric() {
             Some(Metric::FailureRatio) => has_target,
             Some(Metric::Slope | Metric::EvaluationsToTarget | Metric::Ert) => true,
-            _ => self.kind() == MetricKind::Objective,
+            Some(metric) => metric.kind() == MetricKind::Objective,
+            // The files of a plain program follow from its settings.
+            None => false,
         };
         role == Role::Problem || role == Role::Objective && is_of_f
     }

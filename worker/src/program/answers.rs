@@ -1,9 +1,9 @@
-//! Reads a program's output as numbers.
+//! Numbers as programs read and print them.
 
 const MAX_ANSWER_BYTES: usize = 1000;
 
 /// A number as C, Python, Fortran or R print it. R's `NA` is NaN.
-fn parse_number(text: &str) -> Option<f64> {
+pub(super) fn parse_number(text: &str) -> Option<f64> {
     let text = text.trim();
     if let Ok(number) = text.parse() {
         return Some(number);
@@ -23,6 +23,17 @@ fn parse_number(text: &str) -> Option<f64> {
         None => return None,
     };
     format!("{digits}e{exponent}").parse().ok()
+}
+
+/// As a line, with all the digits that it takes to read the numbers back.
+pub(super) fn write_point(point: &[f64], line: &mut Vec<u8>) {
+    let mut digits = ryu::Buffer::new();
+    for &value in point {
+        line.extend_from_slice(digits.format(value).as_bytes());
+        line.push(b' ');
+    }
+    line.pop();
+    line.push(b'\n');
 }
 
 /// A line that should have been an answer, cut short.

@@ -1,32 +1,32 @@
-//! One process of a program. Points go out and answers come in at the same time, so that no full
-//! pipe can block either side.
+//! The life of one process that answers points.
+//!
+//! ```text
+//! Serving ── its input is closed ──▶ Closing
+//!    └──── its output closes ──────────┴──▶ Exiting ── it exits, or its time is up ──▶ Ended
+//! ```
+//!
+//! One that is still `Closing` after [`TIME_TO_FINISH`], and owes nothing, has `Ended` too.
 
 use std::collections::VecDeque;
-use std::io::{self, ErrorKind, Read, Write};
-use std::os::fd::AsFd;
-use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, ExitStatus};
+use std::io;
+use std::process::ExitStatus;
 use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags};
-use rustix::process::{Pid, Signal, kill_process, kill_process_group};
-
-use super::activity::{self, Activity, Descendant};
 use super::answers::{AnswerReader, NotANumber};
-use super::launch::Launch;
+use super::child::{Child, Output};
+use super::launch::{Launch, Lifetime};
+use super::pace::Pace;
+use super::waits::{TIME_TO_EXIT, TIME_TO_FINISH};
 use crate::clock;
-
-pub(super) const CHUNK_BYTES: usize = 1 << 14;
-const TAIL_BYTES: usize = 2000;
-const TIME_TO_EXIT: Duration = Duration::from_secs(1);
 
 /// Why a process gave no answers, or cannot be trusted.
 pub(super) enum ProgramError {
     CannotStart(String),
-    /// It ended or closed its output while points were open.
-    Ended,
+    /// It ended, or else closed its output, while it owed something.
+    Ended(Option<ExitStatus>),
     /// It answered its one point, and then failed.
     FailedAfterAnswer(ExitStatus),
-    /// It waits for more input while points are open.
+    /// It waits for more input while it owes something.
     Stalled,
     NotANumber(String),
     NotADimension(f64),
@@ -40,190 +40,169 @@ impl From<NotANumber> for ProgramError {
     }
 }
 
+impl From<io::Error> for ProgramError {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Serving,
+    Closing,
+    Exiting { deadline: Duration },
+    Ended(Option<ExitStatus>),
+}
+
+/// Samples with their values.
+pub(super) type Answers = Vec<(usize, f64)>;
+
 pub(super) struct Process {
-    child: Child,
-    input: Option<ChildStdin>,
-    input_inode: u64,
-    output: Option<ChildStdout>,
-    errors: Option<ChildStderr>,
-    shows_stderr: bool,
-    pub(super) unsent: Vec<u8>,
-    /// Its input is closed once that has been sent.
-    pub(super) is_last_input: bool,
+    state: State,
+    pub(super) child: Child,
     pub(super) reader: AnswerReader,
-    stderr_tail: Vec<u8>,
+    pub(super) pace: Pace,
     pub(super) awaits_dimension: bool,
     pub(super) dimension: Option<usize>,
     /// The samples that it has been sent and has not answered, oldest first.
     pub(super) open: VecDeque<usize>,
-    pub(super) answers: u64,
-    /// When it last answered, or was last given work while it had none.
-    pub(super) waiting_since: Duration,
-    /// The time for its first answer, which includes its start.
-    pub(super) first_answer: Duration,
-    /// The time for each of the last two answers, and for the slowest after the first.
-    pub(super) recent_answers: [Option<Duration>; 2],
-    pub(super) slowest_answer: Option<Duration>,
-    /// When it was last checked to owe no answer, and whether it shows when it is idle.
-    pub(super) last_check: Option<Duration>,
-    pub(super) shows_idleness: Option<bool>,
-    /// Those that it had when its input was closed. Nothing else may lead to them once it has ended.
-    pub(super) descendants: Vec<Descendant>,
-}
-
-/// `None` when the pipe is not ready, and 0 when it is closed.
-fn transferred(transfer: io::Result<usize>) -> Result<Option<usize>, ProgramError> {
-    match transfer {
-        Ok(count) => Ok(Some(count)),
-        Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(None),
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(Some(0)),
-        Err(error) => Err(ProgramError::Io(error)),
-    }
+    /// Whether its one open point was sent when it had read all before.
+    is_point_alone: bool,
+    serves_one_point: bool,
+    /// The answer of such a process counts only once it has ended well.
+    withheld: Option<f64>,
 }
 
 impl Process {
-    pub(super) fn new(mut child: Child, launch: &Launch, shows_stderr: bool) -> Result<Self, ProgramError> {
-        let mut process = Self {
-            input: child.stdin.take(),
-            input_inode: 0,
-            output: child.stdout.take(),
-            errors: child.stderr.take(),
+    pub(super) fn new(child: Child, launch: &Launch) -> Self {
+        Self {
+            state: State::Serving,
             child,
-            shows_stderr,
-            unsent: Vec::new(),
-            is_last_input: false,
             reader: AnswerReader::new(launch.answer_prefix.as_deref()),
-            stderr_tail: Vec::new(),
+            pace: Pace::new(),
             awaits_dimension: launch.prints_dimension,
             dimension: None,
             open: VecDeque::new(),
-            answers: 0,
-            waiting_since: clock::now(),
-            first_answer: Duration::ZERO,
-            recent_answers: [None; 2],
-            slowest_answer: None,
-            last_check: None,
-            shows_idleness: None,
-            descendants: Vec::new(),
-        };
-        let failed = |error: rustix::io::Errno| ProgramError::Io(error.into());
-        let pipes = [
-            process.input.as_ref().map(AsFd::as_fd),
-            process.output.as_ref().map(AsFd::as_fd),
-            process.errors.as_ref().map(AsFd::as_fd),
-        ];
-        pipes
-            .into_iter()
-            .flatten()
-            .try_for_each(|pipe| rustix::io::ioctl_fionbio(pipe, true))
-            .map_err(failed)?;
-        process.input_inode = process
-            .input
-            .iter()
-            .try_fold(0, |_, pipe| rustix::fs::fstat(pipe).map(|status| status.st_ino))
-            .map_err(failed)?;
-        Ok(process)
-    }
-
-    pub(super) fn id(&self) -> u32 {
-        self.child.id()
-    }
-
-    pub(super) fn exit_status(&mut self) -> Option<ExitStatus> {
-        self.child.try_wait().ok().flatten()
-    }
-
-    pub(super) fn has_output_closed(&self) -> bool {
-        self.output.is_none()
-    }
-
-    pub(super) fn activity(&self) -> Activity {
-        let has_unread_input = || {
-            !self.unsent.is_empty()
-                || self.input.as_ref().is_some_and(|pipe| rustix::io::ioctl_fionread(pipe) != Ok(0))
-        };
-        match activity::of(self.id(), self.input_inode) {
-            Activity::AwaitsInput if has_unread_input() => Activity::Computes,
-            activity => activity,
+            is_point_alone: false,
+            serves_one_point: launch.lifetime == Lifetime::Point,
+            withheld: None,
         }
     }
 
-    pub(super) fn add_point(&mut self, sample: usize, point: &[f64]) {
-        if self.open.is_empty() && self.answers > 0 {
-            self.waiting_since = clock::now();
+    pub(super) fn is_serving(&self) -> bool {
+        self.state == State::Serving
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        matches!(self.state, State::Ended(_))
+    }
+
+    pub(super) fn owes(&self) -> bool {
+        self.awaits_dimension || self.open.len() > usize::from(self.withheld.is_some())
+    }
+
+    /// Whether it has asked for its one open point. A program that reads and answers in turn has then
+    /// printed all that belongs to the earlier ones.
+    pub(super) fn has_read_its_point(&self) -> bool {
+        self.is_point_alone && self.open.len() == 1 && self.child.unread_bytes() == 0
+    }
+
+    /// `line` is empty if the point was among the arguments. `is_alone` says that no other will follow for now.
+    pub(super) fn add_point(&mut self, sample: usize, line: &[u8], is_alone: bool) {
+        self.is_point_alone = is_alone && self.open.is_empty() && self.child.unread_bytes() == 0;
+        if self.open.is_empty() && self.pace.answers > 0 {
+            self.pace.restart_wait();
+            // An error quotes only what goes with its own point, which is the same in any process.
+            self.child.take_stderr();
         }
         self.open.push_back(sample);
-        let mut digits = ryu::Buffer::new();
-        for &value in point {
-            self.unsent.extend_from_slice(digits.format(value).as_bytes());
-            self.unsent.push(b' ');
+        self.child.unsent.extend_from_slice(line);
+        if self.serves_one_point {
+            self.end_input();
         }
-        self.unsent.pop();
-        self.unsent.push(b'\n');
     }
 
-    /// Writes what the pipe has room for. If the program has closed it, its output tells more.
-    pub(super) fn send(&mut self) -> Result<(), ProgramError> {
-        if let Some(input) = self.input.as_mut().filter(|_| !self.unsent.is_empty()) {
-            match transferred(input.write(&self.unsent))? {
-                Some(0) => self.input = None,
-                count => drop(self.unsent.drain(..count.unwrap_or(0))),
+    /// Asks it to end in good order.
+    pub(super) fn close(&mut self) {
+        if self.is_serving() {
+            self.child.note_descendants();
+            self.pace.restart_wait();
+            self.end_input();
+        }
+    }
+
+    fn end_input(&mut self) {
+        self.child.end_input();
+        if self.is_serving() {
+            self.state = State::Closing;
+        }
+    }
+
+    /// Takes what it has printed, and moves on to the next state if that is due. Never waits.
+    pub(super) fn advance(&mut self, answers: &mut Answers) -> Result<(), ProgramError> {
+        if matches!(self.state, State::Serving | State::Closing) && !self.receive(answers)? {
+            self.check_silence(answers)?;
+        }
+        if let State::Exiting { deadline } = self.state {
+            self.child.receive()?;
+            let status = self.child.exit_status();
+            if status.is_some() || clock::now() >= deadline {
+                self.end(status, answers)?;
             }
         }
-        if self.is_last_input && self.unsent.is_empty() {
-            self.input = None;
+        match self.state {
+            State::Ended(status) if self.owes() => Err(ProgramError::Ended(status)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Returns false if nothing has happened.
+    fn receive(&mut self, answers: &mut Answers) -> Result<bool, ProgramError> {
+        match self.child.receive()? {
+            Output::NotYet => return Ok(false),
+            Output::Bytes(bytes) => {
+                let mut numbers = Vec::new();
+                let read = self.reader.read(bytes, self.awaits_dimension, &mut numbers);
+                self.match_answers(&numbers, answers)?;
+                read?;
+            }
+            Output::Closed => {
+                let time = if self.owes() { TIME_TO_EXIT } else { TIME_TO_FINISH };
+                self.state = State::Exiting { deadline: clock::now() + time };
+            }
+        }
+        Ok(true)
+    }
+
+    fn check_silence(&mut self, answers: &mut Answers) -> Result<(), ProgramError> {
+        if self.owes() {
+            if self.child.seems_stalled() && !self.receive(answers)? {
+                return Err(ProgramError::Stalled);
+            }
+        } else if self.state == State::Closing && self.pace.waited() >= TIME_TO_FINISH {
+            self.end(None, answers)?;
         }
         Ok(())
     }
 
-    /// What to wait for. With `has_more_input`, that includes room to write.
-    pub(super) fn poll_fds(&self, has_more_input: bool) -> impl Iterator<Item = PollFd<'_>> {
-        let input = self.input.as_ref().filter(|_| has_more_input || !self.unsent.is_empty());
-        let output = self.output.as_ref().map(|pipe| PollFd::new(pipe, PollFlags::IN));
-        let errors = self.errors.as_ref().map(|pipe| PollFd::new(pipe, PollFlags::IN));
-        [input.map(|pipe| PollFd::new(pipe, PollFlags::OUT)), output, errors].into_iter().flatten()
-    }
-
-    /// Passes each new answer to `take`, with its sample. Returns whether there was any output.
-    pub(super) fn receive(
-        &mut self,
-        buffer: &mut [u8],
-        take: &mut dyn FnMut(usize, f64),
-    ) -> Result<bool, ProgramError> {
-        let Some(output) = &mut self.output else { return Ok(false) };
-        let mut numbers = Vec::new();
-        match transferred(output.read(buffer))? {
-            None => return Ok(false),
-            Some(0) => return self.end_output(take).map(|()| false),
-            Some(count) => self.reader.read(&buffer[..count], self.awaits_dimension, &mut numbers)?,
-        }
-        self.match_answers(&numbers, take).map(|()| true)
-    }
-
-    /// For output that has closed, or that only the children of an ended process hold open.
-    pub(super) fn end_output(&mut self, take: &mut dyn FnMut(usize, f64)) -> Result<(), ProgramError> {
-        self.output = None;
-        let last = self.reader.finish(self.awaits_dimension)?;
+    fn end(&mut self, status: Option<ExitStatus>, answers: &mut Answers) -> Result<(), ProgramError> {
+        self.state = State::Ended(status);
+        let failure = status.filter(|status| !status.success());
         // A crash can cut a number short.
-        let is_last_owed = self.open.len() + usize::from(self.awaits_dimension) <= 1;
-        let whole = last.filter(|_| is_last_owed && !self.has_failed());
-        self.match_answers(whole.as_slice(), take)
-    }
-
-    /// For one that has closed its output, and so has ended or is about to.
-    fn has_failed(&mut self) -> bool {
-        let closed = clock::now();
-        while self.exit_status().is_none() && clock::since(closed) < TIME_TO_EXIT {
-            std::thread::sleep(Duration::from_micros(200));
+        if failure.is_none() && self.open.len() + usize::from(self.awaits_dimension) <= 1 {
+            let last = self.reader.finish(self.awaits_dimension)?;
+            self.match_answers(last.as_slice(), answers)?;
         }
-        self.exit_status().is_some_and(|status| !status.success())
+        match (self.withheld.take(), failure) {
+            (Some(_), Some(status)) => return Err(ProgramError::FailedAfterAnswer(status)),
+            (Some(value), None) => answers.extend(self.open.pop_front().map(|sample| (sample, value))),
+            // Other programs often fail at the end of their input, which says nothing of their answers.
+            (None, _) => {}
+        }
+        Ok(())
     }
 
-    fn match_answers(
-        &mut self,
-        mut numbers: &[f64],
-        take: &mut dyn FnMut(usize, f64),
-    ) -> Result<(), ProgramError> {
+    fn match_answers(&mut self, mut numbers: &[f64], answers: &mut Answers) -> Result<(), ProgramError> {
         if let (true, Some((&count, rest))) = (self.awaits_dimension, numbers.split_first()) {
             if count.fract() != 0.0 || count < 1.0 || !count.is_finite() {
                 return Err(ProgramError::NotADimension(count));
@@ -232,67 +211,16 @@ impl Process {
             self.awaits_dimension = false;
             numbers = rest;
         }
-        if numbers.len() > self.open.len() {
+        if numbers.len() + usize::from(self.withheld.is_some()) > self.open.len() {
             return Err(ProgramError::ExtraAnswers);
         }
-        if numbers.is_empty() {
-            return Ok(());
-        }
-        let now = clock::now();
-        let elapsed = now.saturating_sub(std::mem::replace(&mut self.waiting_since, now));
-        if self.answers == 0 {
-            self.first_answer = elapsed;
+        let Some(&first) = numbers.first() else { return Ok(()) };
+        self.pace.count(numbers.len());
+        if self.serves_one_point {
+            self.withheld = Some(first);
         } else {
-            let each = Some(elapsed / numbers.len() as u32);
-            self.recent_answers = [self.recent_answers[1], each];
-            self.slowest_answer = self.slowest_answer.max(each);
+            answers.extend(self.open.drain(..numbers.len()).zip(numbers.iter().copied()));
         }
-        self.answers += numbers.len() as u64;
-        self.open.drain(..numbers.len()).zip(numbers).for_each(|(sample, &value)| take(sample, value));
         Ok(())
-    }
-
-    /// Returns whether there may be more.
-    pub(super) fn read_stderr(&mut self, buffer: &mut [u8]) -> bool {
-        let count = match self.errors.as_mut().map(|errors| transferred(errors.read(buffer))) {
-            None | Some(Ok(None)) => return false,
-            Some(Ok(Some(count))) if count > 0 => count,
-            Some(_) => {
-                self.errors = None;
-                return false;
-            }
-        };
-        if self.shows_stderr {
-            let _ = io::stderr().write_all(&buffer[..count]);
-        }
-        self.stderr_tail.extend_from_slice(&buffer[..count]);
-        self.stderr_tail.drain(..self.stderr_tail.len().saturating_sub(TAIL_BYTES));
-        true
-    }
-
-    pub(super) fn stderr_tail(&mut self) -> String {
-        // Bounded, since the program may still be writing.
-        let mut buffer = vec![0; CHUNK_BYTES];
-        (0..16).take_while(|_| self.read_stderr(&mut buffer)).for_each(drop);
-        String::from_utf8_lossy(&self.stderr_tail).trim().to_owned()
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        if self.shows_stderr {
-            self.stderr_tail();
-        }
-        let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
-        for id in self
-            .descendants
-            .iter()
-            .filter(|descendant| descendant.is_alive())
-            .filter_map(|descendant| Pid::from_raw(descendant.id))
-        {
-            let _ = kill_process(id, Signal::KILL);
-        }
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }

@@ -1,5 +1,6 @@
 //! The private folders and the processes of one thread's programs, none of which outlives the worker.
 
+use std::cell::{Cell, RefCell};
 use std::fs::Permissions;
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -39,10 +40,11 @@ pub(crate) fn any_is_open() -> bool {
 }
 
 pub(super) struct Workspace {
-    watchdog: Child,
+    watchdog: RefCell<Child>,
     folder: TempDir,
-    folders_made: u64,
-    running: Vec<u32>,
+    root: PathBuf,
+    paths_made: Cell<u64>,
+    running: RefCell<Vec<u32>>,
 }
 
 impl Workspace {
@@ -70,39 +72,53 @@ impl Workspace {
             .stderr(Stdio::null())
             .spawn();
         let watchdog = watchdog.map_err(|error| format!("cannot start /bin/sh: {error}"))?;
+        let root = std::path::absolute(folder.path()).unwrap_or_else(|_| folder.path().to_owned());
         OPEN.fetch_add(1, Ordering::SeqCst);
-        Ok(Self { watchdog, folder, folders_made: 0, running: Vec::new() })
+        Ok(Self {
+            watchdog: watchdog.into(),
+            folder,
+            root,
+            paths_made: 0.into(),
+            running: RefCell::default(),
+        })
     }
 
-    pub(super) fn new_folder(&mut self) -> io::Result<PathBuf> {
-        self.folders_made += 1;
-        let path = std::path::absolute(self.folder.path().join(format!("{}.d", self.folders_made)))?;
-        std::fs::create_dir(&path).map(|()| path)
+    /// A place for a private folder.
+    pub(super) fn new_path(&self) -> PathBuf {
+        self.paths_made.update(|made| made + 1);
+        self.root.join(format!("{}.d", self.paths_made.get()))
     }
 
     /// Starts a process in a group of its own.
-    pub(super) fn spawn(&mut self, command: &mut Command) -> io::Result<Child> {
+    pub(super) fn spawn(&self, command: &mut Command) -> io::Result<Child> {
         let child = command.env(MARKER, marker(self.folder.path())).process_group(0).spawn()?;
-        self.running.push(child.id());
+        self.running.borrow_mut().push(child.id());
         self.tell_watchdog();
         Ok(child)
     }
 
     /// For a process that has ended, whose id may now go to another.
-    pub(super) fn forget(&mut self, process: u32) {
-        self.running.retain(|&id| id != process);
+    pub(super) fn forget(&self, process: u32) {
+        self.running.borrow_mut().retain(|&id| id != process);
         self.tell_watchdog();
     }
 
-    fn tell_watchdog(&mut self) {
-        let line = self.running.iter().map(|id| format!("{id} ")).collect::<String>() + "\n";
-        self.watchdog.stdin.iter_mut().for_each(|pipe| drop(pipe.write_all(line.as_bytes())));
+    fn tell_watchdog(&self) {
+        let line = self.running.borrow().iter().map(|id| format!("{id} ")).collect::<String>() + "\n";
+        if let Some(pipe) = &mut self.watchdog.borrow_mut().stdin {
+            let _ = pipe.write_all(line.as_bytes());
+        }
+    }
+
+    /// Kills all its processes, and removes its folders.
+    pub(super) fn end_all(&self) {
+        // Waiting closes the pipe first.
+        let _ = self.watchdog.borrow_mut().wait();
     }
 
     /// Writes `.` for each private folder, so that the same error reads the same from any of them.
     pub(super) fn without_folders(&self, text: &str) -> String {
-        let root = std::path::absolute(self.folder.path()).unwrap_or_default();
-        let spellings = [root.canonicalize().unwrap_or_else(|_| root.clone()), root];
+        let spellings = [self.root.canonicalize().unwrap_or_else(|_| self.root.clone()), self.root.clone()];
         spellings.iter().fold(text.to_owned(), |text, root| {
             let root = format!("{}/", root.display());
             let mut parts = text.split(&root);
@@ -121,8 +137,7 @@ fn marker(folder: &Path) -> String {
 
 impl Drop for Workspace {
     fn drop(&mut self) {
-        // Waiting closes the pipe first.
-        let _ = self.watchdog.wait();
+        self.end_all();
         OPEN.fetch_sub(1, Ordering::SeqCst);
     }
 }

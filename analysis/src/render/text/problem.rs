@@ -6,7 +6,7 @@ use super::table::{Column, Mark};
 use crate::answer::labels::{key_name, label, method_name, setting_name, value_name, variety};
 use crate::answer::{Answer, ProblemAnswer, setting};
 use crate::infer::{Conclusions, Judgement, MethodResult, Summary};
-use crate::source::{Key, group_by};
+use crate::source::{Key, KeyColumns, group_by};
 
 /// A setting's row of the summary, and how it stands within its method.
 struct Entry<'c> {
@@ -40,10 +40,10 @@ fn entries<'c>(
 }
 
 /// The key down the side of the grid: a method's step if that is swept, or else the key with most values.
-fn axis(entries: &[Entry]) -> Option<Key> {
+fn axis(entries: &[Entry], columns: &KeyColumns) -> Option<Key> {
     let method = entries.first()?.method;
     let values = |key: Key| variety(entries.iter().map(|entry| &entry.row.keys), &[key]);
-    method.swept.iter().copied().rev().max_by_key(|&key| (key == method.keys.step(), values(key)))
+    method.swept.iter().copied().rev().max_by_key(|&key| (key == columns.step(&method.keys), values(key)))
 }
 
 /// A column for each curve, and a line for each step. `None` if nothing is swept, or not all rows are kept.
@@ -54,13 +54,13 @@ pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<V
     }
     let by_method: Vec<_> =
         judgement.methods.iter().map(|method| entries(judgement, method, conclusions)).collect();
-    let axes: Vec<_> = by_method.iter().map(|entries| axis(entries)).collect();
+    let axes: Vec<_> = by_method.iter().map(|entries| axis(entries, columns)).collect();
     let distinct_axes: Vec<Key> =
         group_by(axes.iter().flatten().copied(), |&key| key).iter().map(|same| same[0]).collect();
     let first_axis = *distinct_axes.first()?;
     // A method with one setting stands at its own step, if that is the only key down the side.
     let line_of = |entry: &Entry<'_>, axis: Option<Key>| -> Option<Value> {
-        let is_own_step = distinct_axes.len() == 1 && entry.row.keys.step() == first_axis;
+        let is_own_step = distinct_axes.len() == 1 && columns.step(&entry.row.keys) == first_axis;
         entry.row.keys.get(axis.or(is_own_step.then_some(first_axis))?).cloned()
     };
     let mut lines: Vec<_> = by_method

@@ -12,7 +12,7 @@ use snr_core::{Id, Metric};
 
 use super::file::ParquetFile;
 use super::values::Values;
-use crate::source::{Key, KeyColumns, Keys, Measurement, Points, Visitor, group_by};
+use crate::source::{Context, Key, KeyColumns, Keys, Measurement, Points, Visitor, group_by};
 
 const REQUIRED: [&str; 4] = ["formulation", "method", "seed", "evaluations"];
 
@@ -31,8 +31,21 @@ pub(crate) fn open_runs(folder: &Folder) -> Result<ParquetFile, Error> {
     }
 }
 
+/// What a table of runs says of its sweep. Another program may have saved it without that.
+pub(crate) fn context_of(file: &ParquetFile) -> Result<Context, Error> {
+    let context = file.metadata().context().unwrap_or_default();
+    match file.schema.iter_names().find(|name| name.starts_with("out_")) {
+        Some(column) if context.outputs.is_empty() && file.schema.contains("outputs") => {
+            Err(Error::Usage(format!(
+                "the table has lost the note on whether less or more `{column}` is better; `snr report` writes it again"
+            )))
+        }
+        _ => Ok(context),
+    }
+}
+
 /// With the variables of all the files. One that has two types is text.
-pub(crate) fn key_columns(files: &[ParquetFile]) -> KeyColumns {
+pub(crate) fn key_columns(files: &[ParquetFile], context: &Context) -> KeyColumns {
     let mut vars = std::collections::BTreeMap::new();
     for (name, dtype) in files.iter().flat_map(|file| file.schema.iter()) {
         let kind = match dtype {
@@ -47,7 +60,7 @@ pub(crate) fn key_columns(files: &[ParquetFile]) -> KeyColumns {
             }
         }
     }
-    KeyColumns::new(vars)
+    KeyColumns::new(vars, &context.setting_vars)
 }
 
 /// The rows that have the same keys.
@@ -93,12 +106,15 @@ pub(crate) struct ParquetSource<'c> {
     values: Vec<Numbers>,
 }
 
-/// Release 1 has no columns for what it always did.
-fn with_defaults_of_release_1(keys: Keys) -> Keys {
+/// Earlier releases have no columns for what they always did.
+fn with_earlier_defaults(keys: Keys) -> Keys {
     let has = |params: &[Param]| params.iter().any(|&param| keys.get(Key::of(param)).is_some());
+    let is_command = has(&[Param::Command]) && !keys.is_plain_program();
     let used = [
         (Param::Clamp, has(&[Param::XMin, Param::XMax, Param::Lower, Param::Upper])),
-        (Param::Lifetime, has(&[Param::Command])),
+        (Param::Lifetime, is_command),
+        (Param::OnError, is_command),
+        (Param::Point, is_command),
     ];
     let absent = used.into_iter().filter(|&(param, is_used)| is_used && !has(&[param]));
     absent.fold(keys.clone(), |keys, (param, _)| keys.with(Key::of(param), param.as_before()))
@@ -112,14 +128,13 @@ pub(super) fn keys_of_row(columns: &KeyColumns, values: &[Values], folder: Optio
         (Kind::Word(_), Some(value)) if value.as_text().is_none() => Some(value.to_string().as_str().into()),
         (_, value) => value,
     };
-    with_defaults_of_release_1(Keys::new(columns.all().zip(values).map(value).collect()))
+    with_earlier_defaults(Keys::new(columns.all().zip(values).map(value).collect()))
 }
 
 fn column_of(measure: &Measure) -> String {
     match measure {
         Measure::Metric(Metric::FailureRatio) => "failed".to_owned(),
-        Measure::Metric(metric) => metric.name().to_owned(),
-        Measure::Output(_, output) => format!("out_{}", output.name),
+        _ => measure.column().into_owned(),
     }
 }
 

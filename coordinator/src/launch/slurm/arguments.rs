@@ -6,13 +6,18 @@ pub(super) struct Arguments {
     pub(super) passed_on: Vec<String>,
     /// The cluster that they or `SBATCH_CLUSTERS` name, which `squeue` and `scancel` must be told too.
     pub(super) cluster: Option<String>,
+    /// Whether they name several partitions or QOS.
+    pub(super) has_alternatives: bool,
 }
 
 impl Arguments {
     pub(super) fn read(given: &[String], default_cluster: Option<String>) -> Result<Self, Error> {
-        let mut arguments =
-            Self { passed_on: Vec::new(), cluster: default_cluster.filter(|cluster| !cluster.is_empty()) };
-        let mut given = given.iter();
+        let mut arguments = Self {
+            passed_on: Vec::new(),
+            has_alternatives: false,
+            cluster: default_cluster.filter(|cluster| !cluster.is_empty()),
+        };
+        let mut given = given.iter().peekable();
         while let Some(argument) = given.next() {
             let (flag, value) = match argument.split_once('=').filter(|_| argument.starts_with("--")) {
                 Some((flag, value)) => (flag, Some(value)),
@@ -23,6 +28,14 @@ impl Arguments {
             };
             let refuse =
                 |reason: &str| Err(Error::Usage(format!("{argument} cannot be passed to sbatch: {reason}")));
+            let any_value = value.or(given.peek().map(|next| next.as_str())).unwrap_or_default();
+            arguments.has_alternatives |=
+                ["-p", "--partition", "-q", "--qos"].contains(&flag) && any_value.contains(',');
+            if asks_for_several(flag, any_value) {
+                log::warn!(
+                    "{flag} {any_value} gives each job more than its one worker can use; ask for cores with --cpus-per-task, and for more jobs with --slurm"
+                );
+            }
             match flag {
                 "-a" | "--array" | "--wrap" => return refuse("snr makes the job array and its script"),
                 "-W" | "--wait" | "--test-only" => {
@@ -43,6 +56,12 @@ impl Arguments {
             _ => Ok(arguments),
         }
     }
+}
+
+/// A count of nodes may be a range.
+fn asks_for_several(flag: &str, value: &str) -> bool {
+    ["-n", "--ntasks", "-N", "--nodes", "--ntasks-per-node"].contains(&flag)
+        && value.split(['-', ',']).any(|count| count.parse::<u32>().is_ok_and(|count| count > 1))
 }
 
 #[cfg(test)]

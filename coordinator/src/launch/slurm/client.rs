@@ -10,6 +10,7 @@ use tokio::process::Command;
 use tokio::time::timeout;
 
 use super::arguments::Arguments;
+use super::job::Job;
 
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(60);
 /// The variables that say how to reach Slurm. Other `SLURM_*` describe the coordinator's own job.
@@ -60,64 +61,6 @@ impl Cause {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum JobState {
-    Pending,
-    /// It waits, and will not start unless someone changes it or the cluster's limits.
-    Blocked,
-    /// Slurm held it after a node failed to start it.
-    FailedToLaunch,
-    Running,
-    /// It has ended, and is gone next unless it was requeued.
-    Completing,
-}
-
-pub(super) struct Job {
-    pub(super) state: JobState,
-    pub(super) reason: String,
-}
-
-impl Job {
-    /// The reasons are those of Slurm's "Job Reason Codes".
-    fn new(state: &str, reason: &str) -> Self {
-        let is_over_a_limit = reason.contains("Max")
-            && (reason.contains("PerJob") || reason.contains("PerNode"))
-            && !reason.contains("Accrue")
-            || reason.starts_with("QOSMin");
-        let is_blocked = is_over_a_limit
-            || [
-                "JobHeld",
-                "PartitionTimeLimit",
-                "PartitionNodeLimit",
-                "PartitionConfig",
-                "BadConstraints",
-                "DependencyNeverSatisfied",
-                "InvalidAccount",
-                "InvalidQOS",
-                "AccountNotAllowed",
-                "QOSNotAllowed",
-                "ReservationDeleted",
-                "MaxMemPerLimit",
-            ]
-            .iter()
-            .any(|start| reason.starts_with(start));
-        let state = match state {
-            "RUNNING" | "CONFIGURING" | "SUSPENDED" | "STOPPED" => JobState::Running,
-            "COMPLETING" => JobState::Completing,
-            _ if reason.replace('_', " ").starts_with("launch failed") => JobState::FailedToLaunch,
-            _ if is_blocked
-                || reason.contains("held")
-                || state.ends_with("_HOLD")
-                || state == "SPECIAL_EXIT" =>
-            {
-                JobState::Blocked
-            }
-            _ => JobState::Pending,
-        };
-        Self { state, reason: reason.to_owned() }
-    }
-}
-
 pub(super) struct Client {
     script: PathBuf,
     /// Each output folder has its own.
@@ -157,15 +100,24 @@ impl Client {
         Ok(listing.lines().filter_map(own).collect())
     }
 
-    /// Returns the array's id.
-    pub(super) async fn submit(&self, count: usize, logs: &Path) -> Result<u64, CommandError> {
+    /// Whether a job may go to one of several partitions or QOS. Its reason is then about only one of them.
+    pub(super) async fn has_alternatives(&self, job: &str) -> bool {
+        let arguments =
+            ["--all".into(), "--noheader".into(), format!("--jobs={job}"), "--format=%P %q".into()];
+        self.arguments.has_alternatives
+            || self.run("squeue", arguments).await.map_or(true, |listing| listing.contains(','))
+    }
+
+    /// Submits an array of this size, or a plain job. Returns its id.
+    pub(super) async fn submit(&self, array: Option<usize>, logs: &Path) -> Result<u64, CommandError> {
         let logs = logs.to_string_lossy().replace('%', "%%");
-        let own = [
-            "--parsable".to_owned(),
-            format!("--job-name={}", self.job_name),
-            format!("--array=0-{}", count - 1),
-            format!("--output={logs}/%A_%a.log"),
-        ];
+        let mut own = vec!["--parsable".to_owned(), format!("--job-name={}", self.job_name)];
+        match array {
+            Some(count) => {
+                own.extend([format!("--array=0-{}", count - 1), format!("--output={logs}/%A_%a.log")])
+            }
+            None => own.push(format!("--output={logs}/%j.log")),
+        }
         let script = self.script.to_string_lossy().into_owned();
         let answer = self
             .run("sbatch", own.into_iter().chain(self.arguments.passed_on.iter().cloned()).chain([script]))
@@ -229,35 +181,4 @@ impl Client {
 
 fn own_user() -> String {
     format!("--user={}", rustix::process::getuid().as_raw())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_wait_that_cannot_end_by_itself_is_blocked() {
-        for reason in [
-            "Resources",
-            "Priority",
-            "BeginTime",
-            "None",
-            "QOSMaxJobsPerUserLimit",
-            "AssocGrpCpuLimit",
-            "PartitionDown",
-            "ReqNodeNotAvail",
-        ] {
-            assert_eq!(Job::new("PENDING", reason).state, JobState::Pending, "{reason}");
-        }
-        for reason in [
-            "PartitionTimeLimit",
-            "JobHeldUser",
-            "JobHeldAdmin",
-            "QOSMaxWallDurationPerJobLimit",
-            "job requeued in held state",
-        ] {
-            assert_eq!(Job::new("PENDING", reason).state, JobState::Blocked, "{reason}");
-        }
-        assert_eq!(Job::new("PENDING", "launch failed requeued held").state, JobState::FailedToLaunch);
-    }
 }

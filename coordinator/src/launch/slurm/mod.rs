@@ -1,17 +1,19 @@
-//! Workers as Slurm job arrays.
+//! Workers as Slurm jobs, in arrays where the site has them.
 //!
 //! A sweep's jobs are known by their name and their script. Slurm's queue is therefore the only record
 //! of them, and a coordinator that was killed at any moment finds them all on restart.
 
 mod arguments;
 mod client;
+mod job;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use arguments::Arguments;
-use client::{Cause, Client, CommandError, Job, JobState};
+use client::{Cause, Client, CommandError};
+use job::{Job, JobState};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
@@ -29,6 +31,8 @@ const TIME_TO_COMPLETE: Duration = Duration::from_secs(60);
 /// With no job in the queue, how long Slurm may fail to answer, or refuse for a reason that may pass.
 const TIME_TO_ANSWER: Duration = Duration::from_secs(1800);
 const TIME_TO_ACCEPT: Duration = Duration::from_secs(30);
+/// Slurm revises a reason as it schedules, so one ends a run only once it has stood this long.
+const TIME_BLOCKED: Duration = Duration::from_secs(15);
 const CANCEL_ATTEMPTS: u32 = 5;
 
 enum Stop {
@@ -47,6 +51,11 @@ pub(crate) struct Slurm {
     completing_since: BTreeMap<String, Instant>,
     /// The largest array that may be accepted.
     array_size: usize,
+    /// Cleared if the site refuses even an array of one.
+    has_arrays: bool,
+    /// Since when every job has been blocked.
+    blocked_since: Option<Instant>,
+    warned_reasons: BTreeSet<String>,
     failed_starts: usize,
     failing_since: Option<Instant>,
     has_had_jobs: bool,
@@ -66,6 +75,9 @@ impl Slurm {
             watched: BTreeSet::new(),
             completing_since: BTreeMap::new(),
             array_size: wanted,
+            has_arrays: true,
+            blocked_since: None,
+            warned_reasons: BTreeSet::new(),
             failed_starts: 0,
             failing_since: None,
             has_had_jobs: false,
@@ -78,8 +90,8 @@ impl Slurm {
         let folder = Folder::new(&self.folder);
         let line = shell_line(snr, &flags.arguments(&folder.file(JOIN).to_string_lossy()));
         // With `exec`, Slurm's SIGTERM reaches the worker, which hands its tasks back.
-        let script =
-            format!("#!/bin/sh\n{line} --tag=\"${{SLURM_ARRAY_JOB_ID}}_${{SLURM_ARRAY_TASK_ID}}\"\n");
+        let tag = "${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}";
+        let script = format!("#!/bin/sh\n{line} --tag=\"{tag}\"\n");
         std::fs::create_dir_all(folder.file(LOGS)).map_err(|error| Error::io(&folder.file(LOGS), error))?;
         folder.replace(SCRIPT, script.as_bytes())
     }
@@ -150,30 +162,46 @@ impl Slurm {
         });
         self.cancel_useless(&mut jobs).await;
         let count = |state| jobs.values().filter(|job| job.state == state).count();
-        let blocked = jobs.values().find(|job| job.state == JobState::Blocked);
-        let waiting = blocked
-            .or_else(|| jobs.values().find(|job| job.state == JobState::Pending && job.reason != "None"));
-        launch_state.lock().slurm_queue = Some(SlurmQueue {
-            pending: count(JobState::Pending) + count(JobState::Blocked),
-            running: count(JobState::Running),
-            reason: waiting.map(|job| job.reason.clone()),
-        });
-        if let Some(job) = blocked {
-            let reason = format!(
-                "{} Slurm jobs can never start as they are. Slurm's reason: {}",
-                count(JobState::Blocked),
-                job.reason
-            );
-            if count(JobState::Blocked) == jobs.len() {
-                return Err(Stop::GaveUp(reason));
-            }
-            self.warn(&reason);
-        }
+        self.show_queue(&jobs, launch_state);
+        self.check_blocked(&jobs).await?;
         if !self.count_failed_starts(&jobs, launch_state)? {
             return Ok(false);
         }
         let submitted = self.submit(jobs.len(), launch_state, stop).await?;
-        Ok(submitted || count(JobState::Completing) > 0)
+        Ok(submitted || count(JobState::Completing) > 0 || self.blocked_since.is_some())
+    }
+
+    /// Puts the queue into the status, and warns once of each reason that is out of the ordinary.
+    fn show_queue(&mut self, jobs: &BTreeMap<String, Job>, launch_state: &SharedLaunchState) {
+        let waiting = || jobs.values().filter(|job| job.state.is_waiting());
+        let unusual = waiting().find(|job| job.state != JobState::Pending);
+        let shown = unusual.or_else(|| waiting().find(|job| job.reason != "None"));
+        launch_state.lock().slurm_queue = Some(SlurmQueue {
+            pending: waiting().count(),
+            running: jobs.values().filter(|job| job.state == JobState::Running).count(),
+            reason: shown.map(|job| job.reason.clone()),
+        });
+        if let Some(job) = unusual
+            && self.warned_reasons.insert(job.reason.split(':').next().unwrap_or_default().to_owned())
+        {
+            log::warn!("Slurm jobs wait, and may not start by themselves. Slurm's reason: {}", job.reason);
+        }
+    }
+
+    async fn check_blocked(&mut self, jobs: &BTreeMap<String, Job>) -> Result<(), Stop> {
+        let are_all_blocked = jobs.values().all(|job| job.state == JobState::Blocked);
+        match jobs.first_key_value() {
+            Some((id, job)) if are_all_blocked && !self.client.has_alternatives(id).await => {
+                if self.blocked_since.get_or_insert_with(Instant::now).elapsed() >= TIME_BLOCKED {
+                    let (count, reason) = (jobs.len(), &job.reason);
+                    return Err(Stop::GaveUp(format!(
+                        "{count} Slurm jobs can never start as they are. Slurm's reason: {reason}"
+                    )));
+                }
+            }
+            _ => self.blocked_since = None,
+        }
+        Ok(())
     }
 
     /// Cancels the jobs that failed to launch, and the waiting ones beyond the wanted number.
@@ -182,7 +210,8 @@ impl Slurm {
             |state| jobs.iter().rev().filter(move |(_, job)| job.state == state).map(|(id, _)| id.clone());
         let mut useless: Vec<_> = in_state(JobState::FailedToLaunch).collect();
         let lasting = jobs.len() - useless.len() - in_state(JobState::Completing).count();
-        let surplus: Vec<_> = in_state(JobState::Pending).take(lasting.saturating_sub(self.wanted)).collect();
+        let waiting = jobs.iter().rev().filter(|(_, job)| job.state.is_waiting()).map(|(id, _)| id.clone());
+        let surplus: Vec<_> = waiting.take(lasting.saturating_sub(self.wanted)).collect();
         self.watched.retain(|id| !surplus.contains(id));
         useless.extend(surplus);
         if !useless.is_empty() && self.client.cancel(useless.clone()).await.is_ok() {
@@ -200,7 +229,7 @@ impl Slurm {
         let ended: Vec<String> = self.watched.extract_if(.., |id| !jobs.contains_key(id)).collect();
         self.watched.extend(
             jobs.iter()
-                .filter(|(id, job)| job.state == JobState::Pending || state.joined.contains(*id))
+                .filter(|(id, job)| job.state.is_waiting() || state.joined.contains(*id))
                 .map(|(id, _)| id.clone()),
         );
         let (worked, died): (Vec<_>, Vec<_>) =
@@ -233,16 +262,20 @@ impl Slurm {
     ) -> Result<bool, Stop> {
         let mut queued = present;
         while queued < self.wanted && !stop.has_changed().unwrap_or(true) {
-            let count = self.array_size.min(self.wanted - queued);
-            match self.client.submit(count, &self.folder.join(LOGS)).await {
-                Ok(array) => {
-                    log::info!("submitted {count} workers as Slurm job {array}");
-                    self.watched.extend((0..count).map(|task| format!("{array}_{task}")));
+            let count = if self.has_arrays { self.array_size.min(self.wanted - queued) } else { 1 };
+            match self.client.submit(self.has_arrays.then_some(count), &self.folder.join(LOGS)).await {
+                Ok(job) => {
+                    log::info!("submitted {count} workers as Slurm job {job}");
+                    let id = |task| if self.has_arrays { format!("{job}_{task}") } else { job.to_string() };
+                    self.watched.extend((0..count).map(id));
                     self.has_had_jobs = true;
                     queued += count;
                 }
                 Err(CommandError { cause: Cause::Quota | Cause::Other, .. }) if count > 1 => {
                     self.array_size = count / 2
+                }
+                Err(error) if self.has_arrays && error.message.to_lowercase().contains("job array") => {
+                    self.has_arrays = false
                 }
                 Err(error) => {
                     self.is_uncertain |= error.cause == Cause::NoAnswer;

@@ -7,6 +7,9 @@ use crate::stats::units::normaliser;
 use crate::stats::{Sample, Sampling, TaskKey, differ_by_rounding, median};
 use crate::{ROUNDING, Statistic};
 
+/// With fewer, an ert is too skewed for an interval around a difference of two.
+const FEWEST_SUCCESSES: f64 = 10.0;
+
 /// Each side's value in one run, and the run's unit.
 #[derive(Clone, Copy)]
 struct RunPair {
@@ -119,13 +122,29 @@ impl Paired {
         let losses = if of_lacking {
             self.unit_means(|pair| Some(pair.map(|value| f64::from(value.is_nan()))))
         } else if criterion.is_running_time() {
-            self.net_costs()
+            return self.test_of_erts();
         } else {
             let mut means = self.where_both_have_values();
             means.iter_mut().flatten().for_each(|mean| *mean *= criterion.sign());
             means
         };
         Test::of_losses(&losses)
+    }
+
+    /// Where both sides fail, the difference is that of their budgets, and does not vary. What varies is which
+    /// runs succeed, even if no pair has shown it yet. So the error allows for one more success on one side.
+    fn test_of_erts(&self) -> Test {
+        let mut of_means = Difference::of(&self.net_costs());
+        let [a, b] = [0, 1].map(|side| cost_and_successes(&self.runs, side));
+        let have_both_failed = self.runs.iter().any(|run| run.values.iter().all(|&time| time <= 0.0));
+        if let Some(means) = &mut of_means
+            && have_both_failed
+            && a.1 + b.1 > 0.0
+        {
+            means.error = libm::hypot(means.error, (a.0 + b.0) / (a.1 + b.1) / means.units as f64);
+        }
+        let counted = if have_both_failed { self.sign_test() } else { Test::of_losses(&self.net_costs()) };
+        Test { statistic: Statistic::Mean, of_means, ..counted }
     }
 
     /// A unit goes to the side that is better in more of its runs.
@@ -150,7 +169,15 @@ impl Paired {
             _ => self.where_both_have_values(),
         };
         let difference = Difference::of(&means)?;
-        Some(Difference { is_of_shares: self.criterion.values == Values::Shares, ..difference })
+        let is_rare = |side| {
+            let successes = cost_and_successes(&self.runs, side).1;
+            successes < FEWEST_SUCCESSES.min(self.runs.len() as f64)
+        };
+        Some(Difference {
+            is_of_shares: self.criterion.values == Values::Shares,
+            has_interval: !(self.criterion.is_running_time() && (is_rare(0) || is_rare(1))),
+            ..difference
+        })
     }
 
     /// Runs without a value come last, so a median is infinite where half of them have none.
@@ -172,6 +199,7 @@ pub struct Difference {
     error: f64,
     units: usize,
     is_of_shares: bool,
+    has_interval: bool,
 }
 
 impl Difference {
@@ -194,6 +222,7 @@ impl Difference {
             error: if varies { (squares / (n * (n - 1.0))).sqrt() / factor } else { 0.0 },
             units: units.len(),
             is_of_shares: false,
+            has_interval: true,
         })
     }
 
@@ -209,6 +238,7 @@ impl Difference {
             error: mean(&|own| (own.error * factor) * (own.error * factor)).sqrt() / factor,
             units: halvings.iter().map(|own| own.units).min()?,
             is_of_shares: halvings[0].is_of_shares,
+            has_interval: halvings.iter().all(|own| own.has_interval),
         })
     }
 
@@ -216,7 +246,7 @@ impl Difference {
     /// get Wilson's margin for no exception among the units, and other values need enough for the sign test.
     pub fn interval(&self, level: f64) -> Option<(f64, f64)> {
         let margin = match self.error {
-            _ if self.units < 2 => return None,
+            _ if self.units < 2 || !self.has_interval => return None,
             0.0 if self.is_of_shares => NORMAL * NORMAL / (self.units as f64 + NORMAL * NORMAL),
             0.0 if self.units < units_for_sign_test(level / 2.0) => return None,
             error => t_with_tail(level / 2.0, self.units - 1) * error,

@@ -2,12 +2,16 @@
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 use snr_core::Id;
 use tokio::sync::mpsc::UnboundedSender;
 
-use crate::backlog::Backlog;
-use crate::executor::{Files, Runtime};
+use crate::backlog::{Backlog, Next};
+use crate::executor::{Executor, Files, Runtime};
+
+/// How often a thread with no task looks whether its programs should end.
+const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(25);
 
 /// A request to the connection for a file. Dropping it without a reply means that the file is unavailable.
 pub(crate) struct Fetch {
@@ -34,14 +38,27 @@ pub(crate) fn start(
         let runtime = runtime.clone();
         let backlog = backlog.clone();
         let files = files.clone();
-        std::thread::Builder::new().name(format!("task-{slot}")).spawn(move || {
-            let mut executor = runtime.executor(&files);
-            while let Some((task, checkpoint)) = backlog.start(slot) {
+        let work = move || work(slot, runtime.executor(&files), &backlog);
+        std::thread::Builder::new().name(format!("task-{slot}")).spawn(work)?;
+    }
+    Ok(())
+}
+
+fn work(slot: usize, mut executor: Executor, backlog: &Backlog) {
+    let mut idle_time = Duration::ZERO;
+    loop {
+        match backlog.start(slot, executor.has_programs().then_some(IDLE_CHECK_INTERVAL)) {
+            Next::Task(task, checkpoint) => {
                 let record = executor
                     .run_in_slot(&task, backlog.slot(slot), checkpoint, &mut |_| ControlFlow::Continue(()));
                 backlog.finish(slot, task.reference(), record);
+                idle_time = Duration::ZERO;
             }
-        })?;
+            Next::Nothing => {
+                idle_time += IDLE_CHECK_INTERVAL;
+                executor.end_unused_programs(idle_time);
+            }
+            Next::Closed => return,
+        }
     }
-    Ok(())
 }

@@ -1,0 +1,32 @@
+//! Finds tasks by their ids.
+
+use std::cell::OnceCell;
+
+use snr_core::Id;
+
+use super::{Cursor, Grid};
+
+pub(crate) struct Finder<'a> {
+    pub(crate) cursor: Cursor<'a>,
+    /// Sorted by id. Needed only for tasks from before the spec was edited.
+    all_tasks: OnceCell<Vec<(Id, u32)>>,
+}
+
+impl<'a> Finder<'a> {
+    pub(crate) fn new(grid: &'a Grid) -> Self {
+        Self { cursor: Cursor::new(grid), all_tasks: OnceCell::new() }
+    }
+
+    /// The task with this id, if the grid has it. `claimed` is the place that it once had.
+    pub(crate) fn find(&mut self, id: Id, claimed: u32) -> Option<u32> {
+        if self.cursor.cell_of(claimed).is_some_and(|cell| cell.task(claimed).id() == id) {
+            return Some(claimed);
+        }
+        let all = self.all_tasks.get_or_init(|| {
+            let mut all: Vec<_> = self.cursor.grid.task_ids().zip(0..).collect();
+            all.sort_unstable();
+            all
+        });
+        all.binary_search_by_key(&id, |(id, _)| *id).ok().map(|found| all[found].1)
+    }
+}

@@ -1,0 +1,87 @@
+//! What a worker of another release must have in order to get a sweep's results right.
+
+use snr_core::param::{Formulation, Param, Value};
+use snr_proto::{CHECKPOINTS, COMMAND_PATHS, FRESH_FILES, OPEN_BOUNDS};
+
+use super::{Axis, Family, Sweep};
+
+/// Below this size of every parameter, no built-in f comes near 1e300.
+const HUGE: f64 = 1e60;
+
+impl Sweep {
+    /// The features that it needs, each with what a worker does without it.
+    pub(crate) fn needed_features(&self) -> Vec<(&'static str, &'static str)> {
+        type Test = fn(&Family) -> bool;
+        let all: [(Test, _, _); 5] = [
+            (needs_command_paths, COMMAND_PATHS, "would pass this command other arguments or files"),
+            (has_open_bounds, OPEN_BOUNDS, "does not know open bounds"),
+            // These two came with checkpoints, and have no feature of their own.
+            (asks_for_dimension, CHECKPOINTS, "does not know dimension = \"program\""),
+            (may_overflow, CHECKPOINTS, "would take values of f above 1e300 for finite"),
+            (needs_fresh_files, FRESH_FILES, "would not check this command's files before each start"),
+        ];
+        let needed = all.into_iter().filter(|(test, ..)| self.families.iter().any(test));
+        needed.map(|(_, feature, fault)| (feature, fault)).collect()
+    }
+
+    /// Whether a worker must know `param` to run the sweep.
+    pub(crate) fn depends_on(&self, param: Param) -> bool {
+        let as_before = param.as_before().map(|value| Axis::List(vec![value]));
+        self.families
+            .iter()
+            .filter_map(|family| family.axis(param))
+            .any(|axis| Some(axis) != as_before.as_ref())
+    }
+}
+
+/// Of a range, only the ends are tested.
+fn any_value(axis: &Axis, test: impl Fn(&Value) -> bool) -> bool {
+    if let Axis::List(values) = axis { values.iter().any(test) } else { axis.extremes().iter().any(test) }
+}
+
+fn any_number(axis: &Axis, test: impl Fn(f64) -> bool) -> bool {
+    any_value(axis, |value| match value {
+        Value::Numbers(numbers) => numbers.iter().copied().any(&test),
+        _ => value.as_number().is_some_and(&test),
+    })
+}
+
+fn has_word(family: &Family, param: Param, word: &str) -> bool {
+    family.axis(param).is_some_and(|axis| axis.contains(&word.into()))
+}
+
+fn needs_command_paths(family: &Family) -> bool {
+    let Some(command) = family.axis(Param::Command) else { return false };
+    let differs = |value: &Value| match value {
+        Value::Texts(arguments) => arguments.iter().any(|argument| argument.starts_with("~/")),
+        _ => {
+            value.to_argument() != value.to_string()
+                || value.as_text().is_some_and(|text| text.starts_with("~/"))
+        }
+    };
+    !family.sets.is_empty()
+        || family.files.iter().any(|file| file.is_external())
+        || family.vars.iter().map(|(_, axis)| axis).chain([command]).any(|axis| any_value(axis, differs))
+}
+
+fn has_open_bounds(family: &Family) -> bool {
+    family.axes.iter().any(|(_, axis)| any_number(axis, f64::is_infinite))
+}
+
+fn asks_for_dimension(family: &Family) -> bool {
+    has_word(family, Param::Dimension, "program")
+}
+
+fn may_overflow(family: &Family) -> bool {
+    !has_word(family, Param::Formulation, Formulation::Command.name())
+        && family.axes.iter().any(|(_, axis)| any_number(axis, |number| number.abs() >= HUGE))
+}
+
+/// A script in place may be edited, and a point's process may write beside its data or over it.
+fn needs_fresh_files(family: &Family) -> bool {
+    let has_data = family.files.len() > 1
+        || !family.sets.is_empty()
+        || family.files.iter().any(|file| file.name.contains('/'));
+    family.files.iter().any(|file| file.is_external())
+        || has_data && has_word(family, Param::Lifetime, "point")
+}

@@ -1,0 +1,289 @@
+//! A user's program as the objective of one task: it reads a point on each line and answers each with a number.
+
+mod checkpoints;
+mod failures;
+
+use std::collections::VecDeque;
+use std::ffi::OsString;
+use std::time::Duration;
+
+use failures::Failures;
+use snr_core::{Cores, Failure, PendingBatch, Program, Supervisor};
+
+use super::activity::Activity;
+use super::answers::write_point;
+use super::child::CHUNK_BYTES;
+use super::diagnosis::{self, Answered};
+use super::launch::Lifetime;
+use super::pool::Pool;
+use super::process::{Answers, Process, ProgramError};
+use super::start::Starter;
+use super::waits::{POLL_INTERVAL, SHORT_POLL_INTERVAL, SILENCE_WARNING};
+use crate::supervision::Supervision;
+
+/// A thread's pool at work on one task.
+pub(crate) struct Objective<'a, 'r> {
+    pool: &'a mut Pool<'r>,
+    starter: &'a Starter,
+    supervision: &'a Supervision<'a>,
+    cores: &'a Cores,
+    /// The samples of the batch that no process has.
+    queue: VecDeque<usize>,
+    answered: Answered,
+    /// The evaluations of earlier batches.
+    evaluations: u64,
+    failures: Failures,
+    /// The least and the greatest value.
+    range: Option<(f64, f64)>,
+}
+
+impl<'a, 'r> Objective<'a, 'r> {
+    pub(super) fn new(
+        pool: &'a mut Pool<'r>,
+        starter: &'a Starter,
+        supervision: &'a Supervision,
+        cores: &'a Cores,
+    ) -> Self {
+        supervision.confirm_checkpoints();
+        Self {
+            pool,
+            starter,
+            supervision,
+            cores,
+            queue: VecDeque::new(),
+            answered: (0, 1),
+            evaluations: 0,
+            failures: Failures::new(supervision.task()),
+            range: None,
+        }
+    }
+
+    /// Whether several points all had the same finite value.
+    pub(crate) fn is_constant(&self) -> bool {
+        self.evaluations > 2 && self.range.is_some_and(|(least, most)| least == most && least.is_finite())
+    }
+
+    /// Ends the processes that do not outlast a task. Fails if any has printed a number too many.
+    pub(crate) fn finish(&mut self) -> Result<(), Failure> {
+        let must_stop = || self.supervision.must_stop();
+        let mut is_kept = self.pool.launch.lifetime == Lifetime::Worker;
+        let first = &mut self.pool.lanes[0];
+        if is_kept && let Some(process) = &mut first.process {
+            let task_time = Duration::try_from_secs_f64(self.supervision.seconds()).unwrap_or_default();
+            let looked = if process.owes() {
+                Ok(false)
+            } else {
+                first.evidence.look_last(process, task_time, must_stop)
+            };
+            is_kept = looked.map_err(|error| self.fail(0, error))?;
+        }
+        self.pool
+            .close_from(usize::from(is_kept), must_stop)
+            .map_err(|(lane, error)| self.fail(lane, error))?;
+        self.await_signal()
+    }
+
+    /// One round: points go out, and answers come in.
+    fn exchange(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
+        self.take_back_silent_point();
+        self.shrink()?;
+        let helpers = if self.pool.is_worth_spreading(batch.size()) { self.cores.idle_share() } else { 0 };
+        let mut lane = 0;
+        while !self.queue.is_empty() && !self.awaits_signal_for_checkpoint() {
+            if lane == self.pool.lanes.len() && (lane > helpers || !self.pool.add_lane(self.starter)) {
+                break;
+            }
+            if let Err(error) = self.feed(lane, batch) {
+                self.handle_error(lane, error, batch)?;
+            }
+            lane += 1;
+        }
+        for lane in 0..self.pool.lanes.len() {
+            if let Some(Err(error)) =
+                self.pool.lanes[lane].process.as_mut().map(|process| process.child.send())
+            {
+                self.handle_error(lane, error.into(), batch)?;
+            }
+        }
+        let is_confirming = self.supervision.has_unconfirmed_checkpoint();
+        let has_more = !self.queue.is_empty() && !is_confirming;
+        self.pool.wait(self.poll_interval(), |process| {
+            has_more && self.takes_many(process) && !process.open.is_empty()
+        });
+        self.receive_all(batch)?;
+        self.warn_of_silence();
+        Ok(())
+    }
+
+    /// Nothing announces that a process has read its point.
+    fn poll_interval(&self) -> Duration {
+        let unconfirmed = self.pool.lanes.iter().filter(|lane| !lane.evidence.is_enough());
+        let waits = unconfirmed.filter_map(|lane| Some(lane.process.as_ref()?.pace.waited() / 4));
+        waits.min().unwrap_or(POLL_INTERVAL).clamp(SHORT_POLL_INTERVAL, POLL_INTERVAL)
+    }
+
+    /// A slow process gets one point at a time, so that it shows which it has read.
+    fn takes_many(&self, process: &Process) -> bool {
+        process.pace.is_fast() && !self.failures.are_skipped
+    }
+
+    fn feed(&mut self, lane: usize, batch: &PendingBatch) -> Result<(), ProgramError> {
+        let place = &self.pool.lanes[lane];
+        let takes_many = place.process.as_ref().is_some_and(|process| self.takes_many(process));
+        let is_leaving =
+            lane > 0 && (place.process.is_none() && !self.pool.may_spread || self.pool.must_shrink());
+        let is_closed = lane > 0 && place.process.as_ref().is_some_and(|process| !process.is_serving());
+        if place.evidence.needs_pause() || is_leaving || is_closed || !takes_many && !place.is_idle() {
+            return Ok(());
+        }
+        let (mut point, mut line) = (Vec::new(), Vec::new());
+        while let Some(&sample) = self.queue.front() {
+            batch.point(sample, &mut point);
+            line.clear();
+            let mut arguments = Vec::new();
+            if self.pool.launch.takes_point_as_arguments {
+                arguments.extend(point.iter().map(|&value| OsString::from(ryu::Buffer::new().format(value))));
+            } else {
+                write_point(&point, &mut line);
+            }
+            let process = self.pool.process(lane, self.starter, arguments)?;
+            self.queue.pop_front();
+            process.add_point(sample, &line, !takes_many || self.queue.is_empty());
+            if !takes_many || process.child.unsent.len() >= CHUNK_BYTES {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn receive_all(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
+        for lane in 0..self.pool.lanes.len() {
+            let mut answers = Answers::new();
+            let received = self.receive(lane, &mut answers);
+            self.answered.0 += answers.len();
+            for (sample, value) in answers {
+                batch.set(sample, value);
+                let (least, most) = self.range.get_or_insert((value, value));
+                (*least, *most) = if value.is_nan() {
+                    (f64::NEG_INFINITY, f64::INFINITY)
+                } else {
+                    (least.min(value), most.max(value))
+                };
+            }
+            received.or_else(|error| self.handle_error(lane, error, batch))?;
+        }
+        Ok(())
+    }
+
+    /// Takes a lane's new answers, as far as they are wanted.
+    fn receive(&mut self, lane: usize, answers: &mut Answers) -> Result<(), ProgramError> {
+        let place = &mut self.pool.lanes[lane];
+        let Some(process) = &mut place.process else { return Ok(()) };
+        let is_starting = process.pace.answers == 0 || self.pool.launch.lifetime == Lifetime::Point;
+        let observed = place.evidence.observe(process, answers);
+        if is_starting && place.folder.is_script_edited() {
+            let points: Vec<_> =
+                answers.drain(..).map(|(sample, _)| sample).chain(process.open.drain(..)).collect();
+            self.queue.extend(if place.is_overtaken { Vec::new() } else { points });
+            place.end_process();
+            return Ok(());
+        }
+        if !answers.is_empty() && std::mem::take(&mut place.is_overtaken) {
+            answers.clear();
+        }
+        if !answers.is_empty() {
+            self.pool.first_answer = self.pool.first_answer.max(process.pace.first);
+        }
+        let is_spent = process.has_ended() && (lane > 0 || self.pool.launch.lifetime == Lifetime::Point);
+        if observed.is_ok() && is_spent {
+            place.end_process();
+        }
+        observed
+    }
+
+    /// The process stays, since it may only be slow to start.
+    fn take_back_silent_point(&mut self) {
+        if self.queue.is_empty()
+            && let Some(lane) = self.pool.silent_lane()
+        {
+            self.queue.extend(self.pool.lanes[lane].awaited());
+            self.pool.lanes[lane].is_overtaken = true;
+        }
+    }
+
+    /// Gives the slot of an idle further process to a thread that has a task for it.
+    fn shrink(&mut self) -> Result<(), Failure> {
+        let is_free = |lane: &usize| self.pool.lanes[*lane].awaited().next().is_none();
+        if self.pool.must_shrink()
+            && let Some(lane) = (1..self.pool.lanes.len()).rfind(is_free)
+        {
+            let last = self.pool.lanes.len() - 1;
+            self.pool.lanes.swap(lane, last);
+            let closed = self.pool.close_from(last, || self.supervision.must_stop());
+            closed.map_err(|(lane, error)| self.fail(lane, error))?;
+            self.failures.has_unconfirmed_values |= self.supervision.must_stop();
+        }
+        Ok(())
+    }
+
+    fn is_batch_done(&self) -> bool {
+        let is_needed =
+            |sample: usize| self.failures.first.as_ref().is_none_or(|(failed, _)| sample < *failed);
+        !self.queue.iter().copied().any(is_needed)
+            && !self.pool.lanes.iter().any(|lane| lane.awaited().any(is_needed))
+    }
+
+    fn warn_of_silence(&mut self) {
+        let Some(process) = &self.pool.lanes[0].process else { return };
+        if !self.pool.has_warned_of_silence
+            && process.owes()
+            && process.pace.waited()
+                > SILENCE_WARNING.max(process.pace.slowest().max(self.pool.first_answer) * 20)
+            && process.child.activity() != Activity::Computes
+        {
+            let cause = diagnosis::silence(process, &self.pool.launch, self.answered);
+            log::warn!("{:?} is silent. If it is not just slow: {cause}", self.pool.launch.name());
+            self.pool.has_warned_of_silence = true;
+        }
+    }
+}
+
+impl Program for Objective<'_, '_> {
+    fn dimension(&mut self) -> Result<usize, Failure> {
+        loop {
+            match self.pool.process(0, self.starter, []).map(|process| process.dimension) {
+                Ok(Some(dimension)) => return Ok(dimension),
+                Ok(None) => self.pool.wait(POLL_INTERVAL, |_| false),
+                Err(error) => return Err(self.fail(0, error)),
+            }
+            self.receive(0, &mut Answers::new()).map_err(|error| self.fail(0, error))?;
+            self.warn_of_silence();
+            self.supervision.check()?;
+        }
+    }
+
+    fn evaluate(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
+        self.queue = batch.missing().into();
+        self.answered = (batch.size() - self.queue.len(), batch.size());
+        self.follow_checkpoint();
+        // Whatever was printed since the last batch answers nothing.
+        self.receive_all(batch)?;
+        while !self.is_batch_done() {
+            batch.poll()?;
+            self.follow_checkpoint();
+            self.exchange(batch)?;
+        }
+        if let Some((_, message)) = self.failures.first.take() {
+            return Err(Failure::Other(message));
+        }
+        self.evaluations += batch.size() as u64;
+        for lane in 0..self.pool.lanes.len() {
+            let place = &mut self.pool.lanes[lane];
+            if let Some(process) = place.process.as_mut().filter(|process| !process.owes()) {
+                let looked = place.evidence.look_early(process, || self.supervision.must_stop());
+                looked.map_err(|error| self.fail(lane, error))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,212 @@
+//! The processes of one thread's objective. The first may last from task to task. Further ones help
+//! with slow points while other threads have nothing to do.
+
+use std::ffi::OsString;
+use std::time::Duration;
+
+use super::child::wait_for_any;
+use super::folder::PrivateFolder;
+use super::launch::{Launch, Lifetime};
+use super::process::{Answers, Process, ProgramError};
+use super::slots::{Slot, Slots};
+use super::start::Starter;
+use super::stray::Evidence;
+use super::waits::{POLL_INTERVAL, SLOW_POINT, TIME_TO_START};
+
+/// A private folder, and the process that runs in it.
+pub(super) struct Lane<'r> {
+    pub(super) process: Option<Process>,
+    pub(super) evidence: Evidence,
+    /// Its point has gone to another lane, so its answer is not wanted.
+    pub(super) is_overtaken: bool,
+    pub(super) folder: PrivateFolder,
+    /// The first lane has its thread's.
+    borrowed_slot: Option<Slot<'r>>,
+}
+
+impl Lane<'_> {
+    /// The points whose answers are awaited.
+    pub(super) fn awaited(&self) -> impl Iterator<Item = usize> {
+        let process = self.process.as_ref().filter(|_| !self.is_overtaken);
+        process.into_iter().flat_map(|process| process.open.iter().copied())
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.process.as_ref().is_none_or(|process| process.open.is_empty())
+    }
+
+    pub(super) fn end_process(&mut self) {
+        if let Some(process) = &mut self.process
+            && !process.has_ended()
+        {
+            process.child.note_descendants();
+        }
+        self.process = None;
+        self.evidence = Evidence::default();
+        self.is_overtaken = false;
+    }
+}
+
+pub(super) struct Pool<'r> {
+    pub(super) lanes: Vec<Lane<'r>>,
+    pub(super) launch: Launch,
+    slots: &'r Slots,
+    own_slot: usize,
+    /// Cleared when a further process fails before its first answer, as with a licence for one.
+    pub(super) may_spread: bool,
+    /// The longest that a process has taken for its first answer.
+    pub(super) first_answer: Duration,
+    pub(super) has_warned_of_silence: bool,
+}
+
+impl<'r> Pool<'r> {
+    pub(super) fn new(slots: &'r Slots, own_slot: usize) -> Self {
+        Self {
+            lanes: Vec::new(),
+            launch: Launch::default(),
+            slots,
+            own_slot,
+            may_spread: true,
+            first_answer: Duration::ZERO,
+            has_warned_of_silence: false,
+        }
+    }
+
+    /// Keeps the process of the last task if it fits, and its folder in any case.
+    pub(super) fn switch_to(&mut self, launch: Launch, starter: &Starter) {
+        if self.lanes.is_empty() {
+            self.push_lane(starter, None);
+        }
+        let is_alive = |process: &mut Process| process.is_serving() && process.child.exit_status().is_none();
+        if self.launch != launch || !self.lanes[0].process.as_mut().is_some_and(is_alive) {
+            self.close();
+            self.may_spread = true;
+            self.first_answer = Duration::ZERO;
+        }
+        self.launch = launch;
+    }
+
+    fn push_lane(&mut self, starter: &Starter, borrowed_slot: Option<Slot<'r>>) {
+        let folder = starter.new_folder();
+        self.lanes.push(Lane {
+            process: None,
+            evidence: Evidence::default(),
+            is_overtaken: false,
+            folder,
+            borrowed_slot,
+        });
+    }
+
+    /// Returns false if no slot is free.
+    pub(super) fn add_lane(&mut self, starter: &Starter) -> bool {
+        self.slots.borrow().map(|slot| self.push_lane(starter, Some(slot))).is_some()
+    }
+
+    /// Whether another thread needs the slot of the last lane.
+    pub(super) fn must_shrink(&self) -> bool {
+        self.lanes.len() > 1 && self.slots.is_awaited()
+    }
+
+    /// Starts a process in a lane that has none. `point` has its last arguments.
+    pub(super) fn process(
+        &mut self,
+        lane: usize,
+        starter: &Starter,
+        point: impl IntoIterator<Item = OsString>,
+    ) -> Result<&mut Process, ProgramError> {
+        let Lane { process, folder, borrowed_slot, .. } = &mut self.lanes[lane];
+        if let Some(process) = process {
+            return Ok(process);
+        }
+        let slot = borrowed_slot.as_ref().map_or(self.own_slot, |slot| slot.number);
+        let child = starter.start(&self.launch, folder, slot, point).map_err(ProgramError::CannotStart)?;
+        Ok(process.insert(Process::new(child, &self.launch)))
+    }
+
+    pub(super) fn processes(&self) -> impl Iterator<Item = &Process> {
+        self.lanes.iter().filter_map(|lane| lane.process.as_ref())
+    }
+
+    /// Waits until some pipe is ready. `is_hungry` says which processes would take more input.
+    pub(super) fn wait(&self, longest: Duration, is_hungry: impl Fn(&Process) -> bool) {
+        wait_for_any(self.processes().map(|process| (&process.child, is_hungry(process))), longest);
+    }
+
+    /// Whether a batch of this size is worth more processes.
+    pub(super) fn is_worth_spreading(&self, points: usize) -> bool {
+        if !self.may_spread || points < 2 {
+            return false;
+        }
+        match (self.launch.lifetime, self.processes().next()) {
+            (Lifetime::Point, _) => true,
+            (Lifetime::Worker, Some(first)) => first.pace.each(!first.open.is_empty()).is_some_and(|each| {
+                // A slow start must pay off within a few batches.
+                each >= SLOW_POINT && each.saturating_mul(points as u32).saturating_mul(10) > first.pace.first
+            }),
+            _ => false,
+        }
+    }
+
+    /// A lane whose process has never answered and is overdue, while one that works has nothing to do.
+    pub(super) fn silent_lane(&self) -> Option<usize> {
+        let is_ready = |(place, lane): (usize, &Lane)| {
+            lane.is_idle() && lane.process.as_ref().map_or(place == 0, |process| process.pace.answers > 0)
+        };
+        if self.lanes.len() < 2 || !self.lanes.iter().enumerate().any(is_ready) {
+            return None;
+        }
+        let is_overdue = |process: &Process| {
+            process.pace.answers == 0 && process.pace.waited() > 2 * self.first_answer + TIME_TO_START
+        };
+        self.lanes
+            .iter()
+            .position(|lane| lane.awaited().next().is_some() && lane.process.as_ref().is_some_and(is_overdue))
+    }
+
+    /// Closes the input of the lanes from `first` on, and reads on until they have ended. Only the first lane stays.
+    pub(super) fn close_from(
+        &mut self,
+        first: usize,
+        must_stop: impl Fn() -> bool,
+    ) -> Result<(), (usize, ProgramError)> {
+        for lane in self.lanes.iter_mut().skip(first) {
+            match &mut lane.process {
+                Some(process) if !process.owes() => process.close(),
+                _ => lane.end_process(),
+            }
+        }
+        while self.lanes.iter().skip(first).any(|lane| lane.process.is_some()) && !must_stop() {
+            for (place, lane) in self.lanes.iter_mut().enumerate().skip(first) {
+                let Some(process) = &mut lane.process else { continue };
+                match process
+                    .child
+                    .send()
+                    .map_err(ProgramError::Io)
+                    .and_then(|()| process.advance(&mut Answers::new()))
+                {
+                    Ok(()) | Err(ProgramError::NotANumber(_)) if process.has_ended() => lane.end_process(),
+                    // Parting words are no answers.
+                    Ok(()) | Err(ProgramError::NotANumber(_)) => {}
+                    Err(error) => return Err((place, error)),
+                }
+            }
+            if self.lanes.iter().skip(first).any(|lane| lane.process.is_some()) {
+                self.wait(POLL_INTERVAL, |_| false);
+            }
+        }
+        self.lanes.iter_mut().skip(first).for_each(Lane::end_process);
+        self.lanes.truncate(first.max(1));
+        Ok(())
+    }
+
+    /// Ends the program in good order, after its last task.
+    pub(super) fn close(&mut self) {
+        if let Err((_, ProgramError::ExtraAnswers)) = self.close_from(0, || false) {
+            log::warn!(
+                "{:?} printed one more number at its end; if that was an answer, an earlier line was not",
+                self.launch.name()
+            );
+        }
+        self.lanes.iter_mut().for_each(Lane::end_process);
+    }
+}

@@ -1,0 +1,89 @@
+//! The programs of one thread, and what they keep from task to task.
+
+use std::rc::Rc;
+
+use snr_core::param::{Formulation, Method};
+use snr_core::{Cores, Failure, Id, Outcome};
+use snr_proto::Task;
+
+use super::folder::PrivateFolder;
+use super::launch::{Contents, Launch};
+use super::objective::Objective;
+use super::optimiser::Optimiser;
+use super::plain;
+use super::pool::Pool;
+use super::slots::{Slot, Slots};
+use super::start::Starter;
+use super::workspace::Workspace;
+use crate::supervision::Supervision;
+
+/// Dropping it kills them all.
+pub(crate) struct Programs<'r> {
+    pool: Pool<'r>,
+    /// For a plain program or an optimiser.
+    folder: PrivateFolder,
+    starter: Starter,
+    /// Freed last, when no process has it.
+    slot: Slot<'r>,
+}
+
+impl<'r> Programs<'r> {
+    /// `None` if it is told to stop while it waits for a slot.
+    pub(crate) fn new(
+        slots: &'r Slots,
+        shows_stderr: bool,
+        must_stop: impl Fn() -> bool,
+    ) -> Result<Option<Self>, String> {
+        let Some(slot) = slots.take(must_stop) else { return Ok(None) };
+        let starter =
+            Starter { workspace: Rc::new(Workspace::new()?), contents: Contents::new(), shows_stderr };
+        Ok(Some(Self { pool: Pool::new(slots, slot.number), folder: starter.new_folder(), starter, slot }))
+    }
+
+    /// The files that a task's programs need.
+    pub(crate) fn files_of(task: &Task) -> impl Iterator<Item = Id> {
+        let instance = task.instance.filter(|_| task.file_name.is_some()).map(|instance| instance.id());
+        task.params.files().iter().chain(task.params.method_files()).map(|file| file.content).chain(instance)
+    }
+
+    /// Ends the last task's objective, unless this one can use it.
+    pub(crate) fn switch_to(&mut self, task: &Task, contents: Contents) {
+        self.starter.contents = contents;
+        match task.params.formulation() {
+            Formulation::Command => self.pool.switch_to(Launch::of_command(task), &self.starter),
+            _ => self.pool.close(),
+        }
+    }
+
+    pub(crate) fn run_plain(&mut self, supervision: &Supervision) -> Result<Outcome, Failure> {
+        plain::run(&self.starter, &mut self.folder, self.slot.number, supervision)
+    }
+
+    /// Those of the two that the task has.
+    pub(crate) fn for_search<'a>(
+        &'a mut self,
+        supervision: &'a Supervision,
+        cores: &'a Cores,
+    ) -> (Option<Objective<'a, 'r>>, Option<Optimiser<'a>>) {
+        let Self { pool, folder, starter, slot } = self;
+        let params = &supervision.task().params;
+        (
+            (params.formulation() == Formulation::Command)
+                .then(|| Objective::new(pool, starter, supervision, cores)),
+            (params.method() == Method::External)
+                .then(|| Optimiser::new(starter, folder, slot.number, supervision)),
+        )
+    }
+
+    /// Ends them in good order.
+    pub(crate) fn close(mut self) {
+        self.pool.close();
+    }
+}
+
+impl Drop for Programs<'_> {
+    fn drop(&mut self) {
+        // First, so that the watchdog finds each process with its descendants still attached.
+        self.starter.workspace.end_all();
+    }
+}
