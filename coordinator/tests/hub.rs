@@ -62,11 +62,13 @@ fn under_any_faults_each_task_ends_with_one_row() {
         Fault::InterruptCoordinator,
         Fault::FreezeCoordinator(25.0),
         Fault::DamageCheckpoints,
+        Fault::HoldStaleTasks,
     ];
     for seed in 0..3000 {
         let scenario = random_scenario(seed, &kinds, true);
         let stats = scenario.run();
-        assert_eq!((&stats.ending, stats.checkpoints_left), (&Ending::Complete, 0), "seed {seed}");
+        assert_eq!(stats.ending, Ending::Complete, "seed {seed}");
+        assert!(stats.checkpoints_left.iter().all(|job| errors(&stats).contains(job)), "seed {seed}");
         for (task, (job, history)) in scenario.jobs.iter().zip(&stats.jobs).enumerate() {
             assert_eq!(history.rows.len(), 1, "seed {seed}, task {task}");
             assert!(history.is_given_up() || !job.kills_its_worker, "seed {seed}, task {task}");
@@ -168,7 +170,7 @@ fn a_sweep_ends_though_nothing_lives_as_long_as_one_task() {
             ..Scenario::default()
         }
         .run();
-        assert!(errors(&stats).is_empty() && stats.checkpoints_left == 0, "{kinds:?}");
+        assert!(errors(&stats).is_empty() && stats.checkpoints_left.is_empty(), "{kinds:?}");
         assert!(stats.seconds < 600.0, "{kinds:?}: {}", stats.seconds);
         assert!(stats.jobs.iter().all(|job| job.starts.len() > 3 && job.starts.is_sorted()), "{kinds:?}");
     }
@@ -334,4 +336,83 @@ fn a_task_that_fails_on_two_working_workers_is_tried_on_no_more() {
     jobs[200].fails = true;
     let stats = Scenario { jobs, workers: vec![(1, true); 10], ..Scenario::default() }.run();
     assert_eq!((errors(&stats), stats.jobs[200].starts.len()), (vec![200], 2));
+}
+
+#[test]
+fn a_task_that_fails_keeps_its_checkpoint() {
+    let jobs = vec![job(10.0), Job { fails: true, ..job(10.0) }];
+    let stats =
+        Scenario { jobs, workers: vec![(2, true)], takes_checkpoints: true, ..Scenario::default() }.run();
+    assert_eq!(stats.checkpoints_left, [1]);
+}
+
+#[test]
+fn a_quarantined_worker_gets_its_trial_when_only_its_failures_are_left() {
+    for mended in [10.0, 200.0] {
+        let faults = vec![
+            (0.0, Fault::Break, 0),
+            (0.0, Fault::Freeze(2.0), 1),
+            (5.5, Fault::Leave, 1),
+            (mended, Fault::Mend, 0),
+        ];
+        let workers = vec![(6, true), (1, true)];
+        let stats = Scenario {
+            jobs: commands(6, 1.0),
+            workers,
+            faults,
+            checks_invariants: true,
+            ..Scenario::default()
+        }
+        .run();
+        assert!(
+            errors(&stats).is_empty() && (30.0..2.0 * mended + 30.0).contains(&stats.seconds),
+            "{}",
+            stats.seconds
+        );
+        assert_eq!(
+            stats.reasons_for_waiting.iter().any(|reason| reason.contains("fails on each")),
+            mended > 60.0
+        );
+    }
+}
+
+#[test]
+fn tasks_of_an_earlier_spec_hold_nothing_up() {
+    for (has_old_workers, seconds) in [(false, 1100.0), (true, 2100.0)] {
+        let stats = Scenario {
+            jobs: vec![job(100.0); 40],
+            workers: vec![(2, true); 2],
+            faults: vec![(0.0, Fault::HoldStaleTasks, 0)],
+            has_old_workers,
+            checks_invariants: true,
+            ..Scenario::default()
+        }
+        .run();
+        assert!(stats.seconds < seconds, "{}", stats.seconds);
+        assert_eq!(
+            stats.reasons_for_waiting.iter().any(|reason| reason.contains("earlier spec")),
+            has_old_workers
+        );
+    }
+}
+
+#[test]
+fn long_tasks_on_workers_that_break_and_crash_never_hang_in_silence() {
+    let kinds =
+        [Fault::Break, Fault::Kill, Fault::KillCoordinator, Fault::HoldStaleTasks, Fault::Freeze(22.0)];
+    for seed in 0..400 {
+        let mut scenario = random_scenario(seed, &kinds, true);
+        for (job, number) in scenario.jobs.iter_mut().zip(seed..) {
+            job.seconds *= 70.0;
+            job.is_command |= number % 3 > 0;
+        }
+        scenario.faults.iter_mut().for_each(|(time, ..)| *time *= 40.0);
+        scenario.faults.extend((0..scenario.workers.len()).map(|worker| (400.0, Fault::Mend, worker)));
+        scenario.takes_checkpoints = false;
+        let stats = scenario.run();
+        assert!(
+            stats.ending != Ending::Complete || stats.jobs.iter().all(|job| job.rows.len() == 1),
+            "seed {seed}"
+        );
+    }
 }

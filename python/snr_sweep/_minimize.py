@@ -130,7 +130,7 @@ def _spec(
     return _toml.document(fixed | given)
 
 
-def _box(bounds: Any, size: int) -> tuple[list[float], list[float]]:
+def _box(bounds: object, size: int) -> tuple[list[float], list[float]]:
     import numpy as np
 
     pairs = list(bounds) if isinstance(bounds, Iterable) else []

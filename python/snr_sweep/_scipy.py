@@ -22,8 +22,8 @@ def scipy_method(
     x0: ArrayLike,
     args: object = (),
     callback: Callable[..., object] | None = None,
-    **options: Any,
-) -> Any:
+    **options: object,
+) -> dict[str, Any]:
     """For `scipy.optimize.minimize(f, x0, method=scipy_method, options={...})`.
 
     The options are the keywords of `minimize`, `method` among them, and `maxiter` and `maxfev`.
@@ -31,7 +31,9 @@ def scipy_method(
     for name in _UNUSED:
         if options.pop(name, None):
             warnings.warn(f"snr's methods do not use `{name}`", RuntimeWarning, stacklevel=3)
-    keywords = {_OWN_NAMES.get(name, name): value for name, value in options.items()}
+    keywords: dict[str, Any] = {
+        _OWN_NAMES.get(name, name): value for name, value in options.items()
+    }
     watcher = None if callback is None else _watcher(callback)
     return _result(minimize(fun, x0, args=args, callback=watcher, **keywords))
 
@@ -47,8 +49,8 @@ def _watcher(callback: Callable[..., object]) -> Callable[[Minimum], object]:
     return lambda found: callback(found.x)
 
 
-def _result(found: Minimum) -> Any:
+def _result(found: Minimum) -> dict[str, Any]:
     # Only scipy calls this, so it is there.
-    result = importlib.import_module("scipy.optimize").OptimizeResult
+    result: type[dict[str, Any]] = importlib.import_module("scipy.optimize").OptimizeResult
     fields = {name: value for name, value in vars(found).items() if value is not None}
     return result(status=0 if found.success else 1, **fields)

@@ -131,7 +131,7 @@ def serve_optimiser(run: Callable[[Callable[[ArrayLike], Any], Problem], object]
                 return float(line)
             raise _RunHasEnded
 
-        def f(x: ArrayLike) -> Any:
+        def f(x: ArrayLike) -> float | Vector:
             batch = np.asarray(x, dtype="<f8")
             if batch.shape == (size,) or batch.size == size == 1 and batch.ndim == 0:
                 points.write(f"hex:{batch.tobytes().hex()}\n")

@@ -6,6 +6,7 @@ use snr_core::{Metric, MetricKind};
 
 use super::labels::{list, plural};
 use super::numbers;
+use super::pair::{too_few, unit_noun};
 use crate::infer::{Conclusions, MOST_PAIRS};
 use crate::source::{Context, Shortfall};
 
@@ -92,6 +93,7 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
         (_, 1) => notes.push("No run reached f_target.".to_owned()),
         (count, _) => notes.push(format!("No run reached f_target on {}.", plural(count as u64, "problem"))),
     }
+    notes.extend(too_few_units(conclusions));
     let rests_on_f = main_judgements()
         .any(|judgement| judgement.lowest.is_some() && judgement.measure != Metric::FRemeasured);
     if totals.may_be_noisy && rests_on_f {
@@ -107,6 +109,16 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
         ));
     }
     notes
+}
+
+/// A verdict between two methods says this itself, but a line of a table of many problems cannot.
+fn too_few_units(conclusions: &Conclusions) -> Option<String> {
+    let pairs = conclusions.main_judgements().flat_map(|judgement| &judgement.pairs);
+    let pairs: Vec<_> = pairs.map(|(_, place)| &conclusions.comparisons[*place]).collect();
+    let needed: Vec<_> = pairs.iter().map(|pair| pair.units_needed()).collect::<Option<_>>()?;
+    let result = &pairs.first().filter(|_| conclusions.totals.problems > 1)?.result;
+    let purpose = "tell methods apart on any one problem";
+    Some(too_few(result.test.units, unit_noun(result.sampling), purpose, needed[0]) + ".")
 }
 
 fn of_adapt(adapt: Adapt, conclusions: &Conclusions) -> String {

@@ -158,6 +158,9 @@ impl<'c> Verdict<'c> {
             Self::BestSetting(best) if best.all_equal => {
                 format!("no setting stands out, as {}", setting::no_best(best))
             }
+            Self::BestSetting(best) if best.keys.is_plain_program() => {
+                format!("the best setting is {}", setting_name(&conclusions.columns, &best.keys, &best.swept))
+            }
             Self::BestSetting(best) => {
                 format!(
                     "{} is best at {}",

@@ -102,8 +102,10 @@ impl Conclusions {
         let totals = &mut self.totals;
         totals.settings += 1;
         totals.runs += runs;
-        totals.never_finite += runs.saturating_sub(row.count(&Metric::FBest.into()));
-        totals.final_not_finite += runs.saturating_sub(row.count(&Metric::FFinal.into()));
+        if !row.keys.is_plain_program() {
+            totals.never_finite += runs.saturating_sub(row.count(&Metric::FBest.into()));
+            totals.final_not_finite += runs.saturating_sub(row.count(&Metric::FFinal.into()));
+        }
         totals.has_repeated_runs |= setting.tasks().has_several_seeds() && row.keys.is_deterministic();
         totals.may_be_noisy |= row.keys.takes_seed() && !row.keys.has(Param::Remeasure);
         totals.short_of_precision += u64::from(row.precision == Some(Precision::Short));

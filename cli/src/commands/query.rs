@@ -11,13 +11,6 @@ use crate::error::{CommandError, CommandResult};
 use crate::terminal;
 
 fn folders(paths: &[PathBuf]) -> CommandResult<Vec<Folder>> {
-    // polars panics on some damaged files. The analysis reports that as an error of the file.
-    let usual = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if panic.location().is_some_and(|location| !location.file().starts_with('/')) {
-            usual(panic);
-        }
-    }));
     match paths.iter().find(|path| !path.is_dir()) {
         Some(path) => Err(CommandError::BadInput(format!("{} is not a folder", path.display()))),
         None => Ok(paths.iter().map(Folder::new).collect()),

@@ -19,7 +19,7 @@ fn slow_task(more: &str) -> Sandbox {
     sandbox
 }
 
-fn stored_checkpoints(sandbox: &Sandbox) -> u32 {
+pub(crate) fn stored_checkpoints(sandbox: &Sandbox) -> u32 {
     sandbox.store("out").query_row("SELECT count(*) FROM checkpoints", [], |row| row.get(0)).unwrap()
 }
 
@@ -142,7 +142,9 @@ fn the_timeout_counts_the_parts_together() {
     let seconds = sandbox.json("status out")["long_tasks"][0]["seconds"].as_f64().unwrap();
     sandbox.write("s.toml", format!("{}timeout = {seconds}", sandbox.read("s.toml")));
     assert_has(&sandbox.exits(1, "run s.toml --out out --threads 1"), &["timed out"]);
-    assert!(sandbox.started() < 35 && stored_checkpoints(&sandbox) == 0);
+    assert!(sandbox.started() < 35 && stored_checkpoints(&sandbox) == 1);
+    sandbox.exits(0, "run s.toml --out out --threads 1 --set timeout=600 --retry-errors");
+    assert!((134..=135).contains(&sandbox.started()) && stored_checkpoints(&sandbox) == 0);
 }
 
 #[test]
@@ -171,12 +173,12 @@ fn a_program_with_a_seed_of_its_own_starts_over() {
 #[test]
 fn every_method_goes_on_from_checkpoints_with_the_same_bits() {
     let sandbox = Sandbox::new(
-        "formulation = 'add'\nmethod = ['snr', 'snr-local', 'random', 'random-local', 'cma-es', 'sep-cma-es', 'spsa']\n\
+        "formulation = 'add'\nmethod = ['snr', 'snr-local', 'random', 'random-local', 'cma-es', 'sep-cma-es', 'spsa', 'uniform']\nx_min = -9\nx_max = 9\n\
          mu_max = 1\nmax_evaluations = 6000\ntrace = true\ninstances = { cities = 60 }",
     );
     let mut interruptions = 0;
     loop {
-        let mut run = sandbox.start("run s.toml --out out --threads 7 --checkpoint-every 0.001");
+        let mut run = sandbox.start("run s.toml --out out --threads 8 --checkpoint-every 0.001");
         let state = || {
             sandbox
                 .store("out")
@@ -196,5 +198,5 @@ fn every_method_goes_on_from_checkpoints_with_the_same_bits() {
     }
     assert!(interruptions > 0);
     sandbox.assert_undisturbed();
-    assert_has(&sandbox.exits(0, "verify out"), &["7 identical"]);
+    assert_has(&sandbox.exits(0, "verify out"), &["8 identical"]);
 }

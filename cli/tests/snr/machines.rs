@@ -1,4 +1,4 @@
-//! Tests against a real Slurm, a real sshd and a full disk. They need root; `scripts/system-tests` runs them.
+//! Tests against a real Slurm, Grid Engine and sshd, and a full disk. They need root; `scripts/system-tests` runs them.
 
 use std::process::Command;
 
@@ -160,6 +160,78 @@ fn slurm_jobs_that_can_never_start_end_the_run_with_the_reason() {
 
 #[test]
 #[ignore = "needs scripts/with-slurm"]
+fn slurm_jobs_that_may_yet_start_are_awaited_with_a_warning() {
+    wait_for_an_empty_queue();
+    let sandbox = Sandbox::with_held_tasks(2);
+    let mut run = sandbox.start("run s.toml --out held --slurm 1 -- --hold --ntasks=2");
+    run.says("JobHeldUser");
+    shell(&format!("scontrol release {}", jobs("pending")[0]));
+    assert_has(&run.exits(0), &["--ntasks 2", "--cpus-per-task"]);
+
+    // One partition is too short, and the other is full for longer than a reason must last.
+    wait_for_an_empty_queue();
+    shell("sbatch --nodes=2 --output=/dev/null --wrap 'sleep 25'");
+    wait_until("the nodes are taken", || jobs("running").len() == 1);
+    sandbox.exits(0, "run s.toml --out out --slurm 1 -- --partition=main,short --time=60");
+    wait_for_an_empty_queue();
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_without_arrays_gets_plain_jobs() {
+    let sandbox = held_sweep();
+    let script = "case $* in *--array*) echo 'Batch job submission failed: Invalid job array specification' >&2; exit 1;; esac";
+    let run = run_with_wrappers(&sandbox, &["sbatch"], script, "run s.toml --out out --slurm 3", &[]);
+    wait_until("both nodes work", || sandbox.started() == 2 && sandbox.status()["slurm_pending"] == 1);
+    assert!(jobs("pending,running").iter().all(|job| !job.contains('_')));
+    finish(&sandbox, run);
+}
+
+/// Three launches on a scheduler that runs two. `queue` prints a line for each job.
+fn launch_on_two_slots(command: &str, queue: &str) {
+    let jobs = || shell(queue).lines().count();
+    wait_until("the queue is empty", || jobs() == 0);
+    let sandbox = Sandbox::with_held_tasks(6);
+    sandbox.write("hold", "");
+    let arguments = format!("run s.toml --out out --threads 1 --launch 3 -- {command}");
+    let is_full =
+        || sandbox.worker_processes().len() == 2 && sandbox.status()["launches_waiting"] == 1 && jobs() == 3;
+    let mut run = sandbox.start(&arguments);
+    wait_until("two work and one waits", is_full);
+    let killed = sandbox.worker_processes()[0];
+    crate::support::signal(killed, Signal::KILL);
+    wait_until("it is replaced", || !sandbox.worker_processes().contains(&killed) && is_full());
+    run.signal(Signal::INT);
+    run.exits(130);
+    wait_until("the jobs are withdrawn", || jobs() == 0);
+    sandbox.remove("hold");
+    sandbox.exits(0, &arguments);
+    wait_until("the jobs are withdrawn", || jobs() == 0);
+    sandbox.assert_undisturbed();
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
+fn slurm_runs_workers_through_srun() {
+    for worker in ["{worker}", "{worker_stdin}"] {
+        launch_on_two_slots(
+            &format!("srun --ntasks=1 --job-name=snr{{index}} {worker}"),
+            "squeue --noheader",
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs scripts/with-gridengine"]
+fn gridengine_runs_workers_through_qsub() {
+    launch_on_two_slots(
+        "qsub -sync y -b y -shell no -j y -o /dev/null -N snr{index} {worker}",
+        "qstat | tail -n +3",
+    );
+}
+
+#[test]
+#[ignore = "needs scripts/with-slurm"]
 fn slurm_limits_on_arrays_and_on_submitted_jobs_are_kept() {
     let sandbox = held_sweep();
     let quota = "last=$(echo \"$*\" | sed 's/.*--array=0-\\([0-9]*\\).*/\\1/')\n\
@@ -296,4 +368,16 @@ fn disk_that_fills_gives_a_clear_error_and_the_run_resumes() {
     assert_has(&sandbox.exits(0, "run s.toml --out out"), &["computed 0 tasks"]);
     sandbox.assert_undisturbed();
     shell(&format!("umount '{out}'"));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn containers_first_process_reaps_orphans() {
+    let sandbox = crate::commands::with_script(
+        "(true &); ps -eo stat= | grep -c Z; true",
+        "samples = 30\nlifetime = 'point'",
+    );
+    let line = ["--pid", "--fork", "--mount-proc", SNR, "run", "s.toml", "--out", "out", "--threads", "1"];
+    sandbox.spawn(Command::new("unshare").args(line)).exits(0);
+    assert!(sandbox.table("out", "runs")[0]["f_final"].as_f64() < Some(5.0));
 }

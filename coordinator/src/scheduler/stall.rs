@@ -3,6 +3,7 @@
 use super::Scheduler;
 use super::health::Standing;
 use super::tasks::Kind;
+use super::worker::Worker;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stall {
@@ -49,21 +50,22 @@ impl Scheduler {
                 Stall::NoCommandWorker
             });
         }
-        let is_any_waiting = commands + self.tasks.waiting(Kind::Solver) > 0;
+        let is_any_queued = self.workers.values().any(|worker| worker.queued() > 0);
+        if !is_any_queued && commands + self.tasks.waiting(Kind::Solver) == 0 {
+            return None;
+        }
         let mut with_room = self.workers.values().filter(|worker| worker.held.len() < worker.threads);
-        with_room.find_map(|worker| {
-            if worker.is_reserved && (is_any_waiting || self.workers.values().any(|other| other.queued() > 0))
-            {
-                Some(Stall::Suspect)
-            } else if worker.foreign > 0 && is_any_waiting {
-                Some(Stall::ForeignTasks)
-            } else if !worker.runs_commands || commands == 0 {
-                None
-            } else if self.is_quarantined(worker.site) {
-                Some(Stall::Quarantine)
-            } else {
-                (!self.tasks.retries().is_empty()).then_some(Stall::OpenErrors)
-            }
-        })
+        with_room.find_map(|worker| self.stall_of(worker))
+    }
+
+    fn stall_of(&self, worker: &Worker) -> Option<Stall> {
+        match self.health.standing(worker.site) {
+            _ if worker.is_reserved => Some(Stall::Suspect),
+            _ if worker.foreign > 0 => Some(Stall::ForeignTasks),
+            _ if !worker.runs_commands => None,
+            Standing::Quarantined => Some(Stall::Quarantine),
+            Standing::Doubtful => Some(Stall::OpenErrors),
+            Standing::Good => self.health.failed_at(worker.site).next().map(|_| Stall::OpenErrors),
+        }
     }
 }

@@ -11,6 +11,7 @@ use snr_proto::{Record, Task, decode_tasks};
 use super::Job;
 use super::checkpoints::{self, STEPS};
 
+pub(super) const STALE_ID: [u8; 16] = [0xee; 16];
 const REPORT_INTERVAL: f64 = 0.05;
 
 struct Running {
@@ -31,6 +32,8 @@ pub(super) struct Machine {
     /// Its results cannot be read.
     pub(super) garbles: bool,
     pub(super) unstored: Vec<Results>,
+    /// They take up threads until they are dropped.
+    stale: Vec<TaskRef>,
     queue: VecDeque<Task>,
     resume_from: BTreeMap<u32, u64>,
     threads: usize,
@@ -55,7 +58,31 @@ impl Machine {
             .iter()
             .map(|running| running.task.reference())
             .chain(results.filter_map(|result| result.task.clone()))
+            .chain(self.stale.clone())
             .collect()
+    }
+
+    pub(super) fn take_stale_tasks(&mut self) {
+        let stale = |thread| TaskRef { index: thread as u32, id: STALE_ID.into() };
+        self.stale = (self.running.len()..self.threads).map(stale).collect();
+    }
+
+    /// Returns the tasks that it stops.
+    pub(super) fn revise(&mut self, revision: &wire::Revision) -> Vec<TaskRef> {
+        let running =
+            self.running.extract_if(.., |running| revision.dropped.contains(&running.task.reference()));
+        let stale = self.stale.extract_if(.., |task| revision.dropped.contains(task));
+        running.map(|running| running.task.reference()).chain(stale).collect()
+    }
+
+    /// Whether it has a thread that does nothing for this sweep.
+    pub(super) fn is_idle(&self, now: f64) -> bool {
+        self.connection.is_some() && now >= self.frozen_until && self.running.len() < self.threads
+    }
+
+    /// The jobs that it runs.
+    pub(super) fn busy_jobs(&self) -> impl Iterator<Item = usize> {
+        self.running.iter().map(|running| running.task.seed as usize)
     }
 
     pub(super) fn disconnect(&mut self) {
@@ -129,7 +156,7 @@ impl Machine {
         });
         self.unstored.extend(results.clone());
         let mut started = Vec::new();
-        while self.running.len() < self.threads
+        while self.running.len() + self.stale.len() < self.threads
             && let Some(task) = self.queue.pop_front()
         {
             let step = self.resume_from.remove(&task.index).unwrap_or(0);

@@ -1,13 +1,15 @@
 //! The real hub in virtual time, with model workers that speak the real protocol and a model store.
 
 mod checkpoints;
+mod faults;
+mod liveness;
 mod machine;
 mod scenario;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
-use machine::{Machine, is_command};
+use machine::{Machine, STALE_ID, is_command};
 pub(crate) use scenario::{Fault, History, Job, Scenario, Stats};
 use snr_coordinator::Ending;
 use snr_coordinator::grid::Grid;
@@ -18,8 +20,8 @@ use snr_core::Id;
 use snr_core::param::Param;
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::worker_message::Body as ToCoordinator;
-use snr_proto::wire::{Empty, Hello, Returned, Running};
-use snr_proto::{CHECKPOINTS, Record};
+use snr_proto::wire::{Hello, Returned, Running};
+use snr_proto::{CHECKPOINTS, FEATURES, Record};
 
 const TICK: f64 = 0.25;
 const HEARTBEAT: f64 = 2.0;
@@ -53,6 +55,8 @@ struct World<'a> {
     first_connection: WorkerId,
     busy_until: f64,
     frozen_until: f64,
+    /// When a task last started, or there was last no idle worker for one.
+    last_start: f64,
     index: RowIndex,
     checkpoints: HashMap<Id, StoredCheckpoint>,
     machines: Vec<Machine>,
@@ -75,6 +79,7 @@ impl Scenario {
             first_connection: WorkerId(0),
             busy_until: 0.0,
             frozen_until: 0.0,
+            last_start: 0.0,
             index,
             checkpoints: HashMap::new(),
             machines: self
@@ -90,7 +95,8 @@ impl Scenario {
                 started: vec![0; self.workers.len()],
                 refusals: vec![0; self.workers.len()],
                 dropped_workers: 0,
-                checkpoints_left: 0,
+                checkpoints_left: Vec::new(),
+                reasons_for_waiting: BTreeSet::new(),
             },
         };
         self.faults.iter().for_each(|&(time, fault, machine)| world.at(time, Event::Fault(fault, machine)));
@@ -118,7 +124,7 @@ impl Scenario {
         Stats {
             seconds: world.now,
             ending: world.hub.ending().unwrap().clone(),
-            checkpoints_left: world.checkpoints.len(),
+            checkpoints_left: world.checkpoints.values().map(|stored| world.job_of(stored.index)).collect(),
             ..world.stats
         }
     }
@@ -206,6 +212,7 @@ impl World<'_> {
                 }
             }
         }
+        self.check_liveness();
         self.at(self.now + TICK, Event::Tick);
     }
 
@@ -213,18 +220,24 @@ impl World<'_> {
         self.serial += 1;
         let connection = WorkerId(self.serial);
         let held = self.machines[machine].held();
-        self.connections
-            .insert(connection, (machine, held.iter().map(|task| self.job_of(task.index)).collect()));
+        self.connections.insert(
+            connection,
+            (
+                machine,
+                held.iter().filter(|task| task.id != STALE_ID).map(|task| self.job_of(task.index)).collect(),
+            ),
+        );
         self.machines[machine].connection = Some(connection);
         let (threads, allows_commands) = self.scenario.workers[machine];
         self.transmit(machine, hub::Event::Opened("0".to_owned()));
+        let features = if self.scenario.has_old_workers { &[CHECKPOINTS] } else { FEATURES };
         let hello = Hello {
             name: self.machines[machine].name.clone(),
             threads,
             allows_commands,
             revisions: self.grid.sweep().revisions.clone().into_iter().collect(),
             parameters: Param::all().map(|param| param.name().to_owned()).collect(),
-            features: vec![CHECKPOINTS.to_owned()],
+            features: features.iter().copied().map(str::to_owned).collect(),
             held,
             tag: String::new(),
         };
@@ -238,51 +251,6 @@ impl World<'_> {
 
     fn job_of(&self, task: u32) -> usize {
         self.grid.cell_of(task).unwrap().locate(task).1 as usize
-    }
-
-    fn inject(&mut self, fault: Fault, machine: usize) {
-        match fault {
-            Fault::Kill | Fault::Terminate => {
-                if matches!(fault, Fault::Terminate) {
-                    self.send_checkpoints(machine, false);
-                    self.send(machine, ToCoordinator::Goodbye(Empty {}));
-                } else {
-                    self.transmit(machine, hub::Event::Closed);
-                }
-                let name = format!("host-{machine}:{}", self.serial);
-                self.machines[machine] =
-                    Machine::new(name, self.scenario.workers[machine].0, self.machines[machine].is_broken);
-                self.at(self.now + RESTART, Event::Connect(machine));
-            }
-            Fault::Freeze(seconds) => self.machines[machine].freeze(self.now, seconds),
-            Fault::Break | Fault::Mend => self.machines[machine].is_broken = matches!(fault, Fault::Break),
-            Fault::Garble => self.machines[machine].garbles = true,
-            // To extend a freeze would put the waiting messages out of order.
-            Fault::FreezeCoordinator(_) if self.now < self.frozen_until + 2.0 * TICK => {}
-            Fault::FreezeCoordinator(seconds) => self.frozen_until = self.now + seconds,
-            Fault::DamageCheckpoints => {
-                self.checkpoints.values_mut().for_each(|stored| stored.state.truncate(stored.state.len() / 2))
-            }
-            Fault::InterruptCoordinator => {
-                self.hub.end(Ending::Interrupted);
-                self.carry_out();
-                self.at(self.now + RESTART, Event::Fault(Fault::KillCoordinator, machine));
-            }
-            Fault::KillCoordinator => {
-                let mut stored: Vec<_> = self.checkpoints.values().cloned().collect();
-                stored.sort_by_key(|stored| stored.index);
-                self.hub = Hub::new(
-                    self.grid,
-                    &self.index,
-                    stored,
-                    None,
-                    self.scenario.settings(self.now + 4.0 * RESTART),
-                );
-                self.serial += 1;
-                self.first_connection = WorkerId(self.serial);
-                (0..self.machines.len()).for_each(|machine| self.obey(machine, None));
-            }
-        }
     }
 
     fn obey(&mut self, machine: usize, body: Option<ToWorker>) {
@@ -303,6 +271,13 @@ impl World<'_> {
                 self.machines[machine].unstored.retain(|batch| batch.sequence > sequence)
             }
             Some(ToWorker::TakeCheckpoints(_)) => self.send_checkpoints(machine, true),
+            Some(ToWorker::Revision(revision)) => {
+                let tasks = self.machines[machine].revise(&revision);
+                if !tasks.is_empty() {
+                    self.send(machine, ToCoordinator::Returned(Returned { tasks }));
+                    self.work(machine);
+                }
+            }
             Some(_) => {}
             None => {
                 self.machines[machine].disconnect();
@@ -315,6 +290,9 @@ impl World<'_> {
         let (results, started) = self.machines[machine].advance(self.now, &self.scenario.jobs);
         results.into_iter().for_each(|results| self.send(machine, ToCoordinator::Results(results)));
         self.stats.started[machine] += started.len();
+        if !started.is_empty() {
+            self.last_start = self.now;
+        }
         started.iter().for_each(|&(job, step)| self.stats.jobs[job].starts.push(step));
         if started.iter().any(|&(job, _)| self.scenario.jobs[job].kills_its_worker) {
             self.inject(Fault::Kill, machine);

@@ -1,5 +1,6 @@
 //! What is simulated, and what came of it.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use snr_coordinator::Ending;
@@ -27,6 +28,10 @@ pub(crate) enum Fault {
     Mend,
     /// The worker's results cannot be read.
     Garble,
+    /// It ends, and no other takes its place.
+    Leave,
+    /// It reconnects with endless tasks of an earlier spec on its idle threads.
+    HoldStaleTasks,
     KillCoordinator,
     /// Ctrl-C, and a new run a moment later.
     InterruptCoordinator,
@@ -46,6 +51,8 @@ pub(crate) struct Scenario {
     pub(crate) costs: (f64, f64),
     pub(crate) takes_checkpoints: bool,
     pub(crate) checks_invariants: bool,
+    /// Its workers know nothing of revisions.
+    pub(crate) has_old_workers: bool,
 }
 
 /// What happened to a job.
@@ -73,7 +80,10 @@ pub(crate) struct Stats {
     pub(crate) started: Vec<usize>,
     pub(crate) refusals: Vec<u32>,
     pub(crate) dropped_workers: u32,
-    pub(crate) checkpoints_left: usize,
+    /// The jobs that have one in the store at the end.
+    pub(crate) checkpoints_left: Vec<usize>,
+    /// What the status said whenever nothing had started for a minute beside an idle worker.
+    pub(crate) reasons_for_waiting: BTreeSet<String>,
 }
 
 impl Scenario {

@@ -99,6 +99,9 @@ proptest! {
                 "formulation={formulation} method={method} mu_max=2 max_iterations=14 samples=9 dimension=3 start=1 start_noise=1 trace=true {variant}"
             ));
             given.push((Param::Command, Value::Texts(["program".to_owned()].into())));
+            if method == "uniform" {
+                given.extend(settings("x_min=-1 x_max=3"));
+            }
             let Ok(params) = Params::new(&given) else { continue };
             let (whole, _) = run_in_parts(&params, seed, &[]);
             let (resumed, evaluations) = run_in_parts(&params, seed, &lengths);
@@ -106,9 +109,55 @@ proptest! {
             prop_assert!(formulation != "command" || evaluations == whole.evaluations, "a value was computed twice");
             pairs += 1;
         }
-        // All but `da` on two formulations, and `snr-local` on the eight that are not `add`.
-        prop_assert_eq!(pairs, Formulation::NAMES.len() * Method::NAMES.len() - 10);
+        // All but `da` on two formulations, and `snr-local` on the eight that are not `add`. A plain
+        // program has no search.
+        prop_assert_eq!(pairs, (Formulation::NAMES.len() - 1) * Method::NAMES.len() - 10);
     }
+}
+
+/// Crashes wherever the first coordinate is positive.
+struct HalfBroken;
+
+impl Program for HalfBroken {
+    fn dimension(&mut self) -> Result<usize, Failure> {
+        Ok(1)
+    }
+
+    fn evaluate(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
+        let mut point = Vec::new();
+        for sample in batch.missing() {
+            batch.point(sample, &mut point);
+            if point[0] > 0.0 {
+                batch.skip(sample)
+            } else {
+                batch.set(sample, point[0])
+            }
+            batch.poll()?;
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn a_checkpoint_keeps_the_count_of_skipped_points_and_the_best_point() {
+    let mut given =
+        settings("formulation=command method=uniform x_min=-1 x_max=1 samples=10 max_iterations=9");
+    given.push((Param::Command, Value::Texts(["program".to_owned()].into())));
+    let params = Params::new(&given).unwrap();
+    let run = |questions: u64, checkpoint: Option<&Checkpoint>| {
+        let interrupter = Interrupter { questions_left: questions.into(), kept: Mutex::new(None) };
+        let control = Control::default().supervisor(&interrupter).resume(checkpoint);
+        (
+            solve(&params, Subject::SlowProgram(&mut HalfBroken, None), 0, control),
+            interrupter.kept.into_inner().unwrap(),
+        )
+    };
+    let whole = run(u64::MAX, None).0.unwrap();
+    assert!((30..60).contains(&whole.failed_evaluations), "{whole:?}");
+    let checkpoint = Checkpoint::from_bytes(run(50, None).1.unwrap()).unwrap();
+    let best = checkpoint.best().unwrap();
+    assert!(best.f_best < 0.0 && best.x_best == [best.f_best] && best.evaluations == 41, "{best:?}");
+    assert_eq!(run(u64::MAX, Some(&checkpoint)).0.unwrap(), whole);
 }
 
 #[test]

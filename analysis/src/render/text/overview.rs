@@ -93,7 +93,8 @@ pub(super) fn table(problems: &[&ProblemAnswer], conclusions: &Conclusions, room
     let spare = room.saturating_sub(table::width(&table) + 2);
     let points =
         problems.iter().map(|problem| setting::best_point(problem.judgement, spare).unwrap_or_default());
-    let points = Column::text("best point", points);
+    let has_rivals = problems.iter().any(|problem| problem.judgement.methods.len() > 1);
+    let points = Column::text(if has_rivals { "best point of any method" } else { "best point" }, points);
     if points.width() <= spare && points.cells.last().is_some_and(|cell| !cell.is_empty()) {
         table.push(points);
     }

@@ -96,6 +96,10 @@ pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<V
             }
             let named = others(curve[0]).into_iter().map(|key| label(columns, keys, [key]));
             column.headings.extend(named.filter(|name| !name.is_empty()));
+            if keys.is_plain_program() {
+                column.headings.remove(0);
+                column.headings.resize(column.headings.len().max(1), measure.title().to_owned());
+            }
             table.push(column);
         }
     }

@@ -4,6 +4,8 @@ use std::fs::File;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::sync::Once;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use polars::prelude::*;
 use snr_coordinator::Error;
@@ -38,12 +40,33 @@ fn readable_type(stored: &ArrowDataType) -> Option<DataType> {
     })
 }
 
-/// polars panics on some damaged files, where it returns an error for others.
+static GUARDED_READS: AtomicUsize = AtomicUsize::new(0);
+
+/// polars panics on some damaged files, where it returns an error for others. Such a panic's message
+/// becomes the error's. Any other panic is printed as usual.
 pub(crate) fn guarded<T>(path: &Path, read: impl FnOnce() -> PolarsResult<T>) -> Result<T, Error> {
-    let cause = match catch_unwind(AssertUnwindSafe(read)) {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let usual = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            // polars reads on threads of its own too.
+            if GUARDED_READS.load(Ordering::SeqCst) == 0 {
+                usual(panic);
+            }
+        }));
+    });
+    GUARDED_READS.fetch_add(1, Ordering::SeqCst);
+    let result = catch_unwind(AssertUnwindSafe(read));
+    GUARDED_READS.fetch_sub(1, Ordering::SeqCst);
+    let cause = match result {
         Ok(Ok(value)) => return Ok(value),
         Ok(Err(error)) => error.to_string(),
-        Err(_) => "it is damaged".to_owned(),
+        Err(panic) => {
+            match panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied()) {
+                Some(message) => format!("it is damaged ({message})"),
+                None => "it is damaged".to_owned(),
+            }
+        }
     };
     Err(Error::Usage(format!("cannot read {} as a table: {cause}", path.display())))
 }

@@ -37,6 +37,19 @@ fn compared(a: &[impl AsRef<[f64]>], b: &[impl AsRef<[f64]>], criterion: Criteri
 }
 
 #[test]
+fn cheaper_failures_do_not_decide_an_ert_that_rests_on_one_success() {
+    let times = |budget: f64| (0..20).map(|seed| if seed == 8 { 100.0 } else { -budget }).collect::<Vec<_>>();
+    let mut tasks = TaskList::default();
+    (0..20).for_each(|seed| tasks.push(TaskKey { instance: 0, seed }));
+    let [a, b] = [times(1401.0), times(1497.0)];
+    let sample =
+        |values| Sample { tasks: &tasks, values, errors: 0, ignores_seeds: false, can_be_ordered: true };
+    let criterion = Criterion::new(&Metric::Ert.into(), Formulation::Rastrigin, None);
+    let found = super::paired::test([sample(&a), sample(&b)], criterion);
+    assert!(found.p() > Some(0.5) && found.wins == [0, 0], "{found:?}");
+}
+
+#[test]
 fn students_sleep_data_give_the_published_results_at_any_magnitude() {
     for size in [1.0, 1e-200, 1e200] {
         let a = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0].map(|hours| hours * size);
