@@ -1,10 +1,13 @@
 #!/usr/bin/env python3
 """Checks the docs against a binary: their specs plan, their Python runs, their names are complete.
 
-Usage: check_docs.py SNR
+Usage: check_docs.py SNR [--write]
+
+--write rewrites what is generated from the binary, where it is otherwise only compared.
 """
 
 import json
+import os
 import re
 import shlex
 import shutil
@@ -18,7 +21,7 @@ import pandas as pd
 import polars as pl
 from checks import ROOT, require, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language: str) -> list[str]:
@@ -30,10 +33,35 @@ def blocks(language: str) -> list[str]:
     return found
 
 
+def check_generated(path: Path, text: str) -> None:
+    if "--write" in sys.argv:
+        path.write_text(text)
+    require(path.read_text() == text, f"{path.name} is stale: run this with --write")
+
+
+def check_commands(snr: Path, scratch: Path) -> None:
+    overview = run([snr, "--help"], scratch)
+    listing = overview.split("Commands:\n")[1].split("\n\n")[0]
+    page = f"# Commands\n\nThis is what `snr --help` and `snr COMMAND --help` print.\n\n```\n{overview}```\n"
+    for name in re.findall(r"^  (?!help)(\S+)", listing, re.MULTILINE):
+        page += f"\n## `snr {name}`\n\n```\n{run([snr, name, '--help'], scratch)}```\n"
+    check_generated(ROOT / "docs/commands.md", re.sub(" +\n", "\n", page))
+
+
+def check_examples(snr: Path, scratch: Path) -> None:
+    """One of each kind of program."""
+    for name, verdict in [
+        ("queue", "the best setting is batch = 2, order = --shortest-first"),
+        ("own-optimiser", "snr from compass"),
+        ("point-arguments", "cma-es is better than uniform"),
+    ]:
+        output = run([snr, "run", ROOT / f"sweeps/examples/{name}.toml"], scratch)
+        require(verdict in " ".join(output.split()), f"{name}.toml prints {output}")
+
+
 def check_specs(snr: Path, scratch: Path) -> None:
     schema = json.loads(run([snr, "schema"], scratch))
-    shipped = json.loads((ROOT / "sweeps/spec.schema.json").read_text())
-    require(schema == shipped, "run `snr schema > sweeps/spec.schema.json`")
+    check_generated(ROOT / "sweeps/spec.schema.json", run([snr, "schema"], scratch))
     (scratch / "objective.py").touch()
     specs = sorted((ROOT / "sweeps").rglob("*.toml"))
     for number, block in enumerate(blocks("toml")):
@@ -49,7 +77,9 @@ def check_specs(snr: Path, scratch: Path) -> None:
 
 def check_tables(snr: Path, scratch: Path) -> None:
     shutil.copytree(ROOT / "sweeps", scratch / "sweeps")
-    run([snr, "run", "sweeps/quick.toml"], scratch)
+    output = run([snr, "run", "sweeps/quick.toml"], scratch)
+    before, rest = (ROOT / "README.md").read_text().split("```text\n")
+    check_generated(ROOT / "README.md", f"{before}```text\n{output}```{rest.split('```', 1)[1]}")
     for block in blocks("python"):
         run([sys.executable, "-c", block], scratch)
     pages = (ROOT / "docs/tables.md").read_text() + (ROOT / "docs/specs.md").read_text()
@@ -84,8 +114,11 @@ def check_links() -> None:
 
 def main() -> None:
     snr = Path(sys.argv[1]).resolve()
-    check_links()
+    os.environ["COLUMNS"] = "100"
     with tempfile.TemporaryDirectory() as scratch:
+        check_commands(snr, Path(scratch))
+        check_links()
+        check_examples(snr, Path(scratch))
         check_specs(snr, Path(scratch))
         check_tables(snr, Path(scratch))
         check_walk_through(snr, Path(scratch))

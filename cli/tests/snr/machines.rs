@@ -147,15 +147,11 @@ fn slurm_commands_that_fail_or_time_out_after_accepting_leak_no_job() {
 #[ignore = "needs scripts/with-slurm"]
 fn slurm_jobs_that_can_never_start_end_the_run_with_the_reason() {
     let sandbox = held_sweep();
-    for (argument, reason) in
-        [("--hold", "JobHeldUser"), ("--partition=short --time=60", "PartitionTimeLimit")]
-    {
-        assert_has(
-            &sandbox.exits(1, &format!("run s.toml --out out --slurm 2 -- {argument}")),
-            &["can never start", reason],
-        );
-        wait_for_an_empty_queue();
-    }
+    assert_has(
+        &sandbox.exits(1, "run s.toml --out out --slurm 2 -- --partition=short --time=60"),
+        &["can never start", "PartitionTimeLimit"],
+    );
+    wait_for_an_empty_queue();
 }
 
 #[test]

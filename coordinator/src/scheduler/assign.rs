@@ -29,8 +29,12 @@ impl Commands {
 impl Scheduler {
     /// Gives tasks to the idle threads of all workers before it fills any worker's queue.
     pub(crate) fn serve_all(&mut self, now: Duration) {
-        let ids: Vec<_> = self.workers.keys().copied().collect();
+        let mut ids: Vec<_> = self.workers.keys().copied().collect();
         ids.iter().for_each(|&id| self.fill(id, false, now));
+        // A queue answers one recall at a time, and one for a worker that takes no commands may bring nothing.
+        if self.tasks.has_commands() {
+            ids.sort_by_cached_key(|id| self.commands_for(&self.workers[id]) != Commands::All);
+        }
         ids.iter().for_each(|&id| self.serve(id, now));
     }
 

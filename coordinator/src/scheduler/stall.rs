@@ -15,7 +15,7 @@ pub(crate) enum Stall {
     Quarantine,
     /// One is idle, but has failed the tasks that wait, or too many others.
     OpenErrors,
-    /// One has idle threads, but runs a suspect alone or is kept free for one.
+    /// One has idle threads, but a suspect needs all of them.
     Suspect,
     /// One is busy with tasks of another sweep.
     ForeignTasks,
@@ -59,8 +59,10 @@ impl Scheduler {
     }
 
     fn stall_of(&self, worker: &Worker) -> Option<Stall> {
+        let commands = if worker.runs_commands { self.tasks.suspects(Kind::Command) } else { 0 };
+        let suspects = self.tasks.suspects(Kind::Solver) + commands;
         match self.health.standing(worker.site) {
-            _ if worker.is_reserved => Some(Stall::Suspect),
+            _ if worker.is_reserved || suspects > 0 => Some(Stall::Suspect),
             _ if worker.foreign > 0 => Some(Stall::ForeignTasks),
             _ if !worker.runs_commands => None,
             Standing::Quarantined => Some(Stall::Quarantine),

@@ -84,6 +84,10 @@ impl Tasks {
         if next.is_some_and(|range| range.contains(&task.0)) { Kind::Command } else { Kind::Solver }
     }
 
+    pub(super) fn has_commands(&self) -> bool {
+        !self.commands.is_empty()
+    }
+
     pub(super) fn is_done(&self, task: TaskIndex) -> bool {
         self.state(task) == TaskState::Done
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::World;
+use super::machine::Machine;
 
 const MINUTE: f64 = 60.0;
 
@@ -19,7 +20,12 @@ impl World<'_> {
         } else if self.now >= self.last_start + MINUTE {
             let reason = self.hub.status(Duration::from_secs_f64(self.now)).waiting;
             let Some(reason) = reason else {
-                panic!("at {} s it hangs in silence, after {:?}", self.now, self.scenario.faults)
+                let machines: Vec<_> =
+                    self.machines.iter().map(Machine::describe).zip(&self.scenario.workers).collect();
+                panic!(
+                    "at {} s it hangs in silence, after {:?}, with {machines:?}",
+                    self.now, self.scenario.faults
+                )
             };
             self.stats.reasons_for_waiting.insert(reason);
         }

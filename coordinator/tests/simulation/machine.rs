@@ -80,6 +80,11 @@ impl Machine {
         self.connection.is_some() && now >= self.frozen_until && self.running.len() < self.threads
     }
 
+    pub(super) fn describe(&self) -> String {
+        let commands = self.queue.iter().filter(|task| is_command(task)).count();
+        format!("{} running, {} queued, {commands} of them commands", self.running.len(), self.queue.len())
+    }
+
     /// The jobs that it runs.
     pub(super) fn busy_jobs(&self) -> impl Iterator<Item = usize> {
         self.running.iter().map(|running| running.task.seed as usize)
