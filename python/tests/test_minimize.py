@@ -93,7 +93,7 @@ def test_a_function_that_is_never_finite_or_misses_its_target_is_no_success():
 @pytest.mark.parametrize(
     "keys, message",
     [
-        ({}, "`mu_max` is missing"),
+        ({"method": "snr"}, "`mu_max` is missing"),
         ({"mumax": 1}, "did you mean `mu_max`"),
         ({"mu_max": [1, 2]}, "one value"),
         ({"mu_max": 1, "method": "da"}, "gradient"),

@@ -35,7 +35,7 @@ def test_a_dict_and_its_recorded_spec_are_the_same_sweep(capsys):
     assert [len(table) for table in tables] == [8, 2, 0, 0]
     assert results.best["metric"].to_list() == results.overall["metric"].to_list()
     assert "&lt;svg" in results._repr_html_() and "<b>" not in results._repr_html_()
-    assert "best f is least" in str(results)
+    assert "snr is best at mu_max" in str(results)
     assert results.compare("mu_max", "f_best")["units"].to_list() == [4]
 
     again = snr_sweep.run(results.folder / "spec.toml", set={"seeds": 5}, progress=False)

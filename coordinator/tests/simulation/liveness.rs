@@ -18,16 +18,22 @@ impl World<'_> {
         if self.now < self.frozen_until || !self.has_idle_worker_for_a_waiting_job() {
             self.last_start = self.now;
         } else if self.now >= self.last_start + MINUTE {
-            let reason = self.hub.status(Duration::from_secs_f64(self.now)).waiting;
-            let Some(reason) = reason else {
-                let machines: Vec<_> =
-                    self.machines.iter().map(Machine::describe).zip(&self.scenario.workers).collect();
-                panic!(
-                    "at {} s it hangs in silence, after {:?}, with {machines:?}",
-                    self.now, self.scenario.faults
-                )
-            };
-            self.stats.reasons_for_waiting.insert(reason);
+            match self.hub.status(Duration::from_secs_f64(self.now)).waiting {
+                Some(reason) => {
+                    self.stats.reasons_for_waiting.insert(reason);
+                    self.last_explained = self.now;
+                }
+                // A reason ends a moment before the task that it held up starts, or its row is stored.
+                None if self.now < self.last_explained + 1.0 => {}
+                None => {
+                    let machines: Vec<_> =
+                        self.machines.iter().map(Machine::describe).zip(&self.scenario.workers).collect();
+                    panic!(
+                        "at {} s it hangs in silence, after {:?}, with {machines:?}",
+                        self.now, self.scenario.faults
+                    )
+                }
+            }
         }
     }
 

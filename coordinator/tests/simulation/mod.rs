@@ -57,6 +57,8 @@ struct World<'a> {
     frozen_until: f64,
     /// When a task last started, or there was last no idle worker for one.
     last_start: f64,
+    /// When the status last said why none had.
+    last_explained: f64,
     index: RowIndex,
     checkpoints: HashMap<Id, StoredCheckpoint>,
     machines: Vec<Machine>,
@@ -80,6 +82,7 @@ impl Scenario {
             busy_until: 0.0,
             frozen_until: 0.0,
             last_start: 0.0,
+            last_explained: 0.0,
             index,
             checkpoints: HashMap::new(),
             machines: self

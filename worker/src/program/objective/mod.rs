@@ -21,6 +21,9 @@ use super::start::Starter;
 use super::waits::{POLL_INTERVAL, SHORT_POLL_INTERVAL, SILENCE_WARNING};
 use crate::supervision::Supervision;
 
+/// A process must answer this many before it counts as fast, since a few quick points say little of the rest.
+const SINGLE_POINTS: u64 = 256;
+
 /// A thread's pool at work on one task.
 pub(crate) struct Objective<'a, 'r> {
     pool: &'a mut Pool<'r>,
@@ -122,9 +125,10 @@ impl<'a, 'r> Objective<'a, 'r> {
         waits.min().unwrap_or(POLL_INTERVAL).clamp(SHORT_POLL_INTERVAL, POLL_INTERVAL)
     }
 
-    /// A slow process gets one point at a time, so that it shows which it has read.
+    /// A process that may be slow gets one point at a time, so that it shows which it has read.
     fn takes_many(&self, process: &Process) -> bool {
-        process.pace.is_fast() && !self.failures.are_skipped
+        let is_known = process.pace.answers >= SINGLE_POINTS || self.pool.launch.lifetime == Lifetime::Task;
+        is_known && process.pace.is_fast() && !self.failures.are_skipped
     }
 
     fn feed(&mut self, lane: usize, batch: &PendingBatch) -> Result<(), ProgramError> {
