@@ -3,7 +3,7 @@
 use super::Place;
 
 /// The mean radius, in kilometres.
-pub(super) const MEAN_RADIUS: f64 = 6371.0088;
+pub(crate) const MEAN_RADIUS: f64 = 6371.0088;
 pub(super) const TSPLIB_RADIUS: f64 = 6378.388;
 /// No path on the ellipsoid is shorter than the same angle on a sphere of this radius.
 pub(super) const INNER_RADIUS: f64 = 6300.0;

@@ -180,7 +180,7 @@ impl DistanceMetric {
         let turn = || x.abs().min((x.abs() - 360.0).abs());
         match self {
             Self::Euclidean => square.sqrt(),
-            Self::GreatCircle => 2.0 * MEAN_RADIUS * libm::asin((square.sqrt() / 2.0).min(1.0)),
+            Self::GreatCircle => great_circle(square),
             Self::Euc2d | Self::Euc3d => nearest_integer(square.sqrt()),
             Self::Ceil2d | Self::Ceil3d => square.sqrt().ceil(),
             Self::Floor2d | Self::Floor3d => square.sqrt().floor(),
@@ -192,6 +192,12 @@ impl DistanceMetric {
             Self::Geo | Self::Geom | Self::GeoMeeus | Self::GeomMeeus | Self::Explicit => 0.0,
         }
     }
+}
+
+/// Kilometres between two points of the unit sphere, from their squared chord.
+#[inline(always)]
+pub(crate) fn great_circle(square: f64) -> f64 {
+    2.0 * MEAN_RADIUS * libm::asin((square.sqrt() / 2.0).min(1.0))
 }
 
 #[inline(always)]

@@ -8,10 +8,11 @@ mod metric;
 mod read;
 
 pub use cities::Instance;
+pub(crate) use earth::MEAN_RADIUS;
 pub use generate::{Recipe, Scatter};
 pub use metric::DistanceMetric;
 /// The former name of [`DistanceMetric`].
 #[deprecated = "renamed to `DistanceMetric`"]
 pub use metric::DistanceMetric as Metric;
-pub(crate) use metric::Place;
+pub(crate) use metric::{Place, great_circle};
 pub use read::{Loaded, beats_optimum, format_tour, read_instance, read_tour};

@@ -7,10 +7,11 @@
 use std::array::from_fn;
 use std::hint::select_unpredictable;
 
-use super::distances::{Computed, DistanceData, LabelDistances, Matrix, Plane};
+use super::distances::{Computed, DistanceData, LabelDistances, Matrix, Plane, Sphere};
 use super::far::{FarSearch, Sequence};
 use super::order::Orders;
 use super::prepared::{LIST_LENGTH, NeighbourList, PreparedInstance};
+use super::rounding::Rounding;
 use super::subtour::{Subtour, TourNode};
 use crate::numeric::lesser;
 use crate::numeric::simd::{LANES, Lanes, SetBits, vectorised};
@@ -45,8 +46,13 @@ impl Block {
         self.find_anchors(prepared, lanes);
         for lane in 0..lanes {
             let subtour = match &prepared.distance_data {
-                DistanceData::Plane(points) => self.insert_all(prepared, Plane::<false>(points), lane),
-                DistanceData::RoundedPlane(points) => self.insert_all(prepared, Plane::<true>(points), lane),
+                DistanceData::Plane(points, rounding) => match rounding {
+                    Rounding::None => self.insert_all(prepared, Plane(points, || Rounding::None), lane),
+                    Rounding::Nearest => self.insert_all(prepared, Plane(points, || Rounding::Nearest), lane),
+                    Rounding::Up => self.insert_all(prepared, Plane(points, || Rounding::Up), lane),
+                    Rounding::Att => self.insert_all(prepared, Plane(points, || Rounding::Att), lane),
+                },
+                DistanceData::Sphere(places) => self.insert_all(prepared, Sphere(places), lane),
                 DistanceData::Matrix(rows) => {
                     self.insert_all(prepared, Matrix(rows, prepared.cities.len()), lane)
                 }

@@ -1,9 +1,10 @@
 //! Distances between labels. Each way of getting them is a type of its own, so that the inner loop
 //! does not branch on the metric.
 
-use crate::instance::{DistanceMetric, Instance};
-use crate::numeric::greater;
+use super::rounding::Rounding;
+use crate::instance::{DistanceMetric, Instance, MEAN_RADIUS, Place, great_circle};
 use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
+use crate::numeric::{greater, lesser};
 
 /// Up to this many cities, a metric that is expensive to compute is stored as a matrix.
 const MATRIX_CITIES: usize = 2000;
@@ -12,8 +13,10 @@ const MATRIX_CITIES: usize = 2000;
 #[derive(Default)]
 pub(super) struct CellMembers {
     pub(super) labels: Vec<u32>,
-    /// Their coordinates, padded with infinity. Only [`Plane`] fills this.
+    /// Their coordinates, padded with infinity. Only [`Plane`] and [`Sphere`] fill this.
     blocks: Vec<[Lanes; 2]>,
+    /// Their third coordinates, on a [`Sphere`].
+    heights: Vec<Lanes>,
     /// The proxy distances to them from the city of the last [`LabelDistances::fill_proxies`].
     pub(super) proxies: Vec<Lanes>,
 }
@@ -22,7 +25,20 @@ impl CellMembers {
     pub(super) fn clear(&mut self) {
         self.labels.clear();
         self.blocks.clear();
+        self.heights.clear();
         self.proxies.clear();
+    }
+
+    #[inline(always)]
+    fn push_at(&mut self, label: u32, [x, y]: [f64; 2]) {
+        let (block, lane) = (self.labels.len() / LANES, self.labels.len() % LANES);
+        if lane == 0 {
+            self.proxies.push(Lanes::INFINITY);
+            self.blocks.push([Lanes::INFINITY; 2]);
+        }
+        self.labels.push(label);
+        let [xs, ys] = &mut self.blocks[block];
+        [xs.0[lane], ys.0[lane]] = [x, y];
     }
 }
 
@@ -53,10 +69,10 @@ pub(super) trait LabelDistances: Copy {
         distance
     }
 
-    #[cfg(target_arch = "x86_64")]
+    /// The distance to the nearest of `members`, whose least proxy is given.
     #[inline(always)]
-    fn distance(self, from: Self::Origin, to: u32) -> f64 {
-        self.proxy_to_distance(self.proxy(from, to))
+    fn least_distance(self, least_proxy: f64, _members: &CellMembers) -> f64 {
+        self.proxy_to_distance(least_proxy)
     }
 
     #[inline(always)]
@@ -93,8 +109,8 @@ pub(super) trait LabelDistances: Copy {
 
 /// The data behind each implementation of [`LabelDistances`].
 pub(super) enum DistanceData {
-    Plane(Vec<[f64; 2]>),
-    RoundedPlane(Vec<[f64; 2]>),
+    Plane(Vec<[f64; 2]>, Rounding),
+    Sphere(Vec<Place>),
     Matrix(Vec<f64>),
     Computed,
 }
@@ -102,22 +118,24 @@ pub(super) enum DistanceData {
 impl DistanceData {
     /// `cities` has the city of each label.
     pub(super) fn new(instance: &Instance, cities: &[u32]) -> Self {
-        let points =
-            || cities.iter().map(|&city| instance.places()[city as usize]).map(|[x, y, _]| [x, y]).collect();
+        let places = || cities.iter().map(|&city| instance.places()[city as usize]);
+        if let Some(rounding) = Rounding::of(instance.metric()) {
+            return Self::Plane(places().map(|[x, y, _]| [x, y]).collect(), rounding);
+        }
         let pairs = cities.iter().flat_map(|&a| cities.iter().map(move |&b| instance.distance(a, b)));
         match instance.metric() {
-            DistanceMetric::Euclidean => Self::Plane(points()),
-            DistanceMetric::Euc2d => Self::RoundedPlane(points()),
             _ if cities.len() <= MATRIX_CITIES => Self::Matrix(pairs.collect()),
+            DistanceMetric::GreatCircle => Self::Sphere(places().collect()),
             _ => Self::Computed,
         }
     }
 }
 
+/// Points, and a function that gives a constant, so that each rounding gets a loop of its own.
 #[derive(Clone, Copy)]
-pub(super) struct Plane<'a, const ROUNDED: bool>(pub(super) &'a [[f64; 2]]);
+pub(super) struct Plane<'a, R>(pub(super) &'a [[f64; 2]], pub(super) R);
 
-impl<const ROUNDED: bool> LabelDistances for Plane<'_, ROUNDED> {
+impl<R: Fn() -> Rounding + Copy> LabelDistances for Plane<'_, R> {
     type Origin = [f64; 2];
     const SCAN_LIMIT: usize = 30_000;
 
@@ -134,33 +152,22 @@ impl<const ROUNDED: bool> LabelDistances for Plane<'_, ROUNDED> {
 
     #[inline(always)]
     fn proxy_to_distance(self, square: f64) -> f64 {
-        if ROUNDED { (square.sqrt() + 0.5).floor() } else { square.sqrt() }
+        self.1().distance(square)
     }
 
     #[inline(always)]
     fn proxy_limit(self, distance: f64) -> f64 {
-        let reach = if ROUNDED { distance + 0.5 } else { distance };
-        reach * reach * (1.0 + 1e-12)
+        self.1().square_limit(distance)
     }
 
     #[inline(always)]
-    fn proxy_to_box(self, from: [f64; 2], [low, high]: &BoundingBox) -> f64 {
-        let [x, y] =
-            [0, 1].map(|axis| greater(greater(low[axis] - from[axis], from[axis] - high[axis]), 0.0));
-        x * x + y * y
+    fn proxy_to_box(self, from: [f64; 2], bounding_box: &BoundingBox) -> f64 {
+        square_to_box(from, bounding_box)
     }
 
     #[inline(always)]
     fn add_to_cell(self, members: &mut CellMembers, label: u32) {
-        let block = members.labels.len() / LANES;
-        let lane = members.labels.len() % LANES;
-        if lane == 0 {
-            members.proxies.push(Lanes::INFINITY);
-            members.blocks.push([Lanes::INFINITY; 2]);
-        }
-        members.labels.push(label);
-        let [xs, ys] = &mut members.blocks[block];
-        [xs.0[lane], ys.0[lane]] = self.origin(label);
+        members.push_at(label, self.origin(label));
     }
 
     #[inline(always)]
@@ -168,6 +175,81 @@ impl<const ROUNDED: bool> LabelDistances for Plane<'_, ROUNDED> {
         let mut least = Lanes::INFINITY;
         for (out, &[xs, ys]) in members.proxies.iter_mut().zip(&members.blocks) {
             let square = (xs - x) * (xs - x) + (ys - y) * (ys - y);
+            *out = square;
+            least = least.min(square);
+            vectorisation_barrier();
+        }
+        least
+    }
+}
+
+#[inline(always)]
+fn square_to_box(from: [f64; 2], [low, high]: &BoundingBox) -> f64 {
+    let [x, y] = [0, 1].map(|axis| greater(greater(low[axis] - from[axis], from[axis] - high[axis]), 0.0));
+    x * x + y * y
+}
+
+/// Points on the unit sphere. The proxy is the squared chord.
+#[derive(Clone, Copy)]
+pub(super) struct Sphere<'a>(pub(super) &'a [Place]);
+
+impl LabelDistances for Sphere<'_> {
+    type Origin = Place;
+    const SCAN_LIMIT: usize = 30_000;
+
+    #[inline(always)]
+    fn origin(self, label: u32) -> Place {
+        self.0[label as usize]
+    }
+
+    #[inline(always)]
+    fn proxy(self, [x, y, z]: Place, to: u32) -> f64 {
+        let [to_x, to_y, to_z] = self.origin(to);
+        (x - to_x) * (x - to_x) + (y - to_y) * (y - to_y) + (z - to_z) * (z - to_z)
+    }
+
+    #[inline(always)]
+    fn proxy_to_distance(self, square: f64) -> f64 {
+        great_circle(square)
+    }
+
+    #[inline(always)]
+    fn proxy_limit(self, distance: f64) -> f64 {
+        // No chord is longer than its arc.
+        let angle = distance / MEAN_RADIUS;
+        // Finite, so that the padding stays beyond it.
+        lesser(angle * angle * (1.0 + 1e-12), f64::MAX)
+    }
+
+    #[inline(always)]
+    fn least_distance(self, least_square: f64, members: &CellMembers) -> f64 {
+        // Below a half, the arc sine is x plus a term too small for its rounding to undo a rise of x.
+        if least_square < 0.9 {
+            return great_circle(least_square);
+        }
+        let squares = members.proxies.iter().flat_map(|lanes| lanes.0).take(members.labels.len());
+        squares.map(great_circle).fold(f64::INFINITY, lesser)
+    }
+
+    #[inline(always)]
+    fn proxy_to_box(self, [x, y, _]: Place, bounding_box: &BoundingBox) -> f64 {
+        square_to_box([x, y], bounding_box)
+    }
+
+    #[inline(always)]
+    fn add_to_cell(self, members: &mut CellMembers, label: u32) {
+        let [x, y, z] = self.origin(label);
+        let place = members.labels.len();
+        members.push_at(label, [x, y]);
+        members.heights.resize(members.blocks.len(), Lanes::ZERO);
+        members.heights[place / LANES].0[place % LANES] = z;
+    }
+
+    #[inline(always)]
+    fn fill_proxies(self, [x, y, z]: Place, members: &mut CellMembers) -> Lanes {
+        let mut least = Lanes::INFINITY;
+        for ((out, &[xs, ys]), &zs) in members.proxies.iter_mut().zip(&members.blocks).zip(&members.heights) {
+            let square = (xs - x) * (xs - x) + (ys - y) * (ys - y) + (zs - z) * (zs - z);
             *out = square;
             least = least.min(square);
             vectorisation_barrier();

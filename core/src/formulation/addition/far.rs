@@ -94,7 +94,7 @@ impl FarSearch {
         for cell in (own..self.cells.len()).chain((0..own).rev()) {
             if distances.proxy_to_box(origin, &prepared.cell_boxes[cell]) <= distances.proxy_limit(reach) {
                 let least = distances.fill_proxies(origin, &mut self.cells[cell]).reduce(lesser);
-                reach = lesser(2.0 * distances.proxy_to_distance(least), reach);
+                reach = lesser(2.0 * distances.least_distance(least, &self.cells[cell]), reach);
                 self.near_cells.push(cell);
             }
         }

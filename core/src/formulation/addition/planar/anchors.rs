@@ -6,11 +6,11 @@ use pulp::cast;
 use pulp::x86::V3;
 
 use super::super::prepared::LIST_LENGTH;
-use super::TOURS;
 use super::by_label::LABELS;
 use super::far::FarScan;
-use super::layout::Layout;
 use super::order::{Orders, RANK_SIGN};
+use super::packed::PackedInstance;
+use super::row::TOURS;
 use crate::numeric::avx2::with_avx2;
 use crate::numeric::simd::{SetBits, prefetch, vectorisation_barrier};
 
@@ -42,35 +42,35 @@ pub(super) struct Anchors {
 }
 
 impl Anchors {
-    pub(super) fn find(&mut self, simd: V3, layout: &Layout, orders: &Orders, live: usize) {
-        self.masks.resize(layout.cities, Masks::default());
+    pub(super) fn find(&mut self, simd: V3, packed: &PackedInstance, orders: &Orders, live: usize) {
+        self.masks.resize(packed.cities, Masks::default());
         let masks = &mut self.masks[..];
         with_avx2(
             simd,
             #[inline(always)]
-            move || find_masks(simd, layout, orders, live, masks),
+            move || find_masks(simd, packed, orders, live, masks),
         );
         with_avx2(
             simd,
             #[inline(always)]
-            || self.find_far(simd, layout, orders, live),
+            || self.find_far(simd, packed, orders, live),
         );
     }
 
     #[inline(always)]
-    fn find_far(&mut self, simd: V3, layout: &Layout, orders: &Orders, live: usize) {
+    fn find_far(&mut self, simd: V3, packed: &PackedInstance, orders: &Orders, live: usize) {
         self.scans.iter_mut().for_each(FarScan::begin_tour);
         self.far_lists.clear();
         self.far_entries.clear();
-        self.found.resize(layout.cities + LIST_LENGTH, 0);
+        self.found.resize(packed.cities + LIST_LENGTH, 0);
         for (rank, Masks(masks)) in self.masks.iter_mut().enumerate().skip(1) {
             for tour in SetBits(zeros(simd, masks) & ((1 << live) - 1)).map(|tour| tour % TOURS) {
-                let count = self.scans[tour].scan(simd, layout, &orders.labels, tour, rank, &mut self.found);
+                let count = self.scans[tour].scan(simd, packed, &orders.labels, tour, rank, &mut self.found);
                 if count < LIST_LENGTH {
                     let start = self.far_entries.len();
                     masks[tour] = ((1 << count) - 1) << 1;
                     self.far_lists.push(FarList { rank, tour, start });
-                    self.far_entries.push(layout.padding());
+                    self.far_entries.push(packed.padding());
                     // A copy of fixed length has no branch.
                     self.far_entries.extend_from_slice(&self.found[..LIST_LENGTH]);
                     self.far_entries.truncate(start + 1 + count);
@@ -95,9 +95,9 @@ impl Anchors {
 }
 
 #[inline(always)]
-fn find_masks(simd: V3, layout: &Layout, orders: &Orders, live: usize, masks: &mut [Masks]) {
+fn find_masks(simd: V3, packed: &PackedInstance, orders: &Orders, live: usize, masks: &mut [Masks]) {
     let ranks = orders.ranks.all();
-    for ((list, within_twice), own) in layout.lists.iter().zip(&layout.within_twice).zip(ranks) {
+    for ((list, within_twice), own) in packed.lists.iter().zip(&packed.within_twice).zip(ranks) {
         let inserted = inserted_before(simd, own, &list.0, ranks);
         let own: [[u16; 4]; 4] = cast(own.map(|rank| rank ^ RANK_SIGN));
         for (four, (inserted, own)) in inserted.iter().zip(&own).enumerate().take(live / 4) {

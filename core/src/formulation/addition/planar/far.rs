@@ -6,8 +6,8 @@ use std::arch::x86_64::__m256i;
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::Row;
-use super::layout::Layout;
+use super::packed::PackedInstance;
+use super::row::Row;
 use crate::numeric::simd::SetBits;
 
 /// The scan takes this many cities at a time.
@@ -34,7 +34,7 @@ impl FarScan {
     pub(super) fn scan(
         &mut self,
         simd: V3,
-        layout: &Layout,
+        packed: &PackedInstance,
         labels: &[Row],
         tour: usize,
         rank: usize,
@@ -42,7 +42,7 @@ impl FarScan {
     ) -> usize {
         let label = |rank: usize| labels[rank].0[tour];
         let V3 { avx, avx2, .. } = simd;
-        let points = layout.coarse_points.all();
+        let points = packed.coarse_points.all();
         let last = (rank - 1) / BLOCK;
         for block in self.points.len()..=last {
             self.points.push([[0; 2]; BLOCK]);
@@ -67,7 +67,7 @@ impl FarScan {
         let nearest = (cast::<_, [i32; 8]>(overall).into_iter().fold(i32::MAX, i32::min) as f32).sqrt();
         // r and each distance are off by at most the error. So a city is an anchor if it is nearer
         // than `inner`, and is none if it is farther than `outer`.
-        let slack = 3.0 * layout.coarse_error;
+        let slack = 3.0 * packed.coarse_error;
         let (inner, outer) = ((2.0 * nearest - slack).max(0.0), 2.0 * nearest + slack);
         let inner = avx._mm256_set1_epi32((inner * inner) as i32);
         let outer = avx._mm256_set1_epi32(((outer * outer) as i32).saturating_add(1));
@@ -92,7 +92,7 @@ impl FarScan {
             }
         }
         if is_unsure {
-            let exact: Vec<_> = exact_anchors(layout, label(rank), found[..count].iter().copied()).collect();
+            let exact: Vec<_> = exact_anchors(packed, label(rank), found[..count].iter().copied()).collect();
             count = exact.len();
             found[..count].copy_from_slice(&exact);
         }
@@ -103,11 +103,11 @@ impl FarScan {
 /// Those of `candidates` that are within 2r of `city`. They must include the nearest.
 #[cold]
 pub(super) fn exact_anchors(
-    layout: &Layout,
+    packed: &PackedInstance,
     city: u16,
     candidates: impl Iterator<Item = u16> + Clone,
 ) -> impl Iterator<Item = u16> {
-    let away = move |anchor: u16| layout.distance(city, anchor);
+    let away = move |anchor: u16| packed.distance(city, anchor);
     let reach = 2.0 * candidates.clone().map(away).fold(f64::INFINITY, f64::min);
     candidates.filter(move |&anchor| away(anchor) <= reach)
 }

@@ -6,7 +6,7 @@ use std::cell::Cell;
 use pulp::cast;
 
 use super::super::prepared::LIST_LENGTH;
-use super::TOURS;
+use super::row::TOURS;
 use super::tours::Ring;
 use crate::numeric::simd::prefetch;
 

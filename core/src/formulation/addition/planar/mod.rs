@@ -8,19 +8,22 @@ mod anchors;
 mod by_label;
 mod far;
 mod insertion;
-mod layout;
 mod network;
 mod offers;
 mod order;
+mod packed;
 mod pricing;
+mod row;
+mod scaled;
 mod tours;
 
 use anchors::Anchors;
 use insertion::{Groups, Insertion};
-use layout::Layout;
 use order::Orders;
+use packed::PackedInstance;
 use pricing::Pricing;
 use pulp::x86::V3;
+use row::{Row, TOURS};
 use tours::Tours;
 
 use super::prepared::PreparedInstance;
@@ -28,20 +31,12 @@ use crate::numeric::avx2::{avx2, with_avx2};
 use crate::numeric::simd::{LANES, Lanes, SetBits};
 use crate::optimiser::{Batch, Failure};
 
-/// How many tours are built at once.
-const TOURS: usize = 2 * LANES;
-
 /// For fewer, the general kernel is as fast.
 pub(super) const FEWEST_SAMPLES: usize = 4;
 
-/// A 16-bit number for each tour.
-#[derive(Clone, Copy, Default)]
-#[repr(align(32))]
-struct Row([u16; TOURS]);
-
 pub(super) struct Planar {
     simd: V3,
-    layout: Layout,
+    packed: PackedInstance,
     scratch: Vec<Scratch>,
 }
 
@@ -56,8 +51,8 @@ impl Planar {
     /// `None` where this kernel does not apply, or would not pay.
     pub(super) fn new(prepared: &PreparedInstance) -> Option<Self> {
         let simd = avx2()?;
-        let layout = Layout::new(prepared).filter(|layout| layout.resolves_neighbours(prepared))?;
-        Some(Self { simd, layout, scratch: Vec::new() })
+        let packed = PackedInstance::new(prepared).filter(|packed| packed.resolves_neighbours(prepared))?;
+        Some(Self { simd, packed, scratch: Vec::new() })
     }
 
     /// See [`Addition::build_all`](super::Addition::build_all).
@@ -68,7 +63,7 @@ impl Planar {
         out: &mut [f64],
         incident_lengths: &mut [Lanes],
     ) -> Result<(), Failure> {
-        let Self { simd, ref layout, ref mut scratch } = *self;
+        let Self { simd, ref packed, ref mut scratch } = *self;
         let cities = batch.dimension();
         let cost = 25 * cities * out.len();
         let mut incident_lengths = incident_lengths.chunks_mut(2 * cities);
@@ -77,17 +72,17 @@ impl Planar {
             // Loops take four tours at a time. Any past the last sample are built from other noise.
             let live = out.len().next_multiple_of(4);
             scratch.orders.sort(simd, &prepared.cities, batch, job * TOURS, live);
-            scratch.anchors.find(simd, layout, &scratch.orders, live);
+            scratch.anchors.find(simd, packed, &scratch.orders, live);
             with_avx2(
                 simd,
                 #[inline(always)]
-                || scratch.insert_all(simd, prepared, layout, live),
+                || scratch.insert_all(simd, prepared, packed, live),
             );
             let mut incident = incident.chunks_mut(cities);
             for (half, out) in out.chunks_mut(LANES).enumerate() {
                 let incident = incident.next().unwrap_or_default();
                 let tours = half * LANES..half * LANES + out.len();
-                scratch.tours.lengths(simd, layout, tours, incident).store(out);
+                scratch.tours.lengths(simd, packed, tours, incident).store(out);
             }
         })
     }
@@ -95,13 +90,13 @@ impl Planar {
 
 impl Scratch {
     #[inline(always)]
-    fn insert_all(&mut self, simd: V3, prepared: &PreparedInstance, layout: &Layout, live: usize) {
+    fn insert_all(&mut self, simd: V3, prepared: &PreparedInstance, packed: &PackedInstance, live: usize) {
         let Self { orders, anchors, tours } = self;
         let fours = || (0..(live / 4).min(TOURS / 4)).map(|four| [0, 1, 2, 3].map(|tour| 4 * four + tour));
-        let insertions = tours.begin(layout, &orders.labels[0]).map(Insertion::new);
+        let insertions = tours.begin(packed, &orders.labels[0]).map(Insertion::new);
         let mut groups = Groups::new(&insertions[0]);
-        let pricing = Pricing { simd, points: layout.points.all(), margin: layout.margin };
-        let (lists, float_points) = (&layout.lists[..], layout.float_points.all());
+        let pricing = Pricing { simd, points: packed.points.all(), margin: packed.margin };
+        let (lists, float_points) = (&packed.lists[..], packed.float_points.all());
         let mut far_lists = anchors.far_lists.iter().peekable();
         for (rank, Row(cities)) in orders.labels.iter().enumerate().skip(1) {
             let masks = anchors.masks(rank);
@@ -117,16 +112,16 @@ impl Scratch {
                 insertions[far.tour].list.set(anchors.entries(far));
             }
             pricing.price(groups.up_to(count));
-            let (mut places, unsure) = offers::choose(simd, &insertions, layout.margin, live);
+            let (mut places, unsure) = offers::choose(simd, &insertions, packed.margin, live);
             for tour in SetBits(unsure).map(|tour| tour % TOURS) {
                 let Insertion { ring, list, .. } = &insertions[tour];
                 let city = cities[tour];
                 let place = if masks[tour] == 0 {
                     let subtour = orders.labels[..rank].iter().map(|row| row.0[tour]);
-                    ring.exact_place(prepared, layout, city, far::exact_anchors(layout, city, subtour))
+                    ring.exact_place(prepared, packed, city, far::exact_anchors(packed, city, subtour))
                 } else {
                     let listed = SetBits(masks[tour]).map(|entry| list.get()[entry]);
-                    ring.exact_place(prepared, layout, city, listed)
+                    ring.exact_place(prepared, packed, city, listed)
                 };
                 places[tour] = place.into();
             }

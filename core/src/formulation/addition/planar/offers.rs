@@ -9,8 +9,8 @@ use std::arch::x86_64::{__m256, __m256i};
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::TOURS;
 use super::insertion::Insertion;
+use super::row::TOURS;
 
 const SHARED_BITS: i32 = 4;
 const SHARED_PREFIX: i32 = 2.0_f32.to_bits() as i32;

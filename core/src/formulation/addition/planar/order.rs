@@ -11,7 +11,7 @@ use pulp::x86::V3;
 
 use super::by_label::ByLabel;
 use super::network::sort_columns;
-use super::{Row, TOURS};
+use super::row::{Row, TOURS};
 use crate::numeric::avx2::with_avx2;
 use crate::numeric::simd::{LANES, Lanes, SetBits, vectorisation_barrier};
 use crate::optimiser::Batch;

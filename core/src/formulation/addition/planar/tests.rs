@@ -20,11 +20,12 @@ fn instance(
 /// are compared with the plain version too.
 #[track_caller]
 fn check_at(instance: &Instance, x: &[f64], sigma: f64, samples: usize) {
-    let Some(simd) = avx2() else { return };
+    let simd = avx2().expect("these tests need a CPU with AVX2; `--skip planar` leaves them out");
     let params = params("add", &[(Param::Samples, (samples as f64).into()), (Param::Sigma, sigma.into())]);
     let mut noise = Noise::new(&params, x.len(), Stream::for_test(0));
     let mut general = Addition::new(instance);
-    let mut planar = Planar { simd, layout: Layout::new(&general.prepared).unwrap(), scratch: Vec::new() };
+    let mut planar =
+        Planar { simd, packed: PackedInstance::new(&general.prepared).unwrap(), scratch: Vec::new() };
     for _ in 0..2 {
         noise.advance();
         let batch = Batch { centre: x, offsets: &noise.offsets, resources: Resources::default() };
@@ -73,7 +74,7 @@ fn any_number_of_cities_and_samples_gives_the_general_kernels_bits() {
 fn the_most_cities_use_every_label() {
     let cities = usize::from(u16::MAX);
     check_at(&uniform(cities), &vec![0.0; cities], 1.0, 2);
-    assert!(Layout::new(&PreparedInstance::new(&uniform(63))).is_none());
+    assert!(PackedInstance::new(&PreparedInstance::new(&uniform(63))).is_none());
 }
 
 #[test]
@@ -93,16 +94,19 @@ fn ties_and_near_ties_are_decided_exactly() {
 
 #[test]
 fn rounded_distances_tie_at_any_scale() {
-    for side in [40.0, 300.0, 1e4, 1e7] {
-        check(&instance(DistanceMetric::Euc2d, 300, |_, stream| {
-            [side * stream.uniform(), side * stream.uniform()]
-        }));
+    for (metric, unit) in
+        [(DistanceMetric::Euc2d, 1.0), (DistanceMetric::Ceil2d, 1.0), (DistanceMetric::Att, 3.2)]
+    {
+        for side in [40.0, 300.0, 1e4, 1e7].map(|side| side * unit) {
+            check(&instance(metric, 300, |_, stream| [side * stream.uniform(), side * stream.uniform()]));
+            check(&instance(metric, 1500, |_, stream| [(); 2].map(|()| (side * stream.uniform()).round())));
+        }
     }
 }
 
 #[test]
 fn duplicates_may_outnumber_a_list() {
-    for metric in [DistanceMetric::Euclidean, DistanceMetric::Euc2d] {
+    for metric in [DistanceMetric::Euclidean, DistanceMetric::Euc2d, DistanceMetric::Ceil2d] {
         for places in [2, 3, 12] {
             check(&instance(metric, 400, |_, stream| [(); 2].map(|()| 50.0 * stream.below(places) as f64)));
         }

@@ -7,11 +7,11 @@ use std::ops::Range;
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::super::distances::{LabelDistances, Plane};
 use super::super::prepared::PreparedInstance;
+use super::super::rounding::Rounding;
 use super::by_label::LABELS;
-use super::layout::Layout;
-use super::{Row, TOURS};
+use super::packed::PackedInstance;
+use super::row::{Row, TOURS};
 use crate::numeric::avx2::with_avx2;
 use crate::numeric::simd::{LANES, Lanes, prefetch, vectorisation_barrier};
 
@@ -54,16 +54,16 @@ impl Ring<'_> {
     pub(super) fn exact_place(
         self,
         prepared: &PreparedInstance,
-        layout: &Layout,
+        packed: &PackedInstance,
         city: u16,
         anchors: impl Iterator<Item = u16>,
     ) -> u16 {
         let mut best = ((f64::INFINITY, 0.0, 0), 0);
         for anchor in anchors {
             let [previous, next] = self.beside(anchor);
-            let away = layout.distance(city, anchor);
+            let away = packed.distance(city, anchor);
             for (other, follows) in [(next, anchor), (previous, previous)] {
-                let cost = away + layout.distance(city, other) - layout.distance(anchor, other);
+                let cost = away + packed.distance(city, other) - packed.distance(anchor, other);
                 let order = (cost, away, prepared.cities[usize::from(anchor)]);
                 if order < best.0 {
                     best = (order, follows);
@@ -76,14 +76,14 @@ impl Ring<'_> {
 
 impl Tours {
     /// Starts each tour with its first city.
-    pub(super) fn begin(&mut self, layout: &Layout, first: &Row) -> [Ring<'_>; TOURS] {
-        let stride = layout.cities + 1;
+    pub(super) fn begin(&mut self, packed: &PackedInstance, first: &Row) -> [Ring<'_>; TOURS] {
+        let stride = packed.cities + 1;
         if self.links.is_empty() {
             self.links = vec![[0; 2]; TOURS * stride + LABELS];
         }
         for (links, &city) in self.links.chunks_exact_mut(stride).zip(&first.0) {
             links[usize::from(city)] = [city; 2];
-            links[layout.cities] = [layout.padding(); 2];
+            links[packed.cities] = [packed.padding(); 2];
         }
         let (links, _) = Cell::from_mut(self.links.as_flattened_mut()).as_slice_of_cells().as_chunks();
         from_fn(|tour| Ring(&links[tour * stride..].as_chunks().0[0]))
@@ -94,21 +94,24 @@ impl Tours {
     pub(super) fn lengths(
         &mut self,
         simd: V3,
-        layout: &Layout,
+        packed: &PackedInstance,
         tours: Range<usize>,
         incident: &mut [Lanes],
     ) -> Lanes {
-        self.edges.resize(layout.cities, Lanes::ZERO);
+        self.edges.resize(packed.cities, Lanes::ZERO);
         let links =
-            from_fn(|lane| &self.links[(tours.start + lane).min(tours.end - 1) * (layout.cities + 1)..]);
-        let (points, edges) = (layout.exact_points.all(), &mut self.edges[..]);
+            from_fn(|lane| &self.links[(tours.start + lane).min(tours.end - 1) * (packed.cities + 1)..]);
+        let (points, edges) = (packed.exact_points.all(), &mut self.edges[..]);
         with_avx2(
             simd,
             #[inline(always)]
             move || {
-                match layout.is_rounded {
-                    true => measure_edges(simd, Plane::<true>(points), points, links, edges),
-                    false => measure_edges(simd, Plane::<false>(points), points, links, edges),
+                // Constants, so that each rounding gets a loop of its own.
+                match packed.rounding {
+                    Rounding::None => measure_edges(simd, Rounding::None, points, links, edges),
+                    Rounding::Nearest => measure_edges(simd, Rounding::Nearest, points, links, edges),
+                    Rounding::Up => measure_edges(simd, Rounding::Up, points, links, edges),
+                    Rounding::Att => measure_edges(simd, Rounding::Att, points, links, edges),
                 }
                 let links = links.map(|links| &links[..edges.len()]);
                 let mut sum = Lanes::ZERO;
@@ -129,7 +132,7 @@ impl Tours {
 #[inline(always)]
 fn measure_edges(
     simd: V3,
-    metric: impl LabelDistances,
+    rounding: Rounding,
     points: &[[f64; 2]; LABELS],
     links: [&[[u16; 2]]; LANES],
     edges: &mut [Lanes],
@@ -145,7 +148,7 @@ fn measure_edges(
             let squares =
                 avx._mm256_hadd_pd(avx._mm256_mul_pd(first, first), avx._mm256_mul_pd(second, second));
             edges.0.as_chunks_mut().0[half] =
-                cast::<_, [f64; 4]>(squares).map(|square| metric.proxy_to_distance(square));
+                cast::<_, [f64; 4]>(squares).map(|square| rounding.distance(square));
             vectorisation_barrier();
         }
     }

@@ -2,10 +2,11 @@
 
 use std::array::from_fn;
 
-use super::super::distances::{DistanceData, LabelDistances, Plane};
+use super::super::distances::DistanceData;
 use super::super::prepared::{LIST_LENGTH, PreparedInstance};
+use super::super::rounding::Rounding;
 use super::by_label::{ByLabel, LABELS};
-use super::pricing::{HALF_EXTENT, PADDING_POSITION, Point, margin, point};
+use super::scaled::{HALF_EXTENT, PADDING_POSITION, Point, margin, point};
 
 /// Coarse coordinates lie within ± this, so that a squared distance fits in an `i32`.
 const COARSE_HALF_EXTENT: f64 = 16_000.0;
@@ -14,15 +15,14 @@ const COARSE_HALF_EXTENT: f64 = 16_000.0;
 #[repr(align(64))]
 pub(super) struct List(pub(super) [u16; LIST_LENGTH]);
 
-pub(super) struct Layout {
+pub(super) struct PackedInstance {
     pub(super) cities: usize,
     pub(super) lists: Vec<List>,
     /// If entry q of a list is the nearest city of the subtour, the number of entries up to 2r.
     /// Zero if the list may not reach that far.
     pub(super) within_twice: Vec<[u8; LIST_LENGTH]>,
     pub(super) exact_points: ByLabel<[f64; 2]>,
-    /// Whether distances are rounded to integers.
-    pub(super) is_rounded: bool,
+    pub(super) rounding: Rounding,
     /// Scaled to lie within ±[`HALF_EXTENT`], and the same as floats.
     pub(super) points: ByLabel<Point>,
     pub(super) float_points: ByLabel<[f32; 2]>,
@@ -35,13 +35,9 @@ pub(super) struct Layout {
     pub(super) coarse_error: f32,
 }
 
-impl Layout {
+impl PackedInstance {
     pub(super) fn new(prepared: &PreparedInstance) -> Option<Self> {
-        let (exact_points, is_rounded) = match &prepared.distance_data {
-            DistanceData::Plane(points) => (points, false),
-            DistanceData::RoundedPlane(points) => (points, true),
-            _ => return None,
-        };
+        let DistanceData::Plane(ref exact_points, rounding) = prepared.distance_data else { return None };
         let cities = exact_points.len();
         let [(left, right), (bottom, top)] = [0, 1].map(|axis| {
             let along = exact_points.iter().map(|point| point[axis]);
@@ -50,7 +46,7 @@ impl Layout {
         let half_extent = f64::max(right - left, top - bottom) / 2.0;
         // The error bounds assume that squares neither overflow nor underflow. Rounded distances
         // must be fine enough for the padding to stay dearer than any place.
-        let least_extent = if is_rounded { 16.0 } else { 1e-100 };
+        let least_extent = if rounding == Rounding::None { 1e-100 } else { 16.0 * rounding.unit() };
         if !(LIST_LENGTH..LABELS).contains(&cities) || !(least_extent..1e100).contains(&half_extent) {
             return None;
         }
@@ -61,20 +57,20 @@ impl Layout {
         let points =
             positions.clone().chain([PADDING_POSITION]).zip(0..=u16::MAX).map(|(at, label)| point(at, label));
         let coarse = |point: [f64; 2]| point.map(|value| (value * COARSE_HALF_EXTENT).round() as i16);
-        let rounding = if is_rounded { 0.5 / half_extent } else { 0.0 };
+        let [least_error, most_error] = rounding.error_range().map(|error| error / half_extent);
         let (lists, within_twice) = neighbour_lists(prepared);
         Some(Self {
             cities,
             lists,
             within_twice,
-            is_rounded,
+            rounding,
             points: points.clone().collect(),
             float_points: points.map(|point| point.map(|value| value as f32)).collect(),
-            margin: margin(rounding * HALF_EXTENT),
+            margin: margin((most_error - least_error) * HALF_EXTENT),
             scale: HALF_EXTENT / half_extent,
             coarse_points: positions.map(coarse).collect(),
             // Each end moves by at most √½. The rest covers the arithmetic in `f32`.
-            coarse_error: (1.5 + rounding * COARSE_HALF_EXTENT) as f32,
+            coarse_error: (1.5 + most_error * COARSE_HALF_EXTENT) as f32,
             exact_points: exact_points.iter().copied().collect(),
         })
     }
@@ -82,7 +78,7 @@ impl Layout {
     /// Whether most cities are far enough from their neighbours for `f32` to decide. They are not
     /// where most are duplicates, or where one lies very far from the rest.
     pub(super) fn resolves_neighbours(&self, prepared: &PreparedInstance) -> bool {
-        let least = 8.0 * f64::from(self.margin) / self.scale;
+        let least = 8.0 * f64::from(self.margin) / self.scale / self.rounding.unit();
         prepared.lists.iter().filter(|list| list.distances[1] > least).count() > self.cities / 2
     }
 
@@ -94,11 +90,8 @@ impl Layout {
 
     pub(super) fn distance(&self, a: u16, b: u16) -> f64 {
         let points = self.exact_points.all();
-        let from = points[usize::from(a)];
-        match self.is_rounded {
-            true => Plane::<true>(points).distance(from, b.into()),
-            false => Plane::<false>(points).distance(from, b.into()),
-        }
+        let ([x, y], [to_x, to_y]) = (points[usize::from(a)], points[usize::from(b)]);
+        self.rounding.distance((x - to_x) * (x - to_x) + (y - to_y) * (y - to_y))
     }
 }
 
