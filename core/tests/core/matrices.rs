@@ -77,3 +77,19 @@ fn three_rows_that_could_be_either_come_with_a_warning() {
         assert!(read(text).unwrap().warnings[0].contains("could be a matrix"), "{text}");
     }
 }
+
+#[test]
+fn any_one_cell_may_be_empty() {
+    let cells = [["0", "7", "2", "5"], ["7", "0", "4", "3"], ["2", "4", "0", "6"], ["5", "3", "6", "0"]];
+    let text = |cells: [[&str; 4]; 4], corner: &str| {
+        let rows =
+            ["a", "b", "c", "d"].iter().zip(cells).map(|(name, row)| format!("{name},{}\n", row.join(",")));
+        format!("{corner},a,b,c,d\n{}", rows.collect::<String>())
+    };
+    let whole = read(text(cells, "city")).unwrap().instance;
+    for (cell, corner) in (0..16).flat_map(|cell| [(cell, "city"), (cell, "")]) {
+        let mut with_gap = cells;
+        with_gap[cell / 4][cell % 4] = "";
+        assert_eq!(read(text(with_gap, corner)).unwrap().instance, whole, "cell {cell}");
+    }
+}

@@ -180,3 +180,11 @@ fn cities_and_tours_may_be_numbered_from_zero() {
         assert_eq!(read_tour(file.path(), 3).ok(), tour, "{text}");
     }
 }
+
+#[test]
+fn exact_distances_are_in_thousandths() {
+    let plane = "EDGE_WEIGHT_TYPE: EXACT_2D\nNODE_COORD_SECTION\n1 0 0\n2 1 1\n";
+    assert_eq!(read(plane).unwrap().instance.distance(0, 1), 1414.0);
+    let space = "EDGE_WEIGHT_TYPE: EXACT_3D\nNODE_COORD_SECTION\n1 0 0 0\n2 1 1 1\n";
+    assert_eq!(read(space).unwrap().instance.distance(0, 1), 1732.0);
+}

@@ -3,8 +3,8 @@
 use super::columns::{self, Columns};
 use super::decimal::{is_number, mark_of};
 use super::rows::{Row, SplitRows};
+use super::square::Square;
 use super::syntax::CityLimit;
-use super::table::Square;
 use super::units;
 use crate::input::{InputError, Line, Lines};
 use crate::instance::{DistanceMetric, Instance};

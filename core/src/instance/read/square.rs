@@ -22,7 +22,7 @@ impl<'a> Square<'a> {
     pub(super) fn find(split: &'a SplitRows<'a>) -> Option<Self> {
         let all: Vec<_> = split.rows.iter().filter(|row| !row.is_comment).collect();
         let width = all.iter().filter(|row| row.numbers() > 0).map(|row| row.width()).max()?;
-        let starting_at = |first_column: usize| {
+        let starting_at = |first_column: usize, allows_gaps: bool| {
             let cities = Some(width - first_column).filter(|&cities| cities >= 3)?;
             let (above, rows) = all.split_at(all.len().checked_sub(cities)?);
             let header = above
@@ -56,20 +56,29 @@ impl<'a> Square<'a> {
                 has_semicolons: split.has_semicolons,
                 names_coordinates: above.iter().copied().any(super::columns::is_header),
             };
-            let value = |city| {
-                square
-                    .cell(city, city)
-                    .map(|cell| cell.replace(',', ".").parse::<f64>().map(f64::to_bits).map_err(|_| cell))
-            };
-            (titles.iter().all(is_title) && (1..cities).all(|city| value(city) == value(0))).then_some(square)
+            (titles.iter().all(is_title) && square.has_one_diagonal_value(allows_gaps)).then_some(square)
         };
         // With spaces between them, a header has no blank above the rows' labels, and is one short.
         let has_short_header = all.len() == width && all[0].width() + 1 == width;
-        if has_short_header {
-            starting_at(1).or_else(|| starting_at(0))
-        } else {
-            starting_at(0).or_else(|| starting_at(1))
+        let first_columns = if has_short_header { [1, 0] } else { [0, 1] };
+        let whole = first_columns.into_iter().find_map(|first_column| starting_at(first_column, false));
+        // Labels go first here, since the blank above them would pass for a gap.
+        whole.or_else(|| starting_at(1, true)).or_else(|| starting_at(0, true))
+    }
+
+    fn diagonal(&self) -> impl Iterator<Item = Option<Result<u64, &'a str>>> {
+        let value = |cell: &'a str| cell.replace(',', ".").parse::<f64>().map(f64::to_bits).map_err(|_| cell);
+        (0..self.cities()).map(move |city| self.cell(city, city).map(value))
+    }
+
+    /// Gaps are a few empty cells among zeros.
+    fn has_one_diagonal_value(&self, allows_gaps: bool) -> bool {
+        let diagonal: Vec<_> = self.diagonal().collect();
+        if !allows_gaps {
+            return diagonal.iter().all(|value| *value == diagonal[0]);
         }
+        let filled: Vec<_> = diagonal.into_iter().flatten().collect();
+        2 * filled.len() > self.cities() && filled.iter().all(|value| *value == Ok(0))
     }
 
     pub(super) fn cities(&self) -> usize {
@@ -88,7 +97,7 @@ impl<'a> Square<'a> {
     }
 
     pub(super) fn has_zero_diagonal(&self) -> bool {
-        self.cell(0, 0).is_some_and(|cell| cell.replace(',', ".").parse() == Ok(0.0))
+        self.diagonal().flatten().next().is_some_and(|value| value.map(f64::from_bits) == Ok(0.0))
     }
 
     fn cell(&self, row: usize, column: usize) -> Option<&'a str> {

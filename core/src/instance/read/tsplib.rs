@@ -52,6 +52,8 @@ struct Content {
     /// The metric is taken on a torus, whose side is `grid_size`.
     wraps: bool,
     grid_size: Option<f64>,
+    /// Distances are in thousandths, as under LKH-3's `EXACT_2D`.
+    is_scaled: bool,
     layout: Option<Layout>,
     nodes: Option<Vec<Node>>,
     display: Option<Vec<Node>>,
@@ -131,7 +133,7 @@ impl Content {
                     .filter(|name| name.starts_with(char::is_uppercase));
                 let unknown = || {
                     format!(
-                        "EDGE_WEIGHT_TYPE {first} is not supported; those that are: {}, TOR_2D, TOR_3D",
+                        "EDGE_WEIGHT_TYPE {first} is not supported; those that are: {}, EXACT_2D, EXACT_3D, TOR_2D, TOR_3D",
                         known.collect::<Vec<_>>().join(", ")
                     )
                 };
@@ -145,8 +147,9 @@ impl Content {
                     ));
                 }
                 self.wraps = first.starts_with("TOR_");
-                self.metric =
-                    Some(DistanceMetric::named(&first.replacen("TOR_", "EUC_", 1)).ok_or_else(unknown)?);
+                self.is_scaled = first.starts_with("EXACT_");
+                let plain = first.replacen("TOR_", "EUC_", 1).replacen("EXACT_", "EUC_", 1);
+                self.metric = Some(DistanceMetric::named(&plain).ok_or_else(unknown)?);
             }
             "GRID_SIZE" => {
                 self.grid_size = Some(
@@ -191,7 +194,10 @@ impl Content {
             );
         }
         let cities = listed.or(self.dimension.map(|(cities, _)| cities)).unwrap_or(0);
-        let coordinates = by_city_number(&nodes.unwrap_or_default(), metric, lines)?;
+        let mut coordinates = by_city_number(&nodes.unwrap_or_default(), metric, lines)?;
+        if self.is_scaled {
+            coordinates.as_flattened_mut().iter_mut().for_each(|value| *value *= 1000.0);
+        }
         if self.wraps {
             return on_torus(coordinates, self.grid_size.unwrap_or(DEFAULT_GRID_SIZE))
                 .map_err(|cause| lines.error(cause));
