@@ -136,6 +136,21 @@ fn after_an_edit_a_worker_drops_stale_tasks_and_takes_the_new_timeout() {
 }
 
 #[test]
+fn a_point_that_is_refused_a_licence_beside_another_is_not_skipped() {
+    // Once the start is evaluated, the first lane's process is slow to ask, and so is refused.
+    let script = "[ $SNR_SLOT = \"$(cat HERE/first)\" ] && sleep 0.05; [ -e HERE/first ] || echo $SNR_SLOT >HERE/first\n\
+        mkdir HERE/licence || exit 1; read -r x; sleep 0.1; rmdir HERE/licence; echo \"$x\"";
+    let sandbox = with_script(script, "samples = 4\nlifetime = 'point'\non_error = 'skip'");
+    let rows = [1, 3].map(|threads| {
+        sandbox.exits(0, &format!("run s.toml --out out{threads} --threads {threads}"));
+        sandbox.remove("first");
+        let run = sandbox.table(&format!("out{threads}"), "runs").remove(0);
+        ["f_best", "x_final", "failed_evaluations"].map(|column| run[column].clone())
+    });
+    assert_eq!(rows[0], rows[1]);
+}
+
+#[test]
 fn a_process_that_waits_for_a_licence_holds_nothing_up() {
     let script = "until mkdir HERE/licence 2>/dev/null; do sleep 0.05; done\n\
         while read -r x; do sleep 0.03; echo \"$x\"; done; rmdir HERE/licence";

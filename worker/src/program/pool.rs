@@ -19,6 +19,8 @@ pub(super) struct Lane<'r> {
     pub(super) evidence: Evidence,
     /// Its point has gone to another lane, so its answer is not wanted.
     pub(super) is_overtaken: bool,
+    /// Another lane has had a process at the same time as its own.
+    pub(super) had_company: bool,
     pub(super) folder: PrivateFolder,
     /// The first lane has its thread's.
     borrowed_slot: Option<Slot<'r>>,
@@ -44,6 +46,7 @@ impl Lane<'_> {
         self.process = None;
         self.evidence = Evidence::default();
         self.is_overtaken = false;
+        self.had_company = false;
     }
 }
 
@@ -52,7 +55,7 @@ pub(super) struct Pool<'r> {
     pub(super) launch: Launch,
     slots: &'r Slots,
     own_slot: usize,
-    /// Cleared when a further process fails before its first answer, as with a licence for one.
+    /// Cleared when one of several processes fails before its first answer, as with a licence for one.
     pub(super) may_spread: bool,
     /// The longest that a process has taken for its first answer.
     pub(super) first_answer: Duration,
@@ -92,6 +95,7 @@ impl<'r> Pool<'r> {
             process: None,
             evidence: Evidence::default(),
             is_overtaken: false,
+            had_company: false,
             folder,
             borrowed_slot,
         });
@@ -100,6 +104,11 @@ impl<'r> Pool<'r> {
     /// Returns false if no slot is free.
     pub(super) fn add_lane(&mut self, starter: &Starter) -> bool {
         self.slots.borrow().map(|slot| self.push_lane(starter, Some(slot))).is_some()
+    }
+
+    /// Whether a process for one point must not start yet, since it is to run alone.
+    pub(super) fn must_wait_to_start(&self) -> bool {
+        self.launch.lifetime == Lifetime::Point && !self.may_spread && self.processes().next().is_some()
     }
 
     /// Whether another thread needs the slot of the last lane.
@@ -114,6 +123,11 @@ impl<'r> Pool<'r> {
         starter: &Starter,
         point: impl IntoIterator<Item = OsString>,
     ) -> Result<&mut Process, ProgramError> {
+        if self.lanes[lane].process.is_none() && self.processes().next().is_some() {
+            for (place, other) in self.lanes.iter_mut().enumerate() {
+                other.had_company |= place == lane || other.process.is_some();
+            }
+        }
         let Lane { process, folder, borrowed_slot, .. } = &mut self.lanes[lane];
         if let Some(process) = process {
             return Ok(process);

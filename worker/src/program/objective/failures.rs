@@ -19,7 +19,7 @@ pub(super) struct Failures {
     pub(super) first: Option<(usize, String)>,
     /// The same for all skipped points, by their place in the task.
     first_skipped: Option<(u64, String)>,
-    /// The sample at which a further process failed before its first answer.
+    /// The sample at which one of several processes failed before its first answer.
     doubted: Option<usize>,
     /// A process has gone without showing that its answers were to the right points.
     pub(super) has_unconfirmed_values: bool,
@@ -58,7 +58,9 @@ impl Objective<'_, '_> {
         if matches!(error, ProgramError::ExtraAnswers) {
             return Err(self.fail(lane, error));
         }
-        if !has_answered && (lane > 0 || place.is_overtaken) {
+        // Processes for single points start together, so the first lane's may be the one that is refused a licence.
+        let was_in_race = place.had_company && self.pool.launch.lifetime == Lifetime::Point;
+        if !has_answered && (lane > 0 || place.is_overtaken || was_in_race) {
             self.queue.extend(place.awaited());
             place.end_process();
             self.pool.may_spread = false;

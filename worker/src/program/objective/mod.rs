@@ -140,6 +140,9 @@ impl<'a, 'r> Objective<'a, 'r> {
         if place.evidence.needs_pause() || is_leaving || is_closed || !takes_many && !place.is_idle() {
             return Ok(());
         }
+        if place.process.is_none() && self.pool.must_wait_to_start() {
+            return Ok(());
+        }
         let (mut point, mut line) = (Vec::new(), Vec::new());
         while let Some(&sample) = self.queue.front() {
             batch.point(sample, &mut point);
