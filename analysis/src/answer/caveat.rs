@@ -17,6 +17,7 @@ pub(super) enum Kind {
     /// The statistic that was not used, and that shows the opposite.
     OppositeMeans,
     OppositeRanks,
+    LessReliable,
     OtherProblem,
     Errors,
     MissingValues,
@@ -97,6 +98,9 @@ fn of_best(columns: &KeyColumns, best: &Best) -> Vec<Caveat> {
         caveats
             .push(Caveat::new(opposite_of(best.statistic), format!("{method} is best at {}", name(other))));
     }
+    if let Some((rival, lacking, runs)) = &best.less_reliable {
+        caveats.push(Caveat::new(Kind::LessReliable, format!("{lacking} of {runs} at {}", name(rival))));
+    }
     if best.has_uneven_runs {
         caveats.push(Caveat::new(Kind::UnevenRuns, String::new()));
     }
@@ -156,6 +160,7 @@ fn sentence(kind: Kind, mut details: Vec<String>) -> String {
             format!("means, which a few extreme runs can decide, show the opposite: {all}")
         }
         Kind::OppositeRanks => format!("ranks, which ignore the size of a win, show the opposite: {all}"),
+        Kind::LessReliable => format!("a better mean loses for its runs with no finite value: {all}"),
         Kind::OtherProblem => format!("the problems are not quite the same: {all}"),
         Kind::Errors => format!("{} ended in error, and are left out with their partners", list(details)),
         Kind::MissingValues => format!("{}; means leave them out, with their partners", list(details)),

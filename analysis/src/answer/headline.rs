@@ -132,6 +132,7 @@ impl Answer<'_> {
             (Kind::Edge, "a best is at the edge of its grid"),
             (Kind::OppositeMeans, "means show the opposite"),
             (Kind::OppositeRanks, "ranks show the opposite"),
+            (Kind::LessReliable, "runs with no finite value decided it"),
         ];
         let present: Vec<_> =
             provisos.into_iter().filter(|(kind, _)| has(*kind)).map(|(_, text)| text.to_owned()).collect();

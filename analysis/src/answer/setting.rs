@@ -70,6 +70,7 @@ pub(crate) fn best_value(best: &Best, method: &MethodResult, conclusions: &Concl
     }
     if let Some(held_out) = best.value_holdout
         && best.candidates > 1
+        && best.less_reliable.is_none()
         && !row.is_by_median(measure)
     {
         text += &format!(", held out {}", notation.format(held_out));

@@ -70,10 +70,15 @@ impl<'c> Standings<'c> {
         if !self.better.is_empty() {
             clauses.push(format!("is worse than {}", names(&self.better)));
         }
-        if !self.not_compared.is_empty() {
+        let (with_values, without): (Vec<_>, Vec<_>) =
+            self.not_compared.iter().partition(|&&method| judgement.methods[method].best.is_some());
+        if !with_values.is_empty() {
+            clauses.push(format!("has too few values in common with {} to be compared", names(&with_values)));
+        }
+        if !without.is_empty() {
             clauses.push(format!(
-                "has too few values in common with {} to be compared",
-                names(&self.not_compared)
+                "is not compared with {}, whose runs gave too few usable values",
+                names(&without)
             ));
         }
         let claims = if clauses.is_empty() { "leads".to_owned() } else { clauses.join(", and ") };

@@ -147,7 +147,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         for curves in
             along_step.into_iter().filter(|curves| curves.len() > 1 || curves[0].keys().is_plain_program())
         {
-            for measure in self.measures_of(&problem) {
+            for measure in self.measures_of(problem) {
                 let group = Group::new(
                     curves.clone(),
                     &measure,
@@ -162,8 +162,8 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
 
     fn end_problem(&mut self, problem: &Problem, is_only_curve: bool) -> Result<(), Error> {
         let Some(first) = problem.curves().next() else { return Ok(()) };
-        let of_interest = measures::of_interest(&problem, first.keys(), &self.conclusions.context);
-        let mut measures = self.measures_of(&problem);
+        let of_interest = measures::of_interest(problem, first.keys(), &self.conclusions.context);
+        let mut measures = self.measures_of(problem);
         if !measures.contains(&of_interest[0]) {
             measures.push(of_interest[0].clone());
         }
@@ -171,7 +171,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         for measure in &measures {
             let interest = of_interest.iter().position(|own| own == measure);
             let groups =
-                Group::of_methods(&problem, measure, &self.conclusions.columns, &self.conclusions.context);
+                Group::of_methods(problem, measure, &self.conclusions.columns, &self.conclusions.context);
             let bests: Vec<_> = groups.iter().map(|group| self.best_of(group)).collect();
             if is_only_curve {
                 self.add_curve_best(bests[0].as_ref(), self.is_curve_shown)?;

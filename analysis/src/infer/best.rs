@@ -48,6 +48,8 @@ pub(crate) struct Best {
     pub(crate) step_is_at_edge: bool,
     /// Only of the main measure: the best by the other statistic, where that contradicts this.
     pub(crate) opposite: Option<Keys>,
+    /// Only of the main measure: a rival with a better mean, that is behind for its runs without a value.
+    pub(crate) less_reliable: Option<(Keys, usize, usize)>,
     /// Only of the main measure: its evaluations, and a rival with other ones.
     pub(crate) unequal_budget: Option<(f64, Keys, f64)>,
 }
@@ -104,6 +106,7 @@ impl Best {
             swept,
             edges,
             opposite: None,
+            less_reliable: None,
             unequal_budget: None,
         })
     }
@@ -115,6 +118,11 @@ impl Best {
             return;
         }
         self.opposite = selection.opposite().map(|place| group.settings[place].keys());
+        self.less_reliable = selection.less_reliable().map(|place| {
+            let rival = group.settings[place];
+            let sample = rival.sample(&group.measure);
+            (rival.keys(), sample.completed() - sample.count(), sample.completed())
+        });
         let own = best.budget();
         let gap = |setting: &Setting| (setting.budget().evaluations / own.evaluations).ln().abs();
         let rivals = selection.candidates().iter().map(|&place| group.settings[place]);

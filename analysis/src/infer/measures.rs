@@ -29,9 +29,10 @@ pub(super) fn of_interest(problem: &Problem, keys: &Keys, context: &Context) -> 
         wanted.retain(|measure| *measure != Metric::Ert);
     }
     wanted.extend(usual.iter().chain(&[Metric::Slope]).map(|&metric| Measure::from(metric)));
-    let mut measures = Vec::new();
+    let mut measures: Vec<Measure> = Vec::new();
     for measure in wanted {
-        if problem.has(&measure) && !measures.contains(&measure) {
+        // An output comes first, and hides the metric of its name.
+        if problem.has(&measure) && measures.iter().all(|earlier| earlier.name() != measure.name()) {
             measures.push(measure);
         }
     }

@@ -16,7 +16,8 @@ const BUDGET_TOLERANCE: f64 = 0.05;
 struct Totals {
     errors: u32,
     failures: u32,
-    has_negative_f: bool,
+    /// A run lacks `f_ratio` though it may be the best.
+    has_unordered_ratio: bool,
     has_change_in_f: bool,
     evaluations: f64,
     evaluations_of_failures: f64,
@@ -97,7 +98,7 @@ impl Problem {
             totals.evaluations_of_failures += evaluations;
         }
         let f_best = value(Metric::FBest);
-        totals.has_negative_f |= f_best.is_some_and(|f| f < 0.0);
+        totals.has_unordered_ratio |= f_best.is_some_and(|f| f < 0.0 || run.f_initial.is_none());
         totals.has_change_in_f |=
             f_best.is_none() || f_best != run.f_initial || value(Metric::FFinal) != run.f_initial;
         let is_remeasured = self.curves.last().is_some_and(|curve| curve.keys.has(Param::Remeasure));
@@ -282,7 +283,7 @@ impl<'p> Setting<'p> {
             values: &values[within(self.stored.runs.start)..within(self.stored.runs.end)],
             errors: self.errors(),
             ignores_seeds: self.curve().is_deterministic && *measure != Metric::Seconds,
-            can_be_ordered: !(*measure == Metric::FRatio && self.stored.totals.has_negative_f),
+            can_be_ordered: !(*measure == Metric::FRatio && self.stored.totals.has_unordered_ratio),
         }
     }
 }

@@ -103,3 +103,13 @@ fn it_gets_a_tour_on_the_tsp_and_only_on_workers_that_allow_commands() {
     run.exits(0);
     assert!(sandbox.table("out", "runs").iter().all(|run| run["tour"].as_array().unwrap().len() == 5));
 }
+
+#[test]
+fn one_that_never_asks_for_the_start_does_not_lose_by_f_ratio() {
+    let spec = "formulation = 'command'\ncommand = ['cat']\nstart_point = [9]\nlower = [1]\nupper = [10]\n\
+        method = ['mine', 'uniform']\nmax_evaluations = 5\nseeds = 12";
+    let sandbox = with_optimiser(spec, "read -r problem; echo 1; read -r value");
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["mine is better than uniform"]);
+    let comparisons = sandbox.table("out", "comparisons");
+    assert!(!comparisons.is_empty() && comparisons.iter().all(|row| row["metric"] != "f_ratio"));
+}

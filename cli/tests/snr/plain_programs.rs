@@ -101,3 +101,15 @@ fn it_gets_its_task_id_and_its_instance_and_no_empty_variable() {
         assert!(sandbox.path(&format!("kept-{}", run["task_id"].as_str().unwrap())).exists());
     }
 }
+
+#[test]
+fn it_is_said_when_runs_without_a_value_decide() {
+    let sandbox = Sandbox::new(
+        "formulation = 'program'\ncommand = ['sh', 'q.sh', '{level}', '{seed}']\noutputs = { score = 'max' }\n\
+         seeds = 20\nvars = { level = [10, 90] }",
+    );
+    sandbox.write("q.sh", "[ $1$(( $2 % 5 )) = 900 ] && echo score=nan || echo score=$(( $1 + $2 % 3 ))");
+    let output = sandbox.prints("run s.toml --out out");
+    assert_has(&output, &["level = 10", "a better mean loses", "4 of 20 at"]);
+    assert!(!output.contains("held out"), "{output}");
+}

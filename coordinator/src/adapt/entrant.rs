@@ -16,7 +16,7 @@ use crate::sweep::Member;
 pub(super) enum Observation {
     /// NaN if the run has no such metric.
     Value(f64),
-    /// Its f went below zero, so `f_ratio` cannot order it, though it may be the best.
+    /// Its f went below zero or had no initial value, so `f_ratio` cannot order it, though it may be the best.
     Unordered,
     /// It shows that its instance's `.opt.tour` is no optimum, so no run on that has `optimum_ratio`.
     FalseOptimum,
@@ -29,7 +29,11 @@ impl Observation {
         let is_false_optimum = || member.is_some_and(|member| member.length_below_optimum(outcome).is_some());
         let known_optimum = member.and_then(|member| member.known_optimum());
         let value = match measure.metric() {
-            Some(Metric::FRatio) if outcome.f_best.is_some_and(|f| f < 0.0) => return Self::Unordered,
+            Some(Metric::FRatio)
+                if outcome.f_best.is_some_and(|f| f < 0.0 || outcome.f_initial.is_none()) =>
+            {
+                return Self::Unordered;
+            }
             Some(Metric::OptimumRatio) if outcome.optimum.is_none() && is_false_optimum() => {
                 return Self::FalseOptimum;
             }

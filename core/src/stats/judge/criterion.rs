@@ -90,6 +90,14 @@ impl Criterion {
         total
     }
 
+    /// Whether `rival` has the better mean, and is behind only for its runs that lack a value.
+    pub(super) fn is_behind_for_lacking(self, rival: Total, best: Total) -> bool {
+        let by_values = Self { values: Values::LackingIsLeftOut, ..self };
+        self.statistic == Statistic::Mean
+            && self.cmp_totals(rival, best).is_gt()
+            && by_values.cmp_totals(rival, best).is_lt()
+    }
+
     /// The order of means.
     pub(super) fn cmp_totals(self, a: Total, b: Total) -> Ordering {
         let lacking = |total: Total| match self.values {

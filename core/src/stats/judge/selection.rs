@@ -136,6 +136,16 @@ impl<'a> Selection<'a> {
         is_opposite.then_some(other)
     }
 
+    /// A candidate whose values are better than the best's, but that has more runs without one.
+    pub fn less_reliable(&self) -> Option<usize> {
+        let total = |setting: usize| own_total(self.samples[setting], self.criterion);
+        let of_best = total(self.best);
+        self.candidates
+            .iter()
+            .copied()
+            .find(|&rival| self.criterion.is_behind_for_lacking(total(rival), of_best))
+    }
+
     /// The mean to expect of the choice on new runs, given the best's `own` mean.
     pub fn held_out_mean(&self, own: Option<f64>) -> Option<f64> {
         match &self.holdout {
