@@ -36,6 +36,12 @@ _CALLERS_WORDS = {
     "`seeds`": "`seed`",
     " on `command`": " on a Python function",
 }
+_SCIPY_ADVICE = {
+    "options": "give its entries as keywords, such as `max_iterations=5`",
+    "maxiter": "use `max_iterations`",
+    "maxfev": "use `max_evaluations`",
+    "tol": "a run ends at `f_target`, `max_evaluations` or `max_iterations`",
+}
 _BOUNDS_WORDS = {"`lower`": "a lower end of `bounds`", "`upper`": "an upper end of `bounds`"}
 
 
@@ -85,13 +91,18 @@ def minimize(
     if start.ndim != 1 or not start.size:
         raise BadInput(f"x0 must be a list of one or more numbers, not of shape {start.shape}")
     seed = secrets.randbits(53) if seed is None else seed
+    if isinstance(seed, (np.random.Generator, np.random.RandomState)):
+        raise BadInput("`seed` must be a whole number or None, not a generator")
     spec = _spec(start, method, seed, bounds, parameters)
     extra = args if isinstance(args, tuple) else (args,)
     search = _Search(start, seed, _of_batch(f, extra, vectorized), callback)
     try:
         found = search.run(spec)
     except _Refusal as refusal:
-        words = _CALLERS_WORDS | ({} if bounds is None else _BOUNDS_WORDS)
+        lists = [key for key, value in parameters.items() if isinstance(value, (list, tuple))]
+        names = " or ".join(f"`{key}`" for key in lists if key not in ("lower", "upper"))
+        words = {"each parameter takes": f"{names or 'each parameter'} takes"}
+        words |= _CALLERS_WORDS | ({} if bounds is None else _BOUNDS_WORDS)
         message = str(refusal)
         for word, own in words.items():
             message = message.replace(word, own)
@@ -107,6 +118,9 @@ def _spec(
         if given.pop(key, None):
             raise BadInput(f"`{key}` cannot be used: these methods take only f and `bounds`")
     given = {key: value for key, value in given.items() if value is not None}
+    for key, advice in _SCIPY_ADVICE.items():
+        if key in given:
+            raise BadInput(f"`{key}` is scipy's; {advice}")
     size = len(start)
     if method is None and "mu_max" in given:
         method = "snr"
@@ -158,8 +172,8 @@ def _of_batch(
                 f"a vectorized f must return a real number for each of its {len(batch)} rows,"
                 f" not {values.dtype} of shape {values.shape}"
             )
-        numbers: list[float] = values.ravel().tolist()
-        return numbers
+        flat: list[float] = values.ravel().tolist()
+        return flat
 
     return at_once if is_vectorized else one_by_one
 

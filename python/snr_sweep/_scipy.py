@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from ._errors import BadInput
 from ._minimize import Minimum, minimize
 
 if TYPE_CHECKING:
@@ -35,7 +36,14 @@ def scipy_method(
         _OWN_NAMES.get(name, name): value for name, value in options.items()
     }
     watcher = None if callback is None else _watcher(callback)
-    return _result(minimize(fun, x0, args=args, callback=watcher, **keywords))
+    try:
+        return _result(minimize(fun, x0, args=args, callback=watcher, **keywords))
+    except BadInput as error:
+        message = str(error)
+        for name in _OWN_NAMES.keys() & options.keys():
+            message = message.replace(f"`{_OWN_NAMES[name]}`", f"`{name}`")
+        error.args = (message,)
+        raise
 
 
 def _watcher(callback: Callable[..., object]) -> Callable[[Minimum], object]:

@@ -135,3 +135,22 @@ def test_scipys_optimiser_is_a_method_and_ends_cleanly_at_the_budget(tmp_path):
     assert runs["evaluations"].to_list() == [22, direct.nfev + 2]
     assert runs["f_best"].to_list() == pytest.approx([min(values[:20]), direct.fun])
     assert (tmp_path / "ended").read_text() == "xx"
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"options": {"maxiter": 5}}, "as keywords"),
+        ({"tol": 1e-3}, "`f_target`"),
+        ({"sigma": [1, 2]}, "`sigma` takes one value"),
+        ({"seed": np.random.default_rng(1)}, "`seed` must"),
+    ],
+)
+def test_scipy_habits_are_answered_in_the_callers_words(keywords, words):
+    with pytest.raises(BadInput, match=words):
+        minimize(sum, [1.0], **keywords)
+
+
+def test_a_bad_option_keeps_scipys_name():
+    with pytest.raises(BadInput, match="`maxfev` must"):
+        snr_sweep.scipy_method(sum, [1.0], maxfev=-5)
