@@ -50,7 +50,7 @@ pub(crate) enum Command {
     /// Run sweeps, or resume them, and write their tables and reports
     #[command(after_help = "Examples:\n  snr run sweep.toml\n  snr run sweep.toml --ssh lab1,lab2\n  \
         snr run sweep.toml --slurm 20 -- --partition=short --time=1:00:00\n  \
-        snr run sweep.toml --launch 20 -- qsub -sync y -b y -N snr{index} {worker}")]
+        snr run sweep.toml --launch 20 -- qsub -sync y -b y -shell no -N snr{index} {worker}")]
     Run(RunArgs),
     /// Check a spec, and show its grid and how much of it is done; writes nothing
     #[command(

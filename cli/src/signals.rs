@@ -30,9 +30,9 @@ fn is_hangup_ignored() -> bool {
 /// Raises SIGTERM once nothing reads standard error.
 pub(crate) fn stop_with_reader() -> std::io::Result<()> {
     let watch = || {
-        // With no event asked for, only a broken pipe ends the wait.
+        // Linux reports a broken pipe unasked, and macOS only if some event is asked for.
         let stderr = std::io::stderr();
-        if retry_on_intr(|| poll(&mut [PollFd::new(&stderr, PollFlags::empty())], None)).is_ok() {
+        if retry_on_intr(|| poll(&mut [PollFd::new(&stderr, PollFlags::HUP)], None)).is_ok() {
             let _ = kill_process(getpid(), Signal::TERM);
         }
     };

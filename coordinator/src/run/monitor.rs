@@ -82,7 +82,9 @@ impl<'a> Monitor<'a> {
         let what = match needed {
             _ if status.workers.is_empty() => match status.launches_waiting {
                 Some(waiting @ 1..) => {
-                    format!("no worker is connected, and {waiting} of --launch have yet to start")
+                    format!(
+                        "no worker is connected, and {waiting} of --launch have yet to start (the scheduler knows why)"
+                    )
                 }
                 _ => "no worker is connected".to_owned(),
             },
