@@ -58,6 +58,7 @@ fn a_race_has_the_same_rows_whatever_its_workers_and_kills() {
             .query_row("SELECT count(*) FROM outcomes", [], |row| row.get::<_, u32>(0))
             .unwrap_or(0)
     };
+    let mut stopped_midway = 0;
     for signal in [Signal::KILL, Signal::INT, Signal::KILL] {
         let mut run = sandbox.start("run s.toml --out out --workers 3 --threads 2 --checkpoint-every 0.001");
         wait_until("it has begun", || run.output().contains(" into out") || run.has_ended());
@@ -67,8 +68,12 @@ fn a_race_has_the_same_rows_whatever_its_workers_and_kills() {
             run.signal(signal);
         }
         run.exit_code();
+        if stopped_midway == 0 {
+            stopped_midway = rows();
+        }
     }
     sandbox.exits(0, "run s.toml --out out --threads 1");
+    assert!((1..rows()).contains(&stopped_midway), "the first kill came after the race's end");
     sandbox.assert_undisturbed();
 }
 

@@ -36,10 +36,14 @@ fn an_estimate_runs_a_part_of_a_long_task_and_writes_nothing() {
         "while read -r x; do echo >>HERE/started; sleep 0.01; echo $x; done",
         "samples = 50000\nseeds = 4",
     );
+    let began = std::time::Instant::now();
     let plan = sandbox.json("plan s.toml --estimate --cores 100");
     let [core_seconds, seconds] = ["core_seconds", "seconds"].map(|key| plan[key].as_f64().unwrap());
     // The program sleeps for 4,000 s in all, and no number of cores shortens one task.
     assert!(core_seconds > 3500.0 && seconds >= core_seconds / 4.0, "{plan}");
+    // No point can have taken longer than its share of the whole call, however busy the machine is.
+    let slowest_pace = began.elapsed().as_secs_f64() / sandbox.started() as f64;
+    assert!(core_seconds < 2.0 * 400_000.0 * slowest_pace, "{plan}");
     assert!(sandbox.started() < 1000 && !sandbox.path("results").exists());
     sandbox.write("f.sh", "echo 'it broke' >&2; exit 1");
     assert_has(&sandbox.exits(1, "plan s.toml --estimate"), &["it broke"]);
