@@ -20,39 +20,33 @@ fn main() -> std::io::Result<()> {
             "usage: cargo bench --bench capacity -- MESSAGE_MICROSECONDS RESULT_MICROSECONDS"
         );
     };
-    for seconds in [0.005, 0.1, 1.0] {
+    // The seconds of a task and of each core's work.
+    for (seconds, work, cores) in [(0.005, 15.0, 1024), (0.1, 60.0, 16_384), (1.0, 150.0, 65_536)] {
         for round_trip in [0.001, 0.05] {
-            // Each core gets the same work, in tasks whose lengths vary by a tenth.
-            let each = (10.0_f64 / seconds).max(30.0) as usize;
-            let busy_share = |workers: usize| {
-                let job = |index: usize| Job {
-                    seconds: seconds * (0.9 + 0.2 * (index as f64 * 0.618).fract()),
-                    ..Job::default()
-                };
-                let jobs = (0..workers * THREADS as usize * each).map(job).collect();
-                let costs = (per_message * 1e-6, per_result * 1e-6);
-                seconds * each as f64
-                    / Scenario {
-                        jobs,
-                        workers: vec![(THREADS, false); workers],
-                        round_trip,
-                        costs,
-                        ..Scenario::default()
-                    }
-                    .run()
-                    .seconds
-            };
-            let max_workers = (0..12)
-                .map(|doublings| 1 << doublings)
-                .take_while(|&workers| busy_share(workers) >= 0.9)
-                .last()
-                .unwrap_or(0);
+            let costs = (per_message * 1e-6, per_result * 1e-6);
+            let busy = 100.0 * busy_share(seconds, work, cores, round_trip, costs);
             writeln!(
                 stdout(),
-                "tasks of {seconds} s, round trip {round_trip} s: {} cores stay 90% busy",
-                max_workers * THREADS as usize
+                "tasks of {seconds} s, round trip {round_trip} s: {cores} cores are {busy:.1}% busy"
             )?;
         }
     }
     Ok(())
+}
+
+/// Each core gets the same work, in tasks whose lengths vary by a tenth.
+fn busy_share(seconds: f64, work: f64, cores: usize, round_trip: f64, costs: (f64, f64)) -> f64 {
+    let job = |index: usize| Job {
+        seconds: seconds * (0.9 + 0.2 * (index as f64 * 0.618).fract()),
+        ..Job::default()
+    };
+    let scenario = Scenario {
+        jobs: (0..cores * (work / seconds).round() as usize).map(job).collect(),
+        workers: vec![(THREADS, false); cores / THREADS as usize],
+        round_trip,
+        costs,
+        is_benchmark: true,
+        ..Scenario::default()
+    };
+    work / scenario.run().seconds
 }

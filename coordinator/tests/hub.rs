@@ -416,3 +416,14 @@ fn long_tasks_on_workers_that_break_and_crash_never_hang_in_silence() {
         );
     }
 }
+
+#[test]
+fn many_workers_report_less_often_and_stay_busy() {
+    let jobs = vec![Job { seconds: 0.1, ..Job::default() }; 200 * 300];
+    let stats =
+        Scenario { jobs, workers: vec![(1, false); 200], round_trip: 0.01, ..Scenario::default() }.run();
+    assert!(stats.jobs.iter().all(|job| job.rows.len() == 1 && job.starts.len() == 1));
+    // Each would send ten results a second singly.
+    let per_second = stats.messages as f64 / stats.seconds;
+    assert!(per_second < 500.0 && stats.seconds < 30.0 / 0.9, "{per_second} for {} s", stats.seconds);
+}

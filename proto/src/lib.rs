@@ -2,11 +2,13 @@
 //! solver's types, and the join file.
 
 mod join;
+mod pace;
 mod parts;
 mod record;
 mod task;
 
 pub use join::{JoinError, JoinFile};
+pub use pace::Pace;
 pub use parts::{Assembler, Divisible, PART_BYTES};
 pub use record::Record;
 pub use task::{InstanceRef, Task, decode_tasks, encode_tasks};

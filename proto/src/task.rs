@@ -108,6 +108,7 @@ pub fn encode_tasks(tasks: &[Task]) -> wire::Assignment {
         }
     };
     wire::Assignment {
+        report_seconds: None,
         groups: tasks.chunk_by(|a, b| (a.digest, a.timeout) == (b.digest, b.timeout)).map(group).collect(),
         ..Default::default()
     }

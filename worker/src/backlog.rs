@@ -36,6 +36,13 @@ pub(crate) enum Next {
     Closed,
 }
 
+impl State {
+    /// Once half of the tasks are finished, more must arrive before the queue is empty.
+    fn is_urgent(&self) -> bool {
+        self.finished.len() >= self.queued.len() || self.finished_bytes >= RESULT_BYTES
+    }
+}
+
 pub(crate) struct Backlog {
     slots: Vec<SlotState>,
     state: Mutex<State>,
@@ -125,10 +132,13 @@ impl Backlog {
             }
             None => state.abandoned.push(task),
         }
-        // Report once half of the tasks are finished, so that more arrive before the queue is empty.
-        if state.finished.len() >= state.queued.len() || state.finished_bytes >= RESULT_BYTES {
+        if state.is_urgent() {
             self.urgent.notify_one();
         }
+    }
+
+    pub(crate) fn is_urgent(&self) -> bool {
+        lock(&self.state).is_urgent()
     }
 
     /// The next message's worth of results.

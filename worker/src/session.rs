@@ -7,7 +7,7 @@ use std::time::Duration;
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{CoordinatorMessage, Empty, Hello, Recall, Results, Returned, Running, WorkerMessage};
-use snr_proto::{Assembler, Divisible, Malformed, decode_tasks};
+use snr_proto::{Assembler, Divisible, Malformed, Pace, decode_tasks};
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep, timeout};
@@ -18,8 +18,6 @@ use crate::backlog::Backlog;
 use crate::connect::{Client, ConnectionError, download};
 use crate::threads::Fetch;
 
-const REPORT_INTERVAL: Duration = Duration::from_millis(50);
-const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
 /// How long a leaving worker waits to hear that its results are stored.
 const GOODBYE_TIMEOUT: Duration = Duration::from_secs(3);
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
@@ -53,7 +51,9 @@ pub(crate) struct Session {
     assembler: Assembler,
     downloads: JoinSet<()>,
     ticks: tokio::time::Interval,
+    pace: Pace,
     last_sent: Instant,
+    last_results: Instant,
     last_progress: Instant,
     /// When the coordinator asked for checkpoints that it has not got yet.
     checkpoints_asked: Option<Instant>,
@@ -77,7 +77,7 @@ impl Session {
         hello.held = unstored.chain(state.backlog.held()).collect();
         let (outgoing, queue) = mpsc::unbounded_channel();
         let incoming = client.work(UnboundedReceiverStream::new(queue)).await?.into_inner();
-        let mut ticks = interval(REPORT_INTERVAL);
+        let mut ticks = interval(Pace::FASTEST);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut session = Self {
             client,
@@ -86,7 +86,9 @@ impl Session {
             assembler: Assembler::default(),
             downloads: JoinSet::new(),
             ticks,
+            pace: Pace::default(),
             last_sent: Instant::now(),
+            last_results: Instant::now(),
             last_progress: Instant::now(),
             checkpoints_asked: None,
             is_draining: false,
@@ -123,7 +125,7 @@ impl Session {
         tokio::select! {
             body = self.receive_or_tick(&state.backlog) => match body? {
                 Some(body) => return self.handle_message(body, state),
-                None => self.report(state),
+                None => self.report_what_is_due(state),
             },
             Some(Fetch { id, reply }) = state.fetches.recv() => {
                 let content = download(self.client.clone(), id);
@@ -146,6 +148,7 @@ impl Session {
     fn handle_message(&mut self, body: ToWorker, state: &mut WorkerState) -> Result<Step, ConnectionError> {
         match body {
             ToWorker::Assignment(mut assignment) => {
+                self.pace = Pace::from_seconds(assignment.report_seconds);
                 let checkpoints = std::mem::take(&mut assignment.checkpoints);
                 let interval = assignment
                     .checkpoint_seconds
@@ -176,7 +179,9 @@ impl Session {
             .checkpoints_asked
             .take_if(|asked| !backlog.owes_checkpoints() || asked.elapsed() >= TIME_TO_CHECKPOINT)
             .is_some();
-        if is_answer || backlog.has_unsent_checkpoints() || self.last_progress.elapsed() >= PROGRESS_INTERVAL
+        if is_answer
+            || backlog.has_unsent_checkpoints()
+            || self.last_progress.elapsed() >= PROGRESS_INTERVAL.max(self.pace.interval())
         {
             self.last_progress = Instant::now();
             let mut news = Running { is_answer, ..backlog.take_news() };
@@ -193,6 +198,22 @@ impl Session {
         }
     }
 
+    fn report_what_is_due(&mut self, state: &mut WorkerState) {
+        // The next tick would be too late.
+        let mut wait = self.pace.interval() - Pace::FASTEST;
+        if state.backlog.is_urgent() {
+            wait = self.pace.urgent_interval();
+        }
+        if self.last_results.elapsed() >= wait {
+            self.report(state);
+        } else {
+            self.report_running(&state.backlog);
+        }
+        if self.last_sent.elapsed() >= self.pace.heartbeat() {
+            self.send(WorkerMessage::default());
+        }
+    }
+
     fn report(&mut self, state: &mut WorkerState) {
         // A checkpoint counts only while the worker holds its task, so it goes before the task's return or error.
         let abandoned = state.backlog.take_abandoned();
@@ -200,6 +221,7 @@ impl Session {
         let batches: Vec<_> = batches.take_while(|results| !results.is_empty()).collect();
         self.report_running(&state.backlog);
         for results in batches {
+            self.last_results = Instant::now();
             state.sequence += 1;
             let batch = Results { sequence: state.sequence, results };
             state.unstored.push_back(batch.clone());
@@ -207,9 +229,6 @@ impl Session {
         }
         if !abandoned.is_empty() {
             self.send(ToCoordinator::Returned(Returned { tasks: abandoned }));
-        }
-        if self.last_sent.elapsed() >= HEARTBEAT_INTERVAL {
-            self.send(WorkerMessage::default());
         }
     }
 

@@ -404,15 +404,12 @@ impl<'a> Hub<'a> {
         let tasks: Vec<_> =
             tasks.into_iter().filter_map(|task| Some(self.validator.cell_of(task)?.task(task.0))).collect();
         let mut assignment = encode_tasks(&tasks);
+        assignment.report_seconds = Some(self.scheduler.pace().interval().as_secs_f64());
         if self.joined(worker).is_some_and(|worker| worker.takes_checkpoints) {
             assignment.checkpoint_seconds = self.checkpoint_interval.map(|interval| interval.as_secs_f64());
             // Each in a message of its own, since several could pass the limit of one.
             for checkpoint in self.checkpoints.of(&tasks) {
-                let alone = Assignment {
-                    checkpoints: vec![checkpoint],
-                    groups: Vec::new(),
-                    checkpoint_seconds: assignment.checkpoint_seconds,
-                };
+                let alone = Assignment { checkpoints: vec![checkpoint], groups: Vec::new(), ..assignment };
                 self.outputs.push_back(Output::Send(worker, ToWorker::Assignment(alone)));
             }
         }

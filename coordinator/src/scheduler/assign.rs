@@ -35,7 +35,17 @@ impl Scheduler {
         if self.tasks.has_commands() {
             ids.sort_by_cached_key(|id| self.commands_for(&self.workers[id]) != Commands::All);
         }
-        ids.iter().for_each(|&id| self.serve(id, now));
+        // Without this count, each idle worker would search all others in vain.
+        let mut queues = self.workers.values().filter(|worker| worker.can_be_recalled(now)).count();
+        for id in ids {
+            let can_be_recalled = |scheduler: &Self| usize::from(scheduler.workers[&id].can_be_recalled(now));
+            queues -= can_be_recalled(self);
+            self.fill(id, true, now);
+            queues += can_be_recalled(self);
+            if queues > 0 && self.recall_for(id, now) {
+                queues -= 1;
+            }
+        }
     }
 
     pub(super) fn serve(&mut self, id: WorkerId, now: Duration) {
@@ -127,25 +137,22 @@ impl Scheduler {
         }
     }
 
-    fn recall_for(&mut self, id: WorkerId, now: Duration) {
+    /// Returns whether it asked any worker.
+    fn recall_for(&mut self, id: WorkerId, now: Duration) -> bool {
         let is_idle =
             |worker: &&Worker| worker.idle_threads() > 0 && !worker.is_reserved && now >= self.not_before;
-        let Some(idle) = self.workers.get(&id).filter(is_idle) else { return };
+        let Some(idle) = self.workers.get(&id).filter(is_idle) else { return false };
         let takes_commands = self.commands_for(idle) == Commands::All;
         // A task that failed at the idle worker's site would only go back to where it was.
         let failed: Vec<_> = self.health.failed_at(idle.site).collect();
         let candidates = self.workers.iter_mut().filter(|(_, worker)| {
-            worker.queued() > 0
-                && now >= worker.no_recall_before
-                && !failed.iter().any(|task| worker.held.contains(task))
+            worker.can_be_recalled(now) && !failed.iter().any(|task| worker.held.contains(task))
         });
-        if let Some((&busiest, worker)) = candidates.max_by_key(|(_, worker)| worker.queued()) {
-            worker.no_recall_before = Duration::MAX;
-            self.actions.push_back(Action::Recall(
-                busiest,
-                worker.queued().div_ceil(2) as u32,
-                takes_commands,
-            ));
-        }
+        let Some((&busiest, worker)) = candidates.max_by_key(|(_, worker)| worker.queued()) else {
+            return false;
+        };
+        worker.no_recall_before = Duration::MAX;
+        self.actions.push_back(Action::Recall(busiest, worker.queued().div_ceil(2) as u32, takes_commands));
+        true
     }
 }

@@ -1,7 +1,7 @@
 //! Decides which worker runs which task. It has no I/O and no clock: events and the time go in,
 //! [`Action`]s come out.
 //!
-//! A worker holds enough tasks to stay busy for a quarter of a second. When none are left to hand
+//! A worker holds enough tasks to stay busy for a few of its reports. When none are left to hand
 //! out and a thread is idle, tasks that have not started are recalled from the longest queue.
 //!
 //! When a worker crashes, any task that it held may be the cause. Each becomes a suspect, and is run
@@ -20,6 +20,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use health::{Health, Standing};
+use snr_proto::Pace;
 pub(crate) use stall::Stall;
 use tasks::{Kind, Tasks};
 use worker::Worker;
@@ -140,6 +141,10 @@ impl Scheduler {
         self.actions.pop_front()
     }
 
+    pub(crate) fn pace(&self) -> Pace {
+        Pace::for_workers(self.workers.len())
+    }
+
     pub(crate) fn unfinished(&self) -> usize {
         self.tasks.unfinished()
     }
@@ -207,8 +212,9 @@ impl Scheduler {
 
     /// A worker reports results. Returns a verdict on each.
     pub(crate) fn complete(&mut self, id: WorkerId, results: &[Completion], now: Duration) -> Vec<Verdict> {
+        let pace = self.pace();
         let Some(worker) = self.workers.get_mut(&id) else { return vec![Verdict::Discard; results.len()] };
-        worker.observe(results, now);
+        worker.observe(results, pace, now);
         let mut verdicts = Vec::with_capacity(results.len());
         for &Completion { task, is_error, .. } in results {
             let is_judged = self.tasks.kind(task) == Kind::Command && !self.tasks.is_done(task);

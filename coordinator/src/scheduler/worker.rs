@@ -3,10 +3,14 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use snr_proto::Pace;
+
 use super::{Capacity, Completion, SiteId, TaskIndex};
 
-/// The seconds of work in a worker's queue: enough to cover a slow round trip.
+/// The least work in a worker's queue: enough to cover a slow round trip.
 const QUEUE_SECONDS: f64 = 0.25;
+/// A queue that is half done is reported at once, so it must last for over two reports.
+const QUEUE_REPORTS: f64 = 2.5;
 const MAX_QUEUE_PER_THREAD: usize = 2048;
 const MAX_QUEUE: usize = 32_768;
 
@@ -56,6 +60,10 @@ impl Worker {
         self.held.len().saturating_sub(self.threads.saturating_sub(self.foreign))
     }
 
+    pub(super) fn can_be_recalled(&self, now: Duration) -> bool {
+        self.queued() > 0 && now >= self.no_recall_before
+    }
+
     /// How many more tasks it should get. Zero until a quarter of its queue is free, to send fewer messages.
     pub(super) fn room(&self) -> usize {
         let room = (self.threads + self.queue_target).saturating_sub(self.held.len());
@@ -69,7 +77,7 @@ impl Worker {
         running.max(self.seconds_per_task.unwrap_or(0.0) * self.held.len() as f64)
     }
 
-    pub(super) fn observe(&mut self, results: &[Completion], now: Duration) {
+    pub(super) fn observe(&mut self, results: &[Completion], pace: Pace, now: Duration) {
         if results.is_empty() {
             return;
         }
@@ -77,7 +85,8 @@ impl Worker {
         let latest = results.iter().map(|result| result.seconds.max(0.0)).sum::<f64>() / results.len() as f64;
         let seconds = self.seconds_per_task.map_or(latest, |earlier| (earlier + latest) / 2.0);
         self.seconds_per_task = Some(seconds);
-        let wanted = (self.threads as f64 * QUEUE_SECONDS / seconds).ceil() as usize;
+        let queue_seconds = QUEUE_SECONDS.max(QUEUE_REPORTS * pace.interval().as_secs_f64());
+        let wanted = (self.threads as f64 * queue_seconds / seconds).ceil() as usize;
         // The target grows gradually, since a few quick tasks say little about those to come.
         let limit =
             (self.queue_target + 4 * results.len()).min(self.threads * MAX_QUEUE_PER_THREAD).min(MAX_QUEUE);

@@ -6,13 +6,12 @@ use snr_coordinator::hub::WorkerId;
 use snr_core::param::Formulation;
 use snr_core::{Checkpoint, Outcome};
 use snr_proto::wire::{self, Assignment, Recall, Results, TaskRef, TaskResult};
-use snr_proto::{Record, Task, decode_tasks};
+use snr_proto::{Pace, Record, Task, decode_tasks};
 
 use super::Job;
 use super::checkpoints::{self, STEPS};
 
 pub(super) const STALE_ID: [u8; 16] = [0xee; 16];
-const REPORT_INTERVAL: f64 = 0.05;
 
 struct Running {
     task: Task,
@@ -27,6 +26,8 @@ pub(super) struct Machine {
     pub(super) connection: Option<WorkerId>,
     pub(super) frozen_until: f64,
     pub(super) last_sent: f64,
+    pub(super) pace: Pace,
+    last_results: f64,
     /// Its commands fail at once.
     pub(super) is_broken: bool,
     /// Its results cannot be read.
@@ -97,6 +98,7 @@ impl Machine {
     }
 
     pub(super) fn assign(&mut self, mut assignment: Assignment) -> Vec<Task> {
+        self.pace = Pace::from_seconds(assignment.report_seconds);
         for checkpoint in std::mem::take(&mut assignment.checkpoints) {
             let step = checkpoints::step_of(&Checkpoint::from_bytes(checkpoint.state).unwrap());
             self.resume_from.insert(checkpoint.task.unwrap().index, step);
@@ -154,8 +156,8 @@ impl Machine {
             };
             self.finished.push(TaskResult { task: Some(task.reference()), record });
         }
-        let is_due = self.finished.len() >= self.queue.len() || now >= self.last_sent + REPORT_INTERVAL;
-        let results = (is_due && !self.finished.is_empty()).then(|| {
+        let results = self.next_report().is_some_and(|due| now >= due).then(|| {
+            self.last_results = now;
             self.sequence += 1;
             Results { sequence: self.sequence, results: std::mem::take(&mut self.finished) }
         });
@@ -176,10 +178,21 @@ impl Machine {
         (results, started)
     }
 
+    fn next_report(&self) -> Option<f64> {
+        let is_urgent = self.finished.len() >= self.queue.len();
+        let wait = if is_urgent { self.pace.urgent_interval() } else { self.pace.interval() };
+        (!self.finished.is_empty()).then_some(self.last_results + wait.as_secs_f64())
+    }
+
     /// The time at which it must next wake. `None` if it need not, or is already due to wake by then.
     pub(super) fn schedule_wake(&mut self, now: f64) -> Option<f64> {
-        let report = (!self.finished.is_empty()).then_some(self.last_sent + REPORT_INTERVAL);
-        let next = self.running.iter().map(|running| running.end).chain(report).reduce(f64::min)?.max(now);
+        let next = self
+            .running
+            .iter()
+            .map(|running| running.end)
+            .chain(self.next_report())
+            .reduce(f64::min)?
+            .max(now);
         (self.wake_at <= now || next < self.wake_at).then(|| {
             self.wake_at = next;
             next

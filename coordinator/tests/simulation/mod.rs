@@ -7,7 +7,7 @@ mod machine;
 mod scenario;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use machine::{Machine, STALE_ID, is_command};
 pub(crate) use scenario::{Fault, History, Job, Scenario, Stats};
@@ -24,7 +24,6 @@ use snr_proto::wire::{Hello, Returned, Running};
 use snr_proto::{CHECKPOINTS, FEATURES, Record};
 
 const TICK: f64 = 0.25;
-const HEARTBEAT: f64 = 2.0;
 const RESTART: f64 = 0.5;
 const COMMIT: f64 = 0.05;
 
@@ -98,6 +97,7 @@ impl Scenario {
                 started: vec![0; self.workers.len()],
                 refusals: vec![0; self.workers.len()],
                 dropped_workers: 0,
+                messages: 0,
                 checkpoints_left: Vec::new(),
                 reasons_for_waiting: BTreeSet::new(),
             },
@@ -204,13 +204,21 @@ impl World<'_> {
 
     fn tick(&mut self) {
         if self.now >= self.frozen_until {
-            self.hub.tick(Duration::from_secs_f64(self.now));
+            let (now, started) = (Duration::from_secs_f64(self.now), Instant::now());
+            self.hub.tick(now);
+            if self.scenario.is_benchmark {
+                self.hub.status(now);
+                self.busy_until = self.busy_until.max(self.now) + started.elapsed().as_secs_f64();
+            }
             self.carry_out();
         }
         for machine in 0..self.machines.len() {
             if self.now >= self.machines[machine].frozen_until {
                 self.send_checkpoints(machine, false);
-                if self.now >= self.machines[machine].last_sent + HEARTBEAT {
+                if self.now
+                    >= self.machines[machine].last_sent
+                        + self.machines[machine].pace.heartbeat().as_secs_f64()
+                {
                     self.transmit(machine, hub::Event::Message(None));
                 }
             }
@@ -296,7 +304,9 @@ impl World<'_> {
         if !started.is_empty() {
             self.last_start = self.now;
         }
-        started.iter().for_each(|&(job, step)| self.stats.jobs[job].starts.push(step));
+        if !self.scenario.is_benchmark {
+            started.iter().for_each(|&(job, step)| self.stats.jobs[job].starts.push(step));
+        }
         if started.iter().any(|&(job, _)| self.scenario.jobs[job].kills_its_worker) {
             self.inject(Fault::Kill, machine);
         } else if let Some(time) = self.machines[machine].schedule_wake(self.now) {
@@ -307,24 +317,31 @@ impl World<'_> {
     fn receive(&mut self, connection: WorkerId, event: hub::Event) {
         let (per_message, per_result) = self.scenario.costs;
         self.busy_until = self.busy_until.max(self.now) + per_message;
+        self.stats.messages += 1;
+        let mut of_results = 0.0;
         match &event {
             hub::Event::Message(Some(ToCoordinator::Results(batch))) => {
-                self.busy_until += per_result * batch.results.len() as f64
+                of_results = per_result * batch.results.len() as f64
             }
             hub::Event::Closed => {
                 self.connections[&connection].1.iter().for_each(|&job| self.stats.jobs[job].crashes += 1)
             }
             _ => {}
         }
+        let started = Instant::now();
         self.hub.handle(connection, event, Duration::from_secs_f64(self.now));
+        let measured = if self.scenario.is_benchmark { started.elapsed().as_secs_f64() } else { 0.0 };
+        self.busy_until += of_results.max(measured);
         self.carry_out();
     }
 
     fn commit(&mut self, batch: Batch) {
         for row in batch.rows {
             let task = row.task.unwrap().0;
-            let job = self.job_of(task);
-            self.stats.jobs[job].rows.push(Record::decode(&row.record).unwrap().result.err());
+            if !self.scenario.is_benchmark {
+                let job = self.job_of(task);
+                self.stats.jobs[job].rows.push(Record::decode(&row.record).unwrap().result.err());
+            }
             self.index.set(task, RowState::Row { row: 1, is_error: row.is_error });
         }
         for change in batch.checkpoints {

@@ -49,6 +49,8 @@ pub(crate) struct Scenario {
     pub(crate) round_trip: f64,
     /// The coordinator's seconds for a message, and for each result in it.
     pub(crate) costs: (f64, f64),
+    /// The hub's real time is charged too, which grows with the number of workers. No history is kept.
+    pub(crate) is_benchmark: bool,
     pub(crate) takes_checkpoints: bool,
     pub(crate) checks_invariants: bool,
     /// Its workers know nothing of revisions.
@@ -80,6 +82,8 @@ pub(crate) struct Stats {
     pub(crate) started: Vec<usize>,
     pub(crate) refusals: Vec<u32>,
     pub(crate) dropped_workers: u32,
+    /// To the coordinator.
+    pub(crate) messages: usize,
     /// The jobs that have one in the store at the end.
     pub(crate) checkpoints_left: Vec<usize>,
     /// What the status said whenever nothing had started for a minute beside an idle worker.
