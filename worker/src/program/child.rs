@@ -198,6 +198,12 @@ impl Child {
     pub(super) fn wait(&self, longest: Duration) {
         wait_for_any([(self, false)], longest);
     }
+
+    pub(super) fn has_output(&self) -> bool {
+        let is_ready =
+            |pipe| poll(&mut [PollFd::new(pipe, PollFlags::IN)], Some(&Timespec::default())) == Ok(1);
+        self.output.as_ref().is_some_and(is_ready)
+    }
 }
 
 /// Waits until a pipe is ready. The flag says that there is more input for a child as soon as it has room.

@@ -18,6 +18,7 @@ mod plain;
 mod pool;
 mod process;
 mod slots;
+mod spin;
 mod start;
 mod stray;
 mod thread;

@@ -10,6 +10,7 @@ use super::diagnosis;
 use super::folder::PrivateFolder;
 use super::launch::Launch;
 use super::lines::Lines;
+use super::spin::Spin;
 use super::start::Starter;
 use super::waits::{POLL_INTERVAL, TIME_TO_FINISH};
 use crate::clock;
@@ -33,6 +34,7 @@ pub(crate) struct Optimiser<'a> {
     max_line_bytes: usize,
     points: u64,
     status: Option<ExitStatus>,
+    spin: Spin,
 }
 
 impl<'a> Optimiser<'a> {
@@ -53,6 +55,7 @@ impl<'a> Optimiser<'a> {
             max_line_bytes: 0,
             points: 0,
             status: None,
+            spin: Spin::default(),
         }
     }
 
@@ -72,7 +75,9 @@ impl<'a> Optimiser<'a> {
         self.supervision.check()?;
         let Some(child) = &mut self.child else { return Ok(()) };
         child.send().map_err(diagnosis::broken_pipe)?;
-        child.wait(POLL_INTERVAL);
+        if !self.spin.until(|| child.has_output()) {
+            child.wait(POLL_INTERVAL);
+        }
         let seems_stalled = child.seems_stalled();
         match child.receive().map_err(diagnosis::broken_pipe)? {
             Output::Bytes(bytes) => self.lines.add(bytes),
