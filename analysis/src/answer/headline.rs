@@ -52,9 +52,8 @@ impl Answer<'_> {
 
     /// Those of which no ranking speaks.
     pub(crate) fn unranked_problems(&self) -> Vec<&ProblemAnswer<'_>> {
-        let is_ranked = |problem: &ProblemAnswer| {
-            self.rankings.iter().any(|own| own.ranking.measure == problem.judgement.measure)
-        };
+        let is_ranked =
+            |problem: &ProblemAnswer| self.rankings.iter().any(|own| own.ranking.covers(problem.judgement));
         self.problems.iter().filter(|problem| !is_ranked(problem)).collect()
     }
 

@@ -54,11 +54,7 @@ impl<'c> Answer<'c> {
     /// By each problem's main measure.
     pub(crate) fn new(conclusions: &'c Conclusions) -> Self {
         let is_main_twice = |ranking: &Ranking| {
-            conclusions
-                .main_judgements()
-                .filter(|judgement| judgement.measure == ranking.measure)
-                .nth(1)
-                .is_some()
+            conclusions.main_judgements().filter(|judgement| ranking.covers(judgement)).nth(1).is_some()
         };
         Self::of(conclusions, conclusions.main_judgements(), is_main_twice)
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use snr_core::param::Method;
 use snr_core::stats::{LEVEL, Measure, Test};
 
-use super::judgement;
+use super::judgement::{self, Judgement};
 
 /// The rows of `ranking.parquet` for one measure.
 #[derive(Clone)]
@@ -28,6 +28,11 @@ pub(crate) struct RankedMethod {
 }
 
 impl Ranking {
+    /// Whether this is one of its problems.
+    pub(crate) fn covers(&self, judgement: &Judgement) -> bool {
+        judgement.measure == self.measure && judgement.methods.len() == self.methods.len()
+    }
+
     fn pairs(&self) -> f64 {
         (self.methods.len() * (self.methods.len() - 1) / 2).max(1) as f64
     }
