@@ -14,6 +14,8 @@ use crate::source::{Key, KeyColumns, Keys, group_by};
 pub(super) const TWO_DECADES: f64 = 100.0;
 /// More lines of one method than this are hard to tell apart.
 const LINES_PER_METHOD: usize = 4;
+/// With no number on the axis each setting is one mark, and a chart of its own would compare nothing.
+const MARKS_WITHOUT_AXIS: usize = 12;
 
 /// The rows of one formulation.
 pub(super) struct Section<'c> {
@@ -328,14 +330,15 @@ impl<'c> Section<'c> {
         fewest_first
             .retain(|key| *key != self.x_axis && !(of_set.contains(key) && of_set.contains(&self.x_axis)));
         fewest_first.sort_by_cached_key(|&key| variety(all_keys(), &[key]));
+        let has_axis = curves.iter().any(|curve| curve.rows[0].0.is_some());
+        let most_lines = if has_axis { LINES_PER_METHOD } else { MARKS_WITHOUT_AXIS };
         let mut of_lines = Vec::new();
         let mut of_charts = Vec::new();
         for key in fewest_first {
             // Methods are compared within a problem.
             let is_of_problem =
                 of_set.contains(&key) || columns[key].role == Role::Problem && !self.has_one_method();
-            let fits =
-                !is_of_problem && variety(all_keys(), &[&of_lines[..], &[key]].concat()) <= LINES_PER_METHOD;
+            let fits = !is_of_problem && variety(all_keys(), &[&of_lines[..], &[key]].concat()) <= most_lines;
             if fits { &mut of_lines } else { &mut of_charts }.push(key);
         }
         of_charts
