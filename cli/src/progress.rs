@@ -15,12 +15,12 @@ const MOST_COORDINATES: usize = 6;
 /// Below this many columns the words matter more than the bar.
 const ROOM_FOR_A_BAR: u16 = 90;
 
-pub(crate) struct Progress {
+pub(crate) struct ProgressLine {
     bar: Option<ProgressBar>,
     last_line: Instant,
 }
 
-impl Progress {
+impl ProgressLine {
     pub(crate) fn new() -> Self {
         let width = terminal_size::terminal_size_of(std::io::stderr()).map_or(0, |(width, _)| width.0);
         let template = match width {
@@ -66,9 +66,11 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for ProgressLine {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }
 

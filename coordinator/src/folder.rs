@@ -89,7 +89,9 @@ impl Folder {
         let names = [SPEC, JOIN, "report.html", "figures", "runs.parquet", "summary.parquet", STATUS];
         let is_foreign =
             |name: &&str| self.file(name).exists() && !own_spec.is_some_and(|spec| self.is_file(name, spec));
-        if let Some(name) = names.into_iter().find(is_foreign).filter(|_| !self.has_store()) {
+        if let Some(name) = names.into_iter().find(is_foreign)
+            && !self.has_store()
+        {
             let folder = self.0.display();
             return Err(Error::Usage(format!(
                 "{folder} has a {name} but no {STORE}; so as not to overwrite it, choose another --out"

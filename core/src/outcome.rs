@@ -29,7 +29,7 @@ pub struct Outcome {
     pub tour_length: Option<f64>,
     /// The best point. On the TSP it is kept only with a trace.
     pub x_best: Vec<f64>,
-    /// The last iterate, wherever there is a best point. Outcomes that release 1 stored have none.
+    /// The last iterate, wherever there is a best point. Outcomes that version 0.1 stored have none.
     pub x_final: Vec<f64>,
     /// An entry for each iteration, if traced.
     pub trace: Vec<TracePoint>,

@@ -21,9 +21,12 @@ pub enum Subject<'a> {
     /// An instance of the TSP.
     Tsp(&'a Instance, &'a References),
     /// The objective of the `command` formulation.
+    #[deprecated = "renamed to `Objective`"]
     Program(&'a mut dyn Objective),
     /// The same as a [`Program`], and the id of its instance if it has one.
     SlowProgram(&'a mut dyn Program, Option<Id>),
+    /// The objective of the `command` formulation, as a function in this process.
+    Objective(&'a mut dyn Objective),
 }
 
 /// Nothing is known of a plain program but that it takes a process.
@@ -78,7 +81,8 @@ pub fn solve(params: &Params, mut subject: Subject, seed: u64, control: Control)
             let tour = find_tour(params, &mut search, instance, references, control)?;
             return Ok(tsp_outcome(params, search, tour, instance, references));
         }
-        (Formulation::Command, Subject::Program(objective)) => {
+        #[expect(deprecated)]
+        (Formulation::Command, Subject::Objective(objective) | Subject::Program(objective)) => {
             run(&mut search, Evaluator::Objective(objective), control)?
         }
         (Formulation::Command, Subject::SlowProgram(program, _)) => {

@@ -49,7 +49,7 @@ pub fn revision_key(method: snr_core::param::Method) -> String {
     format!("method:{}", method.name())
 }
 
-/// The key of a distance metric among the same. Only those that release 1 lacks are listed.
+/// The key of a distance metric among the same. Only those that version 0.1 lacks are listed.
 pub fn metric_key(metric: snr_core::instance::DistanceMetric) -> Option<String> {
     (!metric.is_in_release_1()).then(|| format!("metric:{}", metric.name()))
 }

@@ -45,7 +45,7 @@ impl Record {
     }
 
     /// Whether the two agree bit for bit, but for the time and the worker. `x_final` counts only
-    /// if both have it, since release 1 did not keep it.
+    /// if both have it, since version 0.1 did not keep it.
     pub fn has_same_result(&self, other: &Self) -> bool {
         let lacks_x_final =
             |record: &Self| record.result.as_ref().is_ok_and(|outcome| outcome.x_final.is_empty());

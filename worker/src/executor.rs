@@ -134,7 +134,9 @@ impl<'a> Executor<'a> {
         record: &mut Record,
     ) -> Result<Outcome, Failure> {
         let mut cities = None;
-        if let Some(instance) = task.instance.filter(|_| task.params.formulation().is_tsp()) {
+        if let Some(instance) = task.instance
+            && task.params.formulation().is_tsp()
+        {
             cities = Some(self.runtime.instances.get(instance.id(), || self.load(instance))?);
         }
         // Taken out of `self`, so that processes left in an unknown state are never used again.
@@ -217,15 +219,18 @@ impl<'a> Executor<'a> {
 
     /// Ends the programs that it has kept, if they stand in another task's way or have been idle for long.
     pub(crate) fn end_unused_programs(&mut self, idle_time: Duration) {
-        if idle_time >= TIME_TO_KEEP || self.runtime.slots.take_request() {
-            self.programs.take().into_iter().for_each(Programs::close);
+        let is_unwanted = idle_time >= TIME_TO_KEEP || self.runtime.slots.take_request();
+        if is_unwanted && let Some(programs) = self.programs.take() {
+            programs.close();
         }
     }
 }
 
 impl Drop for Executor<'_> {
     fn drop(&mut self) {
-        self.programs.take().into_iter().for_each(Programs::close);
+        if let Some(programs) = self.programs.take() {
+            programs.close();
+        }
     }
 }
 

@@ -168,7 +168,9 @@ impl Worker {
         while !self.should_leave() {
             // A worker with no threads gets no new tasks.
             let threads = if *self.signal.borrow() == Signal::Drain { 0 } else { self.hello.threads };
-            options.join_path.iter().for_each(|path| self.connector.reload(path));
+            if let Some(path) = &options.join_path {
+                self.connector.reload(path);
+            }
             let hello = Hello { threads, ..self.hello.clone() };
             let attempt =
                 async { Session::open(self.connector.connect().await?, hello, &mut self.state).await };

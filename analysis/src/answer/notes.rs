@@ -116,7 +116,10 @@ fn too_few_units(conclusions: &Conclusions) -> Option<String> {
     let pairs = conclusions.main_judgements().flat_map(|judgement| &judgement.pairs);
     let pairs: Vec<_> = pairs.map(|(_, place)| &conclusions.comparisons[*place]).collect();
     let needed: Vec<_> = pairs.iter().map(|pair| pair.units_needed()).collect::<Option<_>>()?;
-    let result = &pairs.first().filter(|_| conclusions.totals.problems > 1)?.result;
+    if conclusions.totals.problems <= 1 {
+        return None;
+    }
+    let result = &pairs.first()?.result;
     let purpose = "tell methods apart on any one problem";
     Some(too_few(result.test.units, unit_noun(result.sampling), purpose, needed[0]) + ".")
 }

@@ -38,7 +38,10 @@ pub(super) fn of_interest(problem: &Problem, keys: &Keys, context: &Context) -> 
     }
     if measures.is_empty() {
         let first_output = context.measures().into_iter().find(|measure| measure.metric().is_none());
-        measures.push(first_output.filter(|_| keys.is_plain_program()).unwrap_or(usual[0].into()));
+        measures.push(match first_output {
+            Some(output) if keys.is_plain_program() => output,
+            _ => usual[0].into(),
+        });
     }
     measures
 }

@@ -128,7 +128,7 @@ impl Condition {
         };
         // `==` is a slip for `=`, unless the text itself begins so.
         let typed = rest;
-        let rest = rest.strip_prefix('=').filter(|_| relation == Relation::In).unwrap_or(rest);
+        let rest = if relation == Relation::In { rest.strip_prefix('=').unwrap_or(rest) } else { rest };
         let list = rest.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(rest);
         let is_one_quoted_text = unquote(rest).is_some_and(|inside| !inside.contains(['"', '\'']));
         let items = if is_one_quoted_text { vec![rest] } else { list.split(',').collect() };

@@ -7,7 +7,7 @@ use snr_coordinator::{Error, Folder};
 use crate::source::parquet::{ParquetFile, Values};
 use crate::tables::{Field, Table};
 
-/// Release 1 has no `instance_id`, so the others must tell too.
+/// Version 0.1 has no `instance_id`, so the others must tell too.
 const IDENTIFYING: [&str; 5] = ["instance_id", "cities", "lk_length", "x", "y"];
 
 pub(super) fn check_same(folders: &[Folder]) -> Result<(), Error> {

@@ -10,7 +10,7 @@ use snr_coordinator::{Error, Folder};
 
 use super::condition::{self, Condition, find_column};
 use super::derive::open_table;
-use super::format::{self, Format, Layout};
+use super::format::{self, Format, RowFormat};
 use crate::answer;
 use crate::source::parquet::{ParquetFile, guarded};
 use crate::tables::Table;
@@ -134,7 +134,7 @@ pub fn show(folders: &[Folder], query: &Query, out: &mut dyn Write) -> Result<Ve
 
     let limit = query.limit.unwrap_or(if query.format == Format::Text { TEXT_ROWS } else { usize::MAX });
     let (rows, matching) = stack.matching_rows(&conditions, &sort, limit)?;
-    let layout = Layout {
+    let layout = RowFormat {
         names: names.iter().map(PlSmallStr::as_str).collect(),
         is_chosen: !query.columns.is_empty(),
         width: query.width.unwrap_or(usize::MAX),

@@ -11,7 +11,7 @@ use super::page::{FIGURES, Page};
 
 pub(crate) const REPORT: &str = "report.html";
 
-/// Release 1 has only the second mark.
+/// Version 0.1 has only the second mark.
 pub(crate) fn is_page_by_snr(path: &Path) -> bool {
     let marks = [r#"<meta name="generator" content="snr">"#, " and reported with snr "];
     fs::read_to_string(path).is_ok_and(|html| marks.iter().any(|mark| html.contains(mark)))

@@ -45,7 +45,7 @@ impl Metadata {
         self.entries.iter().find(|(own, _)| own == key).map(|(_, value)| value.as_str())
     }
 
-    /// Tables of release 1, and those that another program saved again, have none.
+    /// Tables of version 0.1, and those that another program saved again, have none.
     pub(crate) fn context(&self) -> Option<Context> {
         serde_json::from_str(self.get(CONTEXT_KEY)?).ok()
     }

@@ -73,7 +73,8 @@ impl<'a> StoreSource<'a> {
 
     /// The optimum that came with an instance, unless it was beaten.
     pub(crate) fn known_optimum(&self, member: Member) -> Option<f64> {
-        member.known_optimum().filter(|_| !self.false_optima.contains_key(&member.reference().id()))
+        let optimum = member.known_optimum()?;
+        if self.false_optima.contains_key(&member.reference().id()) { None } else { Some(optimum) }
     }
 
     fn place_of(&self, member: Member) -> u32 {

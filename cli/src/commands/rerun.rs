@@ -92,7 +92,7 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
 fn find(results: &Results, typed: &str) -> CommandResult<u32> {
     let prefix = typed.trim().to_lowercase();
     let is_hex = (1..=32).contains(&prefix.len()) && prefix.chars().all(|digit| digit.is_ascii_hexdigit());
-    let wanted = u128::from_str_radix(&prefix, 16).ok().filter(|_| is_hex);
+    let wanted = if is_hex { u128::from_str_radix(&prefix, 16).ok() } else { None };
     let wanted = wanted.ok_or_else(|| {
         CommandError::BadInput(format!("{typed:?} is not the start of a task's id, which has 32 hex digits"))
     })?;

@@ -3,35 +3,18 @@ use std::time::Instant;
 
 use snr_analysis::{Index, plural};
 use snr_coordinator::spec::Spec;
-use snr_coordinator::{Ending, Folder, RunOptions};
+use snr_coordinator::{Ending, Finished, Folder, RunOptions};
 
 use super::{plan, report};
 use crate::args::RunArgs;
 use crate::error::{CommandError, CommandResult};
-use crate::progress::{Progress, duration};
+use crate::progress::{ProgressLine, duration};
 use crate::refresh::Refresher;
 use crate::signals::{self, Interrupt};
 use crate::terminal;
 
 pub(crate) fn run(args: &RunArgs) -> CommandResult {
-    // All specs are checked before any work starts.
-    let mut sweeps: Vec<(&Path, Spec, Folder)> = Vec::new();
-    for path in &args.specs {
-        let mut spec = plan::load(path, &args.set)?;
-        let folder = folder_for(path, args);
-        snr_analysis::check_folder(&folder)?;
-        if let Some((other, ..)) = sweeps.iter().find(|(.., taken)| taken.path() == folder.path()) {
-            return Err(CommandError::BadInput(format!(
-                "{} and {} would both write to {}; run them apart, each with its own --out",
-                other.display(),
-                path.display(),
-                folder.path().display()
-            )));
-        }
-        spec.restrict_to(args.shard.clone());
-        spec.check_shards()?;
-        sweeps.push((path, spec, folder));
-    }
+    let sweeps = load_all(args)?;
     let folders: Vec<_> = sweeps.iter().map(|(.., folder)| folder).collect();
     let mut index = (folders.len() > 1).then(|| Index::above(&folders)).transpose()?;
     let options = options(args)?;
@@ -45,42 +28,12 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
         .build()?;
     let mut errors = 0;
     for (number, (path, spec, folder)) in sweeps.into_iter().enumerate() {
-        let started = Instant::now();
-        let mut progress = Progress::new();
-        let mut is_announced = false;
-        let mut refresher = Refresher::new(folder.clone());
-        let watch = |status: &snr_coordinator::Status| {
-            if !std::mem::replace(&mut is_announced, true) {
-                log::info!(
-                    "{}: {} into {}, {} done",
-                    path.display(),
-                    plural(status.counts.tasks, "task"),
-                    folder.path().display(),
-                    status.counts.done
-                );
-            }
-            progress.show_sweep(status);
-            refresher.poll(status.counts, status.seconds_left);
-        };
-        let finished =
-            runtime.block_on(snr_coordinator::run(spec, &folder, &options, interrupt.clone().wait(), watch));
-        let finished = finished.map_err(|error| match error {
-            snr_coordinator::Error::Locked(_) if interrupt.cause().is_some() => {
-                let advice = "What was stored is safe, and the rest runs again with the same command";
-                CommandError::Interrupted(format!("interrupted while {error}. {advice}"))
-            }
-            error => error.into(),
-        })?;
-        drop((progress, refresher));
-        log::info!(
-            "{}: computed {} in {}; writing the tables",
-            path.display(),
-            plural(finished.computed, "task"),
-            duration(started.elapsed().as_secs_f64())
-        );
+        let finished = runtime.block_on(run_one(path, spec, &folder, &options, &interrupt))?;
         terminal::print(if number > 0 { "\n" } else { "" })?;
         let findings = snr_analysis::publish(&finished.results, &folder)?;
-        index.iter_mut().try_for_each(|index| index.add(&folder, &findings))?;
+        if let Some(index) = &mut index {
+            index.add(&folder, &findings)?;
+        }
         report::summarise(&findings, &folder)?;
         let counts = findings.counts();
         errors += counts.errors;
@@ -107,6 +60,70 @@ pub(crate) fn run(args: &RunArgs) -> CommandResult {
             plural(errors, "task")
         ))),
     }
+}
+
+/// All specs are checked before any work starts.
+fn load_all(args: &RunArgs) -> CommandResult<Vec<(&Path, Spec, Folder)>> {
+    let mut sweeps: Vec<(&Path, Spec, Folder)> = Vec::new();
+    for path in &args.specs {
+        let mut spec = plan::load(path, &args.set)?;
+        let folder = folder_for(path, args);
+        snr_analysis::check_folder(&folder)?;
+        if let Some((other, ..)) = sweeps.iter().find(|(.., taken)| taken.path() == folder.path()) {
+            return Err(CommandError::BadInput(format!(
+                "{} and {} would both write to {}; run them apart, each with its own --out",
+                other.display(),
+                path.display(),
+                folder.path().display()
+            )));
+        }
+        spec.restrict_to(args.shard.clone());
+        spec.check_shards()?;
+        sweeps.push((path, spec, folder));
+    }
+    Ok(sweeps)
+}
+
+async fn run_one(
+    path: &Path,
+    spec: Spec,
+    folder: &Folder,
+    options: &RunOptions,
+    interrupt: &Interrupt,
+) -> CommandResult<Finished> {
+    let started = Instant::now();
+    let mut progress = ProgressLine::new();
+    let mut is_announced = false;
+    let mut refresher = Refresher::new(folder.clone());
+    let watch = |status: &snr_coordinator::Status| {
+        if !std::mem::replace(&mut is_announced, true) {
+            log::info!(
+                "{}: {} into {}, {} done",
+                path.display(),
+                plural(status.counts.tasks, "task"),
+                folder.path().display(),
+                status.counts.done
+            );
+        }
+        progress.show_sweep(status);
+        refresher.poll(status.counts, status.seconds_left);
+    };
+    let finished = snr_coordinator::run(spec, folder, options, interrupt.clone().wait(), watch).await;
+    let finished = finished.map_err(|error| match error {
+        snr_coordinator::Error::Locked(_) if interrupt.cause().is_some() => {
+            let advice = "What was stored is safe, and the rest runs again with the same command";
+            CommandError::Interrupted(format!("interrupted while {error}. {advice}"))
+        }
+        error => error.into(),
+    })?;
+    drop((progress, refresher));
+    log::info!(
+        "{}: computed {} in {}; writing the tables",
+        path.display(),
+        plural(finished.computed, "task"),
+        duration(started.elapsed().as_secs_f64())
+    );
+    Ok(finished)
 }
 
 fn folder_for(spec: &Path, args: &RunArgs) -> Folder {

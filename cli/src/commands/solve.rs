@@ -13,7 +13,7 @@ use snr_proto::{InstanceRef, Record, Task};
 use super::instance::{checked_optimum, load};
 use crate::args::SolveArgs;
 use crate::error::{CommandError, CommandResult};
-use crate::progress::{Progress, duration, percent};
+use crate::progress::{ProgressLine, duration, percent};
 use crate::signals::Interrupt;
 use crate::terminal;
 
@@ -134,7 +134,7 @@ fn check_writable(path: &Path, input: &Path) -> CommandResult {
 
 fn search(task: &Task, instance: &Instance, references: &References, interrupt: &Interrupt) -> Record {
     let (cores, started, mut progress) =
-        (Cores::new(snr_worker::usable_cores()), Instant::now(), Progress::new());
+        (Cores::new(snr_worker::usable_cores()), Instant::now(), ProgressLine::new());
     let mut watcher = |now: &snr_core::Progress| {
         let share_of = |used: f64, limit: Param| task.params.number(limit).map_or(0.0, |limit| used / limit);
         let share = share_of(now.iteration as f64, Param::MaxIterations)

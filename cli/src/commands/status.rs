@@ -44,8 +44,10 @@ pub(crate) fn status(args: &StatusArgs) -> CommandResult {
             None if has_failed(&task.task_id) => "waiting for --retry-errors".to_owned(),
             None => "waiting".to_owned(),
         };
-        let best = task.best_so_far.as_ref().filter(|_| !has_failed(&task.task_id));
-        let best = best.map(|best| format!("; {}", best_so_far(best))).unwrap_or_default();
+        let best = match &task.best_so_far {
+            Some(best) if !has_failed(&task.task_id) => format!("; {}", best_so_far(best)),
+            _ => String::new(),
+        };
         let (id, share, time) = (&task.task_id, percent(task.share), duration(task.seconds));
         fields.push(("", format!("{id}  {share:2}% after {time}, {place}{best}")));
     }

@@ -8,7 +8,7 @@ use snr_worker::{Files, Runtime};
 
 use crate::args::VerifyArgs;
 use crate::error::{CommandError, CommandResult};
-use crate::progress::Progress;
+use crate::progress::ProgressLine;
 use crate::terminal;
 
 const DIFFERENCES_SHOWN: u64 = 10;
@@ -20,7 +20,7 @@ struct State {
     same: u64,
     different: u64,
     failure: Option<Error>,
-    progress: Progress,
+    progress: ProgressLine,
 }
 
 /// The threads take turns at the store.
@@ -46,7 +46,7 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
         same: 0,
         different: 0,
         failure: None,
-        progress: Progress::new(),
+        progress: ProgressLine::new(),
     }));
     let threads = args.threads.unwrap_or_else(snr_worker::usable_cores);
     let runtime = Runtime::new(threads, true);
@@ -77,7 +77,10 @@ impl Verifier {
 
     fn next(&self) -> Option<(Task, Record)> {
         let State { results, chosen, failure, .. } = &mut *self.state();
-        let index = chosen.next().filter(|_| failure.is_none())?;
+        if failure.is_some() {
+            return None;
+        }
+        let index = chosen.next()?;
         let record = results.reader().record(index).map_err(|error| *failure = Some(error)).ok()??;
         Some((results.grid().cell_of(index)?.task(index), record))
     }

@@ -6,6 +6,7 @@ mod checkpoints;
 mod clusters;
 mod commands;
 mod compatibility;
+mod earlier_names;
 mod faults;
 mod folder;
 mod kept_work;

@@ -39,7 +39,7 @@ pub(super) struct Location<'a> {
 }
 
 #[derive(Debug)]
-pub(super) struct Layout {
+pub(super) struct TaskNumbering {
     /// For each family, its tasks and its tree.
     families: Vec<(Range<u32>, Arc<Node>)>,
 }
@@ -53,7 +53,7 @@ impl Node {
     }
 }
 
-impl Layout {
+impl TaskNumbering {
     pub(super) fn new(sweep: &Sweep) -> Self {
         let mut tasks = 0;
         let family = |index| {

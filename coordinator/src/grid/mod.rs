@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 pub use cell::Cell;
 pub(crate) use finder::Finder;
-use layout::{Layout, Location};
+use layout::{Location, TaskNumbering};
 pub use outline::Outline;
 use snr_core::param::{ParamError, Params};
 
@@ -28,7 +28,7 @@ pub struct Grid {
     sweep: Sweep,
     /// One for each family.
     templates: Vec<Params>,
-    layout: Layout,
+    layout: TaskNumbering,
     tasks: u32,
 }
 
@@ -36,7 +36,7 @@ impl Grid {
     /// Fails only on a sweep that a later release stored.
     pub(crate) fn new(sweep: Sweep) -> Result<Self, ParamError> {
         let templates = sweep.families.iter().map(Family::template).collect::<Result<Vec<_>, _>>()?;
-        let layout = Layout::new(&sweep);
+        let layout = TaskNumbering::new(&sweep);
         let tasks = layout.ranges().last().map_or(0, |tasks| tasks.end);
         Ok(Self { sweep, templates, layout, tasks })
     }

@@ -14,7 +14,7 @@ struct Latest {
     evaluations: u64,
 }
 
-pub(super) struct Progress {
+pub(super) struct TaskProgress {
     pub(super) worker: Option<WorkerId>,
     pub(super) status: LongTask,
     /// Of the whole task.
@@ -24,7 +24,7 @@ pub(super) struct Progress {
 #[derive(Default)]
 pub(super) struct Checkpoints {
     latest: HashMap<Id, Latest>,
-    pub(super) progress: BTreeMap<TaskIndex, Progress>,
+    pub(super) progress: BTreeMap<TaskIndex, TaskProgress>,
     /// What the store has yet to be told.
     pub(super) changes: Vec<CheckpointChange>,
 }

@@ -354,12 +354,9 @@ impl<'a> Hub<'a> {
         }
         self.write(rows, None);
         if self.has_work() {
-            self.tally
-                .early_stop
-                .stop_reason
-                .take()
-                .into_iter()
-                .for_each(|reason| self.end(Ending::Stuck(reason)));
+            if let Some(reason) = self.tally.early_stop.stop_reason.take() {
+                self.end(Ending::Stuck(reason));
+            }
         } else if !std::mem::replace(&mut self.is_flushing, true) {
             self.write(Vec::new(), Some(Ack::Flushed));
         }

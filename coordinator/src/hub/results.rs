@@ -6,7 +6,7 @@ use snr_core::Id;
 use snr_proto::wire::{Empty, Results, Revision, Running, TaskRef, TaskTimeout};
 use snr_proto::{Malformed, Record};
 
-use super::checkpoints::{self, Progress};
+use super::checkpoints::{self, TaskProgress};
 use super::{Ack, Batch, Hub, JoinedWorker, NewRow, Output, ToWorker};
 use crate::LongTask;
 use crate::scheduler::{Completion, MAX_CRASHES, SiteId, TaskIndex, Verdict, WorkerId};
@@ -19,7 +19,8 @@ impl Hub<'_> {
             let task = self.validator.find(stored.task, stored.index);
             let row = task.map(|task| index.get(task.0));
             let has_outcome = matches!(row, Some(RowState::Row { is_error: false, .. }));
-            let Some(checkpoint) = checkpoints::read(&stored).filter(|_| !has_outcome) else {
+            let usable = if has_outcome { None } else { checkpoints::read(&stored) };
+            let Some(checkpoint) = usable else {
                 self.checkpoints.changes.push(CheckpointChange::Delete(stored.task));
                 continue;
             };
@@ -39,7 +40,7 @@ impl Hub<'_> {
     fn note_progress(&mut self, worker: Option<WorkerId>, task: TaskIndex, share: f64, seconds: f64) {
         if let Some(cell) = self.validator.cell_of(task) {
             let status = LongTask::new(cell.task(task.0).id(), share, seconds);
-            self.checkpoints.progress.insert(task, Progress { worker, status, cost: cell.cost(task.0) });
+            self.checkpoints.progress.insert(task, TaskProgress { worker, status, cost: cell.cost(task.0) });
         }
     }
 
@@ -170,7 +171,9 @@ impl Hub<'_> {
             let grid = self.validator.grid;
             if let Some(cell) = self.validator.cell_of(task) {
                 self.tally.count(cell, task.0, record);
-                self.races.iter_mut().for_each(|races| races.record(grid, cell, task.0, record));
+                if let Some(races) = &mut self.races {
+                    races.record(grid, cell, task.0, record);
+                }
             }
         }
         row

@@ -103,15 +103,25 @@ impl Dispatcher<'_> {
             let room = self.writer.reserve().await;
             match self.hub.next_output() {
                 Some(Output::Send(id, body)) => {
-                    self.links.get(&id).into_iter().zip([body]).for_each(|(link, body)| link.send(body))
+                    if let Some(link) = self.links.get(&id) {
+                        link.send(body);
+                    }
                 }
                 Some(Output::Refuse(id, status)) => {
-                    self.links.remove(&id).into_iter().for_each(|link| link.refuse(status.clone()))
+                    if let Some(link) = self.links.remove(&id) {
+                        link.refuse(status);
+                    }
                 }
                 Some(Output::Close(id)) => drop(self.links.remove(&id)),
-                Some(Output::Disconnect(id)) => self.links.remove(&id).into_iter().for_each(Link::disconnect),
+                Some(Output::Disconnect(id)) => {
+                    if let Some(link) = self.links.remove(&id) {
+                        link.disconnect();
+                    }
+                }
                 Some(Output::Write(batch)) => {
-                    room.into_iter().zip([batch]).for_each(|(room, batch)| room.send(batch))
+                    if let Some(room) = room {
+                        room.send(batch);
+                    }
                 }
                 Some(Output::Joined(tag)) => self.monitor.record_join(tag),
                 Some(Output::Rejected(tag, reason)) => self.monitor.record_rejection(tag, reason),

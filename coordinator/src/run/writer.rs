@@ -143,9 +143,9 @@ fn write(batch: &Batch, store: &Store, index: &mut RowIndex) -> Result<(), Error
         .collect();
     let first_row = if entries.is_empty() { 0 } else { store.append(&entries)? };
     for (new, row) in batch.rows.iter().zip(first_row..) {
-        new.task
-            .into_iter()
-            .for_each(|task| index.set(task.0, RowState::Row { row, is_error: new.is_error }));
+        if let Some(task) = new.task {
+            index.set(task.0, RowState::Row { row, is_error: new.is_error });
+        }
     }
     batch.checkpoints.iter().try_for_each(|change| store.change_checkpoint(change))
 }

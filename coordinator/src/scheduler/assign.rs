@@ -115,9 +115,10 @@ impl Scheduler {
         let is_queue_risky = worker.runs_commands && standing == Standing::Doubtful;
         let wanted = worker.idle_threads().max(if is_queue_risky { 0 } else { worker.room().min(share) });
 
-        let tasks: Vec<_> = if is_reserved {
-            let mut kinds = commands.kinds().iter().filter(|_| is_empty);
-            kinds.find_map(|&kind| self.tasks.take_suspect(kind)).into_iter().collect()
+        let tasks: Vec<_> = if is_reserved && !is_empty {
+            Vec::new()
+        } else if is_reserved {
+            commands.kinds().iter().find_map(|&kind| self.tasks.take_suspect(kind)).into_iter().collect()
         } else if standing == Standing::Quarantined
             && worker.runs_commands
             && wanted > 0

@@ -192,11 +192,15 @@ impl Health {
         let is_own = witnesses.iter().copied().filter(works).count() >= 2
             || witnesses.iter().any(is_believed)
             || !awaits_others && !self.connected().any(|(id, _)| self.may_retry(task, id));
-        let chosen =
-            witnesses.iter().copied().max_by_key(|attempt| site(attempt).successes).filter(|_| is_own)?.site;
+        if !is_own {
+            return None;
+        }
+        let chosen = witnesses.iter().copied().max_by_key(|attempt| site(attempt).successes)?.site;
         let attempts = self.attempts.remove(&task)?;
-        for attempt in attempts.iter().filter(|_| attempts.len() > 1) {
-            self.sites.entry(attempt.site).or_default().upheld += 1;
+        if attempts.len() > 1 {
+            for attempt in &attempts {
+                self.sites.entry(attempt.site).or_default().upheld += 1;
+            }
         }
         Some(chosen)
     }

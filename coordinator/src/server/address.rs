@@ -84,7 +84,10 @@ pub(crate) fn ipv6_host(address: &str) -> Option<Ipv6Addr> {
 
 fn split(address: &str) -> (&str, Option<u16>) {
     let with_port = address.rsplit_once(':').and_then(|(host, port)| Some((host, Some(port.parse().ok()?))));
-    let (host, port) = with_port.filter(|_| address.parse::<Ipv6Addr>().is_err()).unwrap_or((address, None));
+    let (host, port) = match with_port {
+        Some(both) if address.parse::<Ipv6Addr>().is_err() => both,
+        _ => (address, None),
+    };
     (host.trim_matches(['[', ']']), port)
 }
 

@@ -40,7 +40,9 @@ impl Override {
         let first = self.tables.first().unwrap_or(&self.key).get();
         let mut is_inherited = true;
         let mut is_in_a_block = false;
-        if let Some(blocks) = document.get_mut("sweep").filter(|_| first != "sweep") {
+        if first != "sweep"
+            && let Some(blocks) = document.get_mut("sweep")
+        {
             is_inherited = false;
             for block in tables_in(blocks) {
                 // A block inherits each variable by itself, and any other table as a whole.

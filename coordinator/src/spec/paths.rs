@@ -59,7 +59,8 @@ pub(super) fn listed(base: &Path, typed: &str) -> Result<Vec<String>, String> {
     if files.is_empty() {
         return Err(no_match(base, typed));
     }
-    files.iter().map(|file| name_of(file, Some(base.as_path()).filter(|_| !is_external))).collect()
+    let base = if is_external { None } else { Some(base.as_path()) };
+    files.iter().map(|file| name_of(file, base)).collect()
 }
 
 /// The names of the files that an argument stands for, if it is a path in or below the spec's folder.
@@ -108,7 +109,10 @@ pub(super) fn neighbours(script: &Path) -> Vec<PathBuf> {
     let entries = |folder: &Path| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let mut start = [0; 4];
     let _ = std::fs::File::open(script).and_then(|mut file| file.read(&mut start));
-    let Some(folder) = script.parent().filter(|_| start != *b"\x7fELF") else { return Vec::new() };
+    if start == *b"\x7fELF" {
+        return Vec::new();
+    }
+    let Some(folder) = script.parent() else { return Vec::new() };
     let is_module = |path: &Path| {
         let is_alike = if has_script_extension(script) {
             path.extension() == script.extension()

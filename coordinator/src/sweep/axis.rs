@@ -163,7 +163,10 @@ impl Axis {
                 .filter(|scaled| scaled.abs() < 10_i128.pow(15))
                 .map(|scaled| scaled as i64)
         };
-        scale(first + step * i128::from(count - 1)).filter(|_| exponent.abs() < 290)?;
+        if exponent.abs() >= 290 {
+            return None;
+        }
+        scale(first + step * i128::from(count - 1))?;
         scale(*first).zip(scale(*step))
     }
 

@@ -44,7 +44,7 @@ pub struct Sweep {
     /// The release that read it.
     pub snr_version: String,
     /// The [`Formulation::revision`] that task ids were made with, by name. A [`Method::revision`] is under
-    /// its [`revision_key`], unless it is the one of release 1.
+    /// its [`revision_key`], unless it is the one of version 0.1.
     pub revisions: BTreeMap<String, u32>,
     /// The part of the grid that the folder is for, if not all.
     pub shards: Option<Shards>,

@@ -92,7 +92,7 @@ impl DistanceMetric {
         matches!(self, Self::Geo | Self::Geom | Self::GeoMeeus | Self::GeomMeeus)
     }
 
-    /// Whether a worker of release 1 knows it.
+    /// Whether a worker of version 0.1 knows it.
     pub fn is_in_release_1(self) -> bool {
         self as usize <= Self::Explicit as usize
     }

@@ -140,7 +140,7 @@ impl Resources<'_> {
         jobs: impl ExactSizeIterator<Item = Job> + Send,
         work: impl Fn(&mut Scratch, Job) + Sync,
     ) -> Result<(), Failure> {
-        let spare = self.cores.filter(|_| nanoseconds > 100_000).and_then(Cores::spare);
+        let spare = if nanoseconds > 100_000 { self.cores.and_then(Cores::spare) } else { None };
         let threads = spare.map_or(1, |(_, helpers)| (helpers + 1).min(jobs.len()).max(1));
         scratch.resize_with(scratch.len().max(threads), Scratch::default);
         let jobs = Mutex::new(jobs);

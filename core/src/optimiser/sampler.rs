@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Noise;
 use super::offsets::Points;
 use super::space::{PROBE_INTERVAL, Space};
-use super::strategy::{Request, Run, Samples};
+use super::strategy::{Request, Samples, SearchContext};
 use crate::numeric::simd::dot;
 use crate::param::Param;
 
@@ -22,7 +22,7 @@ pub(super) struct Sampler {
 }
 
 impl Sampler {
-    pub(super) fn new(run: &Run) -> Self {
+    pub(super) fn new(run: &SearchContext) -> Self {
         let variables = run.state.x.len();
         Self {
             noise: Noise::new(&run.params, variables, run.stream("noise")),
@@ -37,22 +37,22 @@ impl Sampler {
         self.noise.offsets.samples()
     }
 
-    pub(super) fn prepare(&mut self, run: &Run, centre: &[f64]) {
+    pub(super) fn prepare(&mut self, run: &SearchContext, centre: &[f64]) {
         self.noise.advance();
         self.place(run, centre);
     }
 
-    pub(super) fn resume(&mut self, run: &Run, centre: &[f64]) {
+    pub(super) fn resume(&mut self, run: &SearchContext, centre: &[f64]) {
         if self.noise.redraw() {
             self.place(run, centre);
         }
     }
 
-    fn is_probe(&self, run: &Run) -> bool {
+    fn is_probe(&self, run: &SearchContext) -> bool {
         run.state.iterations.is_multiple_of(PROBE_INTERVAL) || self.held.iter().all(|&is_held| is_held)
     }
 
-    fn place(&mut self, run: &Run, centre: &[f64]) {
+    fn place(&mut self, run: &SearchContext, centre: &[f64]) {
         if run.space.is_plain() {
             return;
         }
@@ -64,7 +64,7 @@ impl Sampler {
         });
     }
 
-    pub(super) fn batch<'s>(&'s self, run: &Run, centre: &'s [f64]) -> Samples<'s> {
+    pub(super) fn batch<'s>(&'s self, run: &SearchContext, centre: &'s [f64]) -> Samples<'s> {
         if run.space.is_plain() {
             Samples { centre, offsets: &self.noise.offsets }
         } else {
@@ -72,7 +72,7 @@ impl Sampler {
         }
     }
 
-    pub(super) fn ask<'s>(&'s self, run: &Run, centre: &'s [f64]) -> Request<'s> {
+    pub(super) fn ask<'s>(&'s self, run: &SearchContext, centre: &'s [f64]) -> Request<'s> {
         Request::Values(self.batch(run, centre))
     }
 
@@ -92,12 +92,12 @@ impl Sampler {
     }
 
     /// Writes Σⱼ f(x + ξʲ) ξʲ for as many variables as `gradient` has room for.
-    pub(super) fn correlate(&self, run: &Run, values: &mut [f64], gradient: &mut [f64]) {
+    pub(super) fn correlate(&self, run: &SearchContext, values: &mut [f64], gradient: &mut [f64]) {
         weigh(values, self.centres_values);
         self.sum(run, values, gradient);
     }
 
-    fn sum(&self, run: &Run, weights: &[f64], gradient: &mut [f64]) {
+    fn sum(&self, run: &SearchContext, weights: &[f64], gradient: &mut [f64]) {
         if run.space.is_plain() {
             return self.noise.offsets.correlate(weights, gradient);
         }
@@ -108,7 +108,7 @@ impl Sampler {
     }
 
     /// The direction of steepest ascent that the box leaves open.
-    pub(super) fn estimate(&mut self, run: &Run, values: &mut [f64], gradient: &mut [f64]) {
+    pub(super) fn estimate(&mut self, run: &SearchContext, values: &mut [f64], gradient: &mut [f64]) {
         self.correlate(run, values, gradient);
         if !run.space.clamps_all {
             return;

@@ -8,7 +8,7 @@ use super::checkpoint::{Checkpoint, CheckpointError, Header};
 use super::methods::AnyStrategy;
 use super::space::Space;
 use super::state::{State, Stop, TracePoint};
-use super::strategy::{Answer, Request, Run, Step, Strategy};
+use super::strategy::{Answer, Request, SearchContext, Step, Strategy};
 use super::{Failure, Problem, Progress, Proposer};
 use crate::id::Id;
 use crate::numeric::random::Stream;
@@ -35,7 +35,7 @@ enum Phase {
 }
 
 pub(crate) struct Search<'a> {
-    run: Run<'a>,
+    run: SearchContext<'a>,
     strategy: AnyStrategy,
     phase: Phase,
     max_iterations: usize,
@@ -77,7 +77,7 @@ impl<'a> Search<'a> {
         let target = params.number(Param::FTarget).unwrap_or(f64::NEG_INFINITY);
         let is_traced = params.flag(Param::Trace);
         let remeasurements = params.number(Param::Remeasure).unwrap_or(0.0) as u64;
-        let mut run = Run {
+        let mut run = SearchContext {
             params,
             instance,
             seed,
@@ -110,7 +110,7 @@ impl<'a> Search<'a> {
 
     /// Starts a user's optimiser, which pays for the value at the start only if it asks for it.
     pub(super) fn begin_with(&mut self, proposer: &mut dyn Proposer, f_initial: f64) -> Result<(), Failure> {
-        let Run { state, space, max_evaluations, seed, .. } = &self.run;
+        let SearchContext { state, space, max_evaluations, seed, .. } = &self.run;
         proposer.begin(&Problem {
             dimension: state.x.len(),
             start: &state.x,
@@ -218,7 +218,9 @@ impl<'a> Search<'a> {
         state.evaluations += values.len() as u64;
         if let Some(sample) = best_sample {
             let mut x_best = std::mem::take(&mut state.x_best);
-            self.ask().into_iter().for_each(|request| request.point(sample, &mut x_best));
+            if let Some(request) = self.ask() {
+                request.point(sample, &mut x_best);
+            }
             self.run.state.x_best = x_best;
         }
     }
@@ -245,7 +247,9 @@ impl<'a> Search<'a> {
         if stop == Some(Stop::Solved) {
             state.solved_at = Some(iterations as u64);
             // With a target, reaching that is what ends the run.
-            stop = stop.filter(|_| self.target == f64::NEG_INFINITY);
+            if self.target != f64::NEG_INFINITY {
+                stop = None;
+            }
         }
         match stop {
             Some(stop) => self.stop(stop),
@@ -313,7 +317,7 @@ impl<'a> Search<'a> {
 
     /// How much of the budget is used, counting some values of the open request.
     pub(super) fn share(&self, known_values: usize) -> f64 {
-        let Run { params, max_evaluations, state, .. } = &self.run;
+        let SearchContext { params, max_evaluations, state, .. } = &self.run;
         let iterations_left =
             if params.method() == Method::Gradient { 1 } else { self.max_iterations - state.iterations };
         let planned = state.evaluations_before_iteration as f64
@@ -323,7 +327,7 @@ impl<'a> Search<'a> {
     }
 
     fn header(&self, known_values: usize) -> Header {
-        let Run { params, instance, seed, state, .. } = &self.run;
+        let SearchContext { params, instance, seed, state, .. } = &self.run;
         Header::new(
             params,
             *instance,

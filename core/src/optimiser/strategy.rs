@@ -10,7 +10,7 @@ use crate::numeric::random::Stream;
 use crate::param::{Param, Params};
 
 /// What a method knows of its run. Of the state it changes only `x` and `slope`.
-pub(super) struct Run<'a> {
+pub(super) struct SearchContext<'a> {
     pub(super) params: Cow<'a, Params>,
     pub(super) instance: Option<Id>,
     pub(super) seed: u64,
@@ -21,7 +21,7 @@ pub(super) struct Run<'a> {
     pub(super) state: State,
 }
 
-impl Run<'_> {
+impl SearchContext<'_> {
     pub(super) fn stream(&self, purpose: &str) -> Stream {
         Stream::new(purpose, self.instance, self.seed)
     }
@@ -112,18 +112,18 @@ pub(super) enum Step {
 
 /// A method. All its state, random streams included, is in `self`, and is saved through serde.
 pub(super) trait Strategy {
-    fn new(run: &Run) -> Self;
+    fn new(run: &SearchContext) -> Self;
 
     /// The most evaluations that the next iteration takes, that of a moved iterate included.
     fn iteration_cost(&self) -> u64;
 
     /// Makes the next request. It is called once before each.
-    fn prepare(&mut self, _run: &Run) {}
+    fn prepare(&mut self, _run: &SearchContext) {}
 
-    fn ask<'s>(&'s self, run: &'s Run) -> Request<'s>;
+    fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s>;
 
-    fn tell(&mut self, run: &mut Run, answer: Answer) -> Step;
+    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step;
 
     /// Rebuilds the fields that serde skips.
-    fn resume(&mut self, _run: &Run) {}
+    fn resume(&mut self, _run: &SearchContext) {}
 }

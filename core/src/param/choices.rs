@@ -202,7 +202,7 @@ impl Method {
         !self.is_random() && start_noise == Some(0.0)
     }
 
-    /// Whether release 1 has it.
+    /// Whether version 0.1 has it.
     pub fn is_in_release_1(self) -> bool {
         self as usize <= Self::SnrLocal as usize
     }

@@ -94,7 +94,7 @@ impl Params {
             let context = Context { formulation, method, given, earlier: &values };
             let given = accepted(param)?;
             let used = param.is_used(&context);
-            let value = given.or_else(|| param.default(&context)).filter(|_| used);
+            let value = if used { given.or_else(|| param.default(&context)) } else { None };
             if used && value.is_none() && param.is_required(method) {
                 let user = match formulation {
                     Formulation::Program => "a `program`".to_owned(),

@@ -119,7 +119,10 @@ pub fn median(values: impl Iterator<Item = f64> + Clone) -> f64 {
 /// correlation within units is averaged with one made-up observation of ½.
 pub(super) fn proportion(units: impl Units) -> Option<Estimate> {
     let (all, count) = total(units.clone());
-    let value = Some(all.sum / all.runs).filter(|_| count > 0)?;
+    if count == 0 {
+        return None;
+    }
+    let value = all.sum / all.runs;
     let unit_mates = units.clone().map(|unit| unit.runs * unit.runs).sum::<f64>() / all.runs - 1.0;
     let evidence = all.sum.min(all.runs - all.sum).min((count - 1) as f64);
     let measured = if evidence > 0.0 && unit_mates > 0.0 {

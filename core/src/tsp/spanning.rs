@@ -56,7 +56,7 @@ pub(super) fn complete_tree(instance: &Instance, tree: &KdTree, penalties: &[f64
         tree.summarise(
             &mut sole_component,
             |city| Some(component[city as usize]),
-            |a, b| a.filter(|_| a == b),
+            |a, b| if a == b { a } else { None },
         );
         let mut outgoing = vec![(f64::INFINITY, [0, 0]); cities];
         for &from in tree.cities().iter().filter(|&&city| city != 0) {

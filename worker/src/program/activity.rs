@@ -36,7 +36,7 @@ pub(super) fn of(process: u32, input: u64) -> Activity {
     let waits: Vec<_> = threads
         .iter()
         .zip(states)
-        .map(|(thread, state)| wait_of(thread, input).filter(|_| state == Some('S')))
+        .map(|(thread, state)| if state == Some('S') { wait_of(thread, input) } else { None })
         .collect();
     match [Wait::Input, Wait::Time].map(|wait| waits.contains(&Some(wait))) {
         [true, false] if !waits.contains(&None) => Activity::AwaitsInput,
@@ -71,7 +71,10 @@ impl Descendant {
 
 fn add_threads(process: &str, threads: &mut Vec<PathBuf>) -> Option<()> {
     for thread in fs::read_dir(format!("/proc/{process}/task")).ok()? {
-        let thread = thread.ok().filter(|_| threads.len() < MOST_THREADS)?.path();
+        if threads.len() >= MOST_THREADS {
+            return None;
+        }
+        let thread = thread.ok()?.path();
         let children = fs::read_to_string(thread.join("children")).ok()?;
         threads.push(thread);
         children.split_whitespace().try_for_each(|child| add_threads(child, threads))?;

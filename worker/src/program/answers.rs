@@ -94,12 +94,12 @@ impl AnswerReader {
         let line = line.trim_start_matches('\u{feff}').trim_start();
         let answer = match self.prefix.as_deref().map_or(Some(line), |prefix| line.strip_prefix(prefix)) {
             Some(text) => {
-                let number = parse_number(text).filter(|_| self.line.len() <= MAX_ANSWER_BYTES);
+                let number = if self.line.len() <= MAX_ANSWER_BYTES { parse_number(text) } else { None };
                 number.map(Some).ok_or_else(|| NotANumber(line.trim().chars().take(80).collect()))
             }
             None => {
                 self.ignored_lines += 1;
-                Ok(parse_number(line).filter(|_| is_dimension))
+                Ok(if is_dimension { parse_number(line) } else { None })
             }
         };
         self.line.clear();

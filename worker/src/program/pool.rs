@@ -29,7 +29,7 @@ pub(super) struct Lane<'r> {
 impl Lane<'_> {
     /// The points whose answers are awaited.
     pub(super) fn awaited(&self) -> impl Iterator<Item = usize> {
-        let process = self.process.as_ref().filter(|_| !self.is_overtaken);
+        let process = if self.is_overtaken { None } else { self.process.as_ref() };
         process.into_iter().flat_map(|process| process.open.iter().copied())
     }
 

@@ -2,7 +2,7 @@
 
 use snr_core::param::Param;
 
-use super::Layout;
+use super::RowFormat;
 use crate::answer::numbers::{self, Notation};
 use crate::source::parquet::Values;
 use crate::tables::Field;
@@ -25,7 +25,7 @@ pub(super) struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     /// Hides columns that are empty, and those that are constant over several rows.
-    pub(super) fn new(layout: &Layout<'a>, values: &[Values], order: &[u32]) -> Self {
+    pub(super) fn new(layout: &RowFormat<'a>, values: &[Values], order: &[u32]) -> Self {
         let rows = order.len();
         let mut grid = Self { columns: Vec::new(), constants: 0, rows };
         let is_constant =

@@ -59,7 +59,7 @@ impl Format {
     }
 }
 
-pub(super) struct Layout<'a> {
+pub(super) struct RowFormat<'a> {
     pub(super) names: Vec<&'a str>,
     /// The user named the columns, so none is hidden for being constant.
     pub(super) is_chosen: bool,
@@ -71,7 +71,7 @@ pub(super) struct Layout<'a> {
 /// the place among the batches' rows of each row to print, unless they come in that order.
 pub(super) fn write(
     format: Format,
-    layout: &Layout,
+    layout: &RowFormat,
     mut batches: impl Iterator<Item = Result<DataFrame, Error>>,
     order: Option<Vec<u32>>,
     out: &mut dyn Write,
@@ -99,7 +99,7 @@ pub(super) fn write(
     writer.finish().map_err(failed)
 }
 
-fn values_of<'f>(frame: &'f DataFrame, layout: &Layout) -> Result<Vec<Values<'f>>, Error> {
+fn values_of<'f>(frame: &'f DataFrame, layout: &RowFormat) -> Result<Vec<Values<'f>>, Error> {
     guarded(Path::new("the rows"), || {
         layout.names.iter().map(|name| Values::of(frame.column(name).ok())).collect()
     })

@@ -3,7 +3,7 @@
 use snr_core::param::Param;
 use unicode_width::UnicodeWidthStr;
 
-use super::Layout;
+use super::RowFormat;
 use super::grid::{Grid, GridColumn};
 use crate::answer::labels::{plural, shorten};
 use crate::render::text::table::{self, Column};
@@ -37,7 +37,7 @@ fn printed(column: &GridColumn) -> Column {
 }
 
 /// Also returns the names of the columns that had to go.
-fn fit<'a>(mut columns: Vec<GridColumn<'a>>, layout: &Layout) -> (Vec<Column>, Vec<&'a str>) {
+fn fit<'a>(mut columns: Vec<GridColumn<'a>>, layout: &RowFormat) -> (Vec<Column>, Vec<&'a str>) {
     let mut table: Vec<_> = columns.iter().map(printed).collect();
     let mut dropped = Vec::new();
     if table::width(&table) <= layout.width {
@@ -63,7 +63,7 @@ fn fit<'a>(mut columns: Vec<GridColumn<'a>>, layout: &Layout) -> (Vec<Column>, V
     (table, dropped)
 }
 
-pub(super) fn table(grid: Grid, layout: &Layout) -> String {
+pub(super) fn table(grid: Grid, layout: &RowFormat) -> String {
     let mut remarks = Vec::new();
     let mut text = match grid.rows {
         0 if layout.rows_left_out == 0 => "No row matches.\n".to_owned(),

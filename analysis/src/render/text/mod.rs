@@ -172,7 +172,9 @@ impl<'a> Writer<'a> {
         }
         if stride > 1 {
             let note = self.prose(&format!("One problem in {stride} is shown; all are in overall.parquet."));
-            self.blocks.last_mut().into_iter().for_each(|block| *block += &note);
+            if let Some(block) = self.blocks.last_mut() {
+                *block += &note;
+            }
         }
         self.add_rankings();
         let tallies = answer.tallies(&answer.unranked_problems());

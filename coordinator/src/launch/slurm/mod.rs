@@ -249,7 +249,9 @@ impl Slurm {
         if !jobs.keys().any(|id| state.joined.contains(id)) {
             return Err(Stop::GaveUp(reason));
         }
-        tail.iter().for_each(|_| log::warn!("{reason}"));
+        if tail.is_some() {
+            log::warn!("{reason}");
+        }
         Ok(false)
     }
 
@@ -281,8 +283,8 @@ impl Slurm {
                     self.is_uncertain |= error.cause == Cause::NoAnswer;
                     // Even one job was refused, so the size was not the cause.
                     self.array_size = self.wanted;
-                    if let Some(queue) =
-                        launch_state.lock().slurm_queue.as_mut().filter(|_| error.cause == Cause::Quota)
+                    if error.cause == Cause::Quota
+                        && let Some(queue) = &mut launch_state.lock().slurm_queue
                     {
                         queue.reason.get_or_insert_with(|| "the limit on submitted jobs".to_owned());
                     }

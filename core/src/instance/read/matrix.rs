@@ -6,26 +6,26 @@ use super::syntax::{data_line, number};
 use crate::input::{InputError, Line, Lines};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Layout {
+pub(super) enum MatrixFormat {
     Full,
     Lower { diagonal: bool },
     Upper { diagonal: bool },
 }
 
 /// In a symmetric matrix, one triangle by columns is the other by rows.
-const LAYOUTS: [(&str, Layout); 9] = [
-    ("FULL_MATRIX", Layout::Full),
-    ("LOWER_ROW", Layout::Lower { diagonal: false }),
-    ("UPPER_COL", Layout::Lower { diagonal: false }),
-    ("LOWER_DIAG_ROW", Layout::Lower { diagonal: true }),
-    ("UPPER_DIAG_COL", Layout::Lower { diagonal: true }),
-    ("UPPER_ROW", Layout::Upper { diagonal: false }),
-    ("LOWER_COL", Layout::Upper { diagonal: false }),
-    ("UPPER_DIAG_ROW", Layout::Upper { diagonal: true }),
-    ("LOWER_DIAG_COL", Layout::Upper { diagonal: true }),
+const LAYOUTS: [(&str, MatrixFormat); 9] = [
+    ("FULL_MATRIX", MatrixFormat::Full),
+    ("LOWER_ROW", MatrixFormat::Lower { diagonal: false }),
+    ("UPPER_COL", MatrixFormat::Lower { diagonal: false }),
+    ("LOWER_DIAG_ROW", MatrixFormat::Lower { diagonal: true }),
+    ("UPPER_DIAG_COL", MatrixFormat::Lower { diagonal: true }),
+    ("UPPER_ROW", MatrixFormat::Upper { diagonal: false }),
+    ("LOWER_COL", MatrixFormat::Upper { diagonal: false }),
+    ("UPPER_DIAG_ROW", MatrixFormat::Upper { diagonal: true }),
+    ("LOWER_DIAG_COL", MatrixFormat::Upper { diagonal: true }),
 ];
 
-impl Layout {
+impl MatrixFormat {
     pub(super) fn named(name: &str) -> Result<Self, String> {
         let found = LAYOUTS.iter().find(|(known, _)| *known == name).map(|(_, layout)| *layout);
         found.ok_or_else(|| {
@@ -50,7 +50,7 @@ impl Layout {
 pub(super) fn read(
     lines: &mut Lines,
     heading: &Line,
-    layout: Layout,
+    layout: MatrixFormat,
     cities: usize,
 ) -> Result<Vec<f64>, InputError> {
     let mut cells = (0..cities).flat_map(|row| layout.columns(row, cities).map(move |column| (row, column)));
@@ -72,7 +72,7 @@ pub(super) fn read(
                     format!("the diagonal is not all one value: {text} differs; is EDGE_WEIGHT_FORMAT right?")
                 }
                 Some(_) if weight < 0.0 => format!("the weight {text} is negative"),
-                Some((row, column)) if layout == Layout::Full && column < row => {
+                Some((row, column)) if layout == MatrixFormat::Full && column < row => {
                     let mirrored = triangle[in_upper(column, row)];
                     if mirrored == weight {
                         continue;
@@ -94,7 +94,7 @@ pub(super) fn read(
         return Err(lines
             .error_at(heading, format!("DIMENSION {cities} needs {needed} weights, but there are {count}")));
     }
-    if matches!(layout, Layout::Lower { .. }) {
+    if matches!(layout, MatrixFormat::Lower { .. }) {
         return Ok(triangle);
     }
     let pairs = (0..cities).flat_map(|high| (0..high).map(move |low| (low, high)));

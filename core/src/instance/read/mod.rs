@@ -1,5 +1,6 @@
 //! Instance and tour files. Ambiguous input is refused.
 
+mod city_rows;
 mod columns;
 mod decimal;
 mod matrix;

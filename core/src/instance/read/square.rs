@@ -51,7 +51,7 @@ impl<'a> Square<'a> {
                 |row: &&Row| row.numbers() == 0 || row.width() == 1 && row.fields[0].parse() == Ok(cities);
             let square = Self {
                 rows: rows.to_vec(),
-                header: header.filter(|_| is_header),
+                header: if is_header { header } else { None },
                 first_column,
                 has_semicolons: split.has_semicolons,
                 names_coordinates: above.iter().copied().any(super::columns::is_header),
@@ -117,7 +117,7 @@ impl<'a> Square<'a> {
             let cause = "this could be the distances from the first city or the cities' numbers. If numbers, delete it and the first column; if distances, put a line with the cities' names above it";
             return Err(lines.error_at(self.rows[0].line, cause));
         }
-        let Some(header) = self.header.filter(|_| self.first_column == 1) else { return Ok(()) };
+        let (Some(header), 1) = (self.header, self.first_column) else { return Ok(()) };
         let labels = &header.fields[header.width() - cities..header.width()];
         match self
             .rows

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::matrix::{self, Layout};
+use super::matrix::{self, MatrixFormat};
 use super::syntax::{CityLimit, data_line, keyword, number};
 use crate::input::{InputError, Line, Lines, did_you_mean};
 use crate::instance::metric::nearest_integer;
@@ -54,7 +54,7 @@ struct Content {
     grid_size: Option<f64>,
     /// Distances are in thousandths, as under LKH-3's `EXACT_2D`.
     is_scaled: bool,
-    layout: Option<Layout>,
+    layout: Option<MatrixFormat>,
     nodes: Option<Vec<Node>>,
     display: Option<Vec<Node>>,
     weights: Option<Vec<f64>>,
@@ -160,7 +160,7 @@ impl Content {
                 )
             }
             "EDGE_WEIGHT_FORMAT" if first == "FUNCTION" => {}
-            "EDGE_WEIGHT_FORMAT" => self.layout = Some(Layout::named(&first)?),
+            "EDGE_WEIGHT_FORMAT" => self.layout = Some(MatrixFormat::named(&first)?),
             "FIXED_EDGES_SECTION" => {
                 return Err("fixed edges (FIXED_EDGES_SECTION) are not supported".to_owned());
             }

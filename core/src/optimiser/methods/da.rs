@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct Da;
 
 impl Strategy for Da {
-    fn new(_: &Run) -> Self {
+    fn new(_: &SearchContext) -> Self {
         Self
     }
 
@@ -16,11 +16,11 @@ impl Strategy for Da {
         1
     }
 
-    fn ask<'s>(&'s self, run: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s> {
         Request::Gradient(&run.state.x)
     }
 
-    fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
         answer
             .gradient
             .iter_mut()

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct External {
@@ -11,7 +11,7 @@ pub(in crate::optimiser) struct External {
 }
 
 impl Strategy for External {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         Self { point: run.state.x.clone() }
     }
 
@@ -19,11 +19,11 @@ impl Strategy for External {
         1
     }
 
-    fn ask<'s>(&'s self, _: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, _: &'s SearchContext) -> Request<'s> {
         Request::Value(&self.point)
     }
 
-    fn tell(&mut self, _: &mut Run, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
         Step::AtBest
     }
 }

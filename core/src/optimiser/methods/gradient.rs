@@ -4,14 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::simd::dot;
 use crate::optimiser::sampler::{Sampler, centre};
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct Gradient(Sampler);
 
 impl Strategy for Gradient {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         Self(Sampler::new(run))
     }
 
@@ -19,15 +19,15 @@ impl Strategy for Gradient {
         self.0.samples() as u64
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         self.0.prepare(run, &run.state.x);
     }
 
-    fn ask<'s>(&'s self, run: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s> {
         self.0.ask(run, &run.state.x)
     }
 
-    fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
         if answer.values.iter().any(|value| value.is_finite()) {
             let mut sum = [0.0];
             self.0.correlate(run, answer.values, &mut sum);
@@ -45,7 +45,7 @@ impl Strategy for Gradient {
         Step::Finished
     }
 
-    fn resume(&mut self, run: &Run) {
+    fn resume(&mut self, run: &SearchContext) {
         self.0.resume(run, &run.state.x);
     }
 }

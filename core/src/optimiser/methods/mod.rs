@@ -15,7 +15,7 @@ mod uniform;
 
 use serde::{Deserialize, Serialize};
 
-use super::strategy::{Answer, Request, Run, Step, Strategy};
+use super::strategy::{Answer, Request, SearchContext, Step, Strategy};
 use crate::method_table::method_table;
 use crate::param::Method;
 
@@ -26,7 +26,7 @@ macro_rules! any_strategy {
         pub(super) enum AnyStrategy { $($variant(Box<$strategy>),)* External(external::External) }
 
         impl Strategy for AnyStrategy {
-            fn new(run: &Run) -> Self {
+            fn new(run: &SearchContext) -> Self {
                 match run.params.method() {
                     $(Method::$variant => Self::$variant(Box::new(Strategy::new(run))),)*
                     Method::External => Self::External(Strategy::new(run)),
@@ -40,28 +40,28 @@ macro_rules! any_strategy {
                 }
             }
 
-            fn prepare(&mut self, run: &Run) {
+            fn prepare(&mut self, run: &SearchContext) {
                 match self {
                     $(Self::$variant(strategy) => strategy.prepare(run),)*
                     Self::External(strategy) => strategy.prepare(run),
                 }
             }
 
-            fn ask<'s>(&'s self, run: &'s Run) -> Request<'s> {
+            fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s> {
                 match self {
                     $(Self::$variant(strategy) => strategy.ask(run),)*
                     Self::External(strategy) => strategy.ask(run),
                 }
             }
 
-            fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+            fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
                 match self {
                     $(Self::$variant(strategy) => strategy.tell(run, answer),)*
                     Self::External(strategy) => strategy.tell(run, answer),
                 }
             }
 
-            fn resume(&mut self, run: &Run) {
+            fn resume(&mut self, run: &SearchContext) {
                 match self {
                     $(Self::$variant(strategy) => strategy.resume(run),)*
                     Self::External(strategy) => strategy.resume(run),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::optimiser::sampler::Sampler;
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct Random {
@@ -12,7 +12,7 @@ pub(in crate::optimiser) struct Random {
 }
 
 impl Strategy for Random {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         // Around an origin outside the box, every point would be clamped to the same corner.
         let centre = |(&lower, &upper): (&f64, &f64)| match lower.midpoint(upper) {
             _ if !run.space.clamps_all || (lower..=upper).contains(&0.0) => 0.0,
@@ -29,19 +29,19 @@ impl Strategy for Random {
         self.sampler.samples() as u64
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         self.sampler.prepare(run, &self.centre);
     }
 
-    fn ask<'s>(&'s self, run: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s> {
         self.sampler.ask(run, &self.centre)
     }
 
-    fn tell(&mut self, _: &mut Run, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
         Step::AtBest
     }
 
-    fn resume(&mut self, run: &Run) {
+    fn resume(&mut self, run: &SearchContext) {
         self.sampler.resume(run, &self.centre);
     }
 }

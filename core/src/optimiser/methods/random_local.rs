@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::random::Stream;
 use crate::optimiser::space::PROBE_INTERVAL;
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 #[derive(Serialize, Deserialize)]
@@ -17,7 +17,7 @@ pub(in crate::optimiser) struct RandomLocal {
 }
 
 impl Strategy for RandomLocal {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         Self {
             stream: run.stream("noise"),
             sigma: run.params.real(Param::Sigma),
@@ -31,7 +31,7 @@ impl Strategy for RandomLocal {
         self.trials_per_iteration as u64
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         let space = &run.space;
         let best = &run.state.x_best;
         self.stream.fill_normal(&mut self.trial, self.sigma);
@@ -50,11 +50,11 @@ impl Strategy for RandomLocal {
         }
     }
 
-    fn ask<'s>(&'s self, _: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, _: &'s SearchContext) -> Request<'s> {
         Request::Value(&self.trial)
     }
 
-    fn tell(&mut self, _: &mut Run, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
         self.trials += 1;
         if self.trials.is_multiple_of(self.trials_per_iteration) { Step::AtBest } else { Step::Continue }
     }

@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::optimiser::sampler::Sampler;
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct Snr(Sampler);
 
 impl Strategy for Snr {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         Self(Sampler::new(run))
     }
 
@@ -17,20 +17,20 @@ impl Strategy for Snr {
         self.0.samples() as u64 + 1
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         self.0.prepare(run, &run.state.x);
     }
 
-    fn ask<'s>(&'s self, run: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s> {
         self.0.ask(run, &run.state.x)
     }
 
-    fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
         self.0.estimate(run, answer.values, answer.gradient);
         run.descend(answer.gradient)
     }
 
-    fn resume(&mut self, run: &Run) {
+    fn resume(&mut self, run: &SearchContext) {
         self.0.resume(run, &run.state.x);
     }
 }

@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::snr::Snr;
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct SnrLocal(Snr);
 
 impl Strategy for SnrLocal {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         Self(Snr::new(run))
     }
 
@@ -17,22 +17,22 @@ impl Strategy for SnrLocal {
         self.0.iteration_cost()
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         self.0.prepare(run);
     }
 
-    fn ask<'s>(&'s self, run: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s> {
         match self.0.ask(run) {
             Request::Values(samples) => Request::ValuesAndCredit(samples),
             other => other,
         }
     }
 
-    fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
         run.descend(answer.gradient)
     }
 
-    fn resume(&mut self, run: &Run) {
+    fn resume(&mut self, run: &SearchContext) {
         self.0.resume(run);
     }
 }

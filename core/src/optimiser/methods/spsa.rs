@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::numeric::random::Stream;
 use crate::optimiser::offsets::Points;
 use crate::optimiser::space::PROBE_INTERVAL;
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 const STEP_DECAY: f64 = 0.602;
@@ -37,7 +37,7 @@ pub(in crate::optimiser) struct Spsa {
     points: Points,
 }
 
-fn perturbation(run: &Run) -> f64 {
+fn perturbation(run: &SearchContext) -> f64 {
     run.params.real(Param::Sigma) / libm::pow(run.state.iterations as f64 + 1.0, PERTURBATION_DECAY)
 }
 
@@ -54,7 +54,7 @@ impl Spsa {
 }
 
 impl Strategy for Spsa {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         let variables = run.state.x.len();
         Self {
             stream: run.stream("noise"),
@@ -72,12 +72,12 @@ impl Strategy for Spsa {
         3
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         let variables = self.signs.len();
         let is_free = |variable: usize| !self.held[variable] && !run.space.is_fixed(variable);
         let is_due = run.state.iterations.is_multiple_of(PROBE_INTERVAL) || !(0..variables).any(is_free);
         let mut in_turn = (1..=variables).map(|offset| (self.probed + offset) % variables);
-        let probe = in_turn.find(|&variable| self.held[variable]).filter(|_| is_due);
+        let probe = if is_due { in_turn.find(|&variable| self.held[variable]) } else { None };
         for (variable, sign) in self.signs.iter_mut().enumerate() {
             let drawn = [-1.0, 1.0][self.stream.below(2)];
             *sign = if probe.map_or(is_free(variable), |probe| probe == variable) { drawn } else { 0.0 };
@@ -87,11 +87,11 @@ impl Strategy for Spsa {
         self.resume(run);
     }
 
-    fn ask<'s>(&'s self, _: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, _: &'s SearchContext) -> Request<'s> {
         Request::Values((&self.points).into())
     }
 
-    fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
         let [ahead, behind] = [answer.values[0], answer.values[1]];
         // One quotient with a penalty in it would set the size of every later step.
         let usual = |other: f64| {
@@ -133,7 +133,7 @@ impl Strategy for Spsa {
         Step::Moved { mu: Some(mu), restarts: false }
     }
 
-    fn resume(&mut self, run: &Run) {
+    fn resume(&mut self, run: &SearchContext) {
         let size = perturbation(run);
         self.points.set(self.signs.len(), 2, |variable, sample| {
             run.space.displace(variable, run.state.x[variable], [size, -size][sample] * self.signs[variable])

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::random::Stream;
 use crate::optimiser::offsets::Points;
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 #[derive(Serialize, Deserialize)]
@@ -18,7 +18,7 @@ pub(in crate::optimiser) struct Uniform {
 }
 
 impl Strategy for Uniform {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         let samples = run.params.count(Param::Samples);
         Self { stream: run.stream("noise"), position: 0, samples, points: Points::default() }
     }
@@ -27,7 +27,7 @@ impl Strategy for Uniform {
         self.samples as u64
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         self.position = self.stream.position();
         let variables = run.state.x.len();
         let shares: Vec<_> = (0..variables * self.samples).map(|_| self.stream.uniform()).collect();
@@ -37,15 +37,15 @@ impl Strategy for Uniform {
         });
     }
 
-    fn ask<'s>(&'s self, _: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, _: &'s SearchContext) -> Request<'s> {
         Request::Values((&self.points).into())
     }
 
-    fn tell(&mut self, _: &mut Run, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
         Step::AtBest
     }
 
-    fn resume(&mut self, run: &Run) {
+    fn resume(&mut self, run: &SearchContext) {
         // Before the first batch, the stream must stay where it is.
         if self.stream.position() > self.position {
             self.stream.seek(self.position);

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::limits::NOISE_VALUES;
 use crate::numeric::random::Stream;
 use crate::optimiser::offsets::Points;
-use crate::optimiser::strategy::{Answer, Request, Run, Step, Strategy};
+use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 const MOST_DOUBLINGS: u32 = 9;
@@ -60,7 +60,7 @@ pub(in crate::optimiser) struct Evolution<C> {
 }
 
 impl<C: Covariance> Evolution<C> {
-    fn draw(&mut self, run: &Run) {
+    fn draw(&mut self, run: &SearchContext) {
         let Distribution { mean, sigma, rates, .. } = &self.distribution;
         let n = mean.len();
         self.generation.normals.resize(n * rates.population(), 0.0);
@@ -81,7 +81,7 @@ impl<C: Covariance> Evolution<C> {
         });
     }
 
-    fn restart(&mut self, run: &Run) {
+    fn restart(&mut self, run: &SearchContext) {
         let population = self.distribution.rates.population();
         let evaluations_left = run.max_evaluations - run.state.evaluations - 1;
         let may_double = self.doublings < MOST_DOUBLINGS
@@ -98,7 +98,7 @@ impl<C: Covariance> Evolution<C> {
 }
 
 impl<C: Covariance> Strategy for Evolution<C> {
-    fn new(run: &Run) -> Self {
+    fn new(run: &SearchContext) -> Self {
         let sigma = run.params.real(Param::Sigma);
         let variables = FreeVariable::all(&run.space, sigma);
         let start: Vec<f64> =
@@ -120,16 +120,16 @@ impl<C: Covariance> Strategy for Evolution<C> {
         self.distribution.rates.population() as u64 + 1
     }
 
-    fn prepare(&mut self, run: &Run) {
+    fn prepare(&mut self, run: &SearchContext) {
         self.drawn_at = self.stream.position();
         self.draw(run);
     }
 
-    fn ask<'s>(&'s self, _: &'s Run) -> Request<'s> {
+    fn ask<'s>(&'s self, _: &'s SearchContext) -> Request<'s> {
         Request::Values((&self.points).into())
     }
 
-    fn tell(&mut self, run: &mut Run, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
         let values = answer.values;
         run.space.clamp(&mut run.state.x);
         if self.variables.is_empty() {
@@ -160,7 +160,7 @@ impl<C: Covariance> Strategy for Evolution<C> {
         if restarts || is_last { Step::Moved { mu: None, restarts } } else { Step::AtBest }
     }
 
-    fn resume(&mut self, run: &Run) {
+    fn resume(&mut self, run: &SearchContext) {
         let position = self.stream.position();
         self.stream.seek(self.drawn_at);
         self.draw(run);
