@@ -98,7 +98,11 @@ impl<'c> Answer<'c> {
             conclusions.rankings.iter().filter(|ranking| ranking.problems > 1 && ranking.methods.len() > 1);
         let ranking_answer = |ranking| RankingAnswer {
             ranking,
-            sentence: format!("{} {}.", opening(conclusions, "over"), verdict::of_ranking(ranking)),
+            sentence: format!(
+                "{} {}.",
+                opening(conclusions, "over"),
+                verdict::of_ranking(ranking, conclusions)
+            ),
             mean_ranks: verdict::mean_ranks(ranking),
         };
         Self {

@@ -1,11 +1,14 @@
 //! What a problem's runs come to, and what the ranking over problems does.
 
+use std::collections::BTreeSet;
+
 use snr_core::MetricKind;
 
 use super::labels::{list, method_name, plural, setting_name};
 use super::numbers::p_value;
 use super::{pair, setting};
 use crate::infer::{Best, Comparison, Conclusions, Judgement, Ranking, Summary};
+use crate::source::Key;
 
 pub(super) enum Verdict<'c> {
     /// No setting can be called best.
@@ -202,11 +205,29 @@ pub(super) fn value_range(judgements: &[&Judgement], conclusions: &Conclusions) 
     }
 }
 
+/// `3 problems`, or `3 hk problems` where the sweep has other formulations too.
+fn ranked_problems(ranking: &Ranking, conclusions: &Conclusions) -> String {
+    let formulations = |judgements: &mut dyn Iterator<Item = &Judgement>| -> BTreeSet<String> {
+        judgements.filter_map(|judgement| judgement.keys.text(Key::FORMULATION)).map(str::to_owned).collect()
+    };
+    let ranked: Vec<_> =
+        conclusions.judgements.iter().filter(|judgement| ranking.covers(judgement)).collect();
+    let own = formulations(&mut ranked.iter().copied());
+    let is_a_part = own != formulations(&mut conclusions.judgements.iter());
+    let noun = match own.first() {
+        Some(name) if own.len() == 1 && is_a_part && ranked.len() == ranking.problems => {
+            format!("{name} problem")
+        }
+        _ => "problem".to_owned(),
+    };
+    plural(ranking.problems as u64, &noun)
+}
+
 /// The rest of a sentence that begins with `Over`.
-pub(super) fn of_ranking(ranking: &Ranking) -> String {
+pub(super) fn of_ranking(ranking: &Ranking, conclusions: &Conclusions) -> String {
     let methods = &ranking.methods;
     let names = |places: &[usize]| list(places.iter().map(|&place| methods[place].name.clone()));
-    let subject = format!("{}, by {}", plural(ranking.problems as u64, "problem"), ranking.measure.title());
+    let subject = format!("{}, by {}", ranked_problems(ranking, conclusions), ranking.measure.title());
     let firsts: Vec<_> =
         (0..methods.len()).filter(|&place| methods[place].mean_rank == methods[0].mean_rank).collect();
     if firsts.len() > 1 {
