@@ -17,6 +17,13 @@ pub(crate) struct Node {
     span: Range<usize>,
 }
 
+impl Node {
+    /// How many cities it holds.
+    pub(crate) fn size(&self) -> usize {
+        self.span.len()
+    }
+}
+
 /// Node 1 is the root, and node i has the children 2i and 2i + 1.
 pub(crate) struct KdTree {
     metric: DistanceMetric,
@@ -70,6 +77,11 @@ impl KdTree {
     /// All cities, in an order that keeps near ones together.
     pub(crate) fn cities(&self) -> &[u32] {
         &self.cities
+    }
+
+    /// The level that has `width` nodes, in the order of [`cities`](Self::cities).
+    pub(crate) fn level(&self, width: usize) -> &[Node] {
+        &self.nodes[width..2 * width]
     }
 
     pub(crate) fn point(&self, city: u32) -> Place {

@@ -13,7 +13,7 @@ mod spanning;
 pub(crate) use kd_tree::{KdTree, Node, Visitor};
 pub use lin_kernighan::lin_kernighan;
 pub(crate) use matching::perfect_matching;
-pub(crate) use neighbours::{Neighbour, nearest};
+pub(crate) use neighbours::{Neighbour, nearest, nearest_likely_within};
 pub use references::References;
 pub(crate) use shortcut::{Graph, shortcut};
 pub(crate) use spanning::{Edge, two_least};

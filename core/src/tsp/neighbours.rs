@@ -21,6 +21,46 @@ pub(crate) fn nearest(instance: &Instance, tree: &KdTree, city: u32, count: usiz
     nearest_where(instance, tree, city, count, |_, _| true, |_| true)
 }
 
+/// The same as [`nearest`], and faster if they all lie within `radius`.
+pub(crate) fn nearest_likely_within(
+    instance: &Instance,
+    tree: &KdTree,
+    from: u32,
+    count: usize,
+    radius: f64,
+) -> Vec<Neighbour> {
+    let mut search = Within { instance, from, radius, found: Vec::with_capacity(3 * count), most: 3 * count };
+    tree.search(from, &mut search);
+    if !(count..search.most).contains(&search.found.len()) {
+        return nearest(instance, tree, from, count);
+    }
+    Neighbour::sort(&mut search.found);
+    search.found.truncate(count);
+    search.found
+}
+
+/// Collects the cities within a radius, and gives up once it has `most`.
+struct Within<'a> {
+    instance: &'a Instance,
+    from: u32,
+    radius: f64,
+    most: usize,
+    found: Vec<Neighbour>,
+}
+
+impl Visitor for Within<'_> {
+    fn should_enter(&mut self, _index: usize, _node: &Node, at_least: f64) -> bool {
+        at_least <= self.radius && self.found.len() < self.most
+    }
+
+    fn visit(&mut self, city: u32) {
+        let distance = self.instance.distance(self.from, city);
+        if distance <= self.radius && city != self.from {
+            self.found.push(Neighbour { distance, city });
+        }
+    }
+}
+
 /// Like [`nearest`], but only among `wanted` cities. Nodes that fail `may_hold` are skipped.
 pub(super) fn nearest_where(
     instance: &Instance,

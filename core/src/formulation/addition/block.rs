@@ -5,28 +5,33 @@
 //! then read the masks.
 
 use std::array::from_fn;
-use std::hint::select_unpredictable;
 
 use super::distances::{Computed, DistanceData, LabelDistances, Matrix, Plane, Sphere};
 use super::far::{FarSearch, Sequence};
+use super::listed::insert_listed;
+use super::lists::LIST_LENGTH;
 use super::order::Orders;
-use super::prepared::{LIST_LENGTH, NeighbourList, PreparedInstance};
+use super::prepared::PreparedInstance;
 use super::rounding::Rounding;
-use super::subtour::{Subtour, TourNode};
-use crate::numeric::lesser;
-use crate::numeric::simd::{LANES, Lanes, SetBits, vectorised};
+use super::subtour::Subtour;
+use crate::numeric::simd::{LANES, Lanes, prefetch, vectorised};
 
-/// How many insertions ahead a city's list is fetched into the cache.
-const LOOK_AHEAD: usize = 6;
+/// With more cities than this, an insertion mostly waits for memory.
+const CITIES_IN_THE_CACHE: usize = 6000;
+/// How many labels ahead a list is fetched into the cache.
+const LOOK_AHEAD: usize = 8;
 
 #[derive(Default)]
 pub(super) struct Block {
     orders: Orders,
-    /// For each lane and rank, a bit for each entry of that city's list that is an anchor: in the
+    /// For each lane and label, a bit for each entry of that city's list that is an anchor: in the
     /// subtour and within 2r. Zero if the list does not reach far enough.
     anchors: Vec<u64>,
+    /// One lane's, by rank.
+    anchors_in_order: Vec<u64>,
     far: FarSearch,
-    nodes: Vec<TourNode>,
+    links: Vec<[u32; 2]>,
+    edges: Vec<[f64; 2]>,
 }
 
 impl Block {
@@ -46,12 +51,12 @@ impl Block {
         self.find_anchors(prepared, lanes);
         for lane in 0..lanes {
             let subtour = match &prepared.distance_data {
-                DistanceData::Plane(points, rounding) => match rounding {
-                    Rounding::None => self.insert_all(prepared, Plane(points, || Rounding::None), lane),
-                    Rounding::Nearest => self.insert_all(prepared, Plane(points, || Rounding::Nearest), lane),
-                    Rounding::Up => self.insert_all(prepared, Plane(points, || Rounding::Up), lane),
-                    Rounding::Att => self.insert_all(prepared, Plane(points, || Rounding::Att), lane),
-                },
+                DistanceData::Plane(points, rounding) if points.len() > CITIES_IN_THE_CACHE => {
+                    self.insert_in_plane::<true>(prepared, points, *rounding, lane)
+                }
+                DistanceData::Plane(points, rounding) => {
+                    self.insert_in_plane::<false>(prepared, points, *rounding, lane)
+                }
                 DistanceData::Sphere(places) => self.insert_all(prepared, Sphere(places), lane),
                 DistanceData::Matrix(rows) => {
                     self.insert_all(prepared, Matrix(rows, prepared.cities.len()), lane)
@@ -71,21 +76,46 @@ impl Block {
             || {
                 let ranks = &self.orders.ranks[..];
                 let anchors = &mut self.anchors[..];
-                for (list, &own) in prepared.compact_lists.iter().zip(ranks) {
-                    let (near, rest) = list.labels.split_at(LIST_LENGTH / 2);
+                let lists = &prepared.lists;
+                for (label, ((list, reach), &own)) in
+                    lists.labels.iter().zip(&lists.reaches).zip(ranks).enumerate()
+                {
+                    if let Some(later) = lists.labels.get(label + LOOK_AHEAD) {
+                        later.0.iter().step_by(16).for_each(prefetch);
+                    }
+                    let (near, rest) = list.0.split_at(LIST_LENGTH / 2);
                     let low = inserted_before(own, near, ranks);
                     let needs_second_half =
-                        low.iter().fold(false, |any, bits| any | (bits & list.ends_in_first_half == 0));
+                        low.iter().fold(false, |any, bits| any | (bits & reach.ends_in_first_half == 0));
                     let high = if needs_second_half { inserted_before(own, rest, ranks) } else { [0; LANES] };
                     for lane in 0..lanes.min(LANES) {
                         let inserted = u64::from(high[lane]) << 32 | u64::from(low[lane]);
-                        let within = list.within_twice[inserted.trailing_zeros() as usize % LIST_LENGTH];
-                        anchors[lane * ranks.len() + own[lane] as usize] =
+                        let within = reach.within_twice[inserted.trailing_zeros() as usize % LIST_LENGTH];
+                        anchors[lane * ranks.len() + label] =
                             inserted & ((1 << (within % LIST_LENGTH as u8)) - 1);
                     }
                 }
             },
         );
+    }
+
+    fn insert_in_plane<const IS_LARGE: bool>(
+        &mut self,
+        prepared: &PreparedInstance,
+        points: &[[f64; 2]],
+        rounding: Rounding,
+        lane: usize,
+    ) -> Subtour<'_> {
+        match rounding {
+            Rounding::None => {
+                self.insert_all(prepared, Plane::<_, IS_LARGE>(points, || Rounding::None), lane)
+            }
+            Rounding::Nearest => {
+                self.insert_all(prepared, Plane::<_, IS_LARGE>(points, || Rounding::Nearest), lane)
+            }
+            Rounding::Up => self.insert_all(prepared, Plane::<_, IS_LARGE>(points, || Rounding::Up), lane),
+            Rounding::Att => self.insert_all(prepared, Plane::<_, IS_LARGE>(points, || Rounding::Att), lane),
+        }
     }
 
     fn insert_all(
@@ -94,34 +124,34 @@ impl Block {
         distances: impl LabelDistances,
         lane: usize,
     ) -> Subtour<'_> {
-        let Self { orders, anchors, far, nodes } = self;
+        let Self { orders, anchors, anchors_in_order, far, links, edges } = self;
         let cities = prepared.cities.len();
         let sequence = Sequence { order: &orders.orders[lane], ranks: &orders.ranks, lane };
-        nodes.resize(cities, TourNode::default());
+        links.resize(cities, [0; 2]);
+        edges.resize(cities, [0.0; 2]);
         far.begin_tour();
         let order = sequence.order;
         let anchors = &anchors[lane * cities..][..cities];
-        let mut subtour = Subtour::new(nodes, order[0]);
+        anchors_in_order.clear();
+        anchors_in_order.extend(order.iter().map(|&label| anchors[label as usize]));
+        let anchors = &anchors_in_order[..];
+        let mut subtour = Subtour::new(links, edges, order[0]);
         let mut rank = 1;
         while rank < cities {
-            rank += vectorised(
+            rank = vectorised(
                 #[inline(always)]
-                || {
-                    insert_listed(
-                        subtour.reborrow(),
-                        distances,
-                        &prepared.lists,
-                        &order[rank..],
-                        &anchors[rank..],
-                    )
-                },
+                || insert_listed(subtour.reborrow(), distances, &prepared.lists, order, anchors, rank),
             );
             if let Some(&city) = order.get(rank) {
-                let previous = far.place(prepared, distances, &subtour, sequence, rank);
-                subtour.insert(distances, city, previous, subtour.next(previous));
+                let edge = far.place(prepared, distances, &subtour, sequence, rank);
+                subtour.insert(distances, city, edge);
                 rank += 1;
             }
         }
+        vectorised(
+            #[inline(always)]
+            || subtour.finish(distances),
+        );
         subtour
     }
 }
@@ -135,37 +165,4 @@ fn inserted_before(own: [i32; LANES], labels: &[u32], ranks: &[[i32; LANES]]) ->
         bits = from_fn(|lane| bits[lane] << 1 | u32::from(other[lane] < own[lane]));
     }
     bits
-}
-
-/// Inserts cities up to the first whose list does not reach far enough, and returns how many.
-#[inline(always)]
-fn insert_listed<D: LabelDistances>(
-    mut subtour: Subtour,
-    distances: D,
-    lists: &[NeighbourList],
-    order: &[u32],
-    anchors: &[u64],
-) -> usize {
-    let anchors = &anchors[..order.len()];
-    for (rank, (&city, &bits)) in order.iter().zip(anchors).enumerate() {
-        if bits == 0 {
-            return rank;
-        }
-        if let Some(&later) = order.get(rank + LOOK_AHEAD) {
-            lists[later as usize].prefetch(anchors[rank + LOOK_AHEAD].trailing_zeros() as usize);
-        }
-        let list = &lists[city as usize];
-        let origin = distances.origin(city);
-        // The list is sorted by distance and then by city, so a tie goes to the earlier entry.
-        let mut least = f64::INFINITY;
-        let mut previous = 0;
-        for entry in SetBits(bits) {
-            let (cost, after) =
-                subtour.insertion_cost(distances, origin, list.labels[entry], list.distances[entry]);
-            previous = select_unpredictable(cost < least, after, previous);
-            least = lesser(least, cost);
-        }
-        subtour.insert(distances, city, previous, subtour.next(previous));
-    }
-    order.len()
 }

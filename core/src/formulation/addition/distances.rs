@@ -1,10 +1,11 @@
 //! Distances between labels. Each way of getting them is a type of its own, so that the inner loop
 //! does not branch on the metric.
 
+use super::cells::{BoundingBox, square_between};
 use super::rounding::Rounding;
 use crate::instance::{DistanceMetric, Instance, MEAN_RADIUS, Place, great_circle};
-use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
-use crate::numeric::{greater, lesser};
+use crate::numeric::lesser;
+use crate::numeric::simd::{LANES, Lanes, prefetch, vectorisation_barrier};
 
 /// Up to this many cities, a metric that is expensive to compute is stored as a matrix.
 const MATRIX_CITIES: usize = 2000;
@@ -42,14 +43,19 @@ impl CellMembers {
     }
 }
 
-/// The low and high corners of a box around some cities.
-pub(super) type BoundingBox = [[f64; 2]; 2];
-
 pub(super) trait LabelDistances: Copy {
     /// The data of the city that distances are measured from, looked up once.
     type Origin: Copy;
     /// Up to this size of subtour, scanning its cities is faster than searching the k-d tree.
     const SCAN_LIMIT: usize;
+    /// Whether the proxy is a squared distance between places, which the gap between two cells bounds.
+    const HAS_PLACES: bool = false;
+    /// Whether a distance is computed again wherever it is needed, since fetching it would take longer.
+    const RECOMPUTES: bool = false;
+
+    /// Asks for the data of `label` to be brought into the cache.
+    #[inline(always)]
+    fn prefetch(self, _label: u32) {}
 
     fn origin(self, label: u32) -> Self::Origin;
 
@@ -133,11 +139,18 @@ impl DistanceData {
 
 /// Points, and a function that gives a constant, so that each rounding gets a loop of its own.
 #[derive(Clone, Copy)]
-pub(super) struct Plane<'a, R>(pub(super) &'a [[f64; 2]], pub(super) R);
+pub(super) struct Plane<'a, R, const IS_LARGE: bool>(pub(super) &'a [[f64; 2]], pub(super) R);
 
-impl<R: Fn() -> Rounding + Copy> LabelDistances for Plane<'_, R> {
+impl<R: Fn() -> Rounding + Copy, const IS_LARGE: bool> LabelDistances for Plane<'_, R, IS_LARGE> {
     type Origin = [f64; 2];
-    const SCAN_LIMIT: usize = 30_000;
+    const SCAN_LIMIT: usize = 50_000;
+    const HAS_PLACES: bool = true;
+    const RECOMPUTES: bool = IS_LARGE;
+
+    #[inline(always)]
+    fn prefetch(self, label: u32) {
+        prefetch(&self.0[label as usize]);
+    }
 
     #[inline(always)]
     fn origin(self, label: u32) -> [f64; 2] {
@@ -162,7 +175,7 @@ impl<R: Fn() -> Rounding + Copy> LabelDistances for Plane<'_, R> {
 
     #[inline(always)]
     fn proxy_to_box(self, from: [f64; 2], bounding_box: &BoundingBox) -> f64 {
-        square_to_box(from, bounding_box)
+        square_between(&[from; 2], bounding_box)
     }
 
     #[inline(always)]
@@ -183,19 +196,19 @@ impl<R: Fn() -> Rounding + Copy> LabelDistances for Plane<'_, R> {
     }
 }
 
-#[inline(always)]
-fn square_to_box(from: [f64; 2], [low, high]: &BoundingBox) -> f64 {
-    let [x, y] = [0, 1].map(|axis| greater(greater(low[axis] - from[axis], from[axis] - high[axis]), 0.0));
-    x * x + y * y
-}
-
 /// Points on the unit sphere. The proxy is the squared chord.
 #[derive(Clone, Copy)]
 pub(super) struct Sphere<'a>(pub(super) &'a [Place]);
 
 impl LabelDistances for Sphere<'_> {
     type Origin = Place;
-    const SCAN_LIMIT: usize = 30_000;
+    const SCAN_LIMIT: usize = 50_000;
+    const HAS_PLACES: bool = true;
+
+    #[inline(always)]
+    fn prefetch(self, label: u32) {
+        prefetch(&self.0[label as usize]);
+    }
 
     #[inline(always)]
     fn origin(self, label: u32) -> Place {
@@ -233,7 +246,7 @@ impl LabelDistances for Sphere<'_> {
 
     #[inline(always)]
     fn proxy_to_box(self, [x, y, _]: Place, bounding_box: &BoundingBox) -> f64 {
-        square_to_box([x, y], bounding_box)
+        square_between(&[[x, y]; 2], bounding_box)
     }
 
     #[inline(always)]

@@ -5,9 +5,9 @@ use std::hint::select_unpredictable;
 
 use super::distances::{CellMembers, LabelDistances};
 use super::prepared::PreparedInstance;
-use super::subtour::Subtour;
+use super::subtour::{Edge, Subtour};
 use crate::numeric::lesser;
-use crate::numeric::simd::{LANES, SetBits, at_most, vectorised};
+use crate::numeric::simd::{LANES, SetBits, at_most, prefetch, vectorised};
 use crate::tsp::{Neighbour, Node, Visitor};
 
 #[derive(Default)]
@@ -16,6 +16,8 @@ pub(super) struct FarSearch {
     cells: Vec<CellMembers>,
     in_cells: usize,
     near_cells: Vec<usize>,
+    /// The labels and proxies of the cities in those that may be within 2r.
+    anchors: Vec<(u32, f64)>,
     /// Subtour cities that may be within 2r.
     found: Vec<Neighbour>,
     /// The lowest rank in each node of the k-d tree; empty until this tour needs it.
@@ -37,7 +39,7 @@ impl FarSearch {
         self.in_cells = 0;
     }
 
-    /// The label that the city of `rank` is to follow.
+    /// The edge that the city of `rank` is to replace.
     #[inline(never)]
     pub(super) fn place(
         &mut self,
@@ -46,7 +48,7 @@ impl FarSearch {
         subtour: &Subtour,
         sequence: Sequence,
         rank: usize,
-    ) -> u32 {
+    ) -> Edge {
         // Never inlined, since it would add register pressure to the caller's loop.
         vectorised(
             #[inline(always)]
@@ -62,53 +64,61 @@ impl FarSearch {
         subtour: &Subtour,
         sequence: Sequence,
         rank: usize,
-    ) -> u32 {
+    ) -> Edge {
         let origin = distances.origin(sequence.order[rank]);
-        // The cost, the distance to the anchor, the anchor's city, and the label to follow.
-        let mut best = (f64::INFINITY, 0.0, 0, 0);
-        let mut consider = |label: u32, away: f64| {
-            let (cost, after) = subtour.insertion_cost(distances, origin, label, away);
-            let city = prepared.cities[label as usize];
-            let is_nearer = (away < best.1) | (away == best.1) & (city < best.2);
-            best = select_unpredictable(
-                (cost < best.0) | (cost == best.0) & is_nearer,
-                (cost, away, city, after),
-                best,
-            );
-        };
+        let mut best = Cheapest::NONE;
         if rank > D::SCAN_LIMIT {
             let reach = 2.0 * self.search(prepared, sequence, rank);
             for anchor in self.found.iter().filter(|anchor| anchor.distance <= reach) {
-                consider(prepared.labels[anchor.city as usize], anchor.distance);
+                let label = prepared.labels[anchor.city as usize];
+                best.consider(
+                    prepared,
+                    label,
+                    anchor.distance,
+                    subtour.insertion_cost(distances, origin, label, anchor.distance),
+                );
             }
-            return best.3;
+            return best.edge;
         }
-        self.cells.resize_with(prepared.cell_boxes.len(), CellMembers::default);
+        self.cells.resize_with(prepared.cells.count(), CellMembers::default);
         for &label in &sequence.order[std::mem::replace(&mut self.in_cells, rank)..rank] {
-            distances.add_to_cell(&mut self.cells[prepared.cell_of(label)], label);
+            distances.add_to_cell(&mut self.cells[prepared.cells.of(label)], label);
         }
-        // Scanning the city's own cell first shrinks `reach` early, so more cells are skipped.
-        let own = prepared.cell_of(sequence.order[rank]);
         let mut reach = f64::INFINITY;
         self.near_cells.clear();
-        for cell in (own..self.cells.len()).chain((0..own).rev()) {
-            if distances.proxy_to_box(origin, &prepared.cell_boxes[cell]) <= distances.proxy_limit(reach) {
-                let least = distances.fill_proxies(origin, &mut self.cells[cell]).reduce(lesser);
-                reach = lesser(2.0 * distances.least_distance(least, &self.cells[cell]), reach);
-                self.near_cells.push(cell);
+        for cell in prepared.cells.around(sequence.order[rank]) {
+            let limit = distances.proxy_limit(reach);
+            if D::HAS_PLACES && cell.gap > limit {
+                break;
+            }
+            if distances.proxy_to_box(origin, &cell.bounding_box) <= limit {
+                let members = &mut self.cells[cell.index];
+                let least = distances.fill_proxies(origin, members).reduce(lesser);
+                reach = lesser(2.0 * distances.least_distance(least, members), reach);
+                self.near_cells.push(cell.index);
             }
         }
+        self.anchors.clear();
         for members in self.near_cells.iter().map(|&cell| &self.cells[cell]) {
             for (word, blocks) in members.proxies.chunks(64 / LANES).enumerate() {
                 for place in SetBits(at_most(blocks, distances.proxy_limit(reach))) {
-                    let away = distances.proxy_to_distance(blocks[place / LANES].0[place % LANES]);
-                    if away <= reach {
-                        consider(members.labels[64 * word + place], away);
-                    }
+                    let label = members.labels[64 * word + place];
+                    subtour.prefetch(label);
+                    prefetch(&prepared.cities[label as usize]);
+                    self.anchors.push((label, blocks[place / LANES].0[place % LANES]));
                 }
             }
         }
-        best.3
+        for &(label, _) in &self.anchors {
+            subtour.beside(label).into_iter().for_each(|beside| distances.prefetch(beside));
+        }
+        for &(label, proxy) in &self.anchors {
+            let away = distances.proxy_to_distance(proxy);
+            if away <= reach {
+                best.consider(prepared, label, away, subtour.insertion_cost(distances, origin, label, away));
+            }
+        }
+        best.edge
     }
 
     /// Fills `found` by a search of the k-d tree, and returns r.
@@ -123,6 +133,29 @@ impl FarSearch {
         let mut visitor = WithinTwice { prepared, search: self, rank_of, rank: rank as i32, from, nearest };
         prepared.tree.search(from, &mut visitor);
         visitor.nearest.distance
+    }
+}
+
+/// The best place so far, and its anchor.
+struct Cheapest {
+    cost: f64,
+    away: f64,
+    anchor: u32,
+    edge: Edge,
+}
+
+impl Cheapest {
+    const NONE: Self = Self { cost: f64::INFINITY, away: 0.0, anchor: 0, edge: Edge::new(0, 0) };
+
+    #[inline(always)]
+    fn consider(&mut self, prepared: &PreparedInstance, anchor: u32, away: f64, (cost, edge): (f64, Edge)) {
+        let city = prepared.cities[anchor as usize];
+        let is_nearer = (away < self.away) | (away == self.away) & (city < self.anchor);
+        let is_better = (cost < self.cost) | (cost == self.cost) & is_nearer;
+        self.cost = lesser(self.cost, cost);
+        self.away = f64::from_bits(select_unpredictable(is_better, away.to_bits(), self.away.to_bits()));
+        self.anchor = select_unpredictable(is_better, city, self.anchor);
+        self.edge = select_unpredictable(is_better, edge, self.edge);
     }
 }
 

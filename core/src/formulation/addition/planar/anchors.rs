@@ -5,7 +5,7 @@ use std::arch::x86_64::__m256i;
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::super::prepared::LIST_LENGTH;
+use super::super::lists::LIST_LENGTH;
 use super::by_label::LABELS;
 use super::far::FarScan;
 use super::order::{Orders, RANK_SIGN};

@@ -5,7 +5,7 @@ use std::cell::Cell;
 
 use pulp::cast;
 
-use super::super::prepared::LIST_LENGTH;
+use super::super::lists::LIST_LENGTH;
 use super::row::TOURS;
 use super::tours::Ring;
 use crate::numeric::simd::prefetch;

@@ -3,7 +3,8 @@
 use std::array::from_fn;
 
 use super::super::distances::DistanceData;
-use super::super::prepared::{LIST_LENGTH, PreparedInstance};
+use super::super::lists::LIST_LENGTH;
+use super::super::prepared::PreparedInstance;
 use super::super::rounding::Rounding;
 use super::by_label::{ByLabel, LABELS};
 use super::scaled::{HALF_EXTENT, PADDING_POSITION, Point, margin, point};
@@ -79,7 +80,7 @@ impl PackedInstance {
     /// where most are duplicates, or where one lies very far from the rest.
     pub(super) fn resolves_neighbours(&self, prepared: &PreparedInstance) -> bool {
         let least = 8.0 * f64::from(self.margin) / self.scale / self.rounding.unit();
-        prepared.lists.iter().filter(|list| list.distances[1] > least).count() > self.cities / 2
+        prepared.lists.distances.iter().filter(|distances| distances[1] > least).count() > self.cities / 2
     }
 
     /// The label that fills up a group of anchors. Its place is dearer than any real one.
@@ -99,10 +100,10 @@ impl PackedInstance {
 fn neighbour_lists(prepared: &PreparedInstance) -> (Vec<List>, Vec<[u8; LIST_LENGTH]>) {
     let padding = prepared.cities.len() as u16;
     let moved = |within: u8| if within == 0 { 0 } else { (within + 1) % LIST_LENGTH as u8 };
-    let lists = prepared.compact_lists.iter().map(|list| {
+    let lists = prepared.lists.labels.iter().zip(&prepared.lists.reaches).map(|(list, reach)| {
         (
-            List(from_fn(|entry| entry.checked_sub(1).map_or(padding, |entry| list.labels[entry] as u16))),
-            from_fn(|entry| entry.checked_sub(1).map_or(0, |entry| moved(list.within_twice[entry]))),
+            List(from_fn(|entry| entry.checked_sub(1).map_or(padding, |entry| list.0[entry] as u16))),
+            from_fn(|entry| entry.checked_sub(1).map_or(0, |entry| moved(reach.within_twice[entry]))),
         )
     });
     lists.unzip()
