@@ -4,14 +4,14 @@ use std::arch::x86_64::__m256i;
 use std::cell::Cell;
 
 use pulp::cast;
+use pulp::x86::V3;
 
 use super::super::lists::LIST_LENGTH;
+use super::packed::List;
 use super::row::TOURS;
+use super::surface::{GROUP, Group};
 use super::tours::Ring;
 use crate::numeric::simd::prefetch;
-
-/// Anchors are priced four at a time, which with their two sides fills a vector.
-pub(super) const GROUP: usize = 4;
 
 /// The most groups that a list can give, and the most that it nearly always does.
 const MOST_GROUPS: usize = LIST_LENGTH / GROUP;
@@ -20,8 +20,8 @@ const FEW_GROUPS: usize = 8;
 /// Its fields are cells so that [`Groups`] can refer to it, which is faster than an index.
 pub(super) struct Insertion<'a> {
     pub(super) ring: Ring<'a>,
-    pub(super) city: Cell<[f32; 2]>,
-    pub(super) list: Cell<&'a [u16; LIST_LENGTH]>,
+    pub(super) city: Cell<[f32; 4]>,
+    pub(super) list: Cell<&'a List>,
     /// A bit for each entry of the list that is an anchor and has yet to be priced.
     entries: Cell<u64>,
     /// The two lowest offers so far in each lane.
@@ -32,12 +32,12 @@ pub(super) struct Insertion<'a> {
 impl<'a> Insertion<'a> {
     pub(super) fn new(ring: Ring<'a>) -> Self {
         let none = Cell::new(cast([u32::MAX; 8]));
-        let list = Cell::new(&[0; LIST_LENGTH]);
+        let list = Cell::new(&[0; _]);
         Self { ring, city: Cell::default(), list, entries: Cell::new(0), best: none.clone(), second: none }
     }
 
     #[inline(always)]
-    pub(super) fn begin(&self, label: u16, city: [f32; 2], list: &'a [u16; LIST_LENGTH], entries: u64) {
+    pub(super) fn begin(&self, label: u16, city: [f32; 4], list: &'a List, entries: u64) {
         prefetch(list);
         self.ring.prefetch(label);
         self.city.set(city);
@@ -48,16 +48,27 @@ impl<'a> Insertion<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn next_group(&self) -> [u16; GROUP] {
+    pub(super) fn next_group(&self) -> Group {
         let (list, mut entries) = (self.list.get(), self.entries.get());
-        let mut anchors = [0; GROUP];
-        for anchor in &mut anchors {
-            // With no bit left this is entry 0, the padding.
-            *anchor = list[entries.trailing_zeros() as usize % LIST_LENGTH];
+        let mut group = Group { anchors: [0; GROUP], previous: [0; GROUP], next: [0; GROUP] };
+        for anchor in &mut group.anchors {
+            *anchor = list[entries.trailing_zeros() as usize];
             entries &= entries.wrapping_sub(1);
         }
         self.entries.set(entries);
-        anchors
+        for member in 0..GROUP {
+            [group.previous[member], group.next[member]] = self.ring.beside(group.anchors[member]);
+        }
+        group
+    }
+
+    /// An edge between two anchors makes the same offer twice, but in different lanes. So the two never
+    /// hide a third.
+    #[inline(always)]
+    pub(super) fn take(&self, V3 { avx2, .. }: V3, offers: __m256i) {
+        let Self { best, second, .. } = self;
+        second.set(avx2._mm256_min_epu32(second.get(), avx2._mm256_max_epu32(best.get(), offers)));
+        best.set(avx2._mm256_min_epu32(best.get(), offers));
     }
 }
 

@@ -4,16 +4,15 @@ use std::array::from_fn;
 use std::cell::Cell;
 use std::ops::Range;
 
-use pulp::cast;
 use pulp::x86::V3;
 
 use super::super::prepared::PreparedInstance;
-use super::super::rounding::Rounding;
 use super::by_label::LABELS;
 use super::packed::PackedInstance;
 use super::row::{Row, TOURS};
+use super::surface::Surface;
 use crate::numeric::avx2::with_avx2;
-use crate::numeric::simd::{LANES, Lanes, prefetch, vectorisation_barrier};
+use crate::numeric::simd::{Lanes, prefetch};
 
 #[derive(Default)]
 pub(super) struct Tours {
@@ -54,16 +53,16 @@ impl Ring<'_> {
     pub(super) fn exact_place(
         self,
         prepared: &PreparedInstance,
-        packed: &PackedInstance,
+        surface: &impl Surface,
         city: u16,
         anchors: impl Iterator<Item = u16>,
     ) -> u16 {
         let mut best = ((f64::INFINITY, 0.0, 0), 0);
         for anchor in anchors {
             let [previous, next] = self.beside(anchor);
-            let away = packed.distance(city, anchor);
+            let away = surface.distance(city, anchor);
             for (other, follows) in [(next, anchor), (previous, previous)] {
-                let cost = away + packed.distance(city, other) - packed.distance(anchor, other);
+                let cost = away + surface.distance(city, other) - surface.distance(anchor, other);
                 let order = (cost, away, prepared.cities[usize::from(anchor)]);
                 if order < best.0 {
                     best = (order, follows);
@@ -76,7 +75,7 @@ impl Ring<'_> {
 
 impl Tours {
     /// Starts each tour with its first city.
-    pub(super) fn begin(&mut self, packed: &PackedInstance, first: &Row) -> [Ring<'_>; TOURS] {
+    pub(super) fn begin(&mut self, packed: &PackedInstance<impl Surface>, first: &Row) -> [Ring<'_>; TOURS] {
         let stride = packed.cities + 1;
         if self.links.is_empty() {
             self.links = vec![[0; 2]; TOURS * stride + LABELS];
@@ -94,25 +93,19 @@ impl Tours {
     pub(super) fn lengths(
         &mut self,
         simd: V3,
-        packed: &PackedInstance,
+        packed: &PackedInstance<impl Surface>,
         tours: Range<usize>,
         incident: &mut [Lanes],
     ) -> Lanes {
         self.edges.resize(packed.cities, Lanes::ZERO);
         let links =
             from_fn(|lane| &self.links[(tours.start + lane).min(tours.end - 1) * (packed.cities + 1)..]);
-        let (points, edges) = (packed.exact_points.all(), &mut self.edges[..]);
+        let edges = &mut self.edges[..];
         with_avx2(
             simd,
             #[inline(always)]
             move || {
-                // Constants, so that each rounding gets a loop of its own.
-                match packed.rounding {
-                    Rounding::None => measure_edges(simd, Rounding::None, points, links, edges),
-                    Rounding::Nearest => measure_edges(simd, Rounding::Nearest, points, links, edges),
-                    Rounding::Up => measure_edges(simd, Rounding::Up, points, links, edges),
-                    Rounding::Att => measure_edges(simd, Rounding::Att, points, links, edges),
-                }
+                packed.surface.measure_edges(simd, links, edges);
                 let links = links.map(|links| &links[..edges.len()]);
                 let mut sum = Lanes::ZERO;
                 for label in 0..edges.len() {
@@ -126,30 +119,5 @@ impl Tours {
                 sum / 2.0
             },
         )
-    }
-}
-
-#[inline(always)]
-fn measure_edges(
-    simd: V3,
-    rounding: Rounding,
-    points: &[[f64; 2]; LABELS],
-    links: [&[[u16; 2]]; LANES],
-    edges: &mut [Lanes],
-) {
-    let avx = simd.avx;
-    for (half, links) in links.as_chunks::<4>().0.iter().enumerate() {
-        let links = links.map(|links| &links[..edges.len()]);
-        for (label, (edges, &own)) in edges.iter_mut().zip(points).enumerate() {
-            let [a, b, c, d] = links.map(|links| points[usize::from(links[label][1])]);
-            let own = avx._mm256_set_m128d(cast(own), cast(own));
-            let first = avx._mm256_sub_pd(avx._mm256_set_m128d(cast(c), cast(a)), own);
-            let second = avx._mm256_sub_pd(avx._mm256_set_m128d(cast(d), cast(b)), own);
-            let squares =
-                avx._mm256_hadd_pd(avx._mm256_mul_pd(first, first), avx._mm256_mul_pd(second, second));
-            edges.0.as_chunks_mut().0[half] =
-                cast::<_, [f64; 4]>(squares).map(|square| rounding.distance(square));
-            vectorisation_barrier();
-        }
     }
 }

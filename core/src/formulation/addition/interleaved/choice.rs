@@ -1,36 +1,16 @@
 //! Picks each tour's cheapest place, and says where another is too close to rule out.
-//!
-//! An offer is 16 bits of a cost above the label that the city would follow, so offers compare as
-//! integers. Costs lie between 2 and 2³³. All such floats begin with the same four bits, and those
-//! are shifted out.
 
-use std::arch::x86_64::{__m256, __m256i};
+use std::arch::x86_64::__m256i;
 
 use pulp::cast;
 use pulp::x86::V3;
 
 use super::insertion::Insertion;
+use super::offer::{LABEL_BITS, cost_ceiling, offer};
 use super::row::TOURS;
 
-const SHARED_BITS: i32 = 4;
-const SHARED_PREFIX: i32 = 2.0_f32.to_bits() as i32;
-const LABEL_BITS: i32 = 0xFFFF;
-
-#[inline(always)]
-pub(super) fn offer(V3 { avx2, .. }: V3, cost: __m256, follows: __m256i) -> __m256i {
-    avx2._mm256_blend_epi16::<0x55>(avx2._mm256_slli_epi32::<SHARED_BITS>(cast(cost)), follows)
-}
-
-/// An edge between two anchors makes the same offer twice, but in different lanes. So the two never
-/// hide a third.
-#[inline(always)]
-pub(super) fn make(V3 { avx2, .. }: V3, offers: __m256i, Insertion { best, second, .. }: &Insertion) {
-    second.set(avx2._mm256_min_epu32(second.get(), avx2._mm256_max_epu32(best.get(), offers)));
-    best.set(avx2._mm256_min_epu32(best.get(), offers));
-}
-
-/// The label that each tour's city is to follow, and a bit for each tour that has no offer, or another
-/// within the margin.
+/// The label that each tour's city is to follow, and a bit for each tour that has no offer, a place
+/// that could not be priced, or another within the margin.
 #[inline(always)]
 pub(super) fn choose(
     simd: V3,
@@ -44,13 +24,13 @@ pub(super) fn choose(
     for (half, eight) in insertions.as_chunks().0.iter().enumerate().take(live.div_ceil(8)) {
         let (lowest, runner_up) = two_lowest(simd, eight);
         let label_bits = avx._mm256_set1_epi32(LABEL_BITS);
-        // Ones in place of the label give an upper bound on the cost that was cut to 16 bits.
-        let ceiling = avx2._mm256_srli_epi32::<SHARED_BITS>(avx2._mm256_or_si256(lowest, label_bits));
-        let ceiling = cast(avx2._mm256_or_si256(ceiling, avx._mm256_set1_epi32(SHARED_PREFIX)));
+        let ceiling = cost_ceiling(simd, lowest);
         let limit = offer(simd, avx._mm256_add_ps(ceiling, avx._mm256_set1_ps(margin)), label_bits);
         let limit = avx2._mm256_max_epu32(limit, lowest);
         let is_close = avx2._mm256_cmpeq_epi32(avx2._mm256_min_epu32(runner_up, limit), runner_up);
-        unsure |= (avx._mm256_movemask_ps(cast(is_close)) as u64) << (8 * half);
+        let is_unpriced = avx2._mm256_cmpeq_epi32(lowest, avx._mm256_setzero_si256());
+        unsure |=
+            (avx._mm256_movemask_ps(cast(avx2._mm256_or_si256(is_close, is_unpriced))) as u64) << (8 * half);
         places.as_chunks_mut::<8>().0[half] = cast(avx2._mm256_and_si256(lowest, label_bits));
     }
     (places, unsure & ((1 << live) - 1))

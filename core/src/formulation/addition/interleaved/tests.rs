@@ -2,6 +2,7 @@ use super::super::{Addition, plain};
 use super::*;
 use crate::instance::{DistanceMetric, Instance, Recipe, Scatter};
 use crate::numeric::random::Stream;
+use crate::numeric::simd::LANES;
 use crate::optimiser::{Noise, Resources};
 use crate::param::Param;
 use crate::testing::{assert_close, params};
@@ -20,19 +21,18 @@ fn instance(
 /// are compared with the plain version too.
 #[track_caller]
 fn check_at(instance: &Instance, x: &[f64], sigma: f64, samples: usize) {
-    let simd = avx2().expect("these tests need a CPU with AVX2; `--skip planar` leaves them out");
+    assert!(avx2().is_some(), "these tests need a CPU with AVX2; `--skip interleaved` leaves them out");
     let params = params("add", &[(Param::Samples, (samples as f64).into()), (Param::Sigma, sigma.into())]);
     let mut noise = Noise::new(&params, x.len(), Stream::for_test(0));
     let mut general = Addition::new(instance);
-    let mut planar =
-        Planar { simd, packed: PackedInstance::new(&general.prepared).unwrap(), scratch: Vec::new() };
+    let mut kernel = Interleaved::if_possible(&general.prepared).unwrap();
     for _ in 0..2 {
         noise.advance();
         let batch = Batch { centre: x, offsets: &noise.offsets, resources: Resources::default() };
         let [mut lengths, mut expected] = [(); 2].map(|()| vec![0.0; samples]);
         let [mut incident, mut expected_incident] =
             [(); 2].map(|()| vec![Lanes::ZERO; x.len() * samples.div_ceil(LANES)]);
-        planar.build_all(&general.prepared, &batch, &mut lengths, &mut incident).unwrap();
+        kernel.build_all(&general.prepared, &batch, &mut lengths, &mut incident).unwrap();
         general.build_in_blocks(&batch, &mut expected, &mut expected_incident).unwrap();
         assert_eq!(lengths, expected);
         for sample in 0..samples {
@@ -74,7 +74,7 @@ fn any_number_of_cities_and_samples_gives_the_general_kernels_bits() {
 fn the_most_cities_use_every_label() {
     let cities = usize::from(u16::MAX);
     check_at(&uniform(cities), &vec![0.0; cities], 1.0, 2);
-    assert!(PackedInstance::new(&PreparedInstance::new(&uniform(63))).is_none());
+    assert!(Interleaved::if_possible(&PreparedInstance::new(&uniform(63))).is_none());
 }
 
 #[test]
@@ -126,7 +126,7 @@ fn coordinates_may_be_far_off_tiny_or_huge() {
             _ => [stream.uniform(), stream.uniform()],
         });
         check(&instance);
-        let is_chosen = Planar::new(&PreparedInstance::new(&instance)).is_some();
+        let is_chosen = Interleaved::new(&PreparedInstance::new(&instance)).is_some();
         assert!(outlier < 1e6 || !is_chosen);
     }
 }
@@ -142,4 +142,42 @@ fn priorities_may_tie_or_follow_the_map() {
         check_at(&instance, &one_far, 1.0, 9);
     }
     check_at(&instance, &Vec::from_iter(instance.points().map(|[x, _]| 1000.0 * x)), 1.0, 9);
+}
+
+/// Longitude and latitude.
+fn on_sphere(cities: usize, place: impl FnMut(usize, &mut Stream) -> [f64; 2]) -> Instance {
+    instance(DistanceMetric::GreatCircle, cities, place)
+}
+
+#[test]
+fn a_sphere_may_be_covered_whole_or_in_any_part() {
+    for span in [180.0, 90.0, 40.0, 1.0, 1e-4] {
+        for cities in [64, 300, 2100] {
+            let instance = on_sphere(cities, |_, stream| {
+                [2.0, 1.0].map(|width| width * span * (stream.uniform() - 0.5))
+            });
+            check(&instance);
+            assert!(cities < 2100 || Interleaved::new(&PreparedInstance::new(&instance)).is_some());
+        }
+    }
+    // Around a pole, across the date line, and in two groups that lie opposite each other.
+    check(&on_sphere(400, |_, stream| [360.0 * stream.uniform() - 180.0, 90.0 - 5.0 * stream.uniform()]));
+    check(&on_sphere(400, |city, stream| [[179.0, -180.0][city % 2] + stream.uniform(), stream.uniform()]));
+    check(&on_sphere(400, |city, stream| [[0.0, -180.0][city % 2] + stream.uniform(), stream.uniform()]));
+}
+
+#[test]
+fn ties_and_near_ties_on_a_sphere_are_decided_exactly() {
+    for step in [1e-3, 1.0, 3.9, 10.0] {
+        for jitter in [0.0, 1e-12, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3] {
+            let shake = |stream: &mut Stream| jitter * stream.uniform();
+            check(&on_sphere(225, |city, stream| {
+                [city / 15, city % 15].map(|place| step * (place as f64 - 7.0 + shake(stream)))
+            }));
+            // Along the equator, costs are near zero however long the arcs.
+            check(&on_sphere(100, |_, stream| {
+                [step * 36.0 * (stream.uniform() - 0.5), step * shake(stream)]
+            }));
+        }
+    }
 }

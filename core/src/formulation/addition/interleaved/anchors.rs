@@ -7,10 +7,11 @@ use pulp::x86::V3;
 
 use super::super::lists::LIST_LENGTH;
 use super::by_label::LABELS;
-use super::far::FarScan;
+use super::far::{FarScan, Found};
 use super::order::{Orders, RANK_SIGN};
-use super::packed::PackedInstance;
+use super::packed::{List, PackedInstance};
 use super::row::TOURS;
+use super::surface::Surface;
 use crate::numeric::avx2::with_avx2;
 use crate::numeric::simd::{SetBits, prefetch, vectorisation_barrier};
 
@@ -35,14 +36,21 @@ pub(super) struct Anchors {
     masks: Vec<Masks>,
     /// By rank.
     pub(super) far_lists: Vec<FarList>,
-    /// The far lists end to end, each with only its padding and its anchors.
+    /// Each tour's list of its first cities, and then the other far lists. Those have only their anchors
+    /// and their padding, and overlap whatever comes before.
     far_entries: Vec<u16>,
     scans: [FarScan; TOURS],
     found: Vec<u16>,
 }
 
 impl Anchors {
-    pub(super) fn find(&mut self, simd: V3, packed: &PackedInstance, orders: &Orders, live: usize) {
+    pub(super) fn find(
+        &mut self,
+        simd: V3,
+        packed: &PackedInstance<impl Surface>,
+        orders: &Orders,
+        live: usize,
+    ) {
         self.masks.resize(packed.cities, Masks::default());
         let masks = &mut self.masks[..];
         with_avx2(
@@ -58,26 +66,35 @@ impl Anchors {
     }
 
     #[inline(always)]
-    fn find_far(&mut self, simd: V3, packed: &PackedInstance, orders: &Orders, live: usize) {
+    fn find_far(&mut self, simd: V3, packed: &PackedInstance<impl Surface>, orders: &Orders, live: usize) {
         self.scans.iter_mut().for_each(FarScan::begin_tour);
         self.far_lists.clear();
         self.far_entries.clear();
         self.found.resize(packed.cities + LIST_LENGTH, 0);
+        for tour in 0..TOURS {
+            self.far_entries.extend(orders.labels[..LIST_LENGTH].iter().map(|row| row.0[tour]));
+            self.far_entries.push(packed.padding());
+        }
         for (rank, Masks(masks)) in self.masks.iter_mut().enumerate().skip(1) {
             for tour in SetBits(zeros(simd, masks) & ((1 << live) - 1)).map(|tour| tour % TOURS) {
-                let count = self.scans[tour].scan(simd, packed, &orders.labels, tour, rank, &mut self.found);
-                if count < LIST_LENGTH {
-                    let start = self.far_entries.len();
-                    masks[tour] = ((1 << count) - 1) << 1;
-                    self.far_lists.push(FarList { rank, tour, start });
-                    self.far_entries.push(packed.padding());
-                    // A copy of fixed length has no branch.
-                    self.far_entries.extend_from_slice(&self.found[..LIST_LENGTH]);
-                    self.far_entries.truncate(start + 1 + count);
+                match self.scans[tour].scan(simd, packed, &orders.labels, tour, rank, &mut self.found) {
+                    Found::AmongFirst(ranks) => {
+                        masks[tour] = ranks;
+                        self.far_lists.push(FarList { rank, tour, start: tour * (LIST_LENGTH + 1) });
+                    }
+                    Found::Labels(count @ 1..=LIST_LENGTH) => {
+                        let end = self.far_entries.len() + count;
+                        masks[tour] = u64::MAX << (LIST_LENGTH - count);
+                        self.far_lists.push(FarList { rank, tour, start: end - LIST_LENGTH });
+                        // A copy of fixed length has no branch.
+                        self.far_entries.extend_from_slice(&self.found[..LIST_LENGTH]);
+                        self.far_entries.truncate(end);
+                        self.far_entries.push(packed.padding());
+                    }
+                    Found::Labels(_) => {}
                 }
             }
         }
-        self.far_entries.extend([0; LIST_LENGTH]);
     }
 
     #[inline(always)]
@@ -89,16 +106,22 @@ impl Anchors {
     }
 
     #[inline(always)]
-    pub(super) fn entries(&self, list: &FarList) -> &[u16; LIST_LENGTH] {
+    pub(super) fn entries(&self, list: &FarList) -> &List {
         &self.far_entries[list.start..].as_chunks().0[0]
     }
 }
 
 #[inline(always)]
-fn find_masks(simd: V3, packed: &PackedInstance, orders: &Orders, live: usize, masks: &mut [Masks]) {
+fn find_masks(
+    simd: V3,
+    packed: &PackedInstance<impl Surface>,
+    orders: &Orders,
+    live: usize,
+    masks: &mut [Masks],
+) {
     let ranks = orders.ranks.all();
-    for ((list, within_twice), own) in packed.lists.iter().zip(&packed.within_twice).zip(ranks) {
-        let inserted = inserted_before(simd, own, &list.0, ranks);
+    for ((list, within_twice), own) in packed.lists.all().iter().zip(&packed.within_twice).zip(ranks) {
+        let inserted = inserted_before(simd, own, list, ranks);
         let own: [[u16; 4]; 4] = cast(own.map(|rank| rank ^ RANK_SIGN));
         for (four, (inserted, own)) in inserted.iter().zip(&own).enumerate().take(live / 4) {
             for tour in 0..4 {
