@@ -36,8 +36,8 @@ pub(super) struct Anchors {
     masks: Vec<Masks>,
     /// By rank.
     pub(super) far_lists: Vec<FarList>,
-    /// Each tour's list of its first cities, and then the other far lists. Those have only their anchors
-    /// and their padding, and overlap whatever comes before.
+    /// Each tour's list of its first cities, and then the other far lists. Those have only their
+    /// padding and their anchors.
     far_entries: Vec<u16>,
     scans: [FarScan; TOURS],
     found: Vec<u16>,
@@ -72,29 +72,30 @@ impl Anchors {
         self.far_entries.clear();
         self.found.resize(packed.cities + LIST_LENGTH, 0);
         for tour in 0..TOURS {
-            self.far_entries.extend(orders.labels[..LIST_LENGTH].iter().map(|row| row.0[tour]));
             self.far_entries.push(packed.padding());
+            self.far_entries.extend(orders.labels[..LIST_LENGTH - 1].iter().map(|row| row.0[tour]));
         }
         for (rank, Masks(masks)) in self.masks.iter_mut().enumerate().skip(1) {
             for tour in SetBits(zeros(simd, masks) & ((1 << live) - 1)).map(|tour| tour % TOURS) {
                 match self.scans[tour].scan(simd, packed, &orders.labels, tour, rank, &mut self.found) {
                     Found::AmongFirst(ranks) => {
-                        masks[tour] = ranks;
-                        self.far_lists.push(FarList { rank, tour, start: tour * (LIST_LENGTH + 1) });
+                        masks[tour] = ranks << 1;
+                        self.far_lists.push(FarList { rank, tour, start: tour * LIST_LENGTH });
                     }
-                    Found::Labels(count @ 1..=LIST_LENGTH) => {
-                        let end = self.far_entries.len() + count;
-                        masks[tour] = u64::MAX << (LIST_LENGTH - count);
-                        self.far_lists.push(FarList { rank, tour, start: end - LIST_LENGTH });
+                    Found::Labels(count @ ..LIST_LENGTH) => {
+                        let start = self.far_entries.len();
+                        masks[tour] = ((1 << count) - 1) << 1;
+                        self.far_lists.push(FarList { rank, tour, start });
+                        self.far_entries.push(packed.padding());
                         // A copy of fixed length has no branch.
                         self.far_entries.extend_from_slice(&self.found[..LIST_LENGTH]);
-                        self.far_entries.truncate(end);
-                        self.far_entries.push(packed.padding());
+                        self.far_entries.truncate(start + 1 + count);
                     }
                     Found::Labels(_) => {}
                 }
             }
         }
+        self.far_entries.extend([0; LIST_LENGTH]);
     }
 
     #[inline(always)]

@@ -2,7 +2,6 @@
 
 use pulp::x86::V3;
 
-use super::super::lists::LIST_LENGTH;
 use super::super::prepared::PreparedInstance;
 use super::anchors::Anchors;
 use super::choice::choose;
@@ -11,7 +10,7 @@ use super::insertion::{Groups, Insertion};
 use super::order::Orders;
 use super::packed::PackedInstance;
 use super::pricing::price;
-use super::row::TOURS;
+use super::row::{Row, TOURS};
 use super::surface::{Pricer, Surface};
 use super::tours::Tours;
 use crate::numeric::avx2::with_avx2;
@@ -73,64 +72,51 @@ impl Builder {
     ) {
         let Self { orders, anchors, tours } = self;
         let fours = || (0..(live / 4).min(TOURS / 4)).map(|four| [0, 1, 2, 3].map(|tour| 4 * four + tour));
-        let rings = tours.begin(packed, &orders.labels[0]);
-        let [even, odd] = [(); 2].map(|()| rings.map(Insertion::new));
-        let (mut insertions, mut upcoming) = (&even, &odd);
-        let (mut groups, mut count) = (Groups::new(&even[0]), 0);
-        let pricer = packed.surface.pricer(simd);
-        let lists = packed.lists.all().as_flattened();
+        let insertions = tours.begin(packed, &orders.labels[0]).map(Insertion::new);
+        let mut groups = Groups::new(&insertions[0]);
+        let (surface, own_lists) = (&packed.surface, packed.lists.all());
+        let pricer = surface.pricer(simd);
         let mut far_lists = anchors.far_lists.iter().peekable();
-        for (rank, row) in orders.labels.iter().enumerate() {
+        for (rank, Row(cities)) in orders.labels.iter().enumerate().skip(1) {
+            let masks = anchors.masks(rank);
+            let mut count = 0;
+            for four in fours() {
+                for tour in four {
+                    let city = cities[tour];
+                    insertions[tour].begin(
+                        city,
+                        pricer.position(city),
+                        &own_lists[usize::from(city)],
+                        masks[tour],
+                    );
+                    count = groups.put(count, &insertions[tour], masks[tour]);
+                }
+            }
+            while let Some(far) = far_lists.next_if(|far| far.rank == rank) {
+                insertions[far.tour].list.set(anchors.entries(far));
+            }
             price(simd, pricer, groups.up_to(count));
-            // The next insertions do not depend on the tours, so they begin while the last offers arrive.
-            if let Some(next) = orders.labels.get(rank + 1) {
-                let masks = anchors.masks(rank + 1);
-                count = 0;
-                for four in fours() {
-                    for tour in four {
-                        let city = next.0[tour];
-                        let list = &lists[usize::from(city) * LIST_LENGTH..].as_chunks().0[0];
-                        upcoming[tour].begin(city, pricer.position(city), list, masks[tour]);
-                        count = groups.put(count, &upcoming[tour], masks[tour]);
-                    }
-                }
-                while let Some(far) = far_lists.next_if(|far| far.rank == rank + 1) {
-                    upcoming[far.tour].list.set(anchors.entries(far));
-                }
+            let (mut places, unsure) = choose(simd, &insertions, pricer.margin(), live);
+            for tour in SetBits(unsure).map(|tour| tour % TOURS) {
+                let Insertion { ring, list, .. } = &insertions[tour];
+                let city = cities[tour];
+                let place = if masks[tour] == 0 {
+                    let subtour = orders.labels[..rank].iter().map(|row| row.0[tour]);
+                    ring.exact_place(prepared, surface, city, exact_anchors(surface, city, subtour))
+                } else {
+                    ring.exact_place(
+                        prepared,
+                        surface,
+                        city,
+                        SetBits(masks[tour]).map(|entry| list.get()[entry]),
+                    )
+                };
+                places[tour] = place.into();
             }
-            if rank > 0 {
-                let (mut places, unsure) = choose(simd, insertions, pricer.margin(), live);
-                for tour in SetBits(unsure).map(|tour| tour % TOURS) {
-                    let mask = anchors.masks(rank)[tour];
-                    places[tour] =
-                        exact_place(prepared, &packed.surface, orders, &insertions[tour], mask, rank, tour)
-                            .into();
-                }
-                for four in fours() {
-                    four.into_iter().for_each(|tour| rings[tour].insert(row.0[tour], places[tour] as u16));
-                }
+            for four in fours() {
+                four.into_iter()
+                    .for_each(|tour| insertions[tour].ring.insert(cities[tour], places[tour] as u16));
             }
-            (insertions, upcoming) = (upcoming, insertions);
         }
-    }
-}
-
-/// The label that the city of `rank` is to follow, by the rule itself.
-#[cold]
-fn exact_place(
-    prepared: &PreparedInstance,
-    surface: &impl Surface,
-    orders: &Orders,
-    Insertion { ring, list, .. }: &Insertion,
-    mask: u64,
-    rank: usize,
-    tour: usize,
-) -> u16 {
-    let city = orders.labels[rank].0[tour];
-    if mask == 0 {
-        let subtour = orders.labels[..rank].iter().map(|row| row.0[tour]);
-        ring.exact_place(prepared, surface, city, exact_anchors(surface, city, subtour))
-    } else {
-        ring.exact_place(prepared, surface, city, SetBits(mask).map(|entry| list.get()[entry]))
     }
 }

@@ -6,6 +6,7 @@ use std::arch::x86_64::__m256i;
 use pulp::cast;
 use pulp::x86::V3;
 
+use super::super::lists::LIST_LENGTH;
 use super::packed::PackedInstance;
 use super::row::Row;
 use super::surface::Surface;
@@ -17,7 +18,7 @@ type Squares = [__m256i; BLOCK / 8];
 
 /// The anchors of a city.
 pub(super) enum Found {
-    /// A bit for each of their ranks.
+    /// A bit for each of their ranks, which one list can hold all of.
     AmongFirst(u64),
     /// How many of their labels were written.
     Labels(usize),
@@ -53,16 +54,17 @@ impl FarScan {
         let last = (rank - 1) / BLOCK;
         self.extend_to(last, packed, labels, tour);
         let origin = packed.coarse_points.each_ref().map(|part| part.all()[usize::from(label(rank))]);
-        let newest = only_first(simd, self.squares::<S>(simd, last, origin), rank - last * BLOCK);
+        let points =
+            Blocks { first: &self.points[0][..=last], third: S::IS_CURVED.then(|| &self.points[1][..=last]) };
+        let newest = only_first(simd, points.squares(simd, last, origin), rank - last * BLOCK);
         let mut overall = least(simd, newest);
-        for block in 0..last {
-            let own = least(simd, self.squares::<S>(simd, block, origin));
-            self.least[block] = own;
-            overall = avx2._mm256_min_epi32(overall, own);
+        for (block, own) in self.least[..last].iter_mut().enumerate() {
+            *own = least(simd, points.squares(simd, block, origin));
+            overall = avx2._mm256_min_epi32(overall, *own);
         }
         let [inner, outer] = limits(simd, packed, overall);
         let (possible, certain) = (below(simd, newest, outer), below(simd, newest, inner));
-        if last == 0 && possible == certain {
+        if rank < LIST_LENGTH && possible == certain {
             return Found::AmongFirst(certain);
         }
         let (mut count, mut is_unsure) = (0, false);
@@ -76,7 +78,7 @@ impl FarScan {
         collect(last, possible, certain);
         for (word, least) in self.least[..last].chunks(64).enumerate() {
             for block in SetBits(any_below(simd, least, outer)).map(|block| 64 * word + block) {
-                let squares = self.squares::<S>(simd, block, origin);
+                let squares = points.squares(simd, block, origin);
                 collect(block, below(simd, squares, outer), below(simd, squares, inner));
             }
         }
@@ -108,13 +110,21 @@ impl FarScan {
             self.least.resize(self.least.len().max(block), cast([0; 8]));
         }
     }
+}
 
+/// The blocks of a subtour's first two coordinates, and of its third.
+struct Blocks<'a> {
+    first: &'a [[[i16; 2]; BLOCK]],
+    third: Option<&'a [[[i16; 2]; BLOCK]]>,
+}
+
+impl Blocks<'_> {
     #[inline(always)]
-    fn squares<S: Surface>(&self, simd: V3, block: usize, origin: [[i16; 2]; 2]) -> Squares {
-        let mut sums = squares(simd, &self.points[0][block], origin[0]);
-        if S::IS_CURVED {
-            for (sum, height) in sums.iter_mut().zip(squares(simd, &self.points[1][block], origin[1])) {
-                *sum = simd.avx2._mm256_add_epi32(*sum, height);
+    fn squares(&self, simd: V3, block: usize, origin: [[i16; 2]; 2]) -> Squares {
+        let mut sums = squares(simd, &self.first[block], origin[0]);
+        if let Some(third) = self.third {
+            for (sum, square) in sums.iter_mut().zip(squares(simd, &third[block], origin[1])) {
+                *sum = simd.avx2._mm256_add_epi32(*sum, square);
             }
         }
         sums

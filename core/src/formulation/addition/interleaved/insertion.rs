@@ -52,7 +52,8 @@ impl<'a> Insertion<'a> {
         let (list, mut entries) = (self.list.get(), self.entries.get());
         let mut group = Group { anchors: [0; GROUP], previous: [0; GROUP], next: [0; GROUP] };
         for anchor in &mut group.anchors {
-            *anchor = list[entries.trailing_zeros() as usize];
+            // With no bit left this is entry 0, the padding.
+            *anchor = list[entries.trailing_zeros() as usize % LIST_LENGTH];
             entries &= entries.wrapping_sub(1);
         }
         self.entries.set(entries);

@@ -8,14 +8,14 @@ use super::scaled::Cube;
 use super::surface::Surface;
 use crate::instance::Place;
 
-/// Entries that a mask can name, and then the padding label, which an empty mask names.
-pub(super) type List = [u16; LIST_LENGTH + 1];
+/// The padding label, and then some anchors or neighbours of a city.
+pub(super) type List = [u16; LIST_LENGTH];
 
 pub(super) struct PackedInstance<S> {
     pub(super) surface: S,
     pub(super) cities: usize,
-    /// The padding label, which ends the list before, and then a city's nearest neighbours, nearest first.
-    pub(super) lists: ByLabel<[u16; LIST_LENGTH]>,
+    /// Each city's nearest neighbours, nearest first.
+    pub(super) lists: ByLabel<List>,
     /// If entry q of a list is the nearest city of the subtour, the number of entries up to 2r.
     /// Zero if the list may not reach that far.
     pub(super) within_twice: Vec<[u8; LIST_LENGTH]>,
@@ -56,7 +56,7 @@ impl<S: Surface> PackedInstance<S> {
         Self {
             surface,
             cities: places.len(),
-            lists: labels.chain([[padding; LIST_LENGTH]]).collect(),
+            lists: labels.collect(),
             within_twice: within_twice.collect(),
             coarse_points: [
                 coarse.clone().map(|[x, y, _]| [x, y]).collect(),
