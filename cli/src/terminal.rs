@@ -122,7 +122,7 @@ pub(crate) fn print_fields(fields: &[(impl AsRef<str>, String)]) -> CommandResul
 }
 
 /// The width of standard output, or else `COLUMNS`.
-fn known_width() -> Option<usize> {
+pub(crate) fn known_width() -> Option<usize> {
     let declared = || std::env::var("COLUMNS").ok()?.parse().ok().filter(|&width| width > 0);
     terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into()).or_else(declared)
 }

@@ -9,7 +9,7 @@ use snr_core::instance::Instance;
 use snr_proto::{InstanceRef, Record};
 
 use crate::adapt::{Dropped, Races, earlier};
-use crate::grid::Grid;
+use crate::grid::{Cell, Grid};
 use crate::store::{RowIndex, RowState, Store};
 use crate::{Error, Folder};
 
@@ -52,8 +52,8 @@ fn index_in(grid: &Grid, folder: &Folder) -> Result<RowIndex, Error> {
     let last = store.as_ref().map(Store::sweep).transpose()?.flatten();
     if earlier::finished_race(last.as_ref(), grid.sweep(), folder).is_some() {
         earlier::exclude_skipped(grid, &mut index, folder);
-    } else if let Some(races) = Races::replay(grid, &index, store.as_ref())? {
-        races.exclude_skipped(&mut index);
+    } else if let Some(races) = Races::replay(grid, &mut index, store.as_ref())? {
+        races.exclude_skipped(grid, &mut index);
     }
     Ok(index)
 }
@@ -62,11 +62,13 @@ fn index_in(grid: &Grid, folder: &Folder) -> Result<RowIndex, Error> {
 pub fn missing_tasks(grid: &Grid, folder: &Folder) -> Result<Vec<Range<u32>>, Error> {
     let index = index_in(grid, folder)?;
     let mut missing: Vec<Range<u32>> = Vec::new();
-    for (_, tasks) in grid.cells().flat_map(|cell| cell.costs().collect::<Vec<_>>()) {
-        for task in tasks.clone().filter(|&task| index.get(task) == RowState::Missing) {
-            match missing.last_mut().filter(|last| last.end == task && task > tasks.start) {
-                Some(last) => last.end += 1,
-                None => missing.push(task..task + 1),
+    for cell in index.cells(grid) {
+        for (_, tasks) in cell.costs() {
+            for task in tasks.clone().filter(|&task| index.get(task) == RowState::Missing) {
+                match missing.last_mut() {
+                    Some(last) if last.end == task && task > tasks.start => last.end += 1,
+                    _ => missing.push(task..task + 1),
+                }
             }
         }
     }
@@ -91,9 +93,9 @@ impl Results {
     }
 
     pub(crate) fn new(grid: Grid, store: Store, mut index: RowIndex, folder: &Folder) -> Result<Self, Error> {
-        let races = Races::replay(&grid, &index, Some(&store))?;
+        let races = Races::replay(&grid, &mut index, Some(&store))?;
         match &races {
-            Some(races) => races.exclude_skipped(&mut index),
+            Some(races) => races.exclude_skipped(&grid, &mut index),
             None if grid.sweep().adapt.is_some() => earlier::exclude_skipped(&grid, &mut index, folder),
             None => {}
         }
@@ -101,13 +103,18 @@ impl Results {
     }
 
     /// When a race dropped a cell, if it did.
-    pub fn dropped(&self, cell: &crate::grid::Cell) -> Option<Dropped> {
+    pub fn dropped(&self, cell: &Cell) -> Option<Dropped> {
         self.races.as_ref()?.dropped(cell.tasks().start)
     }
 
     /// The tasks.
     pub fn grid(&self) -> &Grid {
         &self.grid
+    }
+
+    /// The grid's cells, but for those that `refine` has not added.
+    pub fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
+        self.index.cells(&self.grid)
     }
 
     /// How many are done.

@@ -144,8 +144,11 @@ impl Status {
             }
         }
         let mut reader = results.reader();
-        let is_error = |task: &u32| matches!(results.index.get(*task), RowState::Row { is_error: true, .. });
-        for task in (0..results.grid.tasks()).filter(is_error).take(MOST_FAILED_TASKS) {
+        let errors = results
+            .index
+            .entries()
+            .filter(|(_, state)| matches!(state, RowState::Row { is_error: true, .. }));
+        for (task, _) in errors.take(MOST_FAILED_TASKS) {
             if let (Some(record), Some(cell)) = (reader.record(task)?, finder.cursor.cell_of(task)) {
                 status.failed_tasks.push(FailedTask::new(cell.task(task).id(), &record));
             }

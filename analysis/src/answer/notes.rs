@@ -71,7 +71,7 @@ impl Conclusions {
             ));
         }
         if self.has_too_many_pairs {
-            warnings.push(format!("a problem has over {MOST_PAIRS} pairs, so its methods are not compared"));
+            warnings.push(format!("there are over {MOST_PAIRS} pairs of methods, so some problems are left out of the comparisons and rankings"));
         }
         warnings
     }

@@ -7,7 +7,7 @@ use snr_core::stats::Measure;
 use snr_core::{Id, MetricKind};
 
 use super::best::Best;
-use super::comparison::{Comparison, compare_groups, correct_for_pairs};
+use super::comparison::{Comparison, MOST_PAIRS, compare_groups, correct_for_pairs};
 use super::conclusions::{Conclusions, MOST_ROWS};
 use super::group::Group;
 use super::judgement::{self, Judgement, MethodResult};
@@ -35,6 +35,8 @@ pub(crate) struct Analyser<W> {
     /// Problems that have more curves to come.
     waiting: HashMap<Id, Problem>,
     tallies: Tallies,
+    /// By the other measures, and by the main ones, which those must not crowd out.
+    room_for_pairs: [usize; 2],
 }
 
 impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
@@ -103,6 +105,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
             is_curve_shown: true,
             waiting: HashMap::new(),
             tallies: Tallies::default(),
+            room_for_pairs: [MOST_PAIRS; 2],
         }
     }
 
@@ -192,61 +195,63 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
 
     /// Compares and ranks the methods. `groups` are of one measure.
     fn judge(&mut self, groups: &[Group], bests: &[Option<Best>], interest: Option<usize>) {
-        let columns = &self.conclusions.columns;
+        let is_main = interest == Some(0);
         let measure = &groups[0].measure;
-        let has_rivals =
-            groups.iter().any(|group| group.keys().get(Key::METHOD) != groups[0].keys().get(Key::METHOD));
-        let compared =
-            if has_rivals { compare_groups(groups, Key::METHOD, columns) } else { Some(Vec::new()) };
-        self.conclusions.has_too_many_pairs |= compared.is_none();
-        let is_comparable = compared.is_some();
-        let mut places = HashMap::new();
-        for (pair, comparison) in compared.into_iter().flatten() {
-            places.insert(pair, self.conclusions.comparisons.len());
-            self.conclusions.comparisons.push(comparison);
-        }
+        let places = self.compare(groups, is_main);
         for problem in judgement::problems(groups, &self.conclusions.columns) {
             let members: Vec<_> = problem.iter().map(|&group| &groups[group]).collect();
-            let all_pairs = (0..problem.len()).flat_map(|a| (0..members.len()).map(move |b| [a, b]));
-            let pairs: Vec<_> = all_pairs
-                .filter_map(|pair| Some((pair, *places.get(&pair.map(|method| problem[method]))?)))
-                .collect();
+            let pairs = places.as_ref().map_or_else(Vec::new, |places| pairs_within(&problem, places));
             let comparisons: Vec<([usize; 2], &Comparison)> =
                 pairs.iter().map(|&(pair, place)| (pair, &self.conclusions.comparisons[place])).collect();
             let leads = judgement::leads(&members, &comparisons);
-            let have_all_run =
-                members.iter().all(|group| group.settings.iter().any(|own| own.completed() > 0));
-            if is_comparable && have_all_run && measure.kind() != MetricKind::Descriptive {
+            if places.is_some()
+                && members.iter().all(|group| has_run(group))
+                && measure.kind() != MetricKind::Descriptive
+            {
                 let names: Vec<_> =
                     members.iter().map(|group| group.keys().text(Key::METHOD).unwrap_or_default()).collect();
                 self.tallies.add(measure, &names, &leads);
             }
-            self.conclusions.totals.problems += u64::from(interest == Some(0));
-            let begins_early =
-                members.iter().flat_map(|group| &group.settings).any(|own| (own.row() as usize) < MOST_ROWS);
-            if begins_early {
-                let results = problem.iter().enumerate().map(|(method, &group)| {
-                    self.method_result(
-                        &groups[group],
-                        bests[group].clone(),
-                        judgement::rank(&leads, method),
-                        interest,
-                    )
-                });
-                let methods = results.collect();
-                let keys = members[0].settings[0].keys();
-                self.conclusions.judgements.push(Judgement {
-                    statistic: self.conclusions.context.criterion(measure, &keys).statistic,
-                    keys,
-                    measure: measure.clone(),
-                    interest,
-                    has_values: members.iter().any(|group| group.has_values()),
-                    methods,
-                    pairs,
-                    lowest: if interest == Some(0) { judgement::lowest(&members) } else { None },
-                });
+            self.conclusions.totals.problems += u64::from(is_main);
+            if !members.iter().any(|group| is_shown(group)) {
+                continue;
             }
+            let mut methods = Vec::new();
+            for (method, &group) in problem.iter().enumerate() {
+                let rank = judgement::rank(&leads, method);
+                methods.push(self.method_result(&groups[group], bests[group].clone(), rank, interest));
+            }
+            let keys = members[0].settings[0].keys();
+            self.conclusions.judgements.push(Judgement {
+                statistic: self.conclusions.context.criterion(measure, &keys).statistic,
+                keys,
+                measure: measure.clone(),
+                interest,
+                has_values: members.iter().any(|group| group.has_values()),
+                methods,
+                pairs,
+                lowest: if is_main { judgement::lowest(&members) } else { None },
+            });
         }
+    }
+
+    /// Returns the place among the comparisons of each pair of groups, or `None` if they are too many.
+    fn compare(&mut self, groups: &[Group], is_main: bool) -> Option<HashMap<[usize; 2], usize>> {
+        let mut places = HashMap::new();
+        if groups.iter().all(|group| group.keys().get(Key::METHOD) == groups[0].keys().get(Key::METHOD)) {
+            return Some(places);
+        }
+        let room = &mut self.room_for_pairs[usize::from(is_main)];
+        let Some(compared) = compare_groups(groups, Key::METHOD, &self.conclusions.columns, *room) else {
+            self.conclusions.has_too_many_pairs = true;
+            return None;
+        };
+        *room -= compared.len();
+        for (pair, comparison) in compared {
+            places.insert(pair, self.conclusions.comparisons.len());
+            self.conclusions.comparisons.push(comparison);
+        }
+        Some(places)
     }
 
     fn method_result(
@@ -278,4 +283,25 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
             rank,
         }
     }
+}
+
+fn has_run(group: &Group) -> bool {
+    group.settings.iter().any(|setting| setting.completed() > 0)
+}
+
+fn is_shown(group: &Group) -> bool {
+    group.settings.iter().any(|setting| (setting.row() as usize) < MOST_ROWS)
+}
+
+/// The compared pairs among the groups of one problem, by their places in that.
+fn pairs_within(problem: &[usize], places: &HashMap<[usize; 2], usize>) -> Vec<([usize; 2], usize)> {
+    let mut pairs = Vec::new();
+    for (a, &group_a) in problem.iter().enumerate() {
+        for (b, &group_b) in problem.iter().enumerate() {
+            if let Some(&place) = places.get(&[group_a, group_b]) {
+                pairs.push(([a, b], place));
+            }
+        }
+    }
+    pairs
 }

@@ -10,7 +10,7 @@ use super::group::{Group, is_setting_of_method};
 use super::problem::{Budget, Problem};
 use crate::source::{Context, Key, KeyColumns, Keys, group_by};
 
-/// The most pairs of one problem and measure. Past it, no correction leaves anything to find.
+/// The most pairs that are compared in all, by the main measures and again by the others. Past it, no correction leaves anything to find.
 pub(crate) const MOST_PAIRS: usize = 100_000;
 
 /// One of the two things that are compared.
@@ -116,13 +116,14 @@ pub(crate) fn problem_id(columns: &KeyColumns, keys: &Keys, by: Key) -> Id {
     keys.id(columns.all().filter(|&key| columns[key].role == Role::Problem && !may_differ(key)))
 }
 
-/// The comparisons on one problem, not yet [corrected](correct_for_pairs). `None` if there are too many.
+/// The comparisons on one problem, not yet [corrected](correct_for_pairs). `None` if there are more than `most`.
 /// A method chooses among all its settings; the value of any other key only among its steps.
 pub(crate) fn compare_within(
     problem: &Problem,
     by: Key,
     measure: &Measure,
     (columns, context): (&KeyColumns, &Context),
+    most: usize,
 ) -> Option<Vec<Comparison>> {
     let groups = match by {
         Key::METHOD => Group::of_methods(problem, measure, columns, context),
@@ -135,7 +136,7 @@ pub(crate) fn compare_within(
             key != by && key == columns.step(keys)
         }),
     };
-    Some(compare_groups(&groups, by, columns)?.into_iter().map(|(_, comparison)| comparison).collect())
+    Some(compare_groups(&groups, by, columns, most)?.into_iter().map(|(_, comparison)| comparison).collect())
 }
 
 /// A group that takes part, with the keys that all its settings agree in.
@@ -167,22 +168,23 @@ fn entrant(place: usize, group: &Group, by: Key, columns: &KeyColumns) -> Option
     Some(Entrant { group: place, fixed_keys, side })
 }
 
-/// Each comes with the places of its two groups. `None` if there are too many.
+/// Each comes with the places of its two groups. `None` if there are more than `most`.
 pub(super) fn compare_groups(
     groups: &[Group],
     by: Key,
     columns: &KeyColumns,
+    most: usize,
 ) -> Option<Vec<([usize; 2], Comparison)>> {
     let entrants = groups.iter().enumerate().filter_map(|(place, group)| entrant(place, group, by, columns));
     let sides = group_by(entrants, |entrant| entrant.fixed_keys.id([by]));
-    if sides.len() * sides.len().saturating_sub(1) / 2 > MOST_PAIRS {
+    if sides.len() * sides.len().saturating_sub(1) / 2 > most {
         return None;
     }
     let mut pairs = Vec::new();
     for (place, a) in sides.iter().enumerate() {
         for b in &sides[place + 1..] {
-            pairs.extend(opponents(a, b, by, columns).take(MOST_PAIRS + 1));
-            if pairs.len() > MOST_PAIRS {
+            pairs.extend(opponents(a, b, by, columns).take(most + 1));
+            if pairs.len() > most {
                 return None;
             }
         }

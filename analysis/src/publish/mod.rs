@@ -13,7 +13,7 @@ use snr_core::Id;
 use snr_core::stats::Output;
 
 use crate::infer::{Analyser, Convergence, Examples, Row, Traces};
-use crate::render::files;
+use crate::render::{StoredAnswers, files};
 use crate::source::parquet::dropped_settings;
 use crate::source::{
     Context, KeyColumns, Keys, Measurement, Metadata, Run, StoreSource, TaskVisitor, Visitor,
@@ -50,7 +50,7 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
     let sweep = results.grid().sweep();
     let columns = KeyColumns::with_examples(sweep.vars(), &sweep.setting_vars);
     let context = Context::new(results);
-    let metadata = Metadata::new(sweep, &context);
+    let mut metadata = Metadata::new(sweep, &context);
     let mut source = StoreSource::new(results, columns.clone(), context.measures())?;
     if sweep.adapt.is_some_and(|adapt| !adapt.is_current()) {
         source.dropped = dropped_settings(folder, &columns)?;
@@ -75,23 +75,12 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
     let mut conclusions = analyser.finish();
     conclusions.fetch_points(|origin| source.points(origin))?;
 
-    let mut instances =
-        TableWriter::create(folder, Table::Instances, &metadata, |out| tables::instances(out, None))?;
-    for member in source.instances() {
-        let Some(&[lk_length, lower_bound, optimum]) = references.get(&member.reference().id()) else {
-            continue;
-        };
-        let instance =
-            member.file_name().is_none().then(|| results.instance(member.reference())).transpose()?;
-        let coordinates = instance.iter().flat_map(|instance| instance.points()).map(|[x, y]| (x, y)).unzip();
-        let optimum = optimum.or(source.known_optimum(member));
-        let row = InstanceRow { member, coordinates, lk_length, lower_bound, optimum };
-        instances.add(|out| tables::instances(out, Some(&row)))?;
+    let instances = write_instances(results, &source, &references, folder, &metadata)?;
+    if let Some(answers) = StoredAnswers::of(&conclusions) {
+        metadata.add_answer(serde_json::json!(answers).to_string());
     }
-    let mut drafts = derived.finish(&conclusions)?;
-    for table in [runs, instances, traces] {
-        drafts.push(table.finish()?);
-    }
+    let mut drafts = derived.finish(&conclusions, folder, &metadata)?;
+    drafts.extend([runs.finish()?, instances, traces.finish()?]);
     let findings =
         Findings { sweep, conclusions, examples, convergence, false_optima: source.false_optima() };
     let page = findings.to_page(results, is_running)?;
@@ -100,6 +89,30 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
     drafts.into_iter().try_for_each(Draft::publish)?;
     files::write(&page, folder)?;
     Ok(findings)
+}
+
+fn write_instances(
+    results: &Results,
+    source: &StoreSource,
+    references: &HashMap<Id, [Option<f64>; 3]>,
+    folder: &Folder,
+    metadata: &Metadata,
+) -> Result<Draft, Error> {
+    let mut table =
+        TableWriter::create(folder, Table::Instances, metadata, |out| tables::instances(out, None))?;
+    for member in source.instances() {
+        let Some(&[lk_length, lower_bound, optimum]) = references.get(&member.reference().id()) else {
+            continue;
+        };
+        let coordinates = match member.file_name() {
+            None => results.instance(member.reference())?.points().map(|[x, y]| (x, y)).unzip(),
+            Some(_) => Default::default(),
+        };
+        let optimum = optimum.or(source.known_optimum(member));
+        let row = InstanceRow { member, coordinates, lk_length, lower_bound, optimum };
+        table.add(|out| tables::instances(out, Some(&row)))?;
+    }
+    table.finish()
 }
 
 struct Pass<'a, 'c, W> {

@@ -127,9 +127,11 @@ fn compare_files(
     for curves in group_by(&curves, |curve| infer::problem_id(columns, &curve[0].keys, by)) {
         let problem = read_problem(&source, &curves);
         has_measure |= problem.has(measure);
-        let too_many =
-            || Error::Usage(format!("comparing by `{name}` takes over {MOST_PAIRS} pairs on one problem"));
-        rows.extend(infer::compare_within(&problem, by, measure, (columns, context)).ok_or_else(too_many)?);
+        let too_many = || Error::Usage(format!("comparing by `{name}` takes over {MOST_PAIRS} pairs"));
+        rows.extend(
+            infer::compare_within(&problem, by, measure, (columns, context), MOST_PAIRS - rows.len())
+                .ok_or_else(too_many)?,
+        );
     }
     if rows.is_empty() {
         return Err(Error::Usage(match has_measure {

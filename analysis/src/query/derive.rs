@@ -6,6 +6,8 @@ use snr_coordinator::{Draft, Error, Folder};
 use snr_core::{Id, Outcome, TracePoint};
 
 use crate::infer::{Analyser, Conclusions, Row};
+use crate::render::text::wrap::PROSE_WIDTH;
+use crate::render::{StoredAnswer, StoredAnswers};
 use crate::source::parquet::{
     ParquetFile, ParquetSource, context_of, dropped_settings, key_columns, open_runs,
 };
@@ -17,6 +19,15 @@ pub fn conclude(folder: &Folder) -> Result<Conclusions, Error> {
     let mut conclusions = analyse(folder, &file, |_| Ok(()))?;
     conclusions.fetch_points(|origin| ParquetSource::points(&file, origin))?;
     Ok(conclusions)
+}
+
+/// The short answer for a terminal of `width`, if the folder has one that still holds. Only large sweeps do.
+pub fn stored_answer(folder: &Folder, width: Option<usize>) -> Option<StoredAnswer> {
+    let runs = open_runs(folder).ok().filter(ParquetFile::is_written_by_snr)?;
+    let ranking = ParquetFile::open(&folder.file(&Table::Ranking.file_name())).ok()?;
+    let answers: StoredAnswers =
+        serde_json::from_str(ranking.metadata().answer_for(&runs.metadata())?).ok()?;
+    answers.widest_within(width.unwrap_or(PROSE_WIDTH))
 }
 
 /// Opens a table. It is derived from the runs if the folder lacks it, or has it from a version
@@ -99,7 +110,7 @@ fn derive(folder: &Folder, target: &Folder) -> Result<(), Error> {
     let columns = key_columns(std::slice::from_ref(&file), &context);
     let mut tables = DerivedTables::create(target, &file.metadata(), &columns, &context)?;
     let conclusions = analyse(folder, &file, |row| tables.add(row))?;
-    tables.finish(&conclusions)?.into_iter().try_for_each(Draft::publish)
+    tables.finish(&conclusions, target, &file.metadata())?.into_iter().try_for_each(Draft::publish)
 }
 
 fn analyse(

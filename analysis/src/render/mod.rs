@@ -6,9 +6,12 @@ pub(crate) mod files;
 mod layout;
 pub(crate) mod page;
 mod pooled_charts;
+mod stored_answer;
 mod styles;
 mod target_chart;
 pub(crate) mod text;
 mod trace_charts;
 
+pub use stored_answer::StoredAnswer;
+pub(crate) use stored_answer::StoredAnswers;
 pub use text::TextOptions;

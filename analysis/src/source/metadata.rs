@@ -11,6 +11,8 @@ use super::Context;
 /// The version of the tables. Columns may be added without raising it.
 const FORMAT: u32 = 1;
 const FORMAT_KEY: &str = "snr.format";
+const VERSION_KEY: &str = "snr.version";
+const ANSWER_KEY: &str = "snr.answer";
 const CONTEXT_KEY: &str = "snr.context";
 
 #[derive(Clone, Default)]
@@ -22,7 +24,7 @@ impl Metadata {
     pub(crate) fn new(sweep: &Sweep, context: &Context) -> Self {
         let entries = [
             (FORMAT_KEY, FORMAT.to_string()),
-            ("snr.version", snr_proto::VERSION.to_owned()),
+            (VERSION_KEY, snr_proto::VERSION.to_owned()),
             ("snr.run_version", sweep.snr_version.clone()),
             ("snr.revisions", serde_json::json!(sweep.revisions).to_string()),
             ("snr.spec", sweep.spec_text.clone()),
@@ -48,6 +50,20 @@ impl Metadata {
     /// Tables of version 0.1, and those that another program saved again, have none.
     pub(crate) fn context(&self) -> Option<Context> {
         serde_json::from_str(self.get(CONTEXT_KEY)?).ok()
+    }
+
+    pub(crate) fn add_answer(&mut self, answer: String) {
+        self.entries.push((ANSWER_KEY.to_owned(), answer));
+    }
+
+    /// The answer, if this version wrote it together with the table that has `runs`.
+    pub(crate) fn answer_for(&self, runs: &Self) -> Option<&str> {
+        let is_of_runs = self.entries.iter().filter(|(key, _)| key != ANSWER_KEY).eq(&runs.entries);
+        if is_of_runs && self.get(VERSION_KEY) == Some(snr_proto::VERSION) {
+            self.get(ANSWER_KEY)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn is_newer(&self) -> bool {

@@ -21,7 +21,7 @@ pub(super) fn find(results: &Results) -> Result<BTreeMap<Id, FalseOptimum>, Erro
         return Ok(beaten);
     }
     let mut reader = results.reader();
-    for cell in grid.cells() {
+    for cell in results.cells() {
         for task in cell.tasks() {
             let Some(member) = cell.locate(task).0 else { break };
             let Some(claimed) = member.known_optimum() else { continue };

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use snr_coordinator::grid::{Cell, Grid};
+use snr_coordinator::Results;
+use snr_coordinator::grid::Cell;
 use snr_core::Id;
 use snr_core::param::Param;
 
@@ -18,7 +19,8 @@ pub(super) struct CellPlace {
     pub(super) ends_problem: bool,
 }
 
-pub(super) fn table_order<'a>(grid: &'a Grid, columns: &KeyColumns) -> Vec<CellPlace> {
+pub(super) fn table_order<'a>(results: &'a Results, columns: &KeyColumns) -> Vec<CellPlace> {
+    let grid = results.grid();
     // Neighbours are mostly on one curve, and comparing them is cheaper than hashing.
     let mut last: Option<(Cell, Id)> = None;
     let place = |cell: Cell<'a>| {
@@ -31,7 +33,7 @@ pub(super) fn table_order<'a>(grid: &'a Grid, columns: &KeyColumns) -> Vec<CellP
         let (_, curve) = last.insert(known.unwrap_or_else(identify));
         (*curve, cell.params().number(Param::MuMax).unwrap_or(0.0), cell.tasks().start)
     };
-    let mut cells: Vec<_> = grid.cells().map(place).collect();
+    let mut cells: Vec<_> = results.cells().map(place).collect();
     cells.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
     let mut order = Vec::with_capacity(cells.len());
     for cells in cells.chunk_by(|a, b| a.0 == b.0) {

@@ -94,7 +94,7 @@ impl<'a> StoreSource<'a> {
     pub(crate) fn stream(&self, visitor: &mut impl TaskVisitor<'a>) -> Result<(), Error> {
         let grid = self.results.grid();
         let mut reader = self.results.reader();
-        for curve in table_order(grid, &self.columns).chunk_by(|a, b| a.curve == b.curve) {
+        for curve in table_order(self.results, &self.columns).chunk_by(|a, b| a.curve == b.curve) {
             let mut cells = curve.iter().filter_map(|place| grid.cell_of(place.first_task)).peekable();
             let Some(keys) = cells.peek().map(|cell| self.columns.keys_of(cell)) else { continue };
             visitor.begin_curve(keys.clone());

@@ -13,7 +13,6 @@ pub(crate) struct DerivedTables {
     best: TableWriter,
     overall: TableWriter,
     comparisons: TableWriter,
-    ranking: TableWriter,
     outputs: Vec<Measure>,
 }
 
@@ -41,9 +40,6 @@ impl DerivedTables {
             comparisons: TableWriter::create(folder, Table::Comparisons, metadata, |out| {
                 schemas::comparisons(out, None, Key::METHOD, columns)
             })?,
-            ranking: TableWriter::create(folder, Table::Ranking, metadata, |out| {
-                schemas::ranking(out, None)
-            })?,
             outputs,
         })
     }
@@ -59,16 +55,24 @@ impl DerivedTables {
         }
     }
 
-    pub(crate) fn finish(mut self, conclusions: &Conclusions) -> Result<Vec<Draft>, Error> {
+    /// The ranking is begun only now, so its `metadata` can hold what follows from the conclusions.
+    pub(crate) fn finish(
+        mut self,
+        conclusions: &Conclusions,
+        folder: &Folder,
+        metadata: &Metadata,
+    ) -> Result<Vec<Draft>, Error> {
+        let mut rankings =
+            TableWriter::create(folder, Table::Ranking, metadata, |out| schemas::ranking(out, None))?;
         for row in &conclusions.comparisons {
             self.comparisons.add(|out| schemas::comparisons(out, Some(row), Key::METHOD, &self.columns))?;
         }
         for ranking in &conclusions.rankings {
             for place in 0..ranking.methods.len() {
-                self.ranking.add(|out| schemas::ranking(out, Some((ranking, place))))?;
+                rankings.add(|out| schemas::ranking(out, Some((ranking, place))))?;
             }
         }
-        [self.summary, self.best, self.overall, self.comparisons, self.ranking]
+        [self.summary, self.best, self.overall, self.comparisons, rankings]
             .into_iter()
             .map(TableWriter::finish)
             .collect()

@@ -53,20 +53,22 @@ pub(crate) fn show(args: ShowArgs) -> CommandResult {
 
 fn answers(folders: &[Folder], details: bool) -> CommandResult {
     for (place, folder) in folders.iter().enumerate() {
-        let conclusions = snr_analysis::conclude(folder)?;
-        if folders.len() > 1 {
-            terminal::print(&format!(
-                "{}folder {}\n\n",
-                if place > 0 { "\n" } else { "" },
-                folder.path().display()
-            ))?;
-        }
-        terminal::print_answer(&conclusions, details)?;
-        conclusions
-            .shortfall()
-            .into_iter()
-            .chain(conclusions.warnings())
-            .for_each(|warning| log::warn!("{warning}"));
+        let heading = match (folders.len(), place) {
+            (1, _) => String::new(),
+            (_, 0) => format!("folder {}\n\n", folder.path().display()),
+            _ => format!("\nfolder {}\n\n", folder.path().display()),
+        };
+        let warnings =
+            if !details && let Some(answer) = snr_analysis::stored_answer(folder, terminal::known_width()) {
+                terminal::print(&(heading + &answer.text))?;
+                answer.warnings
+            } else {
+                let conclusions = snr_analysis::conclude(folder)?;
+                terminal::print(&heading)?;
+                terminal::print_answer(&conclusions, details)?;
+                conclusions.shortfall().into_iter().chain(conclusions.warnings()).collect()
+            };
+        warnings.iter().for_each(|warning| log::warn!("{warning}"));
     }
     Ok(())
 }

@@ -97,8 +97,7 @@ fn find(results: &Results, typed: &str) -> CommandResult<u32> {
         CommandError::BadInput(format!("{typed:?} is not the start of a task's id, which has 32 hex digits"))
     })?;
     let matches = |id: Id| u128::from_be_bytes(*id.as_bytes()) >> (128 - 4 * prefix.len()) == wanted;
-    let tasks =
-        results.grid().cells().flat_map(|cell| cell.tasks().map(move |task| (task, cell.task(task).id())));
+    let tasks = results.cells().flat_map(|cell| cell.tasks().map(move |task| (task, cell.task(task).id())));
     match tasks.filter(|&(_, id)| matches(id)).take(2).collect::<Vec<_>>()[..] {
         [(task, _)] => Ok(task),
         [(_, first), (_, second)] => Err(CommandError::BadInput(format!(

@@ -30,8 +30,7 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
     let results = Results::open(&Folder::new(&args.folder))?;
     let sweep = results.grid().sweep();
     let outdated = sweep.outdated_notices();
-    let current =
-        results.grid().cells().filter(|cell| outdated.is_empty() || sweep.is_current(cell.params()));
+    let current = results.cells().filter(|cell| outdated.is_empty() || sweep.is_current(cell.params()));
     let mut chosen: Vec<u32> =
         current.flat_map(|cell| cell.tasks()).filter(|&task| results.has_outcome(task)).collect();
     let stored = chosen.len();

@@ -94,6 +94,34 @@ fn refine_goes_past_the_edge_and_between_the_values() {
     assert_eq!(json!([best["mu_max"], best["at_edge"]]), json!([56.2, false]));
 }
 
+const ONE_STEP: &str = "formulation = 'sphere'\nstart = 60\nstart_noise = 0.1\nschedule = 'fixed'\nmax_iterations = 1\nsamples = 2\n";
+const REFINE: &str = "[adapt]\nmetric = 'f_final'\nrefine = 4\n";
+
+#[test]
+fn refine_uses_the_rows_of_an_earlier_grid_for_values_that_it_adds_later() {
+    let sandbox = Sandbox::new(&format!("{ONE_STEP}seeds = 64\nmu_max = [1, 3.16, 10]\n{REFINE}"));
+    sandbox.exits(0, "run s.toml --out fresh");
+    sandbox.write("grid.toml", format!("{ONE_STEP}seeds = 64\nmu_max = [56.2, 57]"));
+    sandbox.exits(0, "run grid.toml --out out");
+    let (wanted, stored) = (ids(&sandbox, "fresh"), ids(&sandbox, "out"));
+    assert!(!wanted.is_disjoint(&stored));
+    let computed = format!("computed {} tasks", wanted.difference(&stored).count());
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &[&computed]);
+    assert_eq!(ids(&sandbox, "out"), wanted);
+}
+
+#[test]
+fn refine_adds_a_value_once_where_blocks_overlap() {
+    let blocks =
+        "[[sweep]]\nsigma = [1, 2]\nmu_max = [1, 10]\n[[sweep]]\nsigma = [2, 3]\nmu_max = [3.16, 10]\n";
+    let sandbox = Sandbox::new(&format!("{ONE_STEP}seeds = 16\ndimension = [1, 4]\n{blocks}{REFINE}"));
+    sandbox.exits(0, "run s.toml --out out");
+    assert_eq!(ids(&sandbox, "out").len(), sandbox.table("out", "runs").len());
+    let best = sandbox.row("overall", json!({ "metric": "f_final", "dimension": 1 }));
+    assert!((40.0..80.0).contains(&best["mu_max"].as_f64().unwrap()), "{best:?}");
+    assert_has(&sandbox.exits(0, "run s.toml --out out"), &["computed 0 tasks"]);
+}
+
 #[test]
 fn each_row_stops_when_its_interval_is_narrow_enough() {
     let sandbox = Sandbox::new(

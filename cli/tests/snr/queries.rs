@@ -259,3 +259,26 @@ fn rerun_shows_one_task_with_its_trace_and_changes_nothing() {
     assert_has(&sandbox.exits(2, "rerun out 0000000000"), &["no task"]);
     assert!(before == contents());
 }
+
+#[test]
+fn a_large_sweeps_answer_is_shown_without_reading_its_runs() {
+    let sandbox = Sandbox::new(
+        "formulation = 'sphere'\nstart = 3\nmu_max = [0.1, 1]\nsamples = 2\nmax_iterations = 1\nseeds = 25000",
+    );
+    sandbox.exits(0, "run s.toml --out out");
+    let runs = fs::read(sandbox.path("out/runs.parquet")).unwrap();
+    fs::create_dir(sandbox.path("alone")).unwrap();
+    sandbox.write("alone/runs.parquet", &runs);
+    let from_runs = sandbox.prints("show alone");
+
+    let mut only_footer = runs;
+    let half = only_footer.len() / 2;
+    only_footer[4..half].fill(0);
+    sandbox.write("out/runs.parquet", only_footer);
+    assert_eq!(sandbox.prints("show out"), from_runs);
+
+    // Other runs beside the same ranking get their own answer.
+    sandbox.exits(0, "run s.toml --out small --set seeds=20");
+    sandbox.write("out/runs.parquet", fs::read(sandbox.path("small/runs.parquet")).unwrap());
+    assert_eq!(sandbox.prints("show out"), sandbox.prints("show small"));
+}

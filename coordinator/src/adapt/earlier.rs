@@ -24,12 +24,15 @@ pub(crate) fn finished_race(last: Option<&Sweep>, next: &Sweep, folder: &Folder)
 
 /// Takes the tasks that such a race did without out of `index`.
 pub(crate) fn exclude_skipped(grid: &Grid, index: &mut RowIndex, folder: &Folder) {
-    let is_finished = is_finished(folder);
-    for cell in grid.cells().filter(|cell| is_finished || grid.is_reserve(cell.tasks().start)) {
-        for task in cell.tasks() {
-            if index.get(task) == RowState::Missing {
-                index.set(task, RowState::Elsewhere);
-            }
+    index.look_up_all(grid);
+    let (reserves, given): (Vec<_>, Vec<_>) =
+        index.entries().partition(|&(task, _)| task >= grid.first_reserve());
+    index.keep_reserves(
+        reserves.into_iter().filter(|(_, state)| matches!(state, RowState::Row { .. })).map(|(task, _)| task),
+    );
+    if is_finished(folder) {
+        for (task, _) in given.into_iter().filter(|(_, state)| *state == RowState::Missing) {
+            index.set(task, RowState::Elsewhere);
         }
     }
 }

@@ -11,7 +11,7 @@ mod refine;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 pub use entrant::Dropped;
@@ -22,7 +22,7 @@ use snr_core::param::{Param, Role};
 use snr_core::stats::{Criterion, Measure};
 use snr_proto::Record;
 
-use crate::grid::{Cell, Cursor, Grid};
+use crate::grid::{Cell, Cursor, Grid, Reserves};
 use crate::store::{RowIndex, RowState, Store};
 use crate::sweep::Goal;
 use crate::{Counts, Error};
@@ -34,8 +34,15 @@ pub struct Races {
     goal: Goal,
     races: Vec<Race>,
     pairs_of_methods: usize,
-    /// For each cell, in order: its first task, its race and its place in that.
-    cells: Vec<(u32, usize, usize)>,
+    race_of_problem: HashMap<String, usize>,
+    /// How many are not over.
+    running: usize,
+    /// By the first task of each entrant, its race and its place in that. A reserve becomes an entrant
+    /// only when `refine` asks for it or it has a result.
+    places: BTreeMap<u32, (usize, usize)>,
+    reserves: Reserves,
+    /// The first tasks of the reserves that `refine` has asked for.
+    refined: Vec<u32>,
     /// What the scheduler has yet to be told.
     pub(crate) steps: Vec<Step>,
 }
@@ -51,7 +58,7 @@ fn problem_of(cell: &Cell, measure: &Measure, setting_vars: &[String]) -> String
     format!("{:?}", (values, vars, files, cell.set().map(|set| set.name())))
 }
 
-fn race_of(cells: &[Cell], grid: &Grid, measure: &Measure, goal: Goal) -> Race {
+fn race_of(cells: &[Cell], grid: &Grid, measure: &Measure, goal: Goal, reserves: &Reserves) -> Race {
     let mut methods = Vec::new();
     let mut entrants = Vec::new();
     for cell in cells {
@@ -60,15 +67,10 @@ fn race_of(cells: &[Cell], grid: &Grid, measure: &Measure, goal: Goal) -> Race {
         if heat == methods.len() {
             methods.push(method);
         }
-        let is_reserve = grid.is_reserve(cell.tasks().start);
-        entrants.push(Entrant::new(
-            cell,
-            heat,
-            if is_reserve { Standing::Reserve } else { Standing::Racing },
-        ));
+        entrants.push(Entrant::new(cell, heat, Standing::Racing));
     }
     let criterion = Criterion::new(measure, cells[0].params().formulation(), grid.sweep().statistic);
-    Race::new(entrants, cells, criterion, goal)
+    Race::new(entrants, cells, criterion, goal, reserves)
 }
 
 impl Races {
@@ -83,78 +85,131 @@ impl Races {
         let adapt = grid.sweep().adapt.filter(|adapt| adapt.is_current())?;
         let measure = adapt.judged_measure(&grid.sweep().outputs);
         let mut groups: Vec<Vec<Cell>> = Vec::new();
-        let mut group_of_problem = HashMap::new();
-        let mut cells = Vec::new();
-        for cell in grid.cells() {
+        let mut race_of_problem = HashMap::new();
+        let mut places = Vec::new();
+        for cell in grid.given_cells() {
             let group = match adapt.goal {
-                Goal::Best { .. } => *group_of_problem
+                Goal::Best { .. } => *race_of_problem
                     .entry(problem_of(&cell, &measure, &grid.sweep().setting_vars))
                     .or_insert(groups.len()),
                 Goal::Precision(_) => groups.len(),
             };
             groups.resize_with(groups.len().max(group + 1), Vec::new);
-            cells.push((cell.tasks().start, group, groups[group].len()));
+            places.push((cell.tasks().start, (group, groups[group].len())));
             groups[group].push(cell);
         }
+        let reserves = Reserves::of(grid);
         let races: Vec<_> =
-            groups.into_iter().map(|cells| race_of(&cells, grid, &measure, adapt.goal)).collect();
-        let pairs_of_methods = races.iter().map(Race::pairs_of_methods).sum();
-        Some(Self { measure, goal: adapt.goal, races, pairs_of_methods, cells, steps: Vec::new() })
+            groups.into_iter().map(|cells| race_of(&cells, grid, &measure, adapt.goal, &reserves)).collect();
+        Some(Self {
+            measure,
+            goal: adapt.goal,
+            pairs_of_methods: races.iter().map(Race::pairs_of_methods).sum(),
+            race_of_problem,
+            running: races.len(),
+            races,
+            places: places.into_iter().collect(),
+            reserves,
+            refined: Vec::new(),
+            steps: Vec::new(),
+        })
     }
 
     fn advance(&mut self, grid: &Grid, races: Range<usize>) {
-        let rules = Rules { grid, measure: &self.measure, goal: self.goal, pairs: self.pairs_of_methods };
-        for race in &mut self.races[races] {
+        let Self { ref reserves, ref measure, goal, .. } = *self;
+        let rules = Rules { grid, reserves, measure, goal, pairs: self.pairs_of_methods };
+        for (place, race) in races.clone().zip(&mut self.races[races]).filter(|(_, race)| !race.is_over) {
+            let known = race.entrants.len();
             race.advance(&rules, &mut self.steps);
+            for (new, entrant) in race.entrants.iter().enumerate().skip(known) {
+                self.places.insert(entrant.tasks.start, (place, new));
+                self.refined.push(entrant.tasks.start);
+            }
+            self.running -= usize::from(race.is_over);
+            if self.running == 0 {
+                self.steps.push(Step::Skip(grid.first_reserve()..grid.tasks()));
+            }
         }
     }
 
-    /// As far as the rows in `index` take them.
+    /// As far as the stored rows take them. `index` learns the rows of the reserves that enter.
     pub(crate) fn replay(
         grid: &Grid,
-        index: &RowIndex,
+        index: &mut RowIndex,
         store: Option<&Store>,
     ) -> Result<Option<Self>, Error> {
         let Some(mut races) = Self::enter(grid) else { return Ok(None) };
-        let mut cursor = Cursor::new(grid);
         if let Some(store) = store {
-            let mut reader = crate::Reader::new(store, index);
-            for task in 0..grid.tasks() {
-                if let Some(record) = reader.record(task)?
-                    && let Some(cell) = cursor.cell_of(task)
-                {
-                    races.note(cell, task, &record);
-                }
+            races.note_rows(grid, index.entries().map(|(task, _)| task), index, store)?;
+        }
+        loop {
+            races.advance(grid, 0..races.races.len());
+            let refined =
+                std::mem::take(&mut races.refined).into_iter().filter_map(|first| grid.cell_of(first));
+            let found: Vec<_> = refined.flat_map(|cell| index.look_up(&cell)).collect();
+            match store {
+                Some(store) if !found.is_empty() => races.note_rows(grid, found, index, store)?,
+                _ => return Ok(Some(races)),
             }
         }
-        races.advance(grid, 0..races.races.len());
+    }
+
+    /// The same for a run, which must also know the rows of reserves that may enter later.
+    pub(crate) fn resume(grid: &Grid, index: &mut RowIndex, store: &Store) -> Result<Option<Self>, Error> {
+        let Some(mut races) = Self::replay(grid, index, Some(store))? else { return Ok(None) };
+        if races.running > 0 {
+            races.note_rows(grid, index.look_up_all(grid), index, store)?;
+        }
         Ok(Some(races))
     }
 
-    fn place_of(&self, task: u32) -> (usize, usize) {
-        let (_, race, entrant) = self.cells[self.cells.partition_point(|&(first, ..)| first <= task) - 1];
-        (race, entrant)
+    fn note_rows(
+        &mut self,
+        grid: &Grid,
+        tasks: impl IntoIterator<Item = u32>,
+        index: &RowIndex,
+        store: &Store,
+    ) -> Result<(), Error> {
+        let mut cursor = Cursor::new(grid);
+        let mut reader = crate::Reader::new(store, index);
+        for task in tasks {
+            if let Some(record) = reader.record(task)?
+                && let Some(cell) = cursor.cell_of(task)
+            {
+                self.note(grid, cell, task, &record);
+            }
+        }
+        Ok(())
+    }
+
+    /// The race of a cell and its place in that, if it can have one.
+    fn place_of(&mut self, grid: &Grid, cell: &Cell) -> Option<(usize, usize)> {
+        if let Some(&place) = self.places.get(&cell.tasks().start) {
+            return Some(place);
+        }
+        let race = *self.race_of_problem.get(&problem_of(cell, &self.measure, &grid.sweep().setting_vars))?;
+        let place = (race, self.races[race].reserve(cell, grid)?);
+        self.places.insert(cell.tasks().start, place);
+        Some(place)
     }
 
     /// Returns the task's race.
-    fn note(&mut self, cell: &Cell, task: u32, record: &Record) -> usize {
-        let (race, entrant) = self.place_of(task);
-        self.races[race].record(
-            entrant,
-            task,
-            Observation::of(&self.measure, cell.params(), record, cell.locate(task).0),
-        );
-        race
+    fn note(&mut self, grid: &Grid, cell: &Cell, task: u32, record: &Record) -> Option<usize> {
+        let (race, entrant) = self.place_of(grid, cell)?;
+        let observation = Observation::of(&self.measure, cell.params(), record, cell.locate(task).0);
+        self.races[race].record(entrant, task, observation);
+        Some(race)
     }
 
     /// Takes a task's result, and decides its round if that was the last.
     pub fn record(&mut self, grid: &Grid, cell: &Cell, task: u32, record: &Record) {
-        let race = self.note(cell, task, record);
-        self.advance(grid, race..race + 1);
+        if let Some(race) = self.note(grid, cell, task, record) {
+            self.advance(grid, race..race + 1);
+        }
     }
 
     fn entrants(&self) -> impl Iterator<Item = &Entrant> {
-        self.cells.iter().map(|&(_, race, entrant)| &self.races[race].entrants[entrant])
+        self.places.values().map(|&(race, entrant)| &self.races[race].entrants[entrant])
     }
 
     /// The tasks that have been asked for, in rising order.
@@ -179,25 +234,27 @@ impl Races {
     }
 
     /// Takes the tasks that the races do without out of `index`, whether they have rows or not.
-    pub(crate) fn exclude_skipped(&self, index: &mut RowIndex) {
-        self.entrants()
-            .flat_map(|entrant| entrant.planned().end..entrant.tasks.end)
-            .for_each(|task| index.set(task, RowState::Elsewhere));
+    pub(crate) fn exclude_skipped(&self, grid: &Grid, index: &mut RowIndex) {
+        let (reserves, given): (Vec<_>, Vec<_>) =
+            self.entrants().partition(|entrant| entrant.tasks.start >= grid.first_reserve());
+        for task in given.into_iter().flat_map(|entrant| entrant.planned().end..entrant.tasks.end) {
+            index.set(task, RowState::Elsewhere);
+        }
+        index.keep_reserves(reserves.into_iter().flat_map(Entrant::planned));
     }
 
-    /// When the setting of a task was dropped, if it was.
-    pub(crate) fn dropped(&self, task: u32) -> Option<Dropped> {
-        let (race, entrant) = self.place_of(task);
-        if let Standing::Dropped(dropped) = self.races[race].entrants[entrant].standing {
-            Some(dropped)
-        } else {
-            None
+    /// When the cell that starts with a task was dropped, if it was.
+    pub(crate) fn dropped(&self, first_task: u32) -> Option<Dropped> {
+        let &(race, entrant) = self.places.get(&first_task)?;
+        match self.races[race].entrants[entrant].standing {
+            Standing::Dropped(dropped) => Some(dropped),
+            _ => None,
         }
     }
 
     /// Why nothing can be saved, if so.
     pub(crate) fn warning(&self) -> Option<String> {
-        let lone = self.races.iter().filter(|race| race.entrants.len() == 1).count();
+        let lone = self.races.iter().filter(|race| race.is_lone).count();
         let first_round = match self.goal {
             Goal::Best { .. } if lone > 0 => {
                 let which = match self.races.len() {

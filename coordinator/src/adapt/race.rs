@@ -8,7 +8,7 @@ use snr_core::stats::{self, Criterion, LEVEL, Selection};
 
 use super::entrant::{Dropped, Entrant, Observation, Runs, Standing};
 use super::{precision, refine};
-use crate::grid::{Cell, Grid};
+use crate::grid::{Cell, Grid, Reserves};
 use crate::sweep::Goal;
 
 /// Rounds double from here, since each look at the data costs a test some of its level.
@@ -27,6 +27,7 @@ pub(crate) enum Step {
 /// What all races of a sweep decide by.
 pub(super) struct Rules<'a> {
     pub(super) grid: &'a Grid,
+    pub(super) reserves: &'a Reserves,
     pub(super) measure: &'a stats::Measure,
     pub(super) goal: Goal,
     /// The pairs of methods in all races, which share one level as in the tables.
@@ -55,12 +56,20 @@ pub(super) struct Race {
     is_by_instance: bool,
     /// The units after each round.
     rounds: Vec<u32>,
-    is_over: bool,
+    /// Whether it has one setting, and `refine` can add none.
+    pub(super) is_lone: bool,
+    pub(super) is_over: bool,
 }
 
 impl Race {
     /// `cells` are those of `entrants`, of which there must be one at least.
-    pub(super) fn new(entrants: Vec<Entrant>, cells: &[Cell], criterion: Criterion, goal: Goal) -> Self {
+    pub(super) fn new(
+        entrants: Vec<Entrant>,
+        cells: &[Cell],
+        criterion: Criterion,
+        goal: Goal,
+        reserves: &Reserves,
+    ) -> Self {
         let mut heats: Vec<Heat> = Vec::new();
         for (place, entrant) in entrants.iter().enumerate() {
             heats.resize_with(heats.len().max(entrant.heat + 1), Heat::default);
@@ -75,15 +84,16 @@ impl Race {
             if is_by_instance || is_deterministic { cell.instances() } else { cell.tasks().len() as u32 }
         };
         let limit = cells.iter().map(units_of).max().unwrap_or(0);
+        let is_lone = entrants.len() == 1 && !reserves.has(entrants[0].curve);
         let first = match goal {
-            Goal::Best { .. } if entrants.len() == 1 => limit,
+            Goal::Best { .. } if is_lone => limit,
             Goal::Best { .. } => FIRST_ROUND,
             Goal::Precision(_) => precision::FIRST_ROUND,
         };
         let rounds = std::iter::successors(Some(first.min(limit)), |&done| {
             (done < limit).then(|| limit.min(2 * done))
         });
-        Self { entrants, heats, criterion, is_by_instance, rounds: rounds.collect(), is_over: false }
+        Self { entrants, heats, criterion, is_by_instance, rounds: rounds.collect(), is_lone, is_over: false }
     }
 
     pub(super) fn has_one_round(&self) -> bool {
@@ -92,6 +102,23 @@ impl Race {
 
     pub(super) fn pairs_of_methods(&self) -> usize {
         self.heats.len() * (self.heats.len() - 1) / 2
+    }
+
+    /// The place of a reserve cell among the entrants, which it joins if it is new. `None` if its curve is not in this race.
+    pub(super) fn reserve(&mut self, cell: &Cell, grid: &Grid) -> Option<usize> {
+        if let Some(known) = self.entrants.iter().rposition(|entrant| entrant.tasks == cell.tasks()) {
+            return Some(known);
+        }
+        let mut entrant = Entrant::new(cell, 0, Standing::Reserve);
+        entrant.heat = self.entrants.iter().find(|other| other.curve == entrant.curve)?.heat;
+        let comes_first = |&other: &usize| {
+            let other = grid.cell_of(self.entrants[other].tasks.start);
+            other.is_some_and(|other| other.params().total_cmp(cell.params()).is_le())
+        };
+        let in_order = &mut self.heats[entrant.heat].entrants;
+        in_order.insert(in_order.partition_point(comes_first), self.entrants.len());
+        self.entrants.push(entrant);
+        Some(self.entrants.len() - 1)
     }
 
     pub(super) fn record(&mut self, entrant: usize, task: u32, observation: Observation) {
@@ -255,9 +282,12 @@ impl Race {
         let Some(selection) = self.select(&runs).filter(|selection| !selection.are_all_equal()) else {
             return false;
         };
-        let added = refine::neighbours(&self.entrants, entered[selection.best()]);
-        for &entrant in &added {
-            self.entrants[entrant].standing = Standing::Racing;
+        let best = &self.entrants[entered[selection.best()]];
+        let added = refine::neighbours(&self.entrants, best, rules.reserves, rules.grid);
+        for cell in &added {
+            if let Some(entrant) = self.reserve(cell, rules.grid) {
+                self.entrants[entrant].standing = Standing::Racing;
+            }
         }
         !added.is_empty()
     }

@@ -1,36 +1,43 @@
 //! Which values of `mu_max` enter a race next.
 
 use super::entrant::{Entrant, Standing};
+use crate::grid::{Cell, Grid, Reserve, Reserves};
 
 /// The step past the edge of a curve that has one value: half a decade.
 const LONE_STEP: f64 = std::f64::consts::LN_10 / 2.0;
 
 /// On each side of `best`, the reserve that is nearest to halfway to its neighbour on a log scale, or to
 /// one step further where it has none.
-pub(super) fn neighbours(entrants: &[Entrant], best: usize) -> Vec<usize> {
-    let best = &entrants[best];
-    let Some(own) = best.mu_max.map(libm::log) else { return Vec::new() };
-    let mut entered = Vec::new();
-    let mut reserves = Vec::new();
-    for (place, entrant) in entrants.iter().enumerate().filter(|(_, entrant)| entrant.curve == best.curve) {
-        let Some(offset) = entrant.mu_max.map(|mu_max| libm::log(mu_max) - own) else { continue };
-        if entrant.standing == Standing::Reserve {
-            reserves.push((offset, place))
-        } else {
-            entered.push(offset)
-        }
-    }
+pub(super) fn neighbours<'g>(
+    entrants: &[Entrant],
+    best: &Entrant,
+    reserves: &Reserves,
+    grid: &'g Grid,
+) -> Vec<Cell<'g>> {
+    let (Some(own), Some(cell)) = (best.mu_max, grid.cell_of(best.tasks.start)) else { return Vec::new() };
+    let offset = |mu_max: f64| libm::log(mu_max) - libm::log(own);
+    let entered = entrants
+        .iter()
+        .filter(|entrant| entrant.curve == best.curve && entrant.standing != Standing::Reserve);
+    let entered: Vec<_> = entered.filter_map(|entrant| entrant.mu_max).map(offset).collect();
+    let reserves = reserves.along(best.curve, grid);
     let gap =
         |side: f64| entered.iter().map(|offset| side * offset).filter(|&gap| gap > 0.0).reduce(f64::min);
-    let nearest = |side: f64| {
-        let wanted = match gap(side) {
-            Some(gap) => gap / 2.0,
-            None => gap(-side).unwrap_or(LONE_STEP),
+    let mut cells = Vec::new();
+    for side in [-1.0, 1.0] {
+        let (wanted, within) = match gap(side) {
+            Some(gap) => (gap / 2.0, gap),
+            None => (gap(-side).unwrap_or(LONE_STEP), f64::INFINITY),
         };
-        let within = gap(side).unwrap_or(f64::INFINITY);
-        let between = reserves.iter().filter(|(offset, _)| side * offset > 0.0 && side * offset < within);
-        let miss = |offset: f64| (side * offset - wanted).abs();
-        between.min_by(|a, b| miss(a.0).total_cmp(&miss(b.0))).map(|&(_, place)| place)
-    };
-    [-1.0, 1.0].into_iter().filter_map(nearest).collect()
+        let mut by_miss: Vec<(f64, Reserve)> = Vec::new();
+        for &(mu_max, reserve) in &reserves {
+            let away = side * offset(mu_max);
+            if away > 0.0 && away < within {
+                by_miss.push(((away - wanted).abs(), reserve));
+            }
+        }
+        by_miss.sort_by(|a, b| a.0.total_cmp(&b.0));
+        cells.extend(by_miss.into_iter().find_map(|(_, reserve)| reserve.cell_beside(&cell, grid)));
+    }
+    cells
 }

@@ -43,6 +43,10 @@ impl<'a> Cell<'a> {
         self.set
     }
 
+    pub(super) fn set_number(&self) -> Option<u32> {
+        self.spans[0].set
+    }
+
     /// The numbers of its tasks.
     pub fn tasks(&self) -> Range<u32> {
         self.first_of_point + self.spans[0].start

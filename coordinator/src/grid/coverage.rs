@@ -1,6 +1,6 @@
 //! The instances and seeds that one point is run on.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -53,10 +53,12 @@ impl Coverage {
         };
         let mut files: HashMap<Id, usize> =
             self.spans.iter().zip(0..).filter_map(|(span, at)| Some((file_id(span)?, at))).collect();
-        let mut counted = Vec::from_iter(family.sets.is_empty().then_some((None, 1)));
+        let sorted = self.spans.len();
+        let mut counts = BTreeMap::from_iter(family.sets.is_empty().then_some((None, 1)));
         for used in &family.sets {
             let Source::Files(members) = &sets[used.set as usize].source else {
-                counted.push((Some(used.set), used.count));
+                let count = counts.entry(Some(used.set)).or_default();
+                *count = used.count.max(*count);
                 continue;
             };
             for (file, member) in members.iter().zip(0..) {
@@ -71,7 +73,9 @@ impl Coverage {
                 }
             }
         }
-        counted.into_iter().for_each(|(set, count)| self.add_first(set, count, &own));
+        for (set, count) in counts {
+            self.add_first(places_of(&self.spans[..sorted], set), set, count, &own);
+        }
         self.spans.sort_by_key(|span| (span.set, span.members.start));
         self.tasks = 0;
         for span in &mut self.spans {
@@ -81,11 +85,11 @@ impl Coverage {
         self
     }
 
-    /// Adds the first `count` members of a set. The set's existing spans also start from its first member.
-    fn add_first(&mut self, set: Option<u32>, count: u32, own: &Span) {
+    /// Adds the first `count` members of a set. Its spans so far are at `places`, and also start from its first member.
+    fn add_first(&mut self, places: Range<usize>, set: Option<u32>, count: u32, own: &Span) {
         let mut covered = 0;
         let mut rest = None;
-        for span in self.spans.iter_mut().filter(|span| span.set == set && span.members.start < count) {
+        for span in self.spans[places].iter_mut().filter(|span| span.members.start < count) {
             if span.members.end > count {
                 rest = Some(Span { members: count..span.members.end, ..span.clone() });
                 span.members.end = count;
@@ -102,7 +106,15 @@ impl Coverage {
     /// All spans of the instance set that `task` is in. `task` is counted from the point's first task.
     pub(super) fn group_at(&self, task: u32) -> &[Span] {
         let set = self.spans[self.spans.partition_point(|span| span.start <= task) - 1].set;
-        &self.spans[self.spans.partition_point(|span| span.set < set)
-            ..self.spans.partition_point(|span| span.set <= set)]
+        self.group_of(set)
     }
+
+    pub(super) fn group_of(&self, set: Option<u32>) -> &[Span] {
+        &self.spans[places_of(&self.spans, set)]
+    }
+}
+
+/// Where a set's spans are among ordered ones.
+fn places_of(spans: &[Span], set: Option<u32>) -> Range<usize> {
+    spans.partition_point(|span| span.set < set)..spans.partition_point(|span| span.set <= set)
 }

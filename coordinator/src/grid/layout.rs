@@ -69,6 +69,30 @@ impl TaskNumbering {
         self.families.iter().map(|(tasks, _)| tasks.clone())
     }
 
+    /// The first task of a family's point, unless an earlier family has it.
+    pub(super) fn first_task_of(&self, family: usize, mut point: u64) -> Option<(u32, &Coverage)> {
+        let (tasks, root) = &self.families[family];
+        let (mut node, mut first) = (&**root, tasks.start);
+        loop {
+            match node {
+                Node::Empty => return None,
+                Node::Uniform { coverage, .. } => {
+                    return Some((first + point as u32 * coverage.tasks, coverage));
+                }
+                Node::Split { classes, children, starts, stride, .. } => {
+                    let value = point / stride;
+                    let (chunk, place) = ((value / CHUNK) as usize, (value % CHUNK) as usize);
+                    let pattern = &classes.patterns[classes.chunks[chunk] as usize];
+                    let before: u32 =
+                        pattern[..place].iter().map(|&class| children[class as usize].tasks()).sum();
+                    first += starts[chunk] + before;
+                    node = &children[pattern[place] as usize];
+                    point %= stride;
+                }
+            }
+        }
+    }
+
     pub(super) fn locate(&self, task: u32) -> Option<Location<'_>> {
         let family = self.families.partition_point(|(tasks, _)| tasks.end <= task);
         let (tasks, root) = self.families.get(family)?;

@@ -6,6 +6,7 @@ mod finder;
 mod layout;
 mod outline;
 mod overlap;
+mod reserves;
 mod shards;
 
 use std::ops::Range;
@@ -15,6 +16,7 @@ pub use cell::Cell;
 pub(crate) use finder::Finder;
 use layout::{Location, TaskNumbering};
 pub use outline::Outline;
+pub(crate) use reserves::{Reserve, Reserves};
 use snr_core::param::{ParamError, Params};
 
 use crate::sweep::{Adapt, Family, Member, Shards, Sweep};
@@ -30,6 +32,7 @@ pub struct Grid {
     templates: Vec<Params>,
     layout: TaskNumbering,
     tasks: u32,
+    first_reserve: u32,
 }
 
 impl Grid {
@@ -38,7 +41,9 @@ impl Grid {
         let templates = sweep.families.iter().map(Family::template).collect::<Result<Vec<_>, _>>()?;
         let layout = TaskNumbering::new(&sweep);
         let tasks = layout.ranges().last().map_or(0, |tasks| tasks.end);
-        Ok(Self { sweep, templates, layout, tasks })
+        let reserves = layout.ranges().zip(&sweep.families).find(|(_, family)| family.is_reserve);
+        let first_reserve = reserves.map_or(tasks, |(tasks, _)| tasks.start);
+        Ok(Self { sweep, templates, layout, tasks, first_reserve })
     }
 
     /// The sweep.
@@ -65,6 +70,16 @@ impl Grid {
         std::iter::successors(self.cell_of(0), |cell| self.cell_of(cell.tasks().end))
     }
 
+    /// Those that the spec names itself.
+    pub(crate) fn given_cells(&self) -> impl Iterator<Item = Cell<'_>> {
+        self.cells().take_while(|cell| cell.tasks().start < self.first_reserve)
+    }
+
+    /// The others.
+    pub(crate) fn reserve_cells(&self) -> impl Iterator<Item = Cell<'_>> {
+        std::iter::successors(self.cell_of(self.first_reserve), |cell| self.cell_of(cell.tasks().end))
+    }
+
     /// In the order of the tasks.
     pub(crate) fn task_ids(&self) -> impl Iterator<Item = snr_core::Id> {
         self.cells().flat_map(|cell| cell.tasks().map(move |task| cell.task(task).id()))
@@ -77,9 +92,9 @@ impl Grid {
         Some(Cell::new(&self.sweep, Arc::new(params), coverage.group_at(offset), task - offset))
     }
 
-    /// Whether a task is run only if `refine` asks for it.
-    pub(crate) fn is_reserve(&self, task: u32) -> bool {
-        self.layout.locate(task).is_some_and(|location| self.sweep.families[location.family].is_reserve)
+    /// The tasks from here on are run only if `refine` asks for them.
+    pub(crate) fn first_reserve(&self) -> u32 {
+        self.first_reserve
     }
 
     /// The tasks that run a command, in rising order.

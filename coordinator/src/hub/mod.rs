@@ -84,7 +84,7 @@ impl<'a> Hub<'a> {
         races: Option<Races>,
         settings: Settings,
     ) -> Self {
-        let is_needed = index.states().map(|state| state == RowState::Missing);
+        let is_needed = index.missing().into_iter();
         let mut hub = Self {
             scheduler: Scheduler::new(
                 is_needed,

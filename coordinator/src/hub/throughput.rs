@@ -30,7 +30,7 @@ impl Throughput {
                 .sum::<f64>()
         };
         Self {
-            total_cost: grid.cells().map(missing).sum(),
+            total_cost: grid.given_cells().map(missing).sum(),
             current: Snapshot::default(),
             snapshots: [Snapshot::default()].into(),
         }

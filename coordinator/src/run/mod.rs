@@ -24,7 +24,7 @@ use crate::identity::Identity;
 use crate::launch::UserCommand;
 use crate::server::{self, Shared};
 use crate::spec::Spec;
-use crate::store::{RowIndex, RowState, Store};
+use crate::store::{RowIndex, Store};
 use crate::{Counts, Error, Folder, FolderLock, Results, Status, repeats};
 
 /// Long enough for a waiting worker's next attempt to connect.
@@ -62,10 +62,7 @@ pub async fn run(
     let (store, mut index) = open_when_free(&mut spec, folder, &mut interrupt).await?;
     let Spec { grid, files, .. } = spec;
     if options.retry_errors {
-        let errors: Vec<u32> = (0..grid.tasks())
-            .filter(|&task| matches!(index.get(task), RowState::Row { is_error: true, .. }))
-            .collect();
-        errors.into_iter().for_each(|task| index.set(task, RowState::Missing));
+        index.forget_errors();
     }
 
     let had_remote_workers =
@@ -87,8 +84,8 @@ pub async fn run(
         patience: if options.expects_others() { TIME_FOR_OTHERS } else { Duration::ZERO },
         checkpoint_interval: Some(options.checkpoint_interval),
     };
-    let hub =
-        Hub::new(&grid, &index, store.checkpoints()?, Races::replay(&grid, &index, Some(&store))?, settings);
+    let races = Races::resume(&grid, &mut index, &store)?;
+    let hub = Hub::new(&grid, &index, store.checkpoints()?, races, settings);
     let monitor = Monitor::new(folder, launchers.launch_state(), options.launchers() > 0);
     if hub.has_work() {
         launchers.start(&identity.join_file(vec![listening.local]), &join)?;

@@ -131,7 +131,7 @@ impl Scheduler {
 
     /// Counts tasks as done that turned out not to be needed.
     pub(crate) fn skip(&mut self, tasks: Range<u32>) {
-        for task in tasks.map(TaskIndex) {
+        for task in self.tasks.finish_withheld(tasks) {
             self.tasks.finish(task);
             self.health.forget(task);
         }

@@ -221,6 +221,22 @@ impl Tasks {
         is_unfinished
     }
 
+    /// Finishes the tasks of a range that were never queued, which may be millions. Returns the other unfinished ones.
+    pub(super) fn finish_withheld(&mut self, tasks: Range<u32>) -> Vec<TaskIndex> {
+        let mut others = Vec::new();
+        for (task, state) in tasks.clone().zip(&mut self.states[tasks.start as usize..tasks.end as usize]) {
+            match state {
+                TaskState::Done => {}
+                TaskState::Withheld => {
+                    *state = TaskState::Done;
+                    self.unfinished -= 1;
+                }
+                TaskState::Waiting | TaskState::Held => others.push(TaskIndex(task)),
+            }
+        }
+        others
+    }
+
     /// Panics unless the counts and queues agree with the states, and the states with `holders`.
     pub(super) fn assert_consistent(&self, holders: impl Fn(TaskIndex) -> usize) {
         assert_eq!(self.unfinished, self.states.iter().filter(|&&state| state != TaskState::Done).count());

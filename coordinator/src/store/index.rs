@@ -1,8 +1,10 @@
 //! Where in the store each task of a grid is: four bytes a task.
 
+use std::collections::{BTreeMap, HashMap};
+
 use super::Store;
 use crate::Error;
-use crate::grid::Grid;
+use crate::grid::{Cell, Grid};
 
 /// Whether a task has a row.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,62 +42,191 @@ impl RowState {
     }
 }
 
+/// A task's id. Words compare faster than bytes, and `u32` words leave no padding beside a packed state.
+type Key = [u32; 4];
+
+fn key(id: snr_core::Id) -> Key {
+    std::array::from_fn(|word| u32::from_le_bytes(id.as_bytes().as_chunks().0[word]))
+}
+
+/// The latest row of each task in the store.
+struct StoredRows {
+    /// Sorted by id.
+    rows: Vec<(Key, u32)>,
+    /// Where each bucket of ids starts. Ids are uniformly distributed, so an id's first bits give its
+    /// position to within a few entries. A binary search would miss the cache at every step.
+    starts: Vec<u32>,
+}
+
+impl StoredRows {
+    fn read(store: &Store) -> Result<Self, Error> {
+        let mut rows = Vec::new();
+        store.scan(|row, entry| {
+            rows.push((key(entry.task), RowState::Row { row, is_error: entry.is_error }.pack()));
+            Ok(())
+        })?;
+        rows.sort_unstable_by_key(|&(id, state)| (id, std::cmp::Reverse(state & !ERROR_BIT)));
+        rows.dedup_by_key(|(id, _)| *id);
+        let mut stored = Self { rows, starts: Vec::new() };
+        for (at, &(id, _)) in (0..).zip(&stored.rows) {
+            stored.starts.resize(stored.bucket(id) + 1, at);
+        }
+        Ok(stored)
+    }
+
+    fn bucket(&self, id: Key) -> usize {
+        ((u64::from(id[0]) * (self.rows.len() as u64 / 4 + 1)) >> 32) as usize
+    }
+
+    fn position(&self, id: Key) -> Option<usize> {
+        let start = *self.starts.get(self.bucket(id))? as usize;
+        let at = start + self.rows[start..].iter().position(|(other, _)| *other >= id)?;
+        (self.rows[at].0 == id).then_some(at)
+    }
+}
+
 /// The latest row of each task of a grid.
-pub struct RowIndex(Vec<u32>);
+///
+/// Few of the tasks that `refine` may add are ever run, so they are looked up only on demand.
+pub struct RowIndex {
+    given: Vec<u32>,
+    reserves: BTreeMap<u32, RowState>,
+    /// The state of a reserve task that is not listed.
+    other_reserves: RowState,
+    tasks: u32,
+    /// The stored rows that may be those of reserve tasks.
+    unmatched: HashMap<Key, RowState>,
+}
 
 impl RowIndex {
     /// With every task missing.
     pub fn empty(grid: &Grid) -> Self {
-        Self(vec![RowState::Missing.pack(); grid.tasks() as usize])
+        Self {
+            given: vec![RowState::Missing.pack(); grid.first_reserve() as usize],
+            reserves: BTreeMap::new(),
+            other_reserves: RowState::Missing,
+            tasks: grid.tasks(),
+            unmatched: HashMap::new(),
+        }
     }
 
     /// Reads all of the store, and so checks it too.
     pub(crate) fn new(grid: &Grid, store: Option<&Store>) -> Result<Self, Error> {
-        // Words compare faster than bytes, and `u32` words leave no padding in the entries of `stored`.
-        let key = |id: snr_core::Id| -> [u32; 4] {
-            std::array::from_fn(|word| u32::from_le_bytes(id.as_bytes().as_chunks().0[word]))
-        };
-        let mut stored = Vec::new();
-        store.map_or(Ok(()), |store| {
-            store.scan(|row, entry| {
-                stored.push((key(entry.task), RowState::Row { row, is_error: entry.is_error }.pack()));
-                Ok(())
-            })
-        })?;
-        stored.sort_unstable_by_key(|&(id, state)| (id, std::cmp::Reverse(state & !ERROR_BIT)));
-
-        // Ids are uniformly distributed, so an id's first bits give its position to within a few
-        // entries. A binary search would miss the cache at every step.
-        let bucket = |id: [u32; 4]| ((u64::from(id[0]) * (stored.len() as u64 / 4 + 1)) >> 32) as usize;
-        let mut starts = Vec::new();
-        stored.iter().zip(0_u32..).for_each(|((id, _), at)| starts.resize(bucket(*id) + 1, at));
-
         let mut index = Self::empty(grid);
-        for cell in grid.cells().take_while(|_| !stored.is_empty()) {
-            for task in cell.tasks() {
-                let id = key(cell.task(task).id());
-                let latest = starts
-                    .get(bucket(id))
-                    .and_then(|&start| stored[start as usize..].iter().find(|(other, _)| *other >= id))
-                    .filter(|(other, _)| *other == id);
-                index.0[task as usize] = latest.map_or(RowState::Missing.pack(), |(_, state)| *state);
-            }
+        if let Some(store) = store {
+            index.match_rows(grid, &StoredRows::read(store)?);
         }
         let others = grid.owned().into_iter().flatten().zip(0..).filter(|(is_owned, _)| !is_owned);
         others.for_each(|(_, task)| index.set(task, RowState::Elsewhere));
         Ok(index)
     }
 
+    fn match_rows(&mut self, grid: &Grid, stored: &StoredRows) {
+        if stored.rows.is_empty() {
+            return;
+        }
+        let has_reserves = grid.first_reserve() < grid.tasks();
+        let mut is_matched = vec![false; if has_reserves { stored.rows.len() } else { 0 }];
+        for cell in grid.given_cells() {
+            for task in cell.tasks() {
+                let Some(at) = stored.position(key(cell.task(task).id())) else { continue };
+                self.given[task as usize] = stored.rows[at].1;
+                if has_reserves {
+                    is_matched[at] = true;
+                }
+            }
+        }
+        let unmatched = stored.rows.iter().zip(is_matched).filter(|(_, is_matched)| !is_matched);
+        self.unmatched = unmatched.map(|(&(id, bits), _)| (id, RowState::unpack(bits))).collect();
+    }
+
+    /// Finds the rows of a reserve cell, and returns the tasks whose rows were not known before.
+    pub(crate) fn look_up(&mut self, cell: &Cell) -> Vec<u32> {
+        let mut found = Vec::new();
+        for task in cell.tasks() {
+            if self.unmatched.is_empty() {
+                break;
+            }
+            if let Some(state) = self.unmatched.remove(&key(cell.task(task).id())) {
+                self.reserves.entry(task).or_insert(state);
+                found.push(task);
+            }
+        }
+        found
+    }
+
+    /// The same for all reserve cells. That is slow if the store has rows that none of them has.
+    pub(crate) fn look_up_all(&mut self, grid: &Grid) -> Vec<u32> {
+        let mut found = Vec::new();
+        for cell in grid.reserve_cells() {
+            if self.unmatched.is_empty() {
+                break;
+            }
+            found.extend(self.look_up(&cell));
+        }
+        self.unmatched.clear();
+        found
+    }
+
+    /// Counts all reserve tasks but `wanted` as elsewhere.
+    pub(crate) fn keep_reserves(&mut self, wanted: impl IntoIterator<Item = u32>) {
+        self.reserves = wanted.into_iter().map(|task| (task, self.get(task))).collect();
+        self.other_reserves = RowState::Elsewhere;
+    }
+
+    /// Counts the tasks whose row is an error as missing.
+    pub(crate) fn forget_errors(&mut self) {
+        let is_error = |state: &RowState| matches!(state, RowState::Row { is_error: true, .. });
+        for bits in self.given.iter_mut().filter(|bits| is_error(&RowState::unpack(**bits))) {
+            *bits = RowState::Missing.pack();
+        }
+        self.reserves
+            .values_mut()
+            .filter(|state| is_error(state))
+            .for_each(|state| *state = RowState::Missing);
+        self.unmatched.retain(|_, state| !is_error(state));
+    }
+
     pub(crate) fn get(&self, task: u32) -> RowState {
-        self.0.get(task as usize).map_or(RowState::Elsewhere, |&bits| RowState::unpack(bits))
+        match self.given.get(task as usize) {
+            Some(&bits) => RowState::unpack(bits),
+            None if task >= self.tasks => RowState::Elsewhere,
+            None => self.reserves.get(&task).copied().unwrap_or(self.other_reserves),
+        }
     }
 
     /// Panics if the grid has no such task.
     pub fn set(&mut self, task: u32, state: RowState) {
-        self.0[task as usize] = state.pack();
+        assert!(task < self.tasks, "the grid has no task {task}");
+        match self.given.get_mut(task as usize) {
+            Some(bits) => *bits = state.pack(),
+            None => drop(self.reserves.insert(task, state)),
+        }
     }
 
+    /// The given tasks, and the reserve tasks that are listed, in rising order.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (u32, RowState)> {
+        let given = (0..).zip(self.given.iter().copied().map(RowState::unpack));
+        given.chain(self.reserves.iter().map(|(&task, &state)| (task, state)))
+    }
+
+    /// Of those tasks.
     pub(crate) fn states(&self) -> impl Iterator<Item = RowState> {
-        self.0.iter().copied().map(RowState::unpack)
+        self.entries().map(|(_, state)| state)
+    }
+
+    /// The cells of those tasks.
+    pub(crate) fn cells<'g>(&self, grid: &'g Grid) -> impl Iterator<Item = Cell<'g>> {
+        let from = move |task: u32| grid.cell_of(*self.reserves.range(task..).next()?.0);
+        grid.given_cells().chain(std::iter::successors(from(0), move |cell| from(cell.tasks().end)))
+    }
+
+    /// Whether each task of the grid is missing.
+    pub(crate) fn missing(&self) -> Vec<bool> {
+        let mut missing = vec![self.other_reserves == RowState::Missing; self.tasks as usize];
+        for (task, state) in self.entries() {
+            missing[task as usize] = state == RowState::Missing;
+        }
+        missing
     }
 }

@@ -98,7 +98,7 @@ impl ParquetFile {
         Metadata::of_file(&self.footer)
     }
 
-    pub(super) fn is_written_by_snr(&self) -> bool {
+    pub(crate) fn is_written_by_snr(&self) -> bool {
         is_footer_by_snr(&self.footer)
     }
 
