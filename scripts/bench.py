@@ -4,6 +4,7 @@
 import argparse
 import math
 import os
+import random
 import statistics
 import subprocess
 import tempfile
@@ -100,10 +101,36 @@ def earlier(bench: Bench) -> None:
     other = bench.earlier and replace(bench, snr=bench.earlier)
     for label, spec in [
         ("snr-local", tsp("add", 1000) + "method = 'snr-local'\nmax_iterations = 300"),
+        ("add, 1,000 cities", tsp("add", 1000) + "max_iterations = 300"),
         ("add, 10,000 cities", tsp("add", 10_000) + "max_iterations = 30"),
     ]:
         theirs = partial(other.microseconds, spec) if other else None
         times_faster(label, partial(bench.microseconds, spec), theirs)
+
+
+def metrics(bench: Bench) -> None:
+    draw = random.Random(0)
+    points = [(draw.random(), draw.random()) for _ in range(3000)]
+    nodes = "".join(f"{i + 1} {x * 1e6:.0f} {y * 1e6:.0f}\n" for i, (x, y) in enumerate(points))
+    files = {
+        f"{name}.tsp": f"DIMENSION: 3000\nEDGE_WEIGHT_TYPE: {name}\nNODE_COORD_SECTION\n{nodes}"
+        for name in ["EUC_2D", "CEIL_2D", "ATT"]
+    }
+    files["continent.csv"] = "lat,lon\n" + "".join(f"{35 + 20 * x},{30 * y}\n" for x, y in points)
+    globe = [(math.degrees(math.asin(2 * x - 1)), 360 * y - 180) for x, y in points]
+    files["globe.csv"] = "lat,lon\n" + "".join(f"{lat},{lon}\n" for lat, lon in globe)
+
+    def timer(on: Bench, name: str) -> Callable[[], float]:
+        spec = f"formulation = 'add'\nmu_max = 10\nmax_iterations = 30\ninstances = '{name}'"
+        return partial(on.microseconds, spec)
+
+    for name, text in files.items():
+        (bench.scratch / name).write_text(text)
+        if bench.earlier:
+            other = timer(replace(bench, snr=bench.earlier), name)
+            times_faster(f"{name}, against the earlier binary", timer(bench, name), other, 5)
+        elif name != "EUC_2D.tsp":
+            times_faster(f"{name}, against EUC_2D", timer(bench, name), timer(bench, "EUC_2D.tsp"))
 
 
 def growth(bench: Bench) -> None:
@@ -175,6 +202,16 @@ def many_workers(bench: Bench) -> None:
     print(f"{len(set(run.column('worker')))} workers finished a sweep in {run.seconds:.0f} s")
 
 
+def pace(bench: Bench) -> None:
+    (bench.scratch / "nap.sh").write_text("while read -r _; do sleep 0.15; echo 1; done")
+    spec = "formulation = 'command'\ncommand = ['sh', 'nap.sh']\nmethod = 'random'\n"
+    spec += "max_iterations = 1\nsamples = 1\nseeds = 12000"
+    for snr in [bench.snr, *filter(None, [bench.earlier])]:
+        run = replace(bench, snr=snr).run(spec, "--workers 200 --threads 1")
+        cost = 1e6 * run.coordinator_cpu_seconds / 12000
+        print(f"{snr}, 200 workers and tasks of 0.3 s: {cost:.0f} µs a task, {run.seconds:.1f} s")
+
+
 def command(bench: Bench) -> None:
     source = """#include <stdio.h>
         #include <stdlib.h>
@@ -197,7 +234,7 @@ def capacity(bench: Bench) -> None:
     # Each of these tasks lasts longer than the interval between reports, so it is a message.
     (bench.scratch / "nap.sh").write_text("while read -r _; do sleep 0.04; echo 1; done")
     spec = "formulation = 'command'\ncommand = ['sh', 'nap.sh']\nmethod = 'random'\n"
-    single = bench.run(spec + "max_iterations = 1\nsamples = 1\nseeds = 3000", "--workers 50")
+    single = bench.run(spec + "max_iterations = 1\nsamples = 1\nseeds = 3000", "--workers 12")
     costs = [1e6 * single.coordinator_cpu_seconds / 3000, many.coordinator_cpu_seconds]
     print(f"coordinator: {costs[0]:.0f} µs a message, {costs[1]:.1f} µs a result; simulated:")
     simulation = ["cargo", "bench", "--quiet", "--workspace", "--bench", "capacity", "--"]
@@ -242,8 +279,8 @@ def slow_program(bench: Bench) -> None:
 
 
 PARTS: list[Callable[[Bench], None]] = [
-    *(kernels, earlier, growth, largest, spreading, dispatch, ten_million),
-    *(busy, many_workers, command, capacity),
+    *(kernels, earlier, metrics, growth, largest, spreading, dispatch, ten_million),
+    *(busy, many_workers, pace, command, capacity),
     *(racing, checkpoints, slow_program),
 ]
 

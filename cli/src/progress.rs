@@ -28,7 +28,7 @@ impl ProgressLine {
             70.. => "[{bar:10}] {wide_msg}",
             _ => "{wide_msg}",
         };
-        let style = ProgressStyle::with_template(template).ok().filter(|_| !BARS.is_hidden());
+        let style = if BARS.is_hidden() { None } else { ProgressStyle::with_template(template).ok() };
         let bar = style.map(|style| BARS.add(ProgressBar::new(1).with_style(style.progress_chars("=> "))));
         Self { bar, last_line: Instant::now() }
     }

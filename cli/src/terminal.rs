@@ -112,13 +112,7 @@ impl Write for Stdout {
 
 /// Names and values, in two columns.
 pub(crate) fn print_fields(fields: &[(impl AsRef<str>, String)]) -> CommandResult {
-    let width = fields.iter().map(|(name, _)| name.as_ref().len()).max().unwrap_or(0);
-    print(
-        &fields
-            .iter()
-            .map(|(name, value)| format!("{:width$}  {value}\n", name.as_ref()))
-            .collect::<String>(),
-    )
+    print(&snr_analysis::aligned_fields(fields))
 }
 
 /// The width of standard output, or else `COLUMNS`.

@@ -27,25 +27,7 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
         .iter()
         .map(|folder| Ok((folder, Store::open(folder)?.required_sweep()?)))
         .collect::<Result<Vec<_>, Error>>()?;
-    let Some((first_folder, first)) = opened.first() else {
-        return Err(Error::Usage("there is nothing to merge".to_owned()));
-    };
-    let check_same = |folder: &Folder, sweep: &Sweep| {
-        let a = first_folder.path().display();
-        let b = folder.path().display();
-        let count = |sweep: &Sweep| sweep.shards.as_ref().map(Shards::count);
-        match (count(first), count(sweep)) {
-            _ if !sweep.has_same_tasks(first) => {
-                Err(Error::Usage(format!("{a} and {b} hold different sweeps, or different revisions of one")))
-            }
-            (Some(ours), Some(theirs)) if ours != theirs => {
-                Err(Error::Usage(format!("{a} is one of {ours} shards, but {b} one of {theirs}")))
-            }
-            _ => Ok(()),
-        }
-    };
-    opened.iter().try_for_each(|(folder, sweep)| check_same(folder, sweep))?;
-
+    let first = common_sweep(&opened)?;
     let lock = target.claim(None)?;
     let mut store = Store::open_or_create(target)?;
     store.wait_for_locks()?;
@@ -73,18 +55,49 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
     }
     drop(copier);
     target.replace(SPEC, merged.spec_text.as_bytes())?;
-
-    let is_absent = |shard: &u32| {
-        opened.iter().all(|(_, sweep)| sweep.shards.as_ref().is_none_or(|own| !own.present.contains(shard)))
-    };
-    let count = opened.iter().find_map(|(_, sweep)| sweep.shards.as_ref()).map_or(0, Shards::count);
     let results = Results::open(target)?;
-    let mut unfinished = BTreeSet::new();
-    results.grid.assign_shards(count, |task, shard| {
-        unfinished.extend((results.index.get(task) == RowState::Missing).then_some(shard))
-    });
-    let missing = unfinished.into_iter().filter(is_absent).map(|shard| (shard, count)).collect();
+    let missing = missing_shards(&results, &opened);
     Ok(Merged { results, missing, _lock: lock })
+}
+
+/// The first folder's sweep, if all have its tasks and its number of shards.
+fn common_sweep<'a>(opened: &'a [(&Folder, Sweep)]) -> Result<&'a Sweep, Error> {
+    let Some((first_folder, first)) = opened.first() else {
+        return Err(Error::Usage("there is nothing to merge".to_owned()));
+    };
+    for (folder, sweep) in opened {
+        let (a, b) = (first_folder.path().display(), folder.path().display());
+        if !sweep.has_same_tasks(first) {
+            return Err(Error::Usage(format!(
+                "{a} and {b} hold different sweeps, or different revisions of one"
+            )));
+        }
+        if let (Some(ours), Some(theirs)) = (shard_count(first), shard_count(sweep))
+            && ours != theirs
+        {
+            return Err(Error::Usage(format!("{a} is one of {ours} shards, but {b} one of {theirs}")));
+        }
+    }
+    Ok(first)
+}
+
+fn shard_count(sweep: &Sweep) -> Option<u32> {
+    sweep.shards.as_ref().map(Shards::count)
+}
+
+/// See [`Merged::missing`].
+fn missing_shards(results: &Results, opened: &[(&Folder, Sweep)]) -> Vec<(u32, u32)> {
+    let count = opened.iter().find_map(|(_, sweep)| shard_count(sweep)).unwrap_or(0);
+    let mut missing = BTreeSet::new();
+    results.grid.assign_shards(count, |task, shard| {
+        if results.index.get(task) == RowState::Missing {
+            missing.insert(shard);
+        }
+    });
+    for shards in opened.iter().filter_map(|(_, sweep)| sweep.shards.as_ref()) {
+        missing.retain(|shard| !shards.present.contains(shard));
+    }
+    missing.into_iter().map(|shard| (shard, count)).collect()
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -220,4 +220,9 @@ impl Metric {
     pub fn f_ratio(f_initial: f64, f_best: f64) -> Option<f64> {
         (f_initial > 0.0 && f_best >= 0.0).then(|| (f_best / f_initial).min(1.0))
     }
+
+    /// Whether a run lacks `f_ratio` although it may be the best, so that the ratio cannot order its setting.
+    pub fn f_ratio_is_unordered(f_initial: Option<f64>, f_best: Option<f64>) -> bool {
+        f_best.is_some_and(|f| f < 0.0 || f_initial.is_none())
+    }
 }

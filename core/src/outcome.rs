@@ -50,6 +50,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// The length of the shortest tour that it knows of: its own, LK's or the optimal one.
+    pub fn shortest_length(&self) -> Option<f64> {
+        [self.tour_length, self.lk_length, self.optimum].into_iter().flatten().reduce(f64::min)
+    }
+
     /// The output with this name, of a task that has these parameters.
     pub fn output(&self, params: &Params, name: &str) -> Option<f64> {
         let place = params.outputs().iter().position(|own| own == name)?;

@@ -14,7 +14,7 @@ mod verdict;
 pub(crate) use caveat::Caveat;
 use labels::Labels;
 pub use labels::plural;
-pub use notes::false_optimum;
+pub use notes::{false_optimum, unfinished};
 pub(crate) use notes::{shortfall, shortfall_banner};
 use verdict::Verdict;
 

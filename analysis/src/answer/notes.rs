@@ -1,5 +1,6 @@
 //! What is said of a sweep as a whole.
 
+use snr_coordinator::Counts;
 use snr_coordinator::sweep::{Adapt, Goal};
 use snr_core::param::Param;
 use snr_core::{Metric, MetricKind};
@@ -18,6 +19,11 @@ pub fn false_optimum(instance: &str, claimed: f64, found: f64) -> String {
     )
 }
 
+/// The warning that the tables have only some of a sweep's tasks.
+pub fn unfinished(counts: Counts) -> String {
+    format!("the sweep is unfinished: the tables have {} of {}", counts.done, plural(counts.tasks, "task"))
+}
+
 /// Why the tables do not hold the whole grid, if they do not.
 pub(crate) fn shortfall(context: &Context) -> Option<String> {
     Some(match context.shortfall()? {
@@ -26,13 +32,7 @@ pub(crate) fn shortfall(context: &Context) -> Option<String> {
             list(shards.present().map(|shard| shard.to_string())),
             shards.count()
         ),
-        Shortfall::Unfinished(counts) => {
-            format!(
-                "the sweep is unfinished: the tables have {} of {}",
-                counts.done,
-                plural(counts.tasks, "task")
-            )
-        }
+        Shortfall::Unfinished(counts) => unfinished(counts),
     })
 }
 

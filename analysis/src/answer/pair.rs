@@ -70,10 +70,11 @@ fn lead(comparison: &Comparison, side: usize) -> String {
             format!("its {title} is {}", better_end(measure))
         };
         let has_medians = result.medians.iter().any(|median| median.is_finite());
-        let medians = values(comparison, side)
-            .filter(|_| has_medians)
-            .map(|[own, other]| format!("medians {own} and {other}; "));
-        return format!("{what} in {wins} of {units} ({}{p})", medians.unwrap_or_default());
+        let medians = match values(comparison, side) {
+            Some([own, other]) if has_medians => format!("medians {own} and {other}; "),
+            _ => String::new(),
+        };
+        return format!("{what} in {wins} of {units} ({medians}{p})");
     }
     if result.is_of_lacking {
         return format!("its {title} is more often finite ({p})");

@@ -98,7 +98,7 @@ impl Problem {
             totals.evaluations_of_failures += evaluations;
         }
         let f_best = value(Metric::FBest);
-        totals.has_unordered_ratio |= f_best.is_some_and(|f| f < 0.0 || run.f_initial.is_none());
+        totals.has_unordered_ratio |= Metric::f_ratio_is_unordered(run.f_initial, f_best);
         totals.has_change_in_f |=
             f_best.is_none() || f_best != run.f_initial || value(Metric::FFinal) != run.f_initial;
         let is_remeasured = self.curves.last().is_some_and(|curve| curve.keys.has(Param::Remeasure));

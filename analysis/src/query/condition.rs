@@ -90,6 +90,28 @@ fn spelling(column: &str, text: &str) -> String {
     }
 }
 
+impl Operand {
+    fn parse(item: &str, column: &str, dtype: &DataType) -> Result<Self, String> {
+        if item == "null" || item.eq_ignore_ascii_case("null") && !is_users_text(column, dtype) {
+            return Ok(Self::Null);
+        }
+        match dtype {
+            DataType::String | DataType::Null => {
+                Ok(Self::Text(spelling(column, unquote(item).unwrap_or(item))))
+            }
+            DataType::Boolean => match item.to_lowercase().parse() {
+                Ok(flag) => Ok(Self::Flag(flag)),
+                Err(_) => Err(format!("`{column}` is true or false, not {item:?}")),
+            },
+            DataType::List(_) => Err(format!("`{column}` holds lists, which can only be compared with null")),
+            _ => match item.parse::<f64>() {
+                Ok(number) if !number.is_nan() => Ok(Self::Number(number)),
+                _ => Err(format!("`{column}` is a number, not {item:?}")),
+            },
+        }
+    }
+}
+
 impl Condition {
     pub(super) fn parse(text: &str, schema: &Schema) -> Result<Self, Error> {
         let refuse = |cause: String| Error::Usage(format!("--where {text}: {cause}"));
@@ -101,51 +123,38 @@ impl Condition {
         })?;
         let column = find_column(name, schema)?;
         let dtype = schema.get(&column).unwrap_or(&DataType::Null);
-        let operand = |item: &str| match (item.trim(), dtype) {
-            (item, _)
-                if item.eq_ignore_ascii_case("null")
-                    && (item == "null" || !is_users_text(&column, dtype)) =>
-            {
-                Ok(Operand::Null)
-            }
-            (item, DataType::String | DataType::Null) => {
-                Ok(Operand::Text(spelling(&column, unquote(item).unwrap_or(item))))
-            }
-            (item, DataType::Boolean) => item
-                .to_lowercase()
-                .parse()
-                .map(Operand::Flag)
-                .map_err(|_| refuse(format!("`{column}` is true or false, not {item:?}"))),
-            (_, DataType::List(_)) => {
-                Err(refuse(format!("`{column}` holds lists, which can only be compared with null")))
-            }
-            (item, _) => {
-                let number = item.parse().ok().filter(|number: &f64| !number.is_nan());
-                number
-                    .map(Operand::Number)
-                    .ok_or_else(|| refuse(format!("`{column}` is a number, not {item:?}")))
-            }
-        };
         // `==` is a slip for `=`, unless the text itself begins so.
         let typed = rest;
         let rest = if relation == Relation::In { rest.strip_prefix('=').unwrap_or(rest) } else { rest };
         let list = rest.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(rest);
         let is_one_quoted_text = unquote(rest).is_some_and(|inside| !inside.contains(['"', '\'']));
         let items = if is_one_quoted_text { vec![rest] } else { list.split(',').collect() };
-        let mut operands = items.into_iter().map(operand).collect::<Result<Vec<_>, _>>()?;
+        let mut operands = items
+            .into_iter()
+            .map(|item| Operand::parse(item.trim(), &column, dtype))
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(refuse)?;
         if matches!(relation, Relation::In | Relation::NotIn) {
             // The text may itself have commas or brackets.
-            operands.extend(
-                (*dtype == DataType::String && rest != "null").then(|| Operand::Text(typed.to_owned())),
-            );
+            if *dtype == DataType::String && rest != "null" {
+                operands.push(Operand::Text(typed.to_owned()));
+            }
         } else if !matches!(operands[..], [Operand::Number(_) | Operand::Text(_)]) {
             return Err(refuse("`<` and `>` take one number or one text".to_owned()));
         }
         Ok(Self { column, relation, operands })
     }
 
+    pub(super) fn mask_of_all(conditions: &[Self], frame: &DataFrame) -> PolarsResult<BooleanChunked> {
+        let mut mask = BooleanChunked::full(PlSmallStr::EMPTY, true, frame.height());
+        for condition in conditions {
+            mask = mask & condition.mask(frame.column(&condition.column)?)?;
+        }
+        Ok(mask)
+    }
+
     /// Which rows meet it. A null meets only `=null`, and `!=` with a value.
-    pub(super) fn mask(&self, column: &Column) -> PolarsResult<BooleanChunked> {
+    fn mask(&self, column: &Column) -> PolarsResult<BooleanChunked> {
         let mut any = BooleanChunked::full(PlSmallStr::EMPTY, false, column.len());
         for operand in &self.operands {
             let meets = match operand {

@@ -52,9 +52,11 @@ pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, E
     };
     let scratch = tempfile::tempdir().map_err(|error| Error::io(&std::env::temp_dir(), error))?;
     let target = Folder::new(scratch.path());
-    match old.filter(|_| table == Table::Traces) {
-        Some(traces) => add_evaluations(&traces, &open_runs(folder)?, &target)?.publish()?,
-        None => derive(folder, &target)?,
+    match old {
+        Some(traces) if table == Table::Traces => {
+            add_evaluations(&traces, &open_runs(folder)?, &target)?.publish()?
+        }
+        _ => derive(folder, &target)?,
     }
     // The open file outlives its folder.
     ParquetFile::open(&target.file(&table.file_name()))

@@ -11,8 +11,11 @@ use crate::tables::{Field, Table};
 const IDENTIFYING: [&str; 5] = ["instance_id", "cities", "lk_length", "x", "y"];
 
 pub(super) fn check_same(folders: &[Folder]) -> Result<(), Error> {
+    if folders.len() < 2 {
+        return Ok(());
+    }
     let mut seen = HashMap::new();
-    for folder in folders.iter().filter(|_| folders.len() > 1) {
+    for folder in folders {
         let present = [Table::Instances, Table::Runs]
             .map(|table| folder.file(&table.file_name()))
             .into_iter()

@@ -212,14 +212,14 @@ impl Stack {
         }
         let own = schema.clone();
         let foreign: Vec<_> = query.named_columns().filter(|name| find_column(name, &own).is_err()).collect();
-        for (source, folder) in
-            sources.iter_mut().zip(folders).filter(|_| table == Table::Traces && !foreign.is_empty())
-        {
-            let runs = open_table(folder, Table::Runs)?;
-            widen(&mut schema, &runs.schema);
-            let names: Vec<_> =
-                foreign.iter().filter_map(|name| find_column(name, &runs.schema).ok()).collect();
-            source.runs = Some(RunColumns::read(&runs, &names)?);
+        if table == Table::Traces && !foreign.is_empty() {
+            for (source, folder) in sources.iter_mut().zip(folders) {
+                let runs = open_table(folder, Table::Runs)?;
+                widen(&mut schema, &runs.schema);
+                let names: Vec<_> =
+                    foreign.iter().filter_map(|name| find_column(name, &runs.schema).ok()).collect();
+                source.runs = Some(RunColumns::read(&runs, &names)?);
+            }
         }
         if query.named_columns().any(|name| name == FOLDER) {
             schema.insert(FOLDER.into(), DataType::String);
@@ -294,10 +294,7 @@ impl Stack {
                 IdxCa::from_vec(ROW_NUMBER.into(), (first..first + rows.len() as IdxSize).collect());
             let frame = self.read(source, &names, rows, None)?;
             guarded(source.file.path(), || {
-                let mut mask = BooleanChunked::full(PlSmallStr::EMPTY, true, frame.height());
-                for condition in conditions {
-                    mask = mask & condition.mask(frame.column(&condition.column)?)?;
-                }
+                let mask = Condition::mask_of_all(conditions, &frame)?;
                 let frame = frame.hstack(&[numbers.into_column()])?.select(&kept)?.filter(&mask)?;
                 count += frame.height();
                 let mut all = matching.take().unwrap_or_else(|| frame.clear());

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use snr_core::Id;
 use snr_core::MetricKind;
 use snr_core::instance::Instance;
 use snr_core::stats::Measure;
@@ -120,45 +121,68 @@ pub(super) fn lines(section: &Section, charts: &[LineChart], measure: &Measure) 
 /// A heat map for each surface that has the measure, all with the same colours.
 pub(super) fn heat_maps(section: &Section, surfaces: &[Surface], measure: &Measure) -> Vec<Option<Figure>> {
     let columns = section.columns();
-    let value = |row: &Summary| row.typical(measure).map(|typical| typical.value);
-    let rows = || surfaces.iter().flat_map(|surface| &surface.rows);
+    let colours = colour_scale(section, surfaces, measure);
+    let winners = best_settings(section, measure);
+    let mut figures = Vec::new();
+    for &Surface { x_axis, y_axis, ref rows } in surfaces {
+        let notation = setting::notation(measure, rows.iter().copied());
+        let mut tiles = Vec::new();
+        for row in rows {
+            let (Some(x), Some(y)) = (row.keys.number(x_axis), row.keys.number(y_axis)) else { continue };
+            tiles.push(Tile {
+                x,
+                y,
+                value: row.typical(measure).map(|typical| typical.value),
+                is_best: winners.contains(&row.keys.id(columns.all())),
+                is_doubtful: is_doubtful(row, measure),
+                tooltip: tooltip(section, row, measure, notation),
+            });
+        }
+        let has_values = tiles.iter().any(|tile| tile.value.is_some());
+        let map = HeatMap {
+            title: section.labels.row_in_full(&rows[0].keys, &[x_axis, y_axis]),
+            x_title: key_name(columns, x_axis).to_owned(),
+            y_title: key_name(columns, y_axis).to_owned(),
+            colours: colours.clone(),
+            tiles,
+        };
+        figures.push(has_values.then(|| map.draw()));
+    }
+    figures
+}
+
+fn colour_scale(section: &Section, surfaces: &[Surface], measure: &Measure) -> Scale {
+    let (mut sound, mut doubtful) = (Vec::new(), Vec::new());
+    for row in surfaces.iter().flat_map(|surface| &surface.rows) {
+        match row.typical(measure) {
+            Some(typical) if is_doubtful(row, measure) => doubtful.push(typical.value),
+            Some(typical) => sound.push(typical.value),
+            None => {}
+        }
+    }
     // A mean of one lucky run must not take most of the colours.
-    let has_sound_rows = rows().any(|row| value(row).is_some() && !is_doubtful(row, measure));
-    let values =
-        rows().filter(|row| !(has_sound_rows && is_doubtful(row, measure))).filter_map(|row| value(row));
+    let values = if sound.is_empty() { doubtful } else { sound }.into_iter();
     let is_share = measure.kind() == MetricKind::Share;
     let is_log = !is_share && wants_logarithms(values.clone(), section.log_ratio(measure));
     let mut colours = Scale::new(&section.axis_title(measure), values, is_log).within(section.range(measure));
     colours.is_percent = is_share;
+    colours
+}
+
+/// The ids of the settings that are their method's best.
+fn best_settings(section: &Section, measure: &Measure) -> HashSet<Id> {
     let judgements =
         section.conclusions.judgements.iter().filter(|own| own.measure == *measure && own.has_order());
-    let bests = judgements.flat_map(|judgement| &judgement.methods).filter_map(|method| method.best.as_ref());
-    let winners: HashSet<_> = bests
-        .filter(|best| best.settings > 1 && !best.all_equal)
-        .map(|best| best.keys.id(columns.all()))
-        .collect();
-    let figure = |surface: &Surface| {
-        let notation = setting::notation(measure, surface.rows.iter().copied());
-        let tile = |row: &&Summary| {
-            Some(Tile {
-                x: row.keys.number(surface.x_axis)?,
-                y: row.keys.number(surface.y_axis)?,
-                value: value(row),
-                is_best: winners.contains(&row.keys.id(columns.all())),
-                is_doubtful: is_doubtful(row, measure),
-                tooltip: tooltip(section, row, measure, notation),
-            })
-        };
-        let map = HeatMap {
-            title: section.labels.row_in_full(&surface.rows[0].keys, &[surface.x_axis, surface.y_axis]),
-            x_title: key_name(columns, surface.x_axis).to_owned(),
-            y_title: key_name(columns, surface.y_axis).to_owned(),
-            colours: colours.clone(),
-            tiles: surface.rows.iter().filter_map(tile).collect(),
-        };
-        map.tiles.iter().any(|tile| tile.value.is_some()).then(|| map.draw())
-    };
-    surfaces.iter().map(figure).collect()
+    let mut ids = HashSet::new();
+    for method in judgements.flat_map(|judgement| &judgement.methods) {
+        if let Some(best) = &method.best
+            && best.settings > 1
+            && !best.all_equal
+        {
+            ids.insert(best.keys.id(section.columns().all()));
+        }
+    }
+    ids
 }
 
 fn best_steps_by_size(section: &Section, bests: &[&Best], style: Style) -> Series {

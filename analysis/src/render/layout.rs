@@ -270,17 +270,7 @@ impl<'c> Section<'c> {
 
     /// All curves, but for those of a lone method that a crowded surface shows.
     pub(super) fn line_charts<'s>(&'s self, surfaces: &[Surface]) -> Vec<LineChart<'s, 'c>> {
-        let mapped: HashSet<_> = surfaces
-            .iter()
-            .filter(|surface| surface.is_crowded() && self.has_one_method())
-            .flat_map(|surface| &surface.rows)
-            .map(|&row| std::ptr::from_ref(row))
-            .collect();
-        let curves: Vec<_> = self
-            .curves
-            .iter()
-            .filter(|curve| !mapped.contains(&std::ptr::from_ref(curve.rows[0].1)))
-            .collect();
+        let curves = self.curves_not_in(surfaces);
         let of_charts = self.keys_of_charts(&curves);
         let labels: Vec<_> = curves.iter().map(|curve| self.curve_label(curve, &of_charts)).collect();
         let mut styles = HashMap::new();
@@ -319,6 +309,16 @@ impl<'c> Section<'c> {
             }
         };
         charts.into_iter().map(chart).collect()
+    }
+
+    fn curves_not_in(&self, surfaces: &[Surface]) -> Vec<&CurveRows<'c>> {
+        let mut mapped = HashSet::new();
+        for surface in surfaces {
+            if surface.is_crowded() && self.has_one_method() {
+                mapped.extend(surface.rows.iter().copied().map(std::ptr::from_ref));
+            }
+        }
+        self.curves.iter().filter(|curve| !mapped.contains(&std::ptr::from_ref(curve.rows[0].1))).collect()
     }
 
     /// The keys that start a new chart. The others become lines, for as long as those stay few.

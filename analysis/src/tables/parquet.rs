@@ -8,8 +8,8 @@ use std::thread::JoinHandle;
 
 use polars::prelude::*;
 use polars_parquet::write::{
-    CompressedPage, CompressionOptions, Compressor, StatisticsOptions, Version, WriteOptions, ZstdLevel,
-    array_to_columns, schema_to_metadata_key,
+    CompressedPage, CompressionOptions, Compressor, Encoding, ParquetType, StatisticsOptions, Version,
+    WriteOptions, ZstdLevel, array_to_columns, schema_to_metadata_key,
 };
 use snr_coordinator::{Draft, Error, Folder};
 
@@ -96,12 +96,6 @@ fn encode(
     // cannot open and later versions cannot filter or sort.
     let arrow_schema = schema_to_metadata_key(&example.schema().to_arrow(CompatLevel::oldest()));
     metadata.insert(0, (arrow_schema.key, arrow_schema.value.unwrap_or_default()));
-    let options = WriteOptions {
-        statistics: StatisticsOptions::default(),
-        compression: CompressionOptions::Zstd(ZstdLevel::try_new(1).ok()),
-        version: Version::V1,
-        data_page_size: None,
-    };
     let mut output = BufWriter::with_capacity(1 << 16, output);
     let mut writer = ParquetWriter::new(&mut output)
         .with_compression(ParquetCompression::Zstd(None))
@@ -122,19 +116,34 @@ fn encode(
             }
             constants[place] = column.constant.clone().map(|constant| (constant, rows));
             let array = column.finish(rows).as_materialized_series().to_arrow(0, CompatLevel::newest());
-            pages[place].clear();
-            for leaf in array_to_columns(array, types[place].clone(), options, &encodings[place])? {
-                let leaf = leaf.map(|page| page.map_err(Into::into));
-                for page in Compressor::new_from_vec(leaf, options.compression, Vec::new()) {
-                    pages[place].push(page?);
-                }
-            }
+            pages[place] = compress(array, &types[place], &encodings[place])?;
         }
         writer.write_row_group(rows as u64, &pages)?;
     }
     writer.finish()?;
     drop(writer);
     Ok(output.flush()?)
+}
+
+fn compress(
+    array: ArrayRef,
+    kind: &ParquetType,
+    encodings: &[Encoding],
+) -> PolarsResult<Vec<CompressedPage>> {
+    let options = WriteOptions {
+        statistics: StatisticsOptions::default(),
+        compression: CompressionOptions::Zstd(ZstdLevel::try_new(1).ok()),
+        version: Version::V1,
+        data_page_size: None,
+    };
+    let mut pages = Vec::new();
+    for leaf in array_to_columns(array, kind.clone(), options, encodings)? {
+        let leaf = leaf.map(|page| page.map_err(Into::into));
+        for page in Compressor::new_from_vec(leaf, options.compression, Vec::new()) {
+            pages.push(page?);
+        }
+    }
+    Ok(pages)
 }
 
 /// Keeps the cause of a failed write, which polars passes on only as text.

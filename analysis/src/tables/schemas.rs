@@ -53,9 +53,28 @@ pub(crate) fn runs(
     out.integer("iterations_to_feasible", outcome.and_then(|outcome| outcome.iterations_to_feasible));
     out.integer("evaluations", outcome.map(|outcome| outcome.evaluations));
     out.real("f_initial", outcome.and_then(|outcome| outcome.f_initial));
+    metrics_of_run(out, run);
+    out.put(["tour", ""], Field::Cities(unless_empty(outcome.map(|outcome| &*outcome.tour))));
+    out.put(["x_best", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_best))));
+    out.real("seconds", run.and_then(|run| run.record.seconds));
+    out.text("worker", run.map(|run| run.record.worker.as_str()).filter(|worker| !worker.is_empty()));
+    out.put(["x_final", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_final))));
+    key(out, keys, columns, columns.files());
+    out.integer("evaluations_to_target", outcome.and_then(|outcome| outcome.evaluations_to_target));
+    out.real("f_remeasured", outcome.and_then(|outcome| outcome.f_remeasured));
+    let of_command =
+        run.filter(|run| run.params.formulation() == Formulation::Command).and_then(Run::outcome);
+    out.integer("failed_evaluations", of_command.map(|outcome| outcome.failed_evaluations));
+    for output in outputs {
+        let value = run.zip(outcome).and_then(|(run, outcome)| outcome.output(run.params, &output.name));
+        out.put(["out_", &output.name], Field::Real(value));
+    }
+}
+
+fn metrics_of_run(out: &mut impl Sink, run: Option<&Run>) {
     for metric in first_metrics() {
         if metric == Metric::TourRatio {
-            out.real("tour_length", outcome.and_then(|outcome| outcome.tour_length));
+            out.real("tour_length", run.and_then(|run| run.outcome()?.tour_length));
         }
         // These have columns of another type or place.
         if !matches!(
@@ -67,21 +86,6 @@ pub(crate) fn runs(
         ) {
             out.real(metric.name(), run.and_then(|run| run.metric(metric)));
         }
-    }
-    out.put(["tour", ""], Field::Cities(unless_empty(outcome.map(|outcome| &*outcome.tour))));
-    out.put(["x_best", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_best))));
-    out.real("seconds", run.and_then(|run| run.record.seconds));
-    out.text("worker", run.map(|run| run.record.worker.as_str()).filter(|worker| !worker.is_empty()));
-    out.put(["x_final", ""], Field::Reals(unless_empty(outcome.map(|outcome| &*outcome.x_final))));
-    key(out, keys, columns, columns.files());
-    out.integer("evaluations_to_target", outcome.and_then(|outcome| outcome.evaluations_to_target));
-    out.real("f_remeasured", outcome.and_then(|outcome| outcome.f_remeasured));
-    let of_command =
-        outcome.filter(|_| run.is_some_and(|run| run.params.formulation() == Formulation::Command));
-    out.integer("failed_evaluations", of_command.map(|outcome| outcome.failed_evaluations));
-    for output in outputs {
-        let value = run.zip(outcome).and_then(|(run, outcome)| outcome.output(run.params, &output.name));
-        out.put(["out_", &output.name], Field::Real(value));
     }
 }
 

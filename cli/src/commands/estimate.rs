@@ -1,8 +1,10 @@
 //! `snr plan --estimate`: the time of a sweep, from a sample of its tasks.
 
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use snr_coordinator::grid::{Cell, Grid};
 use snr_coordinator::spec::Spec;
 use snr_coordinator::sweep::InstanceSet;
 use snr_core::Id;
@@ -44,87 +46,99 @@ struct Stratum {
     /// Each range of tasks, with the cost of all up to its end.
     ranges: Vec<(Range<u32>, f64)>,
     tasks: f64,
-    instances: std::collections::HashSet<(*const InstanceSet, u32)>,
+    instances: HashSet<(*const InstanceSet, u32)>,
     /// The sums over its samples of the seconds for a unit of cost, and of those for an instance.
-    sums: (f64, f64),
+    seconds_per_cost: f64,
+    instance_seconds: f64,
     samples: u32,
 }
 
-/// `tasks` are ranges within cells. The model of cost knows nothing of a program, and is rough from one
-/// formulation or method to the next, so each of those is sampled by itself.
-pub(super) fn estimate(spec: &Spec, tasks: Vec<Range<u32>>) -> CommandResult<Estimate> {
-    let grid = spec.grid();
-    let mut strata = std::collections::BTreeMap::<_, Stratum>::new();
+impl Stratum {
+    fn cost(&self) -> f64 {
+        self.ranges.last().map_or(0.0, |(_, cost)| *cost)
+    }
+
+    fn add(&mut self, cell: &Cell, tasks: Range<u32>) {
+        self.tasks += tasks.len() as f64;
+        // The tasks of one instance lie together, so the first and the last of a range say which it has.
+        if cell.params().formulation().is_tsp()
+            && let (Some(first), Some(last)) = (cell.locate(tasks.start).0, cell.locate(tasks.end - 1).0)
+        {
+            let set = std::ptr::from_ref(first.set());
+            self.instances.extend((first.index()..=last.index()).map(|index| (set, index)));
+        }
+        let cost = self.cost() + cell.cost(tasks.start) * tasks.len() as f64;
+        self.ranges.push((tasks, cost));
+    }
+
+    /// Times the task that lies at a `share` of its cost, and returns the seconds.
+    fn sample(&mut self, share: f64, spec: &Spec, runtime: &Runtime) -> Result<f64, String> {
+        let position = share * self.cost();
+        let place = self.ranges.partition_point(|(_, end)| *end < position).min(self.ranges.len() - 1);
+        let (tasks, end) = &self.ranges[place];
+        let cell = spec.grid().cell_of(tasks.start).ok_or("the task is not in the grid")?;
+        let cost = cell.cost(tasks.start);
+        let from_last = ((end - position) / cost) as u32;
+        let task = cell.task((tasks.end - 1).saturating_sub(from_last).max(tasks.start));
+
+        let files = SpecFiles(spec);
+        let mut executor = runtime.executor(&files);
+        let mut timing = executor.time(&task, TIME_FOR_A_TASK)?;
+        let is_reused = task.params.formulation() == Formulation::Command
+            && task.params.is(Param::Lifetime, "worker")
+            && tasks.len() > 1;
+        // Its program has started now, as it will have for most tasks.
+        if is_reused && timing.seconds < 10.0 {
+            timing = executor.time(&task, TIME_FOR_A_TASK)?;
+        }
+        self.seconds_per_cost += timing.seconds / cost;
+        self.instance_seconds += timing.instance_seconds;
+        self.samples += 1;
+        Ok(timing.seconds)
+    }
+}
+
+/// The model of cost knows nothing of a program, and is rough from one formulation or method to the
+/// next, so each of those is sampled by itself.
+fn stratify(grid: &Grid, tasks: Vec<Range<u32>>) -> Vec<Stratum> {
+    let mut strata = BTreeMap::<_, Stratum>::new();
     for range in tasks {
         let Some(cell) = grid.cell_of(range.start) else { continue };
-        let params = cell.params();
-        let stratum = strata
-            .entry((params.formulation().name(), params.get(Param::Method).map(ToString::to_string)))
-            .or_default();
-        let before = stratum.ranges.last().map_or(0.0, |(_, cost)| *cost);
-        stratum.tasks += range.len() as f64;
-        if params.formulation().is_tsp() {
-            // The tasks of one instance lie together, so the first and the last of a range say which it has.
-            let ends = [range.start, range.end - 1].map(|task| cell.locate(task).0);
-            if let [Some(first), Some(last)] = ends {
-                stratum.instances.extend(
-                    (first.index()..=last.index()).map(|index| (std::ptr::from_ref(first.set()), index)),
-                );
-            }
-        }
-        stratum.ranges.push((range.clone(), before + cell.cost(range.start) * range.len() as f64));
+        let method = cell.params().get(Param::Method).map(ToString::to_string);
+        strata.entry((cell.params().formulation().name(), method)).or_default().add(&cell, range);
     }
-    let files = SpecFiles(spec);
+    strata.into_values().collect()
+}
+
+/// `tasks` are ranges within cells.
+pub(super) fn estimate(spec: &Spec, tasks: Vec<Range<u32>>) -> CommandResult<Estimate> {
+    let mut strata = stratify(spec.grid(), tasks);
     let mut estimate = Estimate::default();
-    let mut error = None;
+    let mut error = String::new();
     let started = Instant::now();
-    for sample in (1..=MOST_SAMPLES).take_while(|&sample| sample <= 2 || started.elapsed() < TIME_FOR_ALL) {
+    for sample in (1..=MOST_SAMPLES).map(f64::from) {
+        if sample > 2.0 && started.elapsed() >= TIME_FOR_ALL {
+            break;
+        }
         // A fresh one has no instance at hand, so each sample shows what one costs.
         let runtime = Runtime::new(1, true);
-        for stratum in strata.values_mut().filter(|stratum| f64::from(sample) <= 2.0 * stratum.tasks) {
-            let total = stratum.ranges.last().map_or(0.0, |(_, cost)| *cost);
-            let position = (f64::from(sample) * GOLDEN_RATIO).fract() * total;
-            let (range, end) = &stratum.ranges
-                [stratum.ranges.partition_point(|(_, end)| *end < position).min(stratum.ranges.len() - 1)];
-            let Some(cell) = grid.cell_of(range.start) else { continue };
-            let index = (range.end - 1)
-                .saturating_sub(((end - position) / cell.cost(range.start)) as u32)
-                .max(range.start);
-            let task = cell.task(index);
-            let mut executor = runtime.executor(&files);
-            let is_reused = task.params.formulation() == Formulation::Command
-                && task.params.is(Param::Lifetime, "worker")
-                && range.len() > 1;
-            let mut timing = executor.time(&task, TIME_FOR_A_TASK);
-            // Its program has started now, as it will have for most tasks.
-            if is_reused && timing.as_ref().is_ok_and(|timing| timing.seconds < 10.0) {
-                timing = executor.time(&task, TIME_FOR_A_TASK);
-            }
-            match timing {
-                Ok(timing) => {
-                    stratum.sums = (
-                        stratum.sums.0 + timing.seconds / cell.cost(range.start),
-                        stratum.sums.1 + timing.instance_seconds,
-                    );
-                    stratum.samples += 1;
-                    estimate.longest_task = estimate.longest_task.max(timing.seconds);
-                }
-                Err(cause) => error = Some(cause),
+        for stratum in strata.iter_mut().filter(|stratum| sample <= 2.0 * stratum.tasks) {
+            match stratum.sample((sample * GOLDEN_RATIO).fract(), spec, &runtime) {
+                Ok(seconds) => estimate.longest_task = estimate.longest_task.max(seconds),
+                Err(cause) => error = cause,
             }
         }
     }
-    for stratum in strata.values() {
+    for stratum in &strata {
         if stratum.samples == 0 {
             return Err(CommandError::Fault(format!(
-                "cannot estimate, since the tasks that were tried ended in error: {}",
-                error.unwrap_or_default()
+                "cannot estimate, since the tasks that were tried ended in error: {error}"
             )));
         }
-        let cost = stratum.ranges.last().map_or(0.0, |(_, cost)| *cost);
-        let sharing = strata.values().filter(|other| other.instances == stratum.instances).count();
-        estimate.core_seconds += (stratum.sums.0 * cost
-            + stratum.sums.1 * stratum.instances.len() as f64 / sharing as f64)
-            / f64::from(stratum.samples);
+        let sharing = strata.iter().filter(|other| other.instances == stratum.instances).count();
+        let instances = stratum.instances.len() as f64 / sharing as f64;
+        let seconds = stratum.seconds_per_cost * stratum.cost() + stratum.instance_seconds * instances;
+        estimate.core_seconds += seconds / f64::from(stratum.samples);
     }
     Ok(estimate)
 }

@@ -7,7 +7,7 @@ use snr_coordinator::spec::{Override, Spec};
 use snr_coordinator::sweep::Goal;
 use snr_coordinator::{Counts, Folder, missing_tasks};
 
-use super::estimate::estimate;
+use super::estimate::{Estimate, estimate};
 use crate::args::PlanArgs;
 use crate::error::CommandResult;
 use crate::progress::duration;
@@ -25,59 +25,90 @@ pub(crate) fn plan(args: &PlanArgs) -> CommandResult {
     if let Some(advice) = spec.advice() {
         log::info!("{advice}");
     }
+    let grid = spec.grid();
     let folder = args.out.as_ref().map_or_else(|| Folder::default_for(&args.spec, None), Folder::new);
-    let Counts { tasks, done, errors, .. } = Counts::of(spec.grid(), &folder)?;
-    for warning in snr_coordinator::repeated_work(spec.grid(), &folder)? {
+    let counts = Counts::of(grid, &folder)?;
+    for warning in snr_coordinator::repeated_work(grid, &folder)? {
         log::warn!("{warning}");
     }
-    let outline = spec.grid().outline();
-    let out = folder.path().to_string_lossy().into_owned();
-    let cores = args.cores.unwrap_or_else(snr_worker::usable_cores);
-    let estimate =
-        args.estimate.then(|| estimate(&spec, missing_tasks(spec.grid(), &folder)?)).transpose()?;
-    let adapt = spec.grid().sweep().adapt;
-    if args.json {
-        let part = |part: &Outline| {
-            let parameters: serde_json::Map<_, _> =
-                part.axes.iter().map(|(name, values)| (name.clone(), json!(values))).collect();
-            let instances: serde_json::Map<_, _> =
-                part.instances.iter().map(|(set, count)| (set.clone(), json!(count))).collect();
-            json!({ "parameters": parameters, "instances": instances, "seeds": part.seeds, "tasks": part.tasks })
-        };
-        let grid: Vec<_> = outline.iter().map(part).collect();
-        let mut plan = json!({ "tasks": tasks, "done": done, "errors": errors, "out": out, "grid": grid, "adapt": adapt.is_some() });
-        if let Some(estimate) = estimate {
-            plan["core_seconds"] = estimate.core_seconds.into();
-            plan["cores"] = cores.into();
-            plan["seconds"] = estimate.seconds_on(cores).into();
-        }
-        return terminal::print_json(&plan);
-    }
-    for part in outline {
-        let sets: Vec<_> = part.instances.iter().map(|(set, count)| format!("{set} ({count})")).collect();
-        let mut fields: Vec<_> =
-            part.axes.into_iter().map(|(name, values)| (format!("  {name}"), values)).collect();
-        fields.extend((!sets.is_empty()).then(|| ("  instances".to_owned(), sets.join(", "))));
-        fields.push(("  seeds".to_owned(), part.seeds.to_string()));
-        terminal::print(&format!("{} of\n", plural(part.tasks, "task")))?;
-        terminal::print_fields(&fields)?;
-        terminal::print("\n")?;
-    }
-    let note = match adapt.filter(|_| done < tasks).map(|adapt| adapt.goal) {
-        Some(Goal::Best { refine: 1.. }) => ", of which [adapt] runs a part; `refine` adds to them",
-        Some(_) => ", of which [adapt] runs a part",
-        None => "",
+    let plan = Plan {
+        outline: grid.outline(),
+        counts,
+        goal: grid.sweep().adapt.map(|adapt| adapt.goal),
+        out: folder.path().to_string_lossy().into_owned(),
+        estimate: if args.estimate { Some(estimate(&spec, missing_tasks(grid, &folder)?)?) } else { None },
+        cores: args.cores.unwrap_or_else(snr_worker::usable_cores),
     };
-    let mut fields = vec![("tasks", format!("{tasks}{note}")), ("done", done.to_string()), ("out", out)];
-    if let Some(estimate) = estimate {
-        fields.push((
-            "core_seconds",
-            format!("{:.*}", if estimate.core_seconds < 10.0 { 2 } else { 0 }, estimate.core_seconds),
-        ));
-        fields.push((
-            "time",
-            format!("about {} on {}", duration(estimate.seconds_on(cores)), plural(cores as u64, "core")),
-        ));
+    if args.json { terminal::print_json(&plan.to_json()) } else { plan.print() }
+}
+
+struct Plan {
+    outline: Vec<Outline>,
+    counts: Counts,
+    /// That of `[adapt]`.
+    goal: Option<Goal>,
+    out: String,
+    estimate: Option<Estimate>,
+    cores: usize,
+}
+
+impl Plan {
+    fn to_json(&self) -> serde_json::Value {
+        let Counts { tasks, done, errors, .. } = self.counts;
+        let grid: Vec<_> = self.outline.iter().map(part_to_json).collect();
+        let mut plan = json!({ "tasks": tasks, "done": done, "errors": errors, "out": self.out, "grid": grid, "adapt": self.goal.is_some() });
+        if let Some(estimate) = &self.estimate {
+            plan["core_seconds"] = estimate.core_seconds.into();
+            plan["cores"] = self.cores.into();
+            plan["seconds"] = estimate.seconds_on(self.cores).into();
+        }
+        plan
     }
-    terminal::print_fields(&fields)
+
+    fn print(self) -> CommandResult {
+        self.outline.into_iter().try_for_each(print_part)?;
+        let Counts { tasks, done, errors, .. } = self.counts;
+        let of_race = match self.goal {
+            Some(Goal::Best { refine: 1.. }) if done < tasks => {
+                ", of which [adapt] runs a part; `refine` adds to them"
+            }
+            Some(_) if done < tasks => ", of which [adapt] runs a part",
+            _ => "",
+        };
+        let of_errors =
+            if errors > 0 { format!(", of which {errors} ended in error") } else { String::new() };
+        let mut fields = vec![
+            ("tasks", format!("{tasks}{of_race}")),
+            ("done", format!("{done}{of_errors}")),
+            ("out", self.out),
+        ];
+        if let Some(estimate) = self.estimate {
+            let digits = if estimate.core_seconds < 10.0 { 2 } else { 0 };
+            let time = duration(estimate.seconds_on(self.cores));
+            fields.push(("core_seconds", format!("{:.digits$}", estimate.core_seconds)));
+            fields.push(("time", format!("about {time} on {}", plural(self.cores as u64, "core"))));
+        }
+        terminal::print_fields(&fields)
+    }
+}
+
+fn part_to_json(part: &Outline) -> serde_json::Value {
+    let parameters: serde_json::Map<_, _> =
+        part.axes.iter().map(|(name, values)| (name.clone(), json!(values))).collect();
+    let instances: serde_json::Map<_, _> =
+        part.instances.iter().map(|(set, count)| (set.clone(), json!(count))).collect();
+    json!({ "parameters": parameters, "instances": instances, "seeds": part.seeds, "tasks": part.tasks })
+}
+
+fn print_part(part: Outline) -> CommandResult {
+    let mut fields: Vec<_> =
+        part.axes.into_iter().map(|(name, values)| (format!("  {name}"), values)).collect();
+    if !part.instances.is_empty() {
+        let sets: Vec<_> = part.instances.iter().map(|(set, count)| format!("{set} ({count})")).collect();
+        fields.push(("  instances".to_owned(), sets.join(", ")));
+    }
+    fields.push(("  seeds".to_owned(), part.seeds.to_string()));
+    terminal::print(&format!("{} of\n", plural(part.tasks, "task")))?;
+    terminal::print_fields(&fields)?;
+    terminal::print("\n")
 }

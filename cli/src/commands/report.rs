@@ -33,13 +33,7 @@ fn summarise_stored(
     results.grid().sweep().outdated_notices().iter().for_each(|notice| log::warn!("{notice}"));
     summarise(findings, folder)?;
     let counts = findings.counts();
-    Ok((counts.done < counts.tasks).then(|| {
-        format!(
-            "the sweep is unfinished: the tables have {} of {}",
-            counts.done,
-            plural(counts.tasks, "task")
-        )
-    }))
+    Ok((counts.done < counts.tasks).then(|| snr_analysis::unfinished(counts)))
 }
 
 pub(crate) fn report(args: &ReportArgs) -> CommandResult {

@@ -5,7 +5,6 @@ use std::ops::ControlFlow;
 use serde_json::{Value, json};
 use snr_analysis::Run;
 use snr_coordinator::{Folder, Results};
-use snr_core::instance::beats_optimum;
 use snr_core::{Id, Progress};
 use snr_proto::Record;
 use snr_worker::{Files, Runtime};
@@ -42,51 +41,75 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
         log::info!("the stored run ended in error, with {}", best_so_far(best));
     }
 
-    // The trace comes first, so that it need not be kept.
-    let mut printed = terminal::print(if args.json { "{\n  \"traces\": [" } else { "" });
-    let mut pending = String::new();
+    let mut output = Output::begin(args.json);
     let mut watcher = |now: &Progress| {
-        let finite = |value: f64| value.is_finite().then_some(value);
-        let row = json!({ "iteration": now.iteration, "evaluations": now.evaluations, "mu": now.mu, "f": finite(now.f), "f_best": finite(now.f_best) });
-        pending += &match (args.json, now.iteration == 1) {
-            (true, true) => format!("\n    {row}"),
-            (true, false) => format!(",\n    {row}"),
-            (false, is_first) => trace_row(&row, is_first),
-        };
-        if !args.json || pending.len() >= PRINTED_AT_ONCE {
-            printed = std::mem::replace(&mut printed, Ok(())).and_then(|()| terminal::print(&pending));
-            pending.clear();
-        }
+        output.add_iteration(now);
         ControlFlow::Continue(())
     };
     let runtime = Runtime::new(args.threads.unwrap_or_else(snr_worker::usable_cores), true).showing_stderr();
     let files = Stored(&results);
-    let record = runtime.executor(&files).run_watched(&task, &mut watcher);
-    let record =
-        record.ok_or_else(|| CommandError::Fault("the store lacks a file that the task needs".to_owned()))?;
-    printed?;
-
-    let run = cell.locate(index).0.into_iter().fold(Run::new(&task, &record), |run, member| {
-        let lengths =
-            record.result.iter().flat_map(|outcome| [outcome.tour_length, outcome.lk_length]).flatten();
-        let optimum = member
-            .known_optimum()
-            .filter(|&claimed| !lengths.clone().any(|length| beats_optimum(length, claimed)));
-        run.on(member.set().name(), member.name(), member.cities(), optimum)
-    });
-    let mut row = run.to_json();
-    if let Some(best) = &record.best_so_far {
-        row["best_so_far"] = if args.json { json!(best) } else { best_so_far(best).into() };
+    let Some(record) = runtime.executor(&files).run_watched(&task, &mut watcher) else {
+        return Err(CommandError::Fault("the store lacks a file that the task needs".to_owned()));
+    };
+    let mut run = Run::new(&task, &record);
+    if let Some(member) = cell.locate(index).0 {
+        let is_beaten =
+            record.result.as_ref().is_ok_and(|outcome| member.length_below_optimum(outcome).is_some());
+        let optimum = if is_beaten { None } else { member.known_optimum() };
+        run = run.on(member.set().name(), member.name(), member.cities(), optimum);
     }
-    if args.json {
-        terminal::print(&format!("{pending}\n  ],{}\n", format!("{row:#}").trim_start_matches('{')))?;
-    } else {
-        let present = row.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
-        terminal::print("\n")?;
-        terminal::print_fields(&present.map(|(name, value)| (name, plain(value))).collect::<Vec<_>>())?;
-    }
+    output.finish(&run, &record)?;
     say_whether_same(&record, stored.as_ref());
     record.result.map(drop).map_err(|error| CommandError::Fault(format!("the task ended in error: {error}")))
+}
+
+/// The trace comes first, so that it need not be kept, and then the run's row.
+struct Output {
+    is_json: bool,
+    pending: String,
+    /// The first failure to print, which does not stop the task.
+    printed: CommandResult,
+}
+
+impl Output {
+    fn begin(is_json: bool) -> Self {
+        let printed = terminal::print(if is_json { "{\n  \"traces\": [" } else { "" });
+        Self { is_json, pending: String::new(), printed }
+    }
+
+    fn add_iteration(&mut self, now: &Progress) {
+        let finite = |value: f64| value.is_finite().then_some(value);
+        let row = json!({ "iteration": now.iteration, "evaluations": now.evaluations, "mu": now.mu, "f": finite(now.f), "f_best": finite(now.f_best) });
+        self.pending += &match (self.is_json, now.iteration == 1) {
+            (true, true) => format!("\n    {row}"),
+            (true, false) => format!(",\n    {row}"),
+            (false, is_first) => trace_row(&row, is_first),
+        };
+        if !self.is_json || self.pending.len() >= PRINTED_AT_ONCE {
+            if self.printed.is_ok() {
+                self.printed = terminal::print(&self.pending);
+            }
+            self.pending.clear();
+        }
+    }
+
+    fn finish(self, run: &Run, record: &Record) -> CommandResult {
+        self.printed?;
+        let mut row = run.to_json();
+        if let Some(best) = &record.best_so_far {
+            row["best_so_far"] = if self.is_json { json!(best) } else { best_so_far(best).into() };
+        }
+        if self.is_json {
+            return terminal::print(&format!(
+                "{}\n  ],{}\n",
+                self.pending,
+                format!("{row:#}").trim_start_matches('{')
+            ));
+        }
+        let present = row.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+        terminal::print("\n")?;
+        terminal::print_fields(&present.map(|(name, value)| (name, plain(value))).collect::<Vec<_>>())
+    }
 }
 
 fn find(results: &Results, typed: &str) -> CommandResult<u32> {

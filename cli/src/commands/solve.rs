@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use snr_analysis::Run;
+use snr_coordinator::spec::Override;
 use snr_core::input::did_you_mean;
 use snr_core::instance::{Instance, format_tour};
-use snr_core::param::{Formulation, Kind, Method, Param, Params, Value};
+use snr_core::param::{Formulation, Method, Param, Params, Value};
 use snr_core::{Control, Cores, Metric, References, Subject};
 use snr_proto::{InstanceRef, Record, Task};
 
@@ -19,31 +20,14 @@ use crate::terminal;
 
 pub(crate) fn solve(args: &SolveArgs) -> CommandResult {
     let (given, seed) = settings(&args.set)?;
-    let formulation = given
-        .iter()
-        .rfind(|(param, _)| *param == Param::Formulation)
-        .and_then(|(_, name)| Formulation::named(name.as_text()?));
-    let formulation = formulation.unwrap_or(Formulation::Addition);
-    if !formulation.is_tsp() {
-        return Err(CommandError::BadInput(format!(
-            "`{}` takes no instance; solve runs ht, hk or add",
-            formulation.name()
-        )));
-    }
+    let formulation = formulation_of(&given)?;
     let loaded = load(&args.file, Some(formulation))?;
     let instance = &loaded.instance;
     let cities = instance.cities();
-    let params = Arc::new(Params::new(&[defaults(formulation, cities), given.clone()].concat())?);
-    params.check(cities)?;
-    if let Some((unused, _)) = given.iter().find(|(param, _)| params.get(*param).is_none()) {
-        return Err(CommandError::BadInput(format!(
-            "`{}` is not used by `{}` on `{}`",
-            unused.name(),
-            params.method().name(),
-            formulation.name()
-        )));
+    let params = Arc::new(params_of(&given, formulation, cities)?);
+    if let Some(path) = &args.tour_out {
+        check_writable(path, &args.file)?;
     }
-    args.tour_out.iter().try_for_each(|path| check_writable(path, &args.file))?;
 
     let references = References::of(instance);
     let interrupt = Interrupt::listen()?;
@@ -57,10 +41,7 @@ pub(crate) fn solve(args: &SolveArgs) -> CommandResult {
     let record = search(&task, instance, &references, &interrupt);
     let outcome = record.result.as_ref().map_err(|error| CommandError::Fault(error.clone()))?;
     let set = args.file.to_string_lossy();
-    let optimum = checked_optimum(
-        &loaded,
-        [outcome.tour_length, outcome.lk_length, outcome.optimum].into_iter().flatten(),
-    );
+    let optimum = checked_optimum(&loaded, outcome.shortest_length());
     let run = Run::new(&task, &record).on(&set, loaded.name.clone(), cities as u32, optimum);
     if args.json { terminal::print_json(&run.to_json()) } else { print(&run, outcome, record.seconds) }?;
     if let Some(path) = &args.tour_out {
@@ -69,40 +50,60 @@ pub(crate) fn solve(args: &SolveArgs) -> CommandResult {
         std::fs::write(path, format_tour(&loaded.name, &outcome.tour, length))
             .map_err(|error| snr_coordinator::Error::io(path, error))?;
     }
-    interrupt.cause().map_or(Ok(()), |_| {
-        Err(CommandError::Interrupted("interrupted: this is the best tour so far".to_owned()))
-    })
+    match interrupt.cause() {
+        Some(_) => Err(CommandError::Interrupted("interrupted: this is the best tour so far".to_owned())),
+        None => Ok(()),
+    }
 }
 
+/// The parameters that `--set` gives, and the seed.
 fn settings(pairs: &[String]) -> CommandResult<(Vec<(Param, Value)>, u64)> {
     let mut given = Vec::new();
     let mut seed = 0;
     for pair in pairs {
         let bad = |cause: String| CommandError::BadInput(format!("--set {pair}: {cause}"));
-        let (key, text) = pair
-            .split_once('=')
-            .map(|(key, text)| (key.trim(), text.trim()))
-            .ok_or_else(|| bad("expected KEY=VALUE".to_owned()))?;
+        let setting: Override = pair.parse().map_err(bad)?;
+        let key = setting.key();
         if key == "seed" {
-            seed = text
-                .parse()
-                .ok()
-                .filter(|&seed| seed <= 1 << 53)
-                .ok_or_else(|| bad("a seed is a whole number from 0 to 2^53".to_owned()))?;
+            seed =
+                setting.as_seed().ok_or_else(|| bad("a seed is a whole number from 0 to 2^53".to_owned()))?;
             continue;
         }
-        let known = Param::all().map(Param::name).chain(["seed"]);
-        let param = Param::named(key)
-            .ok_or_else(|| bad(format!("unknown parameter `{key}`; {}", did_you_mean(key, known))))?;
-        let value = match param.kind() {
-            Kind::Flag => text.parse::<bool>().map(Value::from).ok(),
-            Kind::Real(_) | Kind::Count(_) => text.parse::<f64>().map(Value::from).ok(),
-            _ => None,
+        let Some(param) = Param::named(&key) else {
+            let known = Param::all().map(Param::name).chain(["seed"]);
+            return Err(bad(format!("unknown parameter `{key}`; {}", did_you_mean(&key, known))));
         };
-        let value = param.accept(&value.unwrap_or_else(|| text.trim_matches('"').into()));
-        given.push((param, value.map_err(|cause| bad(format!("`{key}` {cause}")))?));
+        let value = setting.as_scalar().ok_or_else(|| bad(format!("`{key}` takes one value here")))?;
+        given.push((param, param.accept(&value).map_err(|cause| bad(format!("`{key}` {cause}")))?));
     }
     Ok((given, seed))
+}
+
+fn formulation_of(given: &[(Param, Value)]) -> CommandResult<Formulation> {
+    let name =
+        given.iter().rfind(|(param, _)| *param == Param::Formulation).and_then(|(_, name)| name.as_text());
+    match name.and_then(Formulation::named) {
+        None => Ok(Formulation::Addition),
+        Some(formulation) if formulation.is_tsp() => Ok(formulation),
+        Some(other) => Err(CommandError::BadInput(format!(
+            "`{}` takes no instance; solve runs ht, hk or add",
+            other.name()
+        ))),
+    }
+}
+
+fn params_of(given: &[(Param, Value)], formulation: Formulation, cities: usize) -> CommandResult<Params> {
+    let params = Params::new(&[&defaults(formulation, cities), given].concat())?;
+    params.check(cities)?;
+    match given.iter().find(|(param, _)| params.get(*param).is_none()) {
+        Some((unused, _)) => Err(CommandError::BadInput(format!(
+            "`{}` is not used by `{}` on `{}`",
+            unused.name(),
+            params.method().name(),
+            formulation.name()
+        ))),
+        None => Ok(params),
+    }
 }
 
 /// The step widths at the bottom of the paper's curves. That of `add` is shared among all

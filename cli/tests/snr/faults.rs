@@ -58,6 +58,7 @@ fn a_frozen_worker_is_given_up_and_its_late_results_are_harmless() {
 #[test]
 fn a_worker_keeps_its_results_for_a_restarted_coordinator_even_with_a_wider_grid() {
     let sandbox = Sandbox::with_held_tasks(1);
+    sandbox.write("f.sh", sandbox.read("f.sh").replace("exec cat", "cat; touch \"$1/ended\""));
     sandbox.write("hold", "");
     let run = sandbox.coordinator();
     let mut worker = sandbox.worker();
@@ -65,15 +66,30 @@ fn a_worker_keeps_its_results_for_a_restarted_coordinator_even_with_a_wider_grid
     // The result reaches a coordinator that will never store it.
     run.signal(Signal::STOP);
     sandbox.remove("hold");
-    std::thread::sleep(Duration::from_millis(500));
-    drop(run);
     let join = sandbox.read("out/join.toml");
+    wait_until("the program has ended", || sandbox.path("ended").exists());
+    let unread = unread_bytes(&join);
+    wait_until("the worker has reported", || unread_bytes(&join) > unread);
+    drop(run);
     let spec = sandbox.read("s.toml");
     sandbox.write("s.toml", spec.replace("seeds = 1", "[[sweep]]\nseeds = [7]\nsigma = 2\n[[sweep]]"));
     sandbox.exits(0, "run s.toml --out out --workers 0");
     worker.exits(0);
     assert_eq!((sandbox.read("started").as_str(), sandbox.read("out/join.toml")), ("0\n7\n", join));
     sandbox.assert_undisturbed();
+}
+
+/// What waits in the sockets of the coordinator whose join file this is.
+fn unread_bytes(join: &str) -> u32 {
+    let port: u16 = join.split("127.0.0.1:").nth(1).unwrap().split('"').next().unwrap().parse().unwrap();
+    let mut bytes = 0;
+    for socket in std::fs::read_to_string("/proc/net/tcp").unwrap().lines().skip(1) {
+        let fields: Vec<_> = socket.split_whitespace().collect();
+        if fields[1].ends_with(&format!(":{port:04X}")) {
+            bytes += u32::from_str_radix(fields[4].split_once(':').unwrap().1, 16).unwrap();
+        }
+    }
+    bytes
 }
 
 fn records(sandbox: &Sandbox) -> Vec<Vec<u8>> {

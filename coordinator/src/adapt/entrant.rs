@@ -29,9 +29,7 @@ impl Observation {
         let is_false_optimum = || member.is_some_and(|member| member.length_below_optimum(outcome).is_some());
         let known_optimum = member.and_then(|member| member.known_optimum());
         let value = match measure.metric() {
-            Some(Metric::FRatio)
-                if outcome.f_best.is_some_and(|f| f < 0.0 || outcome.f_initial.is_none()) =>
-            {
+            Some(Metric::FRatio) if Metric::f_ratio_is_unordered(outcome.f_initial, outcome.f_best) => {
                 return Self::Unordered;
             }
             Some(Metric::OptimumRatio) if outcome.optimum.is_none() && is_false_optimum() => {

@@ -176,9 +176,8 @@ impl<'a> TreeBuilder<'a> {
             return node.clone();
         }
         let points: u64 = self.levels[level..].iter().map(|(values, _)| values).product();
-        let node = Arc::new(match self.levels.get(level).cloned().filter(|_| !key.1.is_empty()) {
-            None => self.uniform(&key.1, points),
-            Some((values, classes)) => {
+        let node = Arc::new(match self.levels.get(level).cloned() {
+            Some((values, classes)) if !key.1.is_empty() => {
                 let remaining = |having: &Vec<usize>| {
                     key.1.iter().copied().filter(|other| having.binary_search(other).is_ok()).collect()
                 };
@@ -196,6 +195,7 @@ impl<'a> TreeBuilder<'a> {
                 });
                 Node::Split { starts: starts.collect(), classes, children, stride: points / values, tasks }
             }
+            _ => self.uniform(&key.1, points),
         });
         self.nodes.insert(key, node.clone());
         node

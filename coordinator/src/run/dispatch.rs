@@ -20,15 +20,25 @@ const TIME_TO_CHECKPOINT: Duration = Duration::from_secs(4);
 
 pub(super) struct Dispatcher<'a> {
     pub(super) hub: Hub<'a>,
-    pub(super) monitor: Monitor<'a>,
-    pub(super) writer: &'a Writer,
-    pub(super) incoming: mpsc::Receiver<(WorkerId, Incoming)>,
-    pub(super) acks: mpsc::UnboundedReceiver<Ack>,
-    pub(super) links: BTreeMap<WorkerId, Link>,
-    pub(super) started: Instant,
+    monitor: Monitor<'a>,
+    writer: &'a Writer,
+    incoming: mpsc::Receiver<(WorkerId, Incoming)>,
+    acks: mpsc::UnboundedReceiver<Ack>,
+    links: BTreeMap<WorkerId, Link>,
+    started: Instant,
 }
 
-impl Dispatcher<'_> {
+impl<'a> Dispatcher<'a> {
+    pub(super) fn new(
+        hub: Hub<'a>,
+        monitor: Monitor<'a>,
+        writer: &'a Writer,
+        incoming: mpsc::Receiver<(WorkerId, Incoming)>,
+        acks: mpsc::UnboundedReceiver<Ack>,
+    ) -> Self {
+        Self { hub, monitor, writer, incoming, acks, links: BTreeMap::new(), started: Instant::now() }
+    }
+
     /// Hands out tasks until all results are on disk, or something ends the run.
     pub(super) async fn dispatch(
         &mut self,

@@ -1,28 +1,25 @@
 //! One run of a sweep: opens the folder, listens, launches workers, and dispatches until done.
 
 mod dispatch;
+mod endpoint;
 mod launchers;
 mod monitor;
 mod options;
 mod writer;
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use dispatch::Dispatcher;
+use endpoint::Endpoint;
 use launchers::Launchers;
 use monitor::Monitor;
 pub use options::{Ending, RunOptions};
-use tokio::sync::mpsc;
 use writer::Writer;
 
 use crate::adapt::earlier;
-use crate::folder::{JOIN, SPEC};
+use crate::folder::SPEC;
 use crate::hub::{Hub, Races, Settings};
-use crate::identity::Identity;
 use crate::launch::UserCommand;
-use crate::server::{self, Shared};
 use crate::spec::Spec;
 use crate::store::{RowIndex, Store};
 use crate::{Counts, Error, Folder, FolderLock, Results, Status, repeats};
@@ -65,41 +62,18 @@ pub async fn run(
         index.forget_errors();
     }
 
-    let had_remote_workers =
-        Status::last_written(folder).is_some_and(|last| last.workers.iter().any(|worker| !worker.local));
+    let settings = hub_settings(folder, options);
     let mut launchers = Launchers::new(folder, options, grid.sweep().has_commands())?;
 
-    let mut identity = Identity::load_or_create(folder)?;
-    let listening = server::listen(options.listen_address(), identity.port, options.advertise.as_deref())?;
-    identity.port = Some(listening.port);
-    identity.save(folder)?;
-    let join = identity.join_file(listening.advertised);
-    folder.replace_private(JOIN, join.to_text().as_bytes())?;
-    let (event_sender, incoming) = mpsc::channel(256);
-    let shared = Arc::new(Shared::new(&identity.secret, files, event_sender));
-    let server = tokio::spawn(server::serve(listening.listener, identity.tls()?, shared));
-
-    let settings = Settings {
-        not_before: if had_remote_workers { TIME_TO_RETURN } else { Duration::ZERO },
-        patience: if options.expects_others() { TIME_FOR_OTHERS } else { Duration::ZERO },
-        checkpoint_interval: Some(options.checkpoint_interval),
-    };
+    let Endpoint { server, incoming, join, local_join } = Endpoint::open(folder, options, files)?;
     let races = Races::resume(&grid, &mut index, &store)?;
     let hub = Hub::new(&grid, &index, store.checkpoints()?, races, settings);
     let monitor = Monitor::new(folder, launchers.launch_state(), options.launchers() > 0);
     if hub.has_work() {
-        launchers.start(&identity.join_file(vec![listening.local]), &join)?;
+        launchers.start(&local_join, &join)?;
     }
     let (writer, acks) = Writer::start(store, index);
-    let mut dispatcher = Dispatcher {
-        hub,
-        monitor,
-        writer: &writer,
-        incoming,
-        acks,
-        links: BTreeMap::new(),
-        started: Instant::now(),
-    };
+    let mut dispatcher = Dispatcher::new(hub, monitor, &writer, incoming, acks);
     let ending = dispatcher.dispatch(interrupt, watch).await;
     let launch_state = launchers.launch_state();
     dispatcher.shut_down(launchers.stop()).await;
@@ -118,6 +92,16 @@ pub async fn run(
         index = RowIndex::new(&grid, Some(&store))?;
     }
     Ok(Finished { results: Results::new(grid, store, index, folder)?, computed, ending, _lock: lock })
+}
+
+fn hub_settings(folder: &Folder, options: &RunOptions) -> Settings {
+    let had_remote_workers =
+        Status::last_written(folder).is_some_and(|last| last.workers.iter().any(|worker| !worker.local));
+    Settings {
+        not_before: if had_remote_workers { TIME_TO_RETURN } else { Duration::ZERO },
+        patience: if options.expects_others() { TIME_FOR_OTHERS } else { Duration::ZERO },
+        checkpoint_interval: Some(options.checkpoint_interval),
+    }
 }
 
 async fn open_when_free(

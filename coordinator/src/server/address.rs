@@ -21,60 +21,73 @@ pub(crate) fn listen(
     last_port: Option<u16>,
     advertise: Option<&str>,
 ) -> Result<Listening, Error> {
+    let wanted = resolve(address, advertise)?;
+    let as_before = match last_port {
+        Some(port) if wanted.port() == 0 => bind_as_before(SocketAddr::new(wanted.ip(), port)),
+        _ => None,
+    };
+    let (listener, bound) = match as_before {
+        Some(listening) => listening,
+        None => bind(wanted).map_err(|error| Error::Fault(format!("cannot listen on {wanted}: {error}")))?,
+    };
+    let local_ip = match bound.ip() {
+        IpAddr::V4(ip) if ip.is_unspecified() => Ipv4Addr::LOCALHOST.into(),
+        IpAddr::V6(ip) if ip.is_unspecified() => Ipv6Addr::LOCALHOST.into(),
+        ip => ip,
+    };
+    let local = SocketAddr::new(local_ip, bound.port()).to_string();
+    let advertised = match advertise {
+        Some(given) => vec![with_port(given, bound.port())?],
+        None if bound.ip().is_unspecified() => [outward_addresses(bound), vec![local.clone()]].concat(),
+        None => vec![local.clone()],
+    };
+    Ok(Listening { listener, port: bound.port(), local, advertised })
+}
+
+fn resolve(address: &str, advertise: Option<&str>) -> Result<SocketAddr, Error> {
     let (host, port) = split(address);
     let host = match (host, advertise.and_then(ipv6_host)) {
         ("", Some(_)) => "::",
         ("", None) => "0.0.0.0",
         _ => host,
     };
-    let resolved = (host, port.unwrap_or(0))
-        .to_socket_addrs()
-        .ok()
-        .and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
-    let wanted = resolved.ok_or_else(|| {
+    let found = (host, port.unwrap_or(0)).to_socket_addrs().into_iter().flatten();
+    found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| {
         Error::Usage(format!("cannot listen on {address:?}: expected HOST, HOST:PORT or :PORT"))
-    })?;
-    let as_before = last_port.filter(|_| wanted.port() == 0).and_then(|port| {
-        let is_taken = |error: &_| {
-            log::warn!("cannot listen on port {port} as before ({error}); workers need the new join file")
-        };
-        bind(SocketAddr::new(wanted.ip(), port)).inspect_err(is_taken).ok()
-    });
-    let (listener, bound) = as_before
-        .map_or_else(|| bind(wanted), Ok)
-        .map_err(|error| Error::Fault(format!("cannot listen on {wanted}: {error}")))?;
+    })
+}
 
-    let at = |ip: IpAddr| SocketAddr::new(ip, bound.port()).to_string();
-    let local = at(match bound.ip() {
-        IpAddr::V4(ip) if ip.is_unspecified() => Ipv4Addr::LOCALHOST.into(),
-        IpAddr::V6(ip) if ip.is_unspecified() => Ipv6Addr::LOCALHOST.into(),
-        ip => ip,
-    });
-    let advertised = match advertise.map(split) {
-        Some((host, _))
-            if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || ".-_:".contains(c)) =>
-        {
-            return Err(Error::Usage(format!("cannot advertise {host:?}: expected HOST or HOST:PORT")));
+fn bind_as_before(address: SocketAddr) -> Option<(TcpListener, SocketAddr)> {
+    let bound = bind(address);
+    if let Err(error) = &bound {
+        log::warn!(
+            "cannot listen on port {} as before ({error}); workers need the new join file",
+            address.port()
+        );
+    }
+    bound.ok()
+}
+
+/// `HOST:PORT`, from that or from `HOST`.
+fn with_port(address: &str, default_port: u16) -> Result<String, Error> {
+    let (host, port) = split(address);
+    if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || ".-_:".contains(c)) {
+        return Err(Error::Usage(format!("cannot advertise {host:?}: expected HOST or HOST:PORT")));
+    }
+    let port = port.unwrap_or(default_port);
+    Ok(if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") })
+}
+
+/// Where other machines may reach a socket that listens on all addresses.
+fn outward_addresses(bound: SocketAddr) -> Vec<String> {
+    let mut addresses = Vec::new();
+    for interface in if_addrs::get_if_addrs().unwrap_or_default() {
+        let is_usable = interface.ip().is_ipv4() || bound.is_ipv6() && !interface.is_link_local();
+        if is_usable && !interface.is_loopback() {
+            addresses.push(SocketAddr::new(interface.ip(), bound.port()).to_string());
         }
-        Some((host, port)) if host.contains(':') => {
-            vec![format!("[{host}]:{}", port.unwrap_or(bound.port()))]
-        }
-        Some((host, port)) => vec![format!("{host}:{}", port.unwrap_or(bound.port()))],
-        None if bound.ip().is_unspecified() => {
-            let interfaces = if_addrs::get_if_addrs().unwrap_or_default();
-            let outward = interfaces.iter().filter(|interface| {
-                !(interface.is_loopback() || interface.is_link_local() && interface.ip().is_ipv6())
-            });
-            outward
-                .map(if_addrs::Interface::ip)
-                .filter(|ip| ip.is_ipv4() || bound.is_ipv6())
-                .map(at)
-                .chain([local.clone()])
-                .collect()
-        }
-        None => vec![local.clone()],
-    };
-    Ok(Listening { listener, port: bound.port(), local, advertised })
+    }
+    addresses
 }
 
 /// The host of `HOST` or `HOST:PORT`, if it is an IPv6 address.

@@ -86,18 +86,11 @@ fn family(
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
 ) -> Result<Family, SpecError> {
-    let blame =
-        |error: ParamError| block.parameter(error.param).map_or(block.node, |(node, _)| node).error(error);
     let firsts = block.parameters.iter().map(|(param, _, axis)| (*param, axis.get(0)));
     let own_command = optimiser.map(|optimiser| (Param::MethodCommand, optimiser.command.clone()));
     let first_point: Vec<_> = firsts.chain(choice.iter().cloned()).chain(own_command).collect();
-    let params = Params::new(&first_point).map_err(blame)?;
-    let axis = |(param, value): (Param, &Value)| match block.parameter(param) {
-        Some((_, axis)) if !Param::SELECTORS.contains(&param) => (param, axis.clone()),
-        _ => (param, Axis::List(vec![value.clone()])),
-    };
-    let mut axes: Vec<_> = params.iter().map(axis).collect();
-    axes.sort_by_key(|(param, _)| *param == Param::MuMax);
+    let params = Params::new(&first_point).map_err(|error| blame(block, error))?;
+    let axes = axes_of(block, &params);
     used.extend(axes.iter().map(|(param, _)| param.name().to_owned()));
     let mut family = Family {
         axes,
@@ -121,20 +114,49 @@ fn family(
     let cities =
         family.sets.iter().map(|used| catalogue.sets[used.set as usize].most_cities()).max().unwrap_or(0);
     if params.is(Param::Point, "arguments") {
-        for corner in combinations(block, &[Param::Lifetime, Param::Dimension], |axis| {
+        let corners = combinations(block, &[Param::Lifetime, Param::Dimension], |axis| {
             axis.values().take(1000).collect()
-        }) {
-            Params::new(&[&first_point[..], &corner].concat())
-                .and_then(|params| params.check(0))
-                .map_err(blame)?;
-        }
+        });
+        check_corners(block, &first_point, corners, 0)?;
     }
-    for corner in combinations(block, Param::INTERLOCKED, Axis::extremes) {
-        Params::new(&[&first_point[..], &corner].concat())
-            .and_then(|params| params.check(cities as usize))
-            .map_err(blame)?;
-    }
+    check_corners(
+        block,
+        &first_point,
+        combinations(block, Param::INTERLOCKED, Axis::extremes),
+        cities as usize,
+    )?;
     Ok(family)
+}
+
+/// The block's axis for each of `params`, or else its one value. `mu_max` comes last.
+fn axes_of(block: &Block, params: &Params) -> Vec<(Param, Axis)> {
+    let mut axes = Vec::new();
+    for (param, value) in params.iter() {
+        axes.push(match block.parameter(param) {
+            Some((_, axis)) if !Param::SELECTORS.contains(&param) => (param, axis.clone()),
+            _ => (param, Axis::List(vec![value.clone()])),
+        });
+    }
+    axes.sort_by_key(|(param, _)| *param == Param::MuMax);
+    axes
+}
+
+/// Checks `point` with the values of each corner in place of its own.
+fn check_corners(
+    block: &Block,
+    point: &[(Param, Value)],
+    corners: Vec<Vec<(Param, Value)>>,
+    cities: usize,
+) -> Result<(), SpecError> {
+    for corner in corners {
+        let params = Params::new(&[point, &corner].concat());
+        params.and_then(|params| params.check(cities)).map_err(|error| blame(block, error))?;
+    }
+    Ok(())
+}
+
+fn blame(block: &Block, error: ParamError) -> SpecError {
+    block.parameter(error.param).map_or(block.node, |(node, _)| node).error(error)
 }
 
 fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), SpecError> {

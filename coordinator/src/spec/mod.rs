@@ -97,8 +97,9 @@ pub fn load(path: &Path) -> Result<Spec, InputError> {
 pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Spec, InputError> {
     let text =
         if path == STANDARD_INPUT { read_standard_input()? } else { read_text(path, MAX_BYTES, "a spec")? };
-    let Some(mut document) = text.parse().ok().filter(|_| !overrides.is_empty()) else {
-        return parse(path, &text);
+    let mut document = match text.parse() {
+        Ok(document) if !overrides.is_empty() => document,
+        _ => return parse(path, &text),
     };
     overrides
         .iter()

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use snr_core::param;
 use toml_edit::{DocumentMut, Item, Key, Table, TableLike, Value};
 
 /// A value that replaces a spec's own, at the top and in every block.
@@ -23,19 +24,45 @@ impl FromStr for Override {
         let key = tables.pop().ok_or("the key is missing")?;
         let value = value.trim();
         let is_word = value.starts_with(|c: char| c.is_alphabetic() || "./~*".contains(c))
-            && value.parse::<f64>().is_err()
             && !value.contains(['"', '\'', ',', '\n']);
-        match value.parse() {
-            Ok(value) => Ok(Self { tables, key, value }),
-            Err(_) if is_word => Ok(Self { tables, key, value: value.into() }),
-            Err(error) => {
-                Err(format!("`{value}` is not a TOML value: {}", toml_edit::TomlError::message(&error)))
-            }
-        }
+        let value = match (value.parse::<Value>(), value.parse::<f64>()) {
+            (Ok(value), _) => value,
+            // TOML has no `.5` or `5.`.
+            (_, Ok(number)) => number.into(),
+            _ if is_word => value.into(),
+            (Err(error), _) => return Err(format!("`{value}` is not a TOML value: {}", error.message())),
+        };
+        Ok(Self { tables, key, value })
     }
 }
 
 impl Override {
+    /// With the tables that it is in, as in `instances.count`.
+    pub fn key(&self) -> String {
+        self.tables.iter().chain([&self.key]).map(Key::get).collect::<Vec<_>>().join(".")
+    }
+
+    /// Its value, if that is one number, flag or text.
+    pub fn as_scalar(&self) -> Option<param::Value> {
+        match &self.value {
+            Value::String(text) => Some(text.value().as_str().into()),
+            Value::Integer(number) => Some((*number.value() as f64).into()),
+            Value::Float(number) => Some((*number.value()).into()),
+            Value::Boolean(flag) => Some((*flag.value()).into()),
+            _ => None,
+        }
+    }
+
+    /// Its value, if that is a whole number from 0 to 2⁵³.
+    pub fn as_seed(&self) -> Option<u64> {
+        const MOST: i64 = 1 << 53;
+        match (self.value.as_integer(), self.value.as_float()) {
+            (Some(seed @ 0..=MOST), _) => Some(seed as u64),
+            (_, Some(seed)) if seed.fract() == 0.0 && (0.0..MOST as f64).contains(&seed) => Some(seed as u64),
+            _ => None,
+        }
+    }
+
     pub(super) fn apply(&self, document: &mut DocumentMut) -> Result<(), String> {
         let first = self.tables.first().unwrap_or(&self.key).get();
         let mut is_inherited = true;

@@ -182,8 +182,11 @@ pub(super) fn in_environment(base: &Path, argument: &str) -> Option<String> {
         && argument.contains('/')
         && path.is_file()
         && is_environment(path.parent()?.parent()?);
+    if !is_inside {
+        return None;
+    }
     // The program itself is often a link that leads out of the environment.
-    let absolute = path.parent().filter(|_| is_inside)?.canonicalize().ok()?.join(path.file_name()?);
+    let absolute = path.parent()?.canonicalize().ok()?.join(path.file_name()?);
     absolute.into_os_string().into_string().ok()
 }
 

@@ -185,11 +185,11 @@ fn warn_of_neighbours(script: &str, tracked: &BTreeMap<String, Id>, catalogue: &
 fn implied(command: &[String], family: &Family, base: &Path) -> Result<Vec<String>, String> {
     let mut names = BTreeSet::new();
     for (position, argument) in command.iter().enumerate() {
-        let previous = command[..position].iter().rev().find(|earlier| !earlier.starts_with('-'));
+        let earlier = &command[..position];
         // After these the program is in the arguments, or a module, and what follows is its own.
-        let previous = previous.filter(|_| {
-            !command[..position].iter().any(|earlier| ["-c", "-e", "-m"].contains(&earlier.as_str()))
-        });
+        let is_past_program = earlier.iter().any(|word| ["-c", "-e", "-m"].contains(&word.as_str()));
+        let previous =
+            if is_past_program { None } else { earlier.iter().rfind(|word| !word.starts_with('-')) };
         for form in forms(argument, family) {
             if paths::is_own_program(&form, previous.map(String::as_str)) {
                 names.insert(form.clone());

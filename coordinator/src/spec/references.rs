@@ -15,29 +15,10 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
     let measure = super::outputs::measure(metric_node, &sweep.outputs)?;
     let name = measure.name();
     let (metric, output) = measure.parts();
-    let condition = |entry: Node| {
-        let column = column(entry.key, entry, sweep)?;
-        let value = Param::named(&column).map_or_else(
-            || entry.scalar(),
-            |param| match entry.scalar()? {
-                // The user's own methods are among them.
-                value
-                    if sweep
-                        .families
-                        .iter()
-                        .any(|family| family.axis(param).is_some_and(|axis| axis.contains(&value))) =>
-                {
-                    Ok(value)
-                }
-                value => param.accept(&value).map_err(|cause| entry.invalid(cause)),
-            },
-        )?;
-        Ok((column, value))
-    };
     let entries = node.get("where").map(Node::entries).transpose()?.unwrap_or_default();
     let reference = Reference {
         label: node.require("label")?.text()?.to_owned(),
-        conditions: entries.into_iter().map(condition).collect::<Result<_, _>>()?,
+        conditions: entries.into_iter().map(|entry| condition(entry, sweep)).collect::<Result<_, _>>()?,
         metric,
         output,
         value: node.require("value")?.number(values::REAL)?,
@@ -67,6 +48,18 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
             .invalid(format!("is {name:?}, which no run that this reference matches can have: {cause}")));
     }
     Ok(reference)
+}
+
+/// An entry of `where`, as a column and its value.
+fn condition(entry: Node, sweep: &Sweep) -> Result<(String, Value), SpecError> {
+    let column = column(entry.key, entry, sweep)?;
+    let value = entry.scalar()?;
+    let Some(param) = Param::named(&column) else { return Ok((column, value)) };
+    // The user's own methods are among the swept values, but no parameter accepts them.
+    if sweep.families.iter().filter_map(|family| family.axis(param)).any(|axis| axis.contains(&value)) {
+        return Ok((column, value));
+    }
+    Ok((column, param.accept(&value).map_err(|cause| entry.invalid(cause))?))
 }
 
 pub(super) fn can_measure(

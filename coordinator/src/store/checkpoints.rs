@@ -62,7 +62,7 @@ impl Store {
         let read = |row: &rusqlite::Row| {
             let task = Id::from_bytes(row.get_ref(0).ok()?.as_blob().ok()?)?;
             let seconds = row.get(2).unwrap_or(0.0);
-            let state = row.get(3).ok().filter(|_| row.get(4) == Ok(checksum(seconds)));
+            let state = if row.get(4) == Ok(checksum(seconds)) { row.get(3).ok() } else { None };
             Some(StoredCheckpoint {
                 task,
                 index: row.get(1).unwrap_or(0),

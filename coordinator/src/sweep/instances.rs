@@ -126,8 +126,7 @@ impl<'a> Member<'a> {
     /// The length of a tour in `outcome` that shows the [known optimum](Self::known_optimum) to be none.
     pub fn length_below_optimum(&self, outcome: &Outcome) -> Option<f64> {
         let claimed = self.known_optimum()?;
-        let lengths = [outcome.tour_length, outcome.lk_length, outcome.optimum];
-        lengths.into_iter().flatten().reduce(f64::min).filter(|&length| beats_optimum(length, claimed))
+        outcome.shortest_length().filter(|&length| beats_optimum(length, claimed))
     }
 
     /// How a task names it.

@@ -56,29 +56,34 @@ impl ProgramFile {
     }
 }
 
+fn has_own_optimiser(given: &[(Param, Value)]) -> bool {
+    given.iter().any(|(param, _)| *param == Param::MethodCommand)
+}
+
+/// The last value given for `param`, checked.
+fn accepted(given: &[(Param, Value)], param: Param) -> Result<Option<Value>, ParamError> {
+    let Some((_, value)) = given.iter().rfind(|(own, _)| *own == param) else { return Ok(None) };
+    let checked = match param {
+        Param::Method if has_own_optimiser(given) => Kind::Word(&[]).accept(value),
+        _ => param.accept(value),
+    };
+    checked.map(Some).or_else(|cause| refuse(param, cause))
+}
+
 impl Params {
     /// Checks each given value, drops those that the formulation and method ignore, and fills in
     /// defaults. Of two values for one parameter the later counts.
     pub fn new(given: &[(Param, Value)]) -> Result<Self, ParamError> {
-        let has_own_optimiser = given.iter().any(|(param, _)| *param == Param::MethodCommand);
-        let accepted = |param: Param| {
-            let value = given.iter().rfind(|(given, _)| *given == param);
-            let value = value.map(|(_, value)| match param {
-                Param::Method if has_own_optimiser => Kind::Word(&[]).accept(value),
-                _ => param.accept(value),
-            });
-            value.transpose().or_else(|cause| refuse(param, cause))
-        };
-        let formulation = accepted(Param::Formulation)?;
+        let formulation = accepted(given, Param::Formulation)?;
         let Some(formulation) = formulation.as_ref().and_then(Value::as_text).and_then(Formulation::named)
         else {
             let kind = Param::Formulation.kind();
             return refuse(Param::Formulation, format!("is missing; it must be {}", kind.describe()));
         };
-        let method_name = accepted(Param::Method)?;
+        let method_name = accepted(given, Param::Method)?;
         let method_name = method_name.as_ref().and_then(Value::as_text).unwrap_or(Method::Snr.name());
         let method = match Method::named(method_name) {
-            Some(method) if !has_own_optimiser && formulation != Formulation::Program => method,
+            Some(method) if !has_own_optimiser(given) && formulation != Formulation::Program => method,
             _ => Method::External,
         };
         let formulation_name = formulation.name();
@@ -92,7 +97,7 @@ impl Params {
         let mut values = Vec::with_capacity(Param::all().count());
         for param in Param::all() {
             let context = Context { formulation, method, given, earlier: &values };
-            let given = accepted(param)?;
+            let given = accepted(given, param)?;
             let used = param.is_used(&context);
             let value = if used { given.or_else(|| param.default(&context)) } else { None };
             if used && value.is_none() && param.is_required(method) {

@@ -40,7 +40,10 @@ pub(super) fn expected_running_time(times: Sample, budget: f64) -> Option<Estima
 fn combine(successes: Estimate, failure_ratio: Estimate, failure_cost: f64) -> Estimate {
     let wasted = |ratio: f64| failure_cost * ratio / (1.0 - ratio);
     let value = successes.value + wasted(failure_ratio.value);
-    let interval = failure_ratio.interval.filter(|_| failure_ratio.units > 1).map(|(fewest, most)| {
+    if failure_ratio.units <= 1 {
+        return Estimate { value, interval: None, units: failure_ratio.units };
+    }
+    let interval = failure_ratio.interval.map(|(fewest, most)| {
         // A single success says only that the others could take any time within the budget.
         let (fastest, slowest) = successes.interval.unwrap_or((1.0, failure_cost.max(successes.value)));
         let margin = |time: f64, ratio: f64| {

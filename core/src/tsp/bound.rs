@@ -16,6 +16,20 @@ const STEPS_IN_A_ROUND: usize = 25;
 /// The weight of the previous direction in the next one, which damps zigzags.
 const MOMENTUM: f64 = 0.9;
 
+/// Edges between clusters change only when a cluster's penalties move together. Returns the squared
+/// length of the cities' and the clusters' excesses.
+fn add_excess_of_clusters(excess: &mut [f64], clusters: &[usize]) -> f64 {
+    let mut of_cluster = vec![0.0; excess.len()];
+    for (&cluster, excess) in clusters.iter().zip(&*excess) {
+        of_cluster[cluster] += excess;
+    }
+    let square = excess.iter().chain(&of_cluster).map(|excess| excess * excess).sum();
+    for (&cluster, excess) in clusters.iter().zip(excess) {
+        *excess += of_cluster[cluster];
+    }
+    square
+}
+
 /// Needs three cities or more, and any `tour` of them.
 pub(super) fn held_karp_bound(
     instance: &Instance,
@@ -44,18 +58,10 @@ pub(super) fn held_karp_bound(
         graph.extend(edges);
         for _ in 0..STEPS_IN_A_ROUND {
             let (value, mut excess) = one_tree(instance, &graph.tree(&penalties), &penalties);
-
-            // Edges between clusters change only when a cluster's penalties move together.
-            let mut cluster_excess = vec![0.0; cities];
-            clusters.iter().zip(&excess).for_each(|(&cluster, excess)| cluster_excess[cluster] += excess);
-            let square: f64 = excess.iter().chain(&cluster_excess).map(|excess| excess * excess).sum();
+            let square = add_excess_of_clusters(&mut excess, &clusters);
             if square == 0.0 {
                 break;
             }
-            clusters
-                .iter()
-                .zip(&mut excess)
-                .for_each(|(&cluster, excess)| *excess += cluster_excess[cluster]);
             // Polyak's step size, with the tour's length as the target value.
             let step = step_factor * (tour_length - value).max(0.0) / square;
             for ((penalty, direction), excess) in penalties.iter_mut().zip(&mut direction).zip(excess) {

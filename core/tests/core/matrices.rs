@@ -93,3 +93,19 @@ fn any_one_cell_may_be_empty() {
         assert_eq!(read(text(with_gap, corner)).unwrap().instance, whole, "cell {cell}");
     }
 }
+
+#[test]
+fn a_missing_value_on_the_diagonal_is_no_fault_and_does_not_hide_one() {
+    let matrix = |diagonal: [&str; 4], between: &str| {
+        let [a, b, c, d] = diagonal;
+        read(format!(",a,b,c,d\na,{a},7,2,5\nb,7,{b},{between},3\nc,2,{between},{c},6\nd,5,3,6,{d}\n"))
+    };
+    let whole = matrix(["0"; 4], "4").unwrap().instance;
+    for missing in ["", "NA", "nan", "-"] {
+        for diagonal in [[missing; 4], [missing, "0", "0", "0"], ["0", "0", missing, "0"]] {
+            assert_eq!(matrix(diagonal, "4").unwrap().instance, whole, "{diagonal:?}");
+            let error = matrix(diagonal, missing).err().unwrap().to_string();
+            assert!(error.contains("4 | c,2,"), "{diagonal:?}: {error}");
+        }
+    }
+}

@@ -105,8 +105,10 @@ fn wait_of(thread: &Path, input: u64) -> Option<Wait> {
     if sleeps.contains(&number) {
         return Some(Wait::Time);
     }
-    let descriptor =
-        u32::from_str_radix(fields.next().filter(|_| number == read)?.trim_start_matches("0x"), 16).ok()?;
+    if number != read {
+        return None;
+    }
+    let descriptor = u32::from_str_radix(fields.next()?.trim_start_matches("0x"), 16).ok()?;
     (fs::read_link(thread.join(format!("fd/{descriptor}"))).ok()? == Path::new(&format!("pipe:[{input}]")))
         .then_some(Wait::Input)
 }

@@ -42,7 +42,7 @@ impl<'r> Programs<'r> {
 
     /// The files that a task's programs need.
     pub(crate) fn files_of(task: &Task) -> impl Iterator<Item = Id> {
-        let instance = task.instance.filter(|_| task.file_name.is_some()).map(|instance| instance.id());
+        let instance = task.file_name.as_ref().and(task.instance).map(|instance| instance.id());
         task.params.files().iter().chain(task.params.method_files()).map(|file| file.content).chain(instance)
     }
 

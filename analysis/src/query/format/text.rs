@@ -71,10 +71,8 @@ pub(super) fn table(grid: Grid, layout: &RowFormat) -> String {
         1 if !layout.is_chosen => {
             let width = grid.columns.iter().map(|column| column.name.width()).max().unwrap_or(0);
             let room = layout.width.saturating_sub(width + 2).max(2);
-            let line = |column: &GridColumn| {
-                format!("{:width$}  {}\n", column.name, shorten(&column.cells[0], room))
-            };
-            grid.columns.iter().map(line).collect()
+            let fields = grid.columns.iter().map(|column| (column.name, shorten(&column.cells[0], room)));
+            table::aligned_fields(&fields.collect::<Vec<_>>())
         }
         _ => {
             let (columns, dropped) = fit(grid.columns, layout);

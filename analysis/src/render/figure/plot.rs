@@ -94,12 +94,6 @@ impl Plot {
         if x_ticks.iter().map(|(_, label)| text_width(label) + 10.0).sum::<f64>() > RIGHT - left {
             x_ticks = x_ticks.into_iter().step_by(2).collect();
         }
-        let slots = || {
-            self.series
-                .iter()
-                .zip(0..)
-                .map(|(series, place)| (series, (f64::from(place) + 0.5) / self.series.len() as f64))
-        };
         let (legend, height) = self.legend(bottom + if has_x { 60.0 } else { 26.0 });
         let body = html! {
             (title)
@@ -116,27 +110,38 @@ impl Plot {
                 text x=((left + RIGHT) / 2.0) y=(bottom + 37.0) text-anchor="middle" { (fit(&self.x.title, RIGHT - left)) }
             }
             text transform=(format!("translate(15 {}) rotate(-90)", top + HEIGHT / 2.0)) text-anchor="middle" { (self.y.title) }
-            @for (series, slot) in slots() { (series.draw_intervals(&frame, slot)) }
-            @for (series, slot) in slots() { (series.draw(&frame, slot)) }
+            @for (series, slot) in self.slots() { (series.draw_intervals(&frame, slot)) }
+            @for (series, slot) in self.slots() { (series.draw(&frame, slot)) }
             (legend)
         };
-        let marks = slots().flat_map(|(series, slot)| {
-            let all = series.points.iter().chain(&series.loose_points).chain(&series.references);
-            let mark = |point: &Point| {
-                Some(Mark {
-                    centre: frame.place(point, slot)?,
-                    size: [12.0; 2],
-                    lines: point.tooltip.clone(),
-                })
-            };
-            all.filter(|point| !point.tooltip.is_empty()).filter_map(mark).collect::<Vec<_>>()
-        });
         Figure {
             title: format!("{}: {}", self.title, self.y.title),
             size: [WIDTH, height],
             body,
-            marks: marks.collect(),
+            marks: self.marks(&frame),
         }
+    }
+
+    /// Each series, with its place from 0 to 1 across a plot that has no x.
+    fn slots(&self) -> impl Iterator<Item = (&Series, f64)> {
+        self.series
+            .iter()
+            .zip(0..)
+            .map(|(series, place)| (series, (f64::from(place) + 0.5) / self.series.len() as f64))
+    }
+
+    fn marks(&self, frame: &Frame) -> Vec<Mark> {
+        let mut marks = Vec::new();
+        for (series, slot) in self.slots() {
+            for point in series.points.iter().chain(&series.loose_points).chain(&series.references) {
+                if !point.tooltip.is_empty()
+                    && let Some(centre) = frame.place(point, slot)
+                {
+                    marks.push(Mark { centre, size: [12.0; 2], lines: point.tooltip.clone() });
+                }
+            }
+        }
+        marks
     }
 
     /// Also returns the height of the whole figure.

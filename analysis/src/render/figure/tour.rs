@@ -23,8 +23,10 @@ pub(crate) fn tours(title: &str, cities: &[[f64; 2]], tours: [(&[u32], String, &
             @let place = |&[x, y]: &[f64; 2]| (middle + (x - west.midpoint(east)) * zoom, TOP + (north - y) * zoom);
             polygon points=(points(tour.iter().filter_map(|&city| cities.get(city as usize)).map(place))) fill="none"
                 stroke=(colour) stroke-width=(stroke) stroke-linejoin="round" {}
-            @for (x, y) in cities.iter().map(place).filter(|_| cities.len() <= 200) {
-                circle cx=(tenth(x)) cy=(tenth(y)) r="1.7" fill=(INK) {}
+            @if cities.len() <= 200 {
+                @for (x, y) in cities.iter().map(place) {
+                    circle cx=(tenth(x)) cy=(tenth(y)) r="1.7" fill=(INK) {}
+                }
             }
             text x=(middle) y=(TOP + height + 22.0) text-anchor="middle" { (fit(caption, SIDE)) }
         }

@@ -1,6 +1,7 @@
 //! The tables of one problem, from a cell for each setting down to a line for each method.
 
 use snr_core::param::Value;
+use snr_core::stats::Measure;
 
 use super::table::{Column, Mark};
 use crate::answer::labels::{key_name, label, method_name, setting_name, value_name, variety};
@@ -46,55 +47,75 @@ fn axis(entries: &[Entry], columns: &KeyColumns) -> Option<Key> {
     method.swept.iter().copied().rev().max_by_key(|&key| (key == columns.step(&method.keys), values(key)))
 }
 
-/// A column for each curve, and a line for each step. `None` if nothing is swept, or not all rows are kept.
-pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<Vec<Column>> {
-    let columns = &conclusions.columns;
-    if judgement.methods.iter().any(|method| method.rows.len() < method.settings) {
-        return None;
-    }
-    let by_method: Vec<_> =
-        judgement.methods.iter().map(|method| entries(judgement, method, conclusions)).collect();
-    let axes: Vec<_> = by_method.iter().map(|entries| axis(entries, columns)).collect();
-    let distinct_axes: Vec<Key> =
-        group_by(axes.iter().flatten().copied(), |&key| key).iter().map(|same| same[0]).collect();
-    let first_axis = *distinct_axes.first()?;
-    // A method with one setting stands at its own step, if that is the only key down the side.
-    let line_of = |entry: &Entry<'_>, axis: Option<Key>| -> Option<Value> {
-        let is_own_step = distinct_axes.len() == 1 && columns.step(&entry.row.keys) == first_axis;
-        entry.row.keys.get(axis.or(is_own_step.then_some(first_axis))?).cloned()
-    };
-    let mut lines: Vec<_> = by_method
-        .iter()
-        .zip(&axes)
-        .flat_map(|(entries, &axis)| entries.iter().map(move |entry| line_of(entry, axis)))
-        .collect();
-    lines.sort_by(|a, b| Value::cmp_absent_first(a.as_ref(), b.as_ref()));
-    lines.dedup();
+/// The lines of a grid, which its first column names.
+struct GridLines<'c> {
+    columns: &'c KeyColumns,
+    /// The methods' axes, each once. There is one at least.
+    axes: Vec<Key>,
+    /// The value on each line, in order.
+    lines: Vec<Option<Value>>,
+}
 
-    let measure = &judgement.measure;
-    let heading: Vec<_> = distinct_axes.iter().map(|&key| key_name(columns, key)).collect();
-    let names = lines.iter().map(|value| value.as_ref().map_or("-".to_owned(), value_name));
-    let mut table = vec![Column::numbers(&heading.join(" / "), names)];
-    table[0].is_numeric = lines.iter().flatten().all(|value| value.as_number().is_some());
-    for (entries, &axis) in by_method.iter().zip(&axes) {
+impl<'c> GridLines<'c> {
+    fn new(methods: &[(Vec<Entry>, Option<Key>)], columns: &'c KeyColumns) -> Option<Self> {
+        let mut side = Self { columns, axes: Vec::new(), lines: Vec::new() };
+        for axis in methods.iter().filter_map(|(_, axis)| *axis) {
+            if !side.axes.contains(&axis) {
+                side.axes.push(axis);
+            }
+        }
+        side.axes.first()?;
+        for (entries, axis) in methods {
+            for entry in entries {
+                side.lines.push(side.value_of(entry, *axis).cloned());
+            }
+        }
+        side.lines.sort_by(|a, b| Value::cmp_absent_first(a.as_ref(), b.as_ref()));
+        side.lines.dedup();
+        Some(side)
+    }
+
+    /// A method with one setting stands at its own step, if that is the only key down the side.
+    fn value_of<'e>(&self, entry: &'e Entry, axis: Option<Key>) -> Option<&'e Value> {
+        let keys = &entry.row.keys;
+        match axis {
+            Some(axis) => keys.get(axis),
+            None if self.axes == [self.columns.step(keys)] => keys.get(self.axes[0]),
+            None => None,
+        }
+    }
+
+    fn line_of(&self, entry: &Entry, axis: Option<Key>) -> usize {
+        let own = self.value_of(entry, axis);
+        self.lines.partition_point(|other| Value::cmp_absent_first(other.as_ref(), own).is_lt())
+    }
+
+    fn to_column(&self) -> Column {
+        let heading: Vec<_> = self.axes.iter().map(|&key| key_name(self.columns, key)).collect();
+        let names = self.lines.iter().map(|value| value.as_ref().map_or("-".to_owned(), value_name));
+        let is_numeric = self.lines.iter().flatten().all(|value| value.as_number().is_some());
+        Column { is_numeric, ..Column::numbers(&heading.join(" / "), names) }
+    }
+
+    /// A column for each of one method's curves along `axis`.
+    fn curves(&self, entries: &[Entry], axis: Option<Key>, measure: &Measure) -> Vec<Column> {
+        let Some(first) = entries.first() else { return Vec::new() };
+        let others: Vec<_> = first.method.swept.iter().copied().filter(|&key| Some(key) != axis).collect();
         let notation = setting::notation(measure, entries.iter().map(|entry| entry.row));
-        let others = |entry: &Entry| {
-            entry.method.swept.iter().copied().filter(|&key| Some(key) != axis).collect::<Vec<_>>()
-        };
-        for curve in group_by(entries, |entry| entry.row.keys.id(others(entry))) {
-            let mut cells = vec![(String::new(), Mark::None); lines.len()];
+        let mut table = Vec::new();
+        for curve in group_by(entries, |entry| entry.row.keys.id(others.iter().copied())) {
+            let mut cells = vec![(String::new(), Mark::None); self.lines.len()];
             for entry in &curve {
-                let own = line_of(entry, axis);
-                let line = lines
-                    .partition_point(|other| Value::cmp_absent_first(other.as_ref(), own.as_ref()).is_lt());
-                cells[line] = (setting::value(entry.row, measure, notation), entry.mark);
+                cells[self.line_of(entry, axis)] = (setting::value(entry.row, measure, notation), entry.mark);
             }
             let keys = &curve[0].row.keys;
             let mut column = Column::marked(&method_name(keys), cells);
-            if let Some(axis) = axis.filter(|&axis| axis != first_axis) {
-                column.headings.push(format!("by {}", key_name(columns, axis)));
+            if let Some(axis) = axis
+                && axis != self.axes[0]
+            {
+                column.headings.push(format!("by {}", key_name(self.columns, axis)));
             }
-            let named = others(curve[0]).into_iter().map(|key| label(columns, keys, [key]));
+            let named = others.iter().map(|&key| label(self.columns, keys, [key]));
             column.headings.extend(named.filter(|name| !name.is_empty()));
             if keys.is_plain_program() {
                 column.headings.remove(0);
@@ -102,9 +123,30 @@ pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<V
             }
             table.push(column);
         }
+        table
+    }
+}
+
+/// A column for each curve, and a line for each step. `None` if nothing is swept, or not all rows are kept.
+pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<Vec<Column>> {
+    let mut methods = Vec::new();
+    for method in &judgement.methods {
+        if method.rows.len() < method.settings {
+            return None;
+        }
+        let entries = entries(judgement, method, conclusions);
+        let axis = axis(&entries, &conclusions.columns);
+        methods.push((entries, axis));
+    }
+    let side = GridLines::new(&methods, &conclusions.columns)?;
+    let mut table = vec![side.to_column()];
+    for (entries, axis) in &methods {
+        table.extend(side.curves(entries, *axis, &judgement.measure));
     }
     let heading_lines = table.iter().map(|column| column.headings.len()).max().unwrap_or(0);
-    table[1..].iter_mut().for_each(|column| column.headings.resize(heading_lines, String::new()));
+    for column in &mut table[1..] {
+        column.headings.resize(heading_lines, String::new());
+    }
     Some(table)
 }
 

@@ -129,3 +129,11 @@ pub(crate) fn aligned(columns: &[Column], indent: &str, colour: bool) -> String 
     };
     (0..heading_lines + rows).map(line).collect()
 }
+
+/// A line for each name and its value, with the values below one another.
+pub fn aligned_fields(fields: &[(impl AsRef<str>, String)]) -> String {
+    let column = |cells| Column { cells, ..Column::default() };
+    let (names, values) =
+        fields.iter().map(|(name, value)| (name.as_ref().to_owned(), value.clone())).unzip();
+    aligned(&[column(names), column(values)], "", false)
+}

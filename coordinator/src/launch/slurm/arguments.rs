@@ -19,13 +19,7 @@ impl Arguments {
         };
         let mut given = given.iter().peekable();
         while let Some(argument) = given.next() {
-            let (flag, value) = match argument.split_once('=').filter(|_| argument.starts_with("--")) {
-                Some((flag, value)) => (flag, Some(value)),
-                None if argument.starts_with("--") => (argument.as_str(), None),
-                None => argument.split_at_checked(2).map_or((argument.as_str(), None), |(flag, value)| {
-                    (flag, Some(value).filter(|value| !value.is_empty()))
-                }),
-            };
+            let (flag, value) = split_flag(argument);
             let refuse =
                 |reason: &str| Err(Error::Usage(format!("{argument} cannot be passed to sbatch: {reason}")));
             let any_value = value.or(given.peek().map(|next| next.as_str())).unwrap_or_default();
@@ -62,6 +56,16 @@ impl Arguments {
 fn asks_for_several(flag: &str, value: &str) -> bool {
     ["-n", "--ntasks", "-N", "--nodes", "--ntasks-per-node"].contains(&flag)
         && value.split(['-', ',']).any(|count| count.parse::<u32>().is_ok_and(|count| count > 1))
+}
+
+/// A flag, and the value that is joined to it as in `--nodes=2` or `-N2`.
+fn split_flag(argument: &str) -> (&str, Option<&str>) {
+    let parts = if argument.starts_with("--") {
+        argument.split_once('=')
+    } else {
+        argument.split_at_checked(2).filter(|(_, value)| !value.is_empty())
+    };
+    parts.map_or((argument, None), |(flag, value)| (flag, Some(value)))
 }
 
 #[cfg(test)]

@@ -80,6 +80,30 @@ impl FarSearch {
             }
             return best.edge;
         }
+        let reach = self.scan(prepared, distances, subtour, sequence, rank);
+        for &(label, _) in &self.anchors {
+            subtour.beside(label).into_iter().for_each(|beside| distances.prefetch(beside));
+        }
+        for &(label, proxy) in &self.anchors {
+            let away = distances.proxy_to_distance(proxy);
+            if away <= reach {
+                best.consider(prepared, label, away, subtour.insertion_cost(distances, origin, label, away));
+            }
+        }
+        best.edge
+    }
+
+    /// Fills `anchors` by a scan of the cells nearby, and returns 2r.
+    #[inline(always)]
+    fn scan<D: LabelDistances>(
+        &mut self,
+        prepared: &PreparedInstance,
+        distances: D,
+        subtour: &Subtour,
+        sequence: Sequence,
+        rank: usize,
+    ) -> f64 {
+        let origin = distances.origin(sequence.order[rank]);
         self.cells.resize_with(prepared.cells.count(), CellMembers::default);
         for &label in &sequence.order[std::mem::replace(&mut self.in_cells, rank)..rank] {
             distances.add_to_cell(&mut self.cells[prepared.cells.of(label)], label);
@@ -109,16 +133,7 @@ impl FarSearch {
                 }
             }
         }
-        for &(label, _) in &self.anchors {
-            subtour.beside(label).into_iter().for_each(|beside| distances.prefetch(beside));
-        }
-        for &(label, proxy) in &self.anchors {
-            let away = distances.proxy_to_distance(proxy);
-            if away <= reach {
-                best.consider(prepared, label, away, subtour.insertion_cost(distances, origin, label, away));
-            }
-        }
-        best.edge
+        reach
     }
 
     /// Fills `found` by a search of the k-d tree, and returns r.

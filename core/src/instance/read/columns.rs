@@ -106,31 +106,45 @@ pub(super) fn by_name(header: &Row, warnings: &mut Vec<String>) -> Result<Column
     }
 }
 
+fn cells<'r>(rows: &'r [&Row], column: usize) -> impl Iterator<Item = &'r String> {
+    rows.iter().filter_map(move |row| row.fields.get(column))
+}
+
+fn integers(rows: &[&Row], column: usize) -> Option<Vec<i64>> {
+    cells(rows, column).map(|cell| cell.parse().ok()).collect()
+}
+
+/// Whether a column numbers the rows, or has distinct integers where the `others` have fractions.
+fn holds_ids(rows: &[&Row], column: usize, others: [usize; 2]) -> bool {
+    let Some(mut ids) = integers(rows, column) else { return false };
+    ids.sort_unstable();
+    let counts_from = |first: i64| ids.iter().copied().eq((first..).take(ids.len()));
+    let are_distinct = ids.is_sorted_by(|a, b| a < b);
+    counts_from(0)
+        || counts_from(1)
+        || are_distinct && others.iter().all(|&other| integers(rows, other).is_none())
+}
+
 /// Finds the coordinates where no header names them: two columns of numbers, beside any names and
 /// at most one leading column of ids.
 pub(super) fn by_content(rows: &[&Row], header: Option<&Row>) -> Result<Columns, String> {
-    let cells = |column: usize| rows.iter().filter_map(move |row| row.fields.get(column));
-    let heading = |column: usize| header.and_then(|header| role(header.fields.get(column)?));
     let width = rows.iter().map(|row| row.width()).max().unwrap_or(0).min(1000);
-    // Only half the cells need be numbers, so that a bad value is reported as such and its column
-    // is still recognised.
-    let is_numeric = |&column: &usize| 2 * cells(column).filter(|cell| is_number(cell)).count() >= rows.len();
-    let mut numeric: Vec<usize> = (0..width).filter(is_numeric).collect();
-    numeric.retain(|&column| heading(column) != Some(Role::Label));
-    if (0..width).any(|column| heading(column).is_some_and(|role| role != Role::Label)) {
-        return Err("the header names one coordinate but not the other".to_owned());
+    let mut numeric = Vec::new();
+    for column in 0..width {
+        match header.and_then(|header| role(header.fields.get(column)?)) {
+            Some(Role::Label) => {}
+            Some(_) => return Err("the header names one coordinate but not the other".to_owned()),
+            // Only half the cells need be numbers, so that a bad value is reported as such and its
+            // column is still recognised.
+            None if 2 * cells(rows, column).filter(|cell| is_number(cell)).count() >= rows.len() => {
+                numeric.push(column)
+            }
+            None => {}
+        }
     }
-    let integers = |column| cells(column).map(|cell| cell.parse::<i64>().ok()).collect::<Option<Vec<_>>>();
-    let holds_ids = |column, others: [usize; 2]| {
-        let Some(mut ids) = integers(column) else { return false };
-        ids.sort_unstable();
-        let counts_up =
-            ids.iter().copied().eq((0..).take(ids.len())) || ids.iter().copied().eq((1..).take(ids.len()));
-        counts_up || ids.is_sorted_by(|a, b| a < b) && others.iter().all(|&other| integers(other).is_none())
-    };
     match numeric[..] {
         [x, y] => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
-        [id, x, y] if holds_ids(id, [x, y]) => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
+        [id, x, y] if holds_ids(rows, id, [x, y]) => Ok(Columns { x, y, metric: DistanceMetric::Euclidean }),
         [] | [_] => Err("expected two columns of coordinates".to_owned()),
         // A header would make the first two columns of a faulty matrix pass for points.
         _ if numeric.len() > 3 && numeric.len() + 2 >= rows.len() => Err(format!(

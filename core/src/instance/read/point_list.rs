@@ -27,7 +27,7 @@ pub(super) fn read(
             );
             Ok(points)
         }
-        (Err(_), Err(error)) if !square.has_zero_diagonal() => Err(error),
+        (Err(_), Err(error)) if !square.is_diagonal_zero_or_missing() => Err(error),
         (matrix, _) => matrix,
     }
 }

@@ -1,10 +1,13 @@
 //! A distance matrix as a plain table, with or without labels, whole or one triangle of it.
 
-use super::decimal::{is_number, mark_of};
+use super::decimal::{Mark, is_number, mark_of};
 use super::rows::{Row, SplitRows};
 use super::syntax::CityLimit;
 use crate::input::{InputError, Lines};
 use crate::instance::{DistanceMetric, Instance};
+
+/// The row that is at fault, and why.
+type RowError = (usize, String);
 
 /// Rows and columns that form a square whose diagonal has one value.
 pub(super) struct Square<'a> {
@@ -18,52 +21,70 @@ pub(super) struct Square<'a> {
     pub(super) names_coordinates: bool,
 }
 
+/// Whether `header` has a label for each column of `rows`: words, numbers that count up, or the rows' own labels.
+fn labels_columns(header: &Row, rows: &[&Row], first_column: usize) -> bool {
+    let cities = rows.len();
+    if header.width() != cities && header.width() != cities + first_column {
+        return false;
+    }
+    let labels = &header.fields[header.width() - cities..header.width()];
+    let counts_from =
+        |first: usize| labels.iter().zip(first..).all(|(label, number)| label.parse() == Ok(number));
+    let names_the_rows =
+        first_column == 1 && labels.iter().zip(rows).all(|(label, row)| *label == row.fields[0]);
+    header.numbers() == 0 || counts_from(0) || counts_from(1) || names_the_rows
+}
+
+/// Whether a cell, as the bits of a number or else as text, says that there is no value.
+fn is_missing(cell: &Result<u64, &str>) -> bool {
+    match *cell {
+        Ok(bits) => f64::from_bits(bits).is_nan(),
+        Err(text) => ["NA", "N/A", "-"].iter().any(|word| word.eq_ignore_ascii_case(text)),
+    }
+}
+
 impl<'a> Square<'a> {
     pub(super) fn find(split: &'a SplitRows<'a>) -> Option<Self> {
         let all: Vec<_> = split.rows.iter().filter(|row| !row.is_comment).collect();
         let width = all.iter().filter(|row| row.numbers() > 0).map(|row| row.width()).max()?;
-        let starting_at = |first_column: usize, allows_gaps: bool| {
-            let cities = Some(width - first_column).filter(|&cities| cities >= 3)?;
-            let (above, rows) = all.split_at(all.len().checked_sub(cities)?);
-            let header = above
-                .last()
-                .copied()
-                .filter(|row| row.width() == cities || row.width() == cities + first_column);
-            let counts_up = |row: &Row| {
-                [0, 1].into_iter().any(|first: usize| {
-                    row.fields[row.width() - cities..row.width()]
-                        .iter()
-                        .zip(first..)
-                        .all(|(label, number)| label.parse() == Ok(number))
-                })
-            };
-            let names_the_rows = |row: &Row| {
-                first_column == 1
-                    && row.fields[row.width() - cities..]
-                        .iter()
-                        .zip(rows)
-                        .all(|(label, row)| *label == row.fields[0])
-            };
-            let is_header =
-                header.is_some_and(|row| row.numbers() == 0 || counts_up(row) || names_the_rows(row));
-            let titles = &above[..above.len() - usize::from(is_header)];
-            let is_title =
-                |row: &&Row| row.numbers() == 0 || row.width() == 1 && row.fields[0].parse() == Ok(cities);
-            let square = Self {
-                rows: rows.to_vec(),
-                header: if is_header { header } else { None },
-                first_column,
-                has_semicolons: split.has_semicolons,
-                names_coordinates: above.iter().copied().any(super::columns::is_header),
-            };
-            (titles.iter().all(is_title) && square.has_one_diagonal_value(allows_gaps)).then_some(square)
-        };
         // With spaces between them, a header has no blank above the rows' labels, and is one short.
         let has_short_header = all.len() == width && all[0].width() + 1 == width;
-        let first_columns = if has_short_header { [1, 0] } else { [0, 1] };
-        let whole = first_columns.into_iter().find_map(|first_column| starting_at(first_column, false));
-        // Labels go first here, since the blank above them would pass for a gap.
-        whole.or_else(|| starting_at(1, true)).or_else(|| starting_at(0, true))
+        let [first, second] = if has_short_header { [1, 0] } else { [0, 1] };
+        // With gaps, labels go first, since the blank above them would pass for one.
+        for (first_column, allows_gaps) in [(first, false), (second, false), (1, true), (0, true)] {
+            if let Some(square) =
+                Self::in_last_rows(&all, width - first_column, first_column, split.has_semicolons)
+                && square.has_one_diagonal_value(allows_gaps)
+            {
+                return Some(square);
+            }
+        }
+        None
+    }
+
+    /// `None` if anything but a header and titles stands above them.
+    fn in_last_rows(
+        all: &[&'a Row<'a>],
+        cities: usize,
+        first_column: usize,
+        has_semicolons: bool,
+    ) -> Option<Self> {
+        if cities < 3 {
+            return None;
+        }
+        let (above, rows) = all.split_at(all.len().checked_sub(cities)?);
+        let (header, titles) = match above.split_last() {
+            Some((&last, titles)) if labels_columns(last, rows, first_column) => (Some(last), titles),
+            _ => (None, above),
+        };
+        for title in titles {
+            let is_count = title.width() == 1 && title.fields[0].parse() == Ok(cities);
+            if title.numbers() > 0 && !is_count {
+                return None;
+            }
+        }
+        let names_coordinates = above.iter().copied().any(super::columns::is_header);
+        Some(Self { rows: rows.to_vec(), header, first_column, has_semicolons, names_coordinates })
     }
 
     fn diagonal(&self) -> impl Iterator<Item = Option<Result<u64, &'a str>>> {
@@ -71,13 +92,13 @@ impl<'a> Square<'a> {
         (0..self.cities()).map(move |city| self.cell(city, city).map(value))
     }
 
-    /// Gaps are a few empty cells among zeros.
+    /// Gaps are a few missing values among zeros.
     fn has_one_diagonal_value(&self, allows_gaps: bool) -> bool {
         let diagonal: Vec<_> = self.diagonal().collect();
         if !allows_gaps {
             return diagonal.iter().all(|value| *value == diagonal[0]);
         }
-        let filled: Vec<_> = diagonal.into_iter().flatten().collect();
+        let filled: Vec<_> = diagonal.into_iter().flatten().filter(|value| !is_missing(value)).collect();
         2 * filled.len() > self.cities() && filled.iter().all(|value| *value == Ok(0))
     }
 
@@ -97,7 +118,15 @@ impl<'a> Square<'a> {
     }
 
     pub(super) fn has_zero_diagonal(&self) -> bool {
-        self.diagonal().flatten().next().is_some_and(|value| value.map(f64::from_bits) == Ok(0.0))
+        self.diagonal()
+            .flatten()
+            .find(|value| !is_missing(value))
+            .is_some_and(|value| value.map(f64::from_bits) == Ok(0.0))
+    }
+
+    /// No list of points has a diagonal without values, and few have one of zeros.
+    pub(super) fn is_diagonal_zero_or_missing(&self) -> bool {
+        self.has_zero_diagonal() || self.diagonal().flatten().all(|value| is_missing(&value))
     }
 
     fn cell(&self, row: usize, column: usize) -> Option<&'a str> {
@@ -137,38 +166,56 @@ impl<'a> Square<'a> {
         let cities = self.cities();
         limit.check(cities).map_err(|cause| lines.error(cause))?;
         self.check_labels(lines)?;
-        let pairs = || (0..cities).flat_map(|high| (0..high).map(move |low| (high, low)));
-        let numbers = || {
-            pairs().flat_map(|(high, low)| [(high, low), (low, high)]).filter_map(|(row, column)| {
-                Some((row, self.cell(row, column).filter(|cell| is_number(cell))?))
-            })
-        };
-        let error = |row: usize, cause: String| lines.error_at(self.rows[row].line, cause);
-        let mark = mark_of(&numbers().map(|(_, cell)| cell).collect::<Vec<_>>(), self.has_semicolons)
-            .map_err(|(cell, cause)| error(numbers().nth(cell).map_or(0, |(row, _)| row), cause))?;
-        let value = |row, column| {
-            self.cell(row, column).map(|cell| mark.parse(cell).map_err(|cause| error(row, cause))).transpose()
-        };
-        let weight = |(high, low): (usize, usize)| {
-            let [from, to] = [high + 1, low + 1];
-            match (value(high, low)?, value(low, high)?) {
-                (Some(there), Some(back)) if there != back => Err(error(
-                    high,
-                    format!(
-                        "the matrix is asymmetric: {from} to {to} is {there}, but {to} to {from} is {back}"
-                    ),
-                )),
-                (Some(weight), _) | (_, Some(weight)) if weight < 0.0 => {
-                    Err(error(high, format!("the distance {weight} is negative")))
-                }
-                (Some(weight), _) | (_, Some(weight)) => Ok(weight),
-                (None, None) => {
-                    Err(error(high, format!("the distance from city {from} to city {to} is missing")))
-                }
-            }
-        };
-        let weights = pairs().map(weight).collect::<Result<_, _>>()?;
+        let mark = self.decimal_mark().map_err(|(row, cause)| lines.error_at(self.rows[row].line, cause))?;
+        let mut weights = Vec::new();
+        for (high, low) in self.pairs() {
+            weights.push(
+                self.distance(high, low, mark)
+                    .map_err(|(row, cause)| lines.error_at(self.rows[row].line, cause))?,
+            );
+        }
         Instance::new(DistanceMetric::Explicit, cities, Vec::new(), weights)
             .map_err(|cause| lines.error(cause))
+    }
+
+    /// The lower triangle by rows.
+    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.cities()).flat_map(|high| (0..high).map(move |low| (high, low)))
+    }
+
+    fn decimal_mark(&self) -> Result<Mark, RowError> {
+        let (mut rows, mut numbers) = (Vec::new(), Vec::new());
+        for (high, low) in self.pairs() {
+            for (row, column) in [(high, low), (low, high)] {
+                if let Some(cell) = self.cell(row, column)
+                    && is_number(cell)
+                {
+                    rows.push(row as u32);
+                    numbers.push(cell);
+                }
+            }
+        }
+        mark_of(&numbers, self.has_semicolons)
+            .map_err(|(place, cause)| (rows.get(place).map_or(0, |&row| row as usize), cause))
+    }
+
+    fn value(&self, row: usize, column: usize, mark: Mark) -> Result<Option<f64>, RowError> {
+        let Some(cell) = self.cell(row, column) else { return Ok(None) };
+        mark.parse(cell).map(Some).map_err(|cause| (row, cause))
+    }
+
+    fn distance(&self, high: usize, low: usize, mark: Mark) -> Result<f64, RowError> {
+        let [from, to] = [high + 1, low + 1];
+        let cause = match (self.value(high, low, mark)?, self.value(low, high, mark)?) {
+            (Some(there), Some(back)) if there != back => {
+                format!("the matrix is asymmetric: {from} to {to} is {there}, but {to} to {from} is {back}")
+            }
+            (Some(weight), _) | (_, Some(weight)) if weight < 0.0 => {
+                format!("the distance {weight} is negative")
+            }
+            (Some(weight), _) | (_, Some(weight)) => return Ok(weight),
+            (None, None) => format!("the distance from city {from} to city {to} is missing"),
+        };
+        Err((high, cause))
     }
 }

@@ -3,12 +3,41 @@
 use std::path::Path;
 
 use super::syntax::{keyword, open};
-use crate::input::{InputError, Line};
+use crate::input::{InputError, Line, Lines};
 
 /// Reads a tour of `cities` cities: a TSPLIB tour or a bare list, numbered from 1, or from 0 if it has a 0. The result
 /// is numbered from 0.
 pub fn read_tour(path: &Path, cities: usize) -> Result<Vec<u32>, InputError> {
     let mut lines = open(path)?;
+    let listed = read_numbers(&mut lines, cities)?;
+    let first = usize::from(listed.iter().all(|&(city, _)| city > 0));
+    // Concorde's tours begin with the number of cities.
+    let has_count = first == 0 && listed.len() == cities + 1 && listed[0].0 == cities;
+    let mut tour = Vec::new();
+    let mut visited = vec![false; cities];
+    for &(city, number) in &listed[usize::from(has_count)..] {
+        let cause = match visited.get_mut(city - first).map(|visited| std::mem::replace(visited, true)) {
+            Some(false) => {
+                tour.push((city - first) as u32);
+                continue;
+            }
+            Some(true) => format!("city {city} is visited twice"),
+            None => format!("the tour has both 0 and {cities}: number the cities from 1 to {cities}"),
+        };
+        return Err(lines.error_at(&Line { number, text: city.to_string() }, cause));
+    }
+    match visited.iter().position(|visited| !visited) {
+        Some(missed) => Err(lines.error(format!(
+            "the tour misses city {}: it has {} of {cities}",
+            missed + first,
+            tour.len()
+        ))),
+        None => Ok(tour),
+    }
+}
+
+/// The cities as the file numbers them, each with the number of its line.
+fn read_numbers(lines: &mut Lines, cities: usize) -> Result<Vec<(usize, usize)>, InputError> {
     let mut listed = Vec::new();
     let mut ended = false;
     while let Some(line) = lines.next()? {
@@ -39,30 +68,7 @@ pub fn read_tour(path: &Path, cities: usize) -> Result<Vec<u32>, InputError> {
             }
         }
     }
-    let first = usize::from(listed.iter().all(|&(city, _)| city > 0));
-    // Concorde's tours begin with the number of cities.
-    let has_count = first == 0 && listed.len() == cities + 1 && listed[0].0 == cities;
-    let mut tour = Vec::new();
-    let mut visited = vec![false; cities];
-    for &(city, number) in &listed[usize::from(has_count)..] {
-        let cause = match visited.get_mut(city - first).map(|visited| std::mem::replace(visited, true)) {
-            Some(false) => {
-                tour.push((city - first) as u32);
-                continue;
-            }
-            Some(true) => format!("city {city} is visited twice"),
-            None => format!("the tour has both 0 and {cities}: number the cities from 1 to {cities}"),
-        };
-        return Err(lines.error_at(&Line { number, text: city.to_string() }, cause));
-    }
-    match visited.iter().position(|visited| !visited) {
-        Some(missed) => Err(lines.error(format!(
-            "the tour misses city {}: it has {} of {cities}",
-            missed + first,
-            tour.len()
-        ))),
-        None => Ok(tour),
-    }
+    Ok(listed)
 }
 
 /// The text of a TSPLIB tour file, for a tour numbered from 0.

@@ -112,6 +112,28 @@ pub(super) fn read(
     Ok(instance)
 }
 
+/// A torus and scaled distances start from `EUC_2D` or `EUC_3D`.
+fn metric_named(name: &str) -> Result<DistanceMetric, String> {
+    if let Some(metric) =
+        DistanceMetric::named(&name.replacen("TOR_", "EUC_", 1).replacen("EXACT_", "EUC_", 1))
+    {
+        return Ok(metric);
+    }
+    let known: Vec<_> = DistanceMetric::all()
+        .map(DistanceMetric::name)
+        .filter(|name| name.starts_with(char::is_uppercase))
+        .collect();
+    // A name with other letters is another rule, under which the file would be misread, so none is suggested.
+    let bare = |name: &str| name.replace(['_', '-'], "");
+    Err(match known.iter().find(|known| bare(known) == bare(name)) {
+        Some(meant) => format!("EDGE_WEIGHT_TYPE {name} is not supported; did you mean `{meant}`?"),
+        None => format!(
+            "EDGE_WEIGHT_TYPE {name} is not supported; those that are: {}, EXACT_2D, EXACT_3D, TOR_2D, TOR_3D",
+            known.join(", ")
+        ),
+    })
+}
+
 impl Content {
     fn take_header(&mut self, word: &str, value: &str, line: &Line, limit: CityLimit) -> Result<(), String> {
         let first = value.split_whitespace().next().unwrap_or_default().to_uppercase();
@@ -127,38 +149,14 @@ impl Content {
                 self.dimension = Some((cities, line.clone()));
             }
             "EDGE_WEIGHT_TYPE" => {
-                // A name with other letters is another rule, under which the file would be misread, so none is suggested.
-                let known = DistanceMetric::all()
-                    .map(DistanceMetric::name)
-                    .filter(|name| name.starts_with(char::is_uppercase));
-                let unknown = || {
-                    format!(
-                        "EDGE_WEIGHT_TYPE {first} is not supported; those that are: {}, EXACT_2D, EXACT_3D, TOR_2D, TOR_3D",
-                        known.collect::<Vec<_>>().join(", ")
-                    )
-                };
-                let bare = |name: &str| name.replace(['_', '-'], "");
-                if let Some(meant) = DistanceMetric::all()
-                    .map(DistanceMetric::name)
-                    .find(|name| *name != first && bare(name) == bare(&first))
-                {
-                    return Err(format!(
-                        "EDGE_WEIGHT_TYPE {first} is not supported; did you mean `{meant}`?"
-                    ));
-                }
+                self.metric = Some(metric_named(&first)?);
                 self.wraps = first.starts_with("TOR_");
                 self.is_scaled = first.starts_with("EXACT_");
-                let plain = first.replacen("TOR_", "EUC_", 1).replacen("EXACT_", "EUC_", 1);
-                self.metric = Some(DistanceMetric::named(&plain).ok_or_else(unknown)?);
             }
-            "GRID_SIZE" => {
-                self.grid_size = Some(
-                    number(&first)
-                        .ok()
-                        .filter(|&side| side > 0.0)
-                        .ok_or("GRID_SIZE must be a number above 0")?,
-                )
-            }
+            "GRID_SIZE" => match number(&first) {
+                Ok(side) if side > 0.0 => self.grid_size = Some(side),
+                _ => return Err("GRID_SIZE must be a number above 0".to_owned()),
+            },
             "EDGE_WEIGHT_FORMAT" if first == "FUNCTION" => {}
             "EDGE_WEIGHT_FORMAT" => self.layout = Some(MatrixFormat::named(&first)?),
             "FIXED_EDGES_SECTION" => {

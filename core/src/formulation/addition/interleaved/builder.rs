@@ -98,25 +98,30 @@ impl Builder {
             price(simd, pricer, groups.up_to(count));
             let (mut places, unsure) = choose(simd, &insertions, pricer.margin(), live);
             for tour in SetBits(unsure).map(|tour| tour % TOURS) {
-                let Insertion { ring, list, .. } = &insertions[tour];
-                let city = cities[tour];
-                let place = if masks[tour] == 0 {
-                    let subtour = orders.labels[..rank].iter().map(|row| row.0[tour]);
-                    ring.exact_place(prepared, surface, city, exact_anchors(surface, city, subtour))
-                } else {
-                    ring.exact_place(
-                        prepared,
-                        surface,
-                        city,
-                        SetBits(masks[tour]).map(|entry| list.get()[entry]),
-                    )
-                };
-                places[tour] = place.into();
+                let order = orders.labels[..=rank].iter().map(|row| row.0[tour]);
+                places[tour] = exact_place(prepared, surface, &insertions[tour], masks[tour], order).into();
             }
             for four in fours() {
                 four.into_iter()
                     .for_each(|tour| insertions[tour].ring.insert(cities[tour], places[tour] as u16));
             }
         }
+    }
+}
+
+/// The label that the last city of `order` is to follow. `mask` is zero if no list holds its anchors.
+#[cold]
+fn exact_place(
+    prepared: &PreparedInstance,
+    surface: &impl Surface,
+    Insertion { ring, list, .. }: &Insertion,
+    mask: u64,
+    mut order: impl DoubleEndedIterator<Item = u16> + Clone,
+) -> u16 {
+    let city = order.next_back().unwrap_or_default();
+    if mask == 0 {
+        ring.exact_place(prepared, surface, city, exact_anchors(surface, city, order))
+    } else {
+        ring.exact_place(prepared, surface, city, SetBits(mask).map(|entry| list.get()[entry]))
     }
 }

@@ -74,15 +74,10 @@ impl<C: Covariance> Distribution<C> {
     ) -> bool {
         let rates = &self.rates;
         let n = self.mean.len();
-        let ranked = || {
-            ranking
-                .iter()
-                .zip(&rates.weights)
-                .map(|(&sample, &weight)| (sample * n..(sample + 1) * n, weight))
-        };
         let recombine = |samples: &[f64]| {
             let mut sum = vec![0.0; n];
-            for (range, weight) in ranked().take_while(|(_, weight)| *weight > 0.0) {
+            for (range, weight) in ranked(ranking, &rates.weights, n).take_while(|(_, weight)| *weight > 0.0)
+            {
                 sum.iter_mut().zip(&samples[range]).for_each(|(sum, value)| *sum += weight * value);
             }
             sum
@@ -107,7 +102,13 @@ impl<C: Covariance> Distribution<C> {
         let is_steady = f64::from(length / filled < 1.4 + 2.0 / (n + 1) as f64);
         accumulate(&mut self.covariance_path, rates.covariance_path, &step, is_steady);
         self.sigma *= libm::exp((rates.step_path / rates.damping * (length - 1.0)).min(1.0));
+        self.adapt_covariance(generation, ranking, is_steady)
+    }
 
+    /// `is_steady` is 1 if the covariance path moved in this generation, and else 0.
+    fn adapt_covariance(&mut self, generation: &Generation, ranking: &[usize], is_steady: f64) -> bool {
+        let rates = &self.rates;
+        let n = self.mean.len();
         let lost_variance = (1.0 - is_steady) * rates.covariance_path * (2.0 - rates.covariance_path);
         let decay =
             1.0 + rates.rank_one * (lost_variance - 1.0) - rates.rank_mu * rates.weights.iter().sum::<f64>();
@@ -117,7 +118,7 @@ impl<C: Covariance> Distribution<C> {
             let weight = if weight < 0.0 { weight * n as f64 / dot(normal, normal) } else { weight };
             (rates.rank_mu * weight, &generation.steps[range])
         };
-        let rank_mu = ranked().filter(|(_, weight)| *weight != 0.0).map(term);
+        let rank_mu = ranked(ranking, &rates.weights, n).filter(|(_, weight)| *weight != 0.0).map(term);
         let terms: Vec<_> =
             [(rates.rank_one, &self.covariance_path[..])].into_iter().chain(rank_mu).collect();
         self.covariance.update(rates, decay.max(0.0), &terms)
@@ -135,4 +136,13 @@ impl<C: Covariance> Distribution<C> {
             || longest > AXIS_RATIO * shortest
             || self.mean.iter().zip(variables).enumerate().any(has_no_effect)
     }
+}
+
+/// From the best sample to the worst, where its `n` coordinates are, and its weight.
+fn ranked(
+    ranking: &[usize],
+    weights: &[f64],
+    n: usize,
+) -> impl Iterator<Item = (std::ops::Range<usize>, f64)> {
+    ranking.iter().zip(weights).map(move |(&sample, &weight)| (sample * n..(sample + 1) * n, weight))
 }
