@@ -62,7 +62,7 @@ fn settings(pairs: &[String]) -> CommandResult<(Vec<(Param, Value)>, u64)> {
     let mut seed = 0;
     for pair in pairs {
         let bad = |cause: String| CommandError::BadInput(format!("--set {pair}: {cause}"));
-        let setting: Override = pair.parse().map_err(bad)?;
+        let setting = read_setting(pair).map_err(bad)?;
         let key = setting.key();
         if key == "seed" {
             seed =
@@ -77,6 +77,18 @@ fn settings(pairs: &[String]) -> CommandResult<(Vec<(Param, Value)>, u64)> {
         given.push((param, param.accept(&value).map_err(|cause| bad(format!("`{key}` {cause}")))?));
     }
     Ok((given, seed))
+}
+
+/// No spec records it, so it may also have a number that TOML lacks, such as `.5`.
+fn read_setting(pair: &str) -> Result<Override, String> {
+    let setting = pair.parse();
+    if setting.is_err()
+        && let Some((key, value)) = pair.split_once('=')
+        && let Ok(number) = value.trim().parse::<f64>()
+    {
+        return format!("{key}={number:?}").parse();
+    }
+    setting
 }
 
 fn formulation_of(given: &[(Param, Value)]) -> CommandResult<Formulation> {

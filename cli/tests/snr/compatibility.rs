@@ -186,3 +186,24 @@ fn each_methods_checkpoint_of_format_2_goes_on_to_the_same_bits() {
     assert!(output.contains("computed 9 tasks") && !output.contains("dropped a checkpoint"), "{output}");
     assert_has(&sandbox.exits(0, "verify stopped"), &["9 identical"]);
 }
+
+/// The formats kept their numbers, but gained plain programs, users' optimisers and other rules for races.
+#[test]
+fn folders_of_version_0_3_open_verify_and_resume_with_nothing_to_do() {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/version-0.3");
+    for (name, code, identical, tables) in [
+        ("sweep", 0, "114 identical", &["runs", "summary", "best", "overall", "comparisons"][..]),
+        ("program", 1, "11 identical", &["runs", "summary", "best", "overall"]),
+    ] {
+        let sandbox = Sandbox::new("");
+        sandbox.copy_in(&fixture, "");
+        for folder in ["then", "out"] {
+            sandbox.copy_in(&fixture.join(name), folder);
+        }
+        assert_has(&sandbox.exits(0, "verify out"), &[identical]);
+        sandbox.exits(0, "report out");
+        assert_tables_kept(&sandbox, tables, |_, _, _, _| false);
+        assert_has(&sandbox.exits(code, &format!("run {name}.toml --out out")), &["computed 0 tasks"]);
+        assert_tables_kept(&sandbox, tables, |_, _, _, _| false);
+    }
+}

@@ -21,7 +21,7 @@ fn solve_gives_the_row_of_the_same_task_in_a_sweep_and_writes_its_tour() {
     );
 
     sandbox.exits(0, "run s.toml --out out");
-    let mut solved = sandbox.json("solve grid.csv --set formulation=hk --set mu_max=30 --set seed=4");
+    let mut solved = sandbox.json("solve grid.csv --set formulation=hk --set mu_max=30. --set seed=4");
     let row = sandbox.table("out", "runs").remove(0);
     solved["seconds"] = row["seconds"].clone();
     solved["worker"] = row["worker"].clone();

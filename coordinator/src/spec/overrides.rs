@@ -25,12 +25,10 @@ impl FromStr for Override {
         let value = value.trim();
         let is_word = value.starts_with(|c: char| c.is_alphabetic() || "./~*".contains(c))
             && !value.contains(['"', '\'', ',', '\n']);
-        let value = match (value.parse::<Value>(), value.parse::<f64>()) {
-            (Ok(value), _) => value,
-            // TOML has no `.5` or `5.`.
-            (_, Ok(number)) => number.into(),
-            _ if is_word => value.into(),
-            (Err(error), _) => return Err(format!("`{value}` is not a TOML value: {}", error.message())),
+        let value = match value.parse::<Value>() {
+            Ok(value) => value,
+            Err(_) if is_word && value.parse::<f64>().is_err() => value.into(),
+            Err(error) => return Err(format!("`{value}` is not a TOML value: {}", error.message())),
         };
         Ok(Self { tables, key, value })
     }

@@ -47,9 +47,10 @@ impl<'a> Square<'a> {
     pub(super) fn find(split: &'a SplitRows<'a>) -> Option<Self> {
         let all: Vec<_> = split.rows.iter().filter(|row| !row.is_comment).collect();
         let width = all.iter().filter(|row| row.numbers() > 0).map(|row| row.width()).max()?;
-        // With spaces between them, a header has no blank above the rows' labels, and is one short.
-        let has_short_header = all.len() == width && all[0].width() + 1 == width;
-        let [first, second] = if has_short_header { [1, 0] } else { [0, 1] };
+        // A first row of words would make a square too, and with spaces between them it is one short.
+        let is_row_of_words = all[0].width() == width && all[0].numbers() == 0;
+        let has_labels = all.len() == width && (is_row_of_words || all[0].width() + 1 == width);
+        let [first, second] = if has_labels { [1, 0] } else { [0, 1] };
         // With gaps, labels go first, since the blank above them would pass for one.
         for (first_column, allows_gaps) in [(first, false), (second, false), (1, true), (0, true)] {
             if let Some(square) =
