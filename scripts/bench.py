@@ -63,6 +63,11 @@ class Bench:
             raise SystemExit(log)
         return Run(folder, time.perf_counter() - start, usage.ru_maxrss / 1024, cpu)
 
+    def compile(self, name: str, source: str) -> None:
+        headers = "".join(f"#include <{header}.h>\n" for header in ["stdio", "stdlib", "unistd"])
+        compiler = ["cc", "-O2", "-xc", "-", "-o", str(self.scratch / name)]
+        subprocess.run(compiler, input=headers + source, text=True, check=True)
+
     def microseconds(self, spec: str) -> float:
         return self.run(spec).microseconds_per_evaluation()
 
@@ -203,8 +208,10 @@ def many_workers(bench: Bench) -> None:
 
 
 def pace(bench: Bench) -> None:
-    (bench.scratch / "nap.sh").write_text("while read -r _; do sleep 0.15; echo 1; done")
-    spec = "formulation = 'command'\ncommand = ['sh', 'nap.sh']\nmethod = 'random'\n"
+    # A shell's `sleep` is a process each time, which would keep two cores busy.
+    loop = 'while (fgets(line, sizeof line, stdin)) usleep(150000), puts("1"), fflush(stdout);'
+    bench.compile("nap", f"int main(void) {{ char line[1024]; {loop} }}")
+    spec = "formulation = 'command'\ncommand = ['./nap']\nmethod = 'random'\n"
     spec += "max_iterations = 1\nsamples = 1\nseeds = 12000"
     for snr in [bench.snr, *filter(None, [bench.earlier])]:
         run = replace(bench, snr=snr).run(spec, "--workers 200 --threads 1")
@@ -213,8 +220,7 @@ def pace(bench: Bench) -> None:
 
 
 def command(bench: Bench) -> None:
-    source = """#include <stdio.h>
-        #include <stdlib.h>
+    source = """
         int main(void) {
             char line[1024];
             while (fgets(line, sizeof line, stdin)) {
@@ -223,8 +229,7 @@ def command(bench: Bench) -> None:
                 printf("%.17g\\n", sum), fflush(stdout);
             }
         }"""
-    compiler = ["cc", "-O2", "-xc", "-", "-o", str(bench.scratch / "sphere")]
-    subprocess.run(compiler, input=source, text=True, check=True)
+    bench.compile("sphere", source)
     spec = "formulation = 'command'\ncommand = ['./sphere']\ndimension = 10\nmu_max = 1\nseeds = 20"
     print(f"a C program: {bench.microseconds(spec):.1f} µs an evaluation")
 

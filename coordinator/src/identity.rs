@@ -45,14 +45,17 @@ impl Identity {
     }
 
     fn create() -> Result<Self, Error> {
-        let made = rcgen::generate_simple_self_signed([SERVER_NAME.to_owned()]).map_err(unusable)?;
+        // With rcgen's default, P-384, handshakes take most of a coordinator's time while workers join.
+        let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(unusable)?;
+        let params = rcgen::CertificateParams::new([SERVER_NAME.to_owned()]).map_err(unusable)?;
+        let certificate = params.self_signed(&key).map_err(unusable)?;
         let mut secret = [0; 32];
         provider().secure_random.fill(&mut secret).map_err(|_| unusable("no source of randomness"))?;
         Ok(Self {
             port: None,
             secret: hex::encode(secret),
-            certificate: made.cert.pem(),
-            key: made.signing_key.serialize_pem(),
+            certificate: certificate.pem(),
+            key: key.serialize_pem(),
         })
     }
 

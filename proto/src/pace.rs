@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-const PER_WORKER: Duration = Duration::from_millis(4);
+/// Each worker past the first few lengthens the interval by this, so that all send about 80 reports a second.
+const PER_WORKER: Duration = Duration::from_millis(12);
+const FEW_WORKERS: usize = 8;
 /// Far below the silence after which a worker is dropped.
 const SLOWEST: Duration = Duration::from_secs(4);
 const SHORTEST_HEARTBEAT: Duration = Duration::from_secs(2);
@@ -23,7 +25,7 @@ impl Pace {
 
     /// For each of so many workers.
     pub fn for_workers(workers: usize) -> Self {
-        Self(PER_WORKER.saturating_mul(workers as u32).clamp(Self::FASTEST, SLOWEST))
+        Self(PER_WORKER.saturating_mul(workers.saturating_sub(FEW_WORKERS) as u32).clamp(Self::FASTEST, SLOWEST))
     }
 
     /// From [`report_seconds`](crate::wire::Assignment::report_seconds).
