@@ -25,7 +25,11 @@ impl Pace {
 
     /// For each of so many workers.
     pub fn for_workers(workers: usize) -> Self {
-        Self(PER_WORKER.saturating_mul(workers.saturating_sub(FEW_WORKERS) as u32).clamp(Self::FASTEST, SLOWEST))
+        Self(
+            PER_WORKER
+                .saturating_mul(workers.saturating_sub(FEW_WORKERS) as u32)
+                .clamp(Self::FASTEST, SLOWEST),
+        )
     }
 
     /// From [`report_seconds`](crate::wire::Assignment::report_seconds).

@@ -16,8 +16,6 @@ use super::rounding::Rounding;
 use super::subtour::Subtour;
 use crate::numeric::simd::{LANES, Lanes, prefetch, vectorised};
 
-/// With more cities than this, an insertion mostly waits for memory.
-const CITIES_IN_THE_CACHE: usize = 6000;
 /// How many labels ahead a list is fetched into the cache.
 const LOOK_AHEAD: usize = 8;
 
@@ -51,7 +49,7 @@ impl Block {
         self.find_anchors(prepared, lanes);
         for lane in 0..lanes {
             let subtour = match &prepared.distance_data {
-                DistanceData::Plane(points, rounding) if points.len() > CITIES_IN_THE_CACHE => {
+                DistanceData::LargePlane(points, rounding) => {
                     self.insert_in_plane::<true>(prepared, points, *rounding, lane)
                 }
                 DistanceData::Plane(points, rounding) => {

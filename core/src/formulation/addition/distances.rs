@@ -9,6 +9,8 @@ use crate::numeric::simd::{LANES, Lanes, prefetch, vectorisation_barrier};
 
 /// Up to this many cities, a metric that is expensive to compute is stored as a matrix.
 const MATRIX_CITIES: usize = 2000;
+/// With more cities than this, an insertion mostly waits for memory.
+const CITIES_IN_THE_CACHE: usize = 6000;
 
 /// The subtour's cities that lie in one cell, in the order of their insertion.
 #[derive(Default)]
@@ -116,6 +118,7 @@ pub(super) trait LabelDistances: Copy {
 /// The data behind each implementation of [`LabelDistances`].
 pub(super) enum DistanceData {
     Plane(Vec<[f64; 2]>, Rounding),
+    LargePlane(Vec<[f64; 2]>, Rounding),
     Sphere(Vec<Place>),
     Matrix(Vec<f64>),
     Computed,
@@ -126,7 +129,12 @@ impl DistanceData {
     pub(super) fn new(instance: &Instance, cities: &[u32]) -> Self {
         let places = || cities.iter().map(|&city| instance.places()[city as usize]);
         if let Some(rounding) = Rounding::of(instance.metric()) {
-            return Self::Plane(places().map(|[x, y, _]| [x, y]).collect(), rounding);
+            let points = places().map(|[x, y, _]| [x, y]).collect();
+            return if cities.len() > CITIES_IN_THE_CACHE {
+                Self::LargePlane(points, rounding)
+            } else {
+                Self::Plane(points, rounding)
+            };
         }
         let pairs = cities.iter().flat_map(|&a| cities.iter().map(move |&b| instance.distance(a, b)));
         match instance.metric() {

@@ -20,8 +20,10 @@ pub(super) struct FarSearch {
     anchors: Vec<(u32, f64)>,
     /// Subtour cities that may be within 2r.
     found: Vec<Neighbour>,
-    /// The lowest rank in each node of the k-d tree; empty until this tour needs it.
+    /// The lowest rank in each node of the k-d tree. Empty until this tour's searches have visited as
+    /// many cities as making it would.
     first_ranks: Vec<i32>,
+    visits: usize,
 }
 
 /// One lane's order of insertion.
@@ -35,6 +37,7 @@ pub(super) struct Sequence<'a> {
 impl FarSearch {
     pub(super) fn begin_tour(&mut self) {
         self.first_ranks.clear();
+        self.visits = 0;
         self.cells.iter_mut().for_each(CellMembers::clear);
         self.in_cells = 0;
     }
@@ -67,7 +70,9 @@ impl FarSearch {
     ) -> Edge {
         let origin = distances.origin(sequence.order[rank]);
         let mut best = Cheapest::NONE;
-        if rank > D::SCAN_LIMIT {
+        // So few come this late that keeping the cells up to date would cost more than it saves.
+        let is_late = D::RECOMPUTES && rank > prepared.cities.len() / 4;
+        if is_late || rank > D::SCAN_LIMIT {
             let reach = 2.0 * self.search(prepared, sequence, rank);
             for anchor in self.found.iter().filter(|anchor| anchor.distance <= reach) {
                 let label = prepared.labels[anchor.city as usize];
@@ -140,7 +145,7 @@ impl FarSearch {
     fn search(&mut self, prepared: &PreparedInstance, sequence: Sequence, rank: usize) -> f64 {
         self.found.clear();
         let rank_of = |city: u32| sequence.ranks[prepared.labels[city as usize] as usize][sequence.lane];
-        if self.first_ranks.is_empty() {
+        if self.first_ranks.is_empty() && self.visits >= prepared.cities.len() {
             prepared.tree.summarise(&mut self.first_ranks, rank_of, i32::min);
         }
         let from = prepared.cities[sequence.order[rank] as usize];
@@ -189,12 +194,13 @@ impl<RankOf: Fn(u32) -> i32> Visitor for WithinTwice<'_, RankOf> {
         let has_first_duplicate = self.prepared.zero_means_duplicate
             && self.nearest.distance == 0.0
             && self.nearest.city < node.lowest_city;
-        self.search.first_ranks[index] < self.rank
+        self.search.first_ranks.get(index).is_none_or(|&first| first < self.rank)
             && at_least <= 2.0 * self.nearest.distance
             && !has_first_duplicate
     }
 
     fn visit(&mut self, city: u32) {
+        self.search.visits += 1;
         if (self.rank_of)(city) < self.rank {
             let neighbour = Neighbour { distance: self.prepared.instance.distance(self.from, city), city };
             if neighbour < self.nearest {

@@ -28,7 +28,7 @@ pub(super) fn insert_listed<D: LabelDistances>(
 ) -> usize {
     let anchors = &anchors[..order.len()];
     let labels = &lists.labels[..];
-    let listed_distances = &lists.distances[..labels.len()];
+    let all_distances = if D::RECOMPUTES { &[] } else { &lists.distances[..labels.len()] };
     for rank in first..order.len() {
         let (city, bits) = (order[rank], anchors[rank]);
         if D::RECOMPUTES {
@@ -38,14 +38,14 @@ pub(super) fn insert_listed<D: LabelDistances>(
         } else if let Some(&later) = order.get(rank + LOOK_AHEAD) {
             let entry = first_entry(anchors[rank + LOOK_AHEAD]) % (LIST_LENGTH / 2);
             prefetch(&labels[later as usize].0[entry]);
-            prefetch(&listed_distances[later as usize][entry]);
-            prefetch(&listed_distances[later as usize][entry + 8]);
+            prefetch(&all_distances[later as usize][entry]);
+            prefetch(&all_distances[later as usize][entry + 8]);
         }
         if bits == 0 {
             return rank;
         }
         let origin = distances.origin(city);
-        let (list, listed_distances) = (&labels[city as usize].0, &listed_distances[city as usize]);
+        let list = &labels[city as usize].0;
         // The list is sorted by distance and then by city, so a tie goes to the earlier entry.
         let mut least = f64::INFINITY;
         let mut best = Edge::default();
@@ -53,7 +53,7 @@ pub(super) fn insert_listed<D: LabelDistances>(
             let away = if D::RECOMPUTES {
                 distances.proxy_to_distance(distances.proxy(origin, list[entry]))
             } else {
-                listed_distances[entry]
+                all_distances[city as usize][entry]
             };
             let (cost, edge) = subtour.insertion_cost(distances, origin, list[entry], away);
             best = select_unpredictable(cost < least, edge, best);

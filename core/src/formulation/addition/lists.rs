@@ -15,6 +15,7 @@ pub(super) struct NeighbourList(pub(super) [u32; LIST_LENGTH]);
 /// By label. The parts are apart because no loop reads all three.
 pub(super) struct NeighbourLists {
     pub(super) labels: Vec<NeighbourList>,
+    /// Empty unless they were asked for.
     pub(super) distances: Vec<[f64; LIST_LENGTH]>,
     pub(super) reaches: Vec<Reach>,
 }
@@ -31,10 +32,10 @@ pub(super) struct Reach {
 
 impl NeighbourLists {
     /// `labels` has the label of each city.
-    pub(super) fn new(instance: &Instance, tree: &KdTree, labels: &[u32]) -> Self {
+    pub(super) fn new(instance: &Instance, tree: &KdTree, labels: &[u32], keeps_distances: bool) -> Self {
         let mut lists = Self {
             labels: Vec::with_capacity(labels.len()),
-            distances: Vec::with_capacity(labels.len()),
+            distances: Vec::with_capacity(if keeps_distances { labels.len() } else { 0 }),
             reaches: Vec::with_capacity(labels.len()),
         };
         let zero_means_duplicate = instance.zero_means_duplicate();
@@ -45,7 +46,9 @@ impl NeighbourLists {
             radius = neighbours.last().map_or(radius, |last| 1.15 * last.distance);
             lists.reaches.push(Reach::new(&neighbours, zero_means_duplicate));
             neighbours.resize(LIST_LENGTH, Neighbour { distance: 0.0, city });
-            lists.distances.push(from_fn(|entry| neighbours[entry].distance));
+            if keeps_distances {
+                lists.distances.push(from_fn(|entry| neighbours[entry].distance));
+            }
             lists.labels.push(NeighbourList(from_fn(|entry| labels[neighbours[entry].city as usize])));
         }
         lists

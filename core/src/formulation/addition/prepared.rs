@@ -27,10 +27,12 @@ impl<'a> PreparedInstance<'a> {
         let cities = tree.cities().to_vec();
         let mut labels = vec![0; cities.len()];
         (0..).zip(&cities).for_each(|(label, &city)| labels[city as usize] = label);
+        let distance_data = DistanceData::new(instance, &cities);
+        let keeps_distances = !matches!(distance_data, DistanceData::LargePlane(..));
         Self {
             instance,
-            lists: NeighbourLists::new(instance, &tree, &labels),
-            distance_data: DistanceData::new(instance, &cities),
+            lists: NeighbourLists::new(instance, &tree, &labels, keeps_distances),
+            distance_data,
             cells: Cells::new(&tree),
             zero_means_duplicate: instance.zero_means_duplicate(),
             tree,

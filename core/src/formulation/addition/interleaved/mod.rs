@@ -98,11 +98,13 @@ impl Interleaved {
             Packed::Plane(_) => f64::INFINITY,
             Packed::Sphere(_) => MEAN_RADIUS / 2.0,
         };
-        let lists = &prepared.lists.distances;
-        let decided = lists
-            .iter()
-            .filter(|distances| distances[1] > 8.0 * self.margin && distances[NEIGHBOURS_IN_RANGE] < range);
-        decided.count() > lists.len() / 2
+        let city = |label: u32| prepared.cities[label as usize];
+        let mut decided = 0;
+        for (label, list) in (0..).zip(&prepared.lists.labels) {
+            let distance = |entry: usize| prepared.instance.distance(city(label), city(list.0[entry]));
+            decided += usize::from(distance(1) > 8.0 * self.margin && distance(NEIGHBOURS_IN_RANGE) < range);
+        }
+        decided > prepared.cities.len() / 2
     }
 
     /// See [`Addition::build_all`](super::Addition::build_all).
