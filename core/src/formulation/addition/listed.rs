@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::distances::LabelDistances;
-use super::lists::{LIST_LENGTH, NeighbourList, NeighbourLists};
+use super::lists::{LIST_LENGTH, NeighbourLists};
 use super::subtour::{Edge, Subtour};
 use crate::numeric::lesser;
 use crate::numeric::simd::{SetBits, prefetch};
@@ -33,7 +33,7 @@ pub(super) fn insert_listed<D: LabelDistances>(
         let (city, bits) = (order[rank], anchors[rank]);
         if D::RECOMPUTES {
             if rank.is_multiple_of(BATCH) {
-                fetch_batches(&subtour, distances, labels, &order[rank..], &anchors[rank..]);
+                fetch_batches(&subtour, distances, lists, &order[rank..], &anchors[rank..]);
             }
         } else if let Some(&later) = order.get(rank + LOOK_AHEAD) {
             let entry = first_entry(anchors[rank + LOOK_AHEAD]) % (LIST_LENGTH / 2);
@@ -50,12 +50,13 @@ pub(super) fn insert_listed<D: LabelDistances>(
         let mut least = f64::INFINITY;
         let mut best = Edge::default();
         for entry in SetBits(bits) {
+            let anchor = if D::RECOMPUTES { *lists.entries(city)(entry) } else { list[entry] };
             let away = if D::RECOMPUTES {
-                distances.proxy_to_distance(distances.proxy(origin, list[entry]))
+                distances.proxy_to_distance(distances.proxy(origin, anchor))
             } else {
                 all_distances[city as usize][entry]
             };
-            let (cost, edge) = subtour.insertion_cost(distances, origin, list[entry], away);
+            let (cost, edge) = subtour.insertion_cost(distances, origin, anchor, away);
             best = select_unpredictable(cost < least, edge, best);
             least = lesser(least, cost);
         }
@@ -75,22 +76,22 @@ fn first_entry(bits: u64) -> usize {
 fn fetch_batches(
     subtour: &Subtour,
     distances: impl LabelDistances,
-    lists: &[NeighbourList],
+    lists: &NeighbourLists,
     order: &[u32],
     anchors: &[u64],
 ) {
     let batch = |index: usize| order.iter().zip(anchors).skip(index * BATCH).take(BATCH);
     for (&city, &bits) in batch(2) {
-        let list = &lists[city as usize].0;
-        prefetch(&list[first_entry(bits)]);
-        prefetch(&list[(bits | 1).ilog2() as usize]);
+        let list = lists.entries(city);
+        prefetch(list(first_entry(bits)));
+        prefetch(list((bits | 1).ilog2() as usize));
         distances.prefetch(city);
         subtour.prefetch(city);
     }
     for (&city, &bits) in batch(1) {
-        let (list, mut rest) = (&lists[city as usize].0, bits);
+        let (list, mut rest) = (lists.entries(city), bits);
         for _ in 0..FETCHED_ANCHORS {
-            let anchor = list[first_entry(rest)];
+            let anchor = *list(first_entry(rest));
             rest &= rest.wrapping_sub(1);
             subtour.prefetch(anchor);
             distances.prefetch(anchor);
