@@ -337,7 +337,7 @@ pub(crate) struct VerifyArgs {
 
 #[derive(Args)]
 pub(crate) struct SolveArgs {
-    /// A TSPLIB file or a list of points
+    /// A TSPLIB file, a list of points or a matrix
     #[arg(value_parser = path())]
     pub(crate) file: PathBuf,
     /// Set any parameter of a spec, or `seed`
@@ -353,7 +353,7 @@ pub(crate) struct SolveArgs {
 
 #[derive(Args)]
 pub(crate) struct InstanceArgs {
-    /// A TSPLIB file or a list of points
+    /// A TSPLIB file, a list of points or a matrix
     #[arg(value_parser = path())]
     pub(crate) file: PathBuf,
     /// A TSPLIB tour to measure [default: the cities in the file's order]

@@ -95,8 +95,10 @@ fn of_best(columns: &KeyColumns, best: &Best) -> Vec<Caveat> {
             .push(budgets([(*own, format!("{method} at {}", name(&best.keys))), (*of_rival, name(rival))]));
     }
     if let Some(other) = &best.opposite {
-        caveats
-            .push(Caveat::new(opposite_of(best.statistic), format!("{method} is best at {}", name(other))));
+        caveats.push(Caveat::new(
+            opposite_of(best.statistic),
+            format!("among the settings of {method}, {} is best", name(other)),
+        ));
     }
     if let Some((rival, lacking, runs)) = &best.less_reliable {
         caveats.push(Caveat::new(Kind::LessReliable, format!("{lacking} of {runs} at {}", name(rival))));

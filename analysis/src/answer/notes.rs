@@ -93,6 +93,13 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
         (_, 1) => notes.push("No run reached f_target.".to_owned()),
         (count, _) => notes.push(format!("No run reached f_target on {}.", plural(count as u64, "problem"))),
     }
+    if totals.errors > 0 && totals.runs > 0 {
+        notes.push(format!(
+            "{} of {} ended in error. A setting whose runs mostly did cannot be best.",
+            totals.errors,
+            plural(totals.runs + totals.errors, "run")
+        ));
+    }
     notes.extend(too_few_units(conclusions));
     let rests_on_f = main_judgements()
         .any(|judgement| judgement.lowest.is_some() && judgement.measure != Metric::FRemeasured);

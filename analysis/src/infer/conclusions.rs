@@ -25,6 +25,8 @@ const MOST_POINTS: usize = 60;
 pub(crate) struct Totals {
     pub(crate) settings: u64,
     pub(crate) runs: u64,
+    /// The runs besides those.
+    pub(crate) errors: u64,
     pub(crate) never_finite: u64,
     pub(crate) final_not_finite: u64,
     /// Whether some setting has several seeds that cannot differ.
@@ -102,6 +104,7 @@ impl Conclusions {
         let totals = &mut self.totals;
         totals.settings += 1;
         totals.runs += runs;
+        totals.errors += row.errors;
         if !row.keys.is_plain_program() {
             totals.never_finite += runs.saturating_sub(row.count(&Metric::FBest.into()));
             totals.final_not_finite += runs.saturating_sub(row.count(&Metric::FFinal.into()));

@@ -6,7 +6,7 @@ use crate::infer::Conclusions;
 
 /// With fewer runs, the answer is soon made again.
 const FEWEST_RUNS: u64 = 50_000;
-const WIDTHS: [usize; 7] = [50, 60, 80, 100, 120, 160, 200];
+const WIDTHS: [usize; 12] = [50, 60, 70, 80, 90, 100, 110, 120, 140, 160, 180, 200];
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredAnswers {

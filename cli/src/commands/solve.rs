@@ -107,6 +107,12 @@ fn formulation_of(given: &[(Param, Value)]) -> CommandResult<Formulation> {
 fn params_of(given: &[(Param, Value)], formulation: Formulation, cities: usize) -> CommandResult<Params> {
     let params = Params::new(&[&defaults(formulation, cities), given].concat())?;
     params.check(cities)?;
+    if params.iterations(params.variables(cities)) == 0 {
+        log::warn!(
+            "the budget is too small for one iteration of `{}`, so the run ends at its start",
+            params.method().name()
+        );
+    }
     match given.iter().find(|(param, _)| params.get(*param).is_none()) {
         Some((unused, _)) => Err(CommandError::BadInput(format!(
             "`{}` is not used by `{}` on `{}`",

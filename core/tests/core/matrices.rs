@@ -109,3 +109,22 @@ fn a_missing_value_on_the_diagonal_is_no_fault_and_does_not_hide_one() {
         }
     }
 }
+
+#[test]
+fn a_wrong_cell_on_the_diagonal_is_blamed_on_its_line() {
+    for row in ["c,4,5,O,3", "c,4,5,1,3", "c,4,0,3"] {
+        let error =
+            read(format!(",a,b,c,d\na,0,3,4,5\nb,3,0,5,4\n{row}\nd,5,4,3,0\n")).err().unwrap().to_string();
+        assert!(error.contains(&format!("4 | {row}")) && error.contains("diagonal"), "{error}");
+    }
+}
+
+#[test]
+fn numbered_labels_around_an_empty_diagonal_do_not_pass_for_one_more_city() {
+    for first in [0, 1, 101] {
+        let [a, b, c] = [first, first + 1, first + 2];
+        let error =
+            read(format!(",{a},{b},{c}\n{a},,30,40\n{b},30,,50\n{c},40,50,\n")).err().unwrap().to_string();
+        assert!(error.contains("the cities' numbers"), "{error}");
+    }
+}

@@ -16,7 +16,10 @@ pub(super) fn read(
 ) -> Result<Instance, InputError> {
     let records = records(lines, limit, warnings)?;
     let split = SplitRows::new(&records, columns::is_header);
-    let Some(square) = Square::find(&split) else { return points(&split, lines, limit, warnings) };
+    let Some(square) = Square::find(&split) else {
+        return points(&split, lines, limit, warnings)
+            .map_err(|error| Square::fault_in_diagonal(&split, lines).unwrap_or(error));
+    };
     let mut of_points = warnings.clone();
     match (square.read(lines, limit), points(&split, lines, limit, &mut of_points)) {
         (matrix, Ok(points)) if square.may_be_points(matrix.is_ok()) => {

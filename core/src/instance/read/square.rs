@@ -45,22 +45,44 @@ fn is_missing(cell: &Result<u64, &str>) -> bool {
 
 impl<'a> Square<'a> {
     pub(super) fn find(split: &'a SplitRows<'a>) -> Option<Self> {
+        let whole = Self::candidates(split).into_iter().find(Self::has_one_diagonal_value);
+        whole
+            .or_else(|| Self::with_zero_diagonal(split).filter(|square| square.odd_diagonal_cell().is_none()))
+    }
+
+    /// The error of a table that would be a matrix but for a few cells of its diagonal.
+    pub(super) fn fault_in_diagonal(split: &'a SplitRows<'a>, lines: &Lines) -> Option<InputError> {
+        let square = Self::with_zero_diagonal(split)?;
+        let city = square.odd_diagonal_cell()?;
+        let cell = square.cell(city, city)?;
+        let cause = format!(
+            "this looks like a matrix, but has `{cell}` where the rest of its diagonal has 0; is a cell wrong or left out?"
+        );
+        Some(lines.error_at(square.rows[city].line, cause))
+    }
+
+    /// The table with and without a first column of labels, the likelier first.
+    fn candidates(split: &'a SplitRows<'a>) -> Vec<Self> {
         let all: Vec<_> = split.rows.iter().filter(|row| !row.is_comment).collect();
-        let width = all.iter().filter(|row| row.numbers() > 0).map(|row| row.width()).max()?;
+        let Some(width) = all.iter().filter(|row| row.numbers() > 0).map(|row| row.width()).max() else {
+            return Vec::new();
+        };
         // A first row of words would make a square too, and with spaces between them it is one short.
         let is_row_of_words = all[0].width() == width && all[0].numbers() == 0;
         let has_labels = all.len() == width && (is_row_of_words || all[0].width() + 1 == width);
-        let [first, second] = if has_labels { [1, 0] } else { [0, 1] };
-        // With gaps, labels go first, since the blank above them would pass for one.
-        for (first_column, allows_gaps) in [(first, false), (second, false), (1, true), (0, true)] {
-            if let Some(square) =
-                Self::in_last_rows(&all, width - first_column, first_column, split.has_semicolons)
-                && square.has_one_diagonal_value(allows_gaps)
-            {
-                return Some(square);
-            }
-        }
-        None
+        let first_columns = if has_labels { [1, 0] } else { [0, 1] };
+        first_columns
+            .into_iter()
+            .filter_map(|first| Self::in_last_rows(&all, width - first, first, split.has_semicolons))
+            .collect()
+    }
+
+    /// One that has zeros on most of its diagonal. Labels go first, since the blank above them would pass for a gap.
+    fn with_zero_diagonal(split: &'a SplitRows<'a>) -> Option<Self> {
+        let is_mostly_zero = |square: &Self| {
+            2 * square.diagonal().filter(|value| *value == Some(Ok(0))).count() > square.cities()
+        };
+        Self::candidates(split).into_iter().filter(is_mostly_zero).max_by_key(|square| square.first_column)
     }
 
     /// `None` if anything but a header and titles stands above them.
@@ -93,14 +115,14 @@ impl<'a> Square<'a> {
         (0..self.cities()).map(move |city| self.cell(city, city).map(value))
     }
 
-    /// Gaps are a few missing values among zeros.
-    fn has_one_diagonal_value(&self, allows_gaps: bool) -> bool {
+    fn has_one_diagonal_value(&self) -> bool {
         let diagonal: Vec<_> = self.diagonal().collect();
-        if !allows_gaps {
-            return diagonal.iter().all(|value| *value == diagonal[0]);
-        }
-        let filled: Vec<_> = diagonal.into_iter().flatten().filter(|value| !is_missing(value)).collect();
-        2 * filled.len() > self.cities() && filled.iter().all(|value| *value == Ok(0))
+        diagonal.iter().all(|value| *value == diagonal[0])
+    }
+
+    /// The first that is neither zero nor missing.
+    fn odd_diagonal_cell(&self) -> Option<usize> {
+        self.diagonal().position(|cell| cell.is_some_and(|value| value != Ok(0) && !is_missing(&value)))
     }
 
     pub(super) fn cities(&self) -> usize {
@@ -138,12 +160,17 @@ impl<'a> Square<'a> {
             .filter(|cell| !cell.is_empty())
     }
 
+    /// From 0, or from any number after the blank corner that labels have.
+    fn first_row_counts_up(&self) -> bool {
+        let number = |column: usize| self.cell(0, column)?.parse::<u64>().ok();
+        let Some(second) = number(1) else { return false };
+        let begins_so = self.cell(0, 0).is_none() || (number(0), second) == (Some(0), 1);
+        begins_so && (1..self.cities()).all(|column| number(column) == second.checked_add(column as u64 - 1))
+    }
+
     fn check_labels(&self, lines: &Lines) -> Result<(), InputError> {
         let cities = self.cities();
-        if self.first_column == 0
-            && self.header.is_none()
-            && (0..cities).all(|city| self.cell(0, city) == Some(&city.to_string()))
-        {
+        if self.first_column == 0 && self.header.is_none() && self.first_row_counts_up() {
             let cause = "this could be the distances from the first city or the cities' numbers. If numbers, delete it and the first column; if distances, put a line with the cities' names above it";
             return Err(lines.error_at(self.rows[0].line, cause));
         }
