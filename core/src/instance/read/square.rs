@@ -56,7 +56,7 @@ impl<'a> Square<'a> {
         let city = square.odd_diagonal_cell()?;
         let cell = square.cell(city, city)?;
         let cause = format!(
-            "this looks like a matrix, but has `{cell}` where the rest of its diagonal has 0; is a cell wrong or left out?"
+            "a matrix needs one value on its diagonal, but this has `{cell}` among zeros; is a cell wrong or left out?"
         );
         Some(lines.error_at(square.rows[city].line, cause))
     }
