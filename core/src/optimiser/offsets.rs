@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use crate::numeric::simd::{Aligned, LANES, Lanes, dot, vectorisation_barrier};
 #[cfg(target_arch = "x86_64")]
-use crate::numeric::{avx2, simd::prefetch};
+use crate::numeric::avx2;
+use crate::numeric::simd::{Aligned, LANES, Lanes, dot, vectorisation_barrier};
 use crate::numeric::{greater, lesser};
 
 /// A checkpoint keeps only the order. The values are made again from their random stream.
@@ -96,12 +96,11 @@ impl Offsets {
         self.starts().map(move |start| Lanes::load(values, start))
     }
 
-    /// Asks for a variable's values in a block to be brought into the cache.
-    #[cfg(target_arch = "x86_64")]
+    /// For each variable, all values from its own in a block on.
     #[inline(always)]
-    pub(crate) fn prefetch(&self, variable: usize, block: usize) {
-        prefetch(&self.values[self.start(variable) + block * LANES + LANES - 1]);
-        prefetch(&self.values[self.start(variable) + block * LANES]);
+    pub(crate) fn starting_at<'a>(&'a self, block: usize) -> impl Fn(usize) -> &'a [f64] {
+        let (values, order, samples) = (&self.values[block * LANES..], &self.order[..], self.samples);
+        move |variable| &values[order[variable] as usize * samples..]
     }
 
     /// `out[i]` = Σⱼ `weights[j]` ξᵢʲ.

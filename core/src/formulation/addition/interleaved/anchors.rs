@@ -1,15 +1,17 @@
 //! The anchors of each insertion: the subtour's cities within 2r. They depend only on the order.
 
-use std::arch::x86_64::__m256i;
+use std::array::from_fn;
 
 use pulp::cast;
 use pulp::x86::V3;
 
 use super::super::lists::LIST_LENGTH;
-use super::by_label::LABELS;
-use super::far::{FarScan, Found};
+use super::by_label::{ByLabel, LABELS};
+use super::far::FarScan;
+use super::first::{find_first, first_ranks};
+use super::list::{List, Masks, WORD, empty_masks, masks_of};
 use super::order::{Orders, RANK_SIGN};
-use super::packed::{List, PackedInstance};
+use super::packed::PackedInstance;
 use super::row::TOURS;
 use super::surface::Surface;
 use crate::numeric::avx2::with_avx2;
@@ -18,27 +20,22 @@ use crate::numeric::simd::{SetBits, prefetch, vectorisation_barrier};
 /// How many ranks ahead the masks are fetched into the cache.
 const LOOK_AHEAD: usize = 3;
 
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Masks([u64; TOURS]);
-
-/// A list of anchors that takes the place of a city's own.
+/// A list of anchors that takes the place of the usual one.
 pub(super) struct FarList {
     pub(super) rank: usize,
     pub(super) tour: usize,
-    start: usize,
+    end: usize,
 }
 
 #[derive(Default)]
 pub(super) struct Anchors {
-    /// For each rank and tour, a bit for each entry of that city's list that is an anchor. Zero if
-    /// there are more anchors than a list holds.
-    masks: Vec<Masks>,
+    /// For each rank and tour, a bit for each entry of a list that is an anchor. That is the tour's first list
+    /// for the first ranks, and then the city's own. Empty if there are more anchors than a list holds.
+    masks: ByLabel<Masks>,
     /// By rank.
     pub(super) far_lists: Vec<FarList>,
-    /// Each tour's list of its first cities, and then the other far lists. Those have only their
-    /// padding and their anchors.
-    far_entries: Vec<u16>,
+    /// Each tour's list of its first cities, and then the far lists. Those have only their anchors and the padding.
+    entries: Vec<u16>,
     scans: [FarScan; TOURS],
     found: Vec<u16>,
 }
@@ -51,13 +48,22 @@ impl Anchors {
         orders: &Orders,
         live: usize,
     ) {
-        self.masks.resize(packed.cities, Masks::default());
-        let masks = &mut self.masks[..];
+        let masks = self.masks.all_mut();
         with_avx2(
             simd,
             #[inline(always)]
-            move || find_masks(simd, packed, orders, live, masks),
+            || find_listed(simd, packed, orders, live, masks),
         );
+        with_avx2(
+            simd,
+            #[inline(always)]
+            || find_first(simd, packed, &orders.labels, &mut masks[..first_ranks(packed.cities)]),
+        );
+        self.entries.clear();
+        for tour in 0..TOURS {
+            self.entries.extend(orders.labels[..LIST_LENGTH].iter().map(|row| row.0[tour]));
+            self.entries.push(packed.padding());
+        }
         with_avx2(
             simd,
             #[inline(always)]
@@ -69,113 +75,66 @@ impl Anchors {
     fn find_far(&mut self, simd: V3, packed: &PackedInstance<impl Surface>, orders: &Orders, live: usize) {
         self.scans.iter_mut().for_each(FarScan::begin_tour);
         self.far_lists.clear();
-        self.far_entries.clear();
         self.found.resize(packed.cities + LIST_LENGTH, 0);
-        for tour in 0..TOURS {
-            self.far_entries.push(packed.padding());
-            self.far_entries.extend(orders.labels[..LIST_LENGTH - 1].iter().map(|row| row.0[tour]));
-        }
-        for (rank, Masks(masks)) in self.masks.iter_mut().enumerate().skip(1) {
-            for tour in SetBits(zeros(simd, masks) & ((1 << live) - 1)).map(|tour| tour % TOURS) {
-                match self.scans[tour].scan(simd, packed, &orders.labels, tour, rank, &mut self.found) {
-                    Found::AmongFirst(ranks) => {
-                        masks[tour] = ranks << 1;
-                        self.far_lists.push(FarList { rank, tour, start: tour * LIST_LENGTH });
-                    }
-                    Found::Labels(count @ ..LIST_LENGTH) => {
-                        let start = self.far_entries.len();
-                        masks[tour] = ((1 << count) - 1) << 1;
-                        self.far_lists.push(FarList { rank, tour, start });
-                        self.far_entries.push(packed.padding());
-                        // A copy of fixed length has no branch.
-                        self.far_entries.extend_from_slice(&self.found[..LIST_LENGTH]);
-                        self.far_entries.truncate(start + 1 + count);
-                    }
-                    Found::Labels(_) => {}
+        for (rank, masks) in self.masks.all_mut()[..packed.cities].iter_mut().enumerate().skip(1) {
+            for tour in SetBits(empty_masks(simd, masks) & ((1 << live) - 1)).map(|tour| tour % TOURS) {
+                let count = self.scans[tour].scan(simd, packed, &orders.labels, tour, rank, &mut self.found);
+                if count < LIST_LENGTH {
+                    let end = self.entries.len() + count + 1;
+                    masks[tour] = !(u64::MAX >> count);
+                    self.far_lists.push(FarList { rank, tour, end });
+                    // A copy of fixed length has no branch.
+                    self.entries.extend_from_slice(&self.found[..LIST_LENGTH]);
+                    self.entries.truncate(end);
+                    self.entries[end - 1] = packed.padding();
                 }
             }
         }
-        self.far_entries.extend([0; LIST_LENGTH]);
     }
 
     #[inline(always)]
-    pub(super) fn masks(&self, rank: usize) -> &[u64; TOURS] {
-        if let Some(later) = self.masks.get(rank + LOOK_AHEAD) {
-            later.0.iter().step_by(8).for_each(prefetch);
-        }
-        &self.masks[rank].0
+    pub(super) fn masks(&self, rank: usize) -> &Masks {
+        let masks = self.masks.all();
+        masks[(rank + LOOK_AHEAD) % LABELS].iter().step_by(8).for_each(prefetch);
+        &masks[rank]
+    }
+
+    pub(super) fn first_lists(&self) -> [&List; TOURS] {
+        from_fn(|tour| &self.entries.as_chunks().0[tour])
     }
 
     #[inline(always)]
-    pub(super) fn entries(&self, list: &FarList) -> &List {
-        &self.far_entries[list.start..].as_chunks().0[0]
+    pub(super) fn far_list(&self, list: &FarList) -> &List {
+        &self.entries[list.end - (LIST_LENGTH + 1)..].as_chunks().0[0]
     }
 }
 
+/// The anchors in each city's own list. A mask is empty if that does not reach to 2r.
 #[inline(always)]
-fn find_masks(
+fn find_listed(
     simd: V3,
     packed: &PackedInstance<impl Surface>,
     orders: &Orders,
     live: usize,
-    masks: &mut [Masks],
+    masks: &mut [Masks; LABELS],
 ) {
-    let ranks = orders.ranks.all();
-    for ((list, within_twice), own) in packed.lists.all().iter().zip(&packed.within_twice).zip(ranks) {
-        let inserted = inserted_before(simd, own, list, ranks);
-        let own: [[u16; 4]; 4] = cast(own.map(|rank| rank ^ RANK_SIGN));
-        for (four, (inserted, own)) in inserted.iter().zip(&own).enumerate().take(live / 4) {
-            for tour in 0..4 {
-                let within = within_twice[inserted[tour].trailing_zeros() as usize % LIST_LENGTH];
-                masks[usize::from(own[tour])].0[4 * four + tour] =
-                    inserted[tour] & !u64::MAX.wrapping_shl(within.into());
+    let (lists, ranks) = (packed.lists(), orders.ranks.all());
+    let reaches = packed.within_twice.array_windows::<{ LIST_LENGTH + 1 }>().step_by(LIST_LENGTH);
+    for ((label, within_twice), &own) in (0..u16::MAX).zip(reaches).zip(ranks) {
+        let list = lists.of(label);
+        let inserted = masks_of(
+            simd,
+            LIST_LENGTH / WORD,
+            #[inline(always)]
+            |entry| simd.avx2._mm256_cmpgt_epi16(cast(own), cast(ranks[usize::from(list[entry])])),
+        );
+        let own = own.map(|rank| rank ^ RANK_SIGN);
+        for four in 0..(live / 4).min(TOURS / 4) {
+            for tour in 4 * four..4 * four + 4 {
+                let within = within_twice[inserted[tour].leading_zeros() as usize];
+                masks[usize::from(own[tour])][tour] = inserted[tour] & !u64::MAX.wrapping_shr(within.into());
             }
             vectorisation_barrier();
         }
     }
-}
-
-/// A bit for each mask that is zero.
-#[inline(always)]
-fn zeros(V3 { avx, avx2, .. }: V3, masks: &[u64; TOURS]) -> u64 {
-    let mut bits = 0;
-    for &four in masks.as_chunks::<4>().0.iter().rev() {
-        let is_zero = avx2._mm256_cmpeq_epi64(cast(four), avx._mm256_setzero_si256());
-        bits = bits << 4 | avx._mm256_movemask_pd(cast(is_zero)) as u64;
-    }
-    bits
-}
-
-/// For each tour, a bit for each of `labels` whose rank is below `own`.
-#[inline(always)]
-fn inserted_before(
-    simd: V3,
-    own: &[u16; TOURS],
-    labels: &[u16; LIST_LENGTH],
-    ranks: &[[u16; TOURS]; LABELS],
-) -> [[u64; 4]; 4] {
-    let V3 { avx, avx2, .. } = simd;
-    let own: __m256i = cast(*own);
-    let mut words = [avx._mm256_setzero_si256(); 4];
-    for entry in 0..16 {
-        for (word, bits) in words.iter_mut().enumerate() {
-            let other = cast(ranks[usize::from(labels[16 * word + entry])]);
-            // The mean with all ones or all zeros shifts that bit in at the top.
-            *bits = avx2._mm256_avg_epu16(*bits, avx2._mm256_cmpgt_epi16(own, other));
-        }
-    }
-    let [a, b, c, d] = words;
-    let (low_ab, high_ab) = (avx2._mm256_unpacklo_epi16(a, b), avx2._mm256_unpackhi_epi16(a, b));
-    let (low_cd, high_cd) = (avx2._mm256_unpacklo_epi16(c, d), avx2._mm256_unpackhi_epi16(c, d));
-    let (first, second) =
-        (avx2._mm256_unpacklo_epi32(low_ab, low_cd), avx2._mm256_unpackhi_epi32(low_ab, low_cd));
-    let (third, fourth) =
-        (avx2._mm256_unpacklo_epi32(high_ab, high_cd), avx2._mm256_unpackhi_epi32(high_ab, high_cd));
-    // Unpacking works within each half of a vector, and the upper halves hold tours 8 to 15.
-    cast([
-        avx2._mm256_permute2x128_si256::<0x20>(first, second),
-        avx2._mm256_permute2x128_si256::<0x20>(third, fourth),
-        avx2._mm256_permute2x128_si256::<0x31>(first, second),
-        avx2._mm256_permute2x128_si256::<0x31>(third, fourth),
-    ])
 }

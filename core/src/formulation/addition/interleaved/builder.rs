@@ -2,11 +2,13 @@
 
 use pulp::x86::V3;
 
+use super::super::lists::LIST_LENGTH;
 use super::super::prepared::PreparedInstance;
 use super::anchors::Anchors;
 use super::choice::choose;
 use super::far::exact_anchors;
-use super::insertion::{Groups, Insertion};
+use super::first::first_ranks;
+use super::insertion::Insertion;
 use super::order::Orders;
 use super::packed::PackedInstance;
 use super::pricing::price;
@@ -14,7 +16,7 @@ use super::row::{Row, TOURS};
 use super::surface::{Pricer, Surface};
 use super::tours::Tours;
 use crate::numeric::avx2::with_avx2;
-use crate::numeric::simd::{LANES, Lanes, SetBits};
+use crate::numeric::simd::{LANES, Lanes, SetBits, prefetch};
 use crate::optimiser::Batch;
 
 /// One thread's memory.
@@ -73,30 +75,31 @@ impl Builder {
         let Self { orders, anchors, tours } = self;
         let fours = || (0..(live / 4).min(TOURS / 4)).map(|four| [0, 1, 2, 3].map(|tour| 4 * four + tour));
         let insertions = tours.begin(packed, &orders.labels[0]).map(Insertion::new);
-        let mut groups = Groups::new(&insertions[0]);
-        let (surface, own_lists) = (&packed.surface, packed.lists.all());
+        let mut queue = [&insertions[0]; _];
+        let (surface, own_lists) = (&packed.surface, packed.lists());
+        let first_lists = anchors.first_lists();
         let pricer = surface.pricer(simd);
         let mut far_lists = anchors.far_lists.iter().peekable();
         for (rank, Row(cities)) in orders.labels.iter().enumerate().skip(1) {
             let masks = anchors.masks(rank);
-            let mut count = 0;
             for four in fours() {
                 for tour in four {
-                    let city = cities[tour];
-                    insertions[tour].begin(
-                        city,
-                        pricer.position(city),
-                        &own_lists[usize::from(city)],
-                        masks[tour],
-                    );
-                    count = groups.put(count, &insertions[tour], masks[tour]);
+                    let (insertion, city) = (&insertions[tour], cities[tour]);
+                    let list = own_lists.of(city);
+                    prefetch(&list[LIST_LENGTH]);
+                    insertion.ring.prefetch(city);
+                    insertion.list.set(list);
+                    insertion.city.set(pricer.position(city));
                 }
             }
-            while let Some(far) = far_lists.next_if(|far| far.rank == rank) {
-                insertions[far.tour].list.set(anchors.entries(far));
+            if rank < first_ranks(packed.cities) {
+                insertions.iter().zip(first_lists).for_each(|(insertion, list)| insertion.list.set(list));
             }
-            price(simd, pricer, groups.up_to(count));
-            let (mut places, unsure) = choose(simd, &insertions, pricer.margin(), live);
+            while let Some(far) = far_lists.next_if(|far| far.rank == rank) {
+                insertions[far.tour].list.set(anchors.far_list(far));
+            }
+            price(simd, pricer, &insertions[..live], masks, &mut queue);
+            let (mut places, unsure) = choose(simd, &insertions, pricer.margin(), packed.padding(), live);
             for tour in SetBits(unsure).map(|tour| tour % TOURS) {
                 let order = orders.labels[..=rank].iter().map(|row| row.0[tour]);
                 places[tour] = exact_place(prepared, surface, &insertions[tour], masks[tour], order).into();

@@ -9,13 +9,14 @@ use super::insertion::Insertion;
 use super::offer::{LABEL_BITS, cost_ceiling, offer};
 use super::row::TOURS;
 
-/// The label that each tour's city is to follow, and a bit for each tour that has no offer, a place
+/// The label that each tour's city is to follow, and a bit for each tour that has no anchor, a place
 /// that could not be priced, or another within the margin.
 #[inline(always)]
 pub(super) fn choose(
     simd: V3,
     insertions: &[Insertion; TOURS],
     margin: f32,
+    padding: u16,
     live: usize,
 ) -> ([u32; TOURS], u64) {
     let V3 { avx, avx2, .. } = simd;
@@ -29,9 +30,11 @@ pub(super) fn choose(
         let limit = avx2._mm256_max_epu32(limit, lowest);
         let is_close = avx2._mm256_cmpeq_epi32(avx2._mm256_min_epu32(runner_up, limit), runner_up);
         let is_unpriced = avx2._mm256_cmpeq_epi32(lowest, avx._mm256_setzero_si256());
-        unsure |=
-            (avx._mm256_movemask_ps(cast(avx2._mm256_or_si256(is_close, is_unpriced))) as u64) << (8 * half);
-        places.as_chunks_mut::<8>().0[half] = cast(avx2._mm256_and_si256(lowest, label_bits));
+        let follows = avx2._mm256_and_si256(lowest, label_bits);
+        let has_no_anchor = avx2._mm256_cmpeq_epi32(follows, avx._mm256_set1_epi32(padding.into()));
+        let is_unsure = avx2._mm256_or_si256(avx2._mm256_or_si256(is_close, is_unpriced), has_no_anchor);
+        unsure |= (avx._mm256_movemask_ps(cast(is_unsure)) as u64) << (8 * half);
+        places.as_chunks_mut::<8>().0[half] = cast(follows);
     }
     (places, unsure & ((1 << live) - 1))
 }

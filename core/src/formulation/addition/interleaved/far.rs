@@ -6,7 +6,7 @@ use std::arch::x86_64::__m256i;
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::super::lists::LIST_LENGTH;
+use super::coarse::{Pair, square};
 use super::packed::PackedInstance;
 use super::row::Row;
 use super::surface::Surface;
@@ -16,19 +16,11 @@ use crate::numeric::simd::SetBits;
 const BLOCK: usize = 64;
 type Squares = [__m256i; BLOCK / 8];
 
-/// The anchors of a city.
-pub(super) enum Found {
-    /// A bit for each of their ranks, which one list can hold all of.
-    AmongFirst(u64),
-    /// How many of their labels were written.
-    Labels(usize),
-}
-
 /// One tour's.
 #[derive(Default)]
 pub(super) struct FarScan {
     /// The coarse points of its first cities, in the order of their insertion. The plane needs only the first part.
-    points: [Vec<[[i16; 2]; BLOCK]>; 2],
+    points: [Vec<[Pair; BLOCK]>; 2],
     /// Each lane's least square in each block.
     least: Vec<__m256i>,
 }
@@ -38,7 +30,7 @@ impl FarScan {
         self.points.iter_mut().for_each(Vec::clear);
     }
 
-    /// Finds the anchors of the city of `rank`. `labels` has the label of each rank.
+    /// Writes the anchors of the city of `rank` to `found`, and counts them. `labels` has the label of each rank.
     #[inline(always)]
     pub(super) fn scan<S: Surface>(
         &mut self,
@@ -48,25 +40,24 @@ impl FarScan {
         tour: usize,
         rank: usize,
         found: &mut [u16],
-    ) -> Found {
+    ) -> usize {
         let label = |rank: usize| labels[rank].0[tour];
         let avx2 = simd.avx2;
         let last = (rank - 1) / BLOCK;
         self.extend_to(last, packed, labels, tour);
-        let origin = packed.coarse_points.each_ref().map(|part| part.all()[usize::from(label(rank))]);
-        let points =
-            Blocks { first: &self.points[0][..=last], third: S::IS_CURVED.then(|| &self.points[1][..=last]) };
+        let origin = [0, S::PAIRS - 1].map(|pair| packed.coarse.pairs[pair].all()[usize::from(label(rank))]);
+        let points = Blocks {
+            first: &self.points[0][..=last],
+            third: (S::PAIRS > 1).then(|| &self.points[1][..=last]),
+        };
         let newest = only_first(simd, points.squares(simd, last, origin), rank - last * BLOCK);
         let mut overall = least(simd, newest);
         for (block, own) in self.least[..last].iter_mut().enumerate() {
             *own = least(simd, points.squares(simd, block, origin));
             overall = avx2._mm256_min_epi32(overall, *own);
         }
-        let [inner, outer] = limits(simd, packed, overall);
-        let (possible, certain) = (below(simd, newest, outer), below(simd, newest, inner));
-        if rank < LIST_LENGTH && possible == certain {
-            return Found::AmongFirst(certain);
-        }
+        let nearest = cast::<_, [i32; 8]>(overall).into_iter().fold(i32::MAX, i32::min);
+        let [inner, outer] = packed.coarse.limits(simd, &packed.surface, simd.avx._mm256_set1_epi32(nearest));
         let (mut count, mut is_unsure) = (0, false);
         let mut collect = |block: usize, possible: u64, certain: u64| {
             is_unsure |= possible != certain;
@@ -75,7 +66,7 @@ impl FarScan {
                 count += 1;
             }
         };
-        collect(last, possible, certain);
+        collect(last, below(simd, newest, outer), below(simd, newest, inner));
         for (word, least) in self.least[..last].chunks(64).enumerate() {
             for block in SetBits(any_below(simd, least, outer)).map(|block| 64 * word + block) {
                 let squares = points.squares(simd, block, origin);
@@ -88,7 +79,7 @@ impl FarScan {
             count = exact.len();
             found[..count].copy_from_slice(&exact);
         }
-        Found::Labels(count)
+        count
     }
 
     #[inline(always)]
@@ -100,8 +91,8 @@ impl FarScan {
         tour: usize,
     ) {
         for block in self.points[0].len()..=last {
-            for part in 0..=usize::from(S::IS_CURVED) {
-                let coarse = packed.coarse_points[part].all();
+            for part in 0..S::PAIRS {
+                let coarse = packed.coarse.pairs[part].all();
                 self.points[part].push([[0; 2]; BLOCK]);
                 for (point, row) in self.points[part][block].iter_mut().zip(&labels[block * BLOCK..]) {
                     *point = coarse[usize::from(row.0[tour])];
@@ -114,13 +105,13 @@ impl FarScan {
 
 /// The blocks of a subtour's first two coordinates, and of its third.
 struct Blocks<'a> {
-    first: &'a [[[i16; 2]; BLOCK]],
-    third: Option<&'a [[[i16; 2]; BLOCK]]>,
+    first: &'a [[Pair; BLOCK]],
+    third: Option<&'a [[Pair; BLOCK]]>,
 }
 
 impl Blocks<'_> {
     #[inline(always)]
-    fn squares(&self, simd: V3, block: usize, origin: [[i16; 2]; 2]) -> Squares {
+    fn squares(&self, simd: V3, block: usize, origin: [Pair; 2]) -> Squares {
         let mut sums = squares(simd, &self.first[block], origin[0]);
         if let Some(third) = self.third {
             for (sum, square) in sums.iter_mut().zip(squares(simd, &third[block], origin[1])) {
@@ -129,20 +120,6 @@ impl Blocks<'_> {
         }
         sums
     }
-}
-
-/// A city is an anchor if its square is below the first, and is none unless it is below the second.
-#[inline(always)]
-fn limits<S: Surface>(V3 { avx, .. }: V3, packed: &PackedInstance<S>, least: __m256i) -> [__m256i; 2] {
-    let nearest = (cast::<_, [i32; 8]>(least).into_iter().fold(i32::MAX, i32::min) as f32).sqrt();
-    let reach = packed.surface.reach(nearest, PackedInstance::<S>::COARSE_HALF_EXTENT as f32);
-    // r and each distance are off by at most the error.
-    let slack = 3.0 * packed.coarse_error;
-    let (inner, outer) = ((reach - slack).max(0.0), reach + slack);
-    [
-        avx._mm256_set1_epi32((inner * inner) as i32),
-        avx._mm256_set1_epi32(((outer * outer) as i32).saturating_add(1)),
-    ]
 }
 
 /// Makes all squares past the first `count` as large as can be.
@@ -180,12 +157,11 @@ pub(super) fn exact_anchors(
 }
 
 #[inline(always)]
-fn squares(V3 { avx, avx2, .. }: V3, points: &[[i16; 2]; BLOCK], origin: [i16; 2]) -> Squares {
-    let origin = avx._mm256_set1_epi32(cast(origin));
+fn squares(simd: V3, points: &[Pair; BLOCK], origin: Pair) -> Squares {
+    let origin = simd.avx._mm256_set1_epi32(cast(origin));
     let mut squares: Squares = cast(*points);
-    for square in &mut squares {
-        let difference = avx2._mm256_sub_epi16(*square, origin);
-        *square = avx2._mm256_madd_epi16(difference, difference);
+    for eight in &mut squares {
+        *eight = square(simd, origin, *eight);
     }
     squares
 }

@@ -10,7 +10,7 @@ use pulp::x86::V3;
 #[inline(always)]
 pub(super) fn sort_columns(simd: V3, rows: &mut [__m256i], used: usize) {
     for block in rows[..used.next_multiple_of(8)].as_chunks_mut::<8>().0 {
-        sort_eight(simd, block);
+        *block = sort_eight(simd, *block);
     }
     let mut size = 16;
     while size <= rows.len() {
@@ -52,13 +52,14 @@ fn compare_mirrored(simd: V3, rows: &mut [__m256i; 8], size: usize) {
 }
 
 #[inline(always)]
-fn sort_eight(simd: V3, rows: &mut [__m256i; 8]) {
-    compare_at(simd, rows, 1);
-    compare_mirrored(simd, rows, 4);
-    compare_at(simd, rows, 1);
-    compare_mirrored(simd, rows, 8);
-    compare_at(simd, rows, 2);
-    compare_at(simd, rows, 1);
+fn sort_eight(simd: V3, mut rows: [__m256i; 8]) -> [__m256i; 8] {
+    compare_at(simd, &mut rows, 1);
+    compare_mirrored(simd, &mut rows, 4);
+    compare_at(simd, &mut rows, 1);
+    compare_mirrored(simd, &mut rows, 8);
+    compare_at(simd, &mut rows, 2);
+    compare_at(simd, &mut rows, 1);
+    rows
 }
 
 #[inline(always)]

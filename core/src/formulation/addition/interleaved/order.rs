@@ -9,15 +9,13 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::cast;
 use pulp::x86::V3;
 
+use super::super::priorities::gather_priorities;
 use super::by_label::ByLabel;
 use super::network::sort_columns;
 use super::row::{Row, TOURS};
 use crate::numeric::avx2::with_avx2;
 use crate::numeric::simd::{LANES, Lanes, SetBits, vectorisation_barrier};
 use crate::optimiser::Batch;
-
-/// How many cities ahead the noise is fetched into the cache.
-const LOOK_AHEAD: usize = 16;
 
 /// Ranks are stored with this bit flipped, since AVX2 compares only signed integers.
 pub(super) const RANK_SIGN: u16 = 1 << 15;
@@ -73,14 +71,7 @@ impl Orders {
 
     #[inline(always)]
     fn make_keys(&mut self, cities: &[u32], batch: &Batch, block: usize) {
-        let (mut low, mut high) = (Lanes::INFINITY, Lanes::splat(f64::NEG_INFINITY));
-        for (label, (priority, &city)) in self.priorities.iter_mut().zip(cities).enumerate() {
-            if let Some(&later) = cities.get(label + LOOK_AHEAD) {
-                batch.offsets.prefetch(later as usize, block);
-            }
-            *priority = batch.offsets.lanes(city as usize, block) + batch.centre[city as usize];
-            (low, high) = (low.min(*priority), high.max(*priority));
-        }
+        let [low, high] = gather_priorities(batch, block, cities, &mut self.priorities);
         let label_bits = self.keys.len().ilog2();
         let scale =
             Lanes::splat(f64::from((u32::MAX >> label_bits) - 1)) / (high - low).max(Lanes::splat(1e-200));

@@ -3,32 +3,37 @@
 use std::array::from_fn;
 
 use super::super::lists::{LIST_LENGTH, NeighbourLists};
-use super::by_label::ByLabel;
+use super::by_label::{ByLabel, LABELS};
+use super::coarse::CoarsePoints;
+use super::list::List;
 use super::scaled::Cube;
 use super::surface::Surface;
 use crate::instance::Place;
 
-/// The padding label, and then some anchors or neighbours of a city.
-pub(super) type List = [u16; LIST_LENGTH];
-
 pub(super) struct PackedInstance<S> {
     pub(super) surface: S,
     pub(super) cities: usize,
-    /// Each city's nearest neighbours, nearest first.
-    pub(super) lists: ByLabel<List>,
-    /// If entry q of a list is the nearest city of the subtour, the number of entries up to 2r.
-    /// Zero if the list may not reach that far.
-    pub(super) within_twice: Vec<[u8; LIST_LENGTH]>,
-    /// The first two coordinates, and the third with a zero.
-    pub(super) coarse_points: [ByLabel<[i16; 2]>; 2],
-    /// The most by which a distance between `coarse_points` differs from the true one, in their units.
-    pub(super) coarse_error: f32,
+    /// See [`OwnLists`].
+    rows: ByLabel<[u16; LIST_LENGTH]>,
+    /// For one label after another: if its q-th neighbour is the nearest city of the subtour, the number of
+    /// neighbours within 2r. Zero if the list may not reach that far.
+    pub(super) within_twice: Vec<u8>,
+    pub(super) coarse: CoarsePoints,
+}
+
+/// Each city's 63 nearest neighbours, between two paddings. The nearest come last, since most insertions then read
+/// a single cache line. A list starts on the last entry of the one before it.
+#[derive(Clone, Copy)]
+pub(super) struct OwnLists<'a>(&'a [[u16; LIST_LENGTH]; LABELS]);
+
+impl<'a> OwnLists<'a> {
+    #[inline(always)]
+    pub(super) fn of(self, label: u16) -> &'a List {
+        &self.0.as_flattened()[(usize::from(label) + 1) * LIST_LENGTH - 1..].as_chunks().0[0]
+    }
 }
 
 impl<S: Surface> PackedInstance<S> {
-    /// Coarse coordinates lie within ± this, so that a squared distance fits in an `i32`.
-    pub(super) const COARSE_HALF_EXTENT: f64 = if S::IS_CURVED { 13_000.0 } else { 16_000.0 };
-
     /// `rounding` is the most that the metric adds to a straight line.
     pub(super) fn new(
         surface: S,
@@ -37,33 +42,24 @@ impl<S: Surface> PackedInstance<S> {
         lists: &NeighbourLists,
         rounding: f64,
     ) -> Self {
-        let coarse = places
-            .iter()
-            .map(|place| cube.position(place).map(|value| (value * Self::COARSE_HALF_EXTENT).round() as i16));
-        // Each end moves by at most half a diagonal. The rest covers the arithmetic in `f32`.
-        let grid_error = if S::IS_CURVED { 1.85 } else { 1.5 };
-        // The general kernel's lists move up by one entry, to make room for the padding.
         let padding = places.len() as u16;
-        let labels = lists
-            .labels
-            .iter()
-            .map(|list| from_fn(|entry| if entry == 0 { padding } else { list.0[entry - 1] as u16 }));
-        let moved = |within: u8| if within == 0 { 0 } else { (within + 1) % LIST_LENGTH as u8 };
-        let within_twice = lists
-            .reaches
-            .iter()
-            .map(|reach| from_fn(|entry| if entry == 0 { 0 } else { moved(reach.within_twice[entry - 1]) }));
+        let rows = lists.labels.iter().map(|list| {
+            from_fn(|entry| (LIST_LENGTH - 2).checked_sub(entry).map_or(padding, |q| list.0[q] as u16))
+        });
+        // With no neighbour in the subtour, q is one past a city's own. That selects from an empty mask.
+        let within_twice = lists.reaches.iter().flat_map(|reach| reach.within_twice).chain([0]);
         Self {
             surface,
             cities: places.len(),
-            lists: labels.collect(),
+            rows: [[padding; _]].into_iter().chain(rows).collect(),
             within_twice: within_twice.collect(),
-            coarse_points: [
-                coarse.clone().map(|[x, y, _]| [x, y]).collect(),
-                coarse.map(|[_, _, z]| [z, 0]).collect(),
-            ],
-            coarse_error: (grid_error + rounding / cube.half_extent * Self::COARSE_HALF_EXTENT) as f32,
+            coarse: CoarsePoints::new::<S>(places, cube, rounding),
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn lists(&self) -> OwnLists<'_> {
+        OwnLists(self.rows.all())
     }
 
     /// The label that fills up a group of anchors.

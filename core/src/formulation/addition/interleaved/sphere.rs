@@ -25,7 +25,7 @@ use super::offer::offer;
 use super::scaled::{Cube, HALF_EXTENT, margin};
 use super::surface::{GROUP, Group, Pricer, Squares, Surface};
 use crate::instance::{Place, great_circle};
-use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::simd::LANES;
 
 const COST_ERROR: f64 = 105.0;
 
@@ -65,7 +65,7 @@ fn squared_chord([x, y, z]: Place, [to_x, to_y, to_z]: Place) -> f64 {
 }
 
 impl Surface for Sphere {
-    const IS_CURVED: bool = true;
+    const PAIRS: usize = 2;
 
     fn distance(&self, a: u16, b: u16) -> f64 {
         let places = self.places.all();
@@ -73,22 +73,26 @@ impl Surface for Sphere {
     }
 
     #[inline(always)]
-    fn measure_edges(&self, _simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [Lanes]) {
+    fn measure_edges(&self, _simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [[f64; LANES]]) {
         let places = self.places.all();
         for (label, (edges, &own)) in edges.iter_mut().zip(places).enumerate() {
-            for (edge, links) in edges.0.iter_mut().zip(links) {
+            for (edge, links) in edges.iter_mut().zip(links) {
                 *edge = great_circle(squared_chord(own, places[usize::from(links[label][1])]));
             }
         }
     }
 
     #[inline(always)]
-    fn reach(&self, nearest: f32, scale: f32) -> f32 {
-        // Twice a quarter circle takes in the whole sphere.
+    fn reach(&self, _simd: V3, nearest: __m256, scale: f32) -> __m256 {
         let radius = scale / self.half_extent as f32;
-        let chord = nearest.min(SQRT_2 * radius);
-        let half_angle_sine = chord / (2.0 * radius);
-        2.0 * chord * (1.0 - half_angle_sine * half_angle_sine).sqrt()
+        let mut chords: [f32; 8] = cast(nearest);
+        for chord in &mut chords {
+            // Twice a quarter circle takes in the whole sphere.
+            let nearest = chord.min(SQRT_2 * radius);
+            let half_angle_sine = nearest / (2.0 * radius);
+            *chord = 2.0 * nearest * (1.0 - half_angle_sine * half_angle_sine).sqrt();
+        }
+        cast(chords)
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use std::arch::x86_64::{__m256, __m256i};
 
 use pulp::x86::V3;
 
-use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::simd::LANES;
 
 /// Anchors are priced four at a time, which with their two sides fills a vector.
 pub(super) const GROUP: usize = 4;
@@ -26,18 +26,18 @@ pub(super) struct Squares {
 }
 
 pub(super) trait Surface: Sync {
-    /// Whether points have a third coordinate.
-    const IS_CURVED: bool;
+    /// How many [pairs](super::coarse::Pair) of coordinates a point takes.
+    const PAIRS: usize;
 
     /// The distance itself, with the bits of the general kernel.
     fn distance(&self, a: u16, b: u16) -> f64;
 
     /// For each label and each of eight tours, the distance to the next label.
-    fn measure_edges(&self, simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [Lanes]);
+    fn measure_edges(&self, simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [[f64; LANES]]);
 
     /// From the straight line to the nearest city of the subtour, that to a city twice as far away.
     /// It rises at most twice as fast. Both are in units of `1 / scale` half extents.
-    fn reach(&self, nearest: f32, scale: f32) -> f32;
+    fn reach(&self, simd: V3, nearest: __m256, scale: f32) -> __m256;
 
     fn pricer(&self, simd: V3) -> impl Pricer;
 }
