@@ -36,7 +36,8 @@ pub(crate) struct KdTree {
 pub(crate) trait Visitor {
     /// Whether to look into a node whose cities are all `at_least` this far away.
     fn should_enter(&mut self, index: usize, node: &Node, at_least: f64) -> bool;
-    fn visit(&mut self, city: u32);
+    /// `position` is the city's in [`KdTree::cities`].
+    fn visit(&mut self, city: u32, position: usize);
 }
 
 impl KdTree {
@@ -95,12 +96,20 @@ impl KdTree {
         of_city: impl Fn(u32) -> T,
         join: impl Fn(T, T) -> T,
     ) {
-        out.resize(self.nodes.len(), of_city(0));
+        self.summarise_positions(out, |position| of_city(self.cities[position]), join);
+    }
+
+    /// The same, from the cities' positions in [`cities`](Self::cities).
+    pub(crate) fn summarise_positions<T: Copy>(
+        &self,
+        out: &mut Vec<T>,
+        value: impl Fn(usize) -> T,
+        join: impl Fn(T, T) -> T,
+    ) {
+        out.resize(self.nodes.len(), value(0));
         for index in (1..self.nodes.len()).rev() {
             out[index] = match self.leaf(index) {
-                Some(cities) => {
-                    cities[1..].iter().fold(of_city(cities[0]), |sum, &city| join(sum, of_city(city)))
-                }
+                Some(Range { start, end }) => (start + 1..end).map(&value).fold(value(start), &join),
                 None => join(out[2 * index], out[2 * index + 1]),
             };
         }
@@ -114,8 +123,8 @@ impl KdTree {
         })
     }
 
-    fn leaf(&self, index: usize) -> Option<&[u32]> {
-        (2 * index >= self.nodes.len()).then(|| &self.cities[self.nodes[index].span.clone()])
+    fn leaf(&self, index: usize) -> Option<Range<usize>> {
+        (2 * index >= self.nodes.len()).then(|| self.nodes[index].span.clone())
     }
 
     pub(crate) fn search(&self, from: u32, visitor: &mut impl Visitor) {
@@ -126,8 +135,8 @@ impl KdTree {
         if !visitor.should_enter(index, &self.nodes[index], at_least) {
             return;
         }
-        if let Some(cities) = self.leaf(index) {
-            return cities.iter().for_each(|&city| visitor.visit(city));
+        if let Some(positions) = self.leaf(index) {
+            return positions.for_each(|position| visitor.visit(self.cities[position], position));
         }
         let mut children = [2 * index, 2 * index + 1].map(|child| {
             let Node { low, high, .. } = &self.nodes[child];

@@ -53,7 +53,7 @@ impl Visitor for Within<'_> {
         at_least <= self.radius && self.found.len() < self.most
     }
 
-    fn visit(&mut self, city: u32) {
+    fn visit(&mut self, city: u32, _position: usize) {
         let distance = self.instance.distance(self.from, city);
         if distance <= self.radius && city != self.from {
             self.found.push(Neighbour { distance, city });
@@ -99,7 +99,7 @@ impl<MayHold: Fn(usize, &Node) -> bool, Wanted: Fn(u32) -> bool> Visitor for Nea
             && (self.may_hold)(index, node)
     }
 
-    fn visit(&mut self, city: u32) {
+    fn visit(&mut self, city: u32, _position: usize) {
         if city == self.from || !(self.wanted)(city) {
             return;
         }

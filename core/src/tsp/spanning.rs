@@ -100,7 +100,7 @@ impl Visitor for CheapestOutgoingEdge<'_> {
             && at_least + (self.penalties[from] + self.least_penalty[index]) < self.cheapest.0
     }
 
-    fn visit(&mut self, city: u32) {
+    fn visit(&mut self, city: u32, _position: usize) {
         let (from, to) = (self.from as usize, city as usize);
         if city != 0 && self.component[to] != self.component[from] {
             let cost = self.instance.distance(self.from, city) + (self.penalties[from] + self.penalties[to]);

@@ -5,7 +5,7 @@ use super::cells::{BoundingBox, square_between};
 use super::rounding::Rounding;
 use crate::instance::{DistanceMetric, Instance, MEAN_RADIUS, Place, great_circle};
 use crate::numeric::lesser;
-use crate::numeric::simd::{LANES, Lanes, prefetch, vectorisation_barrier};
+use crate::numeric::simd::{LANES, Lanes, prefetch_at, vectorisation_barrier};
 
 /// Up to this many cities, a metric that is expensive to compute is stored as a matrix.
 const MATRIX_CITIES: usize = 2000;
@@ -157,7 +157,7 @@ impl<R: Fn() -> Rounding + Copy, const IS_LARGE: bool> LabelDistances for Plane<
 
     #[inline(always)]
     fn prefetch(self, label: u32) {
-        prefetch(&self.0[label as usize]);
+        prefetch_at(self.0, label as usize);
     }
 
     #[inline(always)]
@@ -215,7 +215,7 @@ impl LabelDistances for Sphere<'_> {
 
     #[inline(always)]
     fn prefetch(self, label: u32) {
-        prefetch(&self.0[label as usize]);
+        prefetch_at(self.0, label as usize);
     }
 
     #[inline(always)]

@@ -16,10 +16,8 @@ pub(super) struct FarSearch {
     cells: Vec<CellMembers>,
     in_cells: usize,
     near_cells: Vec<usize>,
-    /// The labels and proxies of the cities in those that may be within 2r.
+    /// The labels and proxies of the subtour's cities that may be within 2r.
     anchors: Vec<(u32, f64)>,
-    /// Subtour cities that may be within 2r.
-    found: Vec<Neighbour>,
     /// The lowest rank in each node of the k-d tree. Empty until this tour's searches have visited as
     /// many cities as making it would.
     first_ranks: Vec<i32>,
@@ -32,6 +30,12 @@ pub(super) struct Sequence<'a> {
     pub(super) order: &'a [u32],
     pub(super) ranks: &'a [[i32; LANES]],
     pub(super) lane: usize,
+}
+
+impl Sequence<'_> {
+    fn rank_of(&self, label: usize) -> i32 {
+        self.ranks[label][self.lane]
+    }
 }
 
 impl FarSearch {
@@ -72,20 +76,11 @@ impl FarSearch {
         let mut best = Cheapest::NONE;
         // So few come this late that keeping the cells up to date would cost more than it saves.
         let is_late = D::RECOMPUTES && rank > prepared.cities.len() / 4;
-        if is_late || rank > D::SCAN_LIMIT {
-            let reach = 2.0 * self.search(prepared, sequence, rank);
-            for anchor in self.found.iter().filter(|anchor| anchor.distance <= reach) {
-                let label = prepared.labels[anchor.city as usize];
-                best.consider(
-                    prepared,
-                    label,
-                    anchor.distance,
-                    subtour.insertion_cost(distances, origin, label, anchor.distance),
-                );
-            }
-            return best.edge;
-        }
-        let reach = self.scan(prepared, distances, subtour, sequence, rank);
+        let reach = if is_late || rank > D::SCAN_LIMIT {
+            self.search(prepared, distances, sequence, rank)
+        } else {
+            self.scan(prepared, distances, subtour, sequence, rank)
+        };
         for &(label, _) in &self.anchors {
             subtour.beside(label).into_iter().for_each(|beside| distances.prefetch(beside));
         }
@@ -141,18 +136,29 @@ impl FarSearch {
         reach
     }
 
-    /// Fills `found` by a search of the k-d tree, and returns r.
-    fn search(&mut self, prepared: &PreparedInstance, sequence: Sequence, rank: usize) -> f64 {
-        self.found.clear();
-        let rank_of = |city: u32| sequence.ranks[prepared.labels[city as usize] as usize][sequence.lane];
+    /// Fills `anchors` by a search of the k-d tree, and returns 2r.
+    fn search(
+        &mut self,
+        prepared: &PreparedInstance,
+        distances: impl LabelDistances,
+        sequence: Sequence,
+        rank: usize,
+    ) -> f64 {
+        self.anchors.clear();
         if self.first_ranks.is_empty() && self.visits >= prepared.cities.len() {
-            prepared.tree.summarise(&mut self.first_ranks, rank_of, i32::min);
+            prepared.tree.summarise_positions(
+                &mut self.first_ranks,
+                |label| sequence.rank_of(label),
+                i32::min,
+            );
         }
-        let from = prepared.cities[sequence.order[rank] as usize];
+        let label = sequence.order[rank];
         let nearest = Neighbour { distance: f64::INFINITY, city: 0 };
-        let mut visitor = WithinTwice { prepared, search: self, rank_of, rank: rank as i32, from, nearest };
-        prepared.tree.search(from, &mut visitor);
-        visitor.nearest.distance
+        let origin = distances.origin(label);
+        let mut visitor =
+            WithinTwice { prepared, distances, origin, search: self, sequence, rank: rank as i32, nearest };
+        prepared.tree.search(prepared.cities[label as usize], &mut visitor);
+        2.0 * visitor.nearest.distance
     }
 }
 
@@ -180,16 +186,17 @@ impl Cheapest {
 }
 
 /// Collects each subtour city within twice the least distance so far.
-struct WithinTwice<'a, RankOf> {
+struct WithinTwice<'a, D: LabelDistances> {
     prepared: &'a PreparedInstance<'a>,
     search: &'a mut FarSearch,
-    rank_of: RankOf,
+    distances: D,
+    origin: D::Origin,
+    sequence: Sequence<'a>,
     rank: i32,
-    from: u32,
     nearest: Neighbour,
 }
 
-impl<RankOf: Fn(u32) -> i32> Visitor for WithinTwice<'_, RankOf> {
+impl<D: LabelDistances> Visitor for WithinTwice<'_, D> {
     fn should_enter(&mut self, index: usize, node: &Node, at_least: f64) -> bool {
         let has_first_duplicate = self.prepared.zero_means_duplicate
             && self.nearest.distance == 0.0
@@ -199,15 +206,16 @@ impl<RankOf: Fn(u32) -> i32> Visitor for WithinTwice<'_, RankOf> {
             && !has_first_duplicate
     }
 
-    fn visit(&mut self, city: u32) {
+    fn visit(&mut self, city: u32, label: usize) {
         self.search.visits += 1;
-        if (self.rank_of)(city) < self.rank {
-            let neighbour = Neighbour { distance: self.prepared.instance.distance(self.from, city), city };
+        if self.sequence.rank_of(label) < self.rank {
+            let proxy = self.distances.proxy(self.origin, label as u32);
+            let neighbour = Neighbour { distance: self.distances.proxy_to_distance(proxy), city };
             if neighbour < self.nearest {
                 self.nearest = neighbour;
             }
             if neighbour.distance <= 2.0 * self.nearest.distance {
-                self.search.found.push(neighbour);
+                self.search.anchors.push((label as u32, proxy));
             }
         }
     }

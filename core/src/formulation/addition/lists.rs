@@ -1,7 +1,6 @@
 //! Each city's nearest neighbours.
 
 use std::array::from_fn;
-use std::hint::select_unpredictable;
 
 use crate::instance::Instance;
 use crate::tsp::{KdTree, Neighbour, nearest_likely_within};
@@ -13,20 +12,12 @@ pub(super) const LIST_LENGTH: usize = 64;
 #[repr(align(64))]
 pub(super) struct NeighbourList(pub(super) [u32; LIST_LENGTH]);
 
-/// The entries that share a cache line.
-const HEAD_LENGTH: usize = 16;
-
-#[repr(align(64))]
-struct Head([u32; HEAD_LENGTH]);
-
 /// By label. The parts are apart because no loop reads them all.
 pub(super) struct NeighbourLists {
     pub(super) labels: Vec<NeighbourList>,
     pub(super) reaches: Vec<Reach>,
     /// Empty where distances are computed again.
     pub(super) distances: Vec<[f64; LIST_LENGTH]>,
-    /// There, the first entries a second time. Most insertions need no others, and these lie on few pages of memory.
-    heads: Vec<Head>,
 }
 
 /// How much of a list an insertion has to consider.
@@ -45,7 +36,6 @@ impl NeighbourLists {
         let mut lists = Self {
             labels: Vec::with_capacity(labels.len()),
             distances: Vec::with_capacity(if keeps_distances { labels.len() } else { 0 }),
-            heads: Vec::new(),
             reaches: Vec::with_capacity(labels.len()),
         };
         let zero_means_duplicate = instance.zero_means_duplicate();
@@ -61,19 +51,7 @@ impl NeighbourLists {
             }
             lists.labels.push(NeighbourList(from_fn(|entry| labels[neighbours[entry].city as usize])));
         }
-        if !keeps_distances {
-            lists.heads = lists.labels.iter().map(|list| Head(from_fn(|entry| list.0[entry]))).collect();
-        }
         lists
-    }
-
-    /// Gives each entry of a list that has no distances.
-    #[inline(always)]
-    pub(super) fn entries<'a>(&'a self, label: u32) -> impl Fn(usize) -> &'a u32 + Copy {
-        let (head, list) = (&self.heads[label as usize].0, &self.labels[label as usize].0);
-        move |entry| {
-            select_unpredictable(entry < HEAD_LENGTH, &head[entry % HEAD_LENGTH], &list[entry % LIST_LENGTH])
-        }
     }
 }
 

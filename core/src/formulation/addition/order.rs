@@ -21,16 +21,17 @@ pub(super) struct Orders {
 
 impl Orders {
     #[inline(always)]
-    pub(super) fn sort(&mut self, cities: &[u32], lanes: usize, priorities: impl Fn(usize) -> Lanes) {
+    pub(super) fn sort(
+        &mut self,
+        cities: &[u32],
+        lanes: usize,
+        priorities: impl FnOnce(&mut [Lanes]) -> [Lanes; 2],
+    ) {
         let count = cities.len();
         self.priorities.resize(count, Lanes::ZERO);
         self.keys.resize(count, [0; LANES]);
         self.ranks.resize(count, [0; LANES]);
-        let (mut low, mut high) = (Lanes::INFINITY, Lanes::splat(f64::NEG_INFINITY));
-        for (priority, &city) in self.priorities.iter_mut().zip(cities) {
-            *priority = priorities(city as usize);
-            (low, high) = (low.min(*priority), high.max(*priority));
-        }
+        let [low, high] = priorities(&mut self.priorities);
         // Keys have two digits of `bits` bits each, which gives about 256 possible keys for each city.
         let bits = (count.ilog2() + 9) / 2;
         let (low, high) = (low.reduce(lesser), high.reduce(greater));

@@ -1,14 +1,15 @@
-//! Each label's priority in a block of samples.
+//! Each label's priority in each lane. `cities` has the city of each label.
 
 use crate::numeric::simd::{LANES, Lanes, prefetch};
+use crate::numeric::{greater, lesser};
 use crate::optimiser::Batch;
 
 /// How many cities ahead the noise is fetched into the cache.
 const LOOK_AHEAD: usize = 16;
 
-/// Fills `priorities`, and returns each lane's lowest and highest. `cities` has the city of each label.
+/// Fills `priorities`, and returns each lane's lowest and highest.
 #[inline(always)]
-pub(super) fn gather_priorities(
+pub(super) fn sample_priorities(
     batch: &Batch,
     block: usize,
     cities: &[u32],
@@ -26,4 +27,17 @@ pub(super) fn gather_priorities(
         (low, high) = (low.min(*priority), high.max(*priority));
     }
     [low, high]
+}
+
+/// The same for one point, in all lanes.
+#[inline(always)]
+pub(super) fn point_priorities(x: &[f64], cities: &[u32], priorities: &mut [Lanes]) -> [Lanes; 2] {
+    priorities
+        .iter_mut()
+        .zip(cities)
+        .for_each(|(priority, &city)| *priority = Lanes::splat(x[city as usize]));
+    let (low, high) = x
+        .iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &x| (lesser(low, x), greater(high, x)));
+    [Lanes::splat(low), Lanes::splat(high)]
 }

@@ -4,10 +4,10 @@ use std::hint::select_unpredictable;
 
 use super::distances::LabelDistances;
 use crate::numeric::lesser;
-use crate::numeric::simd::prefetch;
+use crate::numeric::simd::prefetch_at;
 
 /// The two ends of an edge in one word, so that choosing between edges takes no branch.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Edge(u64);
 
 impl Edge {
@@ -19,6 +19,22 @@ impl Edge {
     #[inline(always)]
     fn ends(self) -> (u32, u32) {
         ((self.0 >> 32) as u32, self.0 as u32)
+    }
+}
+
+/// The cheapest place so far. Lists are sorted by distance and then by city, so a tie goes to the earlier anchor.
+pub(super) struct FirstCheapest {
+    cost: f64,
+    pub(super) edge: Edge,
+}
+
+impl FirstCheapest {
+    pub(super) const NONE: Self = Self { cost: f64::INFINITY, edge: Edge::new(0, 0) };
+
+    #[inline(always)]
+    pub(super) fn consider(&mut self, (cost, edge): (f64, Edge)) {
+        self.edge = select_unpredictable(cost < self.cost, edge, self.edge);
+        self.cost = lesser(self.cost, cost);
     }
 }
 
@@ -69,7 +85,7 @@ impl<'a> Subtour<'a> {
 
     #[inline(always)]
     pub(super) fn prefetch(&self, label: u32) {
-        prefetch(&self.links[label as usize]);
+        prefetch_at(self.links, label as usize);
     }
 
     /// The next label, and the previous.

@@ -9,7 +9,7 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::super::priorities::gather_priorities;
+use super::super::priorities::sample_priorities;
 use super::by_label::ByLabel;
 use super::network::sort_columns;
 use super::row::{Row, TOURS};
@@ -71,7 +71,7 @@ impl Orders {
 
     #[inline(always)]
     fn make_keys(&mut self, cities: &[u32], batch: &Batch, block: usize) {
-        let [low, high] = gather_priorities(batch, block, cities, &mut self.priorities);
+        let [low, high] = sample_priorities(batch, block, cities, &mut self.priorities);
         let label_bits = self.keys.len().ilog2();
         let scale =
             Lanes::splat(f64::from((u32::MAX >> label_bits) - 1)) / (high - low).max(Lanes::splat(1e-200));
