@@ -204,6 +204,11 @@ impl<R: Fn() -> Rounding + Copy, const IS_LARGE: bool> LabelDistances for Plane<
     }
 }
 
+#[inline(always)]
+pub(super) fn squared_chord([x, y, z]: Place, [to_x, to_y, to_z]: Place) -> f64 {
+    (x - to_x) * (x - to_x) + (y - to_y) * (y - to_y) + (z - to_z) * (z - to_z)
+}
+
 /// Points on the unit sphere. The proxy is the squared chord.
 #[derive(Clone, Copy)]
 pub(super) struct Sphere<'a>(pub(super) &'a [Place]);
@@ -224,9 +229,8 @@ impl LabelDistances for Sphere<'_> {
     }
 
     #[inline(always)]
-    fn proxy(self, [x, y, z]: Place, to: u32) -> f64 {
-        let [to_x, to_y, to_z] = self.origin(to);
-        (x - to_x) * (x - to_x) + (y - to_y) * (y - to_y) + (z - to_z) * (z - to_z)
+    fn proxy(self, from: Place, to: u32) -> f64 {
+        squared_chord(from, self.origin(to))
     }
 
     #[inline(always)]

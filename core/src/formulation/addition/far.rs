@@ -75,7 +75,7 @@ impl FarSearch {
         let origin = distances.origin(sequence.order[rank]);
         let mut best = Cheapest::NONE;
         // So few come this late that keeping the cells up to date would cost more than it saves.
-        let is_late = D::RECOMPUTES && rank > prepared.cities.len() / 4;
+        let is_late = D::RECOMPUTES && rank > prepared.cities.len() / 3;
         let reach = if is_late || rank > D::SCAN_LIMIT {
             self.search(prepared, distances, sequence, rank)
         } else {

@@ -45,6 +45,8 @@ use crate::optimiser::{Batch, Failure};
 
 /// For fewer, the general kernel is as fast.
 pub(super) const FEWEST_SAMPLES: usize = 4;
+/// Sixteen tours of more cities mostly wait for memory, and the general kernel is faster.
+const MOST_CITIES_IN_A_PLANE: usize = 40_000;
 /// A sphere's arcs are priced up to about its radius. Most cities need this many neighbours within half of that.
 const NEIGHBOURS_IN_RANGE: usize = 32;
 
@@ -64,6 +66,10 @@ pub(super) struct Interleaved {
 impl Interleaved {
     /// `None` where this kernel does not apply, or would not pay.
     pub(super) fn new(prepared: &PreparedInstance) -> Option<Self> {
+        let instance = prepared.instance;
+        if Rounding::of(instance.metric()).is_some() && instance.cities() > MOST_CITIES_IN_A_PLANE {
+            return None;
+        }
         Self::if_possible(prepared).filter(|kernel| kernel.decides_most(prepared))
     }
 

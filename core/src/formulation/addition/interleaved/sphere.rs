@@ -20,6 +20,7 @@ use std::f32::consts::SQRT_2;
 use pulp::cast;
 use pulp::x86::V3;
 
+use super::super::distances::squared_chord;
 use super::by_label::{ByLabel, LABELS};
 use super::offer::offer;
 use super::scaled::{Cube, HALF_EXTENT, margin};
@@ -57,11 +58,6 @@ impl Sphere {
             half_extent: cube.half_extent,
         }
     }
-}
-
-#[inline(always)]
-fn squared_chord([x, y, z]: Place, [to_x, to_y, to_z]: Place) -> f64 {
-    (x - to_x) * (x - to_x) + (y - to_y) * (y - to_y) + (z - to_z) * (z - to_z)
 }
 
 impl Surface for Sphere {

@@ -78,6 +78,17 @@ fn the_most_cities_use_every_label() {
 }
 
 #[test]
+fn both_kernels_agree_where_the_general_one_lines_up_its_anchors() {
+    check(&uniform(6100));
+    // Few places, so that insertions have up to a whole list of anchors, and more.
+    for side in [40, 90] {
+        check(&instance(DistanceMetric::Euc2d, 6100, |_, stream| {
+            [(); 2].map(|()| stream.below(side) as f64)
+        }));
+    }
+}
+
+#[test]
 fn ties_and_near_ties_are_decided_exactly() {
     for jitter in [0.0, 1e-15, 1e-12, 1e-9, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3] {
         let shake = |stream: &mut Stream| jitter * stream.uniform();
