@@ -22,6 +22,7 @@ pub(super) enum Verdict<'c> {
     BestSetting(&'c Best),
     TwoMethods(&'c Comparison),
     Methods(Standings<'c>),
+    TooManyPairs,
 }
 
 /// The other methods against the leader, by their places in the judgement.
@@ -109,6 +110,7 @@ impl<'c> Verdict<'c> {
         match (rows().next(), Standings::of(judgement, conclusions)) {
             (Some(row), _) if settings == 1 && has_values => Self::OneSetting(row),
             _ if has_values && !judgement.has_order() => Self::Described,
+            _ if has_values && judgement.has_too_many_pairs => Self::TooManyPairs,
             (_, None) => Self::NoBest { has_runs: rows().any(|row| row.runs > row.errors), has_values },
             (_, Some(standings)) => match (&judgement.methods[..], &judgement.pairs[..]) {
                 ([only], _) => only.best.as_ref().map_or(Self::Described, Self::BestSetting),
@@ -184,6 +186,7 @@ impl<'c> Verdict<'c> {
                 }
             }
             Self::Methods(standings) => format!("by {title}, {}", standings.in_words(judgement)),
+            Self::TooManyPairs => "the methods are not compared, as the sweep has too many pairs".to_owned(),
         }
     }
 }

@@ -228,6 +228,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 measure: measure.clone(),
                 interest,
                 has_values: members.iter().any(|group| group.has_values()),
+                has_too_many_pairs: places.is_none() && methods.len() > 1,
                 methods,
                 pairs,
                 lowest: if is_main { judgement::lowest(&members) } else { None },

@@ -22,6 +22,8 @@ pub(crate) struct Judgement {
     pub(crate) methods: Vec<MethodResult>,
     /// Each pair of `methods` that was compared, with its place among the sweep's comparisons.
     pub(crate) pairs: Vec<([usize; 2], usize)>,
+    /// Whether its methods were left uncompared, since the sweep has too many pairs.
+    pub(crate) has_too_many_pairs: bool,
     /// Only of the main measure of a function or a command.
     pub(crate) lowest: Option<Lowest>,
 }
@@ -68,8 +70,11 @@ impl Judgement {
         if self.measure.direction() == Direction::Minimise { value } else { -value }
     }
 
-    /// The first of those with the least rank.
+    /// The first of those with the least rank. Ranks mean nothing without comparisons.
     pub(crate) fn leader(&self) -> Option<usize> {
+        if self.has_too_many_pairs {
+            return None;
+        }
         let has_value =
             |&method: &usize| self.methods[method].best.as_ref().is_some_and(|best| best.value.is_some());
         (0..self.methods.len())

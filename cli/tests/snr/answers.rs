@@ -40,6 +40,17 @@ fn a_mean_of_a_few_survivors_is_counted_and_never_best() {
 }
 
 #[test]
+fn the_answer_says_that_errors_kept_a_setting_from_being_best() {
+    let sandbox = Sandbox::with_formula(
+        r#"$1 > 1.5 && seed > 0 ? "broken" : -$1"#,
+        &format!("{ONE_STEP}mu_max = [1, 2]\nseeds = 4"),
+    );
+    sandbox.exits(1, "run s.toml --out out");
+    let note = "3 of 8 runs ended in error. A setting whose runs mostly did cannot be best.";
+    assert_has(&sandbox.prints("show out"), &["snr is best at mu_max = 1", note]);
+}
+
+#[test]
 fn runs_that_end_where_f_is_not_finite_cannot_win_by_leaving_the_mean() {
     let sandbox = Sandbox::with_formula(
         r#"$1 > 1.5 && seed == 0 ? "nan" : -$1"#,

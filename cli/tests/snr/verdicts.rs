@@ -43,6 +43,22 @@ fn methods_meet_once_each_at_its_best_and_ranks_tell_decades_apart() {
 }
 
 #[test]
+fn with_too_many_pairs_to_compare_no_method_is_called_best() {
+    // Seven methods make 21 pairs on each problem.
+    let (sandbox, output) =
+        run("formulation = 'sphere'\nstart = { from = 1, to = 4800, step = 1 }\nmax_iterations = 1\n\
+        [[sweep]]\nmethod = ['snr', 'da', 'spsa']\nmu_max = 1\n\
+        [[sweep]]\nmethod = ['random', 'random-local', 'cma-es', 'sep-cma-es']\n");
+    assert_has(&output, &["there are over 100000 pairs of methods", "the methods are not compared"]);
+    let lines: Vec<_> = output.lines().filter(|line| line.starts_with("  sphere, start = ")).collect();
+    assert!(
+        !lines.is_empty() && lines.iter().all(|line| !line.contains("snr") && !line.contains('*')),
+        "{output}"
+    );
+    assert_has(&sandbox.exits(2, "compare out --by method --metric f_best"), &["takes over 100000 pairs"]);
+}
+
+#[test]
 fn with_several_problems_the_answer_rests_on_the_ranking() {
     let (sandbox, output) = run(&format!("dimension = [2, 3, 4, 5, 6, 7]\n{DECADES}"));
     let verdict =

@@ -38,12 +38,13 @@ fn side_by_side(problems: &[&ProblemAnswer], conclusions: &Conclusions) -> Vec<C
     group_by(all, String::clone).into_iter().map(column).collect()
 }
 
-fn leader<'p>(problem: &'p ProblemAnswer) -> &'p MethodResult {
-    &problem.judgement.methods[problem.judgement.leader().unwrap_or(0)]
+fn leader<'p>(problem: &'p ProblemAnswer) -> Option<&'p MethodResult> {
+    let methods = &problem.judgement.methods;
+    if let [only] = &methods[..] { Some(only) } else { Some(&methods[problem.judgement.leader()?]) }
 }
 
 fn best_setting(problem: &ProblemAnswer, conclusions: &Conclusions) -> String {
-    match &leader(problem).best {
+    match leader(problem).and_then(|method| method.best.as_ref()) {
         Some(best) if best.all_equal => "all equal".to_owned(),
         Some(best) if problem.judgement.has_order() => {
             setting_name(&conclusions.columns, &best.keys, &best.swept)
@@ -56,22 +57,31 @@ fn best_setting(problem: &ProblemAnswer, conclusions: &Conclusions) -> String {
 fn leader_alone(problems: &[&ProblemAnswer], conclusions: &Conclusions) -> Vec<Column> {
     let has_rivals = problems.iter().any(|problem| problem.judgement.methods.len() > 1);
     let ties = |problem: &&ProblemAnswer| {
-        let count = match &leader(problem).best {
+        let count = match leader(problem).and_then(|method| method.best.as_ref()) {
             _ if has_rivals => problem.leading_methods(conclusions).map(|(_, ties)| ties.len()),
             Some(best) if best.settings > 1 && problem.judgement.has_order() => Some(best.ties.count - 1),
             _ => None,
         };
         count.map(|count| count.to_string()).unwrap_or_default()
     };
+    let of_leader = |problem: &ProblemAnswer, cell: &dyn Fn(&MethodResult) -> String| {
+        leader(problem).map_or("-".to_owned(), cell)
+    };
     let mut table = vec![
         Column::text("best setting", problems.iter().map(|problem| best_setting(problem, conclusions))),
-        Column::numbers("value", problems.iter().map(|problem| value(problem, leader(problem), conclusions))),
+        Column::numbers(
+            "value",
+            problems.iter().map(|problem| of_leader(problem, &|method| value(problem, method, conclusions))),
+        ),
         Column::numbers("ties", problems.iter().map(ties)),
     ];
     if has_rivals {
         table.insert(
             0,
-            Column::text("best method", problems.iter().map(|problem| method_name(&leader(problem).keys))),
+            Column::text(
+                "best method",
+                problems.iter().map(|problem| of_leader(problem, &|method| method_name(&method.keys))),
+            ),
         );
     }
     table
