@@ -104,13 +104,14 @@ def kernels(bench: Bench) -> None:
 
 def earlier(bench: Bench) -> None:
     other = bench.earlier and replace(bench, snr=bench.earlier)
-    for label, spec in [
-        ("snr-local", tsp("add", 1000) + "method = 'snr-local'\nmax_iterations = 300"),
-        ("add, 1,000 cities", tsp("add", 1000) + "max_iterations = 300"),
-        ("add, 10,000 cities", tsp("add", 10_000) + "max_iterations = 30"),
+    for label, spec, rounds in [
+        ("snr-local", tsp("add", 1000) + "method = 'snr-local'\nmax_iterations = 300", 9),
+        ("add, 1,000 cities", tsp("add", 1000) + "max_iterations = 300", 9),
+        ("add, 10,000 cities", tsp("add", 10_000) + "max_iterations = 30", 9),
+        ("add, 80,000 cities", tsp("add", 80_000) + "max_iterations = 5", 5),
     ]:
         theirs = partial(other.microseconds, spec) if other else None
-        times_faster(label, partial(bench.microseconds, spec), theirs)
+        times_faster(label, partial(bench.microseconds, spec), theirs, rounds)
 
 
 def metrics(bench: Bench) -> None:
