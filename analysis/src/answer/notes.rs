@@ -54,6 +54,11 @@ impl Conclusions {
         shortfall(&self.context)
     }
 
+    /// The [shortfall](Self::shortfall), if any, and then the [warnings](Self::warnings).
+    pub fn all_warnings(&self) -> Vec<String> {
+        self.shortfall().into_iter().chain(self.warnings()).collect()
+    }
+
     /// What went wrong in the runs.
     pub fn warnings(&self) -> Vec<String> {
         let totals = &self.totals;

@@ -20,7 +20,7 @@ pub(crate) struct StoredAnswers {
 pub struct StoredAnswer {
     /// Without colours. It comes from a file, so it may have any characters.
     pub text: String,
-    /// The shortfall, if any, and then the warnings of the conclusions.
+    /// See [`Conclusions::all_warnings`].
     pub warnings: Vec<String>,
 }
 
@@ -28,7 +28,7 @@ impl StoredAnswers {
     pub(crate) fn of(conclusions: &Conclusions) -> Option<Self> {
         (conclusions.totals.runs >= FEWEST_RUNS).then(|| Self {
             texts: WIDTHS.map(|width| (width, conclusions.to_text(width))).into(),
-            warnings: conclusions.shortfall().into_iter().chain(conclusions.warnings()).collect(),
+            warnings: conclusions.all_warnings(),
         })
     }
 

@@ -66,7 +66,7 @@ fn answers(folders: &[Folder], details: bool) -> CommandResult {
                 let conclusions = snr_analysis::conclude(folder)?;
                 terminal::print(&heading)?;
                 terminal::print_answer(&conclusions, details)?;
-                conclusions.shortfall().into_iter().chain(conclusions.warnings()).collect()
+                conclusions.all_warnings()
             };
         warnings.iter().for_each(|warning| log::warn!("{warning}"));
     }

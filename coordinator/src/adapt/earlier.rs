@@ -25,14 +25,16 @@ pub(crate) fn finished_race(last: Option<&Sweep>, next: &Sweep, folder: &Folder)
 /// Takes the tasks that such a race did without out of `index`.
 pub(crate) fn exclude_skipped(grid: &Grid, index: &mut RowIndex, folder: &Folder) {
     index.look_up_all(grid);
-    let (reserves, given): (Vec<_>, Vec<_>) =
-        index.entries().partition(|&(task, _)| task >= grid.first_reserve());
-    index.keep_reserves(
-        reserves.into_iter().filter(|(_, state)| matches!(state, RowState::Row { .. })).map(|(task, _)| task),
-    );
+    let has_row = |&(task, state): &(u32, RowState)| {
+        task >= grid.first_reserve() && matches!(state, RowState::Row { .. })
+    };
+    let reserves: Vec<_> = index.entries().filter(has_row).map(|(task, _)| task).collect();
+    index.keep_reserves(reserves);
     if is_finished(folder) {
-        for (task, _) in given.into_iter().filter(|(_, state)| *state == RowState::Missing) {
-            index.set(task, RowState::Elsewhere);
+        for task in 0..grid.first_reserve() {
+            if index.get(task) == RowState::Missing {
+                index.set(task, RowState::Elsewhere);
+            }
         }
     }
 }

@@ -70,6 +70,10 @@ impl Checkpoints {
 
     /// Those that these tasks go on from.
     pub(super) fn of(&self, tasks: &[Task]) -> Vec<wire::Checkpoint> {
+        // Most sweeps have none, and a task's id takes a hash.
+        if self.latest.is_empty() {
+            return Vec::new();
+        }
         let latest = |task: &Task| {
             let StoredCheckpoint { state, seconds, .. } = &self.latest.get(&task.id())?.stored;
             Some(wire::Checkpoint {
@@ -79,7 +83,7 @@ impl Checkpoints {
                 rejection: None,
             })
         };
-        tasks.iter().take_while(|_| !self.latest.is_empty()).filter_map(latest).collect()
+        tasks.iter().filter_map(latest).collect()
     }
 
     /// The cost of the parts of unfinished tasks that are done.

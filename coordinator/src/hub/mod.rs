@@ -84,10 +84,9 @@ impl<'a> Hub<'a> {
         races: Option<Races>,
         settings: Settings,
     ) -> Self {
-        let is_needed = index.missing().into_iter();
         let mut hub = Self {
             scheduler: Scheduler::new(
-                is_needed,
+                index.missing(),
                 grid.command_tasks(),
                 settings.not_before,
                 settings.patience,

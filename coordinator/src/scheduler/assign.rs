@@ -72,14 +72,13 @@ impl Scheduler {
     }
 
     fn take(&mut self, site: SiteId, commands: Commands) -> Option<TaskIndex> {
-        let mut retries = self.tasks.retries().iter().take_while(|_| commands != Commands::None);
-        match retries.find(|&&task| self.health.may_retry(task, site)) {
-            Some(&task) => {
-                self.tasks.hold(task);
-                Some(task)
-            }
-            None => commands.kinds().iter().find_map(|&kind| self.tasks.take(kind)),
+        if commands != Commands::None
+            && let Some(&task) = self.tasks.retries().iter().find(|&&task| self.health.may_retry(task, site))
+        {
+            self.tasks.hold(task);
+            return Some(task);
         }
+        commands.kinds().iter().find_map(|&kind| self.tasks.take(kind))
     }
 
     /// Any command will do, also one that the site has failed.

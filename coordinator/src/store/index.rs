@@ -222,11 +222,12 @@ impl RowIndex {
     }
 
     /// Whether each task of the grid is missing.
-    pub(crate) fn missing(&self) -> Vec<bool> {
-        let mut missing = vec![self.other_reserves == RowState::Missing; self.tasks as usize];
-        for (task, state) in self.entries() {
-            missing[task as usize] = state == RowState::Missing;
-        }
-        missing
+    pub(crate) fn missing(&self) -> impl Iterator<Item = bool> {
+        let mut listed = self.entries().peekable();
+        (0..self.tasks).map(move |task| {
+            let state =
+                listed.next_if(|&(own, _)| own == task).map_or(self.other_reserves, |(_, state)| state);
+            state == RowState::Missing
+        })
     }
 }
