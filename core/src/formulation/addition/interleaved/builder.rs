@@ -73,7 +73,6 @@ impl Builder {
         live: usize,
     ) {
         let Self { orders, anchors, tours } = self;
-        let fours = || (0..(live / 4).min(TOURS / 4)).map(|four| [0, 1, 2, 3].map(|tour| 4 * four + tour));
         let insertions = tours.begin(packed, &orders.labels[0]).map(Insertion::new);
         let mut queue = [&insertions[0]; _];
         let (surface, own_lists) = (&packed.surface, packed.lists());
@@ -82,15 +81,12 @@ impl Builder {
         let mut far_lists = anchors.far_lists.iter().peekable();
         for (rank, Row(cities)) in orders.labels.iter().enumerate().skip(1) {
             let masks = anchors.masks(rank);
-            for four in fours() {
-                for tour in four {
-                    let (insertion, city) = (&insertions[tour], cities[tour]);
-                    let list = own_lists.of(city);
-                    prefetch(&list[LIST_LENGTH]);
-                    insertion.ring.prefetch(city);
-                    insertion.list.set(list);
-                    insertion.city.set(pricer.position(city));
-                }
+            for (insertion, &city) in insertions[..live].iter().zip(cities) {
+                let list = own_lists.of(city);
+                prefetch(&list[LIST_LENGTH]);
+                insertion.ring.prefetch(city);
+                insertion.list.set(list);
+                insertion.city.set(pricer.position(city));
             }
             if rank < first_ranks(packed.cities) {
                 insertions.iter().zip(first_lists).for_each(|(insertion, list)| insertion.list.set(list));
@@ -104,9 +100,8 @@ impl Builder {
                 let order = orders.labels[..=rank].iter().map(|row| row.0[tour]);
                 places[tour] = exact_place(prepared, surface, &insertions[tour], masks[tour], order).into();
             }
-            for four in fours() {
-                four.into_iter()
-                    .for_each(|tour| insertions[tour].ring.insert(cities[tour], places[tour] as u16));
+            for ((insertion, &city), &place) in insertions[..live].iter().zip(cities).zip(&places) {
+                insertion.ring.insert(city, place as u16);
             }
         }
     }
