@@ -6,7 +6,6 @@ use pulp::cast;
 use pulp::x86::V3;
 
 use super::super::lists::LIST_LENGTH;
-use super::by_label::{ByLabel, LABELS};
 use super::far::FarScan;
 use super::first::{find_first, first_ranks};
 use super::list::{List, Masks, WORD, empty_masks, masks_of};
@@ -31,7 +30,7 @@ pub(super) struct FarList {
 pub(super) struct Anchors {
     /// For each rank and tour, a bit for each entry of a list that is an anchor. That is the tour's first list
     /// for the first ranks, and then the city's own. Empty if there are more anchors than a list holds.
-    masks: ByLabel<Masks>,
+    masks: Vec<Masks>,
     /// By rank.
     pub(super) far_lists: Vec<FarList>,
     /// Each tour's list of its first cities, and then the far lists. Those have only their anchors and the padding.
@@ -48,7 +47,8 @@ impl Anchors {
         orders: &Orders,
         live: usize,
     ) {
-        let masks = self.masks.all_mut();
+        self.masks.resize(packed.cities, Masks::default());
+        let masks = &mut self.masks[..];
         with_avx2(
             simd,
             #[inline(always)]
@@ -76,12 +76,12 @@ impl Anchors {
         self.scans.iter_mut().for_each(FarScan::begin_tour);
         self.far_lists.clear();
         self.found.resize(packed.cities + LIST_LENGTH, 0);
-        for (rank, masks) in self.masks.all_mut()[..packed.cities].iter_mut().enumerate().skip(1) {
+        for (rank, masks) in self.masks.iter_mut().enumerate().skip(1) {
             for tour in SetBits(empty_masks(simd, masks) & ((1 << live) - 1)).map(|tour| tour % TOURS) {
                 let count = self.scans[tour].scan(simd, packed, &orders.labels, tour, rank, &mut self.found);
                 if count < LIST_LENGTH {
                     let end = self.entries.len() + count + 1;
-                    masks[tour] = !(u64::MAX >> count);
+                    masks.0[tour] = !(u64::MAX >> count);
                     self.far_lists.push(FarList { rank, tour, end });
                     // A copy of fixed length has no branch.
                     self.entries.extend_from_slice(&self.found[..LIST_LENGTH]);
@@ -94,9 +94,10 @@ impl Anchors {
 
     #[inline(always)]
     pub(super) fn masks(&self, rank: usize) -> &Masks {
-        let masks = self.masks.all();
-        masks[(rank + LOOK_AHEAD) % LABELS].iter().step_by(8).for_each(prefetch);
-        &masks[rank]
+        if let Some(later) = self.masks.get(rank + LOOK_AHEAD) {
+            later.0.iter().step_by(8).for_each(prefetch);
+        }
+        &self.masks[rank]
     }
 
     pub(super) fn first_lists(&self) -> [&List; TOURS] {
@@ -116,13 +117,13 @@ fn find_listed(
     packed: &PackedInstance<impl Surface>,
     orders: &Orders,
     live: usize,
-    masks: &mut [Masks; LABELS],
+    masks: &mut [Masks],
 ) {
     let (lists, ranks) = (packed.lists(), orders.ranks.all());
     let reaches = packed.within_twice.array_windows::<{ LIST_LENGTH + 1 }>().step_by(LIST_LENGTH);
     for ((label, within_twice), &own) in (0..u16::MAX).zip(reaches).zip(ranks) {
         let list = lists.of(label);
-        let inserted = masks_of(
+        let Masks(inserted) = masks_of(
             simd,
             LIST_LENGTH / WORD,
             #[inline(always)]
@@ -132,7 +133,8 @@ fn find_listed(
         for four in 0..(live / 4).min(TOURS / 4) {
             for tour in 4 * four..4 * four + 4 {
                 let within = within_twice[inserted[tour].leading_zeros() as usize];
-                masks[usize::from(own[tour])][tour] = inserted[tour] & !u64::MAX.wrapping_shr(within.into());
+                masks[usize::from(own[tour])].0[tour] =
+                    inserted[tour] & !u64::MAX.wrapping_shr(within.into());
             }
             vectorisation_barrier();
         }

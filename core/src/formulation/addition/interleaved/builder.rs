@@ -98,7 +98,7 @@ impl Builder {
             let (mut places, unsure) = choose(simd, &insertions, pricer.margin(), packed.padding(), live);
             for tour in SetBits(unsure).map(|tour| tour % TOURS) {
                 let order = orders.labels[..=rank].iter().map(|row| row.0[tour]);
-                places[tour] = exact_place(prepared, surface, &insertions[tour], masks[tour], order).into();
+                places[tour] = exact_place(prepared, surface, &insertions[tour], masks.0[tour], order).into();
             }
             for ((insertion, &city), &place) in insertions[..live].iter().zip(cities).zip(&places) {
                 insertion.ring.insert(city, place as u16);

@@ -55,7 +55,7 @@ pub(super) fn find_first<S: Surface>(
         let [high_inner, high_outer] = packed.coarse.limits(simd, &packed.surface, least[1]);
         let certain = below(simd, &squares, rank, [low_inner, high_inner]);
         let possible = below(simd, &squares, rank, [low_outer, high_outer]);
-        for ((mask, certain), possible) in masks.iter_mut().zip(certain).zip(possible) {
+        for ((mask, certain), possible) in masks.0.iter_mut().zip(certain.0).zip(possible.0) {
             *mask = if certain == possible { certain } else { 0 };
         }
     }

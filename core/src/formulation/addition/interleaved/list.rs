@@ -12,7 +12,9 @@ use super::row::TOURS;
 pub(super) type List = [u16; LIST_LENGTH + 1];
 
 /// A mask for each tour.
-pub(super) type Masks = [u64; TOURS];
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub(super) struct Masks(pub(super) [u64; TOURS]);
 
 /// The entries that a 16-bit lane has bits for.
 pub(super) const WORD: usize = 16;
@@ -35,19 +37,19 @@ pub(super) fn masks_of(V3 { avx, avx2, .. }: V3, words: usize, is_set: impl Fn(u
     let (third, fourth) =
         (avx2._mm256_unpacklo_epi32(high_ab, high_cd), avx2._mm256_unpackhi_epi32(high_ab, high_cd));
     // Unpacking works within each half of a vector, and the upper halves hold tours 8 to 15.
-    cast([
+    Masks(cast([
         avx2._mm256_permute2x128_si256::<0x20>(first, second),
         avx2._mm256_permute2x128_si256::<0x20>(third, fourth),
         avx2._mm256_permute2x128_si256::<0x31>(first, second),
         avx2._mm256_permute2x128_si256::<0x31>(third, fourth),
-    ])
+    ]))
 }
 
 /// A bit for each tour whose mask is empty.
 #[inline(always)]
 pub(super) fn empty_masks(V3 { avx, avx2, .. }: V3, masks: &Masks) -> u64 {
     let mut bits = 0;
-    for &four in masks.as_chunks::<4>().0.iter().rev() {
+    for &four in masks.0.as_chunks::<4>().0.iter().rev() {
         let is_zero = avx2._mm256_cmpeq_epi64(cast(four), avx._mm256_setzero_si256());
         bits = bits << 4 | avx._mm256_movemask_pd(cast(is_zero)) as u64;
     }

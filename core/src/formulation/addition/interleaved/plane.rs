@@ -22,7 +22,7 @@ use super::offer::offer;
 use super::scaled::{Cube, HALF_EXTENT, margin};
 use super::surface::{GROUP, Group, Pricer, Squares, Surface};
 use crate::instance::Place;
-use crate::numeric::simd::{LANES, vectorisation_barrier};
+use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
 
 const COST_ERROR: f64 = 82.0;
 
@@ -69,7 +69,7 @@ impl Plane {
         V3 { avx, .. }: V3,
         rounding: Rounding,
         links: [&[[u16; 2]]; LANES],
-        edges: &mut [[f64; LANES]],
+        edges: &mut [Lanes],
     ) {
         let points = self.exact_points.all();
         for (half, links) in links.as_chunks::<4>().0.iter().enumerate() {
@@ -81,7 +81,7 @@ impl Plane {
                 let second = avx._mm256_sub_pd(avx._mm256_set_m128d(cast(d), cast(b)), own);
                 let squares =
                     avx._mm256_hadd_pd(avx._mm256_mul_pd(first, first), avx._mm256_mul_pd(second, second));
-                edges.as_chunks_mut().0[half] =
+                edges.0.as_chunks_mut().0[half] =
                     cast::<_, [f64; 4]>(squares).map(|square| rounding.distance(square));
                 vectorisation_barrier();
             }
@@ -99,7 +99,7 @@ impl Surface for Plane {
     }
 
     #[inline(always)]
-    fn measure_edges(&self, simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [[f64; LANES]]) {
+    fn measure_edges(&self, simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [Lanes]) {
         // Constants, so that each rounding gets a loop of its own.
         match self.rounding {
             Rounding::None => self.measure_rounded(simd, Rounding::None, links, edges),

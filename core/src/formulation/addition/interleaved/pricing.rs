@@ -21,7 +21,7 @@ pub(super) fn price<'a, 'b, P: Pricer>(
     masks: &Masks,
     queue: &mut Queue<'a, 'b>,
 ) {
-    let (mut firsts, mut head, mut tail) = (insertions.iter().zip(masks), 0, 0);
+    let (mut firsts, mut head, mut tail) = (insertions.iter().zip(&masks.0), 0, 0);
     overlap(
         pricer,
         #[inline(always)]

@@ -26,7 +26,7 @@ use super::offer::offer;
 use super::scaled::{Cube, HALF_EXTENT, margin};
 use super::surface::{GROUP, Group, Pricer, Squares, Surface};
 use crate::instance::{Place, great_circle};
-use crate::numeric::simd::LANES;
+use crate::numeric::simd::{LANES, Lanes};
 
 const COST_ERROR: f64 = 105.0;
 
@@ -69,10 +69,10 @@ impl Surface for Sphere {
     }
 
     #[inline(always)]
-    fn measure_edges(&self, _simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [[f64; LANES]]) {
+    fn measure_edges(&self, _simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [Lanes]) {
         let places = self.places.all();
         for (label, (edges, &own)) in edges.iter_mut().zip(places).enumerate() {
-            for (edge, links) in edges.iter_mut().zip(links) {
+            for (edge, links) in edges.0.iter_mut().zip(links) {
                 *edge = great_circle(squared_chord(own, places[usize::from(links[label][1])]));
             }
         }

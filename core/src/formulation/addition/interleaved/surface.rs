@@ -4,7 +4,7 @@ use std::arch::x86_64::{__m256, __m256i};
 
 use pulp::x86::V3;
 
-use crate::numeric::simd::LANES;
+use crate::numeric::simd::{LANES, Lanes};
 
 /// Anchors are priced four at a time, which with their two sides fills a vector.
 pub(super) const GROUP: usize = 4;
@@ -33,7 +33,7 @@ pub(super) trait Surface: Sync {
     fn distance(&self, a: u16, b: u16) -> f64;
 
     /// For each label and each of eight tours, the distance to the next label.
-    fn measure_edges(&self, simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [[f64; LANES]]);
+    fn measure_edges(&self, simd: V3, links: [&[[u16; 2]]; LANES], edges: &mut [Lanes]);
 
     /// From the straight line to the nearest city of the subtour, that to a city twice as far away.
     /// It rises at most twice as fast. Both are in units of `1 / scale` half extents.

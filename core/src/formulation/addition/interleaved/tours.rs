@@ -7,12 +7,12 @@ use std::ops::Range;
 use pulp::x86::V3;
 
 use super::super::prepared::PreparedInstance;
-use super::by_label::{ByLabel, LABELS};
+use super::by_label::LABELS;
 use super::packed::PackedInstance;
 use super::row::{Row, TOURS};
 use super::surface::Surface;
 use crate::numeric::avx2::with_avx2;
-use crate::numeric::simd::{LANES, Lanes, prefetch};
+use crate::numeric::simd::{Lanes, prefetch};
 
 #[derive(Default)]
 pub(super) struct Tours {
@@ -20,7 +20,7 @@ pub(super) struct Tours {
     /// yet inserted are stale.
     links: Vec<[u16; 2]>,
     /// The length of the edge that leaves each label.
-    edges: ByLabel<[f64; LANES]>,
+    edges: Vec<Lanes>,
 }
 
 /// A view of one tour's links. The views overlap past the padding's label, where nothing is read.
@@ -97,19 +97,20 @@ impl Tours {
         tours: Range<usize>,
         incident: &mut [Lanes],
     ) -> Lanes {
+        self.edges.resize(packed.cities, Lanes::ZERO);
         let links =
             from_fn(|lane| &self.links[(tours.start + lane).min(tours.end - 1) * (packed.cities + 1)..]);
-        let edges = self.edges.all_mut();
+        let edges = &mut self.edges[..];
         with_avx2(
             simd,
             #[inline(always)]
             move || {
-                packed.surface.measure_edges(simd, links, &mut edges[..packed.cities]);
-                let links = links.map(|links| &links[..packed.cities]);
+                packed.surface.measure_edges(simd, links, edges);
+                let links = links.map(|links| &links[..edges.len()]);
                 let mut sum = Lanes::ZERO;
-                for label in 0..packed.cities {
-                    let arriving = Lanes(from_fn(|lane| edges[usize::from(links[lane][label][0])][lane]));
-                    let both = Lanes(edges[label]) + arriving;
+                for label in 0..edges.len() {
+                    let arriving = Lanes(from_fn(|lane| edges[usize::from(links[lane][label][0])].0[lane]));
+                    let both = edges[label] + arriving;
                     if let Some(incident) = incident.get_mut(label) {
                         *incident = both;
                     }
