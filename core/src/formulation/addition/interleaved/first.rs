@@ -35,14 +35,14 @@ pub(super) fn find_first<S: Surface>(
     let none = [avx._mm256_set1_epi32(i32::MAX); 2];
     let (mut points, mut squares) = ([[none; 2]; LIST_LENGTH], [none; LIST_LENGTH]);
     for (rank, (masks, Row(cities))) in masks.iter_mut().zip(labels).enumerate().take(LIST_LENGTH) {
-        for pair in 0..S::PAIRS {
-            let coarse = packed.coarse.pairs[pair].all();
+        for (pairs, coarse) in points[rank].iter_mut().zip(&packed.coarse.pairs) {
+            let coarse = coarse.all();
             let mut lanes = [Pair::default(); TOURS];
             lanes
                 .iter_mut()
                 .zip(TOUR_OF_LANE)
                 .for_each(|(lane, tour)| *lane = coarse[usize::from(cities[tour])]);
-            points[rank][pair] = cast(lanes);
+            *pairs = cast(lanes);
         }
         let mut least = none;
         for (squares, earlier) in squares.iter_mut().zip(&points[..rank]) {

@@ -45,8 +45,8 @@ impl<'a> Insertion<'a> {
     #[inline(always)]
     pub(super) fn group(&self, anchors: [u16; GROUP]) -> Group {
         let mut group = Group { anchors, previous: [0; GROUP], next: [0; GROUP] };
-        for member in 0..GROUP {
-            [group.previous[member], group.next[member]] = self.ring.beside(anchors[member]);
+        for (member, &anchor) in anchors.iter().enumerate() {
+            [group.previous[member], group.next[member]] = self.ring.beside(anchor);
         }
         group
     }
