@@ -76,7 +76,7 @@ impl Conclusions {
             ));
         }
         if self.has_too_many_pairs {
-            warnings.push(format!("there are over {MOST_PAIRS} pairs of methods, so some problems are left out of the comparisons and rankings"));
+            warnings.push(format!("there are over {MOST_PAIRS} pairs of methods, so comparisons and rankings are incomplete; sweep fewer methods or problems at a time"));
         }
         warnings
     }
@@ -97,6 +97,13 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
         (0, _) => {}
         (_, 1) => notes.push("No run reached f_target.".to_owned()),
         (count, _) => notes.push(format!("No run reached f_target on {}.", plural(count as u64, "problem"))),
+    }
+    if (1..totals.problems).contains(&totals.uncompared_problems) {
+        notes.push(format!(
+            "{} of {} are left out of this answer, as they have too many pairs of methods.",
+            totals.uncompared_problems,
+            plural(totals.problems, "problem")
+        ));
     }
     if totals.errors > 0 && totals.runs > 0 {
         notes.push(format!(

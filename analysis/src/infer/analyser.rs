@@ -212,7 +212,9 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                     members.iter().map(|group| group.keys().text(Key::METHOD).unwrap_or_default()).collect();
                 self.tallies.add(measure, &names, &leads);
             }
+            let has_too_many_pairs = places.is_none() && members.len() > 1;
             self.conclusions.totals.problems += u64::from(is_main);
+            self.conclusions.totals.uncompared_problems += u64::from(is_main && has_too_many_pairs);
             if !members.iter().any(|group| is_shown(group)) {
                 continue;
             }
@@ -228,7 +230,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 measure: measure.clone(),
                 interest,
                 has_values: members.iter().any(|group| group.has_values()),
-                has_too_many_pairs: places.is_none() && methods.len() > 1,
+                has_too_many_pairs,
                 methods,
                 pairs,
                 lowest: if is_main { judgement::lowest(&members) } else { None },

@@ -37,6 +37,8 @@ pub(crate) struct Totals {
     pub(crate) short_of_precision: u64,
     pub(crate) dominated: u64,
     pub(crate) problems: u64,
+    /// Those whose methods are not compared by the main measure, since the sweep has too many pairs.
+    pub(crate) uncompared_problems: u64,
 }
 
 /// The answer of a sweep.

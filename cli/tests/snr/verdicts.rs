@@ -45,10 +45,15 @@ fn methods_meet_once_each_at_its_best_and_ranks_tell_decades_apart() {
 #[test]
 fn with_too_many_pairs_to_compare_no_method_is_called_best() {
     // Seven methods make 21 pairs on each problem.
-    let (sandbox, output) =
-        run("formulation = 'sphere'\nstart = { from = 1, to = 4800, step = 1 }\nmax_iterations = 1\n\
-        [[sweep]]\nmethod = ['snr', 'da', 'spsa']\nmu_max = 1\n\
-        [[sweep]]\nmethod = ['random', 'random-local', 'cma-es', 'sep-cma-es']\n");
+    let blocks = |problems: &str| {
+        format!(
+            "[[sweep]]\n{problems}\nmethod = ['snr', 'da', 'spsa']\nmu_max = 1\n\
+            [[sweep]]\n{problems}\nmethod = ['random', 'random-local', 'cma-es', 'sep-cma-es']\n"
+        )
+    };
+    let spec = "formulation = 'sphere'\nmax_iterations = 1\n".to_owned()
+        + &blocks("start = { from = 1, to = 4800, step = 1 }");
+    let (sandbox, output) = run(&spec);
     assert_has(&output, &["there are over 100000 pairs of methods", "the methods are not compared"]);
     let lines: Vec<_> = output.lines().filter(|line| line.starts_with("  sphere, start = ")).collect();
     assert!(
@@ -56,6 +61,10 @@ fn with_too_many_pairs_to_compare_no_method_is_called_best() {
         "{output}"
     );
     assert_has(&sandbox.exits(2, "compare out --by method --metric f_best"), &["takes over 100000 pairs"]);
+
+    sandbox.write("s.toml", spec + &blocks("dimension = [2, 3]\nstart = 1"));
+    sandbox.exits(0, "run s.toml --out out");
+    assert_has(&sandbox.prints("show out"), &["Over 2 problems", "4800 of 4802 problems are left out"]);
 }
 
 #[test]
