@@ -1,5 +1,7 @@
 //! Long tasks that outlive their workers and their coordinator.
 
+use std::process::Command;
+
 use rustix::process::Signal;
 
 use crate::support::{SNR, Sandbox, assert_has, wait_until};
@@ -26,7 +28,10 @@ pub(crate) fn stored_checkpoints(sandbox: &Sandbox) -> u32 {
 /// Runs the task into its 31st evaluation, and ends the run with a signal.
 fn interrupted(sandbox: &Sandbox, signal: Signal) -> String {
     sandbox.write("hold", "");
-    let mut run = sandbox.start("run s.toml --out out --threads 1");
+    // Tests that run under nohup would hand an ignored SIGHUP down to it.
+    let mut command = Command::new("perl");
+    command.args(["-e", "$SIG{HUP} = 'DEFAULT'; exec @ARGV", SNR]);
+    let mut run = sandbox.spawn(command.args("run s.toml --out out --threads 1".split(' ')));
     wait_until("its progress shows", || {
         sandbox.started() == 31 && sandbox.status()["long_tasks"][0]["share"].as_f64() > Some(0.1)
     });
@@ -56,15 +61,8 @@ fn an_interruption_repeats_only_the_evaluation_in_flight() {
 fn under_nohup_a_hangup_changes_nothing() {
     let sandbox = slow_task("");
     sandbox.write("hold", "");
-    let mut run = sandbox.spawn(std::process::Command::new("nohup").args([
-        SNR,
-        "run",
-        "s.toml",
-        "--out",
-        "out",
-        "--threads",
-        "1",
-    ]));
+    let mut run =
+        sandbox.spawn(Command::new("nohup").args([SNR, "run", "s.toml", "--out", "out", "--threads", "1"]));
     wait_until("it runs", || sandbox.started() == 31);
     run.signal(Signal::HUP);
     sandbox.remove("hold");
