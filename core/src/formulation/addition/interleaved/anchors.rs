@@ -123,6 +123,11 @@ fn find_listed(
     let reaches = packed.within_twice.array_windows::<{ LIST_LENGTH + 1 }>().step_by(LIST_LENGTH);
     for ((label, within_twice), &own) in (0..u16::MAX).zip(reaches).zip(ranks) {
         let list = lists.of(label);
+        if packed.is_large() {
+            for (tour, rank) in own.into_iter().enumerate().take(live) {
+                prefetch(&masks[usize::from(rank ^ RANK_SIGN)].0[tour]);
+            }
+        }
         let Masks(inserted) = masks_of(
             simd,
             LIST_LENGTH / WORD,

@@ -2,7 +2,6 @@
 
 use pulp::x86::V3;
 
-use super::super::lists::LIST_LENGTH;
 use super::super::prepared::PreparedInstance;
 use super::anchors::Anchors;
 use super::choice::choose;
@@ -16,7 +15,7 @@ use super::row::{Row, TOURS};
 use super::surface::{Pricer, Surface};
 use super::tours::Tours;
 use crate::numeric::avx2::with_avx2;
-use crate::numeric::simd::{LANES, Lanes, SetBits, prefetch};
+use crate::numeric::simd::{LANES, Lanes, SetBits};
 use crate::optimiser::Batch;
 
 /// One thread's memory.
@@ -42,11 +41,19 @@ impl Builder {
         let live = count.next_multiple_of(4);
         self.orders.sort(simd, &prepared.cities, batch, first, live);
         self.anchors.find(simd, packed, &self.orders, live);
-        with_avx2(
-            simd,
-            #[inline(always)]
-            || self.insert_all(simd, prepared, packed, live),
-        );
+        if packed.is_large() {
+            with_avx2(
+                simd,
+                #[inline(always)]
+                || self.insert_all::<true>(simd, prepared, packed, live),
+            );
+        } else {
+            with_avx2(
+                simd,
+                #[inline(always)]
+                || self.insert_all::<false>(simd, prepared, packed, live),
+            );
+        }
     }
 
     /// See [`Addition::build_all`](super::super::Addition::build_all).
@@ -65,7 +72,7 @@ impl Builder {
     }
 
     #[inline(always)]
-    fn insert_all(
+    fn insert_all<const IS_LARGE: bool>(
         &mut self,
         simd: V3,
         prepared: &PreparedInstance,
@@ -82,10 +89,10 @@ impl Builder {
         for (rank, Row(cities)) in orders.labels.iter().enumerate().skip(1) {
             let masks = anchors.masks(rank);
             for (insertion, &city) in insertions[..live].iter().zip(cities) {
-                let list = own_lists.of(city);
-                prefetch(&list[LIST_LENGTH]);
-                insertion.ring.prefetch(city);
-                insertion.list.set(list);
+                if !IS_LARGE {
+                    insertion.prefetch(own_lists, city);
+                }
+                insertion.list.set(own_lists.of(city));
                 insertion.city.set(pricer.position(city));
             }
             if rank < first_ranks(packed.cities) {
@@ -94,7 +101,8 @@ impl Builder {
             while let Some(far) = far_lists.next_if(|far| far.rank == rank) {
                 insertions[far.tour].list.set(anchors.far_list(far));
             }
-            price(simd, pricer, &insertions[..live], masks, &mut queue);
+            let next = IS_LARGE.then(|| (own_lists, &orders.labels[(rank + 1).min(packed.cities - 1)]));
+            price(simd, pricer, &insertions[..live], masks, next, &mut queue);
             let (mut places, unsure) = choose(simd, &insertions, pricer.margin(), packed.padding(), live);
             for tour in SetBits(unsure).map(|tour| tour % TOURS) {
                 let order = orders.labels[..=rank].iter().map(|row| row.0[tour]);

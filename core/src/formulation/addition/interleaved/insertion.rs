@@ -6,9 +6,12 @@ use std::cell::Cell;
 use pulp::cast;
 use pulp::x86::V3;
 
+use super::super::lists::LIST_LENGTH;
 use super::list::List;
+use super::packed::OwnLists;
 use super::surface::{GROUP, Group};
 use super::tours::Ring;
+use crate::numeric::simd::prefetch;
 
 /// Its fields are cells so that the steps of pricing can share it.
 pub(super) struct Insertion<'a> {
@@ -27,6 +30,13 @@ impl<'a> Insertion<'a> {
         let none = Cell::new(cast([u32::MAX; 8]));
         let list = Cell::new(&[0; _]);
         Self { ring, city: Cell::default(), list, entries: Cell::new(0), best: none.clone(), second: none }
+    }
+
+    /// Asks for what the insertion of `city` reads first.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, lists: OwnLists, city: u16) {
+        prefetch(&lists.of(city)[LIST_LENGTH]);
+        self.ring.prefetch(city);
     }
 
     /// The first anchors of `entries`, and whether others remain to be priced.

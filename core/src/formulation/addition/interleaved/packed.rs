@@ -10,6 +10,9 @@ use super::scaled::Cube;
 use super::surface::Surface;
 use crate::instance::Place;
 
+/// With more, what sixteen tours read does not fit a core's own cache.
+pub(super) const MOST_CITIES_IN_CACHE: usize = 8000;
+
 pub(super) struct PackedInstance<S> {
     pub(super) surface: S,
     pub(super) cities: usize,
@@ -60,6 +63,12 @@ impl<S: Surface> PackedInstance<S> {
     #[inline(always)]
     pub(super) fn lists(&self) -> OwnLists<'_> {
         OwnLists(self.rows.all())
+    }
+
+    /// Whether it pays to fetch further ahead. On a small instance that costs more than it saves.
+    #[inline(always)]
+    pub(super) fn is_large(&self) -> bool {
+        self.cities > MOST_CITIES_IN_CACHE
     }
 
     /// The label that fills up a group of anchors.

@@ -6,6 +6,8 @@ use pulp::x86::V3;
 
 use super::insertion::Insertion;
 use super::list::Masks;
+use super::packed::OwnLists;
+use super::row::{Row, TOURS};
 use super::surface::Pricer;
 
 /// The insertions that have more anchors to price. Sixteen lists have fewer than 256 further groups.
@@ -13,20 +15,26 @@ pub(super) type Queue<'a, 'b> = [&'a Insertion<'b>; 256];
 
 /// Makes the offers of all anchors in `masks`. Most insertions have a single group of them. One loop goes
 /// over all further groups, since a loop for each insertion would end unpredictably.
+///
+/// The `next` cities are fetched meanwhile, one at a time, since sixteen at once would wait for each other.
 #[inline(always)]
 pub(super) fn price<'a, 'b, P: Pricer>(
     simd: V3,
     pricer: P,
     insertions: &'a [Insertion<'b>],
     masks: &Masks,
+    next: Option<(OwnLists, &Row)>,
     queue: &mut Queue<'a, 'b>,
 ) {
-    let (mut firsts, mut head, mut tail) = (insertions.iter().zip(&masks.0), 0, 0);
+    let (mut firsts, mut head, mut tail) = (insertions.iter().zip(&masks.0).enumerate(), 0, 0);
     overlap(
         pricer,
         #[inline(always)]
         || {
-            let (insertion, &entries) = firsts.next()?;
+            let (tour, (insertion, &entries)) = firsts.next()?;
+            if let Some((lists, Row(cities))) = next {
+                insertion.prefetch(lists, cities[tour % TOURS]);
+            }
             Some((insertion, gather(pricer, insertion, entries, queue, &mut tail)))
         },
         #[inline(always)]

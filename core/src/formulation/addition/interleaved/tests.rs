@@ -89,6 +89,13 @@ fn both_kernels_agree_where_the_general_one_lines_up_its_anchors() {
 }
 
 #[test]
+fn fetching_further_ahead_changes_no_bit() {
+    let cities = packed::MOST_CITIES_IN_CACHE + 1;
+    check(&uniform(cities));
+    check(&on_sphere(cities, |_, stream| [(); 2].map(|()| 30.0 * stream.uniform())));
+}
+
+#[test]
 fn ties_and_near_ties_are_decided_exactly() {
     for jitter in [0.0, 1e-15, 1e-12, 1e-9, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3] {
         let shake = |stream: &mut Stream| jitter * stream.uniform();
