@@ -51,11 +51,15 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// Like `==`, but 0 and −0 differ.
-    #[inline]
+    /// Like `==`, but 0 and −0 differ. It runs for every cell, and where it is inlined the type is known.
+    #[inline(always)]
     pub(crate) fn repeats(&self, other: &Field) -> bool {
         match (self, other) {
-            (Self::Real(Some(a)), Field::Real(Some(b))) => a.to_bits() == b.to_bits(),
+            (Self::Real(a), Field::Real(b)) => a.map(f64::to_bits) == b.map(f64::to_bits),
+            (Self::Integer(a), Field::Integer(b)) => a == b,
+            (Self::Flag(a), Field::Flag(b)) => a == b,
+            (Self::Text(a), Field::Text(b)) => a == b,
+            (Self::Reals(a), Field::Reals(b)) => a == b,
             _ => self == other,
         }
     }
@@ -98,6 +102,7 @@ pub(crate) trait Sink {
         self.put([name, ""], Field::Text(value.map(Cow::Borrowed)));
     }
 
+    #[inline]
     fn value(&mut self, name: [&str; 2], kind: Kind, value: Option<&Value>) {
         let field = match (kind, value) {
             (Kind::Count(_), _) => Field::Integer(value.and_then(Value::as_number).map(|count| count as i64)),

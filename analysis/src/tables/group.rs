@@ -85,6 +85,7 @@ pub(crate) struct Group {
 }
 
 impl Sink for Group {
+    #[inline(always)]
     fn put(&mut self, name: [&str; 2], field: Field) {
         match self.columns.get(self.next) {
             Some(Gathered { constant: Some(constant), .. }) if constant.repeats(&field) => {}

@@ -16,6 +16,7 @@ fn first_metrics() -> impl Iterator<Item = Metric> {
     Metric::ALL.iter().copied().take_while(|&metric| metric != Metric::Ert)
 }
 
+#[inline(always)]
 fn key(out: &mut impl Sink, keys: Option<&Keys>, columns: &KeyColumns, key: Key) {
     out.value([&columns[key].name, ""], columns[key].kind, keys.and_then(|keys| keys.get(key)));
 }
