@@ -284,10 +284,27 @@ def slow_program(bench: Bench) -> None:
     print(f"a lone task of 50 ms a point is {one / eight:.1f} times as fast on 8 threads")
 
 
+def trivial_programs(bench: Bench) -> None:
+    def cpu_seconds(run: Callable[[], object]) -> float:
+        before = os.times()
+        run()
+        after = os.times()
+        return sum(after[2:4]) - sum(before[2:4])
+
+    spec = (
+        "formulation = 'program'\ncommand = ['echo', 'y: {seed}']\noutputs.y = 'min'\nseeds = 5000"
+    )
+    line = "seq 5000 | xargs -P 2 -n 1 echo y: >/dev/null"
+    ours = partial(bench.run, spec, "--threads 2")
+    theirs = partial(subprocess.run, line, shell=True, check=True)
+    ratios = sorted(round(cpu_seconds(ours) / cpu_seconds(theirs), 2) for _ in range(7))
+    print(f"5,000 runs of echo, as a multiple of the CPU time of xargs: {ratios}")
+
+
 PARTS: list[Callable[[Bench], None]] = [
     *(kernels, earlier, metrics, growth, largest, spreading, dispatch, ten_million),
     *(busy, many_workers, pace, command, capacity),
-    *(racing, checkpoints, slow_program),
+    *(racing, checkpoints, slow_program, trivial_programs),
 ]
 
 

@@ -63,6 +63,8 @@ def check_specs(snr: Path, scratch: Path) -> None:
     schema = json.loads(run([snr, "schema"], scratch))
     check_generated(ROOT / "sweeps/spec.schema.json", run([snr, "schema"], scratch))
     (scratch / "objective.py").touch()
+    shutil.copytree(ROOT / "sweeps/examples/cnf", scratch / "cnf")
+    shutil.copy(ROOT / "sweeps/examples/circuit.cir", scratch)
     specs = sorted((ROOT / "sweeps").rglob("*.toml"))
     for number, block in enumerate(blocks("toml")):
         specs.append(scratch / f"docs-{number}.toml")

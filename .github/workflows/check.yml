@@ -18,4 +18,5 @@ jobs:
         with:
           python-version: "3.11"
       - run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
+      - run: sudo apt-get update && sudo apt-get install -y minisat ngspice time zstd
       - run: scripts/check

@@ -49,6 +49,10 @@ fn run(command: Command) -> CommandResult {
     );
     if command.starts_programs() {
         children::keep_exit_statuses()?;
+        // `run` starts workers and launchers, and leaves the programs to them.
+        if !matches!(command, Command::Run(_)) {
+            snr_worker::adopt_orphans();
+        }
     }
     match command {
         Command::Run(args) => commands::run::run(&args),

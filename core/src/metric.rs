@@ -137,11 +137,11 @@ fn seeks_a_tour(params: &Params) -> bool {
 }
 
 metrics! { |run, formulation, params, max_iterations|
-    /// The share of runs that missed `f_target`, or without one, found no feasible tour.
+    /// The share of runs that reached their `cutoff` or missed `f_target`, or without either, found no feasible tour.
     FailureRatio "failure_ratio", "failure ratio": Share, decimals 1,
         value run.outcome.failed.map(f64::from),
         range (0.0, 1.0),
-        exists if seeks_a_tour(params) || params.get(Param::FTarget).is_some();
+        exists if seeks_a_tour(params) || params.get(Param::FTarget).or(params.get(Param::Cutoff)).is_some();
     /// Over the runs that found one.
     IterationsToFeasible "iterations_to_feasible", "iterations to feasible": OfSuccesses, decimals 1,
         value run.outcome.iterations_to_feasible.map(|count| count as f64),

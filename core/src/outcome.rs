@@ -5,7 +5,7 @@ use crate::param::Params;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// Whether a run missed `f_target`, or without one, ended with no feasible tour of its instance.
+    /// Whether a run reached its `cutoff` or missed `f_target`, or without either, ended with no feasible tour of its instance.
     pub failed: Option<bool>,
     /// The iteration at which `ht` became feasible.
     pub iterations_to_feasible: Option<u64>,
@@ -45,7 +45,7 @@ pub struct Outcome {
     /// The points at which a program crashed, under `on_error = "skip"`.
     pub failed_evaluations: u64,
     /// A plain program's numbers, in the order of [`Params::outputs`]. NaN
-    /// stands for any that is not finite.
+    /// stands for any that is not finite. A run that reached its `cutoff` has none.
     pub outputs: Vec<f64>,
 }
 

@@ -10,6 +10,8 @@ mod task;
 pub use join::{JoinError, JoinFile};
 pub use pace::Pace;
 pub use parts::{Assembler, Divisible, PART_BYTES};
+#[doc(hidden)]
+pub use record::Agreement;
 pub use record::Record;
 pub use task::{InstanceRef, Task, decode_tasks, encode_tasks};
 
@@ -41,8 +43,12 @@ pub const OPEN_BOUNDS: &str = "open-bounds";
 pub const REVISIONS: &str = "task-revisions";
 /// The feature of checking a command's files before each start of its program.
 pub const FRESH_FILES: &str = "fresh-files";
+/// The feature of running programs with lists as variables, arguments that are left out, and `exit_codes`.
+/// A worker that has it also reads a plain program's output to the end, and goes by an output's last mention.
+pub const UNWRAPPED_PROGRAMS: &str = "unwrapped-programs";
 /// All that this release has.
-pub const FEATURES: &[&str] = &[CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS, REVISIONS, FRESH_FILES];
+pub const FEATURES: &[&str] =
+    &[CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS, REVISIONS, FRESH_FILES, UNWRAPPED_PROGRAMS];
 
 /// The key of a method among [revisions](wire::Hello::revisions).
 pub fn revision_key(method: snr_core::param::Method) -> String {

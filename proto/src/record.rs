@@ -1,4 +1,5 @@
 use prost::Message;
+use snr_core::param::{Param, Params};
 use snr_core::{BestSoFar, Outcome, TracePoint};
 
 use crate::{Malformed, wire};
@@ -19,6 +20,16 @@ pub struct Record {
     pub overran: Option<f64>,
     /// Whether a command gave the same value for all points.
     pub is_f_constant: bool,
+}
+
+/// How two runs of one task compare, apart from the times and memory that snr measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
+pub enum Agreement {
+    Same,
+    /// Only one of them has outputs, which a slower machine is enough to explain.
+    OneReachedCutoff,
+    Different,
 }
 
 /// Copies the fields that are alike in [`Outcome`] and [`wire::Record`].
@@ -60,6 +71,32 @@ impl Record {
             Self::new(result, None, "").encode()
         };
         bits(self) == bits(other)
+    }
+
+    /// How this record compares with another one of the same task, which has these parameters.
+    #[doc(hidden)]
+    pub fn agreement(&self, other: &Self, params: &Params) -> Agreement {
+        let reached_cutoff = |record: &Self| record.result.as_ref().ok()?.failed;
+        if params.get(Param::Cutoff).is_some()
+            && reached_cutoff(self).zip(reached_cutoff(other)).is_some_and(|(ours, theirs)| ours != theirs)
+        {
+            return Agreement::OneReachedCutoff;
+        }
+        let rules = params.output_rules();
+        let without_times = |record: &Self| {
+            let mut record = record.clone();
+            let outputs = record.result.iter_mut().flat_map(|outcome| &mut outcome.outputs);
+            outputs
+                .zip(&rules)
+                .filter(|(_, rule)| rule.is_time_or_memory())
+                .for_each(|(value, _)| *value = 0.0);
+            record
+        };
+        if without_times(self).has_same_result(&without_times(other)) {
+            Agreement::Same
+        } else {
+            Agreement::Different
+        }
     }
 
     /// The bytes that are sent and stored.

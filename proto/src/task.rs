@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use snr_core::instance::{Recipe, Scatter};
-use snr_core::param::{Param, Params, ProgramFile, Value};
+use snr_core::param::{BlockFacts, Param, Params, ProgramFile, Value};
 use snr_core::{Id, task_id};
 
 use crate::wire::{self, series, setting};
@@ -103,6 +103,8 @@ pub fn encode_tasks(tasks: &[Task]) -> wire::Assignment {
             vars: params.vars().iter().map(|(name, value)| encode_setting(name, value)).collect(),
             files: params.files().iter().map(file).collect(),
             method_files: params.method_files().iter().map(file).collect(),
+            absent_vars: params.block().absent_vars.clone(),
+            exit_codes: params.block().exit_codes.clone(),
             timeout_seconds: tasks[0].timeout.map(|timeout| timeout.as_secs_f64()),
             series: tasks.chunk_by(|a, b| a.instance == b.instance).map(series).collect(),
         }
@@ -169,7 +171,8 @@ fn decode_params(group: wire::Group) -> Result<Params, Malformed> {
     Ok(Params::restore(given)
         .map_err(Malformed::new)?
         .with_program(vars, files)
-        .with_method_files(method_files))
+        .with_method_files(method_files)
+        .with_block(BlockFacts { absent_vars: group.absent_vars, exit_codes: group.exit_codes }.into()))
 }
 
 fn encode_setting(name: &str, value: &Value) -> wire::Setting {

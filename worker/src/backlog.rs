@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use snr_proto::wire::{Checkpoint, Recall, Revision, Running, TaskProgress, TaskRef, TaskResult};
+use snr_proto::wire::{Checkpoint, Finished, Recall, Revision, TaskProgress, TaskRef, TaskResult};
 use snr_proto::{Record, Task};
 use tokio::sync::Notify;
 
+use crate::executor::Attempt;
 use crate::supervision::SlotState;
 use crate::{clock, lock};
 
@@ -24,6 +25,15 @@ struct State {
     checkpoints: HashMap<u32, Checkpoint>,
     /// By slot, with the clock's seconds at which it would have started had it run in one part.
     running: Vec<Option<(Task, f64)>>,
+    /// Those that have ended, but of which it is not yet clear whether they count.
+    withheld: Vec<(TaskRef, Attempt)>,
+    /// Those among them that the coordinator has yet to hear of, with their seconds.
+    unannounced: Vec<(TaskRef, f64)>,
+    /// Until a program has succeeded here, its errors are not announced. So a broken program or machine gets few
+    /// tasks before the coordinator sees the first error.
+    has_succeeded: bool,
+    /// When the worker got a signal to stop, which its programs may have got too.
+    signalled: Option<Duration>,
     finished: VecDeque<TaskResult>,
     finished_bytes: usize,
     abandoned: Vec<TaskRef>,
@@ -39,7 +49,19 @@ pub(crate) enum Next {
 impl State {
     /// Once half of the tasks are finished, more must arrive before the queue is empty.
     fn is_urgent(&self) -> bool {
-        self.finished.len() >= self.queued.len() || self.finished_bytes >= RESULT_BYTES
+        self.finished.len() + self.unannounced.len() >= self.queued.len()
+            || self.finished_bytes >= RESULT_BYTES
+    }
+
+    /// Without a record, the task goes back to the coordinator.
+    fn deliver(&mut self, task: TaskRef, record: Option<Vec<u8>>) {
+        match record {
+            Some(record) => {
+                self.finished_bytes += record.len();
+                self.finished.push_back(TaskResult { task: Some(task), record });
+            }
+            None => self.abandoned.push(task),
+        }
     }
 }
 
@@ -119,22 +141,51 @@ impl Backlog {
         }
     }
 
-    /// Without a record, the task goes back to the coordinator.
-    pub(crate) fn finish(&self, slot: usize, task: TaskRef, record: Option<Record>) {
-        let record = record.map(Record::encode);
-        let mut state = lock(&self.state);
+    pub(crate) fn finish(&self, slot: usize, task: TaskRef, attempt: Attempt) {
+        let mut state;
+        if attempt.hold.is_empty() {
+            let record = attempt.record.map(Record::encode);
+            state = lock(&self.state);
+            state.deliver(task, record);
+        } else {
+            state = lock(&self.state);
+            if let Some(record) = &attempt.record {
+                state.has_succeeded |= record.result.is_ok();
+                if state.has_succeeded {
+                    state.unannounced.push((task.clone(), record.seconds.unwrap_or_default()));
+                }
+            }
+            state.withheld.push((task, attempt));
+        }
         state.running[slot] = None;
         self.slots[slot].is_checkpoint_wanted.store(false, Relaxed);
-        match record {
-            Some(record) => {
-                state.finished_bytes += record.len();
-                state.finished.push_back(TaskResult { task: Some(task), record });
-            }
-            None => state.abandoned.push(task),
-        }
         if state.is_urgent() {
             self.urgent.notify_one();
         }
+    }
+
+    /// Notes that the worker has got a signal to stop.
+    pub(crate) fn note_signal(&self) {
+        lock(&self.state).signalled.get_or_insert_with(clock::now);
+    }
+
+    /// Delivers the withheld results that have their verdict by now.
+    pub(crate) fn release_withheld(&self) {
+        let mut state = lock(&self.state);
+        let now = clock::now();
+        for (task, attempt) in std::mem::take(&mut state.withheld) {
+            match attempt.hold.verdict(now, state.signalled) {
+                Some(verdict) => state.deliver(task, attempt.under(verdict).map(Record::encode)),
+                None => state.withheld.push((task, attempt)),
+            }
+        }
+    }
+
+    /// The news that some threads are free although their results are withheld.
+    pub(crate) fn take_announcement(&self) -> Option<Finished> {
+        let (tasks, seconds): (Vec<_>, Vec<_>) = lock(&self.state).unannounced.drain(..).unzip();
+        (!tasks.is_empty())
+            .then(|| Finished { seconds: seconds.iter().sum::<f64>() / tasks.len() as f64, tasks })
     }
 
     pub(crate) fn is_urgent(&self) -> bool {
@@ -190,13 +241,25 @@ impl Backlog {
     pub(crate) fn held(&self) -> Vec<TaskRef> {
         let state = lock(&self.state);
         let finished = state.finished.iter().filter_map(|result| result.task.clone());
-        state.running.iter().flatten().map(|(task, _)| task.reference()).chain(finished).collect()
+        let withheld = state.withheld.iter().map(|(task, _)| task.clone());
+        state
+            .running
+            .iter()
+            .flatten()
+            .map(|(task, _)| task.reference())
+            .chain(withheld)
+            .chain(finished)
+            .collect()
     }
 
-    /// The checkpoints that have not been sent, and how far the long tasks are.
-    pub(crate) fn take_news(&self) -> Running {
-        let checkpoints =
-            self.slots.iter().flat_map(|slot| std::mem::take(&mut *lock(&slot.unsent))).collect();
+    /// The checkpoints that count by now and have not been sent.
+    pub(crate) fn take_checkpoints(&self) -> Vec<Checkpoint> {
+        let (now, signalled) = (clock::now(), lock(&self.state).signalled);
+        self.slots.iter().flat_map(|slot| slot.take_checkpoints(now, signalled)).collect()
+    }
+
+    /// How far the long tasks are.
+    pub(crate) fn progress(&self) -> Vec<TaskProgress> {
         let now = clock::now().as_secs_f64();
         let state = lock(&self.state);
         let progress = state.running.iter().zip(&self.slots).filter_map(|(running, slot)| {
@@ -204,11 +267,7 @@ impl Backlog {
                 running.as_ref().filter(|(_, started)| now - started >= LONG_TASK_SECONDS)?;
             Some(TaskProgress { task: Some(task.reference()), share: slot.share(), seconds: now - started })
         });
-        Running { progress: progress.collect(), checkpoints, is_answer: false }
-    }
-
-    pub(crate) fn has_unsent_checkpoints(&self) -> bool {
-        self.slots.iter().any(|slot| !lock(&slot.unsent).is_empty())
+        progress.collect()
     }
 
     /// Has each running task take a checkpoint as soon as it can.
@@ -222,11 +281,13 @@ impl Backlog {
     }
 
     pub(crate) fn owes_checkpoints(&self) -> bool {
-        self.slots.iter().any(|slot| slot.is_checkpoint_wanted.load(Relaxed))
+        self.slots.iter().any(|slot| slot.is_checkpoint_wanted.load(Relaxed) || slot.has_unsent_checkpoints())
     }
 
-    pub(crate) fn is_running(&self) -> bool {
-        lock(&self.state).running.iter().any(Option::is_some)
+    /// Whether any task is running or withheld.
+    pub(crate) fn is_busy(&self) -> bool {
+        let state = lock(&self.state);
+        state.running.iter().any(Option::is_some) || !state.withheld.is_empty()
     }
 
     /// Interrupts the running tasks, each of which leaves a last checkpoint, and lets the threads end.

@@ -2,7 +2,6 @@
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -11,13 +10,14 @@ use snr_core::param::Formulation;
 use snr_core::{Cores, Failure, Id, Outcome, Progress};
 use snr_proto::{InstanceRef, Record, Task, wire};
 
-use crate::instances::Instances;
-use crate::program::{Contents, Programs, Slots, TIME_TO_KEEP};
+use crate::cache::{Cache, Instances};
+use crate::hold::{Hold, Verdict};
+use crate::program::{Contents, Programs, STRAY_NUMBER, Slots};
 use crate::search::Search;
 use crate::supervision::{SlotState, Supervision};
 
 /// Enough for the pipes of a thread's objective, its optimiser and their watchdog, while one of them starts.
-const FILES_PER_THREAD: u64 = 20;
+const FILES_PER_THREAD: u64 = 24;
 const OTHER_FILES: u64 = 128;
 
 /// Where instance files and a command's files come from.
@@ -34,6 +34,7 @@ pub struct Runtime {
     cores: Cores,
     slots: Slots,
     instances: Instances,
+    contents: Cache<Vec<u8>>,
 }
 
 impl Runtime {
@@ -49,6 +50,7 @@ impl Runtime {
             cores: Cores::new(threads),
             slots: Slots::new(threads),
             instances: Instances::default(),
+            contents: Cache::default(),
         }
     }
 
@@ -65,7 +67,7 @@ impl Runtime {
 
     /// An executor for one thread.
     pub fn executor<'a>(&'a self, files: &'a dyn Files) -> Executor<'a> {
-        Executor { runtime: self, files, programs: None, contents: Contents::new() }
+        Executor { runtime: self, files, programs: None, has_seen_edit: false }
     }
 }
 
@@ -83,8 +85,29 @@ pub struct Executor<'a> {
     runtime: &'a Runtime,
     files: &'a dyn Files,
     programs: Option<Programs<'a>>,
-    /// The files of the last programs.
-    contents: Contents,
+    /// Once a script has been edited while it ran in place, this executor runs the copies of all scripts.
+    has_seen_edit: bool,
+}
+
+/// What came of running a task.
+pub(crate) struct Attempt {
+    /// `None` if the task was interrupted, and must run again.
+    pub(crate) record: Option<Record>,
+    pub(crate) hold: Hold,
+}
+
+impl Attempt {
+    /// The record as it stands under the verdict on its hold.
+    pub(crate) fn under(self, verdict: Verdict) -> Option<Record> {
+        let record = self.record?;
+        match verdict {
+            Verdict::Counts => Some(record),
+            Verdict::Shifted => {
+                Some(Record::new(Err(STRAY_NUMBER.to_owned()), record.seconds, &record.worker))
+            }
+            Verdict::Unknown => None,
+        }
+    }
 }
 
 type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
@@ -97,22 +120,35 @@ impl<'a> Executor<'a> {
 
     /// The same, and calls `watcher` after each iteration.
     pub fn run_watched(&mut self, task: &Task, watcher: Watcher) -> Option<Record> {
-        self.run_in_slot(task, &SlotState::for_task(task), None, watcher)
+        loop {
+            let had_seen_edit = self.has_seen_edit;
+            let attempt = self.run_in_slot(task, &SlotState::for_task(task), None, watcher);
+            if attempt.hold.verdict_on_answers().is_none() {
+                self.close_programs();
+            }
+            let verdict = attempt.hold.verdict_on_answers().unwrap_or(Verdict::Unknown);
+            let record = attempt.under(verdict);
+            if record.is_some() || self.has_seen_edit == had_seen_edit {
+                return record;
+            }
+        }
     }
 
-    /// Also `None` if the slot is told to stop. `checkpoint` is where the task goes on from.
+    /// `checkpoint` is where the task goes on from.
     pub(crate) fn run_in_slot(
         &mut self,
         task: &Task,
         slot: &SlotState,
         checkpoint: Option<wire::Checkpoint>,
         watcher: Watcher,
-    ) -> Option<Record> {
+    ) -> Attempt {
         let _core = self.runtime.cores.claim();
         let mut record = Record::new(Err(String::new()), Some(0.0), &self.runtime.name);
-        let attempt = AssertUnwindSafe(|| self.attempt(task, slot, checkpoint, watcher, &mut record));
+        let mut hold = Hold::default();
+        let attempt =
+            AssertUnwindSafe(|| self.attempt(task, slot, checkpoint, watcher, &mut record, &mut hold));
         record.result = match catch_unwind(attempt) {
-            Ok(Err(Failure::Interrupted)) => return None,
+            Ok(Err(Failure::Interrupted)) => return Attempt { record: None, hold: hold.without_answers() },
             Ok(result) => result.map_err(|failure| failure.to_string()),
             Err(panic) => {
                 let message =
@@ -120,10 +156,16 @@ impl<'a> Executor<'a> {
                 Err(format!("the task panicked: {}", message.unwrap_or("no message")))
             }
         };
-        Some(record)
+        if task.params.runs_programs() {
+            hold.await_signal();
+        }
+        Attempt {
+            hold: if record.result.is_ok() { hold } else { hold.without_answers() },
+            record: Some(record),
+        }
     }
 
-    /// Fills in `record` but for its result. A file that cannot be fetched counts as an interruption, since
+    /// Fills in `hold`, and `record` but for its result. A file that cannot be fetched counts as an interruption, since
     /// neither says anything about the task.
     fn attempt(
         &mut self,
@@ -132,6 +174,7 @@ impl<'a> Executor<'a> {
         checkpoint: Option<wire::Checkpoint>,
         watcher: Watcher,
         record: &mut Record,
+        hold: &mut Hold,
     ) -> Result<Outcome, Failure> {
         let mut cities = None;
         if let Some(instance) = task.instance
@@ -162,12 +205,17 @@ impl<'a> Executor<'a> {
                 )
             }
         };
+        *hold = supervision.hold();
+        if programs.as_ref().is_some_and(Programs::has_seen_edit) {
+            self.has_seen_edit = true;
+            return Err(Failure::Interrupted);
+        }
         match &result {
             Ok(_) => self.programs = programs.or(self.programs.take()),
             Err(Failure::Checkpoint(error)) => {
                 supervision.reject_checkpoints(error.to_string());
                 drop(programs);
-                return self.attempt(task, slot, None, watcher, record);
+                return self.attempt(task, slot, None, watcher, record, hold);
             }
             Err(_) => {
                 (record.best_so_far, record.overran) = (supervision.best_so_far(), supervision.overran())
@@ -190,27 +238,30 @@ impl<'a> Executor<'a> {
         if !self.runtime.allows_commands {
             return Err(Failure::Other("this worker was started without --allow-commands".to_owned()));
         }
-        self.contents =
-            Programs::files_of(task).map(|id| Ok((id, self.content(id)?))).collect::<Result<_, _>>()?;
+        let content = |id| Ok((id, self.runtime.contents.get(id, || self.fetch_checked(id))?));
+        let contents: Contents = Programs::files_of(task).map(content).collect::<Result<_, _>>()?;
         let mut programs = match self.programs.take() {
             Some(programs) => programs,
-            None => Programs::new(&self.runtime.slots, self.runtime.shows_stderr, || slot.must_stop())
+            None => {
+                Programs::new(&self.runtime.slots, self.runtime.shows_stderr, !self.has_seen_edit, || {
+                    slot.must_stop()
+                })
                 .map_err(Failure::Other)?
-                .ok_or(Failure::Interrupted)?,
+                .ok_or(Failure::Interrupted)?
+            }
         };
-        programs.switch_to(task, self.contents.clone());
+        programs.switch_to(task, contents);
         Ok(programs)
     }
 
-    fn content(&self, id: Id) -> Result<Arc<[u8]>, Failure> {
-        if let Some(content) = self.contents.get(&id) {
-            return Ok(content.clone());
-        }
+    /// The content of a file, with its size.
+    fn fetch_checked(&self, id: Id) -> Result<(Vec<u8>, usize), Failure> {
         let content = self.files.fetch(id).ok_or(Failure::Interrupted)?;
         if Id::of_file(&content) != id {
             return Err(Failure::Other("a file of the command is damaged".to_owned()));
         }
-        Ok(content.into())
+        let bytes = content.len();
+        Ok((content, bytes))
     }
 
     pub(crate) fn has_programs(&self) -> bool {
@@ -219,18 +270,22 @@ impl<'a> Executor<'a> {
 
     /// Ends the programs that it has kept, if they stand in another task's way or have been idle for long.
     pub(crate) fn end_unused_programs(&mut self, idle_time: Duration) {
-        let is_unwanted = idle_time >= TIME_TO_KEEP || self.runtime.slots.take_request();
-        if is_unwanted && let Some(programs) = self.programs.take() {
-            programs.close();
+        let is_expired = self.programs.as_ref().is_some_and(|programs| idle_time >= programs.time_to_keep());
+        if is_expired || self.runtime.slots.take_request() {
+            self.close_programs();
+        }
+    }
+
+    fn close_programs(&mut self) {
+        if let Some(programs) = self.programs.take() {
+            self.has_seen_edit |= programs.close();
         }
     }
 }
 
 impl Drop for Executor<'_> {
     fn drop(&mut self) {
-        if let Some(programs) = self.programs.take() {
-            programs.close();
-        }
+        self.close_programs();
     }
 }
 

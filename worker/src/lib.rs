@@ -1,10 +1,11 @@
 //! The worker: joins a coordinator, runs its tasks, and keeps each outcome until it is on disk.
 
 mod backlog;
+mod cache;
 mod clock;
 mod connect;
 mod executor;
-mod instances;
+mod hold;
 mod program;
 mod search;
 mod session;
@@ -17,6 +18,7 @@ pub use executor::{Executor, Files, Runtime};
 /// The former name of [`Runtime`].
 #[deprecated = "renamed to `Runtime`"]
 pub type Workshop = Runtime;
+pub use program::adopt_orphans;
 pub use timing::Timing;
 pub use worker::{Options, Signal, usable_cores, work};
 

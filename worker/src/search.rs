@@ -70,14 +70,15 @@ impl Search<'_, '_> {
     fn end_in(&mut self, mut failure: Failure) -> Failure {
         if failure == Failure::TimedOut {
             let message = self.supervision.timeout_message();
-            failure = Failure::Other(match (&mut self.objective, &mut self.optimiser) {
+            failure = match (&mut self.objective, &mut self.optimiser) {
                 (Some(objective), _) => objective.explain_timeout(message),
-                (None, Some(optimiser)) => optimiser.with_stderr(message),
-                (None, None) => message,
-            });
+                (None, Some(optimiser)) => optimiser.fail(message),
+                (None, None) => Failure::Other(message),
+            };
         }
-        let Some(objective) = &mut self.objective else { return failure };
-        objective.confirm_last_checkpoint();
-        objective.await_signal().err().unwrap_or(failure)
+        if let Some(objective) = &mut self.objective {
+            objective.confirm_last_answers();
+        }
+        failure
     }
 }

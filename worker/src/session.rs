@@ -175,23 +175,20 @@ impl Session {
     }
 
     fn report_running(&mut self, backlog: &Backlog) {
+        // Each goes in a message of its own, since several could pass the limit of one.
+        for checkpoint in backlog.take_checkpoints() {
+            self.send(ToCoordinator::Running(Running {
+                checkpoints: vec![checkpoint],
+                ..Running::default()
+            }));
+        }
         let is_answer = self
             .checkpoints_asked
             .take_if(|asked| !backlog.owes_checkpoints() || asked.elapsed() >= TIME_TO_CHECKPOINT)
             .is_some();
-        if is_answer
-            || backlog.has_unsent_checkpoints()
-            || self.last_progress.elapsed() >= PROGRESS_INTERVAL.max(self.pace.interval())
-        {
+        if is_answer || self.last_progress.elapsed() >= PROGRESS_INTERVAL.max(self.pace.interval()) {
             self.last_progress = Instant::now();
-            let mut news = Running { is_answer, ..backlog.take_news() };
-            // Each in a message of its own, since several could pass the limit of one.
-            for checkpoint in std::mem::take(&mut news.checkpoints) {
-                self.send(ToCoordinator::Running(Running {
-                    checkpoints: vec![checkpoint],
-                    ..Running::default()
-                }));
-            }
+            let news = Running { is_answer, progress: backlog.progress(), ..Running::default() };
             if news != Running::default() {
                 self.send(ToCoordinator::Running(news));
             }
@@ -215,6 +212,11 @@ impl Session {
     }
 
     fn report(&mut self, state: &mut WorkerState) {
+        if let Some(finished) = state.backlog.take_announcement() {
+            self.last_results = Instant::now();
+            self.send(ToCoordinator::Finished(finished));
+        }
+        state.backlog.release_withheld();
         // A checkpoint counts only while the worker holds its task, so it goes before the task's return or error.
         let abandoned = state.backlog.take_abandoned();
         let batches = std::iter::repeat_with(|| state.backlog.take_results());
@@ -247,8 +249,9 @@ impl Session {
     pub(crate) async fn leave(mut self, state: &mut WorkerState) {
         state.backlog.close();
         let _ = timeout(TIME_TO_CHECKPOINT, async {
-            while state.backlog.is_running() {
+            while state.backlog.is_busy() {
                 sleep(Duration::from_millis(2)).await;
+                state.backlog.release_withheld();
             }
         })
         .await;

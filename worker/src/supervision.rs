@@ -8,13 +8,13 @@ use snr_core::param::{Method, Param};
 use snr_core::{BestSoFar, Checkpoint, Failure, Supervisor};
 use snr_proto::{Task, wire};
 
+use crate::hold::{Confirmation, Hold, Verdict};
 use crate::{clock, lock};
 
 /// A task waits at least this many times as long as a checkpoint took before it takes another.
 const WORK_PER_CHECKPOINT: u64 = 100;
 /// A larger one would fit neither a message nor the store.
 const MAX_CHECKPOINT_BYTES: usize = 900_000_000;
-const SLEEP_INTERVAL: Duration = Duration::from_millis(5);
 
 /// What a task's thread shares with the connection.
 #[derive(Default)]
@@ -26,8 +26,8 @@ pub(crate) struct SlotState {
     /// The bits of the task's seconds; infinite for no limit. A new coordinator may change it.
     timeout: AtomicU64,
     share: AtomicU64,
-    /// Rejections and checkpoints that have not been sent.
-    pub(crate) unsent: Mutex<Vec<wire::Checkpoint>>,
+    /// Rejections and checkpoints that have not been sent, each with what it waits for.
+    unsent: Mutex<Vec<(wire::Checkpoint, Hold)>>,
 }
 
 impl SlotState {
@@ -54,6 +54,27 @@ impl SlotState {
         self.must_stop.load(Relaxed)
     }
 
+    pub(crate) fn has_unsent_checkpoints(&self) -> bool {
+        !lock(&self.unsent).is_empty()
+    }
+
+    /// Takes the checkpoints that count by now, and drops those that never will.
+    pub(crate) fn take_checkpoints(
+        &self,
+        now: Duration,
+        signalled: Option<Duration>,
+    ) -> Vec<wire::Checkpoint> {
+        let mut counting = Vec::new();
+        lock(&self.unsent).retain_mut(|(checkpoint, hold)| {
+            let verdict = hold.verdict(now, signalled);
+            if verdict == Some(Verdict::Counts) {
+                counting.push(std::mem::take(checkpoint));
+            }
+            verdict.is_none()
+        });
+        counting
+    }
+
     pub(crate) fn share(&self) -> f64 {
         f64::from_bits(self.share.load(Relaxed))
     }
@@ -61,10 +82,10 @@ impl SlotState {
 
 #[derive(Default)]
 struct Kept {
-    /// The latest, with the task's seconds at that time.
-    latest: Option<(Checkpoint, f64)>,
-    /// It is the one that the coordinator asked for.
-    is_answer: bool,
+    /// The best point of the latest checkpoint.
+    best: Option<BestSoFar>,
+    /// What the task's values so far wait for.
+    hold: Hold,
     is_rejected: bool,
     /// The limit that the task overran.
     overran: Option<f64>,
@@ -81,9 +102,6 @@ pub(crate) struct Supervision<'a> {
     next_checkpoint: AtomicU64,
     checkpoint_began: AtomicU64,
     kept: Mutex<Kept>,
-    needs_confirmation: AtomicBool,
-    is_unconfirmed: AtomicBool,
-    is_new: AtomicBool,
 }
 
 impl<'a> Supervision<'a> {
@@ -104,9 +122,6 @@ impl<'a> Supervision<'a> {
             next_checkpoint: (started.as_nanos() as u64).saturating_add(interval).into(),
             checkpoint_began: 0.into(),
             kept: Mutex::default(),
-            needs_confirmation: false.into(),
-            is_unconfirmed: false.into(),
-            is_new: false.into(),
         }
     }
 
@@ -123,14 +138,6 @@ impl<'a> Supervision<'a> {
         self.slot.must_stop()
     }
 
-    /// Fails if the task is told to stop by then.
-    pub(crate) fn sleep_until(&self, deadline: Duration) -> Result<(), Failure> {
-        while !self.must_stop() && clock::now() < deadline {
-            std::thread::sleep(SLEEP_INTERVAL);
-        }
-        if self.must_stop() { Err(Failure::Interrupted) } else { Ok(()) }
-    }
-
     pub(crate) fn overran(&self) -> Option<f64> {
         lock(&self.kept).overran
     }
@@ -140,60 +147,40 @@ impl<'a> Supervision<'a> {
     }
 
     pub(crate) fn best_so_far(&self) -> Option<BestSoFar> {
-        lock(&self.kept).latest.as_ref()?.0.best()
+        lock(&self.kept).best.clone()
     }
 
     /// Takes a wait that led to nothing off the last checkpoint, so that a retry has that time again.
     pub(crate) fn discount(&self, wait: Duration) {
-        if let Some((_, seconds)) = &mut lock(&self.kept).latest {
-            *seconds = (*seconds - wait.as_secs_f64()).max(self.earlier_seconds);
+        if let Some((checkpoint, _)) = lock(&self.slot.unsent).last_mut() {
+            checkpoint.seconds = (checkpoint.seconds - wait.as_secs_f64()).max(self.earlier_seconds);
         }
     }
 
-    /// From now on, a checkpoint is sent only once it is [released](Self::release_checkpoint).
-    pub(crate) fn confirm_checkpoints(&self) {
-        self.needs_confirmation.store(true, Relaxed);
+    /// Has the task's later checkpoints and its result wait for the verdict on some answers.
+    pub(crate) fn await_confirmation(&self, confirmation: &Confirmation) {
+        lock(&self.kept).hold.await_confirmation(confirmation);
     }
 
-    /// Whether one has been taken since the last call.
-    pub(crate) fn take_new_checkpoint(&self) -> bool {
-        self.is_new.swap(false, Relaxed)
+    /// Has them wait until it is clear that the worker is not being stopped at this moment.
+    pub(crate) fn await_signal(&self) {
+        lock(&self.kept).hold.await_signal();
     }
 
-    pub(crate) fn has_unconfirmed_checkpoint(&self) -> bool {
-        self.is_unconfirmed.load(Relaxed)
-    }
-
-    pub(crate) fn release_checkpoint(&self) {
-        self.is_unconfirmed.store(false, Relaxed);
-        let mut kept = lock(&self.kept);
-        if let Some((checkpoint, seconds)) = &kept.latest
-            && checkpoint.evaluations() > 0
-            && checkpoint.as_bytes().len() <= MAX_CHECKPOINT_BYTES
-        {
-            self.send(wire::Checkpoint {
-                state: checkpoint.as_bytes().to_vec(),
-                seconds: *seconds,
-                ..Default::default()
-            });
-        }
-        if std::mem::take(&mut kept.is_answer) {
-            self.slot.is_checkpoint_wanted.store(false, Relaxed);
-        }
+    pub(crate) fn hold(&self) -> Hold {
+        lock(&self.kept).hold.clone()
     }
 
     /// Has the coordinator drop the task's checkpoint.
     pub(crate) fn reject_checkpoints(&self, reason: String) {
-        self.is_unconfirmed.store(false, Relaxed);
         *lock(&self.kept) = Kept { is_rejected: true, ..Kept::default() };
-        self.send(wire::Checkpoint { rejection: Some(reason), ..Default::default() });
-    }
-
-    fn send(&self, news: wire::Checkpoint) {
         let task = Some(self.task.reference());
         let mut unsent = lock(&self.slot.unsent);
-        unsent.retain(|earlier| earlier.task != task || earlier.rejection.is_some());
-        unsent.push(wire::Checkpoint { task, ..news });
+        unsent.retain(|(earlier, _)| earlier.task != task);
+        unsent.push((
+            wire::Checkpoint { task, rejection: Some(reason), ..Default::default() },
+            Hold::default(),
+        ));
     }
 }
 
@@ -214,10 +201,10 @@ impl Supervisor for Supervision<'_> {
                 self.slot.is_checkpoint_wanted.store(false, Relaxed);
             }
             false
-        } else if is_wanted {
-            !lock(&self.kept).is_answer
         } else {
-            clock::coarse_nanos() >= self.next_checkpoint.load(Relaxed) && !self.has_unconfirmed_checkpoint()
+            is_wanted
+                || clock::coarse_nanos() >= self.next_checkpoint.load(Relaxed)
+                    && !self.slot.has_unsent_checkpoints()
         };
         if is_due {
             self.checkpoint_began.store(clock::now().as_nanos() as u64, Relaxed);
@@ -227,21 +214,21 @@ impl Supervisor for Supervision<'_> {
 
     fn keep(&self, checkpoint: Checkpoint) {
         let mut kept = lock(&self.kept);
-        if kept.is_rejected {
-            return;
+        kept.best = if kept.is_rejected { None } else { checkpoint.best() };
+        if self.interval > 0
+            && !kept.is_rejected
+            && checkpoint.evaluations() > 0
+            && checkpoint.as_bytes().len() <= MAX_CHECKPOINT_BYTES
+        {
+            let news = wire::Checkpoint {
+                task: Some(self.task.reference()),
+                state: checkpoint.as_bytes().to_vec(),
+                seconds: self.seconds(),
+                rejection: None,
+            };
+            lock(&self.slot.unsent).push((news, kept.hold.clone()));
         }
-        kept.latest = Some((checkpoint, self.seconds()));
-        kept.is_answer = self.slot.is_checkpoint_wanted.load(Relaxed);
-        drop(kept);
-        if self.interval == 0 {
-            return;
-        }
-        if self.needs_confirmation.load(Relaxed) {
-            self.is_unconfirmed.store(true, Relaxed);
-            self.is_new.store(true, Relaxed);
-        } else {
-            self.release_checkpoint();
-        }
+        self.slot.is_checkpoint_wanted.store(false, Relaxed);
         let now = clock::now().as_nanos() as u64;
         let cost = now.saturating_sub(self.checkpoint_began.load(Relaxed));
         self.next_checkpoint

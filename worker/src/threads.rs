@@ -49,9 +49,9 @@ fn work(slot: usize, mut executor: Executor, backlog: &Backlog) {
     loop {
         match backlog.start(slot, executor.has_programs().then_some(IDLE_CHECK_INTERVAL)) {
             Next::Task(task, checkpoint) => {
-                let record = executor
+                let attempt = executor
                     .run_in_slot(&task, backlog.slot(slot), checkpoint, &mut |_| ControlFlow::Continue(()));
-                backlog.finish(slot, task.reference(), record);
+                backlog.finish(slot, task.reference(), attempt);
                 idle_time = Duration::ZERO;
             }
             Next::Nothing => {

@@ -37,7 +37,7 @@ impl Executor<'_> {
         let has_ended = AtomicBool::new(false);
         let (record, extrapolated) = std::thread::scope(|scope| {
             let watcher = scope.spawn(|| extrapolate(&slot, &has_ended, limit));
-            let record = self.run_in_slot(task, &slot, None, &mut |_| ControlFlow::Continue(()));
+            let record = self.run_in_slot(task, &slot, None, &mut |_| ControlFlow::Continue(())).record;
             has_ended.store(true, Relaxed);
             watcher.thread().unpark();
             (record, watcher.join().ok().flatten())

@@ -63,6 +63,8 @@ pub enum Signal {
     Drain,
     /// Deliver what is finished and leave now.
     Stop,
+    /// The same, because this process got a signal. Its programs may have got it too, so their latest results do not count.
+    Terminate,
 }
 
 /// The cores that CPU affinity, cgroup limits and Slurm's allocation leave to this process.
@@ -80,12 +82,20 @@ pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Si
     let backlog = Arc::new(Backlog::new(options.threads));
     let (files, fetches) = mpsc::unbounded_channel();
     let state = WorkerState { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
+    let mut terminated = signal.clone();
+    let signalled = backlog.clone();
+    let note_signal = tokio::spawn(async move {
+        if terminated.wait_for(|signal| *signal == Signal::Terminate).await.is_ok() {
+            signalled.note_signal();
+        }
+    });
     let mut worker =
         Worker { connector, hello: hello(runtime.name(), options), state, signal, has_joined: false };
     let result = match threads::start(options.threads, &runtime, &backlog, &files) {
         Ok(()) => worker.run(options).await,
         Err(error) => Err(error.into()),
     };
+    note_signal.abort();
     backlog.close();
     let programs_ended = async {
         while program::any_is_open() {
@@ -130,7 +140,9 @@ impl Worker {
             let patience =
                 if is_launching { options.patience.min(options.launched_patience) } else { options.patience };
             let mut signal = self.signal.clone();
-            let stopped = async { signal.wait_for(|signal| *signal == Signal::Stop).await.is_ok() };
+            let stopped = async {
+                signal.wait_for(|signal| matches!(signal, Signal::Stop | Signal::Terminate)).await.is_ok()
+            };
             let session = tokio::select! {
                 session = self.connect(patience, options) => session?,
                 true = stopped => None,
@@ -156,7 +168,7 @@ impl Worker {
         match *self.signal.borrow() {
             Signal::Work => false,
             Signal::Drain => self.state.is_empty(),
-            Signal::Stop => true,
+            Signal::Stop | Signal::Terminate => true,
         }
     }
 

@@ -166,7 +166,10 @@ impl KeyColumns {
             value => Some(value.clone()),
         }));
         let vars = &self.columns[values.len()..self.instance_set().0];
-        values.extend(vars.iter().map(|column| params.var(&column.name["var_".len()..]).cloned()));
+        values.extend(vars.iter().map(|column| match params.var(&column.name["var_".len()..])? {
+            list @ Value::Texts(_) => Some(list.to_string().as_str().into()),
+            value => Some(value.clone()),
+        }));
         values.extend([None, None, shell_line(params.files().iter().map(|file| file.name.as_str())), None]);
         values
     }

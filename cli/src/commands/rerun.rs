@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use serde_json::{Value, json};
 use snr_analysis::Run;
 use snr_coordinator::{Folder, Results};
+use snr_core::param::{OutputRule, Params};
 use snr_core::{Id, Progress};
-use snr_proto::Record;
+use snr_proto::{Agreement, Record};
 use snr_worker::{Files, Runtime};
 
 use crate::args::RerunArgs;
@@ -59,7 +60,7 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
         run = run.on(member.set().name(), member.name(), member.cities(), optimum);
     }
     output.finish(&run, &record)?;
-    say_whether_same(&record, stored.as_ref());
+    say_whether_same(&record, stored.as_ref(), &task.params);
     record.result.map(drop).map_err(|error| CommandError::Fault(format!("the task ended in error: {error}")))
 }
 
@@ -154,13 +155,20 @@ fn trace_row(row: &Value, is_first: bool) -> String {
     heading + &line(|(_, value)| plain(value))
 }
 
-fn say_whether_same(record: &Record, stored: Option<&Record>) {
-    match stored {
-        None => log::info!("the store has no result of this task yet, and this one is not kept"),
-        Some(stored) if stored.has_same_result(record) => {
-            log::info!("the result is the same as the stored one")
+fn say_whether_same(record: &Record, stored: Option<&Record>, params: &Params) {
+    let Some(stored) = stored else {
+        return log::info!("the store has no result of this task yet, and this one is not kept");
+    };
+    let has_times = params.output_rules().iter().any(OutputRule::is_time_or_memory);
+    match (stored.agreement(record, params), &stored.result) {
+        (Agreement::Same, _) if has_times => {
+            log::info!("the result is the same as the stored one, apart from times and memory")
         }
-        Some(Record { result: Err(error), .. }) => log::info!("the stored result is an error: {error}"),
-        Some(_) => log::warn!("the result differs from the stored one"),
+        (Agreement::Same, _) => log::info!("the result is the same as the stored one"),
+        (_, Err(error)) => log::info!("the stored result is an error: {error}"),
+        (Agreement::OneReachedCutoff, _) => {
+            log::info!("only one of this run and the stored one reached the cutoff")
+        }
+        (Agreement::Different, _) => log::warn!("the result differs from the stored one"),
     }
 }

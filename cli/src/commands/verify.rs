@@ -1,9 +1,11 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use snr_analysis::plural;
+use snr_coordinator::grid::Cell;
 use snr_coordinator::{Error, Folder, Results};
 use snr_core::Id;
-use snr_proto::{Record, Task};
+use snr_core::param::OutputRule;
+use snr_proto::{Agreement, Record, Task};
 use snr_worker::{Files, Runtime};
 
 use crate::args::VerifyArgs;
@@ -19,6 +21,8 @@ struct State {
     total: u64,
     same: u64,
     different: u64,
+    /// The tasks of which only one run reached the cutoff.
+    near_cutoff: u64,
     failure: Option<Error>,
     progress: ProgressLine,
 }
@@ -33,6 +37,8 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
     let current = results.cells().filter(|cell| outdated.is_empty() || sweep.is_current(cell.params()));
     let mut chosen: Vec<u32> =
         current.flat_map(|cell| cell.tasks()).filter(|&task| results.has_outcome(task)).collect();
+    let is_timed = |cell: Cell| cell.params().output_rules().iter().any(OutputRule::is_time_or_memory);
+    let has_times = !sweep.outputs.is_empty() && results.cells().any(is_timed);
     let stored = chosen.len();
     if let Some(sample) = args.sample.filter(|&sample| sample < stored) {
         chosen = (0..sample).map(|pick| chosen[(2 * pick + 1) * stored / (2 * sample)]).collect();
@@ -44,6 +50,7 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
         total,
         same: 0,
         different: 0,
+        near_cutoff: 0,
         failure: None,
         progress: ProgressLine::new(),
     }));
@@ -51,12 +58,18 @@ pub(crate) fn verify(args: &VerifyArgs) -> CommandResult {
     let runtime = Runtime::new(threads, true);
     std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(|| verifier.work(&runtime)))));
 
-    let State { same, different, failure, progress, .. } =
+    let State { same, different, near_cutoff, failure, progress, .. } =
         verifier.0.into_inner().unwrap_or_else(PoisonError::into_inner);
     drop(progress);
     failure.map_or(Ok(()), Err)?;
+    let near_cutoff = if near_cutoff > 0 {
+        format!(", {near_cutoff} cut off in only one of the two runs")
+    } else {
+        String::new()
+    };
+    let skipped = if has_times { "; measured times and memory are not compared" } else { "" };
     terminal::print(&format!(
-        "ran {} again, of {stored} that can be: {same} identical, {different} different\n",
+        "ran {} again, of {stored} that can be: {same} identical, {different} different{near_cutoff}{skipped}\n",
         plural(total, "task")
     ))?;
     let mut problems: Vec<_> =
@@ -93,13 +106,18 @@ impl Verifier {
                 fresh.result.as_ref().err().map_or("differs from its stored result".to_owned(), |error| {
                     format!("now fails: {error}")
                 });
-            let is_same = fresh.has_same_result(&stored);
-            let State { same, different, total, progress, .. } = &mut *self.state();
-            *if is_same { &mut *same } else { &mut *different } += 1;
-            if !is_same && *different <= DIFFERENCES_SHOWN {
+            let agreement = fresh.agreement(&stored, &task.params);
+            let State { same, different, near_cutoff, total, progress, .. } = &mut *self.state();
+            match agreement {
+                Agreement::Same => *same += 1,
+                Agreement::OneReachedCutoff => *near_cutoff += 1,
+                Agreement::Different => *different += 1,
+            }
+            if agreement == Agreement::Different && *different <= DIFFERENCES_SHOWN {
                 log::warn!("task {} {remark}", task.id());
             }
-            progress.show(*same + *different, *total, || format!("{}/{total} tasks", *same + *different));
+            let done = *same + *different + *near_cutoff;
+            progress.show(done, *total, || format!("{done}/{total} tasks"));
         }
     }
 }

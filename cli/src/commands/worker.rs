@@ -42,7 +42,7 @@ pub(crate) fn worker(args: &WorkerArgs) -> CommandResult {
     let interrupted = interrupt.clone().wait();
     runtime.spawn(async move {
         interrupted.await;
-        sender.send_replace(Signal::Stop);
+        sender.send_replace(Signal::Terminate);
     });
     let result = runtime.block_on(snr_worker::work(&join, &options, signal));
     // A name lookup that hangs must not hold up the exit.

@@ -43,7 +43,7 @@ impl<'a> Cell<'a> {
         self.set
     }
 
-    pub(super) fn set_number(&self) -> Option<u32> {
+    pub(crate) fn set_number(&self) -> Option<u32> {
         self.spans[0].set
     }
 

@@ -20,7 +20,7 @@ use sites::{MAX_REFUSALS, Sites};
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::worker_message::Body as ToCoordinator;
 use snr_proto::wire::{Assignment, Empty, Hello, Recall};
-use snr_proto::{CHECKPOINTS, Malformed, REVISIONS, Record, encode_tasks};
+use snr_proto::{CHECKPOINTS, Malformed, REVISIONS, Record, UNWRAPPED_PROGRAMS, encode_tasks};
 use tally::Tally;
 use validator::Validator;
 
@@ -251,6 +251,10 @@ impl<'a> Hub<'a> {
                     self.handle_results(id, site, results, now)?
                 }
                 (ToCoordinator::Running(news), Some(_)) => self.handle_running(id, news),
+                (ToCoordinator::Finished(finished), Some(_)) => {
+                    let tasks = self.validator.find_all(&finished.tasks);
+                    self.scheduler.withhold(id, &tasks, finished.seconds, now);
+                }
                 (ToCoordinator::Returned(returned), Some(_)) => {
                     let tasks = self.validator.find_all(&returned.tasks);
                     self.scheduler.release_foreign(id, returned.tasks.len() - tasks.len());
@@ -299,6 +303,11 @@ impl<'a> Hub<'a> {
         if !has(CHECKPOINTS) && hello.allows_commands && self.grid.sweep().has_commands() {
             log::warn!(
                 "the worker {name} is snr {version}: its rows are wrong if the program prints a stray number or a value above 1e300"
+            );
+        }
+        if !has(UNWRAPPED_PROGRAMS) && hello.allows_commands && self.grid.sweep().has_plain_programs() {
+            log::warn!(
+                "the worker {name} is snr {version}: its rows are wrong if the program's last value is unreadable or goes through `tee`, or if the program ends normally when it is told to stop"
             );
         }
         let held = self.validator.find_all(&hello.held);

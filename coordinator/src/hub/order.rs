@@ -1,9 +1,14 @@
 //! The order in which tasks go out: in passes over the cells, each of which takes half as many again
 //! as all before it. A sweep that is cut short then has every setting on its first instances.
+//!
+//! A plain program may be timed, so its runs of one instance and seed go out together, in a shuffled order.
+//! A machine that grows slower or faster during the sweep then favours no setting.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use snr_core::param::Param;
+use snr_core::param::{Formulation, Param};
 
 use crate::grid::Cell;
 
@@ -45,6 +50,14 @@ pub(super) fn interleave<'g>(
     parts: impl Iterator<Item = (Range<u32>, Cell<'g>)>,
     mut visit: impl FnMut(Range<u32>),
 ) {
+    let mut plain = Vec::new();
+    let parts = parts.filter_map(|(tasks, cell)| {
+        if cell.params().formulation() != Formulation::Program {
+            return Some((tasks, cell));
+        }
+        plain.push((tasks, cell));
+        None
+    });
     let mut has_more = |remainder: &mut Remainder| {
         visit(remainder.pass());
         !remainder.tasks.is_empty()
@@ -57,5 +70,23 @@ pub(super) fn interleave<'g>(
         whole.filter_map(|mut remainder| has_more(&mut remainder).then_some(remainder)).collect();
     while !remainders.is_empty() {
         remainders.retain_mut(&mut has_more);
+    }
+    shuffle_within_units(plain, visit);
+}
+
+/// Merges the parts by instance and seed. A task's id is a hash, so it serves as its random place among the runs of those.
+fn shuffle_within_units(mut parts: Vec<(Range<u32>, Cell)>, mut visit: impl FnMut(Range<u32>)) {
+    let count = parts.len();
+    let mut next_of = |part: usize| {
+        let (tasks, cell) = &mut parts[part];
+        let task = tasks.next()?;
+        let (member, seed) = cell.locate(task);
+        let unit = (member.map(|member| member.index()), cell.set_number(), seed);
+        Some(Reverse((unit, cell.task(task).id(), task, part)))
+    };
+    let mut next: BinaryHeap<_> = (0..count).filter_map(&mut next_of).collect();
+    while let Some(Reverse((.., task, part))) = next.pop() {
+        visit(task..task + 1);
+        next.extend(next_of(part));
     }
 }

@@ -85,3 +85,59 @@ impl<'a> Validator<'a> {
         Ok((NewRow { task, id, is_error: record.result.is_err(), record: result.record }, record))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use snr_proto::{CHECKPOINTS, COMMAND_PATHS, FRESH_FILES, OPEN_BOUNDS, REVISIONS};
+
+    use super::*;
+
+    /// Why a worker of version 0.3, with only some of its features, is refused for a spec.
+    fn refusal(spec: &str, features: &[&str]) -> Option<String> {
+        let spec = crate::spec::parse("s.toml".as_ref(), spec).unwrap();
+        let parameters = Param::all().take_while(|&param| param != Param::OutputRules);
+        let hello = Hello {
+            revisions: spec.grid().sweep().revisions.clone().into_iter().collect(),
+            parameters: parameters.map(|param| param.name().to_owned()).collect(),
+            features: features.iter().copied().map(str::to_owned).collect(),
+            ..Hello::default()
+        };
+        Validator::new(spec.grid()).incompatibility(&hello, "0.3.0")
+    }
+
+    #[test]
+    fn a_worker_of_0_3_is_refused_for_the_keys_that_it_lacks() {
+        let features = [CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS, REVISIONS, FRESH_FILES];
+        let plain = |keys| {
+            refusal(&format!("formulation = 'program'\ncommand = ['true', '{{v}}']\n{keys}"), &features)
+        };
+        assert_eq!(plain("outputs.y = { goal = 'max' }"), None);
+        for (keys, cause) in [
+            ("", "`output_rules`"),
+            ("outputs.y = { after = 'y' }", "`output_rules`"),
+            ("outputs.y = 'min'\ncutoff = 1", "`cutoff`"),
+            ("outputs.y = 'min'\ntemplates = 'Cargo.toml'", "`templates`"),
+            ("outputs.y = 'min'\nexit_codes = 10", "`exit_codes`"),
+            ("outputs.y = 'min'\nvars.v = [['a']]", "lists"),
+            ("outputs.y = 'min'\n[[sweep]]\n[[sweep]]\nvars.v = 1", "only some blocks"),
+        ] {
+            assert!(plain(keys).is_some_and(|refusal| refusal.contains(cause)), "{keys}");
+        }
+    }
+
+    #[test]
+    fn earlier_workers_are_refused_where_they_would_give_other_rows() {
+        let of_0_2 = [CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS];
+        let command = "formulation = 'command'\nmu_max = 1\ncommand = ['cat']\n";
+        assert_eq!(refusal(command, &[]), None);
+        for (spec, features, cause) in [
+            (format!("{command}lifetime = 'point'\nfiles = 'src/lib.rs'"), &of_0_2[..], "before each start"),
+            (format!("{command}dimension = 'program'"), &[], "dimension"),
+            (format!("{command}x_min = 0\nx_max = inf"), &[], "open bounds"),
+            (command.replace("'cat'", "'cat', '~/data'"), &[], "other arguments"),
+            ("formulation = 'sphere'\nmu_max = 1e60".to_owned(), &[], "1e300"),
+        ] {
+            assert!(refusal(&spec, features).is_some_and(|refusal| refusal.contains(cause)), "{spec}");
+        }
+    }
+}

@@ -210,11 +210,21 @@ impl Scheduler {
         self.workers.entry(id).and_modify(|worker| worker.is_alone_with_suspect = false);
     }
 
+    /// Tasks that took `seconds` each have ended on a worker, whose results will follow. Their threads are free.
+    pub(crate) fn withhold(&mut self, id: WorkerId, tasks: &[TaskIndex], seconds: f64, now: Duration) {
+        let pace = self.pace();
+        let Some(worker) = self.workers.get_mut(&id) else { return };
+        worker.withheld.extend(tasks.iter().filter(|task| worker.held.contains(task)));
+        worker.observe(tasks.len(), seconds * tasks.len() as f64, pace, now);
+        self.serve(id, now);
+    }
+
     /// A worker reports results. Returns a verdict on each.
     pub(crate) fn complete(&mut self, id: WorkerId, results: &[Completion], now: Duration) -> Vec<Verdict> {
         let pace = self.pace();
         let Some(worker) = self.workers.get_mut(&id) else { return vec![Verdict::Discard; results.len()] };
-        worker.observe(results, pace, now);
+        let fresh = results.iter().filter(|result| !worker.withheld.contains(&result.task));
+        worker.observe(fresh.clone().count(), fresh.map(|result| result.seconds.max(0.0)).sum(), pace, now);
         let mut verdicts = Vec::with_capacity(results.len());
         for &Completion { task, is_error, .. } in results {
             let is_judged = self.tasks.kind(task) == Kind::Command && !self.tasks.is_done(task);
@@ -233,7 +243,7 @@ impl Scheduler {
                 }
                 verdicts.push(if self.tasks.finish(task) { Verdict::Store } else { Verdict::Discard });
             }
-            if worker.held.remove(&task) {
+            if worker.remove(task) {
                 self.tasks.release(task);
             }
         }
@@ -258,7 +268,7 @@ impl Scheduler {
         let Some(worker) = self.workers.get_mut(&id) else { return };
         // After an empty answer, asking again at once would get another.
         worker.no_recall_before = if tasks.is_empty() { now + Duration::from_secs(1) } else { now };
-        for &task in tasks.iter().filter(|task| worker.held.remove(task)) {
+        for &task in tasks.iter().filter(|&&task| worker.remove(task)) {
             self.tasks.release(task);
         }
         self.serve_all(now);

@@ -6,12 +6,12 @@ use snr_core::param::Param;
 
 use super::node::{Node, SpecError};
 use super::optimisers::{self, Optimiser};
-use super::{outputs, values};
+use super::values;
 use crate::sweep::{Axis, Seeds};
 
 /// The keys of a block besides the parameters.
-pub(super) const OTHER_KEYS: [&str; 7] =
-    ["instances", "cities", "seeds", "timeout", "vars", "files", "problem_vars"];
+pub(super) const OTHER_KEYS: [&str; 8] =
+    ["instances", "cities", "seeds", "timeout", "vars", "files", "problem_vars", "exit_codes"];
 
 #[derive(Clone)]
 pub(super) struct Block<'a> {
@@ -24,6 +24,9 @@ pub(super) struct Block<'a> {
     pub(super) cities: Option<Node<'a>>,
     pub(super) files: Option<Node<'a>>,
     pub(super) problem_vars: Option<Node<'a>>,
+    pub(super) outputs: Option<Node<'a>>,
+    pub(super) templates: Option<Node<'a>>,
+    pub(super) exit_codes: Option<Node<'a>>,
 }
 
 impl<'a> Block<'a> {
@@ -35,7 +38,9 @@ impl<'a> Block<'a> {
         let known: Vec<&str> =
             Param::keys().map(Param::name).chain(OTHER_KEYS).chain(also_allowed.iter().copied()).collect();
         node.check_keys(&known)?;
-        let given = Param::keys().filter_map(|param| Some((param, node.get(param.name())?)));
+        // The values of these two take more than their own text to find.
+        let keys = Param::keys().filter(|param| !matches!(param, Param::Outputs | Param::Templates));
+        let given = keys.filter_map(|param| Some((param, node.get(param.name())?)));
         let vars = node.get("vars").map(Node::entries).transpose()?.unwrap_or_default();
         Ok(Self {
             node,
@@ -52,6 +57,9 @@ impl<'a> Block<'a> {
             cities: node.get("cities"),
             files: node.get("files"),
             problem_vars: node.get("problem_vars"),
+            outputs: node.get("outputs"),
+            templates: node.get("templates"),
+            exit_codes: node.get("exit_codes"),
         })
     }
 
@@ -70,6 +78,9 @@ impl<'a> Block<'a> {
             cities: block.cities.or(self.cities),
             files: block.files.or(self.files),
             problem_vars: block.problem_vars.or(self.problem_vars),
+            outputs: block.outputs.or(self.outputs),
+            templates: block.templates.or(self.templates),
+            exit_codes: block.exit_codes.or(self.exit_codes),
             ..block
         }
     }
@@ -80,7 +91,13 @@ impl<'a> Block<'a> {
 
     /// The keys that some task must use. A variable goes by `{name}`.
     pub(super) fn claims(node: Node<'a>) -> Vec<(String, Node<'a>)> {
-        let keys = Param::keys().map(Param::name).chain(["instances", "cities", "files", "problem_vars"]);
+        let keys = Param::keys().map(Param::name).chain([
+            "instances",
+            "cities",
+            "files",
+            "problem_vars",
+            "exit_codes",
+        ]);
         let vars = node.get("vars").and_then(|vars| vars.entries().ok()).unwrap_or_default();
         let vars = vars.into_iter().map(|var| (format!("{{{}}}", var.key), var));
         keys.filter_map(|key| Some((key.to_owned(), node.get(key)?))).chain(vars).collect()
@@ -90,7 +107,6 @@ impl<'a> Block<'a> {
 fn axis(node: Node, param: Param, optimisers: &[Optimiser]) -> Result<Axis, SpecError> {
     match param {
         Param::Method => optimisers::method_axis(node, optimisers),
-        Param::Outputs => Ok(Axis::List(vec![outputs::names(node)?])),
         _ => values::parameter(node, param),
     }
 }

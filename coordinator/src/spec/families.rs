@@ -9,7 +9,7 @@ use super::block::Block;
 use super::instances::Catalogue;
 use super::node::SpecError;
 use super::optimisers::Optimiser;
-use super::program;
+use super::{outputs, program};
 use crate::grid::MAX_TASKS;
 use crate::sweep::{Axis, Family, Seeds};
 
@@ -27,6 +27,8 @@ pub(super) fn of_blocks(
     let mut tasks = 0_u64;
     let mut values = 0;
     let mut var_types = HashMap::new();
+    catalogue.all_vars =
+        blocks.iter().flat_map(|block| &block.vars).map(|(var, _)| var.key.to_owned()).collect();
     for block in blocks {
         check_var_types(block, &mut var_types)?;
         let mut used = HashSet::new();
@@ -88,7 +90,11 @@ fn family(
 ) -> Result<Family, SpecError> {
     let firsts = block.parameters.iter().map(|(param, _, axis)| (*param, axis.get(0)));
     let own_command = optimiser.map(|optimiser| (Param::MethodCommand, optimiser.command.clone()));
-    let first_point: Vec<_> = firsts.chain(choice.iter().cloned()).chain(own_command).collect();
+    let first_point: Vec<_> = firsts
+        .chain(choice.iter().cloned())
+        .chain(own_command)
+        .chain(outputs::parameters(block.outputs)?)
+        .collect();
     let params = Params::new(&first_point).map_err(|error| blame(block, error))?;
     let axes = axes_of(block, &params);
     used.extend(axes.iter().map(|(param, _)| param.name().to_owned()));
@@ -100,6 +106,7 @@ fn family(
         listed_files: Vec::new(),
         method_files: [].into(),
         listed_method_files: Vec::new(),
+        block: Default::default(),
         is_reserve: false,
         sets: Vec::new(),
         seeds: block.seeds.as_deref().cloned().unwrap_or_else(|| Seeds::new(1, Vec::new())),
@@ -168,8 +175,9 @@ fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), SpecError> {
         (Some(param), _) => format!("is used by no task here. It means: {}", param.about()),
         (_, "instances" | "cities") => "is used by no task here: only `ht`, `hk`, `add` and a `command` with {instance} among its arguments take instances, and only generated ones `cities`".to_owned(),
         (_, "files") => "is used by no task here: only a `command` has files".to_owned(),
+        (_, "exit_codes") => "is used by no task here: it is for a `program`".to_owned(),
         (_, "problem_vars") => "is used by no task here: it is for a `program`, or an optimiser of your own".to_owned(),
-        _ => format!("is used by no task here: no `command` has {name} among its arguments"),
+        _ => format!("is used by no task here: no `command` has {name} among its arguments or in its templates"),
     }))
 }
 
@@ -180,7 +188,7 @@ fn check_var_types<'a>(
     for (var, axis) in &block.vars {
         let own = discriminant(&axis.get(0));
         if *types.entry(var.key).or_insert(own) != own {
-            return Err(var.invalid("has another type in an earlier block; a column has one"));
+            return Err(var.invalid("has another type in an earlier block, and a column has one. To leave its argument out, leave the variable out of the block"));
         }
     }
     Ok(())

@@ -1,6 +1,6 @@
 //! The instances that a spec names: recipes, paths and globs.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use snr_core::instance::{Scatter, read_instance};
@@ -38,6 +38,8 @@ pub(super) struct Catalogue<'a> {
     pub(super) outputs: Vec<Output>,
     /// For each variable: whether it is a setting wherever it is used.
     pub(super) is_setting: BTreeMap<String, bool>,
+    /// The variables of all blocks.
+    pub(super) all_vars: BTreeSet<String>,
     set_named: HashMap<(String, SetKind), u32>,
     id_of_path: HashMap<PathBuf, Id>,
     instance_named: HashMap<String, Id>,
@@ -45,10 +47,12 @@ pub(super) struct Catalogue<'a> {
     uses_of_stem: HashMap<String, u32>,
     first_set_of: HashMap<Id, String>,
     raw_bytes: u64,
+    /// Once the files add up to more than this, they are counted and no longer read.
+    bytes_to_read: u64,
 }
 
 impl<'a> Catalogue<'a> {
-    pub(super) fn new(base: &'a Path) -> Self {
+    pub(super) fn new(base: &'a Path, bytes_to_read: u64) -> Self {
         Self {
             base,
             sets: Vec::new(),
@@ -64,7 +68,17 @@ impl<'a> Catalogue<'a> {
             uses_of_stem: HashMap::new(),
             first_set_of: HashMap::new(),
             raw_bytes: 0,
+            bytes_to_read,
+            all_vars: BTreeSet::new(),
         }
+    }
+
+    pub(super) fn has_unread_files(&self) -> bool {
+        self.raw_bytes > self.bytes_to_read
+    }
+
+    pub(super) fn is_over_limit(&self) -> bool {
+        self.raw_bytes > MOST_RAW_BYTES
     }
 
     pub(super) fn warn(&mut self, warning: String) {
@@ -87,8 +101,14 @@ impl<'a> Catalogue<'a> {
             ));
         }
         self.raw_bytes += bytes;
-        if self.raw_bytes > MOST_RAW_BYTES {
+        if self.is_over_limit() {
             return Err(unreadable("the command's files are over the limit of 4 GiB in all".to_owned()));
+        }
+        if self.has_unread_files() {
+            return Ok(*self
+                .id_of_path
+                .entry(path.to_owned())
+                .or_insert(Id::of_file(path.as_os_str().as_encoded_bytes())));
         }
         let content = std::fs::read(path).map_err(|error| unreadable(error.to_string()))?;
         let id = Id::of_file(&content);

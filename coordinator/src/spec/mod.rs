@@ -10,6 +10,7 @@ mod optimisers;
 mod outputs;
 mod overrides;
 mod paths;
+mod placeholders;
 mod program;
 mod references;
 mod schema;
@@ -36,6 +37,8 @@ use crate::sweep::{Shards, Sweep};
 
 const STANDARD_INPUT: &str = "-";
 const MAX_BYTES: u64 = 1 << 20;
+/// How much of the programs' files is read before their total size is known.
+const BYTES_BEFORE_TOTAL: u64 = 64 << 20;
 const TOP_KEYS: [&str; 7] = ["title", "x_axis", "sweep", "reference", "adapt", "statistic", "methods"];
 const STATISTIC: Kind = Kind::Word(Statistic::NAMES);
 
@@ -156,8 +159,15 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         None => Ok(vec![defaults.clone()]),
     };
 
-    let mut catalogue = Catalogue::new(path.parent().unwrap_or(Path::new("")));
-    let families = families::of_blocks(&defaults, &blocks?, &optimisers, &mut catalogue)?;
+    let (base, blocks): (_, Vec<_>) = (path.parent().unwrap_or(Path::new("")), blocks?);
+    let mut catalogue = Catalogue::new(base, BYTES_BEFORE_TOTAL);
+    let mut families = families::of_blocks(&defaults, &blocks, &optimisers, &mut catalogue);
+    // A large total is checked against the limit first, and only then read. An error may be due to an unread template.
+    if catalogue.has_unread_files() && !catalogue.is_over_limit() {
+        catalogue = Catalogue::new(base, u64::MAX);
+        families = families::of_blocks(&defaults, &blocks, &optimisers, &mut catalogue);
+    }
+    let families = families?;
     let revisions = families
         .iter()
         .filter_map(|family| family.template().ok())

@@ -1,15 +1,23 @@
 //! A plain program's `outputs`, and the names by which a spec refers to them and to metrics.
 
 use snr_core::input::did_you_mean;
-use snr_core::param::{Kind, Value};
+use snr_core::param::{Kind, OutputRule, OutputSource, Param, ProgramFile, Quantity, Reading, Value};
 use snr_core::stats::{Direction, Measure, Output};
 
+use super::block::Block;
 use super::node::{Node, SpecError};
 
-pub(super) const DIRECTION: Kind = Kind::Word(&["min", "max"]);
+pub(super) const GOAL: Kind = Kind::Word(&["min", "max"]);
+pub(super) const MEASURE: Kind = Kind::Word(Quantity::NAMES);
+pub(super) const LINE: Kind = Kind::Word(&[]);
 const MOST_OUTPUTS: usize = 200;
 
-fn read(node: Node) -> Result<Vec<Output>, SpecError> {
+/// A block's outputs in their order. Without the key, the output is the wall time.
+pub(super) fn read(node: Option<Node>) -> Result<Vec<(Output, OutputRule)>, SpecError> {
+    let Some(node) = node else {
+        let rule = OutputRule { reading: Reading::Measure(Quantity::Wall), ..OutputRule::default() };
+        return Ok(vec![(Output { name: "time".to_owned(), direction: Direction::Minimise }, rule)]);
+    };
     let entries = if node.is_table() { node.entries()? } else { Vec::new() };
     if entries.is_empty() {
         return Err(node.invalid(r#"must be a table such as { wait = "min", served = "max" }"#));
@@ -17,24 +25,76 @@ fn read(node: Node) -> Result<Vec<Output>, SpecError> {
     if entries.len() > MOST_OUTPUTS {
         return Err(node.invalid(format!("is over the limit of {MOST_OUTPUTS} outputs")));
     }
-    let output = |entry: Node| {
-        let is_maximised = entry.check_name("an output")?.value(DIRECTION)? == "max".into();
-        let direction = if is_maximised { Direction::Maximise } else { Direction::Minimise };
-        Ok(Output { name: entry.key.to_owned(), direction })
-    };
-    entries.into_iter().map(output).collect()
+    entries.into_iter().map(read_one).collect()
 }
 
-/// What task ids depend on. Order and direction change only the verdicts, so nothing runs again for them.
-pub(super) fn names(node: Node) -> Result<Value, SpecError> {
-    let mut names: Vec<_> = read(node)?.into_iter().map(|output| output.name).collect();
-    names.sort();
-    Ok(Value::Texts(names.into()))
+fn read_one(node: Node) -> Result<(Output, OutputRule), SpecError> {
+    if node.check_name("an output").is_err() {
+        let name = node.key.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+        return Err(node.invalid(format!(
+            "cannot name an output; use letters, digits, `_` and `-`, as in {name} = {{ after = {:?} }}",
+            node.key
+        )));
+    }
+    let (goal, rule) = if node.is_table() {
+        (node.get("goal"), read_rule(node)?)
+    } else {
+        (Some(node), OutputRule::default())
+    };
+    let is_maximised = goal.map(|goal| goal.value(GOAL)).transpose()? == Some("max".into());
+    let direction = if is_maximised { Direction::Maximise } else { Direction::Minimise };
+    Ok((Output { name: node.key.to_owned(), direction }, rule))
+}
+
+fn read_rule(node: Node) -> Result<OutputRule, SpecError> {
+    node.check_keys(&["goal", "after", "pattern", "from", "measure"])?;
+    let mut rule = OutputRule::default();
+    for (key, kind) in [("after", LINE), ("pattern", LINE), ("measure", MEASURE), ("from", LINE)] {
+        let Some(entry) = node.get(key) else { continue };
+        if key != "from" && rule.reading != Reading::Name {
+            return Err(node.invalid("may have only one of `after`, `pattern` and `measure`"));
+        }
+        rule.set(key, &entry.value(kind)?.to_string());
+    }
+    if let Reading::Pattern(pattern) = &rule.reading {
+        let entry = node.require("pattern")?;
+        let regex = regex_lite::Regex::new(pattern);
+        let groups = regex
+            .map_err(|error| entry.invalid(format!("is not a regular expression: {error}")))?
+            .captures_len()
+            - 1;
+        if groups != 1 {
+            return Err(entry.invalid(format!(
+                r"must have one group, around the number, as in 'took (\S+) s', not {groups}; (?:…) groups without counting"
+            )));
+        }
+    }
+    match (node.get("from"), &rule.source) {
+        (Some(from), _) if rule.is_time_or_memory() => {
+            Err(from.invalid("has no meaning for a time or for memory"))
+        }
+        (Some(from), OutputSource::File(name)) if !ProgramFile::is_safe_name(name) => {
+            Err(from
+                .invalid(r#"must be "stdout", "stderr", or the path of a file within the working folder"#))
+        }
+        _ => Ok(rule),
+    }
+}
+
+/// The values that task ids depend on. Order and goals change only the verdicts, so nothing runs again for them.
+pub(super) fn parameters(node: Option<Node>) -> Result<Vec<(Param, Value)>, SpecError> {
+    let mut outputs = read(node)?;
+    outputs.sort_by(|a, b| a.0.name.cmp(&b.0.name));
+    let rules: Vec<_> = outputs.iter().flat_map(|(output, rule)| rule.entries(&output.name)).collect();
+    let names = Value::Texts(outputs.into_iter().map(|(output, _)| output.name).collect());
+    let rules = (!rules.is_empty()).then(|| (Param::OutputRules, Value::Texts(rules.into())));
+    Ok([(Param::Outputs, names)].into_iter().chain(rules).collect())
 }
 
 /// Adds those of one block to the sweep's.
-pub(super) fn collect(node: Node, all: &mut Vec<Output>) -> Result<(), SpecError> {
-    for output in read(node)? {
+pub(super) fn collect(block: &Block, all: &mut Vec<Output>) -> Result<(), SpecError> {
+    let node = block.outputs.unwrap_or(block.node);
+    for (output, _) in read(block.outputs)? {
         match all.iter().find(|known| known.name.eq_ignore_ascii_case(&output.name)) {
             None => all.push(output),
             Some(known) if *known == output => {}

@@ -1,18 +1,18 @@
-//! The variables and instances of a family's programs, and the files that travel with them.
+//! The instances of a family's programs, and the files that travel with them.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use snr_core::Id;
-use snr_core::input::did_you_mean;
-use snr_core::param::{Formulation, Method, Param, Params, ProgramFile, Value};
+use snr_core::param::{Formulation, Param, Params, ProgramFile, Value};
 
 use super::block::Block;
 use super::instances::Catalogue;
 use super::node::{Node, SpecError};
 use super::optimisers::Optimiser;
-use super::{outputs, paths};
+use super::placeholders::{Places, attach_vars};
+use super::{outputs, paths, values};
 use crate::sweep::{Axis, Family, path_in};
 
 /// How many forms of one argument are looked up as files. Past that, the variables are not file names.
@@ -26,12 +26,16 @@ pub(super) fn attach(
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
 ) -> Result<(), SpecError> {
-    attach_vars(family, block, params, catalogue, used)?;
-    if let (Some((node, _)), Formulation::Program) = (block.parameter(Param::Outputs), params.formulation()) {
-        outputs::collect(node, &mut catalogue.outputs)?;
+    let mut templates = BTreeMap::new();
+    if params.formulation() == Formulation::Program {
+        templates = attach_plain_keys(family, block, catalogue, used)?;
     }
+    let contents =
+        templates.iter().filter_map(|(name, id)| Some((name.as_str(), catalogue.files.get(id)?.as_slice())));
+    let places = Places::new(params, contents);
+    attach_vars(family, block, params, &places, catalogue, used)?;
     if let (Some((node, _)), true) = (block.parameter(Param::Command), params.formulation().is_own()) {
-        if mentions(params, Param::Command, "instance") && family.var("instance").is_none() {
+        if places.command_has("instance") && family.var("instance").is_none() {
             match block.instances {
                 Some(instances) => family.sets = catalogue.command_sets(instances, used)?,
                 None => catalogue.warn("`command` has {instance}, but there is no `instances`, so the program gets that word as it is".to_owned()),
@@ -39,7 +43,7 @@ pub(super) fn attach(
         }
         used.insert("files".to_owned());
         let Travelling { all, listed, are_implied } =
-            travelling(family, Param::Command, node, block.files, catalogue)?;
+            travelling(family, Param::Command, node, block.files, templates, catalogue)?;
         family.files = all;
         family.files_are_implied = are_implied;
         family.listed_files = if are_implied { listed } else { Vec::new() };
@@ -51,50 +55,53 @@ pub(super) fn attach(
             used.insert("files".to_owned());
             files = block.files;
         }
-        let Travelling { all, listed, .. } =
-            travelling(family, Param::MethodCommand, optimiser.command_node, files, catalogue)?;
+        let Travelling { all, listed, .. } = travelling(
+            family,
+            Param::MethodCommand,
+            optimiser.command_node,
+            files,
+            BTreeMap::new(),
+            catalogue,
+        )?;
         (family.method_files, family.listed_method_files) = (all, listed);
     }
     Ok(())
 }
 
-fn mentions(params: &Params, command: Param, name: &str) -> bool {
-    let placeholder = format!("{{{name}}}");
-    matches!(params.get(command), Some(Value::Texts(words)) if words.iter().any(|word| word.contains(&placeholder)))
-}
-
-/// An objective's variables make other problems. The rest are settings, unless `problem_vars` has them.
-fn attach_vars(
+/// Reads the keys that only a plain program has. Returns its templates.
+fn attach_plain_keys(
     family: &mut Family,
     block: &Block,
-    params: &Params,
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
-) -> Result<(), SpecError> {
-    let mut problem_vars = Vec::new();
-    for item in block.problem_vars.map(Node::items_or_none).unwrap_or_default() {
-        let (name, known) = (item.text()?, block.vars.iter().map(|(var, _)| var.key));
-        if !known.clone().any(|var| var == name) {
-            return Err(
-                item.invalid(format!("has {name:?}, which is not in `vars`; {}", did_you_mean(name, known)))
-            );
+) -> Result<BTreeMap<String, Id>, SpecError> {
+    used.extend(["templates", "exit_codes"].map(str::to_owned));
+    outputs::collect(block, &mut catalogue.outputs)?;
+    if let Some(node) = block.exit_codes {
+        let codes = values::integers(node, values::EXIT_CODE)?;
+        Arc::make_mut(&mut family.block).exit_codes = codes.into_iter().map(|code| code as i32).collect();
+    }
+    let longest_cutoff = family.axis(Param::Cutoff).and_then(|axis| axis.extremes().pop()?.as_number());
+    if block.timeout.zip(longest_cutoff).is_some_and(|(timeout, cutoff)| timeout <= cutoff) {
+        catalogue.warn(
+            "`timeout` is not above `cutoff`, so a slow run ends in error before it reaches the cutoff"
+                .to_owned(),
+        );
+    }
+    let mut templates = BTreeMap::new();
+    for item in block.templates.map(Node::items_or_none).unwrap_or_default() {
+        if item.text()?.starts_with(['/', '~']) {
+            return Err(item.invalid("must be in or below the spec's folder, since the program gets a copy"));
         }
-        problem_vars.push(name);
+        let names = paths::listed(catalogue.base, item.text()?).map_err(|cause| item.error(cause))?;
+        read_files(names, item, catalogue, &mut templates)?;
     }
-    if params.method() == Method::External {
-        used.insert("problem_vars".to_owned());
+    if !templates.is_empty() {
+        family
+            .axes
+            .push((Param::Templates, Axis::List(vec![Value::Texts(templates.keys().cloned().collect())])));
     }
-    for (var, axis) in &block.vars {
-        let is_of_command = mentions(params, Param::Command, var.key);
-        if is_of_command || mentions(params, Param::MethodCommand, var.key) {
-            family.vars.push((var.key.to_owned(), (**axis).clone()));
-            used.insert(format!("{{{}}}", var.key));
-            let is_of_objective = is_of_command && params.formulation() == Formulation::Command;
-            *catalogue.is_setting.entry(var.key.to_owned()).or_insert(true) &=
-                !is_of_objective && !problem_vars.contains(&var.key);
-        }
-    }
-    Ok(())
+    Ok(templates)
 }
 
 /// Swept numbers come first, those with more values before others, since the first takes the place of `mu_max`.
@@ -119,11 +126,13 @@ struct Travelling {
 }
 
 /// Reads the files of one of a family's commands, and makes its paths into virtual environments absolute.
+/// `listed` has the files that travel in any case.
 fn travelling(
     family: &mut Family,
     param: Param,
     command_node: Node,
     files: Option<Node>,
+    mut listed: BTreeMap<String, Id>,
     catalogue: &mut Catalogue,
 ) -> Result<Travelling, SpecError> {
     let base = catalogue.base;
@@ -139,7 +148,6 @@ fn travelling(
         *axis = Axis::List(vec![Value::Texts(command.as_slice().into())]);
     }
     let items = files.map(Node::items_or_none);
-    let mut listed = BTreeMap::new();
     for &item in items.iter().flatten() {
         let names = paths::listed(base, item.text()?).map_err(|cause| item.error(cause))?;
         read_files(names, item, catalogue, &mut listed)?;
@@ -208,8 +216,9 @@ fn forms(argument: &str, family: &Family) -> Vec<String> {
         placeholder if !argument.contains(&placeholder) => forms,
         _ if axis.len().saturating_mul(forms.len() as u64) > MOST_FORMS => Vec::new(),
         placeholder => {
-            let filled = |value: Value| {
-                forms.iter().map(|form| form.replace(&placeholder, &value.to_argument())).collect::<Vec<_>>()
+            let filled = |value: Value| match value {
+                Value::Texts(arguments) => arguments.to_vec(),
+                _ => forms.iter().map(|form| form.replace(&placeholder, &value.to_argument())).collect(),
             };
             axis.values().flat_map(filled).collect()
         }

@@ -7,8 +7,8 @@ use snr_core::param::{Bounds, Kind, Param};
 
 use super::adapt::{GOAL, PRECISION, REFINE};
 use super::instances::CITIES;
-use super::outputs::DIRECTION;
-use super::values::{COUNT, PER_DECADE, REAL, SEED, TIMEOUT};
+use super::outputs;
+use super::values::{COUNT, EXIT_CODE, PER_DECADE, REAL, SEED, TIMEOUT};
 
 /// The schema as text, for editors.
 pub fn json_schema() -> String {
@@ -59,7 +59,8 @@ pub fn json_schema() -> String {
 fn block_keys() -> Map<String, Json> {
     let recipe = json!({ "cities": axis(CITIES), "count": single(COUNT), "kind": axis(Kind::Word(Scatter::NAMES)), "seed": axis(SEED) });
     let instances = one_or_many(json!({ "anyOf": [{ "type": "string" }, table(recipe, &[])] }));
-    let var = json!({ "anyOf": [one_or_many(json!({ "type": ["string", "boolean"] })), axis(REAL)] });
+    let arguments = json!({ "type": "array", "items": { "type": ["string", "number", "boolean"] } });
+    let var = json!({ "anyOf": [one_or_many(json!({ "type": ["string", "boolean"] })), axis(REAL), list_of(arguments)] });
     let mut keys: Map<_, _> =
         Param::keys().map(|param| described(param.name(), param.about(), parameter(param))).collect();
     keys.extend([
@@ -78,6 +79,7 @@ fn block_keys() -> Map<String, Json> {
             texts(),
         ),
         described("problem_vars", "The variables whose values are problems, and not settings.", texts()),
+        described("exit_codes", "The exit codes of a plain program's normal end.", axis(EXIT_CODE)),
     ]);
     keys
 }
@@ -125,8 +127,11 @@ fn single(kind: Kind) -> Json {
 fn parameter(param: Param) -> Json {
     match param.keyword() {
         _ if param == Param::Outputs => {
-            json!({ "type": "object", "additionalProperties": single(DIRECTION) })
+            let (goal, line) = (single(outputs::GOAL), single(outputs::LINE));
+            let keys = json!({ "goal": goal, "after": line, "pattern": line, "from": line, "measure": single(outputs::MEASURE) });
+            json!({ "type": "object", "additionalProperties": { "anyOf": [goal, table(keys, &[])] } })
         }
+        _ if param == Param::Templates => texts(),
         _ if param == Param::Method => {
             one_or_many(json!({ "anyOf": [single(param.kind()), { "type": "string" }] }))
         }

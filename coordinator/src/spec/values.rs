@@ -11,6 +11,7 @@ pub(super) const SEED: Kind = Kind::Count(Bounds::within(0.0, (1_u64 << 53) as f
 pub(super) const COUNT: Kind = Kind::Count(Bounds::within(1.0, MAX_TASKS as f64));
 pub(super) const PER_DECADE: Kind = Kind::Count(Bounds::within(1.0, 1000.0));
 pub(super) const TIMEOUT: Kind = Kind::Real(Bounds::within(0.001, 1e9));
+pub(super) const EXIT_CODE: Kind = Kind::Count(Bounds::within(0.0, 255.0));
 /// The most values of an axis that has to be written out in full.
 const MOST_LISTED: u64 = 1_000_000;
 
@@ -94,19 +95,29 @@ pub(super) fn seeds(node: Node) -> Result<Seeds, SpecError> {
     Ok(Seeds::new(node.number(Kind::Count(Bounds::within(1.0, 1e18)))? as u64, Vec::new()))
 }
 
-/// A user's variable: numbers, text or flags, but all of one type.
+/// A user's variable: numbers, text, flags or lists of arguments, but all of one type.
 pub(super) fn var(node: Node) -> Result<Axis, SpecError> {
     if node.is_table() {
         return range(node, REAL);
     }
-    let value = |item: Node| match item.scalar()? {
+    let scalar = |item: Node| match item.scalar()? {
         Value::Number(_) => item.value(REAL),
         Value::Text(text) if text.contains('\0') => Err(item.invalid("cannot hold a NUL character")),
         other => Ok(other),
     };
+    let value = |item: Node| {
+        if !item.is_list() {
+            return scalar(item);
+        }
+        let arguments = item.items_or_none().into_iter().map(|word| Ok(scalar(word)?.to_argument()));
+        arguments.collect::<Result<_, _>>().map(Value::Texts)
+    };
     let values: Vec<Value> = node.items()?.into_iter().map(value).collect::<Result<_, _>>()?;
     if values.iter().any(|value| std::mem::discriminant(value) != std::mem::discriminant(&values[0])) {
-        return Err(node.invalid("mixes types; a column has one, so quote all of its values or none"));
+        let has_lists = values.iter().any(|value| matches!(value, Value::Texts(_)));
+        let remedy =
+            if has_lists { "make each of its values a list" } else { "quote all of its values or none" };
+        return Err(node.invalid(format!("mixes types; a column has one, so {remedy}")));
     }
     Ok(Axis::list(values))
 }

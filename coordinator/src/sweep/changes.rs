@@ -1,4 +1,4 @@
-//! Why tasks that a folder has results for get other ids: a file or an argument has changed.
+//! Why tasks that a folder has results for get other ids: a file, an argument or an output has changed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,6 +9,13 @@ use super::family::is_named_by;
 use super::{Family, Source, Sweep};
 
 const MOST_NAMED: usize = 5;
+/// The parameters of a plain program, with the keys of a spec that set them.
+const PROGRAM_KEYS: [(Param, &str); 4] = [
+    (Param::Outputs, "outputs"),
+    (Param::OutputRules, "outputs"),
+    (Param::Cutoff, "cutoff"),
+    (Param::Templates, "templates"),
+];
 
 impl Sweep {
     /// A sentence on what makes tasks of the `last` sweep run again, if anything does.
@@ -27,6 +34,18 @@ impl Sweep {
                 } else if let Some(replaced) = old.iter().find(is_replaced) {
                     changes.insert(changed_argument(replaced.arguments, program.arguments));
                 }
+            }
+        }
+        for (param, key) in PROGRAM_KEYS {
+            let values = |sweep: &Self| -> BTreeSet<_> {
+                let plain = sweep.families.iter().filter(|family| family.axis(Param::Outputs).is_some());
+                plain.map(|family| family.axis(param).map(|axis| axis.get(0).to_string())).collect()
+            };
+            if last.has_plain_programs()
+                && self.has_plain_programs()
+                && !values(last).is_subset(&values(self))
+            {
+                changes.insert(format!("`{key}` has changed"));
             }
         }
         let instances = instance_files(last);

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use snr_core::param::{Param, ParamError, Params, Placeholders, ProgramFile};
+use snr_core::param::{BlockFacts, Param, ParamError, Params, Placeholders, ProgramFile};
 
 use super::{Axis, Seeds};
 
@@ -25,6 +25,8 @@ pub(crate) struct Family {
     pub(crate) method_files: Arc<[ProgramFile]>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) listed_method_files: Vec<String>,
+    #[serde(default, skip_serializing_if = "BlockFacts::is_empty")]
+    pub(crate) block: Arc<BlockFacts>,
     /// Its values of `mu_max` are run only if `refine` asks for them.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_reserve: bool,
@@ -74,7 +76,8 @@ impl Family {
 
     /// The parameters of the first point, without a command's variables and files.
     pub(crate) fn template(&self) -> Result<Params, ParamError> {
-        Params::restore(self.axes.iter().map(|(param, axis)| (*param, axis.get(0))).collect())
+        let params = Params::restore(self.axes.iter().map(|(param, axis)| (*param, axis.get(0))).collect())?;
+        Ok(params.with_block(self.block.clone()))
     }
 
     pub(crate) fn params(&self, template: &Params, mut point: u64) -> Result<Params, ParamError> {

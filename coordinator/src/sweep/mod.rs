@@ -71,6 +71,10 @@ impl Sweep {
         self.families.iter().any(Family::runs_programs)
     }
 
+    pub(crate) fn has_plain_programs(&self) -> bool {
+        self.families.iter().any(|family| family.axis(Param::Outputs).is_some())
+    }
+
     /// The user's own variables, each with one of its values, whose type all share.
     pub fn vars(&self) -> BTreeMap<&str, Value> {
         let vars = self.families.iter().flat_map(|family| &family.vars);
@@ -129,6 +133,7 @@ impl Sweep {
     pub(crate) fn has_same_tasks(&self, other: &Self) -> bool {
         let essence = |family: &Family| {
             let mut family = Family { timeout: None, ..family.clone() };
+            std::sync::Arc::make_mut(&mut family.block).exit_codes.clear();
             family.axes.retain(|(param, axis)| {
                 param.as_before().is_none_or(|value| *axis != Axis::List(vec![value]))
             });

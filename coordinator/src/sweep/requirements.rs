@@ -1,7 +1,7 @@
 //! What a worker of another release must have in order to get a sweep's results right.
 
 use snr_core::param::{Formulation, Param, Value};
-use snr_proto::{CHECKPOINTS, COMMAND_PATHS, FRESH_FILES, OPEN_BOUNDS};
+use snr_proto::{CHECKPOINTS, COMMAND_PATHS, FRESH_FILES, OPEN_BOUNDS, UNWRAPPED_PROGRAMS};
 
 use super::{Axis, Family, Sweep};
 
@@ -12,13 +12,18 @@ impl Sweep {
     /// The features that it needs, each with what a worker does without it.
     pub(crate) fn needed_features(&self) -> Vec<(&'static str, &'static str)> {
         type Test = fn(&Family) -> bool;
-        let all: [(Test, _, _); 5] = [
+        let all: [(Test, _, _); 6] = [
             (needs_command_paths, COMMAND_PATHS, "would pass this command other arguments or files"),
             (has_open_bounds, OPEN_BOUNDS, "does not know open bounds"),
             // These two came with checkpoints, and have no feature of their own.
             (asks_for_dimension, CHECKPOINTS, "does not know dimension = \"program\""),
             (may_overflow, CHECKPOINTS, "would take values of f above 1e300 for finite"),
             (needs_fresh_files, FRESH_FILES, "would not check this command's files before each start"),
+            (
+                needs_unwrapped_programs,
+                UNWRAPPED_PROGRAMS,
+                "does not know `exit_codes`, lists as variables, or variables that only some blocks have",
+            ),
         ];
         let needed = all.into_iter().filter(|(test, ..)| self.families.iter().any(test));
         needed.map(|(_, feature, fault)| (feature, fault)).collect()
@@ -84,4 +89,10 @@ fn needs_fresh_files(family: &Family) -> bool {
         || family.files.iter().any(|file| file.name.contains('/'));
     family.files.iter().any(|file| file.is_external())
         || has_data && has_word(family, Param::Lifetime, "point")
+}
+
+fn needs_unwrapped_programs(family: &Family) -> bool {
+    !family.block.exit_codes.is_empty()
+        || !family.block.absent_vars.is_empty()
+        || family.vars.iter().any(|(_, axis)| matches!(axis.get(0), Value::Texts(_)))
 }

@@ -27,45 +27,50 @@ impl Params {
         self.command_line(Param::Command, Placeholders { seed, instance, task_id: None })
     }
 
-    /// The same for [`Param::Command`] or [`Param::MethodCommand`]. But for an objective, whose process
-    /// may serve several tasks, `{task_id}` is filled in, and an argument that is just an empty variable is left out.
-    pub fn command_line(&self, command: Param, given: Placeholders) -> Vec<String> {
+    /// The same for [`Param::Command`] or [`Param::MethodCommand`].
+    ///
+    /// An argument that is exactly one variable becomes as many arguments as that has: those of a list,
+    /// and none if only other blocks have the variable. An empty value is left out too, except for an objective.
+    /// An objective's process may serve several tasks, so it gets no `{task_id}`.
+    pub fn command_line(&self, command: Param, mut given: Placeholders) -> Vec<String> {
         let is_objective = command == Param::Command && self.formulation() == Formulation::Command;
-        let value_of = |name: &str| match (self.var(name), name) {
-            (Some(value), _) => Some(value.to_argument()),
-            (None, "instance") => given.instance.map(str::to_owned),
-            (None, "seed") => Some(given.seed.to_string()),
-            (None, "task_id") if !is_objective => given.task_id.map(|id| id.to_string()),
-            _ => None,
-        };
+        if is_objective {
+            given.task_id = None;
+        }
         let mut arguments = Vec::new();
         for argument in self.texts(command) {
-            let filled = fill(argument, value_of);
-            if is_objective || argument.is_empty() || !filled.is_empty() {
-                arguments.push(filled);
+            let name = argument.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')).unwrap_or_default();
+            if let Some(Value::Texts(list)) = self.var(name) {
+                arguments.extend(list.iter().cloned());
+            } else if !self.block().absent_vars.iter().any(|absent| absent == name) {
+                let filled = String::from_utf8_lossy(&self.fill(argument.as_bytes(), given)).into_owned();
+                if is_objective || argument.is_empty() || !filled.is_empty() {
+                    arguments.push(filled);
+                }
             }
         }
         arguments
     }
 
-    /// The names of a plain program's outputs, in the order of [`Outcome::outputs`](crate::Outcome::outputs).
-    pub fn outputs(&self) -> &[String] {
-        self.texts(Param::Outputs)
-    }
-
-    fn texts(&self, param: Param) -> &[String] {
-        if let Some(Value::Texts(texts)) = self.get(param) { texts } else { &[] }
-    }
-}
-
-fn fill(argument: &str, value_of: impl Fn(&str) -> Option<String>) -> String {
-    let mut pieces = argument.split('{');
-    let mut filled = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        match piece.split_once('}').and_then(|(name, rest)| Some((value_of(name)?, rest))) {
-            Some((value, rest)) => filled.extend([&value, rest]),
-            None => filled.extend(["{", piece]),
+    /// Replaces the placeholders in an argument or a template, which may be in any encoding that extends ASCII.
+    #[doc(hidden)]
+    pub fn fill(&self, text: &[u8], given: Placeholders) -> Vec<u8> {
+        let value_of = |name: &str| match (self.var(name), name) {
+            (Some(value), _) => Some(value.to_argument()),
+            (None, "instance") => given.instance.map(str::to_owned),
+            (None, "seed") => Some(given.seed.to_string()),
+            (None, "task_id") => given.task_id.map(|id| id.to_string()),
+            _ => None,
+        };
+        let mut pieces = text.split(|&byte| byte == b'{');
+        let mut filled = pieces.next().unwrap_or_default().to_vec();
+        for piece in pieces {
+            let end = piece.iter().position(|&byte| byte == b'}');
+            match end.and_then(|end| Some((value_of(str::from_utf8(&piece[..end]).ok()?)?, end))) {
+                Some((value, end)) => filled.extend(value.as_bytes().iter().chain(&piece[end + 1..])),
+                None => filled.extend(b"{".iter().chain(piece)),
+            }
         }
+        filled
     }
-    filled
 }

@@ -49,6 +49,9 @@ impl Params {
                 format!("`cma-es` has a limit of {limit} variables, not {variables}; use `sep-cma-es`"),
             );
         }
+        if variables as u64 > limits::NOISE_VALUES {
+            return refuse(Param::Dimension, "is over the limit of 100 million variables");
+        }
         let samples = self.batch_size(variables);
         if method.has(Trait::Estimates) && samples < 2 {
             return refuse(Param::Samples, format!("must be at least 2 for `{}`", method.name()));

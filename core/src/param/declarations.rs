@@ -124,7 +124,8 @@ macro_rules! parameters {
 
             pub(super) fn is_used(self, $c: &Context) -> bool {
                 if $c.formulation == Formulation::Program {
-                    return matches!(self, Self::Formulation | Self::Command | Self::Outputs);
+                    use Param::{Command, Cutoff, OutputRules, Outputs, Templates};
+                    return matches!(self, Self::Formulation | Command | Outputs | OutputRules | Cutoff | Templates);
                 }
                 match self { $(Self::$variant => parameters!(@condition $($used)?),)* }
             }
@@ -263,10 +264,17 @@ parameters! { |c|
         used if c.formulation == Formulation::Command,
         default Some("input"),
         as before "input";
-    /// The numbers that a plain program prints, each with "min" or "max". The first is the main one.
+    /// The numbers that a run of a plain program yields. The first is the main one.
     Outputs "outputs" of Problem: Kind::Arguments, used if c.formulation == Formulation::Program;
     /// The program and arguments of an optimiser of your own.
     MethodCommand "method_command": Kind::Arguments, used if c.method == Method::External;
+    /// The `after`, `pattern`, `from` and `measure` of a plain program's outputs.
+    OutputRules "output_rules" of Problem: Kind::Arguments, used if c.formulation == Formulation::Program;
+    /// The seconds of wall time after which a run of a plain program is stopped, and has failed.
+    Cutoff "cutoff" of Problem: Kind::Real(Bounds::within(0.001, 1e9)),
+        used if c.formulation == Formulation::Program;
+    /// A plain program's files in which {name} is replaced as in its arguments.
+    Templates "templates" of Problem: Kind::Arguments, used if c.formulation == Formulation::Program;
 }
 
 impl Param {
@@ -292,9 +300,10 @@ impl Param {
         Self::all().find(|param| param.name() == name)
     }
 
-    /// Those that a spec sets by their names. `method_command` comes from `[methods.NAME]`.
+    /// Those that a spec sets by their names. `method_command` comes from `[methods.NAME]`, and
+    /// `output_rules` from `outputs`.
     pub fn keys() -> impl Iterator<Item = Self> + Clone {
-        Self::all().filter(|&param| param != Self::MethodCommand)
+        Self::all().filter(|param| !matches!(param, Self::MethodCommand | Self::OutputRules))
     }
 
     /// A word that it takes besides the values of its [`kind`](Self::kind).

@@ -6,6 +6,7 @@ mod check;
 mod choices;
 mod declarations;
 mod kind;
+mod outputs;
 mod params;
 mod reading;
 mod stored;
@@ -15,5 +16,9 @@ pub use arguments::Placeholders;
 pub use choices::{Formulation, Method};
 pub use declarations::{Param, Role};
 pub use kind::{Bounds, Kind};
+#[doc(hidden)]
+pub use outputs::{OutputRule, OutputSource, Quantity, Reading};
+#[doc(hidden)]
+pub use params::BlockFacts;
 pub use params::{ParamError, Params, ProgramFile};
 pub use value::Value;

@@ -33,6 +33,28 @@ pub struct ProgramFile {
     pub content: Id,
 }
 
+/// What a block of a spec says about its programs that is neither a parameter nor a variable.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[doc(hidden)]
+pub struct BlockFacts {
+    /// The variables that only other blocks have, and whose arguments are left out. They are part of the task id.
+    pub absent_vars: Vec<String>,
+    /// The exit codes of a plain program's normal end, if the spec lists them. They are no part of the task id.
+    pub exit_codes: Vec<i32>,
+}
+
+#[doc(hidden)]
+impl BlockFacts {
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub fn is_normal_exit(&self, code: i32) -> bool {
+        if self.exit_codes.is_empty() { code == 0 } else { self.exit_codes.contains(&code) }
+    }
+}
+
 /// The parameters of a task, with defaults filled in and those that it ignores left out.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Params {
@@ -42,6 +64,7 @@ pub struct Params {
     vars: Vec<(Arc<str>, Value)>,
     files: Arc<[ProgramFile]>,
     method_files: Arc<[ProgramFile]>,
+    block: Arc<BlockFacts>,
 }
 
 impl ProgramFile {
@@ -116,6 +139,7 @@ impl Params {
             vars: Vec::new(),
             files: Arc::default(),
             method_files: Arc::default(),
+            block: Arc::default(),
         })
     }
 
@@ -148,6 +172,17 @@ impl Params {
     #[must_use]
     pub fn with_method_files(self, method_files: Arc<[ProgramFile]>) -> Self {
         Self { method_files, ..self }
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_block(self, block: Arc<BlockFacts>) -> Self {
+        Self { block, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn block(&self) -> &BlockFacts {
+        &self.block
     }
 
     /// What is minimised.
@@ -260,6 +295,9 @@ impl Params {
         }
         for (name, value) in &self.vars {
             value.digest(digest.text("{var}").text(name));
+        }
+        for name in &self.block.absent_vars {
+            digest.text("{absent var}").text(name);
         }
         for file in self.files.iter() {
             digest.text("{file}").text(&file.name).maybe_id(Some(file.content));

@@ -17,7 +17,7 @@ pub enum Value {
     Text(Arc<str>),
     /// One number for each variable.
     Numbers(#[serde(with = "super::stored::numbers")] Arc<[f64]>),
-    /// A program's arguments.
+    /// A program's arguments, or a variable that stands for several of them.
     Texts(Arc<[String]>),
 }
 
@@ -107,7 +107,16 @@ impl fmt::Display for Value {
             Self::Flag(flag) => write!(f, "{flag}"),
             Self::Text(text) => f.write_str(text),
             Self::Numbers(numbers) => write!(f, "{numbers:?}"),
-            Self::Texts(texts) => f.write_str(&texts.join(" ")),
+            Self::Texts(texts) => {
+                // As a shell would read them, so that no two lists look alike.
+                let is_bare = |word: &str| {
+                    !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "_-+=.,:/@%".contains(c))
+                };
+                let quoted = texts.iter().map(|word| {
+                    if is_bare(word) { word.into() } else { shlex::try_quote(word).unwrap_or_default() }
+                });
+                f.write_str(&quoted.collect::<Vec<_>>().join(" "))
+            }
         }
     }
 }

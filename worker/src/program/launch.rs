@@ -8,7 +8,7 @@ use snr_core::param::{Param, Placeholders, ProgramFile};
 use snr_proto::Task;
 
 /// The content of files, each of which is known to have its id.
-pub(crate) type Contents = HashMap<Id, Arc<[u8]>>;
+pub(crate) type Contents = HashMap<Id, Arc<Vec<u8>>>;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Lifetime {
@@ -28,6 +28,7 @@ pub(super) struct Launch {
     pub(super) answer_prefix: Option<String>,
     pub(super) prints_dimension: bool,
     pub(super) takes_point_as_arguments: bool,
+    pub(super) measures_memory: bool,
 }
 
 impl Launch {
@@ -53,12 +54,8 @@ impl Launch {
     }
 
     fn new(task: &Task, command: Param, files: &[ProgramFile], instance: Option<ProgramFile>) -> Self {
-        let mut placeholders = Placeholders::default();
-        placeholders.seed = task.seed;
-        placeholders.instance = instance.as_ref().map(|file| file.name.as_str());
-        placeholders.task_id = Some(task.id());
         Self {
-            arguments: task.params.command_line(command, placeholders),
+            arguments: task.params.command_line(command, placeholders(task, instance.as_ref())),
             files: files.iter().cloned().chain(instance).collect(),
             ..Self::default()
         }
@@ -69,7 +66,15 @@ impl Launch {
     }
 }
 
-fn instance_file(task: &Task) -> Option<ProgramFile> {
+pub(super) fn placeholders<'a>(task: &Task, instance: Option<&'a ProgramFile>) -> Placeholders<'a> {
+    let mut placeholders = Placeholders::default();
+    placeholders.seed = task.seed;
+    placeholders.instance = instance.map(|file| file.name.as_str());
+    placeholders.task_id = Some(task.id());
+    placeholders
+}
+
+pub(super) fn instance_file(task: &Task) -> Option<ProgramFile> {
     Some(ProgramFile {
         name: format!(".instance/{}", task.file_name.as_ref()?),
         content: task.instance?.id(),

@@ -1,34 +1,26 @@
-//! Users' programs: objectives, plain programs and optimisers.
+//! Users' programs.
 //!
-//! `child` is a running process and its pipes, and `process` the life of one that answers points. A `pool` has those
-//! of a thread, and `objective` shares a task's points among them. `stray` keeps shifted answers out of results.
+//! `process` starts a program, reads its lines and ends it, by the same rules for every kind. The three kinds only
+//! interpret lines: a `plain` program mentions outputs, an `objective` answers points, and an `optimiser` proposes them.
 
-mod activity;
-mod answers;
-mod child;
 mod diagnosis;
-mod folder;
 mod launch;
-mod lines;
+mod numbers;
 mod objective;
 mod optimiser;
-mod outputs;
-mod pace;
 mod plain;
-mod pool;
 mod process;
 mod slots;
 mod spin;
-mod start;
-mod stray;
 mod thread;
 mod waits;
-mod workspace;
 
+pub(crate) use diagnosis::STRAY_NUMBER;
 pub(crate) use launch::Contents;
 pub(crate) use objective::Objective;
 pub(crate) use optimiser::Optimiser;
+pub use process::adopt_orphans;
+pub(crate) use process::any_is_open;
 pub(crate) use slots::Slots;
 pub(crate) use thread::Programs;
-pub(crate) use waits::{TIME_TO_FINISH, TIME_TO_KEEP};
-pub(crate) use workspace::any_is_open;
+pub(crate) use waits::TIME_TO_FINISH;

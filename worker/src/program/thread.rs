@@ -1,20 +1,18 @@
 //! The programs of one thread, and what they keep from task to task.
 
-use std::rc::Rc;
+use std::time::Duration;
 
 use snr_core::param::{Formulation, Method};
 use snr_core::{Cores, Failure, Id, Outcome};
 use snr_proto::Task;
 
-use super::folder::PrivateFolder;
 use super::launch::{Contents, Launch};
-use super::objective::Objective;
+use super::objective::{Objective, Pool};
 use super::optimiser::Optimiser;
 use super::plain;
-use super::pool::Pool;
+use super::process::{PrivateFolder, Starter};
 use super::slots::{Slot, Slots};
-use super::start::Starter;
-use super::workspace::Workspace;
+use super::waits::{TIME_TO_KEEP, TIME_TO_KEEP_UNCONFIRMED};
 use crate::supervision::Supervision;
 
 /// Dropping it kills them all.
@@ -32,11 +30,11 @@ impl<'r> Programs<'r> {
     pub(crate) fn new(
         slots: &'r Slots,
         shows_stderr: bool,
+        may_run_in_place: bool,
         must_stop: impl Fn() -> bool,
     ) -> Result<Option<Self>, String> {
         let Some(slot) = slots.take(must_stop) else { return Ok(None) };
-        let starter =
-            Starter { workspace: Rc::new(Workspace::new()?), contents: Contents::new(), shows_stderr };
+        let starter = Starter::new(shows_stderr, may_run_in_place)?;
         Ok(Some(Self { pool: Pool::new(slots, slot.number), folder: starter.new_folder(), starter, slot }))
     }
 
@@ -56,7 +54,7 @@ impl<'r> Programs<'r> {
     }
 
     pub(crate) fn run_plain(&mut self, supervision: &Supervision) -> Result<Outcome, Failure> {
-        plain::run(&self.starter, &mut self.folder, self.slot.number, supervision)
+        plain::run(&mut self.starter, &mut self.folder, self.slot.number, supervision)
     }
 
     /// Those of the two that the task has.
@@ -75,15 +73,19 @@ impl<'r> Programs<'r> {
         )
     }
 
-    /// Ends them in good order.
-    pub(crate) fn close(mut self) {
-        self.pool.close();
+    /// Whether a script was edited while it ran, so that its task must run again.
+    pub(crate) fn has_seen_edit(&self) -> bool {
+        self.starter.has_seen_edit()
     }
-}
 
-impl Drop for Programs<'_> {
-    fn drop(&mut self) {
-        // First, so that the watchdog finds each process with its descendants still attached.
-        self.starter.workspace.end_all();
+    /// How long a thread with no task keeps them.
+    pub(crate) fn time_to_keep(&self) -> Duration {
+        if self.pool.has_unconfirmed_answers() { TIME_TO_KEEP_UNCONFIRMED } else { TIME_TO_KEEP }
+    }
+
+    /// Ends them in good order, and returns whether it [has seen an edit](Self::has_seen_edit) by then.
+    pub(crate) fn close(mut self) -> bool {
+        self.pool.close();
+        self.has_seen_edit()
     }
 }

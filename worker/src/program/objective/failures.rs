@@ -1,30 +1,32 @@
 //! What follows when a process fails: its point goes to another, is skipped, or ends the task.
 
-use std::time::Duration;
+use std::process::ExitStatus;
 
 use snr_core::param::Param;
 use snr_core::{Failure, PendingBatch};
 use snr_proto::Task;
 
 use super::Objective;
-use crate::clock;
-use crate::program::diagnosis;
+use super::process::{Process, ProgramError};
+use crate::program::diagnosis::{self, FLUSH_HINT, STRAY_NUMBER};
 use crate::program::launch::Lifetime;
-use crate::program::process::ProgramError;
+use crate::program::process::ChildError;
+
+const INPUT_HINT: &str = "a child such as mpirun, srun or ssh may have read the points: give it </dev/null";
+const POINT_HINT: &str = "for a program that takes one point and ends, set lifetime = \"point\"";
+
+/// How many points of a batch have been answered, and how many it has.
+pub(super) type Answered = (usize, usize);
 
 pub(super) struct Failures {
     pub(super) are_skipped: bool,
     /// The first sample of the batch that ends the task, with its error. Those before it are still
     /// evaluated, so that it is the same on any number of threads.
-    pub(super) first: Option<(usize, String)>,
+    pub(super) first: Option<(usize, Failure)>,
     /// The same for all skipped points, by their place in the task.
-    first_skipped: Option<(u64, String)>,
+    first_skipped: Option<(u64, Failure)>,
     /// The sample at which one of several processes failed before its first answer.
     doubted: Option<usize>,
-    /// A process has gone without showing that its answers were to the right points.
-    pub(super) has_unconfirmed_values: bool,
-    /// Until then, the last crash may turn out to be a pre-emption.
-    signal_deadline: Duration,
 }
 
 impl Failures {
@@ -34,13 +36,7 @@ impl Failures {
             first: None,
             first_skipped: None,
             doubted: None,
-            has_unconfirmed_values: false,
-            signal_deadline: Duration::ZERO,
         }
-    }
-
-    pub(super) fn may_be_signal(&self) -> bool {
-        clock::now() < self.signal_deadline
     }
 }
 
@@ -55,7 +51,7 @@ impl Objective<'_, '_> {
         let place = &mut self.pool.lanes[lane];
         let sample = place.awaited().next();
         let has_answered = place.process.as_ref().is_some_and(|process| process.pace.answers > 0);
-        if matches!(error, ProgramError::ExtraAnswers) {
+        if matches!(error, ProgramError::ExtraAnswers | ProgramError::Child(ChildError::Edited)) {
             return Err(self.fail(lane, error));
         }
         // Processes for single points start together, so the first lane's may be the one that is refused a licence.
@@ -77,6 +73,8 @@ impl Objective<'_, '_> {
         let message = self.describe(lane, error, place_in_task, &point);
         self.pool.lanes[lane].end_process();
         if self.failures.are_skipped && is_crash && is_own_fault {
+            // The crash may be the work of a pre-emption.
+            self.supervision.await_signal();
             batch.skip(sample);
             self.answered.0 += 1;
             self.range = Some((f64::NEG_INFINITY, f64::INFINITY));
@@ -86,7 +84,6 @@ impl Objective<'_, '_> {
             }
             return Ok(());
         }
-        self.failures.has_unconfirmed_values |= has_answered && !is_own_fault;
         if self.failures.first.as_ref().is_none_or(|(first, _)| sample < *first) {
             self.queue.retain(|&waiting| waiting < sample);
             self.failures.first = Some((sample, message));
@@ -99,25 +96,78 @@ impl Objective<'_, '_> {
         if matches!(error, ProgramError::ExtraAnswers) {
             self.supervision.reject_checkpoints("its values may belong to other points".to_owned());
         }
-        self.failures.has_unconfirmed_values = true;
-        Failure::Other(self.describe(lane, error, self.evaluations, &[]))
+        self.describe(lane, error, self.evaluations, &[])
     }
 
-    /// `earlier` is the number of the task's points before this one.
-    fn describe(&mut self, lane: usize, error: ProgramError, earlier: u64, point: &[f64]) -> String {
-        if let ProgramError::Ended(Some(status)) | ProgramError::FailedAfterAnswer(status) = error {
-            let deadline = clock::now() + diagnosis::signal_delay(status);
-            self.failures.signal_deadline = self.failures.signal_deadline.max(deadline);
+    /// `earlier` is the number of the task's points before this one, which is the same in whichever process it runs.
+    fn describe(&mut self, lane: usize, error: ProgramError, earlier: u64, point: &[f64]) -> Failure {
+        let process = self.pool.lanes[lane].process.as_mut();
+        let tail = process.map(|process| process.child.take_stderr()).unwrap_or_default();
+        let process = self.pool.lanes[lane].process.as_ref();
+        let cause = match error {
+            ProgramError::Child(error) => diagnosis::describe(error, || {
+                process.map(|process| self.silence(process)).unwrap_or_default()
+            }),
+            ProgramError::Ended(status) => {
+                self.ending(status, process.is_some_and(|process| process.awaits_dimension), earlier)
+            }
+            ProgramError::FailedAfterAnswer(status) => {
+                format!("the program answered, but then failed ({status})")
+            }
+            ProgramError::NotANumber(line) if self.pool.launch.answer_prefix.is_some() => {
+                format!("the program printed {line}, but what follows `answer_prefix` is not a number")
+            }
+            ProgramError::NotANumber(line) => {
+                let example = if line.starts_with("\"[1]") { "[1]" } else { "COST:" };
+                format!(
+                    "the program printed {line}, which is not a number; other output belongs on standard error, \
+                     or mark the answers, as with answer_prefix = {example:?}"
+                )
+            }
+            ProgramError::NotADimension(number) => {
+                format!("the program's first number must be its number of variables, not {number}")
+            }
+            ProgramError::ExtraAnswers => STRAY_NUMBER.to_owned(),
+        };
+        self.starter.failure(cause, point, &tail)
+    }
+
+    fn ending(&self, status: Option<ExitStatus>, awaits_dimension: bool, earlier: u64) -> String {
+        let how = status.map_or("closed its output".to_owned(), |status| format!("ended ({status})"));
+        if awaits_dimension {
+            return format!("the program {how} before it had printed its number of variables");
         }
-        let mut process = self.pool.lanes[lane].process.as_mut();
-        let tail = process.as_mut().map(|process| process.child.take_stderr()).unwrap_or_default();
-        let cause = diagnosis::describe(error, process.as_deref(), &self.pool.launch, earlier, self.answered);
-        self.starter.workspace.without_folders(&diagnosis::in_full(cause, point, &tail))
+        let is_first = earlier == 0 || self.pool.launch.lifetime == Lifetime::Point;
+        let is_crash = status.is_some_and(|status| !status.success());
+        match &self.pool.launch.answer_prefix {
+            Some(prefix) if is_first && !is_crash => {
+                format!("the program {how} before it had answered: none of its lines starts with {prefix:?}")
+            }
+            _ if is_first || is_crash => format!("the program {how} before it had answered"),
+            _ if earlier == 1 => format!("the program answered once and {how}; {POINT_HINT}"),
+            _ => format!("the program {how} before it had answered; {INPUT_HINT}"),
+        }
     }
 
-    /// Fails if the worker is told to stop while the last crash may still be part of that.
-    pub(crate) fn await_signal(&self) -> Result<(), Failure> {
-        self.supervision.sleep_until(self.failures.signal_deadline)
+    /// Says what a silent process owes, and the likely cause.
+    pub(super) fn silence(&self, process: &Process) -> String {
+        if process.awaits_dimension {
+            return format!("it has not printed its number of variables; {FLUSH_HINT}");
+        }
+        let cause = match &self.pool.launch.answer_prefix {
+            _ if process.has_partial_answer() => {
+                "its last line has no end: print a newline after each answer".to_owned()
+            }
+            Some(prefix) if process.pace.answers == 0 && process.ignored_lines > 0 => {
+                format!("none of its lines starts with {prefix:?}")
+            }
+            _ if process.pace.answers == 0 => {
+                format!("{FLUSH_HINT}. Or it reads to the end of its input: {POINT_HINT}")
+            }
+            _ => format!("{INPUT_HINT}. Or {FLUSH_HINT}"),
+        };
+        let (answered, points) = self.answered;
+        format!("it answered {answered} of {points} points; {cause}")
     }
 
     /// The error of a task all of whose points were skipped.
@@ -127,19 +177,16 @@ impl Objective<'_, '_> {
     }
 
     /// Adds to the `message` of a time-out what the program was doing.
-    pub(crate) fn explain_timeout(&mut self, mut message: String) -> String {
-        let Some(process) = &mut self.pool.lanes[0].process else { return message };
-        if process.owes() {
+    pub(crate) fn explain_timeout(&mut self, mut message: String) -> Failure {
+        if let Some(process) = &self.pool.lanes[0].process
+            && process.owes()
+        {
             self.supervision.discount(process.pace.waited());
             if process.pace.answers == 0 || process.pace.waited() > 3 * process.pace.slowest() {
-                message =
-                    format!("{message}: {}", diagnosis::silence(process, &self.pool.launch, self.answered));
+                message = format!("{message}: {}", self.silence(process));
             }
         }
-        self.starter.workspace.without_folders(&diagnosis::in_full(
-            message,
-            &[],
-            &process.child.take_stderr(),
-        ))
+        let tail = self.pool.lanes[0].process.as_mut().map(|process| process.child.take_stderr());
+        self.starter.failure(message, &[], &tail.unwrap_or_default())
     }
 }

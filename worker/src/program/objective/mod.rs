@@ -1,24 +1,25 @@
 //! A user's program as the objective of one task: it reads a point on each line and answers each with a number.
 
-mod checkpoints;
 mod failures;
+mod pace;
+mod pool;
+mod process;
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
-use std::time::Duration;
+use std::ops::Range;
 
-use failures::Failures;
+use failures::{Answered, Failures};
+pub(super) use pool::Pool;
+use process::{Answers, Process, ProgramError};
 use snr_core::{Cores, Failure, PendingBatch, Program, Supervisor};
 
-use super::activity::Activity;
-use super::answers::write_point;
-use super::child::CHUNK_BYTES;
-use super::diagnosis::{self, Answered};
+use super::diagnosis;
 use super::launch::Lifetime;
-use super::pool::Pool;
-use super::process::{Answers, Process, ProgramError};
-use super::start::Starter;
-use super::waits::{POLL_INTERVAL, SHORT_POLL_INTERVAL, SILENCE_WARNING};
+use super::numbers::write_point;
+use super::process::{CHUNK_BYTES, Starter};
+use super::waits::{POLL_INTERVAL, TIME_TO_CONFIRM};
+use crate::clock;
 use crate::supervision::Supervision;
 
 /// A process must answer this many before it counts as fast, since a few quick points say little of the rest.
@@ -47,7 +48,6 @@ impl<'a, 'r> Objective<'a, 'r> {
         supervision: &'a Supervision,
         cores: &'a Cores,
     ) -> Self {
-        supervision.confirm_checkpoints();
         Self {
             pool,
             starter,
@@ -68,31 +68,66 @@ impl<'a, 'r> Objective<'a, 'r> {
 
     /// Ends the processes that do not outlast a task. Fails if any has printed a number too many.
     pub(crate) fn finish(&mut self) -> Result<(), Failure> {
-        let must_stop = || self.supervision.must_stop();
-        let mut is_kept = self.pool.launch.lifetime == Lifetime::Worker;
-        let first = &mut self.pool.lanes[0];
-        if is_kept && let Some(process) = &mut first.process {
-            let task_time = Duration::try_from_secs_f64(self.supervision.seconds()).unwrap_or_default();
-            let looked = if process.owes() {
-                Ok(false)
-            } else {
-                first.evidence.look_last(process, task_time, must_stop)
-            };
-            is_kept = looked.map_err(|error| self.fail(0, error))?;
+        let is_kept = self.pool.launch.lifetime == Lifetime::Worker
+            && self.pool.lanes[0].process.as_ref().is_some_and(|process| !process.owes());
+        if is_kept {
+            self.confirm(0)?;
         }
-        self.pool
-            .close_from(usize::from(is_kept), must_stop)
-            .map_err(|(lane, error)| self.fail(lane, error))?;
-        self.await_signal()
+        self.remove_lanes_from(usize::from(is_kept))
+    }
+
+    /// Ends the processes of the lanes from `first` on in good order, and gives back the slots that they borrowed.
+    fn remove_lanes_from(&mut self, first: usize) -> Result<(), Failure> {
+        self.end_processes(first..self.pool.lanes.len())?;
+        self.pool.lanes.truncate(first.max(1));
+        Ok(())
+    }
+
+    fn end_processes(&mut self, lanes: Range<usize>) -> Result<(), Failure> {
+        let since = clock::now();
+        let must_stop = || self.supervision.must_stop() && clock::since(since) >= TIME_TO_CONFIRM;
+        self.pool.end_processes(lanes, must_stop).map_err(|(lane, error)| self.fail(lane, error))
+    }
+
+    /// Confirms the answers of an idle process, unless that takes a restart which is not worth its time yet.
+    fn confirm(&mut self, lane: usize) -> Result<(), Failure> {
+        let Some(process) = &mut self.pool.lanes[lane].process else { return Ok(()) };
+        match process.look_for_idleness() {
+            // A program that ends by itself may say so.
+            Err(ProgramError::NotANumber(_)) if self.queue.is_empty() => self.end_processes(lane..lane + 1),
+            Err(error) => Err(self.fail(lane, error)),
+            Ok(()) if process.is_worth_restarting() => self.end_processes(lane..lane + 1),
+            Ok(()) => Ok(()),
+        }
+    }
+
+    /// After a task has failed or was interrupted, gives its processes a moment to confirm the last checkpoint.
+    pub(crate) fn confirm_last_answers(&mut self) {
+        let since = clock::now();
+        for lane in 0..self.pool.lanes.len() {
+            if let Some(process) = &mut self.pool.lanes[lane].process
+                && process.confirmation.is_pending()
+                && (process.owes() || process.look_for_idleness().is_ok())
+                && process.confirmation.is_pending()
+            {
+                let _ = self.pool.end_processes(lane..lane + 1, || clock::since(since) >= TIME_TO_CONFIRM);
+            }
+        }
     }
 
     /// One round: points go out, and answers come in.
     fn exchange(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
+        for lane in 0..self.pool.lanes.len() {
+            let process = self.pool.lanes[lane].process.as_ref();
+            if process.is_some_and(|process| !process.owes() && self.must_pause(process)) {
+                self.confirm(lane)?;
+            }
+        }
         self.take_back_silent_point();
         self.shrink()?;
         let helpers = if self.pool.is_worth_spreading(batch.size()) { self.cores.idle_share() } else { 0 };
         let mut lane = 0;
-        while !self.queue.is_empty() && !self.awaits_signal_for_checkpoint() {
+        while !self.queue.is_empty() {
             if lane == self.pool.lanes.len() && (lane > helpers || !self.pool.add_lane(self.starter)) {
                 break;
             }
@@ -108,21 +143,21 @@ impl<'a, 'r> Objective<'a, 'r> {
                 self.handle_error(lane, error.into(), batch)?;
             }
         }
-        let is_confirming = self.supervision.has_unconfirmed_checkpoint();
-        let has_more = !self.queue.is_empty() && !is_confirming;
-        self.pool.wait(self.poll_interval(), |process| {
-            has_more && self.takes_many(process) && !process.open.is_empty()
+        self.pool.wait(POLL_INTERVAL, |process| {
+            !self.queue.is_empty()
+                && self.takes_many(process)
+                && !process.open.is_empty()
+                && !self.must_pause(process)
         });
         self.receive_all(batch)?;
         self.warn_of_silence();
         Ok(())
     }
 
-    /// Nothing announces that a process has read its point.
-    fn poll_interval(&self) -> Duration {
-        let unconfirmed = self.pool.lanes.iter().filter(|lane| !lane.evidence.is_enough());
-        let waits = unconfirmed.filter_map(|lane| Some(lane.process.as_ref()?.pace.waited() / 4));
-        waits.min().unwrap_or(POLL_INTERVAL).clamp(SHORT_POLL_INTERVAL, POLL_INTERVAL)
+    /// Whether a process gets no further point until its answers are confirmed. One that serves a single task
+    /// has no checkpoints, so its end confirms it soon enough.
+    fn must_pause(&self, process: &Process) -> bool {
+        self.pool.launch.lifetime == Lifetime::Worker && process.is_due_for_confirmation()
     }
 
     /// A process that may be slow gets one point at a time, so that it shows which it has read.
@@ -136,8 +171,10 @@ impl<'a, 'r> Objective<'a, 'r> {
         let takes_many = place.process.as_ref().is_some_and(|process| self.takes_many(process));
         let is_leaving =
             lane > 0 && (place.process.is_none() && !self.pool.may_spread || self.pool.must_shrink());
-        let is_closed = lane > 0 && place.process.as_ref().is_some_and(|process| !process.is_serving());
-        if place.evidence.needs_pause() || is_leaving || is_closed || !takes_many && !place.is_idle() {
+        let is_closed = lane > 0 && place.process.as_ref().is_some_and(|process| !process.child.is_serving());
+        let is_paused =
+            place.process.as_ref().is_some_and(|process| process.owes() && self.must_pause(process));
+        if is_paused || is_leaving || is_closed || !takes_many && !place.is_idle() {
             return Ok(());
         }
         if place.process.is_none() && self.pool.must_wait_to_start() {
@@ -186,14 +223,13 @@ impl<'a, 'r> Objective<'a, 'r> {
     fn receive(&mut self, lane: usize, answers: &mut Answers) -> Result<(), ProgramError> {
         let place = &mut self.pool.lanes[lane];
         let Some(process) = &mut place.process else { return Ok(()) };
-        let is_starting = process.pace.answers == 0 || self.pool.launch.lifetime == Lifetime::Point;
-        let observed = place.evidence.observe(process, answers);
-        if is_starting && place.folder.is_script_edited() {
-            let points: Vec<_> =
-                answers.drain(..).map(|(sample, _)| sample).chain(process.open.drain(..)).collect();
-            self.queue.extend(if place.is_overtaken { Vec::new() } else { points });
-            place.end_process();
-            return Ok(());
+        let observed = process.advance(answers).map(drop);
+        if !answers.is_empty() {
+            self.supervision.await_confirmation(&process.confirmation);
+        }
+        // Like a plain program, it may have given its last answer because it was told to stop.
+        if process.child.end().is_some_and(|end| end.status.is_some_and(|status| status.code().is_some())) {
+            self.supervision.await_signal();
         }
         if !answers.is_empty() && std::mem::take(&mut place.is_overtaken) {
             answers.clear();
@@ -226,9 +262,7 @@ impl<'a, 'r> Objective<'a, 'r> {
         {
             let last = self.pool.lanes.len() - 1;
             self.pool.lanes.swap(lane, last);
-            let closed = self.pool.close_from(last, || self.supervision.must_stop());
-            closed.map_err(|(lane, error)| self.fail(lane, error))?;
-            self.failures.has_unconfirmed_values |= self.supervision.must_stop();
+            self.remove_lanes_from(last)?;
         }
         Ok(())
     }
@@ -240,17 +274,14 @@ impl<'a, 'r> Objective<'a, 'r> {
             && !self.pool.lanes.iter().any(|lane| lane.awaited().any(is_needed))
     }
 
-    fn warn_of_silence(&mut self) {
-        let Some(process) = &self.pool.lanes[0].process else { return };
-        if !self.pool.has_warned_of_silence
+    fn warn_of_silence(&self) {
+        if let Some(process) = &self.pool.lanes[0].process
             && process.owes()
-            && process.pace.waited()
-                > SILENCE_WARNING.max(process.pace.slowest().max(self.pool.first_answer) * 20)
-            && process.child.activity() != Activity::Computes
         {
-            let cause = diagnosis::silence(process, &self.pool.launch, self.answered);
-            log::warn!("{:?} is silent. If it is not just slow: {cause}", self.pool.launch.name());
-            self.pool.has_warned_of_silence = true;
+            let slowest = process.pace.slowest().max(self.pool.first_answer);
+            diagnosis::warn_of_silence(&process.child, self.pool.launch.name(), slowest, || {
+                self.silence(process)
+            });
         }
     }
 }
@@ -272,25 +303,16 @@ impl Program for Objective<'_, '_> {
     fn evaluate(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
         self.queue = batch.missing().into();
         self.answered = (batch.size() - self.queue.len(), batch.size());
-        self.follow_checkpoint();
         // Whatever was printed since the last batch answers nothing.
         self.receive_all(batch)?;
         while !self.is_batch_done() {
             batch.poll()?;
-            self.follow_checkpoint();
             self.exchange(batch)?;
         }
-        if let Some((_, message)) = self.failures.first.take() {
-            return Err(Failure::Other(message));
+        if let Some((_, failure)) = self.failures.first.take() {
+            return Err(failure);
         }
         self.evaluations += batch.size() as u64;
-        for lane in 0..self.pool.lanes.len() {
-            let place = &mut self.pool.lanes[lane];
-            if let Some(process) = place.process.as_mut().filter(|process| !process.owes()) {
-                let looked = place.evidence.look_early(process, || self.supervision.must_stop());
-                looked.map_err(|error| self.fail(lane, error))?;
-            }
-        }
         Ok(())
     }
 }

@@ -6,13 +6,14 @@ use std::fs::{self, Metadata, OpenOptions, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use snr_core::Id;
 use snr_core::input::expand_home;
 use snr_core::param::ProgramFile;
 
-use super::launch::{Contents, Launch};
+use crate::program::launch::{Contents, Launch};
 
 /// Files are dated this far back, so that a change within the clock's resolution still shows.
 const AGE: Duration = Duration::from_secs(2);
@@ -46,29 +47,65 @@ fn stamp_of(path: &Path) -> Option<Stamp> {
 /// Files that are known to have some content, as long as their stamps stay.
 type Checked = HashMap<PathBuf, (Id, Stamp)>;
 
+/// The scripts that a process runs where they are, since they have the content that the task's id promises.
+#[derive(Clone, Default)]
+pub(super) struct Scripts(Vec<Script>);
+
+#[derive(Clone)]
+struct Script {
+    path: PathBuf,
+    content: Arc<Vec<u8>>,
+    /// The file's stamp when it was last seen to have that content.
+    stamp: Option<Stamp>,
+}
+
+impl Scripts {
+    /// The first script that has another content now. A script that was only touched has not been edited.
+    pub(super) fn edited(&mut self) -> Option<&Path> {
+        for script in &mut self.0 {
+            let stamp = stamp_of(&script.path);
+            if stamp.is_none() || stamp != script.stamp {
+                if fs::read(&script.path).ok().as_ref() != Some(&script.content) {
+                    return Some(&script.path);
+                }
+                script.stamp = stamp;
+            }
+        }
+        None
+    }
+}
+
 /// It is removed when this is dropped.
-pub(super) struct PrivateFolder {
-    pub(super) path: PathBuf,
+pub(in crate::program) struct PrivateFolder {
+    pub(in crate::program) path: PathBuf,
     installed: Checked,
-    /// The scripts that run where they are, since they have the content that the task's id promises.
-    in_place: Checked,
-    /// Once a script has been edited, the copies run.
-    has_seen_edit: bool,
+    /// Those of the last process.
+    pub(super) scripts: Scripts,
 }
 
 impl PrivateFolder {
     pub(super) fn new(path: PathBuf) -> Self {
-        Self { path, installed: Checked::new(), in_place: Checked::new(), has_seen_edit: false }
+        Self { path, installed: Checked::new(), scripts: Scripts::default() }
     }
 
     /// Leaves just the files of `launch` in it, and returns the command line that runs them.
-    pub(super) fn prepare(&mut self, launch: &Launch, contents: &Contents) -> Result<Vec<OsString>, String> {
+    pub(super) fn prepare(
+        &mut self,
+        launch: &Launch,
+        contents: &Contents,
+        may_run_in_place: bool,
+    ) -> Result<Vec<OsString>, String> {
         if let Some(file) =
             launch.files.iter().find(|file| !file.is_external() && !ProgramFile::is_safe_name(&file.name))
         {
             return Err(format!("the file {:?} leads out of the working folder", file.name));
         }
-        let runs_in_place = self.check_in_place(launch, contents);
+        self.scripts = self.scripts_of(launch, contents);
+        // All run in place or none, since a script finds its modules beside itself.
+        let runs_in_place = may_run_in_place && self.scripts.edited().is_none();
+        if !runs_in_place {
+            self.scripts = Scripts::default();
+        }
         let mut arguments: Vec<_> = launch.arguments.iter().map(|argument| expand(argument)).collect();
         let mut wanted = HashMap::new();
         for file in &launch.files {
@@ -94,29 +131,18 @@ impl PrivateFolder {
         Ok(arguments)
     }
 
-    /// Whether a script that runs in place has changed since it was checked. Its process may have read either text.
-    pub(super) fn is_script_edited(&mut self) -> bool {
-        let is_edited = self.in_place.iter().any(|(path, &(_, stamp))| stamp_of(path) != Some(stamp));
-        self.has_seen_edit |= is_edited;
-        is_edited
-    }
-
-    /// All run in place or none, since a script finds its modules beside itself.
-    fn check_in_place(&mut self, launch: &Launch, contents: &Contents) -> bool {
-        let earlier = std::mem::take(&mut self.in_place);
-        let check = |file: &ProgramFile| {
-            let path = expand_home(Path::new(&file.name));
-            let entry = (file.content, stamp_of(&path)?);
-            let is_same = earlier.get(&path) == Some(&entry)
-                || fs::read(&path).ok()? == **contents.get(&file.content)?;
-            is_same.then_some((path, entry))
+    /// A script keeps its stamp from the last process, so that it need not be read again.
+    fn scripts_of(&self, launch: &Launch, contents: &Contents) -> Scripts {
+        let script = |file: &ProgramFile| {
+            let (path, content) = (expand_home(Path::new(&file.name)), contents.get(&file.content)?.clone());
+            let known = self
+                .scripts
+                .0
+                .iter()
+                .find(|known| known.path == path && Arc::ptr_eq(&known.content, &content));
+            Some(Script { stamp: known.and_then(|known| known.stamp), path, content })
         };
-        if self.has_seen_edit {
-            return false;
-        }
-        let checked: Option<Checked> =
-            launch.files.iter().filter(|file| file.is_external()).map(check).collect();
-        checked.map(|checked| self.in_place = checked).is_some()
+        Scripts(launch.files.iter().filter(|file| file.is_external()).filter_map(script).collect())
     }
 
     fn copy_of(&self, original: &Path) -> PathBuf {

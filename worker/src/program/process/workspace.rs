@@ -2,19 +2,20 @@
 
 use std::cell::{Cell, RefCell};
 use std::fs::Permissions;
-use std::io::{self, Write};
+use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::Mutex;
 
+use rustix::process::Pid;
 use tempfile::TempDir;
 
-/// Every process of a workspace inherits this variable, whichever group or session it moves to.
-const MARKER: &str = "SNR_PROGRAM_ID";
+use super::group::MARKER;
+use crate::lock;
 
-/// Reads the ids of the running programs until the worker's end of the pipe closes, which happens
+/// Reads the process groups of the running programs until the worker's end of the pipe closes, which happens
 /// even on SIGKILL. Then it kills them, their descendants and all that carry the marker, stopping
 /// each first so that it cannot fork, and removes the folder.
 const WATCHDOG_SCRIPT: &str = r#"trap '' TERM INT HUP
@@ -26,25 +27,35 @@ end() {
 }
 for id in $ids; do end "$id"; kill -s KILL -- "-$id"; done
 for round in 1 2 3 4 5; do
-  found=$(grep -lsxzF "$2" /proc/[0-9]*/environ)
+  found=$(grep -lszF "$2" /proc/[0-9]*/environ)
   [ -n "$found" ] || break
   for path in $found; do path=${path#/proc/}; end "${path%/environ}"; done
 done
 rm -rf -- "$1" || { chmod -R u+rwx -- "$1"; rm -rf -- "$1"; }"#;
 
-static OPEN: AtomicUsize = AtomicUsize::new(0);
+/// The process ids of the watchdogs of all open workspaces.
+static WATCHDOGS: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
 /// Whether any thread has yet to end its programs.
 pub(crate) fn any_is_open() -> bool {
-    OPEN.load(Ordering::SeqCst) > 0
+    !lock(&WATCHDOGS).is_empty()
+}
+
+pub(super) fn is_watchdog(process: i32) -> bool {
+    lock(&WATCHDOGS).contains(&process.cast_unsigned())
 }
 
 pub(super) struct Workspace {
     watchdog: RefCell<Child>,
-    folder: TempDir,
+    /// It is removed when this is dropped.
+    _folder: TempDir,
+    /// No other workspace on this machine has the same.
+    pub(super) name: String,
     root: PathBuf,
     paths_made: Cell<u64>,
-    running: RefCell<Vec<u32>>,
+    running: RefCell<Vec<Pid>>,
+    /// Whether a script that ran in place has been edited, so that its task must run again.
+    pub(super) has_seen_edit: Cell<bool>,
 }
 
 impl Workspace {
@@ -62,10 +73,12 @@ impl Workspace {
                 error.kind()
             )
         })?;
+        let name =
+            format!("{}-{}", std::process::id(), folder.path().file_name().unwrap_or_default().display());
         let watchdog = Command::new("/bin/sh")
             .args(["-c", WATCHDOG_SCRIPT, "snr-watchdog"])
             .arg(folder.path())
-            .arg(format!("{MARKER}={}", marker(folder.path())))
+            .arg(format!("{MARKER}={name}/"))
             .process_group(0)
             .stdin(Stdio::piped())
             .stdout(Stdio::null())
@@ -73,11 +86,13 @@ impl Workspace {
             .spawn();
         let watchdog = watchdog.map_err(|error| format!("cannot start /bin/sh: {error}"))?;
         let root = std::path::absolute(folder.path()).unwrap_or_else(|_| folder.path().to_owned());
-        OPEN.fetch_add(1, Ordering::SeqCst);
+        lock(&WATCHDOGS).push(watchdog.id());
         Ok(Self {
             watchdog: watchdog.into(),
-            folder,
+            _folder: folder,
+            name,
             root,
+            has_seen_edit: false.into(),
             paths_made: 0.into(),
             running: RefCell::default(),
         })
@@ -89,31 +104,25 @@ impl Workspace {
         self.root.join(format!("{}.d", self.paths_made.get()))
     }
 
-    /// Starts a process in a group of its own.
-    pub(super) fn spawn(&self, command: &mut Command) -> io::Result<Child> {
-        let child = command.env(MARKER, marker(self.folder.path())).process_group(0).spawn()?;
-        self.running.borrow_mut().push(child.id());
+    /// Has the watchdog end this process group if the worker is killed.
+    pub(super) fn watch(&self, group: Pid) {
+        self.running.borrow_mut().push(group);
         self.tell_watchdog();
-        Ok(child)
     }
 
-    /// For a process that has ended, whose id may now go to another.
-    pub(super) fn forget(&self, process: u32) {
-        self.running.borrow_mut().retain(|&id| id != process);
+    /// For a group that has ended, whose id may now go to another.
+    pub(super) fn forget(&self, group: Pid) {
+        self.running.borrow_mut().retain(|&id| id != group);
         self.tell_watchdog();
     }
 
     fn tell_watchdog(&self) {
-        let line = self.running.borrow().iter().map(|id| format!("{id} ")).collect::<String>() + "\n";
+        let line =
+            self.running.borrow().iter().map(|id| format!("{} ", id.as_raw_nonzero())).collect::<String>()
+                + "\n";
         if let Some(pipe) = &mut self.watchdog.borrow_mut().stdin {
             let _ = pipe.write_all(line.as_bytes());
         }
-    }
-
-    /// Kills all its processes, and removes its folders.
-    pub(super) fn end_all(&self) {
-        // Waiting closes the pipe first.
-        let _ = self.watchdog.borrow_mut().wait();
     }
 
     /// Writes `.` for each private folder, so that the same error reads the same from any of them.
@@ -131,13 +140,11 @@ impl Workspace {
     }
 }
 
-fn marker(folder: &Path) -> String {
-    format!("{}-{}", std::process::id(), folder.file_name().unwrap_or_default().display())
-}
-
 impl Drop for Workspace {
     fn drop(&mut self) {
-        self.end_all();
-        OPEN.fetch_sub(1, Ordering::SeqCst);
+        // Waiting closes the watchdog's pipe first.
+        let watchdog = self.watchdog.get_mut();
+        let _ = watchdog.wait();
+        lock(&WATCHDOGS).retain(|&id| id != watchdog.id());
     }
 }

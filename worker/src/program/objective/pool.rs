@@ -2,26 +2,23 @@
 //! with slow points while other threads have nothing to do.
 
 use std::ffi::OsString;
+use std::ops::Range;
 use std::time::Duration;
 
-use super::child::wait_for_any;
-use super::folder::PrivateFolder;
-use super::launch::{Launch, Lifetime};
 use super::process::{Answers, Process, ProgramError};
-use super::slots::{Slot, Slots};
-use super::start::Starter;
-use super::stray::Evidence;
-use super::waits::{POLL_INTERVAL, SLOW_POINT, TIME_TO_START};
+use crate::program::launch::{Launch, Lifetime};
+use crate::program::process::{PrivateFolder, Starter, wait_for_any};
+use crate::program::slots::{Slot, Slots};
+use crate::program::waits::{POLL_INTERVAL, SLOW_POINT, TIME_TO_START};
 
 /// A private folder, and the process that runs in it.
 pub(super) struct Lane<'r> {
     pub(super) process: Option<Process>,
-    pub(super) evidence: Evidence,
     /// Its point has gone to another lane, so its answer is not wanted.
     pub(super) is_overtaken: bool,
     /// Another lane has had a process at the same time as its own.
     pub(super) had_company: bool,
-    pub(super) folder: PrivateFolder,
+    folder: PrivateFolder,
     /// The first lane has its thread's.
     borrowed_slot: Option<Slot<'r>>,
 }
@@ -38,19 +35,13 @@ impl Lane<'_> {
     }
 
     pub(super) fn end_process(&mut self) {
-        if let Some(process) = &mut self.process
-            && !process.has_ended()
-        {
-            process.child.note_descendants();
-        }
         self.process = None;
-        self.evidence = Evidence::default();
         self.is_overtaken = false;
         self.had_company = false;
     }
 }
 
-pub(super) struct Pool<'r> {
+pub(in crate::program) struct Pool<'r> {
     pub(super) lanes: Vec<Lane<'r>>,
     pub(super) launch: Launch,
     slots: &'r Slots,
@@ -59,11 +50,10 @@ pub(super) struct Pool<'r> {
     pub(super) may_spread: bool,
     /// The longest that a process has taken for its first answer.
     pub(super) first_answer: Duration,
-    pub(super) has_warned_of_silence: bool,
 }
 
 impl<'r> Pool<'r> {
-    pub(super) fn new(slots: &'r Slots, own_slot: usize) -> Self {
+    pub(in crate::program) fn new(slots: &'r Slots, own_slot: usize) -> Self {
         Self {
             lanes: Vec::new(),
             launch: Launch::default(),
@@ -71,16 +61,17 @@ impl<'r> Pool<'r> {
             own_slot,
             may_spread: true,
             first_answer: Duration::ZERO,
-            has_warned_of_silence: false,
         }
     }
 
     /// Keeps the process of the last task if it fits, and its folder in any case.
-    pub(super) fn switch_to(&mut self, launch: Launch, starter: &Starter) {
+    pub(in crate::program) fn switch_to(&mut self, launch: Launch, starter: &Starter) {
         if self.lanes.is_empty() {
             self.push_lane(starter, None);
         }
-        let is_alive = |process: &mut Process| process.is_serving() && process.child.exit_status().is_none();
+        let is_alive = |process: &mut Process| {
+            process.advance(&mut Answers::new()).is_ok() && process.child.is_serving()
+        };
         if self.launch != launch || !self.lanes[0].process.as_mut().is_some_and(is_alive) {
             self.close();
             self.may_spread = true;
@@ -93,7 +84,6 @@ impl<'r> Pool<'r> {
         let folder = starter.new_folder();
         self.lanes.push(Lane {
             process: None,
-            evidence: Evidence::default(),
             is_overtaken: false,
             had_company: false,
             folder,
@@ -133,7 +123,7 @@ impl<'r> Pool<'r> {
             return Ok(process);
         }
         let slot = borrowed_slot.as_ref().map_or(self.own_slot, |slot| slot.number);
-        let child = starter.start(&self.launch, folder, slot, point).map_err(ProgramError::CannotStart)?;
+        let child = starter.start(&self.launch, folder, slot, point)?;
         Ok(process.insert(Process::new(child, &self.launch)))
     }
 
@@ -177,50 +167,46 @@ impl<'r> Pool<'r> {
             .position(|lane| lane.awaited().next().is_some() && lane.process.as_ref().is_some_and(is_overdue))
     }
 
-    /// Closes the input of the lanes from `first` on, and reads on until they have ended. Only the first lane stays.
-    pub(super) fn close_from(
+    /// Closes the input of some lanes' processes, and reads on until they have ended or it `must_stop`.
+    /// All are dropped by then. Returns the first error, with its lane, whose process is kept for the message.
+    pub(super) fn end_processes(
         &mut self,
-        first: usize,
+        lanes: Range<usize>,
         must_stop: impl Fn() -> bool,
     ) -> Result<(), (usize, ProgramError)> {
-        for lane in self.lanes.iter_mut().skip(first) {
+        for lane in &mut self.lanes[lanes.clone()] {
             match &mut lane.process {
-                Some(process) if !process.owes() => process.close(),
+                Some(process) if !process.owes() || process.confirmation.is_pending() => process.close(),
                 _ => lane.end_process(),
             }
         }
-        while self.lanes.iter().skip(first).any(|lane| lane.process.is_some()) && !must_stop() {
-            for (place, lane) in self.lanes.iter_mut().enumerate().skip(first) {
+        loop {
+            for index in lanes.clone() {
+                let lane = &mut self.lanes[index];
                 let Some(process) = &mut lane.process else { continue };
-                match process
-                    .child
-                    .send()
-                    .map_err(ProgramError::Io)
-                    .and_then(|()| process.advance(&mut Answers::new()))
-                {
-                    Ok(()) | Err(ProgramError::NotANumber(_)) if process.has_ended() => lane.end_process(),
-                    // Parting words are no answers.
-                    Ok(()) | Err(ProgramError::NotANumber(_)) => {}
-                    Err(error) => return Err((place, error)),
+                process.advance(&mut Answers::new()).map_err(|error| (index, error))?;
+                if process.has_ended() || must_stop() {
+                    lane.end_process();
                 }
             }
-            if self.lanes.iter().skip(first).any(|lane| lane.process.is_some()) {
-                self.wait(POLL_INTERVAL, |_| false);
+            let children: Vec<_> =
+                self.lanes[lanes.clone()].iter().filter_map(|lane| lane.process.as_ref()).collect();
+            if children.is_empty() {
+                return Ok(());
             }
+            wait_for_any(children.iter().map(|process| (&process.child, false)), POLL_INTERVAL);
         }
-        self.lanes.iter_mut().skip(first).for_each(Lane::end_process);
-        self.lanes.truncate(first.max(1));
-        Ok(())
     }
 
-    /// Ends the program in good order, after its last task.
-    pub(super) fn close(&mut self) {
-        if let Err((_, ProgramError::ExtraAnswers)) = self.close_from(0, || false) {
-            log::warn!(
-                "{:?} printed one more number at its end; if that was an answer, an earlier line was not",
-                self.launch.name()
-            );
-        }
+    /// Whether the results of finished tasks wait for the end of the process that is kept.
+    pub(in crate::program) fn has_unconfirmed_answers(&self) -> bool {
+        self.processes().any(|process| process.confirmation.is_pending())
+    }
+
+    /// Ends the program in good order, after its last task. Its confirmation tells the results of any error.
+    pub(in crate::program) fn close(&mut self) {
+        let _ = self.end_processes(0..self.lanes.len(), || false);
+        self.lanes.truncate(1);
         self.lanes.iter_mut().for_each(Lane::end_process);
     }
 }

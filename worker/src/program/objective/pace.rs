@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::waits::{QUIET_MARGIN, SLOW_POINT, SLOW_WAIT};
 use crate::clock;
+use crate::program::waits::{SLOW_POINT, SLOW_WAIT};
 
 pub(super) struct Pace {
     pub(super) answers: u64,
@@ -12,24 +12,18 @@ pub(super) struct Pace {
     /// The time for each of the last two, and for the slowest after the first.
     recent: [Option<Duration>; 2],
     slowest: Option<Duration>,
-    /// The slowest, but fading with each answer.
-    usual: Duration,
-    last_answer: Duration,
     /// When it last answered, or was last given work while it had none.
     waiting_since: Duration,
 }
 
 impl Pace {
     pub(super) fn new() -> Self {
-        let now = clock::now();
         Self {
             answers: 0,
             first: Duration::ZERO,
             recent: [None; 2],
             slowest: None,
-            usual: Duration::ZERO,
-            last_answer: now,
-            waiting_since: now,
+            waiting_since: clock::now(),
         }
     }
 
@@ -38,16 +32,14 @@ impl Pace {
     }
 
     pub(super) fn count(&mut self, answers: usize) {
-        self.last_answer = clock::now();
-        let each = self.last_answer.saturating_sub(self.waiting_since) / answers as u32;
-        self.waiting_since = self.last_answer;
+        let each = self.waited() / answers as u32;
+        self.restart_wait();
         if self.answers == 0 {
             self.first = each;
         } else {
             self.recent = [self.recent[1], Some(each)];
             self.slowest = self.slowest.max(Some(each));
         }
-        self.usual = each.max(self.usual.mul_f64(0.9));
         self.answers += answers as u64;
     }
 
@@ -55,17 +47,8 @@ impl Pace {
         clock::since(self.waiting_since)
     }
 
-    pub(super) fn silence(&self) -> Duration {
-        clock::since(self.last_answer)
-    }
-
     pub(super) fn slowest(&self) -> Duration {
         self.slowest.unwrap_or(self.first)
-    }
-
-    /// After this much silence, no answer is expected.
-    pub(super) fn quiet_time(&self) -> Duration {
-        2 * self.usual + QUIET_MARGIN
     }
 
     /// The time of one point, once that can be told. `is_busy` says that it has one now.

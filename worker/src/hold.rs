@@ -1,0 +1,88 @@
+//! What a program's result or checkpoint waits for before it counts.
+
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use crate::clock;
+
+/// A scheduler that ends a job signals its processes one after another. A program may answer that signal with its
+/// best so far and a normal exit, so its result counts only if the worker's own signal has not come within this time.
+const SIGNAL_DELAY: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Verdict {
+    Counts,
+    /// The program printed a number too many, so its answers may belong to other points.
+    Shifted,
+    /// Nothing can tell any more whether it counts, so the work must be done again.
+    Unknown,
+}
+
+/// The verdict on some answers of one process, which is given once.
+#[derive(Clone)]
+pub(crate) struct Confirmation(Arc<OnceLock<Verdict>>);
+
+impl Confirmation {
+    pub(crate) fn pending() -> Self {
+        Self(Arc::default())
+    }
+
+    pub(crate) fn given() -> Self {
+        Self(Arc::new(Verdict::Counts.into()))
+    }
+
+    pub(crate) fn is_pending(&self) -> bool {
+        self.0.get().is_none()
+    }
+
+    /// A later verdict changes nothing.
+    pub(crate) fn settle(&self, verdict: Verdict) {
+        let _ = self.0.set(verdict);
+    }
+}
+
+/// By default it waits for nothing.
+#[derive(Clone, Default)]
+pub(crate) struct Hold {
+    /// Until then, a signal to the worker may be one that its program got too.
+    until: Duration,
+    confirmations: Vec<Confirmation>,
+}
+
+impl Hold {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.until.is_zero() && self.confirmations.is_empty()
+    }
+
+    /// For a program that has just ended or answered.
+    pub(crate) fn await_signal(&mut self) {
+        self.until = clock::now() + SIGNAL_DELAY;
+    }
+
+    pub(crate) fn await_confirmation(&mut self, confirmation: &Confirmation) {
+        if !self.confirmations.iter().any(|known| Arc::ptr_eq(&known.0, &confirmation.0)) {
+            self.confirmations.retain(|known| known.0.get() != Some(&Verdict::Counts));
+            self.confirmations.push(confirmation.clone());
+        }
+    }
+
+    /// The same wait for a signal, for a result that has no answers in it.
+    pub(crate) fn without_answers(self) -> Self {
+        Self { confirmations: Vec::new(), ..self }
+    }
+
+    /// The verdict on the answers alone, or `None` while it is pending.
+    pub(crate) fn verdict_on_answers(&self) -> Option<Verdict> {
+        let mut verdicts = self.confirmations.iter().map(|confirmation| confirmation.0.get().copied());
+        verdicts.find(|verdict| *verdict != Some(Verdict::Counts)).unwrap_or(Some(Verdict::Counts))
+    }
+
+    /// `None` while it must still wait. `signalled` is when the worker got a signal to stop, if it has.
+    pub(crate) fn verdict(&self, now: Duration, signalled: Option<Duration>) -> Option<Verdict> {
+        match signalled {
+            Some(signalled) if signalled < self.until => Some(Verdict::Unknown),
+            _ if now < self.until => None,
+            _ => self.verdict_on_answers(),
+        }
+    }
+}

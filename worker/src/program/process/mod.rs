@@ -1,0 +1,20 @@
+//! The one way in which a program is run, whatever its kind.
+//!
+//! A `Starter` puts the program's files into a `PrivateFolder` and starts it as a `Child`, which yields its
+//! lines and its end. `group` ends its descendants, and the `workspace` does so if the worker is killed.
+
+mod activity;
+mod child;
+mod folder;
+mod group;
+mod lines;
+mod start;
+mod workspace;
+
+pub(super) use activity::Activity;
+pub(super) use child::{CHUNK_BYTES, Child, ChildError, End, wait_for_any};
+pub(super) use folder::PrivateFolder;
+pub use group::adopt_orphans;
+pub(super) use lines::{Line, Lines};
+pub(super) use start::Starter;
+pub(crate) use workspace::any_is_open;
