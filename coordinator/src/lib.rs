@@ -13,6 +13,8 @@ mod error;
 mod folder;
 mod heartbeat;
 mod identity;
+#[doc(hidden)]
+pub mod keys;
 mod launch;
 mod merge;
 mod repeats;

@@ -1,6 +1,8 @@
 //! Says why a run will compute what an earlier one has, before it does.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
+
+use snr_core::param::Param;
 
 use crate::grid::Grid;
 use crate::store::{RowIndex, RowState, Store};
@@ -14,7 +16,9 @@ pub fn repeated_work(grid: &Grid, folder: &Folder) -> Result<Vec<String>, Error>
     }
     let store = Store::open(folder)?;
     match store.sweep()? {
-        Some(last) if !last.has_same_tasks(grid.sweep()) => {
+        Some(last)
+            if !last.has_same_tasks(grid.sweep()) || other_exit_codes(&last, grid.sweep()).is_some() =>
+        {
             Ok(warnings(&last, grid, &RowIndex::new(grid, Some(&store))?))
         }
         _ => Ok(Vec::new()),
@@ -23,10 +27,34 @@ pub fn repeated_work(grid: &Grid, folder: &Folder) -> Result<Vec<String>, Error>
 
 /// `index` is that of `grid`.
 pub(crate) fn warnings(last: &Sweep, grid: &Grid, index: &RowIndex) -> Vec<String> {
-    if last == grid.sweep() || !index.states().any(|state| state == RowState::Missing) {
-        return Vec::new();
+    let mut warnings = Vec::from_iter(other_exit_codes(last, grid.sweep()));
+    if last != grid.sweep() && index.states().any(|state| state == RowState::Missing) {
+        warnings.extend(grid.sweep().changes_since(last).into_iter().chain(new_cut(last, grid, index)));
     }
-    grid.sweep().changes_since(last).into_iter().chain(new_cut(last, grid, index)).collect()
+    warnings
+}
+
+/// `exit_codes` are no part of the task id, and a row does not record its exit code.
+fn other_exit_codes(last: &Sweep, next: &Sweep) -> Option<String> {
+    let codes = |sweep: &Sweep| -> BTreeSet<i32> {
+        let blocks = sweep
+            .families
+            .iter()
+            .filter(|family| family.axis(Param::Outputs).is_some())
+            .map(|family| &family.block);
+        blocks.flat_map(|block| (0..=255).filter(|&code| block.is_normal_exit(code))).collect()
+    };
+    let (old, new) = (codes(last), codes(next));
+    if old.is_empty() || new.is_empty() || old == new {
+        return None;
+    }
+    Some(match old.difference(&new).next() {
+        Some(code) => format!(
+            "`exit_codes` no longer has {code}, but stored runs that ended with it stay good rows; `snr verify` finds them, and a run into a new folder replaces them"
+        ),
+        None => "`exit_codes` has new codes; --retry-errors runs the tasks again that ended with one of them"
+            .to_owned(),
+    })
 }
 
 fn new_cut(last: &Sweep, grid: &Grid, index: &RowIndex) -> Option<String> {

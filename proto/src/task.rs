@@ -172,7 +172,9 @@ fn decode_params(group: wire::Group) -> Result<Params, Malformed> {
         .map_err(Malformed::new)?
         .with_program(vars, files)
         .with_method_files(method_files)
-        .with_block(BlockFacts { absent_vars: group.absent_vars, exit_codes: group.exit_codes }.into()))
+        .with_block(
+            BlockFacts { absent_vars: group.absent_vars, exit_codes: group.exit_codes, method: None }.into(),
+        ))
 }
 
 fn encode_setting(name: &str, value: &Value) -> wire::Setting {

@@ -4,7 +4,7 @@ use snr_core::{MetricKind, Statistic};
 
 use super::labels::{key_name, label, list, method_name, plural, setting_name};
 use super::pair::side_name;
-use crate::infer::{Best, Comparison, Conclusions, Judgement};
+use crate::infer::{Best, Comparison, Conclusions, FailureCount, Judgement};
 use crate::source::{KeyColumns, group_by};
 
 const MOST_DETAILS: usize = 3;
@@ -18,8 +18,8 @@ pub(super) enum Kind {
     OppositeMeans,
     OppositeRanks,
     LessReliable,
+    Failures,
     OtherProblem,
-    Errors,
     MissingValues,
     UnevenRuns,
 }
@@ -27,7 +27,7 @@ pub(super) enum Kind {
 pub(crate) struct Caveat {
     pub(super) kind: Kind,
     /// What sets it apart from others of its kind.
-    detail: String,
+    pub(super) detail: String,
     /// The method whose choice of a setting it is about, if it is not about a pair.
     pub(super) method: Option<String>,
 }
@@ -45,6 +45,11 @@ fn opposite_of(statistic: Statistic) -> Kind {
 fn budgets(sides: [(f64, String); 2]) -> Caveat {
     let [a, b] = sides.map(|(evaluations, name)| format!("{evaluations:.0} for {name}"));
     Caveat::new(Kind::UnequalBudgets, format!("{a}, {b}"))
+}
+
+/// `3 of 20 runs`.
+pub(super) fn failure_count(count: FailureCount) -> String {
+    format!("{} of {}", count.failed, plural(count.runs as u64, "run"))
 }
 
 pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Caveat> {
@@ -70,10 +75,10 @@ pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Cave
         if !own.is_empty() {
             caveats.push(Caveat::new(Kind::OtherProblem, format!("{} alone has {own}", name(place))));
         }
-        if side.errors > 0 {
+        if side.failures.failed > 0 {
             caveats.push(Caveat::new(
-                Kind::Errors,
-                format!("{} of {}", plural(side.errors.into(), "run"), name(place)),
+                Kind::Failures,
+                format!("{} of {}", failure_count(side.failures), name(place)),
             ));
         }
         if side.missing_share > 0.0 && leaves_runs_out {
@@ -85,7 +90,8 @@ pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Cave
     caveats
 }
 
-fn of_best(columns: &KeyColumns, best: &Best) -> Vec<Caveat> {
+/// `is_alone` says that the problem has no other method.
+fn of_best(columns: &KeyColumns, best: &Best, is_alone: bool) -> Vec<Caveat> {
     let method = method_name(&best.keys);
     let name = |keys| setting_name(columns, keys, &best.swept);
     let mut caveats: Vec<_> =
@@ -100,8 +106,22 @@ fn of_best(columns: &KeyColumns, best: &Best) -> Vec<Caveat> {
             format!("among the settings of {method}, {} is best", name(other)),
         ));
     }
-    if let Some((rival, lacking, runs)) = &best.less_reliable {
-        caveats.push(Caveat::new(Kind::LessReliable, format!("{lacking} of {runs} at {}", name(rival))));
+    if let Some((rival, failures)) = &best.less_reliable {
+        let detail = format!(
+            "{} at {}, against {} at {}",
+            failure_count(*failures),
+            name(rival),
+            best.failures.failed,
+            name(&best.keys)
+        );
+        caveats.push(Caveat::new(Kind::LessReliable, detail));
+    } else if best.failures.failed > 0 && is_alone && best.settings > 1 {
+        caveats.push(Caveat::new(
+            Kind::Failures,
+            format!("{} at {}", failure_count(best.failures), name(&best.keys)),
+        ));
+    } else if best.failures.failed > 0 {
+        caveats.push(Caveat::new(Kind::Failures, format!("{} of {method}", failure_count(best.failures))));
     }
     if best.has_uneven_runs {
         caveats.push(Caveat::new(Kind::UnevenRuns, String::new()));
@@ -120,7 +140,7 @@ pub(super) fn of_problem(judgement: &Judgement, conclusions: &Conclusions) -> Ve
     for best in
         judgement.methods.iter().filter_map(|method| method.best.as_ref()).filter(|best| best.value.is_some())
     {
-        caveats.extend(of_best(columns, best));
+        caveats.extend(of_best(columns, best, judgement.methods.len() == 1));
     }
     // The note on a race says as much.
     if conclusions.context.adapt.is_some() {
@@ -162,9 +182,9 @@ fn sentence(kind: Kind, mut details: Vec<String>) -> String {
             format!("means, which a few extreme runs can decide, show the opposite: {all}")
         }
         Kind::OppositeRanks => format!("ranks, which ignore the size of a win, show the opposite: {all}"),
-        Kind::LessReliable => format!("a better mean loses for its runs with no finite value: {all}"),
+        Kind::LessReliable => format!("a better mean loses for its failures: {all}"),
         Kind::OtherProblem => format!("the problems are not quite the same: {all}"),
-        Kind::Errors => format!("{} ended in error, and are left out with their partners", list(details)),
+        Kind::Failures => format!("some runs failed, and have no value: {all}"),
         Kind::MissingValues => format!("{}; means leave them out, with their partners", list(details)),
         Kind::UnevenRuns => {
             "some settings have runs that others lack; any two are compared on the runs that both have"

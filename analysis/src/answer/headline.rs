@@ -131,10 +131,16 @@ impl Answer<'_> {
             (Kind::Edge, "a best is at the edge of its grid"),
             (Kind::OppositeMeans, "means show the opposite"),
             (Kind::OppositeRanks, "ranks show the opposite"),
-            (Kind::LessReliable, "runs with no finite value decided it"),
         ];
-        let present: Vec<_> =
+        let mut present: Vec<_> =
             provisos.into_iter().filter(|(kind, _)| has(*kind)).map(|(_, text)| text.to_owned()).collect();
+        for (kind, text) in
+            [(Kind::LessReliable, "a better mean loses for its failures"), (Kind::Failures, "runs failed")]
+        {
+            let first =
+                self.problems.iter().flat_map(|problem| &problem.caveats).find(|caveat| caveat.kind == kind);
+            present.extend(first.map(|caveat| format!("{text} ({})", caveat.detail)));
+        }
         let scope = if self.problems.len() > 1 { "But in places" } else { "But" };
         (!present.is_empty()).then(|| format!("{scope} {}.", super::labels::list(present)))
     }

@@ -119,28 +119,26 @@ pub(crate) struct Labels<'c> {
     varied: HashMap<Option<&'c str>, Vec<Key>>,
 }
 
-/// The keys in which any two rows differ, but for the method, and for files that follow from the command.
+/// The keys in which any two rows differ, but for the method, and for those that follow from the others.
 fn varied_keys(columns: &KeyColumns, rows: &[&Keys]) -> Vec<Key> {
     let is_varied = |&key: &Key| {
         let mut values = rows.iter().filter_map(|keys| keys.get(key));
         let Some(first) = values.next() else { return false };
-        match key {
-            Key::METHOD => false,
-            _ if key == columns.files() => group_by(rows, |keys| columns.problem_id(keys))
-                .iter()
-                .any(|rows| rows.iter().any(|keys| keys.get(key) != rows[0].get(key))),
-            _ if values.any(|value| value != first) => true,
-            _ => rows.iter().any(|keys| keys.get(key).is_none()) && variety(rows.iter().copied(), &[key]) > 1,
-        }
+        key != Key::METHOD
+            && (values.any(|value| value != first)
+                || rows.iter().any(|keys| keys.get(key).is_none())
+                    && variety(rows.iter().copied(), &[key]) > 1)
     };
-    columns.all().filter(is_varied).collect()
+    let mut varied = columns.all().filter(is_varied).collect();
+    columns.drop_followers(&mut varied, rows.iter().copied().cloned());
+    varied
 }
 
 impl<'c> Labels<'c> {
     pub(super) fn new(conclusions: &'c Conclusions) -> Self {
         let columns = &conclusions.columns;
-        let by_formulation =
-            group_by(conclusions.rows.iter().map(|row| &row.keys), |keys| keys.text(Key::FORMULATION));
+        let rows = conclusions.rows.iter().chain(conclusions.later_rows.values());
+        let by_formulation = group_by(rows.map(|row| &row.keys), |keys| keys.text(Key::FORMULATION));
         let varied =
             by_formulation.iter().map(|rows| (rows[0].text(Key::FORMULATION), varied_keys(columns, rows)));
         Self { columns, varied: varied.collect() }

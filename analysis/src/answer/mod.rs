@@ -14,8 +14,8 @@ mod verdict;
 pub(crate) use caveat::Caveat;
 use labels::Labels;
 pub use labels::plural;
+pub(crate) use notes::{NAMING_ADVICE, shortfall, shortfall_banner};
 pub use notes::{false_optimum, unfinished};
-pub(crate) use notes::{shortfall, shortfall_banner};
 use verdict::Verdict;
 
 use crate::infer::{Conclusions, Judgement, Ranking};

@@ -8,8 +8,10 @@ use snr_core::{Metric, MetricKind};
 use super::labels::{list, plural};
 use super::numbers;
 use super::pair::{too_few, unit_noun};
-use crate::infer::{Conclusions, MOST_PAIRS};
-use crate::source::{Context, Shortfall};
+use crate::infer::{Conclusions, MOST_PAIRS, MethodResult};
+use crate::source::{Context, Key, Shortfall, group_by};
+
+pub(crate) const NAMING_ADVICE: &str = "Different commands are different problems; to compare them, give each block a name with method = \"NAME\"";
 
 /// The warning that an instance's `.opt.tour`, of the `claimed` length, was beaten.
 pub fn false_optimum(instance: &str, claimed: f64, found: f64) -> String {
@@ -87,16 +89,39 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
     let totals = &conclusions.totals;
     let mut notes = Vec::from_iter(conclusions.context.adapt.map(|adapt| of_adapt(adapt, conclusions)));
     let main_judgements = || conclusions.main_judgements();
-    let lacks_ert = |judgement: &crate::infer::Judgement| {
-        judgement.keys.has(Param::FTarget)
-            && judgement.methods.iter().flat_map(|method| &method.rows).all(|&row| {
-                conclusions.row(row).is_some_and(|row| row.count(&Metric::EvaluationsToTarget.into()) == 0)
-            })
-    };
-    match (main_judgements().filter(|judgement| lacks_ert(judgement)).count(), totals.problems) {
-        (0, _) => {}
-        (_, 1) => notes.push("No run reached f_target.".to_owned()),
-        (count, _) => notes.push(format!("No run reached f_target on {}.", plural(count as u64, "problem"))),
+    let replaced =
+        main_judgements().filter_map(|judgement| Some((judgement.replaces.as_ref()?, &judgement.measure)));
+    for alike in group_by(replaced, |&pair| pair) {
+        let (lacking, taken) = alike[0];
+        let cause = if *lacking == Metric::Ert {
+            "reached f_target".to_owned()
+        } else {
+            format!("has a value of {}", lacking.name())
+        };
+        let scope = if totals.problems > 1 {
+            format!(" on {}", plural(alike.len() as u64, "problem"))
+        } else {
+            String::new()
+        };
+        notes.push(format!("No run {cause}{scope}, so the answer is about {}.", taken.title()));
+    }
+    let unnamed = main_judgements()
+        .filter(|judgement| judgement.keys.is_plain_program() && !judgement.keys.has(Param::Method));
+    if group_by(unnamed, |judgement| judgement.keys.text(Key::of(Param::Command))).len() > 1 {
+        notes.push(format!("{NAMING_ADVICE}."));
+    }
+    let judged = main_judgements().count() as u64;
+    if judged < totals.problems {
+        notes.push(format!(
+            "Only the first {judged} of {} are in this answer; overall.parquet has all.",
+            plural(totals.problems, "problem")
+        ));
+    }
+    if totals.skipped_points > 0 {
+        notes.push(format!(
+            "The program crashed at {}, which counted as inf.",
+            plural(totals.skipped_points, "skipped point")
+        ));
     }
     if (1..totals.problems).contains(&totals.uncompared_problems) {
         notes.push(format!(
@@ -107,7 +132,7 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
     }
     if totals.errors > 0 && totals.runs > 0 {
         notes.push(format!(
-            "{} of {} ended in error. A setting whose runs mostly did cannot be best.",
+            "{} of {} ended in error, and count as failed; --retry-errors runs them again.",
             totals.errors,
             plural(totals.runs + totals.errors, "run")
         ));
@@ -121,9 +146,18 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
     if totals.has_repeated_runs {
         notes.push("Without start_noise, da gives the same run for every seed, so its seeds count as one observation.".to_owned());
     }
+    let has_unused_seeds = |method: &MethodResult| {
+        method.keys.method().is_none() && method.best.as_ref().is_some_and(|best| best.has_unused_seeds)
+    };
+    if main_judgements().flat_map(|judgement| &judgement.methods).any(has_unused_seeds) {
+        notes.push(
+            "A program without {seed} gave one value for all seeds, so they count as one observation."
+                .to_owned(),
+        );
+    }
     if conclusions.rows_left_out() > 0 {
         notes.push(format!(
-            "The last {} of summary.parquet are not shown.",
+            "The verdicts cover all settings, but the last {} of summary.parquet are not drawn.",
             plural(conclusions.rows_left_out(), "row")
         ));
     }

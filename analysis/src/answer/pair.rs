@@ -76,15 +76,21 @@ fn lead(comparison: &Comparison, side: usize) -> String {
         };
         return format!("{what} in {wins} of {units} ({medians}{p})");
     }
-    if result.is_of_lacking {
-        return format!("its {title} is more often finite ({p})");
+    if result.test.is_of_failures {
+        let [own, other] =
+            [side, 1 - side].map(|side| caveat::failure_count(comparison.sides[side].failures));
+        return format!("it fails less often, in {own} against {other} ({p})");
     }
     match (values(comparison, side), margin(comparison, side)) {
         (Some([own, other]), _) if measure.kind() == MetricKind::RunningTime => {
             format!("its {title} is {own} against {other} ({p})")
         }
         _ if is_time => format!("it reaches the target more often for the evaluations spent ({p})"),
-        (_, Some((size, interval))) => {
+        // The interval of a heavy tail may hold zero, although one side wins every unit.
+        (_, Some((size, interval)))
+            if !result.test.is_sign_test()
+                || comparison.interval().is_none_or(|(low, high)| low * high > 0.0) =>
+        {
             let interval = interval.map(|interval| interval + "; ").unwrap_or_default();
             format!("its {title} is {} by {size} ({interval}{p})", better_end(measure))
         }

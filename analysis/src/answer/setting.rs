@@ -99,19 +99,25 @@ fn tied_values(best: &Best, method: &MethodResult, conclusions: &Conclusions) ->
 /// What the data cannot tell from the best.
 pub(crate) fn ties(best: &Best, method: &MethodResult, conclusions: &Conclusions) -> String {
     let row = conclusions.row(best.row);
-    match (best.ties.count, best.units_needed) {
-        _ if best.candidates == 1 => "the only candidate".to_owned(),
-        _ if !best.is_testable => "one observation, so untested".to_owned(),
-        (_, Some(needed)) => {
-            let noun = row.map_or("unit", |row| unit_noun(row.sampling));
-            too_few(best.units, noun, "tell any setting from it", needed)
+    let noun = row.map_or("unit", |row| unit_noun(row.sampling));
+    let ties = match (best.ties.count, best.unbreakable_ties) {
+        _ if best.candidates == 1 => return "the only candidate".to_owned(),
+        _ if !best.is_testable => return "one observation, so untested".to_owned(),
+        (1, _) => return "no ties".to_owned(),
+        (_, Some((count, needed))) if count + 1 == best.candidates => {
+            return too_few(best.units, noun, "tell any setting from it", needed);
         }
-        (1, _) => "no ties".to_owned(),
         (count, _) => match tied_values(best, method, conclusions) {
             Some(values) => format!("ties: {values}"),
             None if count == best.settings => "tied with all others".to_owned(),
             None => format!("tied with {} of the {} others", count - 1, best.settings - 1),
         },
+    };
+    match best.unbreakable_ties {
+        Some((count, needed)) => {
+            format!("{ties}; {}", too_few(best.units, noun, &format!("break {count} of these ties"), needed))
+        }
+        None => ties,
     }
 }
 

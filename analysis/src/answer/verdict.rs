@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use snr_core::MetricKind;
+use snr_core::param::Param;
 
 use super::labels::{list, method_name, plural, setting_name};
 use super::numbers::p_value;
@@ -111,7 +112,7 @@ impl<'c> Verdict<'c> {
             (Some(row), _) if settings == 1 && has_values => Self::OneSetting(row),
             _ if has_values && !judgement.has_order() => Self::Described,
             _ if has_values && judgement.has_too_many_pairs => Self::TooManyPairs,
-            (_, None) => Self::NoBest { has_runs: rows().any(|row| row.runs > row.errors), has_values },
+            (_, None) => Self::NoBest { has_runs: judgement.has_outcomes, has_values },
             (_, Some(standings)) => match (&judgement.methods[..], &judgement.pairs[..]) {
                 ([only], _) => only.best.as_ref().map_or(Self::Described, Self::BestSetting),
                 ([_, _], [(_, place)]) => Self::TwoMethods(&conclusions.comparisons[*place]),
@@ -160,6 +161,9 @@ impl<'c> Verdict<'c> {
             Self::NoBest { .. } if measure.kind() == MetricKind::RunningTime => {
                 "no run reached the target".to_owned()
             }
+            Self::NoBest { .. } if judgement.keys.has(Param::Cutoff) => {
+                "every run reached the cutoff or failed".to_owned()
+            }
             Self::NoBest { .. } if measure.kind() == MetricKind::Objective => {
                 format!("{title} was never finite")
             }
@@ -168,7 +172,7 @@ impl<'c> Verdict<'c> {
             Self::BestSetting(best) if best.all_equal => {
                 format!("no setting stands out, as {}", setting::no_best(best))
             }
-            Self::BestSetting(best) if best.keys.is_plain_program() => {
+            Self::BestSetting(best) if best.keys.get(Key::METHOD).is_none() => {
                 format!("the best setting is {}", setting_name(&conclusions.columns, &best.keys, &best.swept))
             }
             Self::BestSetting(best) => {
@@ -241,7 +245,8 @@ pub(super) fn of_ranking(ranking: &Ranking, conclusions: &Conclusions) -> String
         methods[0].name, methods[0].firsts, ranking.problems
     );
     if let Some(needed) = ranking.problems_needed() {
-        return format!("{first}, but {}", pair::too_few(ranking.problems, "problem", "test that", needed));
+        let noun = if ranking.units < ranking.problems { "independent problem" } else { "problem" };
+        return format!("{first}, but {}", pair::too_few(ranking.units, noun, "test that", needed));
     }
     let (worse, undecided): (Vec<_>, Vec<_>) =
         (1..methods.len()).partition(|&place| ranking.is_shown_worse(place));

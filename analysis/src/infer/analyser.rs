@@ -1,21 +1,21 @@
 //! Takes the stream of runs, and draws each conclusion as soon as its runs are there.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use snr_coordinator::{Dropped, Error};
 use snr_core::stats::Measure;
 use snr_core::{Id, MetricKind};
 
 use super::best::Best;
-use super::comparison::{Comparison, MOST_PAIRS, compare_groups, correct_for_pairs};
-use super::conclusions::{Conclusions, MOST_ROWS};
+use super::comparison::{Comparison, MOST_PAIRS, compare_methods, correct_for_pairs};
+use super::conclusions::{Conclusions, MOST_PROBLEMS, MOST_ROWS};
 use super::group::Group;
 use super::judgement::{self, Judgement, MethodResult};
-use super::measures;
-use super::problem::Problem;
-use super::ranking::Tallies;
+use super::measures::Interests;
+use super::problem::{Problem, Setting};
+use super::ranking::{self, Tallies};
 use super::summary::Summary;
-use crate::source::{Context, Key, KeyColumns, Keys, Measurement, Visitor, group_by};
+use crate::source::{Context, Key, KeyColumns, Keys, Measurement, Part, Visitor};
 
 /// A row of one of the tables that can be too long to keep.
 pub(crate) enum Row<'r> {
@@ -28,35 +28,47 @@ pub(crate) struct Analyser<W> {
     conclusions: Conclusions,
     measures: Vec<Measure>,
     write: W,
-    /// The problem of the curve that is being read.
+    /// The problem of the setting that is being read, with its id and the keys of one of its settings.
     current: Problem,
-    current_id: Option<Id>,
-    is_curve_shown: bool,
-    /// Problems that have more curves to come.
+    current_id: Option<(Id, Keys)>,
+    /// Problems that have more settings to come.
     waiting: HashMap<Id, Problem>,
+    /// The rows of `best.parquet`, by the rows of the summary that give their order. They wait here for as long as
+    /// an unfinished problem may have earlier ones.
+    curve_bests: BTreeMap<(u32, Option<u32>), Vec<Best>>,
     tallies: Tallies,
-    /// By the other measures, and by the main ones, which those must not crowd out.
-    room_for_pairs: [usize; 2],
+    /// How many more pairs of methods may be compared. The main measures have room of their own, so that the others cannot use it up.
+    room_for_main_pairs: usize,
+    room_for_other_pairs: usize,
 }
 
+/// A method with more settings than are kept still shows this many of its leading ones.
+const LEADING_SETTINGS: usize = 12;
+
 impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
-    fn begin_curve(&mut self, keys: Keys) {
-        let id = self.conclusions.columns.problem_id(&keys);
-        self.is_curve_shown = self.conclusions.has_room();
-        if self.current_id != Some(id) {
-            let previous = std::mem::replace(&mut self.current, self.waiting.remove(&id).unwrap_or_default());
-            self.waiting.extend(self.current_id.replace(id).map(|id| (id, previous)));
+    fn begin_setting(&mut self, keys: &Keys) {
+        let columns = &self.conclusions.columns;
+        // Most neighbours differ in one setting, which is quicker to see than their problems' ids.
+        let change = self.current_id.as_ref().and_then(|(_, known)| keys.only_change_from(known));
+        if change.is_none_or(|(key, _)| columns.part(key, None, keys) == Part::Problem) {
+            let id = columns.problem_id(keys);
+            let previous = self.current_id.replace((id, keys.clone())).map(|(previous, _)| previous);
+            if previous != Some(id) {
+                let left = std::mem::replace(&mut self.current, self.waiting.remove(&id).unwrap_or_default());
+                self.waiting.extend(previous.map(|previous| (previous, left)));
+            }
         }
-        self.current.begin_curve(keys);
+        self.current.begin_setting(keys, columns);
     }
 
     fn add_run(&mut self, run: &Measurement) {
+        self.conclusions.totals.skipped_points += run.skipped_points;
         self.current.add_run(run);
     }
 
-    fn end_setting(&mut self, mu_max: Option<f64>, dropped: Option<Dropped>) -> Result<(), Error> {
+    fn end_setting(&mut self, dropped: Option<Dropped>) -> Result<(), Error> {
         let conclusions = &mut self.conclusions;
-        let Some(setting) = self.current.end_setting(mu_max, conclusions.totals.settings as u32) else {
+        let Some(setting) = self.current.end_setting(conclusions.totals.settings as u32) else {
             return Ok(());
         };
         let mut row = Summary::of(setting, &self.measures, &conclusions.context);
@@ -69,27 +81,16 @@ impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
         Ok(())
     }
 
-    fn end_curve(&mut self, ends_problem: bool) -> Result<(), Error> {
+    fn end_problem(&mut self) -> Result<(), Error> {
         let problem = std::mem::take(&mut self.current);
-        let curve = problem.last_curve().filter(|curve| curve.settings().any(|own| own.mu_max().is_some()));
-        // The best of a problem's only curve is its overall best, and is found once.
-        let is_only_curve = ends_problem && curve.is_some() && problem.curves().nth(1).is_none();
-        if let Some(curve) = curve
-            && !is_only_curve
-        {
-            for measure in self.measures_of(&problem) {
-                let group =
-                    Group::new(vec![curve], &measure, &self.conclusions.columns, &self.conclusions.context);
-                self.add_curve_best(self.best_of(&group).as_ref(), self.is_curve_shown)?;
+        self.current_id = None;
+        self.conclude(&problem)?;
+        if self.waiting.is_empty() {
+            for best in std::mem::take(&mut self.curve_bests).into_values().flatten() {
+                (self.write)(Row::Best(&best))?;
             }
         }
-        if !ends_problem {
-            self.current = problem;
-            return Ok(());
-        }
-        self.current_id = None;
-        self.add_bests_of_other_steps(&problem)?;
-        self.end_problem(&problem, is_only_curve)
+        Ok(())
     }
 }
 
@@ -102,10 +103,11 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
             write,
             current: Problem::default(),
             current_id: None,
-            is_curve_shown: true,
             waiting: HashMap::new(),
+            curve_bests: BTreeMap::new(),
             tallies: Tallies::default(),
-            room_for_pairs: [MOST_PAIRS; 2],
+            room_for_main_pairs: MOST_PAIRS,
+            room_for_other_pairs: MOST_PAIRS,
         }
     }
 
@@ -126,66 +128,36 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         self.conclusions
     }
 
-    fn measures_of(&self, problem: &Problem) -> Vec<Measure> {
-        self.measures.iter().filter(|measure| problem.has(measure)).cloned().collect()
-    }
-
     fn best_of(&self, group: &Group) -> Option<Best> {
         Best::of(group, &self.conclusions.columns, self.conclusions.context.is_finished())
     }
 
-    fn add_curve_best(&mut self, best: Option<&Best>, is_shown: bool) -> Result<(), Error> {
-        let Some(best) = best.filter(|best| best.value.is_some()) else { return Ok(()) };
-        if is_shown {
-            self.conclusions.curve_bests.push(best.clone().for_display());
-        }
-        (self.write)(Row::Best(best))
-    }
-
-    /// The curves of the methods whose step is not `mu_max`, where it is swept.
-    fn add_bests_of_other_steps(&mut self, problem: &Problem) -> Result<(), Error> {
+    fn conclude(&mut self, problem: &Problem) -> Result<(), Error> {
+        let Some(first) = problem.settings().next() else { return Ok(()) };
+        let interests = Interests::of(problem, &first.keys(), &self.conclusions.context);
         let columns = &self.conclusions.columns;
-        let others = problem.curves().filter(|curve| columns.step(curve.keys()) != Key::MU_MAX);
-        let along_step = group_by(others, |curve| columns.curve_id(curve.keys(), columns.step(curve.keys())));
-        for curves in
-            along_step.into_iter().filter(|curves| curves.len() > 1 || curves[0].keys().is_plain_program())
-        {
-            for measure in self.measures_of(problem) {
-                let group = Group::new(
-                    curves.clone(),
-                    &measure,
-                    &self.conclusions.columns,
-                    &self.conclusions.context,
-                );
-                self.add_curve_best(self.best_of(&group).as_ref(), false)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn end_problem(&mut self, problem: &Problem, is_only_curve: bool) -> Result<(), Error> {
-        let Some(first) = problem.curves().next() else { return Ok(()) };
-        let of_interest = measures::of_interest(problem, first.keys(), &self.conclusions.context);
-        let mut measures = self.measures_of(problem);
-        if !measures.contains(&of_interest[0]) {
-            measures.push(of_interest[0].clone());
-        }
+        let curves = problem.groups(|key, keys| key != columns.step(keys));
         let mut overall = Vec::new();
-        for measure in &measures {
-            let interest = of_interest.iter().position(|own| own == measure);
+        for measure in
+            self.measures.clone().iter().filter(|&own| problem.has(own) || *own == interests.measures[0])
+        {
             let groups =
-                Group::of_methods(problem, measure, &self.conclusions.columns, &self.conclusions.context);
+                Group::of_methods(problem, measure, (&self.conclusions.columns, &self.conclusions.context));
             let bests: Vec<_> = groups.iter().map(|group| self.best_of(group)).collect();
-            if is_only_curve {
-                self.add_curve_best(bests[0].as_ref(), self.is_curve_shown)?;
+            for curve in &curves {
+                // The best of a problem's only curve is its overall best, and is found once.
+                let known =
+                    if let ([_], [best]) = (&curves[..], &bests[..]) { Some(best.clone()) } else { None };
+                self.add_curve_best(problem, curve, measure, known);
             }
-            self.judge(&groups, &bests, interest);
+            self.judge(&groups, &bests, measure, &interests);
             overall.extend(
                 bests.into_iter().flatten().filter(|best| best.value.is_some()).map(Best::for_display),
             );
         }
         // Method by method, as they came.
-        let mut methods: Vec<_> = problem.curves().map(|curve| curve.keys().get(Key::METHOD)).collect();
+        let mut methods: Vec<_> =
+            curves.iter().map(|curve| curve[0].neighbours_keys().get(Key::METHOD)).collect();
         methods.dedup();
         overall.sort_by_cached_key(|best| {
             methods.iter().position(|method| *method == best.keys.get(Key::METHOD))
@@ -193,43 +165,83 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         overall.iter().try_for_each(|best| (self.write)(Row::Overall(best)))
     }
 
-    /// Compares and ranks the methods. `groups` are of one measure.
-    fn judge(&mut self, groups: &[Group], bests: &[Option<Best>], interest: Option<usize>) {
+    /// Curves along `mu_max` stand in `best.parquet` as they do in the summary. Those along another step come at the
+    /// end of their problem, and only if that step is swept.
+    fn add_curve_best(
+        &mut self,
+        problem: &Problem,
+        curve: &[Setting],
+        measure: &Measure,
+        known: Option<Option<Best>>,
+    ) {
+        let Conclusions { columns, context, .. } = &self.conclusions;
+        let is_along_mu_max = curve[0].number(Key::MU_MAX).is_some();
+        if !is_along_mu_max && curve.len() == 1 && !curve[0].neighbours_keys().is_plain_program() {
+            return;
+        }
+        let best =
+            known.unwrap_or_else(|| self.best_of(&Group::new(curve.to_vec(), measure, (columns, context))?));
+        let Some(best) = best.filter(|best| best.value.is_some()) else { return };
+        if is_along_mu_max && (curve[0].row() as usize) < MOST_ROWS {
+            self.conclusions.curve_bests.push(best.clone().for_display());
+        }
+        let position = match problem.settings().next_back() {
+            Some(last) if !is_along_mu_max => (last.row(), Some(curve[0].row())),
+            _ => (curve[0].row(), None),
+        };
+        self.curve_bests.entry(position).or_default().push(best);
+    }
+
+    /// Compares and ranks the methods. `groups` are those of `measure`.
+    fn judge(&mut self, groups: &[Group], bests: &[Option<Best>], measure: &Measure, interests: &Interests) {
+        let interest = interests.measures.iter().position(|own| own == measure);
         let is_main = interest == Some(0);
-        let measure = &groups[0].measure;
-        let places = self.compare(groups, is_main);
-        for problem in judgement::problems(groups, &self.conclusions.columns) {
+        let problems = self
+            .conclusions
+            .columns
+            .problems(&groups.iter().map(|group| &group.keys).collect::<Vec<_>>(), measure);
+        let compared = self.compare(groups, &problems, is_main);
+        for problem in problems {
             let members: Vec<_> = problem.iter().map(|&group| &groups[group]).collect();
-            let pairs = places.as_ref().map_or_else(Vec::new, |places| pairs_within(&problem, places));
+            let pairs =
+                compared.as_ref().map_or_else(Vec::new, |compared| compared_pairs(&problem, compared));
             let comparisons: Vec<([usize; 2], &Comparison)> =
-                pairs.iter().map(|&(pair, place)| (pair, &self.conclusions.comparisons[place])).collect();
+                pairs.iter().map(|&(pair, index)| (pair, &self.conclusions.comparisons[index])).collect();
             let leads = judgement::leads(&members, &comparisons);
-            if places.is_some()
-                && members.iter().all(|group| has_run(group))
+            let keys = members[0].keys.clone();
+            if compared.is_some()
                 && measure.kind() != MetricKind::Descriptive
+                && members.iter().any(|group| has_outcome(group))
             {
                 let names: Vec<_> =
-                    members.iter().map(|group| group.keys().text(Key::METHOD).unwrap_or_default()).collect();
-                self.tallies.add(measure, &names, &leads);
+                    members.iter().map(|group| group.keys.text(Key::METHOD).unwrap_or_default()).collect();
+                self.tallies.add(
+                    measure,
+                    ranking::unit_of(&keys, measure, &self.conclusions.columns),
+                    &names,
+                    &leads,
+                );
             }
-            let has_too_many_pairs = places.is_none() && members.len() > 1;
-            self.conclusions.totals.problems += u64::from(is_main);
-            self.conclusions.totals.uncompared_problems += u64::from(is_main && has_too_many_pairs);
-            if !members.iter().any(|group| is_shown(group)) {
+            let has_too_many_pairs = compared.is_none() && members.len() > 1;
+            let totals = &mut self.conclusions.totals;
+            totals.problems += u64::from(is_main);
+            totals.uncompared_problems += u64::from(is_main && has_too_many_pairs);
+            if !(is_main && totals.problems <= MOST_PROBLEMS || members.iter().any(|group| is_shown(group))) {
                 continue;
             }
             let mut methods = Vec::new();
             for (method, &group) in problem.iter().enumerate() {
                 let rank = judgement::rank(&leads, method);
-                methods.push(self.method_result(&groups[group], bests[group].clone(), rank, interest));
+                methods.push(self.method_result(&groups[group], bests[group].clone(), rank, is_main));
             }
-            let keys = members[0].settings[0].keys();
             self.conclusions.judgements.push(Judgement {
                 statistic: self.conclusions.context.criterion(measure, &keys).statistic,
                 keys,
                 measure: measure.clone(),
                 interest,
+                replaces: if is_main { interests.lacking.clone() } else { None },
                 has_values: members.iter().any(|group| group.has_values()),
+                has_outcomes: members.iter().any(|group| has_outcome(group)),
                 has_too_many_pairs,
                 methods,
                 pairs,
@@ -238,23 +250,25 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         }
     }
 
-    /// Returns the place among the comparisons of each pair of groups, or `None` if they are too many.
-    fn compare(&mut self, groups: &[Group], is_main: bool) -> Option<HashMap<[usize; 2], usize>> {
-        let mut places = HashMap::new();
-        if groups.iter().all(|group| group.keys().get(Key::METHOD) == groups[0].keys().get(Key::METHOD)) {
-            return Some(places);
-        }
-        let room = &mut self.room_for_pairs[usize::from(is_main)];
-        let Some(compared) = compare_groups(groups, Key::METHOD, &self.conclusions.columns, *room) else {
+    /// Returns the index among the comparisons of each pair of groups, or `None` if they are too many.
+    fn compare(
+        &mut self,
+        groups: &[Group],
+        problems: &[Vec<usize>],
+        is_main: bool,
+    ) -> Option<HashMap<[usize; 2], usize>> {
+        let room = if is_main { &mut self.room_for_main_pairs } else { &mut self.room_for_other_pairs };
+        let Some(compared) = compare_methods(groups, problems, &self.conclusions.columns, *room) else {
             self.conclusions.has_too_many_pairs = true;
             return None;
         };
         *room -= compared.len();
+        let mut indices = HashMap::new();
         for (pair, comparison) in compared {
-            places.insert(pair, self.conclusions.comparisons.len());
+            indices.insert(pair, self.conclusions.comparisons.len());
             self.conclusions.comparisons.push(comparison);
         }
-        Some(places)
+        Some(indices)
     }
 
     fn method_result(
@@ -262,34 +276,51 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         group: &Group,
         mut best: Option<Best>,
         rank: f64,
-        interest: Option<usize>,
+        is_main: bool,
     ) -> MethodResult {
         let conclusions = &mut self.conclusions;
-        if let (Some(best), Some(setting)) = (&mut best, group.best()) {
-            if interest == Some(0) {
-                best.question(group);
-            }
-            if conclusions.row(best.row).is_none() {
-                let row = Summary::of(setting, &self.measures, &conclusions.context);
-                conclusions
-                    .later_rows
-                    .insert(best.row, row.for_display(setting, &self.measures, &conclusions.context));
+        if let (Some(best), true) = (&mut best, is_main) {
+            best.question(group);
+        }
+        let is_kept = |setting: &Setting| (setting.row() as usize) < MOST_ROWS;
+        let mut shown: Vec<_> =
+            (0..group.settings.len()).filter(|&index| is_kept(&group.settings[index])).collect();
+        if shown.len() < group.settings.len() {
+            let count =
+                if is_main && conclusions.later_rows.len() < MOST_ROWS { LEADING_SETTINGS } else { 0 };
+            let leading = group
+                .selection
+                .iter()
+                .flat_map(|selection| selection.leading(count).into_iter().chain([selection.best()]));
+            shown.extend(leading);
+            shown.extend(shown.is_empty().then_some(0));
+            shown.sort_unstable();
+            shown.dedup();
+            for setting in
+                shown.iter().map(|&index| group.settings[index]).filter(|setting| !is_kept(setting))
+            {
+                conclusions.later_rows.entry(setting.row()).or_insert_with(|| {
+                    Summary::of(setting, &self.measures, &conclusions.context).for_display(
+                        setting,
+                        &self.measures,
+                        &conclusions.context,
+                    )
+                });
             }
         }
-        let rows = group.settings.iter().map(|setting| setting.row());
         MethodResult {
-            keys: group.settings[0].keys(),
-            rows: rows.filter(|&row| (row as usize) < MOST_ROWS).collect(),
+            keys: group.keys.clone(),
+            rows: shown.into_iter().map(|index| group.settings[index].row()).collect(),
             settings: group.settings.len(),
-            swept: group.swept(&conclusions.columns),
+            swept: best.as_ref().map_or_else(|| group.swept(&conclusions.columns), |best| best.swept.clone()),
             best: best.map(Best::for_display),
             rank,
         }
     }
 }
 
-fn has_run(group: &Group) -> bool {
-    group.settings.iter().any(|setting| setting.completed() > 0)
+fn has_outcome(group: &Group) -> bool {
+    group.settings.iter().any(|setting| setting.errors() < setting.runs())
 }
 
 fn is_shown(group: &Group) -> bool {
@@ -297,7 +328,7 @@ fn is_shown(group: &Group) -> bool {
 }
 
 /// The compared pairs among the groups of one problem, by their places in that.
-fn pairs_within(problem: &[usize], places: &HashMap<[usize; 2], usize>) -> Vec<([usize; 2], usize)> {
+fn compared_pairs(problem: &[usize], places: &HashMap<[usize; 2], usize>) -> Vec<([usize; 2], usize)> {
     let mut pairs = Vec::new();
     for (a, &group_a) in problem.iter().enumerate() {
         for (b, &group_b) in problem.iter().enumerate() {

@@ -1,8 +1,8 @@
 //! The best of a group of settings, and how far the data support that.
 
-use snr_core::Statistic;
 use snr_core::param::Kind;
 use snr_core::stats::{Measure, Selection};
+use snr_core::{Metric, Statistic};
 
 use super::group::Group;
 use super::problem::Setting;
@@ -10,8 +10,28 @@ use super::summary;
 use crate::source::{Key, KeyColumns, Keys};
 
 const MOST_SHOWN_TIES: usize = 5000;
-/// Whether there are too few units is the same for most rivals, so a few are enough to ask.
-const RIVALS_ASKED: usize = 20;
+/// Whether there are too few units is the same for most ties, so no more than these are asked.
+const TIES_ASKED: usize = 200;
+
+/// How often a setting failed.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct FailureCount {
+    pub(crate) failed: usize,
+    pub(crate) runs: usize,
+}
+
+impl FailureCount {
+    /// Under a running time, missing the target is the measure itself, so only errors are counted.
+    pub(super) fn of(setting: Setting, group: &Group) -> Self {
+        let failed = match &group.selection {
+            Some(selection) if group.measure.judged_by() != Metric::Ert => {
+                selection.criterion().failures(setting.sample(&group.measure))
+            }
+            _ => setting.errors() as usize,
+        };
+        Self { failed, runs: setting.runs() as usize }
+    }
+}
 
 /// A row of `best.parquet` or of `overall.parquet`, if it has a value.
 #[derive(Clone)]
@@ -36,8 +56,11 @@ pub(crate) struct Best {
     pub(crate) is_testable: bool,
     /// Those that it has run.
     pub(crate) units: usize,
-    /// The units that it would take to tell any setting from it, if there are too few.
-    pub(crate) units_needed: Option<usize>,
+    /// The ties that no outcome could have broken, as there are too few units, and how many units would do.
+    pub(crate) unbreakable_ties: Option<(usize, usize)>,
+    /// Whether its seeds all gave one value, and so are one observation.
+    pub(crate) has_unused_seeds: bool,
+    pub(crate) failures: FailureCount,
     /// Some candidates have runs that others lack.
     pub(crate) has_uneven_runs: bool,
     /// The keys in which the settings differ.
@@ -48,8 +71,8 @@ pub(crate) struct Best {
     pub(crate) step_is_at_edge: bool,
     /// Only of the main measure: the best by the other statistic, where that contradicts this.
     pub(crate) opposite: Option<Keys>,
-    /// Only of the main measure: a rival with a better mean, that is behind for its runs without a value.
-    pub(crate) less_reliable: Option<(Keys, usize, usize)>,
+    /// Only of the main measure: a rival with a better mean, that fails too often to be the best.
+    pub(crate) less_reliable: Option<(Keys, FailureCount)>,
     /// Only of the main measure: its evaluations, and a rival with other ones.
     pub(crate) unequal_budget: Option<(f64, Keys, f64)>,
 }
@@ -69,7 +92,7 @@ impl Best {
     pub(super) fn of(group: &Group, columns: &KeyColumns, is_finished: bool) -> Option<Self> {
         let selection = group.selection.as_ref()?;
         let best = group.best()?;
-        let step = columns.step(best.curve_keys());
+        let step = columns.step(best.neighbours_keys());
         let tied = selection.ties();
         let settings = || tied.iter().map(|&place| group.settings[place]);
         let value = summary::estimate(best, &group.measure).map(|estimate| estimate.value);
@@ -88,11 +111,9 @@ impl Best {
             settings: group.settings.len(),
             candidates: selection.candidates().len(),
             units: selection.units(),
-            units_needed: if tied.len() == selection.candidates().len() {
-                units_needed(selection)
-            } else {
-                None
-            },
+            unbreakable_ties: unbreakable_ties(selection, &tied),
+            has_unused_seeds: selection.best_sample().ignores_seeds && best.tasks().has_several_seeds(),
+            failures: FailureCount::of(best, group),
             ties: Ties {
                 count: tied.len(),
                 rows: settings().take(MOST_SHOWN_TIES).map(Setting::row).collect(),
@@ -118,11 +139,8 @@ impl Best {
             return;
         }
         self.opposite = selection.opposite().map(|place| group.settings[place].keys());
-        self.less_reliable = selection.less_reliable().map(|place| {
-            let rival = group.settings[place];
-            let sample = rival.sample(&group.measure);
-            (rival.keys(), sample.completed() - sample.count(), sample.completed())
-        });
+        let less_reliable = selection.less_reliable().map(|index| group.settings[index]);
+        self.less_reliable = less_reliable.map(|rival| (rival.keys(), FailureCount::of(rival, group)));
         let own = best.budget();
         let gap = |setting: &Setting| (setting.budget().evaluations / own.evaluations).ln().abs();
         let rivals = selection.candidates().iter().map(|&place| group.settings[place]);
@@ -141,9 +159,12 @@ impl Best {
     }
 }
 
-fn units_needed(selection: &Selection) -> Option<usize> {
-    let rivals = selection.candidates().iter().filter(|&&rival| rival != selection.best()).take(RIVALS_ASKED);
-    rivals.map(|&rival| selection.test_against(rival).units_needed(selection.level())).min().flatten()
+fn unbreakable_ties(selection: &Selection, tied: &[usize]) -> Option<(usize, usize)> {
+    let rivals = tied.iter().filter(|&&rival| rival != selection.best()).take(TIES_ASKED);
+    let needed: Vec<_> =
+        rivals.filter_map(|&rival| selection.test_against(rival).units_needed(selection.level())).collect();
+    let count = if needed.len() == TIES_ASKED { tied.len() - 1 } else { needed.len() };
+    Some((count, needed.into_iter().max()?))
 }
 
 /// Among the settings that differ from the best only in `key`, or among all if there are no such. A value
@@ -151,14 +172,7 @@ fn units_needed(selection: &Selection) -> Option<usize> {
 fn is_at_edge(group: &Group, best: Setting, key: Key, columns: &KeyColumns) -> bool {
     let Some(own) = best.number(key) else { return false };
     let (Kind::Real(bounds) | Kind::Count(bounds)) = columns[key].kind else { return false };
-    let is_in_line = |setting: &Setting| {
-        let agrees = |other: Key| match other {
-            Key::MU_MAX => setting.mu_max() == best.mu_max(),
-            _ => setting.curve_keys().get(other) == best.curve_keys().get(other),
-        };
-        std::ptr::eq(setting.curve_keys(), best.curve_keys()) && key == Key::MU_MAX
-            || columns.all().filter(|&other| other != key).all(agrees)
-    };
+    let is_in_line = |setting: &Setting| setting.differences(best, columns).all(|other| other == key);
     let ends = |settings: &mut dyn Iterator<Item = &Setting>| {
         let values = settings.filter_map(|setting| setting.number(key));
         values.fold((own, own), |(least, most), value| (least.min(value), most.max(value)))

@@ -1,14 +1,15 @@
 //! Paired comparisons between the values of one key, such as between methods.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use snr_core::Id;
 use snr_core::param::{Param, Role, Value};
 use snr_core::stats::{self, LEVEL, Measure};
 
-use super::group::{Group, is_setting_of_method};
+use super::best::FailureCount;
+use super::group::Group;
 use super::problem::{Budget, Problem};
-use crate::source::{Context, Key, KeyColumns, Keys, group_by};
+use crate::source::{Context, Key, KeyColumns, Keys, Part, group_by, pairs_within};
 
 /// The most pairs that are compared in all, by the main measures and again by the others. Past it, no correction leaves anything to find.
 pub(crate) const MOST_PAIRS: usize = 100_000;
@@ -22,9 +23,9 @@ pub(crate) struct Side {
     pub(crate) tuned: Vec<Key>,
     pub(crate) evaluations: f64,
     pub(crate) budget: Budget,
-    /// The share of its runs that lack the measure.
+    /// The share of its runs that lack the measure although they did not fail, as when they found no tour.
     pub(crate) missing_share: f64,
-    pub(crate) errors: u32,
+    pub(crate) failures: FailureCount,
     /// The least and the greatest value that the measure can take.
     range: (f64, f64),
 }
@@ -90,6 +91,13 @@ impl Comparison {
     pub(crate) fn unequal_keys(&self, columns: &KeyColumns) -> impl Iterator<Item = Key> {
         columns.all().filter(move |&key| match (self.sides[0].keys.get(key), self.sides[1].keys.get(key)) {
             _ if [self.by, Key::MU_MAX, columns.files()].contains(&key) => false,
+            // What a program runs and prints is a part of the method that it is named for.
+            _ if self.by == Key::METHOD
+                && self.sides[0].keys.is_plain_program()
+                && !columns[key].name.starts_with("var_") =>
+            {
+                false
+            }
             (Some(a), Some(b)) => a != b,
             (None, None) => false,
             _ => columns[key].role == Role::Objective,
@@ -111,9 +119,12 @@ pub(crate) fn correct_for_pairs(comparisons: &mut [Comparison]) {
 /// Equal for rows that may be compared by `by`: those of one problem, but for that key.
 pub(crate) fn problem_id(columns: &KeyColumns, keys: &Keys, by: Key) -> Id {
     let may_differ = |key| {
-        key == by || key == Key::of(Param::Command) && (by == columns.folder() || by == Key::FORMULATION)
+        let is_of_program = [Param::Command, Param::OutputRules].map(Key::of);
+        key == by
+            || is_of_program.contains(&key)
+                && [columns.folder(), Key::FORMULATION, is_of_program[0]].contains(&by)
     };
-    keys.id(columns.all().filter(|&key| columns[key].role == Role::Problem && !may_differ(key)))
+    keys.id_where(|key| columns.part(key, None, keys) == Part::Problem && !may_differ(key))
 }
 
 /// The comparisons on one problem, not yet [corrected](correct_for_pairs). `None` if there are more than `most`.
@@ -125,78 +136,115 @@ pub(crate) fn compare_within(
     (columns, context): (&KeyColumns, &Context),
     most: usize,
 ) -> Option<Vec<Comparison>> {
-    let groups = match by {
-        Key::METHOD => Group::of_methods(problem, measure, columns, context),
-        Key::MU_MAX => problem
-            .curves()
-            .flat_map(|curve| curve.settings().map(move |setting| (curve, setting)))
-            .map(|(curve, setting)| Group::of_setting(curve, setting, measure, context))
-            .collect(),
-        _ => Group::all(problem, measure, (columns, context), |key, keys| {
+    let compared = if by == Key::METHOD {
+        let groups = Group::of_methods(problem, measure, (columns, context));
+        let problems = columns.problems(&groups.iter().map(|group| &group.keys).collect::<Vec<_>>(), measure);
+        compare_methods(&groups, &problems, columns, most)?
+    } else {
+        let groups = Group::all(problem, measure, (columns, context), |key, keys| {
             key != by && key == columns.step(keys)
-        }),
+        });
+        compare_values(&groups, by, columns, most)?
     };
-    Some(compare_groups(&groups, by, columns, most)?.into_iter().map(|(_, comparison)| comparison).collect())
+    Some(compared.into_iter().map(|(_, comparison)| comparison).collect())
 }
 
-/// A group that takes part, with the keys that all its settings agree in.
-struct Entrant {
-    group: usize,
-    fixed_keys: Keys,
-    side: Side,
-}
+/// Comparisons, each with the indices of its two groups.
+type Compared = Vec<([usize; 2], Comparison)>;
 
-fn entrant(place: usize, group: &Group, by: Key, columns: &KeyColumns) -> Option<Entrant> {
+fn side_of(group: &Group, by: Key, columns: &KeyColumns) -> Option<Side> {
     let best = group.best()?;
-    let keys = best.keys();
-    keys.get(by)?;
-    let is_chosen = |&key: &Key| match by {
-        Key::METHOD => is_setting_of_method(key, &keys, &group.measure, columns),
-        _ => key != by && (key == Key::MU_MAX || key == columns.step(&keys)),
-    };
-    let fixed_keys = columns.all().filter(is_chosen).filter(|&key| keys.get(key).is_some());
-    let fixed_keys = fixed_keys.fold(keys.clone(), |fixed, key| fixed.with(key, None));
-    let side = Side {
-        keys,
+    let failures = FailureCount::of(best, group);
+    let with_value = best.sample(&group.measure).count();
+    group.keys.get(by)?;
+    Some(Side {
+        keys: best.keys(),
         tuned: group.swept(columns),
         evaluations: best.mean_evaluations(),
         budget: best.budget(),
-        missing_share: 1.0 - best.sample(&group.measure).count() as f64 / f64::from(best.completed()),
-        errors: best.errors(),
+        missing_share: failures.runs.saturating_sub(failures.failed + with_value) as f64
+            / failures.runs as f64,
+        failures,
         range: best.range(&group.measure),
-    };
-    Some(Entrant { group: place, fixed_keys, side })
+    })
 }
 
-/// Each comes with the places of its two groups. `None` if there are more than `most`.
-pub(super) fn compare_groups(
+fn compare_pairs(groups: &[Group], pairs: Vec<[usize; 2]>, by: Key, columns: &KeyColumns) -> Compared {
+    let mut sides = HashMap::new();
+    let compare = |pair: [usize; 2]| {
+        let [a, b] = pair
+            .map(|group| sides.entry(group).or_insert_with(|| side_of(&groups[group], by, columns)).clone());
+        let result =
+            stats::compare([groups[pair[0]].selection.as_ref()?, groups[pair[1]].selection.as_ref()?])?;
+        Some((
+            pair,
+            Comparison { by, measure: groups[pair[0]].measure.clone(), sides: [a?, b?], result, pairs: 1 },
+        ))
+    };
+    pairs.into_iter().filter_map(compare).collect()
+}
+
+/// Compares each two methods that share one of the `problems`. `None` if there are more than `most` pairs.
+pub(super) fn compare_methods(
     groups: &[Group],
-    by: Key,
+    problems: &[Vec<usize>],
     columns: &KeyColumns,
     most: usize,
-) -> Option<Vec<([usize; 2], Comparison)>> {
-    let entrants = groups.iter().enumerate().filter_map(|(place, group)| entrant(place, group, by, columns));
-    let sides = group_by(entrants, |entrant| entrant.fixed_keys.id([by]));
+) -> Option<Compared> {
+    if problems.iter().map(|members| members.len() * members.len().saturating_sub(1) / 2).sum::<usize>()
+        > most
+    {
+        return None;
+    }
+    let value = |group: usize, key| groups[group].keys.get(key);
+    let mut pairs = pairs_within(problems);
+    // Methods are compared across folders only if no folder has both.
+    let is_in_one_folder = |&[a, b]: &[usize; 2]| value(a, columns.folder()) == value(b, columns.folder());
+    let names = |pair: [usize; 2]| BTreeSet::from(pair.map(|group| groups[group].keys.text(Key::METHOD)));
+    let together: HashSet<_> = pairs.iter().copied().filter(is_in_one_folder).map(names).collect();
+    pairs.retain(|&pair| {
+        names(pair).len() == 2 && (is_in_one_folder(&pair) || !together.contains(&names(pair)))
+    });
+    // The method that came first is the first of each of its pairs, and its pairs come first.
+    let mut firsts = HashMap::new();
+    let order: Vec<_> = (0..groups.len())
+        .map(|group| *firsts.entry(groups[group].keys.text(Key::METHOD)).or_insert(group))
+        .collect();
+    pairs.iter_mut().for_each(|pair| pair.sort_by_key(|&group| order[group]));
+    pairs.sort_by_key(|&pair| (pair.map(|group| order[group]), pair));
+    Some(compare_pairs(groups, pairs, Key::METHOD, columns))
+}
+
+/// A group that has a value of the key that is compared, with the keys that all its settings agree in.
+struct Entrant {
+    group: usize,
+    fixed_keys: Keys,
+}
+
+/// Compares the values of a key other than the method. `None` if there are more than `most` pairs.
+fn compare_values(groups: &[Group], by: Key, columns: &KeyColumns, most: usize) -> Option<Compared> {
+    let entrant = |(index, group): (usize, &Group)| {
+        let step = columns.step(&group.keys);
+        let fixed_keys = if step == by { group.keys.clone() } else { group.keys.with(step, None) };
+        group.selection.as_ref().and(group.keys.get(by)).map(|_| Entrant { group: index, fixed_keys })
+    };
+    let sides =
+        group_by(groups.iter().enumerate().filter_map(entrant), |entrant| entrant.fixed_keys.id([by]));
     if sides.len() * sides.len().saturating_sub(1) / 2 > most {
         return None;
     }
     let mut pairs = Vec::new();
-    for (place, a) in sides.iter().enumerate() {
-        for b in &sides[place + 1..] {
-            pairs.extend(opponents(a, b, by, columns).take(most + 1));
+    for (index, a) in sides.iter().enumerate() {
+        for b in &sides[index + 1..] {
+            pairs.extend(
+                opponents(a, b, by, columns).take(most + 1).map(|pair| pair.map(|entrant| entrant.group)),
+            );
             if pairs.len() > most {
                 return None;
             }
         }
     }
-    let compare = |[a, b]: [&Entrant; 2]| {
-        let result =
-            stats::compare([groups[a.group].selection.as_ref()?, groups[b.group].selection.as_ref()?])?;
-        let measure = groups[a.group].measure.clone();
-        let sides = [a.side.clone(), b.side.clone()];
-        Some(([a.group, b.group], Comparison { by, measure, sides, result, pairs: 1 }))
-    };
-    Some(pairs.into_iter().filter_map(compare).collect())
+    Some(compare_pairs(groups, pairs, by, columns))
 }
 
 /// The pairs that agree in the [matched keys](matched_keys).
@@ -226,10 +274,7 @@ fn matched_keys(a: &[Entrant], b: &[Entrant], by: Key, columns: &KeyColumns) -> 
     };
     let is_matched = |&key: &Key| {
         let [of_a, of_b] = [a, b].map(|side| values(side, key));
-        let must_agree = match by {
-            Key::METHOD => key != columns.folder(),
-            _ => key == Key::METHOD && by != columns.folder(),
-        };
+        let must_agree = key == Key::METHOD && by != columns.folder() && !a[0].fixed_keys.is_plain_program();
         !of_a.is_disjoint(&of_b) || must_agree && !of_a.is_empty() && !of_b.is_empty()
     };
     columns.all().filter(|&key| key != by).filter(is_matched).collect()

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use snr_coordinator::Error;
 use snr_core::Metric;
 use snr_core::param::Param;
-use snr_core::stats::Precision;
+use snr_core::stats::{Precision, SeedUse};
 
 use super::best::Best;
 use super::comparison::Comparison;
@@ -16,6 +16,8 @@ use super::summary::Summary;
 use crate::source::{Context, KeyColumns, Points};
 
 pub(super) const MOST_ROWS: usize = 5000;
+/// Each of so many problems has its verdict. The tables have all.
+pub(super) const MOST_PROBLEMS: u64 = 100_000;
 const MOST_MATCHES: usize = 12;
 /// No more problems than this are given a line.
 const MOST_POINTS: usize = 60;
@@ -27,9 +29,10 @@ pub(crate) struct Totals {
     pub(crate) runs: u64,
     /// The runs besides those.
     pub(crate) errors: u64,
+    pub(crate) skipped_points: u64,
     pub(crate) never_finite: u64,
     pub(crate) final_not_finite: u64,
-    /// Whether some setting has several seeds that cannot differ.
+    /// Whether `da` has run several seeds that cannot differ.
     pub(crate) has_repeated_runs: bool,
     /// Whether a command takes the seed, and its f was not remeasured.
     pub(crate) may_be_noisy: bool,
@@ -48,11 +51,11 @@ pub struct Conclusions {
     pub(crate) totals: Totals,
     /// The first rows of the summary.
     pub(crate) rows: Vec<Summary>,
-    /// Those of the others that are the best of a judgement, by their numbers.
-    pub(super) later_rows: HashMap<u32, Summary>,
+    /// Those of the others that lead in a judgement, by their numbers.
+    pub(crate) later_rows: HashMap<u32, Summary>,
     /// Of the curves that the first rows begin.
     pub(crate) curve_bests: Vec<Best>,
-    /// Of the problems that the first rows begin.
+    /// Of each problem by its main measure, and by the others for the problems that the first rows begin.
     pub(crate) judgements: Vec<Judgement>,
     pub(crate) comparisons: Vec<Comparison>,
     pub(crate) has_too_many_pairs: bool,
@@ -111,7 +114,8 @@ impl Conclusions {
             totals.never_finite += runs.saturating_sub(row.count(&Metric::FBest.into()));
             totals.final_not_finite += runs.saturating_sub(row.count(&Metric::FFinal.into()));
         }
-        totals.has_repeated_runs |= setting.tasks().has_several_seeds() && row.keys.is_deterministic();
+        totals.has_repeated_runs |=
+            setting.tasks().has_several_seeds() && self.columns.seed_use(&row.keys) == SeedUse::Ignored;
         totals.may_be_noisy |= row.keys.takes_seed() && !row.keys.has(Param::Remeasure);
         totals.short_of_precision += u64::from(row.precision == Some(Precision::Short));
         totals.dominated += u64::from(row.precision == Some(Precision::Dominated));

@@ -7,7 +7,7 @@ use snr_core::{MetricKind, Statistic};
 use super::best::Best;
 use super::comparison::Comparison;
 use super::group::Group;
-use crate::source::{Key, KeyColumns, Keys, Points, group_by};
+use crate::source::{Key, Keys, Points};
 
 pub(crate) struct Judgement {
     /// Those of one of its settings.
@@ -17,7 +17,11 @@ pub(crate) struct Judgement {
     pub(crate) statistic: Statistic,
     /// The measure's place among those of interest; 0 for the main one.
     pub(crate) interest: Option<usize>,
-    /// Whether any run has it.
+    /// The main measure of the spec, if no run has it and this one stands in for it.
+    pub(crate) replaces: Option<Measure>,
+    /// Whether any run did not end in error.
+    pub(crate) has_outcomes: bool,
+    /// Whether any run has the measure.
     pub(crate) has_values: bool,
     pub(crate) methods: Vec<MethodResult>,
     /// Each pair of `methods` that was compared, with its place among the sweep's comparisons.
@@ -81,37 +85,6 @@ impl Judgement {
             .filter(has_value)
             .min_by(|&a, &b| self.methods[a].rank.total_cmp(&self.methods[b].rank))
     }
-}
-
-/// The groups on each problem. A method that ignores the box is on each problem that differs from its own
-/// only in that.
-pub(super) fn problems(groups: &[Group], columns: &KeyColumns) -> Vec<Vec<usize>> {
-    if let [_] = groups {
-        return vec![vec![0]];
-    }
-    let id = |place: usize, of_box: bool| {
-        let Group { measure, .. } = &groups[place];
-        let keys = groups[place].keys();
-        keys.id(columns
-            .all()
-            .filter(|key| columns.separates(*key, measure, keys) && Key::BOX.contains(key) == of_box))
-    };
-    let method = |place: usize| groups[place].keys().get(Key::METHOD);
-    let has_box = |&place: &usize| Key::BOX.iter().any(|&key| groups[place].keys().get(key).is_some());
-    let mut problems = Vec::new();
-    for alike in group_by(0..groups.len(), |&place| id(place, false)) {
-        let (boxed, free): (Vec<_>, Vec<_>) = alike.into_iter().partition(has_box);
-        let ignores_box = |&place: &usize| boxed.iter().all(|&other| method(other) != method(place));
-        for mut members in group_by(boxed.iter().copied(), |&place| id(place, true)) {
-            members.extend(free.iter().copied().filter(ignores_box));
-            members.sort_unstable();
-            problems.push(members);
-        }
-        if boxed.is_empty() || !free.iter().all(ignores_box) {
-            problems.push(free);
-        }
-    }
-    problems
 }
 
 /// For each pair of some methods, whether the first is ahead. One that has no best setting is behind any that has.

@@ -16,7 +16,7 @@ mod target;
 mod traces;
 
 pub(crate) use analyser::{Analyser, Row};
-pub(crate) use best::Best;
+pub(crate) use best::{Best, FailureCount};
 pub(crate) use comparison::{Comparison, MOST_PAIRS, compare_within, correct_for_pairs, problem_id};
 pub use conclusions::Conclusions;
 pub(crate) use examples::{BestTour, Examples};

@@ -1,12 +1,14 @@
-//! The measures of all runs on one problem, at eight bytes for each that a run has.
+//! The settings of one problem with the measures of all their runs, at eight bytes for each that a run has.
 
+use std::cmp::Ordering;
+use std::collections::HashMap;
 use std::ops::Range;
 
-use snr_core::Metric;
 use snr_core::param::{Formulation, Param, Value};
-use snr_core::stats::{Measure, Sample, TaskList, running_time};
+use snr_core::stats::{Measure, RunValue, Sample, SeedUse, TaskList};
+use snr_core::{Id, Metric};
 
-use crate::source::{Key, Keys, Measurement};
+use crate::source::{Key, KeyColumns, Keys, Measurement};
 
 /// Budgets that differ by less than this share count as equal.
 const BUDGET_TOLERANCE: f64 = 0.05;
@@ -25,73 +27,97 @@ struct Totals {
     lowest: Option<(f64, u32)>,
 }
 
+/// Neighbouring settings that differ in one number, and so can share all their other keys. A sweep may have millions.
+struct Series {
+    /// Those of its first setting.
+    keys: Keys,
+    /// The key of that number, once there are two settings.
+    varied: Option<Key>,
+}
+
 struct StoredSetting {
-    /// NaN if the method takes no steps.
-    mu_max: f64,
-    curve: u32,
+    series: u32,
+    /// Its value of the key that varies in its series.
+    number: f64,
     /// Its number in the summary.
     row: u32,
-    /// Of those that did not end in error.
     runs: Range<u32>,
-    /// Its place in `Problem::task_lists`.
+    /// Its index in `Problem::task_lists`.
     tasks: u32,
+    seed_use: SeedUse,
     totals: Totals,
 }
 
-struct StoredCurve {
+/// The setting that is being filled.
+struct OpenSetting {
     keys: Keys,
-    is_deterministic: bool,
-    settings: Range<u32>,
+    seed_use: SeedUse,
+    /// What an error costs a running time, if the setting has a target.
+    budget: Option<f64>,
 }
 
 /// Filled in the order of the stream.
 #[derive(Default)]
 pub(crate) struct Problem {
-    curves: Vec<StoredCurve>,
+    series: Vec<Series>,
     settings: Vec<StoredSetting>,
     /// By measure, then by run. NaN stands for none, and a measure that no run has takes no room.
     values: Vec<Vec<f64>>,
+    /// By run, up to the last that ended in error.
+    errors: Vec<bool>,
+    /// The same for the runs that did not reach their target.
+    misses: Vec<bool>,
     runs: u32,
     /// Neighbouring settings mostly share one.
     task_lists: Vec<TaskList>,
-    /// Of the setting that is being filled.
+    open: Option<OpenSetting>,
     tasks: TaskList,
     totals: Totals,
-    has_target: bool,
+}
+
+/// Sets a run's entry, and fills those before it that were left off.
+fn set_at<T: Clone>(column: &mut Vec<T>, run: u32, absent: T, value: T) {
+    column.resize(run as usize, absent);
+    column.push(value);
+}
+
+fn part<'c, T>(column: &'c [T], runs: &Range<u32>) -> &'c [T] {
+    &column[column.len().min(runs.start as usize)..column.len().min(runs.end as usize)]
 }
 
 impl Problem {
-    pub(crate) fn begin_curve(&mut self, keys: Keys) {
-        let keys = self.curves.first().map_or_else(|| keys.clone(), |first| keys.sharing_with(&first.keys));
-        let next = self.settings.len() as u32;
-        self.has_target = keys.has(Param::FTarget);
-        self.curves.push(StoredCurve {
-            is_deterministic: keys.is_deterministic(),
-            keys,
-            settings: next..next,
-        });
+    pub(crate) fn begin_setting(&mut self, keys: &Keys, columns: &KeyColumns) {
+        let budget = keys.has(Param::FTarget).then(|| keys.budget());
+        self.open = Some(OpenSetting { keys: keys.clone(), seed_use: columns.seed_use(keys), budget });
     }
 
     pub(crate) fn add_run(&mut self, run: &Measurement) {
-        let Some(evaluations) = run.evaluations.map(|count| count as f64) else {
-            self.totals.errors += 1;
-            return;
-        };
+        let Some(open) = &self.open else { return };
         self.values.resize_with(run.values.len(), Vec::new);
-        for (measure, value) in run.values.iter().enumerate() {
+        for (column, value) in self.values.iter_mut().zip(run.values) {
             if let Some(value) = *value {
-                self.set(measure, value);
+                set_at(column, self.runs, f64::NAN, value);
             }
         }
         let value = |metric: Metric| run.values[metric as usize];
-        let to_target = value(Metric::EvaluationsToTarget);
-        if self.has_target || to_target.is_some() {
-            self.set(Metric::Ert as usize, running_time(to_target, evaluations));
+        let evaluations = run.evaluations.map(|count| count as f64);
+        if let Some(budget) = open.budget.or(value(Metric::EvaluationsToTarget)) {
+            let time =
+                RunValue::of(&Metric::Ert.into(), value(Metric::EvaluationsToTarget), evaluations, budget);
+            set_at(&mut self.values[Metric::Ert as usize], self.runs, f64::NAN, time.number);
+            set_at(&mut self.misses, self.runs, false, time.is_failure);
+        }
+        if evaluations.is_none() {
+            set_at(&mut self.errors, self.runs, false, true);
         }
         self.runs += 1;
         self.tasks.push(run.task);
 
         let totals = &mut self.totals;
+        let Some(evaluations) = evaluations else {
+            totals.errors += 1;
+            return;
+        };
         totals.evaluations += evaluations;
         if value(Metric::FailureRatio) == Some(1.0) {
             totals.failures += 1;
@@ -101,76 +127,88 @@ impl Problem {
         totals.has_unordered_ratio |= Metric::f_ratio_is_unordered(run.f_initial, f_best);
         totals.has_change_in_f |=
             f_best.is_none() || f_best != run.f_initial || value(Metric::FFinal) != run.f_initial;
-        let is_remeasured = self.curves.last().is_some_and(|curve| curve.keys.has(Param::Remeasure));
-        if let Some(f) = if is_remeasured { value(Metric::FRemeasured) } else { f_best }
+        if let Some(f) = if open.keys.has(Param::Remeasure) { value(Metric::FRemeasured) } else { f_best }
             && totals.lowest.is_none_or(|(lowest, _)| f < lowest)
         {
             totals.lowest = Some((f, run.origin));
         }
     }
 
-    fn set(&mut self, measure: usize, value: f64) {
-        self.values[measure].resize(self.runs as usize, f64::NAN);
-        self.values[measure].push(value);
-    }
-
-    /// Makes a setting of the runs since the last one, if there are any. `row` is its number in the summary.
-    pub(crate) fn end_setting(&mut self, mu_max: Option<f64>, row: u32) -> Option<Setting<'_>> {
+    /// Makes a setting of the runs since it began, if there are any. `row` is its number in the summary.
+    pub(crate) fn end_setting(&mut self, row: u32) -> Option<Setting<'_>> {
+        let OpenSetting { keys, seed_use, .. } = self.open.take()?;
         let runs = self.settings.last().map_or(0, |last| last.runs.end)..self.runs;
-        if runs.is_empty() && self.totals.errors == 0 {
+        if runs.is_empty() {
             return None;
         }
         if self.task_lists.last() != Some(&self.tasks) {
             self.task_lists.push(self.tasks.clone());
         }
         self.tasks.clear();
-        self.curves.last_mut()?.settings.end += 1;
+        let number = self.join_series(keys);
         self.settings.push(StoredSetting {
-            mu_max: mu_max.unwrap_or(f64::NAN),
-            curve: self.curves.len() as u32 - 1,
+            series: self.series.len() as u32 - 1,
+            number,
             row,
             runs,
             tasks: self.task_lists.len() as u32 - 1,
+            seed_use,
             totals: std::mem::take(&mut self.totals),
         });
-        self.last_curve()?.settings().next_back()
+        self.settings().next_back()
     }
 
-    pub(super) fn last_curve(&self) -> Option<Curve<'_>> {
-        self.curves.last().map(|stored| Curve { problem: self, stored })
+    /// Puts a new setting into the last series or begins another. Returns the setting's number in that.
+    fn join_series(&mut self, keys: Keys) -> f64 {
+        if let (Some(series), Some(previous)) = (self.series.last_mut(), self.settings.last_mut())
+            && let Some((key, number)) = keys.only_change_from(&series.keys)
+            && series.varied.is_none_or(|varied| varied == key)
+        {
+            if series.varied.replace(key).is_none() {
+                previous.number = series.keys.number(key).unwrap_or_default();
+            }
+            return number;
+        }
+        self.series.push(Series { keys, varied: None });
+        // A series of one setting may be one of very many, so it keeps only its differences from the first.
+        if let [first, .., finished, _] = &mut self.series[..] {
+            finished.keys = finished.keys.sharing_with(&first.keys);
+        }
+        f64::NAN
     }
 
-    /// Those that have runs.
-    pub(super) fn curves(&self) -> impl Iterator<Item = Curve<'_>> {
-        self.curves
-            .iter()
-            .filter(|curve| !curve.settings.is_empty())
-            .map(|stored| Curve { problem: self, stored })
+    pub(super) fn settings(&self) -> impl DoubleEndedIterator<Item = Setting<'_>> + Clone {
+        self.settings.iter().map(move |stored| Setting { problem: self, stored })
+    }
+
+    /// Groups the settings by the keys that are `included`, as they first appear.
+    pub(super) fn groups(&self, included: impl Fn(Key, &Keys) -> bool) -> Vec<Vec<Setting<'_>>> {
+        let mut groups: Vec<Vec<Setting>> = Vec::new();
+        let mut indices = HashMap::<Id, usize>::new();
+        let mut last: Option<(u32, usize)> = None;
+        for setting in self.settings() {
+            let Series { keys, varied } = setting.series();
+            let index = match last {
+                Some((series, index))
+                    if series == setting.stored.series && !varied.is_some_and(|key| included(key, keys)) =>
+                {
+                    index
+                }
+                _ => {
+                    let keys = setting.keys();
+                    *indices.entry(keys.id_where(|key| included(key, &keys))).or_insert(groups.len())
+                }
+            };
+            last = Some((setting.stored.series, index));
+            groups.resize_with(groups.len().max(index + 1), Vec::new);
+            groups[index].push(setting);
+        }
+        groups
     }
 
     /// Whether some run has it.
     pub(crate) fn has(&self, measure: &Measure) -> bool {
         self.values.get(measure.index()).is_some_and(|values| !values.is_empty())
-    }
-}
-
-/// The settings that differ only in `mu_max`.
-#[derive(Clone, Copy)]
-pub(super) struct Curve<'p> {
-    problem: &'p Problem,
-    stored: &'p StoredCurve,
-}
-
-impl<'p> Curve<'p> {
-    /// Their `mu_max` is that of any one of its settings.
-    pub(super) fn keys(self) -> &'p Keys {
-        &self.stored.keys
-    }
-
-    pub(super) fn settings(self) -> impl DoubleEndedIterator<Item = Setting<'p>> + ExactSizeIterator + Clone {
-        let Range { start, end } = self.stored.settings;
-        let settings = &self.problem.settings[start as usize..end as usize];
-        settings.iter().map(move |stored| Setting { problem: self.problem, stored })
     }
 }
 
@@ -199,60 +237,86 @@ pub(crate) struct Setting<'p> {
 }
 
 impl<'p> Setting<'p> {
-    fn curve(self) -> &'p StoredCurve {
-        &self.problem.curves[self.stored.curve as usize]
-    }
-
-    pub(super) fn mu_max(self) -> Option<f64> {
-        Some(self.stored.mu_max).filter(|mu_max| !mu_max.is_nan())
-    }
-
-    /// Right in all but `mu_max`.
-    pub(super) fn curve_keys(self) -> &'p Keys {
-        &self.curve().keys
+    fn series(self) -> &'p Series {
+        &self.problem.series[self.stored.series as usize]
     }
 
     pub(super) fn keys(self) -> Keys {
-        self.curve_keys().with(Key::MU_MAX, self.mu_max().map(Value::from))
+        let Series { keys, varied } = self.series();
+        varied.map_or_else(|| keys.clone(), |key| keys.with(key, Some(self.stored.number.into())))
+    }
+
+    /// The keys of a neighbour that differs in at most one number. They cost nothing, and serve to look up any text.
+    pub(super) fn neighbours_keys(self) -> &'p Keys {
+        &self.series().keys
     }
 
     pub(super) fn number(self, key: Key) -> Option<f64> {
-        if key == Key::MU_MAX { self.mu_max() } else { self.curve_keys().number(key) }
+        if self.series().varied == Some(key) {
+            Some(self.stored.number)
+        } else {
+            self.series().keys.number(key)
+        }
+    }
+
+    /// The keys in which it differs from another setting.
+    pub(super) fn differences(self, other: Self, columns: &KeyColumns) -> impl Iterator<Item = Key> {
+        let is_same_series = std::ptr::eq(self.series(), other.series());
+        let keys = columns.all().take(if is_same_series { 0 } else { usize::MAX });
+        keys.chain(self.series().varied.filter(|_| is_same_series)).filter(move |&key| {
+            match (self.number(key), other.number(key)) {
+                (None, None) => self.series().keys.get(key) != other.series().keys.get(key),
+                (own, others) => own != others,
+            }
+        })
+    }
+
+    /// By the first key in which they differ.
+    pub(super) fn cmp(self, other: Self, columns: &KeyColumns) -> Ordering {
+        let Some(key) = self.differences(other, columns).next() else { return Ordering::Equal };
+        match (self.number(key), other.number(key)) {
+            (Some(own), Some(others)) => own.total_cmp(&others),
+            _ => Value::cmp_absent_first(self.series().keys.get(key), other.series().keys.get(key)),
+        }
     }
 
     pub(super) fn formulation(self) -> Formulation {
-        self.curve_keys().formulation().unwrap_or(Formulation::Command)
+        self.series().keys.formulation().unwrap_or(Formulation::Command)
     }
 
     pub(super) fn row(self) -> u32 {
         self.stored.row
     }
 
+    pub(super) fn runs(self) -> u32 {
+        self.stored.runs.len() as u32
+    }
+
     pub(super) fn errors(self) -> u32 {
         self.stored.totals.errors
     }
 
-    /// The runs that did not end in error.
-    pub(super) fn completed(self) -> u32 {
-        self.stored.runs.len() as u32
-    }
-
+    /// The runs whose `failed` is true.
     pub(super) fn failures(self) -> u32 {
         self.stored.totals.failures
     }
 
+    /// Of the runs that did not end in error.
     pub(super) fn mean_evaluations(self) -> f64 {
-        self.stored.totals.evaluations / f64::from(self.completed().max(1))
+        self.stored.totals.evaluations / f64::from((self.runs() - self.errors()).max(1))
     }
 
     pub(super) fn budget(self) -> Budget {
-        let ends_early = self.curve_keys().has(Param::FTarget) || self.formulation().can_fail();
+        let ends_early = self.series().keys.has(Param::FTarget) || self.formulation().can_fail();
         match self.failures() {
             failures @ 1.. if ends_early => Budget {
                 evaluations: self.stored.totals.evaluations_of_failures / f64::from(failures),
                 is_used_up: true,
             },
-            _ => Budget { evaluations: self.mean_evaluations(), is_used_up: !ends_early },
+            _ => Budget {
+                evaluations: self.mean_evaluations(),
+                is_used_up: !ends_early && self.errors() < self.runs(),
+            },
         }
     }
 
@@ -275,15 +339,25 @@ impl<'p> Setting<'p> {
         measure.range(self.formulation(), self.number(Key::of(Param::MaxIterations)).unwrap_or(f64::INFINITY))
     }
 
+    /// False for an output that its block does not have, whose absence is then no failure.
+    pub(super) fn can_have(self, measure: &Measure) -> bool {
+        let outputs = self.series().keys.text(Key::of(Param::Outputs)).unwrap_or_default();
+        measure.metric().is_some() || outputs.split(' ').any(|name| name == measure.name())
+    }
+
     pub(super) fn sample(self, measure: &Measure) -> Sample<'p> {
-        let values = self.problem.values.get(measure.index()).map_or(&[][..], Vec::as_slice);
-        let within = |run: u32| values.len().min(run as usize);
-        Sample {
-            tasks: self.tasks(),
-            values: &values[within(self.stored.runs.start)..within(self.stored.runs.end)],
-            errors: self.errors(),
-            ignores_seeds: self.curve().is_deterministic && *measure != Metric::Seconds,
-            can_be_ordered: !(*measure == Metric::FRatio && self.stored.totals.has_unordered_ratio),
-        }
+        let Self { problem, stored } = self;
+        let values =
+            |index: usize| problem.values.get(index).map_or(&[][..], |column| part(column, &stored.runs));
+        let sample = Sample {
+            failures: part(
+                if *measure == Metric::Ert { &problem.misses } else { &problem.errors },
+                &stored.runs,
+            ),
+            can_be_ordered: !(*measure == Metric::FRatio && stored.totals.has_unordered_ratio),
+            ..Sample::new(self.tasks(), values(measure.index()))
+        };
+        let seed_use = if *measure == Metric::Seconds { SeedUse::Used } else { stored.seed_use };
+        sample.with_seed_use(seed_use, values(Metric::FBest as usize))
     }
 }

@@ -1,11 +1,24 @@
 //! The methods over all problems: their mean ranks, and the sign test of each pair (Demšar, 2006).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
-use snr_core::param::Method;
+use snr_core::Id;
+use snr_core::param::{Method, Param};
 use snr_core::stats::{LEVEL, Measure, Test};
 
 use super::judgement::{self, Judgement};
+use crate::source::{Key, KeyColumns, Keys};
+
+/// These only say where a run ends or what is measured after it, so problems that differ in them look at the same runs.
+const OF_THE_SAME_RUNS: [Key; 3] =
+    [Key::of(Param::FTarget), Key::of(Param::Cutoff), Key::of(Param::Remeasure)];
+
+/// Equal for the problems that are one unit of the sign test. `None` for a problem that is a unit by itself.
+pub(super) fn unit_of(keys: &Keys, measure: &Measure, columns: &KeyColumns) -> Option<Id> {
+    let id =
+        || keys.id_where(|key| columns.separates(key, measure, keys) && !OF_THE_SAME_RUNS.contains(&key));
+    OF_THE_SAME_RUNS.iter().any(|&key| keys.get(key).is_some()).then(id)
+}
 
 /// The rows of `ranking.parquet` for one measure.
 #[derive(Clone)]
@@ -13,6 +26,8 @@ pub(crate) struct Ranking {
     pub(crate) measure: Measure,
     /// Those that all the methods ran.
     pub(crate) problems: usize,
+    /// The independent ones among them.
+    pub(crate) units: usize,
     /// By rising mean rank.
     pub(crate) methods: Vec<RankedMethod>,
 }
@@ -23,7 +38,7 @@ pub(crate) struct RankedMethod {
     pub(crate) mean_rank: f64,
     /// The problems on which it is ahead of all others.
     pub(crate) firsts: usize,
-    /// The first method against this one, with problems as units.
+    /// The first method against this one, over the units.
     test: Test,
 }
 
@@ -60,8 +75,9 @@ struct Tally {
     problems: usize,
     rank_sums: Vec<f64>,
     firsts: Vec<usize>,
-    /// The problems on which one method is ahead of another.
-    wins: Vec<Vec<usize>>,
+    /// For each unit and each ordered pair of methods, the problems on which the first is ahead less those on which it is behind.
+    balances: Vec<Vec<i32>>,
+    index_of_unit: HashMap<Id, usize>,
 }
 
 /// Declared methods first, in their order.
@@ -73,7 +89,7 @@ pub(super) struct Tallies(BTreeMap<(usize, Vec<MethodKey>), Tally>);
 
 impl Tallies {
     /// `leads` is by the places in `methods`.
-    pub(super) fn add(&mut self, measure: &Measure, methods: &[&str], leads: &[Vec<bool>]) {
+    pub(super) fn add(&mut self, measure: &Measure, unit: Option<Id>, methods: &[&str], leads: &[Vec<bool>]) {
         let key =
             |name: &str| (Method::named(name).map_or(usize::MAX, |method| method as usize), name.to_owned());
         let mut order: Vec<_> = (0..methods.len()).collect();
@@ -86,14 +102,19 @@ impl Tallies {
         tally.problems += 1;
         tally.rank_sums.resize(count, 0.0);
         tally.firsts.resize(count, 0);
-        tally.wins.resize(count, vec![0; count]);
+        let next = tally.balances.len();
+        let unit = unit.map_or(next, |id| *tally.index_of_unit.entry(id).or_insert(next));
+        // One method has no pair, and a sweep may have millions of problems.
+        if unit == next && count > 1 {
+            tally.balances.push(vec![0; count * count]);
+        }
         for (own, &place) in order.iter().enumerate() {
             let rank = judgement::rank(leads, place);
             tally.rank_sums[own] += rank;
             tally.firsts[own] += usize::from(rank == 1.0);
-            for (other, &other_place) in order.iter().enumerate() {
-                tally.wins[own][other] +=
-                    usize::from(leads[place][other_place] && !leads[other_place][place]);
+            for (other, &other_place) in order.iter().enumerate().filter(|&(other, _)| other != own) {
+                tally.balances[unit][own * count + other] +=
+                    i32::from(leads[place][other_place]) - i32::from(leads[other_place][place]);
             }
         }
     }
@@ -116,15 +137,19 @@ impl Tally {
         let mut order: Vec<_> = (0..methods.len()).collect();
         order.sort_by(|&a, &b| self.rank_sums[a].total_cmp(&self.rank_sums[b]));
         let first = order[0];
+        let wins = |own: usize, other: usize| {
+            self.balances.iter().filter(|unit| unit[own * methods.len() + other] > 0).count()
+        };
         let ranked = |&method: &usize| RankedMethod {
             name: methods[method].1.clone(),
             mean_rank: self.rank_sums[method] / self.problems as f64,
             firsts: self.firsts[method],
-            test: Test::of_wins([self.wins[first][method], self.wins[method][first]], self.problems),
+            test: Test::of_wins([wins(first, method), wins(method, first)], self.balances.len()),
         };
         Ranking {
             measure: measure.clone(),
             problems: self.problems,
+            units: self.balances.len(),
             methods: order.iter().map(ranked).collect(),
         }
     }
@@ -141,9 +166,9 @@ mod tests {
         let measure = Measure::from(Metric::FBest);
         let mut tallies = Tallies::default();
         let first_leads = [vec![false, true], vec![false, false]];
-        (0..7).for_each(|_| tallies.add(&measure, &["cma-es", "snr"], &first_leads));
-        tallies.add(&measure, &["snr", "cma-es"], &[vec![false; 2], vec![false; 2]]);
-        (0..20).for_each(|_| tallies.add(&measure, &["snr"], &[vec![false]]));
+        (0..7).for_each(|_| tallies.add(&measure, None, &["cma-es", "snr"], &first_leads));
+        tallies.add(&measure, None, &["snr", "cma-es"], &[vec![false; 2], vec![false; 2]]);
+        (0..20).for_each(|_| tallies.add(&measure, None, &["snr"], &[vec![false]]));
         let [ranking] = &tallies.finish(&[measure])[..] else { panic!() };
         let rows: Vec<_> =
             ranking.methods.iter().map(|own| (own.name.as_str(), own.mean_rank, own.firsts)).collect();

@@ -61,7 +61,7 @@ impl Summary {
         });
         Self {
             keys: setting.keys(),
-            runs: (setting.completed() + setting.errors()).into(),
+            runs: setting.runs().into(),
             errors: setting.errors().into(),
             failures: setting.failures().into(),
             sampling: Sample::new(setting.tasks(), &[]).sampling(),
@@ -108,7 +108,7 @@ impl Summary {
         let Some(Quartiles { lower, median, upper }) = statistics.quartiles else {
             return Some(Typical { value: statistics.estimate.value, range: statistics.estimate.interval });
         };
-        let range = (self.runs - self.errors > 1).then_some((lower, upper));
+        let range = (self.runs > 1).then_some((lower, upper));
         median.is_finite().then_some(Typical { value: median, range })
     }
 
@@ -135,7 +135,7 @@ fn statistics(setting: Setting, measure: &Measure) -> Option<Statistics> {
     let estimate = estimate(setting, measure)?;
     let sample = setting.sample(measure);
     let count = sample.count();
-    let values = sample.observations().map(|(_, value)| value).filter(|value| !value.is_nan());
+    let values = sample.observations().map(|(_, run)| run.number).filter(|value| !value.is_nan());
     let (deviation, median) = if count > 1 && has_median(measure) {
         stats::spread(values, estimate.value)
     } else {
@@ -146,8 +146,8 @@ fn statistics(setting: Setting, measure: &Measure) -> Option<Statistics> {
 
 fn quartiles(sample: Sample, measure: &Measure, statistics: &Statistics) -> Quartiles {
     let worst = if measure.direction() == Direction::Minimise { f64::INFINITY } else { f64::NEG_INFINITY };
-    let values = sample.observations().map(|(_, value)| if value.is_nan() { worst } else { value });
-    let quartiles = Quartiles::of(values.step_by(sample.completed().div_ceil(QUARTILE_SAMPLE)).collect());
-    let is_whole = statistics.count == sample.completed() as u64;
+    let values = sample.observations().map(|(_, run)| if run.number.is_nan() { worst } else { run.number });
+    let quartiles = Quartiles::of(values.step_by(sample.size().div_ceil(QUARTILE_SAMPLE)).collect());
+    let is_whole = statistics.count == sample.size() as u64;
     if is_whole { Quartiles { median: statistics.median, ..quartiles } } else { quartiles }
 }

@@ -15,11 +15,13 @@ pub(crate) struct Attainment {
 }
 
 impl Attainment {
-    /// `None` without a target, or if every run ended in error.
+    /// `None` without a target.
     pub(super) fn of(setting: Setting) -> Option<Self> {
-        let all = setting.sample(&Metric::Ert.into()).values;
-        let end = all.iter().map(|time| time.abs()).reduce(f64::max)?;
-        let mut times: Vec<_> = all.iter().copied().filter(|&time| time > 0.0).collect();
+        let sample = setting.sample(&Metric::Ert.into());
+        let all = sample.values;
+        let end = all.iter().copied().reduce(f64::max)?;
+        let mut times: Vec<_> =
+            sample.runs().filter(|(_, run)| !run.is_failure).map(|(_, run)| run.number).collect();
         times.sort_by(f64::total_cmp);
         let shares = times.iter().zip(1..).map(|(&time, count)| (time, f64::from(count) / all.len() as f64));
         Some(Self::thinned(shares.collect(), end))

@@ -48,8 +48,8 @@ pub fn publish_locked<'a>(
 fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Result<Findings<'a>, Error> {
     check_folder(folder)?;
     let sweep = results.grid().sweep();
-    let columns = KeyColumns::with_examples(sweep.vars(), &sweep.setting_vars);
-    let context = Context::new(results);
+    let columns = KeyColumns::of_sweep(sweep);
+    let context = Context::new(results)?;
     let mut metadata = Metadata::new(sweep, &context);
     let mut source = StoreSource::new(results, columns.clone(), context.measures())?;
     if sweep.adapt.is_some_and(|adapt| !adapt.is_current()) {
@@ -133,22 +133,22 @@ struct Pass<'a, 'c, W> {
 }
 
 impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Pass<'_, '_, W> {
-    fn begin_curve(&mut self, keys: Keys) {
-        self.analyser.begin_curve(keys);
+    fn begin_setting(&mut self, keys: &Keys) {
+        self.analyser.begin_setting(keys);
     }
 
     fn add_run(&mut self, run: &Measurement) {
         self.analyser.add_run(run);
     }
 
-    fn end_setting(&mut self, mu_max: Option<f64>, dropped: Option<Dropped>) -> Result<(), Error> {
+    fn end_setting(&mut self, dropped: Option<Dropped>) -> Result<(), Error> {
         self.last_referenced = None;
         self.convergence.extend(self.traced.take().and_then(|(keys, traces)| traces.summarise(keys)));
-        self.analyser.end_setting(mu_max, dropped)
+        self.analyser.end_setting(dropped)
     }
 
-    fn end_curve(&mut self, ends_problem: bool) -> Result<(), Error> {
-        self.analyser.end_curve(ends_problem)
+    fn end_problem(&mut self) -> Result<(), Error> {
+        self.analyser.end_problem()
     }
 }
 

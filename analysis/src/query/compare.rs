@@ -1,6 +1,6 @@
 //! `snr compare`: paired differences between the values of any key.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use snr_coordinator::{Error, Folder};
 use snr_core::input::did_you_mean;
@@ -38,8 +38,10 @@ pub fn compare_by_statistic(
 ) -> Result<Comparisons, Error> {
     let files = folders.iter().map(open_runs).collect::<Result<Vec<_>, _>>()?;
     let contexts = files.iter().map(context_of).collect::<Result<Vec<_>, _>>()?;
-    let context = common_context(&contexts, statistic)?;
+    let mut context = common_context(&contexts, &files)?;
     let measure = find_measure(metric, &context)?;
+    context.statistic =
+        statistic.map_or_else(|| common_statistic(&contexts, &measure), |chosen| Ok(Some(chosen)))?;
     let columns = key_columns(&files, &context);
     let by = find_key(by, &columns)?;
     if by == Key::FORMULATION && measure.kind() == MetricKind::Objective {
@@ -61,20 +63,25 @@ pub fn compare_by_statistic(
     Ok(Comparisons { columns, rows, warnings, caveats })
 }
 
-fn common_context(contexts: &[Context], statistic: Option<Statistic>) -> Result<Context, Error> {
-    let mut stated = contexts.iter().filter_map(|context| context.statistic);
+/// The statistic that any of the specs asks for.
+fn common_statistic(contexts: &[Context], measure: &Measure) -> Result<Option<Statistic>, Error> {
+    let mut stated = contexts.iter().filter_map(|context| context.chosen_statistic(measure));
     let first = stated.next();
-    if statistic.is_none() && stated.any(|other| Some(other) != first) {
+    if stated.any(|other| Some(other) != first) {
         return Err(Error::Usage(
-            "the folders' specs name different statistics; choose one with --statistic".to_owned(),
+            "the folders' specs ask for different statistics; choose one with --statistic".to_owned(),
         ));
     }
-    let mut common =
-        Context { statistic: statistic.or(first), ..contexts.first().cloned().unwrap_or_default() };
+    Ok(first)
+}
+
+/// What the folders say of their outputs and variables, in a form that does not depend on their order.
+fn common_context(contexts: &[Context], files: &[ParquetFile]) -> Result<Context, Error> {
+    let mut common = Context::default();
     for output in contexts.iter().flat_map(|context| &context.outputs) {
-        match common.outputs.iter().find(|known| known.name == output.name) {
+        match common.outputs.iter_mut().find(|known| known.name == output.name) {
             None => common.outputs.push(output.clone()),
-            Some(known) if known == output => {}
+            Some(known) if known.direction == output.direction => known.is_share &= output.is_share,
             Some(_) => {
                 return Err(Error::Usage(format!(
                     "one folder minimises `{}`, and another maximises it",
@@ -83,6 +90,15 @@ fn common_context(contexts: &[Context], statistic: Option<Statistic>) -> Result<
             }
         }
     }
+    // A variable is a setting only if it is one in every folder that has it.
+    let is_setting = |name: &&String| {
+        let lacks = |file: &ParquetFile| !file.schema.contains(&format!("var_{name}"));
+        contexts.iter().zip(files).all(|(context, file)| context.setting_vars.contains(name) || lacks(file))
+    };
+    let preferred: BTreeSet<_> =
+        contexts.iter().flat_map(|context| context.setting_vars.iter().enumerate()).collect();
+    common.setting_vars = preferred.into_iter().map(|(_, name)| name).filter(is_setting).cloned().collect();
+    common.seeded_templates = contexts.iter().flat_map(|context| context.seeded_templates.clone()).collect();
     Ok(common)
 }
 
@@ -120,12 +136,19 @@ fn compare_files(
     let name = &columns[by].name;
     if values.len() < 2 {
         let values = plural(values.len() as u64, "value");
-        return Err(Error::Usage(format!("there is nothing to compare: the runs have {values} of `{name}`")));
+        let advice = if by == Key::METHOD && measure.metric().is_none() {
+            format!(". {}", answer::NAMING_ADVICE)
+        } else {
+            String::new()
+        };
+        return Err(Error::Usage(format!(
+            "there is nothing to compare: the runs have {values} of `{name}`{advice}"
+        )));
     }
     let mut rows = Vec::new();
     let mut has_measure = false;
     for curves in group_by(&curves, |curve| infer::problem_id(columns, &curve[0].keys, by)) {
-        let problem = read_problem(&source, &curves);
+        let problem = read_problem(&source, &curves, columns);
         has_measure |= problem.has(measure);
         let too_many = || Error::Usage(format!("comparing by `{name}` takes over {MOST_PAIRS} pairs"));
         rows.extend(
@@ -136,25 +159,32 @@ fn compare_files(
     if rows.is_empty() {
         return Err(Error::Usage(match has_measure {
             false => format!("no run has `{}`", measure.name()),
-            true => format!(
-                "no two values of `{name}` can be compared by `{}`. They must have runs on the same problem, instances and seeds, \
-                 and at least half of their runs must have the metric; `f_ratio` also needs an f that is never negative",
-                measure.name()
-            ),
+            true => {
+                let condition = match measure.kind() {
+                    _ if measure.metric().is_none() => format!(". {}", answer::NAMING_ADVICE),
+                    _ if *measure == Metric::FRatio => ", and f must never be negative".to_owned(),
+                    MetricKind::OfSuccesses => {
+                        ", and at least half of their runs must have the metric".to_owned()
+                    }
+                    _ => String::new(),
+                };
+                format!(
+                    "no two values of `{name}` can be compared by `{}`. They must have runs on the same problem, instances and seeds{condition}",
+                    measure.name()
+                )
+            }
         }));
     }
     infer::correct_for_pairs(&mut rows);
     Ok(rows)
 }
 
-fn read_problem(source: &ParquetSource, curves: &[&Vec<SettingRows>]) -> Problem {
+fn read_problem(source: &ParquetSource, curves: &[&Vec<SettingRows>], columns: &KeyColumns) -> Problem {
     let mut problem = Problem::default();
-    for curve in curves {
-        problem.begin_curve(curve[0].keys.clone());
-        for setting in *curve {
-            source.read_setting(setting, |run| problem.add_run(run));
-            problem.end_setting(setting.keys.number(Key::MU_MAX), 0);
-        }
+    for setting in curves.iter().copied().flatten() {
+        problem.begin_setting(&setting.keys, columns);
+        source.read_setting(setting, |run| problem.add_run(run));
+        problem.end_setting(0);
     }
     problem
 }

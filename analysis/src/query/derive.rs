@@ -38,10 +38,8 @@ pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, E
     let has_runs = folder.file(&Table::Runs.file_name()).exists();
     let lacks = |file: &ParquetFile, column| !file.schema.contains(column);
     let is_old = |file: &ParquetFile| match table {
-        Table::Summary => lacks(file, "f_best_count"),
-        Table::Best | Table::Overall | Table::Comparisons => lacks(file, "statistic"),
         Table::Traces => lacks(file, "evaluations"),
-        _ => false,
+        _ => table.is_derived() && !file.metadata().has_present_rules(),
     };
     let old = match stored {
         Some(file) if !has_runs || !is_old(&file) => return Ok(file),

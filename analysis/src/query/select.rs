@@ -102,6 +102,8 @@ struct Stack {
     /// The columns that are printed by default come first, and there are `own_columns` of them.
     schema: Schema,
     own_columns: usize,
+    /// The columns that a name in a query can stand for. One that is null throughout yields to a variable of its name.
+    named: Schema,
 }
 
 /// Prints rows of the tables in `folders` to `out`. Returns warnings about them.
@@ -111,11 +113,10 @@ pub fn show(folders: &[Folder], query: &Query, out: &mut dyn Write) -> Result<Ve
     let conditions = query
         .conditions
         .iter()
-        .map(|text| Condition::parse(text, &stack.schema))
+        .map(|text| Condition::parse(text, &stack.named))
         .collect::<Result<Vec<_>, _>>()?;
-    let sort_key = |name: &String| {
-        Ok((find_column(name.trim_start_matches('-'), &stack.schema)?, name.starts_with('-')))
-    };
+    let sort_key =
+        |name: &String| Ok((find_column(name.trim_start_matches('-'), &stack.named)?, name.starts_with('-')));
     let sort = query.sort.iter().map(sort_key).collect::<Result<Vec<_>, Error>>()?;
     if let Some((name, _)) =
         sort.iter().find(|(name, _)| stack.schema.get(name).is_some_and(DataType::is_list))
@@ -125,7 +126,7 @@ pub fn show(folders: &[Folder], query: &Query, out: &mut dyn Write) -> Result<Ve
     let mut names = query
         .columns
         .iter()
-        .map(|name| find_column(name, &stack.schema))
+        .map(|name| find_column(name, &stack.named))
         .collect::<Result<PlIndexSet<_>, _>>()?;
     if names.is_empty() {
         names.extend(stack.schema.iter_names().take(stack.own_columns).cloned());
@@ -224,7 +225,12 @@ impl Stack {
         if query.named_columns().any(|name| name == FOLDER) {
             schema.insert(FOLDER.into(), DataType::String);
         }
-        Ok(Self { sources, own_columns: own.len(), schema })
+        let is_hidden = |name: &str| {
+            own.contains(&format!("var_{name}"))
+                && !sources.iter().any(|source| source.file.has_any_value(name))
+        };
+        let named = schema.iter_fields().filter(|field| !is_hidden(&field.name)).collect();
+        Ok(Self { sources, own_columns: own.len(), schema, named })
     }
 
     /// Each source's row groups, with their numbers in the stack.

@@ -2,14 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
-use snr_core::param::{Formulation, Param, Role};
+use snr_core::param::{Formulation, Param};
 use snr_core::stats::Measure;
 use snr_core::{MetricKind, Statistic};
 
 use crate::answer::labels::{Labels, key_name, kind_of_set, label, variety};
 use crate::answer::{Answer, setting};
 use crate::infer::{Conclusions, Summary};
-use crate::source::{Key, KeyColumns, Keys, group_by};
+use crate::source::{Key, KeyColumns, Keys, Part, group_by};
 
 pub(super) const TWO_DECADES: f64 = 100.0;
 /// More lines of one method than this are hard to tell apart.
@@ -336,8 +336,8 @@ impl<'c> Section<'c> {
         let mut of_charts = Vec::new();
         for key in fewest_first {
             // Methods are compared within a problem.
-            let is_of_problem =
-                of_set.contains(&key) || columns[key].role == Role::Problem && !self.has_one_method();
+            let is_of_problem = of_set.contains(&key)
+                || columns.part(key, None, &self.rows[0].keys) == Part::Problem && !self.has_one_method();
             let fits = !is_of_problem && variety(all_keys(), &[&of_lines[..], &[key]].concat()) <= most_lines;
             if fits { &mut of_lines } else { &mut of_charts }.push(key);
         }

@@ -2,12 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use snr_coordinator::sweep::{Adapt, Goal, Reference, Shards};
-use snr_coordinator::{Counts, Results};
+use snr_coordinator::{Counts, Error, Results};
 use snr_core::Statistic;
-use snr_core::param::Formulation;
 use snr_core::stats::{Criterion, Measure, Output};
 
-use super::keys::Keys;
+use super::Keys;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -24,6 +23,9 @@ pub(crate) struct Context {
     pub(crate) outputs: Vec<Output>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) setting_vars: Vec<String>,
+    /// The templates that have `{seed}`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) seeded_templates: Vec<String>,
     /// Whether `adapt` has left out some of the grid.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_cut_short: bool,
@@ -36,20 +38,21 @@ pub(crate) enum Shortfall<'c> {
 }
 
 impl Context {
-    pub(crate) fn new(results: &Results) -> Self {
+    pub(crate) fn new(results: &Results) -> Result<Self, Error> {
         let sweep = results.grid().sweep();
         let counts = results.counts();
-        Self {
+        Ok(Self {
             x_axis: sweep.x_axis.clone(),
             references: sweep.references.clone(),
             counts,
             shards: sweep.shards.clone(),
             adapt: sweep.adapt,
             statistic: sweep.statistic,
-            outputs: sweep.outputs.clone(),
+            outputs: outputs_with_shares(results)?,
+            seeded_templates: sweep.seeded_templates.clone(),
             setting_vars: sweep.setting_vars.clone(),
             is_cut_short: sweep.adapt.is_some() && counts.tasks < results.grid().tasks().into(),
-        }
+        })
     }
 
     /// Each at its index.
@@ -66,12 +69,15 @@ impl Context {
         Some(self.adapt?.judged_measure(&self.outputs))
     }
 
-    pub(crate) fn criterion(&self, measure: &Measure, keys: &Keys) -> Criterion {
-        // Whoever asks for a mean to some precision goes by means.
+    /// The statistic that the spec asks for, if it does. Whoever asks for a mean to some precision goes by means.
+    pub(crate) fn chosen_statistic(&self, measure: &Measure) -> Option<Statistic> {
         let wants_mean = self.adapt.is_some_and(|adapt| matches!(adapt.goal, Goal::Precision(_)))
-            && self.adapted_measure().as_ref() == Some(measure);
-        let statistic = self.statistic.or(wants_mean.then_some(Statistic::Mean));
-        Criterion::new(measure, keys.formulation().unwrap_or(Formulation::Command), statistic)
+            && self.adapted_measure().is_some_and(|adapted| adapted.column() == measure.column());
+        self.statistic.or(wants_mean.then_some(Statistic::Mean))
+    }
+
+    pub(crate) fn criterion(&self, measure: &Measure, keys: &Keys) -> Criterion {
+        keys.criterion(measure, self.chosen_statistic(measure))
     }
 
     pub(crate) fn shortfall(&self) -> Option<Shortfall<'_>> {
@@ -87,4 +93,22 @@ impl Context {
     pub(crate) fn is_finished(&self) -> bool {
         self.shortfall().is_none()
     }
+}
+
+/// A sweep's outputs, with those marked whose values are all 0 or 1. For most outputs the first run settles that.
+fn outputs_with_shares(results: &Results) -> Result<Vec<Output>, Error> {
+    let mut outputs = results.grid().sweep().outputs.clone();
+    let mut reader = results.reader();
+    let mut failure = Ok(());
+    for output in &mut outputs {
+        let cells = results.cells().filter(|cell| cell.params().outputs().contains(&output.name));
+        let values = cells
+            .flat_map(|cell| cell.tasks().map(move |task| (cell.params().clone(), task)))
+            .filter_map(|(params, task)| {
+                let record = reader.record(task).map_err(|error| failure = Err(error)).ok()??;
+                record.result.ok()?.output(&params, &output.name)
+            });
+        output.is_share = Output::are_shares(values);
+    }
+    failure.map(|()| outputs)
 }

@@ -12,6 +12,9 @@ use super::Context;
 const FORMAT: u32 = 1;
 const FORMAT_KEY: &str = "snr.format";
 const VERSION_KEY: &str = "snr.version";
+/// It rises with each change to how conclusions are drawn from runs. Tables without it are of earlier rules.
+const RULES: &str = "1";
+const RULES_KEY: &str = "snr.rules";
 const ANSWER_KEY: &str = "snr.answer";
 const CONTEXT_KEY: &str = "snr.context";
 
@@ -25,6 +28,7 @@ impl Metadata {
         let entries = [
             (FORMAT_KEY, FORMAT.to_string()),
             (VERSION_KEY, snr_proto::VERSION.to_owned()),
+            (RULES_KEY, RULES.to_owned()),
             ("snr.run_version", sweep.snr_version.clone()),
             ("snr.revisions", serde_json::json!(sweep.revisions).to_string()),
             ("snr.spec", sweep.spec_text.clone()),
@@ -59,11 +63,15 @@ impl Metadata {
     /// The answer, if this version wrote it together with the table that has `runs`.
     pub(crate) fn answer_for(&self, runs: &Self) -> Option<&str> {
         let is_of_runs = self.entries.iter().filter(|(key, _)| key != ANSWER_KEY).eq(&runs.entries);
-        if is_of_runs && self.get(VERSION_KEY) == Some(snr_proto::VERSION) {
+        if is_of_runs && self.has_present_rules() && self.get(VERSION_KEY) == Some(snr_proto::VERSION) {
             self.get(ANSWER_KEY)
         } else {
             None
         }
+    }
+
+    pub(crate) fn has_present_rules(&self) -> bool {
+        self.get(RULES_KEY) == Some(RULES)
     }
 
     pub(crate) fn is_newer(&self) -> bool {

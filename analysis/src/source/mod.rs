@@ -4,7 +4,6 @@
 //! numbers, and files by their names.
 
 mod context;
-mod keys;
 mod metadata;
 mod optima;
 mod order;
@@ -13,10 +12,10 @@ mod run;
 mod store;
 
 pub(crate) use context::{Context, Shortfall};
-pub(crate) use keys::{Key, KeyColumns, Keys, group_by};
 pub(crate) use metadata::{Metadata, is_written_by_snr};
 pub(crate) use optima::FalseOptimum;
 pub use run::Run;
+pub(crate) use snr_coordinator::keys::{Key, KeyColumns, Keys, Part, group_by, pairs_within};
 use snr_coordinator::{Dropped, Error};
 use snr_core::stats::TaskKey;
 pub(crate) use store::{StoreSource, TaskVisitor};
@@ -30,21 +29,22 @@ pub(crate) struct Measurement<'a> {
     /// `None` for an error.
     pub(crate) evaluations: Option<u64>,
     pub(crate) f_initial: Option<f64>,
+    /// The points at which its program crashed, and which were skipped.
+    pub(crate) skipped_points: u64,
     /// By the index of each measure.
     pub(crate) values: &'a [Option<f64>],
 }
 
 /// Takes the stream.
 pub(crate) trait Visitor {
-    /// The `mu_max` of `keys` is that of any one of its settings.
-    fn begin_curve(&mut self, keys: Keys);
+    fn begin_setting(&mut self, keys: &Keys);
 
     fn add_run(&mut self, run: &Measurement);
 
-    fn end_setting(&mut self, mu_max: Option<f64>, dropped: Option<Dropped>) -> Result<(), Error>;
+    fn end_setting(&mut self, dropped: Option<Dropped>) -> Result<(), Error>;
 
-    /// `ends_problem` says that no later curve is on the same problem.
-    fn end_curve(&mut self, ends_problem: bool) -> Result<(), Error>;
+    /// No later setting is on the last one's problem.
+    fn end_problem(&mut self) -> Result<(), Error>;
 }
 
 /// Where one run ended up.

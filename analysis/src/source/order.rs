@@ -7,7 +7,7 @@ use snr_coordinator::grid::Cell;
 use snr_core::Id;
 use snr_core::param::Param;
 
-use super::keys::{Key, KeyColumns};
+use super::{Key, KeyColumns};
 
 /// A cell's place in that order.
 #[derive(Clone, Copy)]

@@ -41,14 +41,11 @@ impl<'a> Run<'a> {
 
     /// A metric's value; for the failure ratio, 0 or 1. An error has none, and nor has a ratio to zero.
     pub fn metric(&self, metric: Metric) -> Option<f64> {
-        let known_optimum = self.instance.as_ref().and_then(|instance| instance.known_optimum);
-        metric.of(self.outcome()?, self.record.seconds, known_optimum)
+        self.value(&metric.into())
     }
 
     pub(crate) fn value(&self, measure: &Measure) -> Option<f64> {
-        match measure.metric() {
-            Some(metric) => self.metric(metric),
-            None => self.outcome()?.output(self.params, measure.name()),
-        }
+        let known_optimum = self.instance.as_ref().and_then(|instance| instance.known_optimum);
+        measure.value(self.outcome()?, self.params, self.record.seconds, known_optimum)
     }
 }

@@ -10,10 +10,9 @@ use snr_core::param::Param;
 use snr_core::stats::{Measure, TaskKey};
 use snr_proto::InstanceRef;
 
-use super::keys::{Key, KeyColumns, Keys, group_by};
 use super::optima::{self, FalseOptimum};
 use super::order::table_order;
-use super::{Measurement, Points, Run, Visitor};
+use super::{Key, KeyColumns, Keys, Measurement, Points, Run, Visitor, group_by};
 
 /// Takes the stream, and all else that the store has of each task.
 pub(crate) trait TaskVisitor<'a>: Visitor {
@@ -97,13 +96,15 @@ impl<'a> StoreSource<'a> {
         for curve in table_order(self.results, &self.columns).chunk_by(|a, b| a.curve == b.curve) {
             let mut cells = curve.iter().filter_map(|place| grid.cell_of(place.first_task)).peekable();
             let Some(keys) = cells.peek().map(|cell| self.columns.keys_of(cell)) else { continue };
-            visitor.begin_curve(keys.clone());
             for cell in cells {
                 let keys = keys.with(Key::MU_MAX, cell.params().get(Param::MuMax).cloned());
+                visitor.begin_setting(&keys);
                 self.read_cell(&cell, &keys, &mut reader, visitor)?;
-                visitor.end_setting(keys.number(Key::MU_MAX), self.dropped(&cell, &keys))?;
+                visitor.end_setting(self.dropped(&cell, &keys))?;
             }
-            visitor.end_curve(curve[0].ends_problem)?;
+            if curve[0].ends_problem {
+                visitor.end_problem()?;
+            }
         }
         Ok(())
     }
@@ -148,6 +149,7 @@ impl<'a> StoreSource<'a> {
                 origin: index,
                 evaluations: run.outcome().map(|outcome| outcome.evaluations),
                 f_initial: run.outcome().and_then(|outcome| outcome.f_initial),
+                skipped_points: run.outcome().map_or(0, |outcome| outcome.failed_evaluations),
                 values: &values,
             });
         }

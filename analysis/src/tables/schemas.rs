@@ -95,7 +95,7 @@ impl Run<'_> {
     pub fn to_json(&self) -> serde_json::Value {
         let vars = self.params.vars().iter().map(|(name, value)| (&**name, value.clone()));
         let columns = KeyColumns::with_examples(vars, &[]);
-        let output = |name: &String| Output { name: name.clone(), direction: Direction::Minimise };
+        let output = |name: &String| Output::new(name, Direction::Minimise);
         let outputs: Vec<_> = self.params.outputs().iter().map(output).collect();
         let mut object = serde_json::Map::new();
         runs(&mut object, Some((self, &Keys::new(columns.values_of(self.params)))), &columns, &outputs);

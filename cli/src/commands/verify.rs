@@ -4,7 +4,7 @@ use snr_analysis::plural;
 use snr_coordinator::grid::Cell;
 use snr_coordinator::{Error, Folder, Results};
 use snr_core::Id;
-use snr_core::param::OutputRule;
+use snr_core::param::{OutputRule, Params};
 use snr_proto::{Agreement, Record, Task};
 use snr_worker::{Files, Runtime};
 
@@ -102,10 +102,6 @@ impl Verifier {
         while let Some((task, stored)) = self.next()
             && let Some(fresh) = executor.run(&task)
         {
-            let remark =
-                fresh.result.as_ref().err().map_or("differs from its stored result".to_owned(), |error| {
-                    format!("now fails: {error}")
-                });
             let agreement = fresh.agreement(&stored, &task.params);
             let State { same, different, near_cutoff, total, progress, .. } = &mut *self.state();
             match agreement {
@@ -114,7 +110,7 @@ impl Verifier {
                 Agreement::Different => *different += 1,
             }
             if agreement == Agreement::Different && *different <= DIFFERENCES_SHOWN {
-                log::warn!("task {} {remark}", task.id());
+                log::warn!("task {} {}", task.id(), difference(&fresh, &stored, &task.params));
             }
             let done = *same + *different + *near_cutoff;
             progress.show(done, *total, || format!("{done}/{total} tasks"));
@@ -127,4 +123,18 @@ impl Files for Verifier {
         let State { results, failure, .. } = &mut *self.state();
         results.file(id).map_err(|error| *failure = Some(error)).ok()
     }
+}
+
+fn difference(fresh: &Record, stored: &Record, params: &Params) -> String {
+    let (fresh, stored) = match (&fresh.result, &stored.result) {
+        (Err(error), _) => return format!("now fails: {error}"),
+        (Ok(fresh), Ok(stored)) if !params.outputs().is_empty() => (&fresh.outputs, &stored.outputs),
+        _ => return "differs from its stored result".to_owned(),
+    };
+    let outputs = params.outputs().iter().zip(params.output_rules()).zip(fresh.iter().zip(stored));
+    let changed =
+        outputs.filter(|((_, rule), (new, old))| !rule.is_time_or_memory() && new.to_bits() != old.to_bits());
+    let changes: Vec<_> =
+        changed.map(|((name, _), (new, old))| format!("{name} is {new}, not {old}")).collect();
+    format!("differs from its stored result: {}", changes.join("; "))
 }

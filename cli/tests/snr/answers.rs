@@ -46,7 +46,7 @@ fn the_answer_says_that_errors_kept_a_setting_from_being_best() {
         &format!("{ONE_STEP}mu_max = [1, 2]\nseeds = 4"),
     );
     sandbox.exits(1, "run s.toml --out out");
-    let note = "3 of 8 runs ended in error. A setting whose runs mostly did cannot be best.";
+    let note = "3 of 8 runs ended in error, and count as failed; --retry-errors runs them again.";
     assert_has(&sandbox.prints("show out"), &["snr is best at mu_max = 1", note]);
 }
 
@@ -263,14 +263,14 @@ fn a_setting_does_not_win_by_lacking_the_hard_runs() {
         "($1 * $1 > 100) + seed + $1 / 1e6",
         &format!("{settings}[[sweep]]\nmu_max = 1\nseeds = 20\n[[sweep]]\nmu_max = 50\nseeds = 6"),
     );
-    for (sandbox, code) in [(&crashing, 1), (&uneven, 0)] {
-        assert_has(&sandbox.exits(code, "run s.toml --out out"), &["runs that both have"]);
+    for (sandbox, code, note) in [(&crashing, 1, "count as failed"), (&uneven, 0, "runs that both have")] {
+        assert_has(&sandbox.exits(code, "run s.toml --out out"), &[note]);
         let best = sandbox.row("best", json!({ "metric": "f_final" }));
         assert_eq!(json!([best["mu_max"], best["ties"]]), json!([1.0, [1.0]]));
     }
     assert_has(
         &crashing.exits(0, "compare out --by mu_max --metric f_final"),
-        &["8 runs of mu_max = 50 ended in error"],
+        &["have no value: 8 of 20 runs of mu_max = 50"],
     );
 }
 

@@ -45,12 +45,22 @@ fn was_judged_otherwise(table: &str, column: &str, then: &Value, now: &Row) -> b
         // A step that reached the target fast but seldom was best, where failures now count.
         Some("evaluations_to_target") => is_of_test || is_held_out || is_of_best.contains(&column),
         _ if is_by_ranks(now) => is_of_test || is_held_out,
+        // One side wins every unit, and the sign test now counts there if it shows more than the t test.
+        _ if column == "p" && [&now["wins_a"], &now["wins_b"]].contains(&&now["units"]) => {
+            now["p"].as_f64() < then.as_f64()
+        }
         // Halvings that all agree are no longer averaged, which rounded.
         _ => then
             .as_f64()
             .zip(now[column].as_f64())
             .is_some_and(|(then, now)| (then / now - 1.0).abs() < 1e-12),
     }
+}
+
+/// Whether a value of release 3 was the spread over two seeds of a command that never got its seed. They are one observation.
+fn was_spread_of_copies(table: &str, column: &str, _then: &Value, now: &Row) -> bool {
+    let is_spread = ["_lo", "_hi", "_std"].iter().any(|end| column.ends_with(end));
+    table == "summary" && now["formulation"] == "command" && is_spread && now[column].is_null()
 }
 
 /// Requires `out` to have every value of `then`. Later releases may add columns, and the rows of `ert`.
@@ -202,8 +212,8 @@ fn folders_of_version_0_3_open_verify_and_resume_with_nothing_to_do() {
         }
         assert_has(&sandbox.exits(0, "verify out"), &[identical]);
         sandbox.exits(0, "report out");
-        assert_tables_kept(&sandbox, tables, |_, _, _, _| false);
+        assert_tables_kept(&sandbox, tables, was_spread_of_copies);
         assert_has(&sandbox.exits(code, &format!("run {name}.toml --out out")), &["computed 0 tasks"]);
-        assert_tables_kept(&sandbox, tables, |_, _, _, _| false);
+        assert_tables_kept(&sandbox, tables, was_spread_of_copies);
     }
 }

@@ -110,6 +110,6 @@ fn it_is_said_when_runs_without_a_value_decide() {
     );
     sandbox.write("q.sh", "[ $1$(( $2 % 5 )) = 900 ] && echo score=nan || echo score=$(( $1 + $2 % 3 ))");
     let output = sandbox.prints("run s.toml --out out");
-    assert_has(&output, &["level = 10", "a better mean loses", "4 of 20 at"]);
+    assert_has(&output, &["level = 10", "a better mean loses", "4 of 20 runs at level = 90"]);
     assert!(!output.contains("held out"), "{output}");
 }

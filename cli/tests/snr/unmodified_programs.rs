@@ -31,7 +31,7 @@ fn outputs_come_from_either_stream_or_a_file_and_any_listed_exit_code_is_normal(
         .map(|name| &run[name]);
     assert_eq!(json!(values), json!([100.0, 0.25, 2.0, 29.0, 19.0, null]));
     let same = "run s.toml --out out --set exit_codes=[10] --set outputs.conflicts.goal='min'";
-    assert_has(&sandbox.exits(0, same), &["computed 0 tasks"]);
+    assert_has(&sandbox.exits(0, same), &["computed 0 tasks", "no longer has 20"]);
     let other = "run s.toml --out out --set outputs.conflicts.after='('";
     assert_has(&sandbox.exits(0, other), &["computed 1 task", "`outputs` has changed"]);
     assert_eq!(column(&sandbox, "out_conflicts"), json!([5000.0]));
@@ -171,4 +171,16 @@ fn a_worker_holds_one_copy_of_a_file() {
     sandbox.exits(0, "run s.toml --out out --threads 8");
     let sizes = column(&sandbox, "out_bytes");
     assert!(sizes.as_array().unwrap().iter().all(|bytes| bytes.as_f64() < Some(200e6)), "{sizes}");
+}
+
+#[test]
+fn a_file_that_travelled_is_no_result_and_the_wait_for_a_pipe_is_no_time_out() {
+    let sandbox = plain(
+        "[ $2 = 1 ] && echo 'v: 3' >$1; sleep 1000 & true",
+        &["result", "{seed}"],
+        "outputs.v.from = 'result'\nseeds = 2\ntimeout = 0.95",
+    );
+    sandbox.write("result", "v: 9");
+    assert_has(&sandbox.exits(1, "run s.toml --out out"), &["this run did not write it"]);
+    assert_eq!(column(&sandbox, "out_v"), json!([null, 3.0]));
 }

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::sample::{select, subsequence};
 use serde_json::{Value, json};
 
-use crate::support::{Sandbox, assert_has};
+use crate::support::{Row, Sandbox, assert_has};
 
 const DECADES: &str = "formulation = 'sphere'\nstart_noise = 2\nmax_evaluations = 1000\nseeds = 15\n\
     [[sweep]]\nmu_max = [0.1, 0.3, 1]\nsigma = [0.03, 0.1]\n[[sweep]]\nmethod = 'cma-es'\nsigma = [0.3, 1]\n";
@@ -36,7 +36,8 @@ fn methods_meet_once_each_at_its_best_and_ranks_tell_decades_apart() {
     assert!(row["median_b"].as_f64().unwrap() < 1e-12 && row["median_a"].as_f64().unwrap() > 1e-6);
 
     let by_mean = &sandbox.json("compare out --by method --metric f_best --statistic mean")[0];
-    assert!(by_mean["statistic"] == "mean" && by_mean["p"] != row["p"]);
+    // One side wins every seed, so the means have at least the sign test's evidence.
+    assert!(by_mean["statistic"] == "mean" && by_mean["p"].as_f64() <= row["p"].as_f64());
     sandbox.exits(0, "run s.toml --out out --set statistic=Mean");
     assert_eq!(&sandbox.json("compare out --by method --metric f_best")[0], by_mean);
     assert_eq!(sandbox.row("overall", json!({ "metric": "f_best" }))["statistic"], "mean");
@@ -184,6 +185,27 @@ fn sweeps() -> impl Strategy<Value = (String, &'static str)> {
     })
 }
 
+/// Sweeps with several methods on one problem: in a box that one of them ignores, or plain programs that fail.
+fn contests() -> impl Strategy<Value = (String, &'static str)> {
+    let in_box = (select(vec!["iterate", "all"]), select(vec!["3", "[3, 9]"])).prop_map(|(clamp, upper)| {
+        let methods = "method = ['snr', 'spsa', 'random-local']\nsamples = 4\nmax_evaluations = 21\nmu_max = [0.5, 1, 30]";
+        (format!("formulation = 'sphere'\nstart_noise = 2\nseeds = 70\nx_max = {upper}\nclamp = '{clamp}'\n{methods}\n"), "f_best")
+    });
+    let failures = select(vec!["exit 1", "print \"cost: nan\""]);
+    let programs = (failures, select(vec!["", "cutoff = 100\n"]), 0..1000).prop_map(|(failure, cutoff, stream)| {
+        let block = |name: &str, shift: f64| {
+            let program = format!(
+                "BEGIN {{ srand({stream} + 997 * ARGV[1] + 9973 * ARGV[2] + 100000 * {shift}); rand(); \
+                 if (rand() < 0.2 / ARGV[2] ^ 2) {{ {failure} }} else print \"cost:\", ARGV[2] / 4 + {shift} + rand() }}"
+            );
+            format!("[[sweep]]\nmethod = '{name}'\ncommand = {}\n", json!(["awk", program, "{seed}", "{level}"]))
+        };
+        let top = format!("formulation = 'program'\noutputs.cost = 'min'\nseeds = 70\n{cutoff}vars.level = [1, 2, 4]\n");
+        (top + &block("one", 0.0) + &block("two", 0.1), "cost")
+    });
+    prop_oneof![sweeps(), in_box, programs]
+}
+
 /// Without the metadata, as another program saves them.
 fn save_runs(sandbox: &Sandbox, folder: &str, order: impl Fn(u32) -> u32) {
     let runs = ParquetReader::new(File::open(sandbox.path("out/runs.parquet")).unwrap()).finish().unwrap();
@@ -195,18 +217,29 @@ fn save_runs(sandbox: &Sandbox, folder: &str, order: impl Fn(u32) -> u32) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 10, max_shrink_iters: 0, failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 18, max_shrink_iters: 0, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn a_races_leader_is_the_tables_best((spec, metric) in sweeps(), refine in 0..3) {
-        let (sandbox, _) = run(&format!("{spec}[adapt]\nmetric = '{metric}'\nrefine = {refine}"));
+    fn a_races_conclusions_are_the_tables_on_the_same_rows((spec, metric) in contests(), refine in 0..3) {
+        let refine = if metric == "cost" { 0 } else { refine };
+        let sandbox = Sandbox::new(&format!("{spec}[adapt]\nmetric = '{metric}'\nrefine = {refine}"));
+        prop_assert!(sandbox.start("run s.toml --out out").exit_code() <= Some(1));
         let summary = sandbox.table("out", "summary");
+        let agree = |a: &Row, b: &Row, keys: &[&str]| keys.iter().all(|&key| a.get(key) == b.get(key));
         for best in sandbox.table("out", "overall").iter().filter(|best| best["metric"] == metric) {
-            let rivals: Vec<_> = summary.iter().filter(|row| row["method"] == best["method"]).collect();
-            let own = rivals.iter().find(|row| row["mu_max"] == best["mu_max"] && row["sigma"] == best["sigma"]).unwrap();
+            let rivals: Vec<_> = summary.iter().filter(|row| agree(row, best, &["method", "x_max"])).collect();
+            let own = rivals.iter().find(|row| agree(row, best, &["mu_max", "sigma", "var_level"])).unwrap();
             // A race runs its leader furthest, and never leaves it dropped.
             prop_assert!(own["dropped_round"].is_null(), "{spec}");
             prop_assert!(rivals.iter().all(|row| row["runs"].as_u64() <= own["runs"].as_u64()), "{spec}");
+        }
+        // Two winners stop short of the limit only where the tables decide between them.
+        for pair in sandbox.table("out", "comparisons").iter().filter(|pair| pair["metric"] == metric) {
+            let ran_all = |side: &str| {
+                let is_winner = |row: &&Row| row["method"] == pair[side] && (row["x_max"].is_null() || row["x_max"] == pair["x_max"]);
+                summary.iter().filter(is_winner).any(|row| row["runs"].as_u64() >= Some(if metric == "f_ratio" { 40 } else { 70 }))
+            };
+            prop_assert!(!pair["better"].is_null() || ran_all("a") && ran_all("b"), "{spec}{pair:?}");
         }
     }
 

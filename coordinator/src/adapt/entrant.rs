@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use snr_core::param::{Param, Params};
-use snr_core::stats::{Measure, Sample, TaskKey, TaskList, running_time};
+use snr_core::stats::{self, Measure, RunValue, Sample, SeedUse, TaskKey, TaskList};
 use snr_core::{Id, Metric};
 use snr_proto::Record;
 
@@ -12,37 +12,37 @@ use crate::grid::Cell;
 use crate::sweep::Member;
 
 /// What a task adds to a race.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Observation {
-    /// NaN if the run has no such metric.
-    Value(f64),
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Observation {
+    value: RunValue,
+    /// NaN if the run has none.
+    f_best: f64,
+    pub(super) is_error: bool,
     /// Its f went below zero or had no initial value, so `f_ratio` cannot order it, though it may be the best.
-    Unordered,
+    is_unordered: bool,
     /// It shows that its instance's `.opt.tour` is no optimum, so no run on that has `optimum_ratio`.
-    FalseOptimum,
-    Error,
+    beats_optimum: bool,
 }
 
 impl Observation {
     pub(super) fn of(measure: &Measure, params: &Params, record: &Record, member: Option<Member>) -> Self {
-        let Ok(outcome) = &record.result else { return Self::Error };
-        let is_false_optimum = || member.is_some_and(|member| member.length_below_optimum(outcome).is_some());
+        let outcome = record.result.as_ref().ok();
         let known_optimum = member.and_then(|member| member.known_optimum());
-        let value = match measure.metric() {
-            Some(Metric::FRatio) if Metric::f_ratio_is_unordered(outcome.f_initial, outcome.f_best) => {
-                return Self::Unordered;
-            }
-            Some(Metric::OptimumRatio) if outcome.optimum.is_none() && is_false_optimum() => {
-                return Self::FalseOptimum;
-            }
-            Some(Metric::Ert) => {
-                let to_target = outcome.evaluations_to_target.map(|count| count as f64);
-                Some(running_time(to_target, outcome.evaluations as f64))
-            }
-            Some(metric) => metric.of(outcome, None, known_optimum),
-            None => outcome.output(params, measure.name()),
-        };
-        Self::Value(value.unwrap_or(f64::NAN))
+        let value =
+            outcome.and_then(|outcome| measure.of_single_runs().value(outcome, params, None, known_optimum));
+        let evaluations = outcome.map(|outcome| outcome.evaluations as f64);
+        Self {
+            value: RunValue::of(measure, value, evaluations, stats::budget(|param| params.number(param))),
+            f_best: outcome.and_then(|outcome| outcome.f_best).unwrap_or(f64::NAN),
+            is_error: outcome.is_none(),
+            is_unordered: *measure == Metric::FRatio
+                && outcome
+                    .is_some_and(|outcome| Metric::f_ratio_is_unordered(outcome.f_initial, outcome.f_best)),
+            beats_optimum: *measure == Metric::OptimumRatio
+                && outcome.zip(member).is_some_and(|(outcome, member)| {
+                    outcome.optimum.is_none() && member.length_below_optimum(outcome).is_some()
+                }),
+        }
     }
 }
 
@@ -81,7 +81,7 @@ pub(super) struct Entrant {
     pub(super) mu_max: Option<f64>,
     /// Of one of its tasks.
     pub(super) cost: f64,
-    pub(super) ignores_seeds: bool,
+    pub(super) seed_use: SeedUse,
     pub(super) standing: Standing,
     /// How many of its tasks, from the first, have been asked for.
     pub(super) released: u32,
@@ -92,7 +92,7 @@ pub(super) struct Entrant {
 }
 
 impl Entrant {
-    pub(super) fn new(cell: &Cell, heat: usize, standing: Standing) -> Self {
+    pub(super) fn new(cell: &Cell, heat: usize, seed_use: SeedUse, standing: Standing) -> Self {
         let params = cell.params();
         Self {
             tasks: cell.tasks(),
@@ -100,12 +100,17 @@ impl Entrant {
             curve: params.curve_key(Param::MuMax),
             mu_max: params.number(Param::MuMax),
             cost: cell.cost(cell.tasks().start),
-            ignores_seeds: params.method().ignores_seeds(params.number(Param::StartNoise)),
+            seed_use,
             standing,
             released: 0,
             units: 0,
             observations: Vec::new(),
         }
+    }
+
+    /// Whether it is known before any run that all seeds give the same.
+    pub(super) fn ignores_seeds(&self) -> bool {
+        self.seed_use == SeedUse::Ignored
     }
 
     /// Returns whether the race was waiting for it.
@@ -152,42 +157,51 @@ impl Entrant {
     }
 
     pub(super) fn false_optima<'c>(&'c self, cell: &'c Cell) -> impl Iterator<Item = u32> + 'c {
-        let beaten = self.observed(cell).filter(|(_, observation)| *observation == Observation::FalseOptimum);
+        let beaten = self.observed(cell).filter(|(_, observation)| observation.beats_optimum);
         beaten.map(|(task, _)| task.instance)
     }
 
     pub(super) fn runs(&self, cell: &Cell, false_optima: &HashSet<u32>) -> Runs {
-        let mut runs = Runs { ignores_seeds: self.ignores_seeds, can_be_ordered: true, ..Runs::default() };
+        let mut runs = Runs {
+            tasks: TaskList::default(),
+            values: Vec::new(),
+            failures: Vec::new(),
+            f_best: Vec::new(),
+            seed_use: self.seed_use,
+            can_be_ordered: true,
+        };
         for (task, observation) in self.observed(cell) {
-            let value = match observation {
-                Observation::Error => {
-                    runs.errors += 1;
-                    continue;
-                }
-                Observation::Value(value) if !false_optima.contains(&task.instance) => value,
-                _ => f64::NAN,
-            };
-            runs.can_be_ordered &= observation != Observation::Unordered;
+            runs.can_be_ordered &= !observation.is_unordered;
             runs.tasks.push(task);
-            runs.values.push(value);
+            runs.values.push(if false_optima.contains(&task.instance) {
+                f64::NAN
+            } else {
+                observation.value.number
+            });
+            runs.failures.push(observation.value.is_failure);
+            runs.f_best.push(observation.f_best);
         }
         runs
     }
 }
 
 /// What a [`Sample`] borrows.
-#[derive(Default)]
 pub(super) struct Runs {
     tasks: TaskList,
     values: Vec<f64>,
-    errors: u32,
-    ignores_seeds: bool,
+    failures: Vec<bool>,
+    f_best: Vec<f64>,
+    seed_use: SeedUse,
     can_be_ordered: bool,
 }
 
 impl Runs {
     pub(super) fn sample(&self) -> Sample<'_> {
-        let Self { errors, ignores_seeds, can_be_ordered, .. } = *self;
-        Sample { tasks: &self.tasks, values: &self.values, errors, ignores_seeds, can_be_ordered }
+        Sample {
+            failures: &self.failures,
+            can_be_ordered: self.can_be_ordered,
+            ..Sample::new(&self.tasks, &self.values)
+        }
+        .with_seed_use(self.seed_use, &self.f_best)
     }
 }

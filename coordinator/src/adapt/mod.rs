@@ -18,11 +18,12 @@ pub use entrant::Dropped;
 use entrant::{Entrant, Observation, Standing};
 pub(crate) use race::Step;
 use race::{Race, Rules};
-use snr_core::param::{Param, Role};
-use snr_core::stats::{Criterion, Measure};
+use snr_core::Id;
+use snr_core::stats::Measure;
 use snr_proto::Record;
 
 use crate::grid::{Cell, Cursor, Grid, Reserves};
+use crate::keys::{KeyColumns, pairs_within};
 use crate::store::{RowIndex, RowState, Store};
 use crate::sweep::Goal;
 use crate::{Counts, Error};
@@ -34,7 +35,8 @@ pub struct Races {
     goal: Goal,
     races: Vec<Race>,
     pairs_of_methods: usize,
-    race_of_problem: HashMap<String, usize>,
+    columns: KeyColumns,
+    race_of_problem: HashMap<Id, usize>,
     /// How many are not over.
     running: usize,
     /// By the first task of each entrant, its race and its place in that. A reserve becomes an entrant
@@ -47,30 +49,27 @@ pub struct Races {
     pub(crate) steps: Vec<Step>,
 }
 
-/// Equal for the settings that `measure` can order.
-fn problem_of(cell: &Cell, measure: &Measure, setting_vars: &[String]) -> String {
-    let params = cell.params();
-    let separates = |role| measure.is_separated_by(role, params.get(Param::FTarget).is_some());
-    let values: Vec<_> = params.iter().filter(|(param, _)| separates(param.role())).collect();
-    let files = if separates(Role::Objective) { params.files() } else { &[] };
-    let vars: Vec<_> =
-        params.vars().iter().filter(|(name, _)| !setting_vars.iter().any(|own| **own == **name)).collect();
-    format!("{:?}", (values, vars, files, cell.set().map(|set| set.name())))
-}
-
-fn race_of(cells: &[Cell], grid: &Grid, measure: &Measure, goal: Goal, reserves: &Reserves) -> Race {
+fn race_of(
+    cells: &[Cell],
+    grid: &Grid,
+    (columns, measure): (&KeyColumns, &Measure),
+    goal: Goal,
+    reserves: &Reserves,
+) -> Race {
+    // The keys of each heat's first setting.
     let mut methods = Vec::new();
+    let mut heats = HashMap::new();
     let mut entrants = Vec::new();
     for cell in cells {
-        let method = cell.params().method_name();
-        let heat = methods.iter().position(|known| *known == method).unwrap_or(methods.len());
+        let keys = columns.keys_of(cell);
+        let heat = *heats.entry(columns.method_id(&keys, measure)).or_insert(methods.len());
+        entrants.push(Entrant::new(cell, heat, columns.seed_use(&keys), Standing::Racing));
         if heat == methods.len() {
-            methods.push(method);
+            methods.push(keys);
         }
-        entrants.push(Entrant::new(cell, heat, Standing::Racing));
     }
-    let criterion = Criterion::new(measure, cells[0].params().formulation(), grid.sweep().statistic);
-    Race::new(entrants, cells, criterion, goal, reserves)
+    let pairs = pairs_within(&columns.problems(&methods.iter().collect::<Vec<_>>(), measure));
+    Race::new(entrants, cells, pairs, methods[0].criterion(measure, grid.sweep().statistic), goal, reserves)
 }
 
 impl Races {
@@ -84,13 +83,14 @@ impl Races {
     fn enter(grid: &Grid) -> Option<Self> {
         let adapt = grid.sweep().adapt.filter(|adapt| adapt.is_current())?;
         let measure = adapt.judged_measure(&grid.sweep().outputs);
+        let columns = KeyColumns::of_sweep(grid.sweep());
         let mut groups: Vec<Vec<Cell>> = Vec::new();
         let mut race_of_problem = HashMap::new();
         let mut places = Vec::new();
         for cell in grid.given_cells() {
             let group = match adapt.goal {
                 Goal::Best { .. } => *race_of_problem
-                    .entry(problem_of(&cell, &measure, &grid.sweep().setting_vars))
+                    .entry(columns.boxless_id(&columns.keys_of(&cell), &measure))
                     .or_insert(groups.len()),
                 Goal::Precision(_) => groups.len(),
             };
@@ -99,12 +99,15 @@ impl Races {
             groups[group].push(cell);
         }
         let reserves = Reserves::of(grid);
-        let races: Vec<_> =
-            groups.into_iter().map(|cells| race_of(&cells, grid, &measure, adapt.goal, &reserves)).collect();
+        let races: Vec<_> = groups
+            .into_iter()
+            .map(|cells| race_of(&cells, grid, (&columns, &measure), adapt.goal, &reserves))
+            .collect();
         Some(Self {
             measure,
             goal: adapt.goal,
             pairs_of_methods: races.iter().map(Race::pairs_of_methods).sum(),
+            columns,
             race_of_problem,
             running: races.len(),
             races,
@@ -187,7 +190,9 @@ impl Races {
         if let Some(&place) = self.places.get(&cell.tasks().start) {
             return Some(place);
         }
-        let race = *self.race_of_problem.get(&problem_of(cell, &self.measure, &grid.sweep().setting_vars))?;
+        let race = *self
+            .race_of_problem
+            .get(&self.columns.boxless_id(&self.columns.keys_of(cell), &self.measure))?;
         let place = (race, self.races[race].reserve(cell, grid)?);
         self.places.insert(cell.tasks().start, place);
         Some(place)
@@ -226,8 +231,7 @@ impl Races {
             let done = entrant.results(planned).count() as u32;
             counts.tasks += u64::from(planned);
             counts.done += u64::from(done);
-            counts.errors +=
-                entrant.results(planned).filter(|&result| result == Observation::Error).count() as u64;
+            counts.errors += entrant.results(planned).filter(|result| result.is_error).count() as u64;
             cost_left += entrant.cost * f64::from(planned - done);
         }
         (counts, cost_left)

@@ -1,9 +1,10 @@
-//! The settings of one problem. Each method's run a heat, round by round, and then the winners run on
+//! The settings of one problem, or of problems that differ only in their box. Each method's settings run a heat, round by round, and then the winners run on
 //! for as long as their comparisons are open.
 
 use std::collections::HashSet;
 use std::ops::Range;
 
+use snr_core::param::Param;
 use snr_core::stats::{self, Criterion, LEVEL, Selection};
 
 use super::entrant::{Dropped, Entrant, Observation, Runs, Standing};
@@ -51,6 +52,8 @@ struct Heat {
 pub(super) struct Race {
     pub(super) entrants: Vec<Entrant>,
     heats: Vec<Heat>,
+    /// The pairs of heats that are on one problem.
+    pairs: Vec<[usize; 2]>,
     criterion: Criterion,
     /// The unit is the instance, or the seed if there is only one.
     is_by_instance: bool,
@@ -66,6 +69,7 @@ impl Race {
     pub(super) fn new(
         entrants: Vec<Entrant>,
         cells: &[Cell],
+        pairs: Vec<[usize; 2]>,
         criterion: Criterion,
         goal: Goal,
         reserves: &Reserves,
@@ -79,7 +83,7 @@ impl Race {
             heat.entrants.sort_by(|&a, &b| cells[a].params().total_cmp(cells[b].params()));
         }
         let is_by_instance = cells.iter().any(|cell| cell.instances() > 1);
-        let is_deterministic = entrants.iter().all(|entrant| entrant.ignores_seeds);
+        let is_deterministic = entrants.iter().all(|entrant| entrant.ignores_seeds());
         let units_of = |cell: &Cell| {
             if is_by_instance || is_deterministic { cell.instances() } else { cell.tasks().len() as u32 }
         };
@@ -93,7 +97,16 @@ impl Race {
         let rounds = std::iter::successors(Some(first.min(limit)), |&done| {
             (done < limit).then(|| limit.min(2 * done))
         });
-        Self { entrants, heats, criterion, is_by_instance, rounds: rounds.collect(), is_lone, is_over: false }
+        Self {
+            entrants,
+            heats,
+            pairs,
+            criterion,
+            is_by_instance,
+            rounds: rounds.collect(),
+            is_lone,
+            is_over: false,
+        }
     }
 
     pub(super) fn has_one_round(&self) -> bool {
@@ -101,7 +114,7 @@ impl Race {
     }
 
     pub(super) fn pairs_of_methods(&self) -> usize {
-        self.heats.len() * (self.heats.len() - 1) / 2
+        self.pairs.len()
     }
 
     /// The place of a reserve cell among the entrants, which it joins if it is new. `None` if its curve is not in this race.
@@ -109,8 +122,9 @@ impl Race {
         if let Some(known) = self.entrants.iter().rposition(|entrant| entrant.tasks == cell.tasks()) {
             return Some(known);
         }
-        let mut entrant = Entrant::new(cell, 0, Standing::Reserve);
-        entrant.heat = self.entrants.iter().find(|other| other.curve == entrant.curve)?.heat;
+        let curve = cell.params().curve_key(Param::MuMax);
+        let neighbour = self.entrants.iter().find(|other| other.curve == curve)?;
+        let entrant = Entrant::new(cell, neighbour.heat, neighbour.seed_use, Standing::Reserve);
         let comes_first = |&other: &usize| {
             let other = grid.cell_of(self.entrants[other].tasks.start);
             other.is_some_and(|other| other.params().total_cmp(cell.params()).is_le())
@@ -156,7 +170,7 @@ impl Race {
         if let Some(units) = fewest.and_then(|fewest| self.round_after(fewest)) {
             for entrant in behind {
                 // On one instance, one run is all that such a setting can tell its heat.
-                let is_one_run = self.entrants[entrant].ignores_seeds && !self.is_by_instance;
+                let is_one_run = self.entrants[entrant].ignores_seeds() && !self.is_by_instance;
                 self.release(entrant, if is_one_run { 1 } else { units }, rules.grid, steps);
             }
             self.heats[heat].open_round = Some(units);
@@ -190,7 +204,7 @@ impl Race {
             self.heats[heat].entrants.iter().map(|&entrant| self.entrants[entrant].units).max().unwrap_or(0);
         racing.retain(|&entrant| {
             let entrant = &self.entrants[entrant];
-            let can_tell_more = entrant.has_more_tasks() && (self.is_by_instance || !entrant.ignores_seeds);
+            let can_tell_more = entrant.has_more_tasks() && (self.is_by_instance || !entrant.ignores_seeds());
             entrant.units == 0 || can_tell_more && (is_undecided || entrant.units < most)
         });
         racing
@@ -294,7 +308,7 @@ impl Race {
 
     /// Gives both winners of each open comparison their next round. Returns whether there was one.
     fn extend_winners(&mut self, rules: &Rules, steps: &mut Vec<Step>) -> bool {
-        if self.heats.len() < 2 {
+        if self.pairs.is_empty() {
             return false;
         }
         let entered: Vec<_> = (0..self.heats.len()).map(|heat| self.entered(heat)).collect();
@@ -302,21 +316,20 @@ impl Race {
         let winners: Vec<_> = runs
             .iter()
             .zip(&entered)
-            .filter_map(|(runs, entrants)| {
+            .map(|(runs, entrants)| {
                 self.select(runs).map(|selection| (entrants[selection.best()], selection))
             })
             .collect();
         let level = EARLY_LEVEL / 2.0 / rules.pairs as f64;
         let mut wanted = Vec::new();
-        for (place, (a, of_a)) in winners.iter().enumerate() {
-            for (b, of_b) in &winners[place + 1..] {
-                let is_open =
-                    || stats::compare([of_a, of_b]).is_none_or(|pair| pair.test.better(level).is_none());
-                if let Some(units) = self.next_shared_round([*a, *b])
-                    && is_open()
-                {
-                    wanted.extend([(*a, units), (*b, units)]);
-                }
+        for pair in &self.pairs {
+            let [Some((a, of_a)), Some((b, of_b))] = pair.map(|heat| &winners[heat]) else { continue };
+            let is_open =
+                || stats::compare([of_a, of_b]).is_none_or(|pair| pair.test.better(level).is_none());
+            if let Some(units) = self.next_shared_round([*a, *b])
+                && is_open()
+            {
+                wanted.extend([(*a, units), (*b, units)]);
             }
         }
         for &(entrant, units) in &wanted {

@@ -16,6 +16,7 @@ pub use cell::Cell;
 pub(crate) use finder::Finder;
 use layout::{Location, TaskNumbering};
 pub use outline::Outline;
+pub(crate) use overlap::may_share_points;
 pub(crate) use reserves::{Reserve, Reserves};
 use snr_core::param::{ParamError, Params};
 

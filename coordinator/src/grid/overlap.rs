@@ -58,7 +58,7 @@ impl Classes {
 }
 
 /// False only if the families have no point in common. If true, they have the same axes.
-pub(super) fn may_share_points(a: &Family, b: &Family) -> bool {
+pub(crate) fn may_share_points(a: &Family, b: &Family) -> bool {
     // Implied files follow from the arguments, which follow from the axes.
     let has_same_files =
         a.files == b.files || a.files_are_implied && b.files_are_implied && a.listed_files == b.listed_files;

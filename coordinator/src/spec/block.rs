@@ -24,6 +24,8 @@ pub(super) struct Block<'a> {
     pub(super) cities: Option<Node<'a>>,
     pub(super) files: Option<Node<'a>>,
     pub(super) problem_vars: Option<Node<'a>>,
+    /// The `method` of a plain program, which is any name and is not inherited.
+    pub(super) method_name: Option<Node<'a>>,
     pub(super) outputs: Option<Node<'a>>,
     pub(super) templates: Option<Node<'a>>,
     pub(super) exit_codes: Option<Node<'a>>,
@@ -32,14 +34,28 @@ pub(super) struct Block<'a> {
 impl<'a> Block<'a> {
     pub(super) fn read(
         node: Node<'a>,
+        top: Node<'a>,
         also_allowed: &[&'static str],
         optimisers: &[Optimiser],
     ) -> Result<Self, SpecError> {
         let known: Vec<&str> =
             Param::keys().map(Param::name).chain(OTHER_KEYS).chain(also_allowed.iter().copied()).collect();
         node.check_keys(&known)?;
+        let formulation =
+            node.get("formulation").or(top.get("formulation")).and_then(|node| node.scalar().ok());
+        let is_plain =
+            formulation.is_some_and(|name| Param::Formulation.accept(&name) == Ok("program".into()));
+        // At the top of a spec with blocks, `method` is a default for those of other formulations.
+        let method_name = node.get("method").filter(|_| is_plain && node.get("sweep").is_none());
+        if let Some(method) = node.get("method").filter(|_| is_plain && method_name.is_none())
+            && optimisers::method_axis(method, optimisers).is_err()
+        {
+            return Err(method
+                .invalid("names a plain program only in its own block, and is not inherited from the top"));
+        }
         // The values of these two take more than their own text to find.
         let keys = Param::keys().filter(|param| !matches!(param, Param::Outputs | Param::Templates));
+        let keys = keys.filter(|&param| param != Param::Method || method_name.is_none());
         let given = keys.filter_map(|param| Some((param, node.get(param.name())?)));
         let vars = node.get("vars").map(Node::entries).transpose()?.unwrap_or_default();
         Ok(Self {
@@ -57,6 +73,7 @@ impl<'a> Block<'a> {
             cities: node.get("cities"),
             files: node.get("files"),
             problem_vars: node.get("problem_vars"),
+            method_name,
             outputs: node.get("outputs"),
             templates: node.get("templates"),
             exit_codes: node.get("exit_codes"),

@@ -10,7 +10,7 @@ use super::instances::Catalogue;
 use super::node::SpecError;
 use super::optimisers::Optimiser;
 use super::{outputs, program};
-use crate::grid::MAX_TASKS;
+use crate::grid::{MAX_TASKS, may_share_points};
 use crate::sweep::{Axis, Family, Seeds};
 
 /// Keeps the time and memory of reading in proportion to the spec, whose defaults every family copies.
@@ -46,6 +46,16 @@ pub(super) fn of_blocks(
                 return Err(block
                     .node
                     .error("the blocks list more than the limit of 3 million values in all; use ranges"));
+            }
+            if let Some(other) = families.iter().find(|other: &&Family| {
+                other.block.method != family.block.method && may_share_points(other, &family)
+            }) {
+                let other = other
+                    .block
+                    .method
+                    .as_ref()
+                    .map_or("has no `method`".to_owned(), |name| format!("is the method {name:?}"));
+                return Err(block.node.error(format!("this block has the same command and values as one that {other}; a run can belong to only one method")));
             }
             if families.last() != Some(&family) {
                 families.push(family);

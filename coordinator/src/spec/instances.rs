@@ -38,6 +38,7 @@ pub(super) struct Catalogue<'a> {
     pub(super) outputs: Vec<Output>,
     /// For each variable: whether it is a setting wherever it is used.
     pub(super) is_setting: BTreeMap<String, bool>,
+    pub(super) seeded_templates: BTreeSet<String>,
     /// The variables of all blocks.
     pub(super) all_vars: BTreeSet<String>,
     set_named: HashMap<(String, SetKind), u32>,
@@ -70,6 +71,7 @@ impl<'a> Catalogue<'a> {
             raw_bytes: 0,
             bytes_to_read,
             all_vars: BTreeSet::new(),
+            seeded_templates: BTreeSet::new(),
         }
     }
 

@@ -130,10 +130,10 @@ pub fn parse(path: &Path, text: &str) -> Result<Spec, InputError> {
     resolve(path, text).map_err(|error| error.locate(path, text))
 }
 
-fn read_block<'a>(node: Node<'a>, optimisers: &[Optimiser]) -> Result<Block<'a>, SpecError> {
+fn read_block<'a>(node: Node<'a>, top: Node<'a>, optimisers: &[Optimiser]) -> Result<Block<'a>, SpecError> {
     match TOP_KEYS.iter().find_map(|key| node.get(key)) {
         Some(misplaced) => Err(misplaced.invalid("is for the whole spec, and belongs above the first block")),
-        None => Block::read(node, &[], optimisers),
+        None => Block::read(node, top, &[], optimisers),
     }
 }
 
@@ -149,12 +149,12 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
     let document = toml::Spanned::new(document.span(), DeValue::Table(document.into_inner()));
     let root = Node::new("the spec", &document);
     let optimisers = optimisers::read(root.get("methods"))?;
-    let defaults = Block::read(root, &TOP_KEYS, &optimisers)?;
+    let defaults = Block::read(root, root, &TOP_KEYS, &optimisers)?;
     let blocks = match root.get("sweep") {
         Some(blocks) => blocks
             .items()?
             .into_iter()
-            .map(|block| read_block(block, &optimisers).map(|block| defaults.under(block)))
+            .map(|block| read_block(block, root, &optimisers).map(|block| defaults.under(block)))
             .collect(),
         None => Ok(vec![defaults.clone()]),
     };
@@ -188,6 +188,7 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         statistic: statistic.and_then(|word| Statistic::named(word.as_text()?)),
         outputs: catalogue.outputs,
         setting_vars: program::setting_vars(catalogue.is_setting, &families),
+        seeded_templates: catalogue.seeded_templates.into_iter().collect(),
         sets: catalogue.sets,
         families,
     };

@@ -16,7 +16,7 @@ const MOST_OUTPUTS: usize = 200;
 pub(super) fn read(node: Option<Node>) -> Result<Vec<(Output, OutputRule)>, SpecError> {
     let Some(node) = node else {
         let rule = OutputRule { reading: Reading::Measure(Quantity::Wall), ..OutputRule::default() };
-        return Ok(vec![(Output { name: "time".to_owned(), direction: Direction::Minimise }, rule)]);
+        return Ok(vec![(Output::new("time", Direction::Minimise), rule)]);
     };
     let entries = if node.is_table() { node.entries()? } else { Vec::new() };
     if entries.is_empty() {
@@ -43,7 +43,7 @@ fn read_one(node: Node) -> Result<(Output, OutputRule), SpecError> {
     };
     let is_maximised = goal.map(|goal| goal.value(GOAL)).transpose()? == Some("max".into());
     let direction = if is_maximised { Direction::Maximise } else { Direction::Minimise };
-    Ok((Output { name: node.key.to_owned(), direction }, rule))
+    Ok((Output::new(node.key, direction), rule))
 }
 
 fn read_rule(node: Node) -> Result<OutputRule, SpecError> {

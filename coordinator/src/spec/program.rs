@@ -96,6 +96,16 @@ fn attach_plain_keys(
         let names = paths::listed(catalogue.base, item.text()?).map_err(|cause| item.error(cause))?;
         read_files(names, item, catalogue, &mut templates)?;
     }
+    for (name, id) in &templates {
+        if catalogue.files.get(id).is_some_and(|content| String::from_utf8_lossy(content).contains("{seed}"))
+        {
+            catalogue.seeded_templates.insert(name.clone());
+        }
+    }
+    if let Some(node) = block.method_name {
+        used.insert("method".to_owned());
+        Arc::make_mut(&mut family.block).method = Some(node.value(outputs::LINE)?.to_string());
+    }
     if !templates.is_empty() {
         family
             .axes

@@ -7,6 +7,7 @@ use snr_core::{Metric, References};
 
 use super::node::{Node, SpecError};
 use super::values;
+use crate::keys::KeyColumns;
 use crate::sweep::{Axis, Family, InstanceSet, Reference, Source, Sweep};
 
 pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
@@ -56,7 +57,7 @@ fn condition(entry: Node, sweep: &Sweep) -> Result<(String, Value), SpecError> {
     let value = entry.scalar()?;
     let Some(param) = Param::named(&column) else { return Ok((column, value)) };
     // The user's own methods are among the swept values, but no parameter accepts them.
-    if sweep.families.iter().filter_map(|family| family.axis(param)).any(|axis| axis.contains(&value)) {
+    if sweep.families.iter().any(|family| has_value(family, &column, &value)) {
         return Ok((column, value));
     }
     Ok((column, param.accept(&value).map_err(|cause| entry.invalid(cause))?))
@@ -98,8 +99,10 @@ fn column(name: &str, node: Node, sweep: &Sweep) -> Result<String, SpecError> {
         .map(|param| -> &str { param.name() })
         .chain(["instance_set", "cities"])
         .chain(vars.iter().map(String::as_str));
-    let found = known.clone().find(|column| *column == name || column.strip_prefix("var_") == Some(name));
+    let columns = KeyColumns::of_sweep(sweep);
+    let found = columns.named(name).map(|key| columns[key].name.as_str());
     found
+        .filter(|found| known.clone().any(|column| column == *found))
         .map(str::to_owned)
         .ok_or_else(|| node.error(format!("unknown column `{name}`; {}", did_you_mean(name, known))))
 }
@@ -109,6 +112,12 @@ fn axis_of<'a>(family: &'a Family, column: &str) -> Option<&'a Axis> {
         Some(var) => family.var(var),
         None => family.axis(Param::named(column)?),
     }
+}
+
+fn has_value(family: &Family, column: &str, value: &Value) -> bool {
+    let is_its_name = column == Param::Method.name()
+        && family.block.method.as_deref().is_some_and(|name| value.as_text() == Some(name));
+    is_its_name || axis_of(family, column).is_some_and(|axis| axis.contains(value))
 }
 
 fn is_of_set(column: &str) -> bool {
@@ -130,6 +139,6 @@ fn matching_sets<'a>(
 fn has_point(family: &Family, sweep: &Sweep, conditions: &[(String, Value)]) -> bool {
     conditions.iter().all(|(column, value)| match is_of_set(column) {
         true => matching_sets(family, sweep, conditions).next().is_some(),
-        false => axis_of(family, column).is_some_and(|axis| axis.contains(value)),
+        false => has_value(family, column, value),
     })
 }

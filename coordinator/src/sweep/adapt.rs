@@ -24,7 +24,7 @@ fn first_revision() -> u32 {
 
 impl Adapt {
     /// It rises with each change to which tasks a race runs.
-    pub const REVISION: u32 = 2;
+    pub const REVISION: u32 = 3;
 
     /// What the spec names.
     #[doc(hidden)]

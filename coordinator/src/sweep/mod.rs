@@ -61,6 +61,10 @@ pub struct Sweep {
     /// The variables that are settings. Each value of any other is a problem of its own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub setting_vars: Vec<String>,
+    /// The templates that have `{seed}`.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub seeded_templates: Vec<String>,
     pub(crate) sets: Vec<InstanceSet>,
     pub(crate) families: Vec<Family>,
 }
@@ -69,6 +73,19 @@ impl Sweep {
     /// Whether any task runs a user's program.
     pub fn has_commands(&self) -> bool {
         self.families.iter().any(Family::runs_programs)
+    }
+
+    /// Whether some task has a value in the key column of this name, which is no variable's.
+    pub(crate) fn has_values_of(&self, column: &str) -> bool {
+        self.families.iter().any(|family| match (Param::named(column), column) {
+            (Some(param), _) => {
+                family.axis(param).is_some() || param == Param::Method && family.block.method.is_some()
+            }
+            (_, "files") => !family.files.is_empty(),
+            (_, "instance_set") => !family.sets.is_empty(),
+            (_, "cities") => family.sets.iter().any(|used| self.sets[used.set as usize].most_cities() > 0),
+            _ => false,
+        })
     }
 
     pub(crate) fn has_plain_programs(&self) -> bool {
@@ -133,7 +150,8 @@ impl Sweep {
     pub(crate) fn has_same_tasks(&self, other: &Self) -> bool {
         let essence = |family: &Family| {
             let mut family = Family { timeout: None, ..family.clone() };
-            std::sync::Arc::make_mut(&mut family.block).exit_codes.clear();
+            let block = std::sync::Arc::make_mut(&mut family.block);
+            (block.exit_codes, block.method) = (Vec::new(), None);
             family.axes.retain(|(param, axis)| {
                 param.as_before().is_none_or(|value| *axis != Axis::List(vec![value]))
             });

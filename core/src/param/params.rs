@@ -42,6 +42,8 @@ pub struct BlockFacts {
     pub absent_vars: Vec<String>,
     /// The exit codes of a plain program's normal end, if the spec lists them. They are no part of the task id.
     pub exit_codes: Vec<i32>,
+    /// The name under which a plain program is a method. It is no part of the task id, and workers do not get it.
+    pub method: Option<String>,
 }
 
 #[doc(hidden)]
@@ -273,7 +275,9 @@ impl Params {
     /// By the first parameter in which they differ, and then by the variables.
     pub fn total_cmp(&self, other: &Self) -> std::cmp::Ordering {
         let of_params = Param::all().map(|param| Value::cmp_absent_first(self.get(param), other.get(param)));
-        let of_vars = self.vars().iter().zip(other.vars()).map(|((_, a), (_, b))| a.total_cmp(b));
+        let mut names: Vec<_> = self.vars.iter().chain(&other.vars).map(|(name, _)| name).collect();
+        names.sort();
+        let of_vars = names.into_iter().map(|name| Value::cmp_absent_first(self.var(name), other.var(name)));
         of_params.chain(of_vars).find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
     }
 

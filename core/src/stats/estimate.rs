@@ -17,7 +17,7 @@ pub fn estimate(
     number: impl Fn(Param) -> Option<f64>,
 ) -> Option<Estimate> {
     let estimate = match measure.kind() {
-        MetricKind::Share => proportion(sample.units()),
+        _ if measure.is_share() => proportion(sample.units()),
         MetricKind::RunningTime => expected_running_time(sample, budget(number)),
         _ => mean(
             sample.units(),
@@ -43,7 +43,7 @@ impl Precision {
         let trusted = estimate.filter(|estimate| estimate.units >= UNITS_TO_TRUST_A_WIDTH);
         let Some(Estimate { value, interval: Some((low, high)), .. }) = trusted else { return Self::Short };
         // The intervals of these two allow for failures that have not come up.
-        let allows_for_rare_runs = matches!(measure.kind(), MetricKind::Share | MetricKind::RunningTime);
+        let allows_for_rare_runs = measure.is_share() || measure.kind() == MetricKind::RunningTime;
         if !allows_for_rare_runs && is_dominated(sample.units()) {
             Self::Dominated
         } else if (high - value).max(value - low) <= half_width {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::param::{Formulation, Params, Role};
-use crate::{Metric, MetricKind, Statistic};
+use crate::param::{Formulation, Params};
+use crate::{Metric, MetricKind, Outcome, Statistic};
 
 /// Which end of a measure is the good one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -21,6 +21,21 @@ pub enum Direction {
 pub struct Output {
     pub name: String,
     pub direction: Direction,
+    /// Whether all its values are 0 or 1. Only the runs can tell, so a spec leaves this false.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_share: bool,
+}
+
+impl Output {
+    pub fn new(name: &str, direction: Direction) -> Self {
+        Self { name: name.to_owned(), direction, is_share: false }
+    }
+
+    /// Whether there are values, and each is 0 or 1.
+    pub fn are_shares(mut values: impl Iterator<Item = f64>) -> bool {
+        let is_binary = |value| value == 0.0 || value == 1.0;
+        values.next().is_some_and(is_binary) && values.all(is_binary)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -80,6 +95,33 @@ impl Measure {
         }
     }
 
+    /// Its value in a run that took `seconds`, on an instance that came with `known_optimum`.
+    pub fn value(
+        &self,
+        outcome: &Outcome,
+        params: &Params,
+        seconds: Option<f64>,
+        known_optimum: Option<f64>,
+    ) -> Option<f64> {
+        match self {
+            Self::Metric(metric) => metric.of(outcome, seconds, known_optimum),
+            Self::Output(_, output) => outcome.output(params, &output.name),
+        }
+    }
+
+    /// The measure that has the [value](super::RunValue::of) of each run. No single run has an expected running time.
+    pub fn of_single_runs(&self) -> Self {
+        if *self == Metric::Ert { Metric::EvaluationsToTarget.into() } else { self.clone() }
+    }
+
+    /// Whether each run's value is 0 or 1.
+    pub fn is_share(&self) -> bool {
+        match self {
+            Self::Metric(metric) => metric.kind() == MetricKind::Share,
+            Self::Output(_, output) => output.is_share,
+        }
+    }
+
     pub fn index(&self) -> usize {
         match self {
             Self::Metric(metric) => *metric as usize,
@@ -126,8 +168,11 @@ impl Measure {
     }
 
     pub fn range(&self, formulation: Formulation, max_iterations: f64) -> (f64, f64) {
-        self.metric()
-            .map_or((f64::NEG_INFINITY, f64::INFINITY), |metric| metric.range(formulation, max_iterations))
+        match self {
+            Self::Metric(metric) => metric.range(formulation, max_iterations),
+            Self::Output(_, output) if output.is_share => (0.0, 1.0),
+            Self::Output(..) => (f64::NEG_INFINITY, f64::INFINITY),
+        }
     }
 
     /// The size of a function's f means nothing, and one bad run would decide its mean.
@@ -142,15 +187,13 @@ impl Measure {
         if *self == Metric::EvaluationsToTarget { Metric::Ert.into() } else { self.clone() }
     }
 
-    /// Whether settings that differ in a parameter of this role are on different problems.
-    pub fn is_separated_by(&self, role: Role, has_target: bool) -> bool {
-        let is_of_f = match self.metric() {
+    /// Whether it is computed from f, so that it cannot be compared across anything that changes f.
+    pub fn depends_on_f(&self, has_target: bool) -> bool {
+        match self.metric() {
             Some(Metric::FailureRatio) => has_target,
             Some(Metric::Slope | Metric::EvaluationsToTarget | Metric::Ert) => true,
             Some(metric) => metric.kind() == MetricKind::Objective,
-            // The files of a plain program follow from its settings.
             None => false,
-        };
-        role == Role::Problem || role == Role::Objective && is_of_f
+        }
     }
 }

@@ -14,8 +14,8 @@ mod units;
 
 pub use estimate::{Precision, estimate};
 pub use intervals::{Estimate, median, spread};
-pub use judge::{Comparison, Criterion, Difference, LEVEL, Selection, Test, compare, shown_worse, test};
+pub use judge::{Comparison, Criterion, Difference, LEVEL, Selection, Test, compare, shown_worse};
 pub use measure::{Direction, Measure, Output};
-pub use running_time::running_time;
-pub use sample::{Sample, Sampling, TaskKey, TaskList};
+pub use running_time::budget;
+pub use sample::{RunValue, Sample, Sampling, SeedUse, TaskKey, TaskList};
 pub use units::differ_by_rounding;

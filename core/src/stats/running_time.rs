@@ -4,32 +4,34 @@ use super::intervals::{Estimate, mean, proportion};
 use super::sample::Sample;
 use crate::param::Param;
 
-/// A run's value in a sample of running times: its evaluations to the target, or minus all its
-/// evaluations if it never got there.
-pub fn running_time(evaluations_to_target: Option<f64>, evaluations: f64) -> f64 {
-    evaluations_to_target.unwrap_or(-evaluations)
-}
-
 /// About the evaluations of a run that misses its target, given the values of its parameters.
-pub(super) fn budget(number: impl Fn(Param) -> Option<f64>) -> f64 {
-    let per_iteration = number(Param::Samples).unwrap_or(0.0) + 1.0;
+pub fn budget(number: impl Fn(Param) -> Option<f64>) -> f64 {
+    let default_population = || (4.0 + 3.0 * libm::log(number(Param::Dimension).unwrap_or(1.0))).floor();
+    let per_iteration = match (number(Param::Samples), number(Param::Sigma), number(Param::MuMax)) {
+        (Some(samples), ..) => samples + 1.0,
+        // These are `da`, which draws no noise, then SPSA with its two samples, and then an evolution strategy.
+        (None, None, _) => 1.0,
+        (None, Some(_), Some(_)) => 3.0,
+        (None, Some(_), None) => number(Param::Population).unwrap_or_else(default_population),
+    };
     let by_iterations = number(Param::MaxIterations).map(|count| 1.0 + count * per_iteration);
     number(Param::MaxEvaluations).into_iter().chain(by_iterations).reduce(f64::min).unwrap_or(0.0)
 }
 
-/// Of a sample of [running times](running_time). `None` if no run succeeded. Where none failed, a failure
-/// is taken to cost the [`budget`].
+/// `None` if no run succeeded. Where none failed, a failure is taken to cost the [`budget`].
 pub(super) fn expected_running_time(times: Sample, budget: f64) -> Option<Estimate> {
-    let failures = times.values.iter().filter(|&&time| time <= 0.0);
-    let budget = times.values.iter().copied().fold(budget, f64::max);
-    let failure_cost = match failures.clone().count() {
-        0 => budget,
-        count => -failures.sum::<f64>() / count as f64,
+    let costs = |of_failures: bool| {
+        times.runs().filter(move |(_, run)| run.is_failure == of_failures).map(|(_, run)| run.number)
     };
-    let successes = times.units_of(|time| if time > 0.0 { time } else { f64::NAN });
+    let budget = costs(false).fold(budget, f64::max);
+    let failure_cost = match costs(true).count() {
+        0 => budget,
+        count => costs(true).sum::<f64>() / count as f64,
+    };
+    let successes = times.units_of(|run| if run.is_failure { f64::NAN } else { run.number });
     Some(combine(
         mean(successes, (1.0, budget.max(failure_cost)))?,
-        proportion(times.units_of(|time| f64::from(time <= 0.0)))?,
+        proportion(times.units_of(|run| f64::from(run.is_failure)))?,
         failure_cost,
     ))
 }
@@ -62,8 +64,12 @@ mod tests {
     use super::*;
 
     fn of_runs(times: &[Option<f64>], budget: f64) -> Option<Estimate> {
-        let times: Vec<_> = times.iter().map(|&time| running_time(time, budget)).collect();
-        expected_running_time(Sample::new(&seeds(times.len()), &times), budget)
+        let (costs, failures): (Vec<_>, Vec<_>) =
+            times.iter().map(|time| (time.unwrap_or(budget), time.is_none())).unzip();
+        expected_running_time(
+            Sample { failures: &failures, ..Sample::new(&seeds(times.len()), &costs) },
+            budget,
+        )
     }
 
     #[test]
@@ -76,12 +82,16 @@ mod tests {
     fn its_interval_covers_at_any_rate_of_success() {
         for (runs, chance) in [(10, 0.3), (10, 0.9), (15, 0.5), (40, 0.1), (40, 0.97), (100, 0.7)] {
             let truth = 300.0 + 1000.0 * (1.0 - chance) / chance;
+            // A sample with no success has no estimate, and so says nothing of coverage.
             let covered = share_of_trials(|rng| {
-                let times: Vec<_> = (0..runs)
-                    .map(|_| rng.random_bool(chance).then(|| rng.random_range(100.0..500.0)))
-                    .collect();
-                of_runs(&times, 1000.0)
-                    .is_none_or(|ert| ert.interval.is_some_and(|(low, high)| (low..=high).contains(&truth)))
+                loop {
+                    let times: Vec<_> = (0..runs)
+                        .map(|_| rng.random_bool(chance).then(|| rng.random_range(100.0..500.0)))
+                        .collect();
+                    if let Some(ert) = of_runs(&times, 1000.0) {
+                        break ert.interval.is_some_and(|(low, high)| (low..=high).contains(&truth));
+                    }
+                }
             });
             assert!((0.925..0.995).contains(&covered), "{runs} runs, chance {chance}: {covered}");
         }

@@ -1,6 +1,43 @@
 //! The runs of one setting, at eight bytes each.
 
+use super::Measure;
 use super::units::{Unit, Units};
+use crate::MetricKind;
+
+/// What one run adds to a sample. Races, the tables and comparisons all get it from [`RunValue::of`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RunValue {
+    /// NaN if the run has none. For a running time it is the evaluations spent, also where the run failed.
+    pub number: f64,
+    /// Whether the run ended in error, or for a running time, did not reach its target.
+    pub is_failure: bool,
+}
+
+impl RunValue {
+    /// `value` is the run's value of the measure, which for a running time is its evaluations to the target.
+    /// `evaluations` is `None` for a run that ended in error, which costs a running time the whole `budget`.
+    pub fn of(measure: &Measure, value: Option<f64>, evaluations: Option<f64>, budget: f64) -> Self {
+        if measure.kind() == MetricKind::RunningTime {
+            Self { number: value.or(evaluations).unwrap_or(budget), is_failure: value.is_none() }
+        } else {
+            Self { number: value.unwrap_or(f64::NAN), is_failure: evaluations.is_none() }
+        }
+    }
+
+    pub(super) fn has_value(self) -> bool {
+        !self.is_failure && !self.number.is_nan()
+    }
+}
+
+/// Whether the seed can make a difference to a setting's runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SeedUse {
+    Used,
+    /// The method draws no noise.
+    Ignored,
+    /// A user's program runs with no `{seed}`, so only its results can tell.
+    Unknown,
+}
 
 /// What pairs the runs of two settings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -86,11 +123,11 @@ impl Sampling {
 /// One measure in the runs of one setting.
 #[derive(Clone, Copy)]
 pub struct Sample<'a> {
-    /// Those that did not end in error.
+    /// Those that have a row.
     pub tasks: &'a TaskList,
-    /// One for each of those. NaN stands for none, and may be left off at the end.
+    /// The two parts of each one's [`RunValue`]. NaN and false may be left off at the end.
     pub values: &'a [f64],
-    pub errors: u32,
+    pub failures: &'a [bool],
     /// All seeds of an instance must give the same value.
     pub ignores_seeds: bool,
     /// False if its best runs are those that lack the value, as with a ratio of f that went below zero.
@@ -99,15 +136,39 @@ pub struct Sample<'a> {
 
 impl<'a> Sample<'a> {
     pub fn new(tasks: &'a TaskList, values: &'a [f64]) -> Self {
-        Self { tasks, values, errors: 0, ignores_seeds: false, can_be_ordered: true }
+        Self { tasks, values, failures: &[], ignores_seeds: false, can_be_ordered: true }
     }
 
-    /// The runs that did not end in error.
-    pub fn completed(self) -> usize {
+    /// Takes the seeds for one observation if they cannot have differed. `f_best` has that of each run: where it
+    /// varies, the runs do, even if they all have the same value here.
+    #[must_use]
+    pub fn with_seed_use(self, seed_use: SeedUse, f_best: &[f64]) -> Self {
+        let is_constant = |sample: Sample| {
+            let alike = |a: RunValue, b: RunValue| {
+                a.number.to_bits() == b.number.to_bits() && a.is_failure == b.is_failure
+            };
+            sample
+                .runs()
+                .zip(sample.runs().skip(1))
+                .all(|(a, b)| a.0.instance != b.0.instance || alike(a.1, b.1))
+        };
+        let ignores_seeds = match seed_use {
+            SeedUse::Unknown => {
+                self.tasks.has_several_seeds()
+                    && is_constant(self)
+                    && is_constant(Sample::new(self.tasks, f_best))
+            }
+            _ => seed_use == SeedUse::Ignored,
+        };
+        Self { ignores_seeds, ..self }
+    }
+
+    /// The number of its runs, those that failed included.
+    pub fn size(self) -> usize {
         self.tasks.count
     }
 
-    /// Those of them that have a value.
+    /// The runs that have a number.
     pub fn count(self) -> usize {
         self.values.iter().filter(|value| !value.is_nan()).count()
     }
@@ -121,10 +182,11 @@ impl<'a> Sample<'a> {
         if self.tasks.has_several_instances() { Sampling::ByInstance } else { Sampling::BySeed }
     }
 
-    pub(super) fn run_at(self, cursor: Cursor) -> Option<(TaskKey, f64)> {
+    pub(super) fn run_at(self, cursor: Cursor) -> Option<(TaskKey, RunValue)> {
         let range = self.tasks.ranges.get(cursor.range as usize)?;
         let task = TaskKey { instance: range.instance, seed: range.first_seed + u64::from(cursor.offset) };
-        Some((task, self.values.get(cursor.place as usize).copied().unwrap_or(f64::NAN)))
+        let number = self.values.get(cursor.place as usize).copied().unwrap_or(f64::NAN);
+        Some((task, RunValue { number, is_failure: self.failures.get(cursor.place as usize) == Some(&true) }))
     }
 
     /// `cursor` must be at a run.
@@ -137,8 +199,8 @@ impl<'a> Sample<'a> {
         }
     }
 
-    /// Each completed task with its value or NaN.
-    pub fn runs(self) -> impl Iterator<Item = (TaskKey, f64)> + Clone + 'a {
+    /// Each task with its value.
+    pub fn runs(self) -> impl Iterator<Item = (TaskKey, RunValue)> + Clone + 'a {
         let mut cursor = Cursor::default();
         std::iter::from_fn(move || {
             let run = self.run_at(cursor)?;
@@ -148,7 +210,7 @@ impl<'a> Sample<'a> {
     }
 
     /// The same, but seeds that cannot differ are one observation.
-    pub fn observations(self) -> impl Iterator<Item = (TaskKey, f64)> + Clone + 'a {
+    pub fn observations(self) -> impl Iterator<Item = (TaskKey, RunValue)> + Clone + 'a {
         let mut last = None;
         self.runs().filter(move |(task, _)| {
             !self.ignores_seeds || last.replace(task.instance) != Some(task.instance)
@@ -156,7 +218,7 @@ impl<'a> Sample<'a> {
     }
 
     /// The sums by unit of what `value` makes of its observations, leaving out NaN.
-    pub(super) fn units_of(self, value: impl Fn(f64) -> f64 + Clone + 'a) -> impl Units + 'a {
+    pub(super) fn units_of(self, value: impl Fn(RunValue) -> f64 + Clone + 'a) -> impl Units + 'a {
         let sampling = self.sampling();
         let mut runs = self
             .observations()
@@ -175,15 +237,15 @@ impl<'a> Sample<'a> {
     }
 
     pub(super) fn units(self) -> impl Units + 'a {
-        self.units_of(|value| value)
+        self.units_of(|run| run.number)
     }
 }
 
 /// The tasks that both sequences have, with the value in each.
 pub(super) fn shared_runs(
-    a: impl Iterator<Item = (TaskKey, f64)>,
-    b: impl Iterator<Item = (TaskKey, f64)>,
-) -> impl Iterator<Item = (TaskKey, [f64; 2])> {
+    a: impl Iterator<Item = (TaskKey, RunValue)>,
+    b: impl Iterator<Item = (TaskKey, RunValue)>,
+) -> impl Iterator<Item = (TaskKey, [RunValue; 2])> {
     let mut b = b.peekable();
     a.filter_map(move |(task, of_a)| {
         while b.next_if(|(other, _)| *other < task).is_some() {}

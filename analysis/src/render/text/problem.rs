@@ -25,8 +25,6 @@ fn entries<'c>(
         .best
         .as_ref()
         .filter(|best| judgement.has_order() && best.value.is_some() && !best.all_equal && best.settings > 1);
-    let mut numbers = method.rows.clone();
-    numbers.extend(best.map(|best| best.row).filter(|row| !method.rows.contains(row)));
     let entry = |number: u32| {
         let row = conclusions.row(number)?;
         let mark = match best {
@@ -37,7 +35,7 @@ fn entries<'c>(
         };
         Some(Entry { method, row, mark })
     };
-    numbers.into_iter().filter_map(entry).collect()
+    method.rows.iter().copied().filter_map(entry).collect()
 }
 
 /// The key down the side of the grid: a method's step if that is swept, or else the key with most values.
@@ -117,7 +115,7 @@ impl<'c> GridLines<'c> {
             }
             let named = others.iter().map(|&key| label(self.columns, keys, [key]));
             column.headings.extend(named.filter(|name| !name.is_empty()));
-            if keys.is_plain_program() {
+            if keys.get(Key::METHOD).is_none() {
                 column.headings.remove(0);
                 column.headings.resize(column.headings.len().max(1), measure.title().to_owned());
             }

@@ -107,6 +107,20 @@ impl ParquetFile {
         guarded(&self.path, || Values::of(frame.column(name).ok()))
     }
 
+    /// The values of a column that are not null, in some rows.
+    pub(crate) fn numbers(&self, name: &str, rows: Range<usize>) -> Result<Vec<f64>, Error> {
+        let frame = self.read([name], rows.clone())?;
+        let values = self.values(&frame, name)?;
+        Ok((0..rows.len()).filter_map(|row| values.number(row)).collect())
+    }
+
+    /// Whether a column is there, and is not null throughout. One that cannot be read fails where it is needed.
+    pub(crate) fn has_any_value(&self, name: &str) -> bool {
+        let has_value =
+            |frame: DataFrame| frame.column(name).is_ok_and(|column| column.null_count() < column.len());
+        self.groups().any(|rows| self.read([name], rows).map_or(true, has_value))
+    }
+
     pub(crate) fn rows(&self) -> usize {
         self.footer.num_rows
     }

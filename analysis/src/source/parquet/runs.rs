@@ -7,7 +7,7 @@ use std::ops::Range;
 use polars::prelude::{DataFrame, DataType};
 use snr_coordinator::{Dropped, Error, Folder};
 use snr_core::param::{Bounds, Kind, Param, Value};
-use snr_core::stats::{Measure, TaskKey};
+use snr_core::stats::{Measure, Output, TaskKey};
 use snr_core::{Id, Metric};
 
 use super::file::ParquetFile;
@@ -33,7 +33,17 @@ pub(crate) fn open_runs(folder: &Folder) -> Result<ParquetFile, Error> {
 
 /// What a table of runs says of its sweep. Another program may have saved it without that.
 pub(crate) fn context_of(file: &ParquetFile) -> Result<Context, Error> {
-    let context = file.metadata().context().unwrap_or_default();
+    let mut context = file.metadata().context().unwrap_or_default();
+    // The table may be from a version that did not note this.
+    for output in &mut context.outputs {
+        let mut failure = Ok(());
+        let name = format!("out_{}", output.name);
+        let values = file.groups().flat_map(|rows| {
+            file.numbers(&name, rows).map_err(|error| failure = Err(error)).unwrap_or_default()
+        });
+        output.is_share = Output::are_shares(values);
+        failure?;
+    }
     match file.schema.iter_names().find(|name| name.starts_with("out_")) {
         Some(column) if context.outputs.is_empty() && file.schema.contains("outputs") => {
             Err(Error::Usage(format!(
@@ -60,7 +70,10 @@ pub(crate) fn key_columns(files: &[ParquetFile], context: &Context) -> KeyColumn
             }
         }
     }
-    KeyColumns::new(vars, &context.setting_vars)
+    let mut columns =
+        KeyColumns::new(vars, &context.setting_vars).with_seeded_templates(&context.seeded_templates);
+    columns.hide_empty(|name| files.iter().any(|file| file.has_any_value(name)));
+    columns
 }
 
 /// The rows that have the same keys.
@@ -102,6 +115,7 @@ pub(crate) struct ParquetSource<'c> {
     seeds: Vec<u64>,
     evaluations: Numbers,
     f_initial: Numbers,
+    skipped_points: Numbers,
     /// By the index of each measure.
     values: Vec<Numbers>,
 }
@@ -159,6 +173,7 @@ impl<'c> ParquetSource<'c> {
             seeds: Vec::new(),
             evaluations: Numbers::default(),
             f_initial: Numbers::default(),
+            skipped_points: Numbers::default(),
             values: std::iter::repeat_with(Numbers::default).take(count).collect(),
         }
     }
@@ -169,7 +184,7 @@ impl<'c> ParquetSource<'c> {
         let measured: Vec<_> = self.measures.iter().map(column_of).collect();
         for rows in file.groups() {
             let of_keys = columns.all().map(|key| columns[key].name.as_str());
-            let others = ["instance", "seed", "evaluations", "f_initial", "f_best"];
+            let others = ["instance", "seed", "evaluations", "f_initial", "f_best", "failed_evaluations"];
             let frame =
                 file.read(of_keys.chain(measured.iter().map(String::as_str)).chain(others), rows.clone())?;
             let values = |name: &str| file.values(&frame, name);
@@ -204,6 +219,9 @@ impl<'c> ParquetSource<'c> {
         self.evaluations.append(rows.clone(), |row| evaluations.number(row));
         let f_initial = file.values(frame, "f_initial")?;
         self.f_initial.append(rows.clone(), |row| f_initial.number(row));
+        let skipped_points = file.values(frame, "failed_evaluations")?;
+        self.skipped_points
+            .append(rows.clone(), |row| skipped_points.number(row).filter(|&count| count > 0.0));
         let f_best = file.values(frame, "f_best")?;
         for measure in &self.measures {
             let stored = file.values(frame, &column_of(measure))?;
@@ -304,6 +322,7 @@ impl<'c> ParquetSource<'c> {
                 origin: row,
                 evaluations: self.evaluations.get(row).map(|count| count as u64),
                 f_initial: self.f_initial.get(row),
+                skipped_points: self.skipped_points.get(row).unwrap_or_default() as u64,
                 values: &values,
             });
         }
@@ -323,17 +342,19 @@ impl<'c> ParquetSource<'c> {
             .map(|curve| problems.insert(self.columns.problem_id(&curve[0].keys)))
             .collect();
         for curve in &curves {
-            visitor.begin_curve(curve[0].keys.clone());
             for setting in curve {
+                visitor.begin_setting(&setting.keys);
                 self.read_setting(setting, |run| visitor.add_run(run));
                 let dropped = if dropped.is_empty() {
                     None
                 } else {
                     dropped.get(&self.columns.setting_id(&setting.keys))
                 };
-                visitor.end_setting(setting.keys.number(Key::MU_MAX), dropped.copied())?;
+                visitor.end_setting(dropped.copied())?;
             }
-            visitor.end_curve(ends_problem.pop().unwrap_or(true))?;
+            if ends_problem.pop().unwrap_or(true) {
+                visitor.end_problem()?;
+            }
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! Two sides, each at the best of its own settings.
 
-use super::paired::{Difference, Paired, Test, sampling_of};
+use super::LEVEL;
+use super::paired::{Difference, Failures, Paired, Test, sampling_of};
 use super::selection::Selection;
-use crate::Statistic;
 use crate::stats::{Sampling, median};
 
 #[derive(Clone, Debug)]
@@ -11,8 +11,6 @@ pub struct Comparison {
     pub test: Test,
     /// The same runs, by the other statistic.
     pub other_test: Test,
-    /// Whether `test` is of how often f was not finite, which comes before the mean of the rest.
-    pub is_of_lacking: bool,
     /// `None` if no run has a value on both sides, or an ert is infinite.
     pub difference: Option<Difference>,
     /// Infinite where half of the runs have no value.
@@ -24,31 +22,33 @@ pub struct Comparison {
 pub fn compare(sides: [&Selection; 2]) -> Option<Comparison> {
     let criterion = sides[0].criterion;
     let bests = sides.map(Selection::best_sample);
-    let at_best = Paired::of(bests, criterion);
-    if at_best.is_empty() || !sides.iter().any(|side| side.has_values()) {
+    if Paired::of(bests, criterion).is_empty() || !sides.iter().any(|side| side.has_values()) {
         return None;
     }
-    let of_lacking = at_best.differ_in_lacking();
-    drop(at_best);
-    let mut tests = [Vec::new(), Vec::new()];
+    let (mut tests, mut other_tests, mut failures) = (Vec::new(), Vec::new(), Vec::new());
     let mut differences = Vec::new();
     let mut medians = Vec::new();
     for halving in 0..sides[0].halvings().max(sides[1].halvings()) {
         let runs = sides.map(|side| side.held_out_runs(halving).into_iter());
         let mut paired = Paired::new(runs, bests, criterion.with_other_statistic());
-        tests[1].push(paired.test(of_lacking));
+        other_tests.push(paired.test_of_values());
         paired.judge_by(criterion);
-        tests[0].push(paired.test(of_lacking));
+        tests.push(paired.test_of_values());
+        failures.push(paired.failures());
         differences.extend(paired.difference());
         medians.push(paired.medians());
     }
     // An ert that is infinite in one halving is so on average.
     let is_infinite = criterion.is_running_time() && differences.len() < medians.len();
+    let failures = Failures::average(&failures)?;
     Some(Comparison {
         sampling: sampling_of(bests),
-        test: Test::average(&tests[0])?,
-        other_test: Test::average(&tests[1])?,
-        is_of_lacking: of_lacking && criterion.statistic == Statistic::Mean,
+        test: failures.then(Test::average(&tests)?, criterion, LEVEL / 2.0),
+        other_test: failures.then(
+            Test::average(&other_tests)?,
+            criterion.with_other_statistic(),
+            LEVEL / 2.0,
+        ),
         difference: if is_infinite { None } else { Difference::average(&differences) },
         medians: [0, 1].map(|side| median(medians.iter().map(|pair| pair[side]))),
     })

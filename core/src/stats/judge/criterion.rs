@@ -3,22 +3,22 @@
 use std::cmp::Ordering;
 
 use crate::param::Formulation;
-use crate::stats::{Direction, Measure, Sample, differ_by_rounding};
+use crate::stats::{Direction, Measure, RunValue, Sample, differ_by_rounding};
 use crate::{Metric, MetricKind, Statistic};
 
 /// Sums are kept in units of 2³², so that values near the largest double can be added.
 const SUM_UNIT: f64 = 4_294_967_296.0;
+/// Programs also fail by accident, so a share of failures may be this much above the least without deciding anything.
+const FAILURE_MARGIN: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Values {
-    /// Each is 0 or 1.
-    Shares,
-    /// A run that lacks one is worse than any that has one.
-    LackingIsWorst,
-    /// A run that lacks one is left out of a mean.
-    LackingIsLeftOut,
-    /// As [`running_time`](crate::stats::running_time) gives them. Failures always count against a
-    /// setting, even where the mean that is reported covers only its successes.
+    /// Each run should have one, so a run without one has failed.
+    OfAllRuns,
+    /// A run that found no tour has none, and is left out of a mean although it has not failed.
+    OfSome,
+    /// The evaluations of a run that missed its target count against a setting, even where the mean that is
+    /// reported covers only its successes.
     RunningTimes { reports_successes: bool },
 }
 
@@ -27,7 +27,9 @@ pub(super) enum Values {
 pub struct Criterion {
     pub statistic: Statistic,
     pub(super) values: Values,
+    pub(super) is_of_shares: bool,
     direction: Direction,
+    failure_margin: f64,
 }
 
 impl Criterion {
@@ -36,12 +38,22 @@ impl Criterion {
         let values = match measure.kind() {
             _ if *measure == Metric::EvaluationsToTarget => Values::RunningTimes { reports_successes: true },
             MetricKind::RunningTime => Values::RunningTimes { reports_successes: false },
-            MetricKind::Share => Values::Shares,
-            MetricKind::Objective => Values::LackingIsWorst,
-            MetricKind::OfSuccesses | MetricKind::Descriptive => Values::LackingIsLeftOut,
+            MetricKind::Share | MetricKind::Objective => Values::OfAllRuns,
+            MetricKind::OfSuccesses | MetricKind::Descriptive => Values::OfSome,
         };
-        let statistic = statistic.unwrap_or_else(|| measure.default_statistic(formulation));
-        Self { statistic, values, direction: measure.direction() }
+        Self {
+            statistic: statistic.unwrap_or_else(|| measure.default_statistic(formulation)),
+            values,
+            is_of_shares: measure.is_share(),
+            direction: measure.direction(),
+            failure_margin: FAILURE_MARGIN,
+        }
+    }
+
+    /// Reaching a cutoff is no accident, so each further failure counts.
+    #[must_use]
+    pub fn with_cutoff(self, has_cutoff: bool) -> Self {
+        Self { failure_margin: if has_cutoff { 0.0 } else { FAILURE_MARGIN }, ..self }
     }
 
     #[must_use]
@@ -59,56 +71,62 @@ impl Criterion {
         matches!(self.values, Values::RunningTimes { .. })
     }
 
-    /// Whether a run found what was measured: a finite f, a tour, or its target.
-    pub(super) fn has_value(self, value: f64) -> bool {
-        if self.is_running_time() { value > 0.0 } else { !value.is_nan() }
+    /// Whether failures are looked at before values. Ranks and running times take them into the values instead.
+    pub fn puts_failures_first(self) -> bool {
+        self.statistic == Statistic::Mean && !self.is_running_time()
+    }
+
+    /// Whether a run ended in error, reached a cutoff or had a value that is not finite. For a running time, it
+    /// has also failed if it missed its target.
+    pub(super) fn has_failed(self, run: RunValue) -> bool {
+        run.is_failure || self.values == Values::OfAllRuns && run.number.is_nan()
+    }
+
+    pub fn failures(self, sample: Sample) -> usize {
+        let marked = sample.failures.iter().filter(|&&is_failure| is_failure).count();
+        if self.values == Values::OfAllRuns { sample.size() - sample.count() } else { marked }
+    }
+
+    /// Whether a share of failures that is so much above another's rules a setting out.
+    pub(super) fn is_past_margin(self, excess: f64) -> bool {
+        // Exactly ten points are within the margin, however their difference is rounded.
+        excess > self.failure_margin + 1e-12
     }
 
     /// Less is better, and a run without a value comes last.
-    pub(super) fn loss(self, value: f64) -> f64 {
-        if self.has_value(value) { self.sign() * value } else { f64::INFINITY }
+    pub(super) fn loss(self, run: RunValue) -> f64 {
+        if run.has_value() { self.sign() * run.number } else { f64::INFINITY }
     }
 
-    pub(super) fn leaves_runs_out(self) -> bool {
-        self.statistic == Statistic::Mean && self.values == Values::LackingIsLeftOut
+    /// Whether a run has a say in the order, by its value or by its failure.
+    pub(super) fn counts(self, run: RunValue) -> bool {
+        run.has_value() || self.has_failed(run) || self.statistic == Statistic::Rank
     }
 
-    /// Whether a run has a say in the order.
-    pub(super) fn counts(self, value: f64) -> bool {
-        !(self.leaves_runs_out() && value.is_nan())
-    }
-
-    /// A setting cannot be best on the strength of a few of its runs.
+    /// A setting cannot be best on the strength of a few runs that found a tour.
     pub(super) fn is_candidate(self, sample: Sample) -> bool {
-        let counted = if self.leaves_runs_out() { sample.count() } else { sample.completed() };
-        counted > 0 && 2 * counted >= sample.completed() + sample.errors as usize
+        let (tours, others) = (sample.count(), sample.size() - self.failures(sample));
+        let leaves_runs_out = self.statistic == Statistic::Mean && self.values == Values::OfSome;
+        sample.size() > 0 && (!leaves_runs_out || 2 * tours >= others)
     }
 
-    pub(super) fn total(self, values: impl Iterator<Item = f64>) -> Total {
+    pub(super) fn total(self, runs: impl Iterator<Item = RunValue>) -> Total {
         let mut total = Total::default();
-        values.for_each(|value| total.add_run(self, value));
+        runs.for_each(|run| total.add_run(self, run));
         total
     }
 
-    /// Whether `rival` has the better mean, and is behind only for its runs that lack a value.
-    pub(super) fn is_behind_for_lacking(self, rival: Total, best: Total) -> bool {
-        let by_values = Self { values: Values::LackingIsLeftOut, ..self };
-        self.statistic == Statistic::Mean
-            && self.cmp_totals(rival, best).is_gt()
-            && by_values.cmp_totals(rival, best).is_lt()
+    /// The mean, so that less is better. It is infinite where no run has a value.
+    pub(super) fn mean_loss(self, total: Total) -> f64 {
+        if total.valued == 0.0 {
+            f64::INFINITY
+        } else {
+            self.sign() * (total.sum + total.wasted) / total.valued
+        }
     }
 
-    /// The order of means.
     pub(super) fn cmp_totals(self, a: Total, b: Total) -> Ordering {
-        let lacking = |total: Total| match self.values {
-            Values::LackingIsWorst => total.lacking / (total.lacking + total.valued).max(1.0),
-            _ => 0.0,
-        };
-        let loss = |total: Total| match total.valued {
-            0.0 => f64::INFINITY,
-            valued => self.sign() * (total.sum + total.wasted) / valued,
-        };
-        cmp_losses(lacking(a), lacking(b)).then(cmp_losses(loss(a), loss(b)))
+        cmp_losses(self.mean_loss(a), self.mean_loss(b))
     }
 
     /// The mean that the tables give.
@@ -125,25 +143,31 @@ pub(super) fn cmp_losses(a: f64, b: f64) -> Ordering {
     if is_equal { Ordering::Equal } else { a.total_cmp(&b) }
 }
 
-/// What a mean needs of some runs.
+/// What a mean and a share of failures need of some runs.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Total {
     sum: f64,
     /// The evaluations of runs that missed their target.
     wasted: f64,
     pub(super) valued: f64,
-    pub(super) lacking: f64,
+    failed: f64,
+    runs: f64,
 }
 
 impl Total {
-    pub(super) fn add_run(&mut self, criterion: Criterion, value: f64) {
-        if criterion.has_value(value) {
-            self.sum += value / SUM_UNIT;
+    pub(super) fn add_run(&mut self, criterion: Criterion, run: RunValue) {
+        self.runs += 1.0;
+        if run.has_value() {
+            self.sum += run.number / SUM_UNIT;
             self.valued += 1.0;
-        } else {
-            self.wasted += if value.is_nan() { 0.0 } else { -value / SUM_UNIT };
-            self.lacking += 1.0;
+        } else if criterion.has_failed(run) {
+            self.wasted += if run.number.is_nan() { 0.0 } else { run.number / SUM_UNIT };
+            self.failed += 1.0;
         }
+    }
+
+    pub(super) fn failure_share(self) -> f64 {
+        self.failed / self.runs.max(1.0)
     }
 }
 
@@ -152,6 +176,7 @@ impl std::ops::AddAssign for Total {
         self.sum += other.sum;
         self.wasted += other.wasted;
         self.valued += other.valued;
-        self.lacking += other.lacking;
+        self.failed += other.failed;
+        self.runs += other.runs;
     }
 }

@@ -7,15 +7,35 @@
 use super::criterion::{Criterion, Total};
 use super::order::{Ranks, cmp_ranks, rank_runs};
 use crate::Statistic;
-use crate::stats::{Sample, Sampling, TaskKey};
+use crate::stats::sample::shared_runs;
+use crate::stats::{RunValue, Sample, Sampling, TaskKey};
 
 const BLOCKS: usize = 16;
+
+/// How a setting did on one half, in the order in which the parts count.
+#[derive(Clone, Copy)]
+struct Score {
+    /// Whether its share of failures is past the margin above the least.
+    fails_too_often: bool,
+    ranks: Ranks,
+    values: Total,
+}
+
+impl Score {
+    fn is_better_than(self, other: Self, criterion: Criterion) -> bool {
+        let by_failures = self.fails_too_often.cmp(&other.fails_too_often);
+        by_failures
+            .then(cmp_ranks(self.ranks, other.ranks))
+            .then(criterion.cmp_totals(self.values, other.values))
+            .is_lt()
+    }
+}
 
 /// A setting that was chosen on one half, and its runs on the other.
 #[derive(Clone, Copy)]
 struct Choice {
     setting: usize,
-    training: (Ranks, Total),
+    training: Score,
     held_out: Total,
 }
 
@@ -45,9 +65,10 @@ impl Holdout {
     pub(super) fn new(
         samples: &[Sample],
         settings: &[usize],
-        sampling: Sampling,
+        best: Sample,
         criterion: Criterion,
     ) -> Option<Self> {
+        let sampling = best.sampling();
         let mut holdout =
             Self { sampling, units: units_of(samples, settings, sampling), choices: Vec::new() };
         let blocks = holdout.units.len().min(BLOCKS);
@@ -62,32 +83,50 @@ impl Holdout {
                 ranks[place * blocks + holdout.block_of(task)] += rank
             });
         }
-        for (&setting, ranks) in settings.iter().zip(ranks.chunks(blocks)) {
-            let mut totals = [Total::default(); BLOCKS];
-            for (task, value) in samples[setting].observations() {
-                totals[holdout.block_of(task)].add_run(criterion, value);
+        let has_failures = criterion.puts_failures_first()
+            && settings.iter().any(|&setting| criterion.failures(samples[setting]) > 0);
+        let mut least_failures = vec![[1.0_f64; 2]; holdout.halvings()];
+        for &setting in if has_failures { settings } else { &[] } {
+            let totals = holdout.totals(samples[setting].observations(), criterion);
+            for (halving, least) in least_failures.iter_mut().enumerate() {
+                let halves = halves(halving, &totals);
+                *least = [0, 1].map(|half| least[half].min(halves[half].failure_share()));
             }
-            holdout.offer(setting, ranks, &totals[..blocks], criterion);
+        }
+        for (&setting, ranks) in settings.iter().zip(ranks.chunks(blocks)) {
+            let totals = holdout.totals(samples[setting].observations(), criterion);
+            // Where runs fail, values are taken as differences from one setting's, so that failing on hard tasks gains nothing.
+            let differences = shared_runs(samples[setting].observations(), best.runs())
+                .map(|(task, [own, other])| (task, RunValue { number: own.number - other.number, ..own }));
+            let values = if has_failures { holdout.totals(differences, criterion) } else { totals };
+            for (halving, choices) in holdout.choices.iter_mut().enumerate() {
+                let (ranks, totals) = (halves(halving, ranks), halves(halving, &totals[..blocks]));
+                let values = if has_failures { halves(halving, &values[..blocks]) } else { totals };
+                for (half, choice) in choices.iter_mut().enumerate() {
+                    let excess = totals[1 - half].failure_share() - least_failures[halving][1 - half];
+                    let training = Score {
+                        fails_too_often: criterion.is_past_margin(excess),
+                        ranks: ranks[1 - half],
+                        values: values[1 - half],
+                    };
+                    if choice.is_none_or(|other| training.is_better_than(other.training, criterion)) {
+                        *choice = Some(Choice { setting, training, held_out: totals[half] });
+                    }
+                }
+            }
         }
         Some(holdout)
     }
 
-    fn offer(&mut self, setting: usize, ranks: &[Ranks], totals: &[Total], criterion: Criterion) {
-        for (halving, choices) in self.choices.iter_mut().enumerate() {
-            let ranks = halves(halving, ranks);
-            let totals = halves(halving, totals);
-            for (half, choice) in choices.iter_mut().enumerate() {
-                let training = (ranks[1 - half], totals[1 - half]);
-                let is_better = |other: Choice| {
-                    cmp_ranks(training.0, other.training.0)
-                        .then(criterion.cmp_totals(training.1, other.training.1))
-                        .is_lt()
-                };
-                if choice.is_none_or(is_better) {
-                    *choice = Some(Choice { setting, training, held_out: totals[half] });
-                }
-            }
-        }
+    /// By block.
+    fn totals(
+        &self,
+        runs: impl Iterator<Item = (TaskKey, RunValue)>,
+        criterion: Criterion,
+    ) -> [Total; BLOCKS] {
+        let mut totals = [Total::default(); BLOCKS];
+        runs.for_each(|(task, run)| totals[self.block_of(task)].add_run(criterion, run));
+        totals
     }
 
     fn block_of(&self, task: TaskKey) -> usize {
@@ -117,7 +156,7 @@ impl Holdout {
     }
 
     /// Each unit's runs, from the setting that was chosen without it.
-    pub(super) fn runs(&self, halving: usize, samples: &[Sample]) -> Vec<(TaskKey, f64)> {
+    pub(super) fn runs(&self, halving: usize, samples: &[Sample]) -> Vec<(TaskKey, RunValue)> {
         let halving = halving % self.halvings();
         let mut runs = Vec::new();
         for (half, choice) in self.choices[halving].iter().enumerate() {

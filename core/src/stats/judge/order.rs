@@ -3,10 +3,10 @@
 use std::cmp::Ordering;
 
 use super::criterion::{Criterion, Total, cmp_losses};
-use super::{LEVEL, test};
+use super::paired::{Paired, test};
 use crate::Statistic;
 use crate::stats::sample::{Cursor, shared_runs};
-use crate::stats::{Sample, TaskKey};
+use crate::stats::{RunValue, Sample, TaskKey};
 
 /// The ranks of a setting's runs, each from 0 for the best on its task to 1 for the worst.
 #[derive(Clone, Copy, Default)]
@@ -28,7 +28,7 @@ impl std::ops::AddAssign for Ranks {
     }
 }
 
-/// Ranks `settings` on each task that two or more of them completed. Equal values share their ranks.
+/// Ranks `settings` on each task that two or more of them ran. Equal values share their ranks.
 /// `visit` gets a place in `settings`.
 pub(super) fn rank_runs(
     samples: &[Sample],
@@ -74,17 +74,52 @@ pub(super) fn own_total(sample: Sample, criterion: Criterion) -> Total {
     criterion.total(sample.observations().map(|(_, value)| value))
 }
 
-/// On the tasks that both completed, since the others may be the hard ones. Two that share none go by their own.
-fn cmp_means(a: (Sample, Total), b: (Sample, Total), criterion: Criterion) -> Ordering {
-    let mut totals = [a.1, b.1];
-    if !a.0.has_same_tasks(b.0) && shared_runs(a.0.runs(), b.0.runs()).next().is_some() {
-        let shared = || shared_runs(a.0.runs(), b.0.runs());
-        totals = [0, 1].map(|side| criterion.total(shared().map(|(_, values)| values[side])));
+/// A setting's runs with their total.
+type Totalled<'a> = (Sample<'a>, Total);
+
+/// The totals over the tasks that both have, and whose runs are `kept` on both sides. The others may be the
+/// hard ones. Two that have no such task go by their own runs.
+fn shared_totals(
+    a: Totalled,
+    b: Totalled,
+    criterion: Criterion,
+    kept: impl Fn(RunValue) -> bool,
+) -> [Total; 2] {
+    let is_whole = |own: Totalled| own.1.valued == own.0.size() as f64;
+    let shared = || {
+        shared_runs(a.0.runs(), b.0.runs())
+            .map(|(_, runs)| runs)
+            .filter(|runs| runs.iter().all(|&run| kept(run)))
+    };
+    if a.0.has_same_tasks(b.0) && is_whole(a) && is_whole(b) || shared().next().is_none() {
+        return [a.1, b.1];
     }
-    criterion.cmp_totals(totals[0], totals[1])
+    [0, 1].map(|side| criterion.total(shared().map(|runs| runs[side])))
 }
 
-/// The one with the least mean, or the least mean rank and then the least mean. Of equals it is the first.
+pub(super) fn cmp_means(a: Totalled, b: Totalled, criterion: Criterion) -> Ordering {
+    let is_kept = |run| criterion.is_running_time() || !criterion.has_failed(run);
+    let [a, b] = shared_totals(a, b, criterion, is_kept);
+    criterion.cmp_totals(a, b)
+}
+
+pub(super) fn cmp_failures(a: Totalled, b: Totalled, criterion: Criterion) -> Ordering {
+    let [a, b] = shared_totals(a, b, criterion, |_| true);
+    a.failure_share().total_cmp(&b.failure_share())
+}
+
+/// The first of the least among some settings.
+fn least_by(
+    samples: &[Sample],
+    settings: &[usize],
+    criterion: Criterion,
+    cmp: impl Fn(Totalled, Totalled) -> Ordering,
+) -> Option<usize> {
+    let with_total = |&setting: &usize| (setting, (samples[setting], own_total(samples[setting], criterion)));
+    settings.iter().map(with_total).min_by(|a, b| cmp(a.1, b.1)).map(|(setting, _)| setting)
+}
+
+/// The one with the least mean, or the least mean rank and then the least mean. Of equals it is the first that fails least.
 fn first_of(samples: &[Sample], settings: &[usize], criterion: Criterion) -> Option<usize> {
     let mut contenders = settings.to_vec();
     if criterion.statistic == Statistic::Rank {
@@ -94,26 +129,61 @@ fn first_of(samples: &[Sample], settings: &[usize], criterion: Criterion) -> Opt
         let mut ranks = ranks.into_iter();
         contenders.retain(|_| ranks.next().is_some_and(|own| cmp_ranks(own, least).is_eq()));
     }
-    let with_total = |setting: usize| (setting, (samples[setting], own_total(samples[setting], criterion)));
-    let first = contenders.into_iter().map(with_total).min_by(|a, b| cmp_means(a.1, b.1, criterion));
-    first.map(|(setting, _)| setting)
+    least_by(samples, &contenders, criterion, |a, b| {
+        cmp_means(a, b, criterion).then_with(|| cmp_failures(a, b, criterion))
+    })
 }
 
-/// The best of `candidates`. One with at most half of the runs of another could come first by luck, so it
-/// takes no part in the order. But the first yields to any that has other runs and is shown to be better.
-pub(super) fn best(samples: &[Sample], candidates: &[usize], criterion: Criterion) -> Option<usize> {
-    if let [only] = candidates {
+/// A setting with at most half of the runs of another could come first by luck, so it takes no part in the order.
+fn fullest(samples: &[Sample], settings: &[usize]) -> Vec<usize> {
+    let most = settings.iter().map(|&setting| samples[setting].size()).max().unwrap_or(0);
+    settings.iter().copied().filter(|&setting| 2 * samples[setting].size() > most).collect()
+}
+
+/// The setting that fails least, and has the best mean of those that do. `None` if failures decide nothing.
+pub(super) fn most_reliable(samples: &[Sample], settings: &[usize], criterion: Criterion) -> Option<usize> {
+    if !criterion.puts_failures_first()
+        || settings.iter().all(|&setting| criterion.failures(samples[setting]) == 0)
+    {
+        return None;
+    }
+    let cmp =
+        |a: Totalled, b: Totalled| cmp_failures(a, b, criterion).then_with(|| cmp_means(a, b, criterion));
+    least_by(samples, &fullest(samples, settings), criterion, cmp)
+}
+
+/// Those of `settings` that do not fail too often to be the best. `level` is one-sided.
+pub(super) fn reliable(
+    samples: &[Sample],
+    settings: &[usize],
+    criterion: Criterion,
+    level: f64,
+) -> Vec<usize> {
+    let Some(least) = most_reliable(samples, settings, criterion) else { return settings.to_vec() };
+    let is_reliable = |&setting: &usize| {
+        let failures = Paired::of([samples[least], samples[setting]], criterion).failures();
+        failures.decisive(criterion, level) != Some(0)
+    };
+    settings.iter().copied().filter(is_reliable).collect()
+}
+
+/// The best of some settings by their values. The first in the order yields to any that has other runs and is
+/// shown to be better.
+pub(super) fn best(
+    samples: &[Sample],
+    settings: &[usize],
+    criterion: Criterion,
+    level: f64,
+) -> Option<usize> {
+    if let [only] = settings {
         return Some(*only);
     }
-    let most = candidates.iter().map(|&setting| samples[setting].completed()).max()?;
-    let fullest: Vec<_> =
-        candidates.iter().copied().filter(|&setting| 2 * samples[setting].completed() > most).collect();
-    let mut best = first_of(samples, &fullest, criterion)?;
-    let has_gaps = |sample: Sample| criterion.leaves_runs_out() && sample.count() < sample.completed();
-    for &other in candidates {
+    let mut best = first_of(samples, &fullest(samples, settings), criterion)?;
+    let has_gaps = |sample: Sample| criterion.puts_failures_first() && sample.count() < sample.size();
+    for &other in settings {
         let pair = [samples[best], samples[other]];
         let have_same_runs = pair[0].has_same_tasks(pair[1]) && !pair.into_iter().any(has_gaps);
-        if !have_same_runs && test(pair, criterion).shows_worse(0, LEVEL / candidates.len() as f64) {
+        if !have_same_runs && test(pair, criterion, level).shows_worse(0, level) {
             best = other;
         }
     }

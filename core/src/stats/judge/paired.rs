@@ -4,7 +4,7 @@ use super::criterion::{Criterion, Values, cmp_losses};
 use crate::stats::distributions::{NORMAL, sign_tail, t_tail, t_with_tail};
 use crate::stats::sample::shared_runs;
 use crate::stats::units::normaliser;
-use crate::stats::{Sample, Sampling, TaskKey, differ_by_rounding, median};
+use crate::stats::{RunValue, Sample, Sampling, TaskKey, differ_by_rounding, median};
 use crate::{ROUNDING, Statistic};
 
 /// With fewer, an ert is too skewed for an interval around a difference of two.
@@ -14,7 +14,7 @@ const FEWEST_SUCCESSES: f64 = 10.0;
 #[derive(Clone, Copy)]
 struct RunPair {
     unit: u64,
-    values: [f64; 2],
+    values: [RunValue; 2],
 }
 
 /// The runs that two sides share.
@@ -31,12 +31,12 @@ pub(super) fn sampling_of(samples: [Sample; 2]) -> Sampling {
 /// Of running times.
 fn cost_and_successes(runs: &[RunPair], side: usize) -> (f64, f64) {
     let times = runs.iter().map(|run| run.values[side]);
-    (times.clone().map(f64::abs).sum(), times.filter(|&time| time > 0.0).count() as f64)
+    (times.clone().map(|time| time.number).sum(), times.filter(|time| time.has_value()).count() as f64)
 }
 
 impl Paired {
     /// `runs` are drawn from settings like `samples`.
-    pub(super) fn new<R: Iterator<Item = (TaskKey, f64)>>(
+    pub(super) fn new<R: Iterator<Item = (TaskKey, RunValue)>>(
         [a, b]: [R; 2],
         samples: [Sample; 2],
         criterion: Criterion,
@@ -68,18 +68,16 @@ impl Paired {
         self.runs.chunk_by(|a, b| a.unit == b.unit)
     }
 
-    /// Each unit's means of what `values` makes of its runs.
-    fn unit_means(&self, values: impl Fn([f64; 2]) -> Option<[f64; 2]>) -> Vec<[f64; 2]> {
+    /// Each unit's means over the runs in which both sides have a value.
+    fn where_both_have_values(&self) -> Vec<[f64; 2]> {
         let means = |runs: &[RunPair]| {
-            let kept = || runs.iter().filter_map(|run| values(run.values));
+            let kept =
+                || runs.iter().map(|run| run.values).filter(|pair| pair.iter().all(|run| run.has_value()));
             let count = kept().count() as f64;
-            (count > 0.0).then(|| [0, 1].map(|side| kept().map(|pair| pair[side]).sum::<f64>() / count))
+            (count > 0.0)
+                .then(|| [0, 1].map(|side| kept().map(|pair| pair[side].number).sum::<f64>() / count))
         };
         self.units().filter_map(means).collect()
-    }
-
-    fn where_both_have_values(&self) -> Vec<[f64; 2]> {
-        self.unit_means(|pair| pair.iter().all(|&value| self.criterion.has_value(value)).then_some(pair))
     }
 
     /// Each side's ert, as the mean of one number for each unit (the delta method).
@@ -107,28 +105,26 @@ impl Paired {
         self.units().map(|runs| [0, 1].map(|side| net(cost_and_successes(runs, side)))).collect()
     }
 
-    /// Whether a mean would hide that f was more often not finite on one side.
-    pub(super) fn differ_in_lacking(&self) -> bool {
-        let lacking = |side: usize| self.runs.iter().filter(|run| run.values[side].is_nan()).count();
-        self.criterion.values == Values::LackingIsWorst && lacking(0) != lacking(1)
+    pub(super) fn failures(&self) -> Failures {
+        let failed = |run: RunValue| f64::from(self.criterion.has_failed(run));
+        let excess = self.runs.iter().map(|run| failed(run.values[0]) - failed(run.values[1])).sum::<f64>();
+        Failures {
+            excess: excess / self.runs.len().max(1) as f64,
+            test: Test { statistic: Statistic::Mean, is_of_failures: true, ..self.sign_test(failed) },
+        }
     }
 
-    /// With `of_lacking`, means are tested on which runs lack a value, since that is then what orders them.
-    pub(super) fn test(&self, of_lacking: bool) -> Test {
+    /// The test of the values alone.
+    pub(super) fn test_of_values(&self) -> Test {
         let criterion = self.criterion;
         if criterion.statistic == Statistic::Rank {
-            return self.sign_test();
-        }
-        let losses = if of_lacking {
-            self.unit_means(|pair| Some(pair.map(|value| f64::from(value.is_nan()))))
+            return self.sign_test(|run| criterion.loss(run));
         } else if criterion.is_running_time() {
             return self.test_of_erts();
-        } else {
-            let mut means = self.where_both_have_values();
-            means.iter_mut().flatten().for_each(|mean| *mean *= criterion.sign());
-            means
-        };
-        Test::of_losses(&losses)
+        }
+        let mut means = self.where_both_have_values();
+        means.iter_mut().flatten().for_each(|mean| *mean *= criterion.sign());
+        Test::of_losses(&means)
     }
 
     /// Where both sides fail, the difference is that of their budgets, and does not vary. What varies is which
@@ -136,24 +132,28 @@ impl Paired {
     fn test_of_erts(&self) -> Test {
         let mut of_means = Difference::of(&self.net_costs());
         let [a, b] = [0, 1].map(|side| cost_and_successes(&self.runs, side));
-        let have_both_failed = self.runs.iter().any(|run| run.values.iter().all(|&time| time <= 0.0));
+        let have_both_failed = self.runs.iter().any(|run| run.values.iter().all(|time| time.is_failure));
         if let Some(means) = &mut of_means
             && have_both_failed
             && a.1 + b.1 > 0.0
         {
             means.error = libm::hypot(means.error, (a.0 + b.0) / (a.1 + b.1) / means.units as f64);
         }
-        let counted = if have_both_failed { self.sign_test() } else { Test::of_losses(&self.net_costs()) };
+        let counted = if have_both_failed {
+            self.sign_test(|run| self.criterion.loss(run))
+        } else {
+            Test::of_losses(&self.net_costs())
+        };
         Test { statistic: Statistic::Mean, of_means, ..counted }
     }
 
     /// A unit goes to the side that is better in more of its runs.
-    fn sign_test(&self) -> Test {
+    fn sign_test(&self, loss: impl Fn(RunValue) -> f64) -> Test {
         let order = |run: &RunPair| {
-            let [a, b] = run.values.map(|value| self.criterion.loss(value));
+            let [a, b] = run.values.map(&loss);
             cmp_losses(a, b) as i64
         };
-        let mut test = Test { units: 0, wins: [0; 2], of_means: None, statistic: Statistic::Rank };
+        let mut test = Test::of_wins([0; 2], 0);
         for balance in self.units().map(|runs| runs.iter().map(order).sum::<i64>()) {
             test.units += 1;
             test.wins[0] += usize::from(balance < 0);
@@ -174,7 +174,7 @@ impl Paired {
             successes < FEWEST_SUCCESSES.min(self.runs.len() as f64)
         };
         Some(Difference {
-            is_of_shares: self.criterion.values == Values::Shares,
+            is_of_shares: self.criterion.is_of_shares,
             has_interval: !(self.criterion.is_running_time() && (is_rare(0) || is_rare(1))),
             ..difference
         })
@@ -187,6 +187,38 @@ impl Paired {
         [0, 1].map(|side| {
             criterion.sign() * median(counted.clone().map(|run| criterion.loss(run.values[side])))
         })
+    }
+}
+
+/// How often each of two sides failed on the runs that they share.
+#[derive(Clone, Copy)]
+pub(super) struct Failures {
+    /// The first side's share of failures, less the second's.
+    pub(super) excess: f64,
+    test: Test,
+}
+
+impl Failures {
+    /// As [`Test::average`].
+    pub(super) fn average(halvings: &[Self]) -> Option<Self> {
+        let excess = halvings.iter().map(|own| own.excess).sum::<f64>() / halvings.len() as f64;
+        Some(Self { excess, test: Test::average(&halvings.iter().map(|own| own.test).collect::<Vec<_>>())? })
+    }
+
+    /// The side that failures put ahead, whatever the values are: the other is shown to fail more often, or does so
+    /// by more than the margin.
+    pub(super) fn decisive(self, criterion: Criterion, level: f64) -> Option<usize> {
+        let by_margin = criterion.is_past_margin(self.excess.abs()).then_some(usize::from(self.excess > 0.0));
+        criterion.puts_failures_first().then(|| by_margin.or(self.test.better(level)))?
+    }
+
+    /// Failures come first, and then the `values`. Where both put the same side ahead, the stronger evidence counts.
+    pub(super) fn then(self, values: Test, criterion: Criterion, level: f64) -> Test {
+        match self.decisive(criterion, level) {
+            None => values,
+            side if values.ahead() == side && values.one_sided_p() < self.test.one_sided_p() => values,
+            side => Test { favoured: side, ..self.test },
+        }
     }
 }
 
@@ -242,6 +274,10 @@ impl Difference {
         })
     }
 
+    fn one_sided_p(&self) -> f64 {
+        t_tail(self.value.abs() / self.error, self.units - 1)
+    }
+
     /// Student's interval, which misses with the chance `level`. Where the differences do not vary, shares
     /// get Wilson's margin for no exception among the units, and other values need enough for the sign test.
     pub fn interval(&self, level: f64) -> Option<(f64, f64)> {
@@ -270,18 +306,32 @@ pub struct Test {
     pub wins: [usize; 2],
     /// Of the losses, if they are means.
     of_means: Option<Difference>,
+    /// Whether it is of how often the runs failed, and not of their values.
+    pub is_of_failures: bool,
+    /// The side with fewer failures in all, which need not be the one that wins more units.
+    favoured: Option<usize>,
 }
 
-/// Tests two settings against each other.
-pub fn test(samples: [Sample; 2], criterion: Criterion) -> Test {
+/// Tests two settings against each other. `level` is that at which failures count as shown.
+pub(super) fn test(samples: [Sample; 2], criterion: Criterion, level: f64) -> Test {
     let paired = Paired::of(samples, criterion);
-    paired.test(paired.differ_in_lacking())
+    if samples.iter().all(|&sample| criterion.failures(sample) == 0) {
+        return paired.test_of_values();
+    }
+    paired.failures().then(paired.test_of_values(), criterion, level)
 }
 
 impl Test {
     /// The sign test, on units whose winners are known.
     pub fn of_wins(wins: [usize; 2], units: usize) -> Self {
-        Self { statistic: Statistic::Rank, units, wins, of_means: None }
+        Self {
+            statistic: Statistic::Rank,
+            units,
+            wins,
+            of_means: None,
+            is_of_failures: false,
+            favoured: None,
+        }
     }
 
     pub(super) fn of_losses(units: &[[f64; 2]]) -> Self {
@@ -289,9 +339,8 @@ impl Test {
             |side: usize| units.iter().filter(|pair| cmp_losses(pair[side], pair[1 - side]).is_lt()).count();
         Self {
             statistic: Statistic::Mean,
-            units: units.len(),
-            wins: [0, 1].map(wins),
             of_means: Difference::of(units),
+            ..Self::of_wins([0, 1].map(wins), units.len())
         }
     }
 
@@ -304,33 +353,40 @@ impl Test {
         let of_means: Vec<_> = halvings.iter().filter_map(|own| own.of_means).collect();
         let wins = [0, 1].map(|side| mean(&|own| own.wins[side]));
         Some(Self {
-            statistic: halvings.first()?.statistic,
             units: mean(&|own| own.units).max(wins[0] + wins[1]),
             wins,
             of_means: Difference::average(&of_means),
+            ..*halvings.first()?
         })
     }
 
-    fn varying_means(&self) -> Option<Difference> {
-        self.of_means.filter(|means| means.error > 0.0 && means.units > 1)
+    /// The means, if the t test is the one that counts. A heavy tail takes that test's power, so where one side is
+    /// better in every unit, the sign test counts if it says more.
+    fn tested_means(&self) -> Option<Difference> {
+        let means = self.of_means.filter(|means| means.error > 0.0 && means.units > 1)?;
+        let winner = usize::from(means.value > 0.0);
+        let is_unanimous = self.wins[winner] == self.units;
+        (!is_unanimous || means.one_sided_p() <= sign_tail(self.units as f64, 0.0)).then_some(means)
     }
 
     pub fn is_sign_test(&self) -> bool {
-        self.varying_means().is_none()
+        self.tested_means().is_none()
     }
 
     /// The side that the statistic puts first, however narrowly.
     pub fn ahead(&self) -> Option<usize> {
         let lead =
-            self.varying_means().map_or(self.wins[0] as f64 - self.wins[1] as f64, |means| -means.value);
-        (lead != 0.0).then_some(usize::from(lead < 0.0))
+            self.tested_means().map_or(self.wins[0] as f64 - self.wins[1] as f64, |means| -means.value);
+        self.favoured.or((lead != 0.0).then_some(usize::from(lead < 0.0)))
     }
 
     /// The chance of such a lead for the side that is ahead, if neither were better.
     fn one_sided_p(&self) -> f64 {
-        match self.varying_means() {
-            Some(means) => t_tail(means.value.abs() / means.error, means.units - 1),
-            None => sign_tail(self.wins[0].max(self.wins[1]) as f64, self.wins[0].min(self.wins[1]) as f64),
+        let side = self.ahead().unwrap_or(0);
+        match self.tested_means() {
+            Some(means) => means.one_sided_p(),
+            None if self.wins[side] < self.wins[1 - side] => 1.0,
+            None => sign_tail(self.wins[side] as f64, self.wins[1 - side] as f64),
         }
     }
 
@@ -359,7 +415,13 @@ impl Test {
     /// How many units it would take, if there are too few for its kind of test to show anything.
     pub fn units_needed(&self, level: f64) -> Option<usize> {
         let needed = match self.statistic {
-            Statistic::Mean if self.units < 2 || self.wins == [0; 2] || !self.is_sign_test() => 2,
+            Statistic::Mean
+                if self.units < 2
+                    || self.wins == [0; 2]
+                    || self.of_means.is_some_and(|means| means.error > 0.0) =>
+            {
+                2
+            }
             _ => units_for_sign_test(level),
         };
         (self.units < needed).then_some(needed)

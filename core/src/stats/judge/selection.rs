@@ -1,10 +1,11 @@
 //! The best of some settings, and what the data say of the others.
 
-use super::criterion::Criterion;
+use super::criterion::{Criterion, Total};
 use super::holdout::Holdout;
-use super::order::{best, own_total};
-use super::{LEVEL, Test, test};
-use crate::stats::{Sample, TaskKey};
+use super::order::{best, cmp_means, most_reliable, own_total, reliable};
+use super::paired::{Paired, test};
+use super::{LEVEL, Test};
+use crate::stats::{RunValue, Sample, TaskKey};
 
 /// A held-out choice goes by each setting's own runs, so it is made among those with nearly as many.
 const NEARLY_ALL: f64 = 0.9;
@@ -14,6 +15,8 @@ pub struct Selection<'a> {
     pub(super) samples: Vec<Sample<'a>>,
     pub(super) criterion: Criterion,
     candidates: Vec<usize>,
+    /// The candidates that do not fail too often to be the best, in rising order.
+    reliable: Vec<usize>,
     best: usize,
     /// `None` where it would always choose the best, or cannot be made.
     holdout: Option<Holdout>,
@@ -26,12 +29,24 @@ fn candidates(samples: &[Sample], criterion: Criterion) -> Vec<usize> {
     (0..samples.len()).filter(|&setting| criterion.is_candidate(samples[setting])).collect()
 }
 
+/// The one-sided level for the tests of one setting against each of the other candidates.
+fn level_among(candidates: &[usize]) -> f64 {
+    LEVEL / candidates.len().saturating_sub(1).max(1) as f64
+}
+
+/// Failures come first, and then the values. Returns the best, and the settings that their failures leave in.
+fn choose(samples: &[Sample], candidates: &[usize], criterion: Criterion) -> Option<(usize, Vec<usize>)> {
+    let level = level_among(candidates);
+    let reliable = reliable(samples, candidates, criterion, level);
+    Some((best(samples, &reliable, criterion, level)?, reliable))
+}
+
 impl<'a> Selection<'a> {
     /// `None` if no setting can be called best. Of equal settings the first is.
     pub fn new(samples: Vec<Sample<'a>>, criterion: Criterion) -> Option<Self> {
         let candidates = candidates(&samples, criterion);
-        let best = best(&samples, &candidates, criterion)?;
-        let mut selection = Self { samples, criterion, candidates, best, holdout: None };
+        let (best, reliable) = choose(&samples, &candidates, criterion)?;
+        let mut selection = Self { samples, criterion, candidates, reliable, best, holdout: None };
         if selection.candidates.len() > 1 && selection.is_testable() {
             selection.holdout = selection.cross_validate().filter(|holdout| !holdout.always_chooses(best));
         }
@@ -41,11 +56,11 @@ impl<'a> Selection<'a> {
     fn cross_validate(&self) -> Option<Holdout> {
         let best = self.samples[self.best];
         let is_rival = |&setting: &usize| {
-            let runs = [self.samples[setting], best].map(|sample| sample.completed() as f64);
+            let runs = [self.samples[setting], best].map(|sample| sample.size() as f64);
             runs[0].min(runs[1]) >= NEARLY_ALL * runs[0].max(runs[1])
         };
         let rivals: Vec<_> = self.candidates.iter().copied().filter(is_rival).collect();
-        Holdout::new(&self.samples, &rivals, best.sampling(), self.criterion)
+        Holdout::new(&self.samples, &rivals, best, self.criterion)
     }
 
     pub fn best(&self) -> usize {
@@ -82,8 +97,7 @@ impl<'a> Selection<'a> {
 
     /// Whether any run of any candidate has a value.
     pub fn has_values(&self) -> bool {
-        let has_value = |&value: &f64| self.criterion.has_value(value);
-        self.candidates.iter().any(|&setting| self.samples[setting].values.iter().any(has_value))
+        self.candidates.iter().any(|&setting| self.samples[setting].runs().any(|(_, run)| run.has_value()))
     }
 
     /// Whether some candidates have runs that others lack.
@@ -91,14 +105,36 @@ impl<'a> Selection<'a> {
         self.candidates.iter().any(|&setting| !self.samples[setting].has_same_tasks(self.best_sample()))
     }
 
-    /// The one-sided level at which ties are tested. The best was chosen among the candidates, so they share it.
+    /// The one-sided level at which ties are tested.
     pub fn level(&self) -> f64 {
-        LEVEL / self.candidates.len() as f64
+        level_among(&self.candidates)
+    }
+
+    /// Whether a setting's failures allow it to be the best.
+    pub fn is_reliable(&self, setting: usize) -> bool {
+        self.reliable.binary_search(&setting).is_ok()
+    }
+
+    /// The first `count` settings by their own means, with those that fail too often last.
+    pub fn leading(&self, count: usize) -> Vec<usize> {
+        let loss =
+            |setting: usize| self.criterion.mean_loss(own_total(self.samples[setting], self.criterion));
+        let mut all: Vec<_> =
+            self.candidates.iter().map(|&own| (!self.is_reliable(own), loss(own), own)).collect();
+        let order = |a: &(bool, f64, usize), b: &(bool, f64, usize)| {
+            a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2))
+        };
+        if all.len() > count {
+            all.select_nth_unstable_by(count, order);
+            all.truncate(count);
+        }
+        all.sort_by(order);
+        all.into_iter().map(|(.., setting)| setting).collect()
     }
 
     /// The best against another setting.
     pub fn test_against(&self, other: usize) -> Test {
-        test([self.best_sample(), self.samples[other]], self.criterion)
+        test([self.best_sample(), self.samples[other]], self.criterion, self.level())
     }
 
     /// The candidates that are not shown to be worse than the best, itself included.
@@ -119,31 +155,37 @@ impl<'a> Selection<'a> {
         }
         let total = |setting: usize| own_total(self.samples[setting], self.criterion);
         let of_best = total(self.best);
-        self.candidates.iter().all(|&other| self.criterion.cmp_totals(total(other), of_best).is_eq())
+        let is_equal = |other: Total| {
+            self.criterion.cmp_totals(other, of_best).is_eq()
+                && other.failure_share() == of_best.failure_share()
+        };
+        self.candidates.iter().all(|&other| is_equal(total(other)))
             && self.candidates.iter().all(|&other| self.test_against(other).ahead().is_none())
     }
 
     /// The best by the other statistic, if that is another setting and [opposes](Test::is_opposed_by) this one.
     pub fn opposite(&self) -> Option<usize> {
         let criterion = self.criterion.with_other_statistic();
-        let other = best(&self.samples, &candidates(&self.samples, criterion), criterion)?;
+        let (other, _) = choose(&self.samples, &candidates(&self.samples, criterion), criterion)?;
         if other == self.best {
             return None;
         }
-        let by_other = test([self.best_sample(), self.samples[other]], criterion);
+        let by_other = test([self.best_sample(), self.samples[other]], criterion, self.level());
         let is_opposite =
             by_other.ahead() == Some(1) && self.test_against(other).is_opposed_by(&by_other, self.level());
         is_opposite.then_some(other)
     }
 
-    /// A candidate whose values are better than the best's, but that has more runs without one.
+    /// The candidate with the best values, if it would be the best but for its failures.
     pub fn less_reliable(&self) -> Option<usize> {
-        let total = |setting: usize| own_total(self.samples[setting], self.criterion);
-        let of_best = total(self.best);
-        self.candidates
-            .iter()
-            .copied()
-            .find(|&rival| self.criterion.is_behind_for_lacking(total(rival), of_best))
+        if self.reliable.len() == self.candidates.len() {
+            return None;
+        }
+        let totalled =
+            |setting: usize| (self.samples[setting], own_total(self.samples[setting], self.criterion));
+        let others = self.candidates.iter().copied().filter(|&other| !self.is_reliable(other));
+        let rival = others.min_by(|&a, &b| cmp_means(totalled(a), totalled(b), self.criterion))?;
+        cmp_means(totalled(rival), totalled(self.best), self.criterion).is_lt().then_some(rival)
     }
 
     /// The mean to expect of the choice on new runs, given the best's `own` mean.
@@ -160,7 +202,7 @@ impl<'a> Selection<'a> {
         self.holdout.as_ref().map_or(1, Holdout::halvings)
     }
 
-    pub(super) fn held_out_runs(&self, halving: usize) -> Vec<(TaskKey, f64)> {
+    pub(super) fn held_out_runs(&self, halving: usize) -> Vec<(TaskKey, RunValue)> {
         match &self.holdout {
             Some(holdout) => holdout.runs(halving, &self.samples),
             None => self.best_sample().runs().collect(),
@@ -171,10 +213,7 @@ impl<'a> Selection<'a> {
 /// Whether it is shown that most of a setting's runs count (`Some(true)`), or that most do not.
 fn shown_candidacy(sample: Sample, criterion: Criterion, level: f64) -> Option<bool> {
     let counted = sample.units_of(move |value| f64::from(criterion.counts(value)));
-    let mut shares: Vec<_> = counted.map(|unit| [1.0 - unit.sum / unit.runs, 0.5]).collect();
-    // Errors have no units of their own, so they make up as many as the other runs do.
-    let runs_in_unit = (sample.completed() / shares.len().max(1)).max(1);
-    shares.resize(shares.len() + sample.errors as usize / runs_in_unit, [1.0, 0.5]);
+    let shares: Vec<_> = counted.map(|unit| [1.0 - unit.sum / unit.runs, 0.5]).collect();
     if shares.iter().all(|[lacking, _]| *lacking == 0.0) {
         return Some(true);
     }
@@ -187,9 +226,17 @@ pub fn shown_worse(samples: &[Sample], criterion: Criterion, level: f64) -> Vec<
     // One that has enough values only by chance could drop the true best, and then not be called best itself.
     let mut sure = candidates(samples, criterion);
     sure.retain(|&setting| candidacy[setting] == Some(true));
-    let Some(leader) = best(samples, &sure, criterion) else { return vec![false; samples.len()] };
+    let Some((leader, _)) = choose(samples, &sure, criterion) else { return vec![false; samples.len()] };
+    // A leader may yet turn out to fail too often, so it drops no setting that has failed less.
+    let leaders = [Some(leader), most_reliable(samples, &sure, criterion)];
+    let drops = |leader: Sample, other: Sample| {
+        let fails_more = || {
+            criterion.puts_failures_first() && Paired::of([leader, other], criterion).failures().excess > 0.0
+        };
+        test([leader, other], criterion, level).shows_worse(1, level) && !fails_more()
+    };
     let is_worse = |(&sample, &candidacy): (&Sample, &Option<bool>)| {
-        candidacy == Some(false) || test([samples[leader], sample], criterion).shows_worse(1, level)
+        candidacy == Some(false) || leaders.iter().flatten().any(|&leader| drops(samples[leader], sample))
     };
     samples.iter().zip(&candidacy).map(is_worse).collect()
 }

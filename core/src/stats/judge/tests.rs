@@ -4,7 +4,7 @@ use rand_chacha::ChaCha8Rng;
 use super::*;
 use crate::param::Formulation;
 use crate::stats::simulation::{mean_of_trials, normal, seeds, share_of_trials};
-use crate::stats::{Direction, Measure, Output, Sample, TaskKey, TaskList, running_time};
+use crate::stats::{Direction, Measure, Output, Sample, TaskKey, TaskList};
 use crate::{Metric, Statistic};
 
 const NONE: f64 = f64::NAN;
@@ -36,16 +36,30 @@ fn compared(a: &[impl AsRef<[f64]>], b: &[impl AsRef<[f64]>], criterion: Criteri
     select(a, criterion, |a| select(b, criterion, |b| compare([a, b]).unwrap()))
 }
 
+/// The running times of the first seeds.
+struct Times {
+    tasks: TaskList,
+    costs: Vec<f64>,
+    failures: Vec<bool>,
+}
+
+impl Times {
+    fn new(times: impl Iterator<Item = Option<f64>>, budget: f64) -> Self {
+        let (costs, failures): (Vec<_>, _) =
+            times.map(|time| (time.unwrap_or(budget), time.is_none())).unzip();
+        Self { tasks: seeds(costs.len()), costs, failures }
+    }
+
+    fn sample(&self) -> Sample<'_> {
+        Sample { failures: &self.failures, ..Sample::new(&self.tasks, &self.costs) }
+    }
+}
+
 #[test]
 fn cheaper_failures_do_not_decide_an_ert_that_rests_on_one_success() {
-    let times = |budget: f64| (0..20).map(|seed| if seed == 8 { 100.0 } else { -budget }).collect::<Vec<_>>();
-    let mut tasks = TaskList::default();
-    (0..20).for_each(|seed| tasks.push(TaskKey { instance: 0, seed }));
-    let [a, b] = [times(1401.0), times(1497.0)];
-    let sample =
-        |values| Sample { tasks: &tasks, values, errors: 0, ignores_seeds: false, can_be_ordered: true };
+    let times = |budget| Times::new((0..20).map(|seed| (seed == 8).then_some(100.0)), budget);
     let criterion = Criterion::new(&Metric::Ert.into(), Formulation::Rastrigin, None);
-    let found = super::paired::test([sample(&a), sample(&b)], criterion);
+    let found = paired::test([times(1401.0).sample(), times(1497.0).sample()], criterion, LEVEL);
     assert!(found.p() > Some(0.5) && found.wins == [0, 0], "{found:?}");
 }
 
@@ -110,13 +124,13 @@ fn a_run_whose_f_is_not_finite_comes_last() {
     assert_eq!(best_and_ties(&[&steady, &[NONE, NONE, NONE, 1.0]], by_rank()).0, 0);
     assert_eq!(best_and_ties(&[&risky, &steady], by_mean()), (1, vec![0, 1]));
     let comparison = compared(&[steady], &[risky], by_mean());
-    assert!(comparison.is_of_lacking && comparison.test.ahead() == Some(0));
+    assert!(comparison.test.is_of_failures && comparison.test.ahead() == Some(0));
     assert_eq!(comparison.difference.unwrap().value, 4.0);
 }
 
 #[test]
 fn an_output_can_be_maximised() {
-    let outputs = [Output { name: "served".to_owned(), direction: Direction::Maximise }];
+    let outputs = [Output::new("served", Direction::Maximise)];
     let served = Measure::all(&outputs).pop().unwrap();
     let low: Vec<_> = (0..8).map(f64::from).collect();
     let high: Vec<_> = low.iter().map(|value| 2.0 * value + 1.0).collect();
@@ -131,18 +145,24 @@ fn an_output_can_be_maximised() {
 
 #[test]
 fn a_setting_that_often_fails_does_not_win_by_its_fast_runs() {
-    let time =
-        |seed: u32, fails: bool, time: f64| running_time((!fails).then_some(time + f64::from(seed)), 3000.0);
-    let steady: Vec<_> = (0..40).map(|seed| time(seed, false, 300.0)).collect();
-    let lucky: Vec<_> = (0..40).map(|seed| time(seed, seed % 3 == 0, 10.0)).collect();
-    let never = vec![running_time(None, 3000.0); 40];
+    let times = |fails: fn(u32) -> bool, time: f64| {
+        Times::new((0..40).map(|seed| (!fails(seed)).then_some(time + f64::from(seed))), 3000.0)
+    };
+    let [steady, lucky, never] =
+        [times(|_| false, 300.0), times(|seed| seed % 3 == 0, 10.0), times(|_| true, 0.0)];
+    let compared = |sides: [&Times; 2], criterion| {
+        let [a, b] = sides.map(|side| Selection::new(vec![side.sample()], criterion).unwrap());
+        compare([&a, &b]).unwrap()
+    };
     for metric in [Metric::Ert, Metric::EvaluationsToTarget] {
         let criterion = Criterion::new(&metric.into(), Formulation::Sphere, None);
-        assert_eq!(best_and_ties(&[&never, &lucky, &steady], criterion), (2, vec![2]));
-        assert_eq!(compared(&[&never], &[&steady], criterion).test.better(0.001), Some(1));
+        let selection =
+            Selection::new(vec![never.sample(), lucky.sample(), steady.sample()], criterion).unwrap();
+        assert_eq!((selection.best(), selection.ties()), (2, vec![2]));
+        assert_eq!(compared([&never, &steady], criterion).test.better(0.001), Some(1));
     }
-    let erts = compared(&[&lucky], &[&steady], by(Metric::Ert, Statistic::Mean)).difference.unwrap().means;
-    assert!((erts[0] - lucky.iter().map(|time| time.abs()).sum::<f64>() / 26.0).abs() < 1e-9);
+    let erts = compared([&lucky, &steady], by(Metric::Ert, Statistic::Mean)).difference.unwrap().means;
+    assert!((erts[0] - lucky.costs.iter().sum::<f64>() / 26.0).abs() < 1e-9);
     assert!((erts[1] - 319.5).abs() < 1e-9);
 }
 
@@ -215,13 +235,11 @@ fn a_side_with_more_settings_to_choose_from_is_not_called_better_for_that() {
 #[test]
 fn equal_running_times_are_rarely_told_apart() {
     for (runs, chance) in [(10, 0.5), (15, 0.9), (30, 0.2), (100, 0.7)] {
-        let tasks = seeds(runs);
         let is_false_alarm = |rng: &mut ChaCha8Rng| {
-            let mut time =
-                || running_time(rng.random_bool(chance).then(|| rng.random_range(100.0..500.0)), 1000.0);
-            let [a, b] = [(); 2].map(|()| Vec::from_iter((0..runs).map(|_| time())));
-            let samples = [&a, &b].map(|times| Sample::new(&tasks, times));
-            test(samples, by(Metric::Ert, Statistic::Mean)).better(LEVEL / 2.0).is_some()
+            let mut time = || rng.random_bool(chance).then(|| rng.random_range(100.0..500.0));
+            let [a, b] = [(); 2].map(|()| Times::new((0..runs).map(|_| time()), 1000.0));
+            let found = paired::test([a.sample(), b.sample()], by(Metric::Ert, Statistic::Mean), LEVEL);
+            found.better(LEVEL / 2.0).is_some()
         };
         let false_alarms =
             mean_of_trials(|rng| (0..10).filter(|_| is_false_alarm(rng)).count() as f64 / 10.0);
@@ -257,10 +275,9 @@ fn two_units_are_each_measured_at_the_choice_of_the_other() {
 #[test]
 fn a_race_may_drop_a_setting_that_mostly_lacks_the_metric_but_not_for_a_doubtful_leader() {
     let tasks = seeds(32);
-    let nothing = seeds(0);
     let doubtful: Vec<_> = (0..32).map(|seed| if seed < 17 { f64::from(seed % 3) } else { NONE }).collect();
     let samples = [
-        Sample { errors: 32, ..Sample::new(&nothing, &[]) },
+        Sample { failures: &[true; 32], ..Sample::new(&tasks, &[]) },
         Sample::new(&tasks, &[]),
         Sample::new(&tasks, &doubtful),
         Sample::new(&tasks, &[9.0; 32]),
@@ -268,7 +285,92 @@ fn a_race_may_drop_a_setting_that_mostly_lacks_the_metric_but_not_for_a_doubtful
     ];
     let criterion = by(Metric::TourRatio, Statistic::Mean);
     assert_eq!(shown_worse(&samples, criterion, 0.001), [true, true, false, false, false]);
-    assert_eq!(shown_worse(&samples[..2], criterion, 0.001), [false; 2]);
+    assert_eq!(shown_worse(&samples[1..2], criterion, 0.001), [false]);
     let unordered = Sample { can_be_ordered: false, ..samples[2] };
     assert_eq!(shown_worse(&[samples[1], samples[3], unordered], criterion, 0.001), [false; 3]);
+}
+
+/// Values near `mean` on so many seeds, of which those that `fail` have none.
+fn failing(mean: f64, runs: u32, fail: impl Fn(u32) -> bool) -> Vec<f64> {
+    (0..runs)
+        .map(|seed| if fail(seed) { NONE } else { mean * (1.0 + f64::from(seed * 7 % 5) / 100.0) })
+        .collect()
+}
+
+#[test]
+fn a_rare_failure_decides_nothing_but_one_past_the_margin_or_a_cutoff_does() {
+    let [small, middle, large] = [
+        failing(1.0, 64, |seed| seed == 7),
+        failing(10.0, 64, |_| false),
+        failing(1e3, 64, |seed| seed == 3),
+    ];
+    assert_eq!(best_and_ties(&[&small, &middle, &large], by_mean()), (0, vec![0]));
+    assert_eq!(best_and_ties(&[&small, &middle, &large], by_mean().with_cutoff(true)), (1, vec![0, 1]));
+    let steady = failing(2.0, 20, |_| false);
+    for (failures, expected) in [(2, (0, vec![0])), (3, (1, vec![0, 1])), (8, (1, vec![1]))] {
+        let risky = failing(1.0, 20, |seed| seed < failures);
+        assert_eq!(best_and_ties(&[&risky, &steady], by_mean()), expected, "{failures}");
+        let better = compared(&[&risky], &[&steady], by_mean()).test.better(LEVEL / 2.0);
+        assert_eq!(better, (expected.1.len() == 1).then_some(expected.0), "{failures}");
+    }
+    // With this many runs, five points are shown although they are within the margin.
+    assert_eq!(
+        best_and_ties(&[&failing(1.0, 400, |seed| seed < 20), &failing(2.0, 400, |_| false)], by_mean()),
+        (1, vec![1])
+    );
+}
+
+#[test]
+fn failing_on_the_hard_instances_gains_nothing() {
+    let hard = |factor: f64, fails: bool| -> Vec<_> {
+        (0..20)
+            .map(|seed| {
+                if seed < 19 {
+                    factor * f64::from(10 + seed)
+                } else if fails {
+                    NONE
+                } else {
+                    1e6
+                }
+            })
+            .collect()
+    };
+    let settings = [hard(1.5, true), hard(1.0, false)];
+    assert_eq!(best_and_ties(&[&settings[0], &settings[1]], by_mean()), (1, vec![1]));
+    assert_eq!(select(&settings, by_mean(), |selection| selection.held_out_mean(Some(7.0))), Some(7.0));
+}
+
+#[test]
+fn a_race_drops_no_setting_for_one_that_has_failed_more_often() {
+    let tasks = seeds(32);
+    let values =
+        [failing(1.0, 32, |seed| seed == 7), failing(10.0, 32, |_| false), failing(100.0, 32, |_| false)];
+    let samples = values.each_ref().map(|values| Sample::new(&tasks, values));
+    assert_eq!(shown_worse(&samples, by_mean(), 0.001), [false, false, true]);
+}
+
+#[test]
+fn a_setting_that_is_worse_in_every_unit_is_no_tie_if_the_sign_test_shows_it() {
+    let times = |factor: f64| -> Vec<_> {
+        (0..20).map(|seed| factor * libm::exp(f64::from(seed * seed) / 20.0)).collect()
+    };
+    assert_eq!(best_and_ties(&[&times(1.0), &times(1e4)], by_mean()), (0, vec![0]));
+    // 1/64 is below 5% / 3, and not below 5% / 4.
+    let shifted =
+        [1.0, 1e2, 1e3, 1e4, 1e5].map(|size| [0.0, 1.0, 2.0, 3.0, 4.0, 5.0].map(|seed| size + seed));
+    assert_eq!(select(&shifted[..4], by_mean(), |selection| selection.ties()), [0]);
+    assert_eq!(select(&shifted, by_mean(), |selection| selection.ties()).len(), 5);
+}
+
+#[test]
+fn the_true_best_is_found_among_accidental_failures_and_among_systematic_ones() {
+    for (chances, truth) in [([0.05; 4], 0), ([0.5, 0.2, 0.0, 0.0], 2)] {
+        let found = share_of_trials(|rng| {
+            let mut run = |mean: f64, chance| if rng.random_bool(chance) { NONE } else { mean + normal(rng) };
+            let settings =
+                [0, 1, 2, 3].map(|index| Vec::from_iter((0..64).map(|_| run(index as f64, chances[index]))));
+            select(&settings, by_mean(), |selection| selection.best()) == truth
+        });
+        assert!(found > 0.94, "{chances:?}: {found}");
+    }
 }

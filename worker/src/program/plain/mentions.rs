@@ -238,7 +238,7 @@ fn matched(line: &str, pattern: &Regex) -> Option<Option<f64>> {
 fn rest_after<'l>(line: &'l str, label: &str) -> Option<&'l str> {
     fn goes_on(mut characters: impl Iterator<Item = char>) -> bool {
         match characters.next() {
-            Some('-') => characters.next().is_some_and(char::is_alphabetic),
+            Some('-') => characters.next().is_some_and(char::is_alphanumeric),
             next => next.is_some_and(is_in_word),
         }
     }

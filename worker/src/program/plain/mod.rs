@@ -6,7 +6,6 @@ mod quantities;
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
 use std::time::Duration;
 
 use mentions::Mentions;
@@ -55,7 +54,7 @@ pub(super) fn run(
                 };
                 Err(Failure::Other(format!("the program failed ({status}){hint}")))
             }
-            _ => outputs.values(&mut child, end, &folder.path).map_err(Failure::Other),
+            _ => outputs.values(&mut child, end, folder).map_err(Failure::Other),
         }
     });
     outcome.outputs = finished.map_err(|failure| match failure {
@@ -129,13 +128,15 @@ impl<'a> Outputs<'a> {
             }
             match end {
                 Some(end) => return Ok(end),
+                // The wait for its pipes counts toward no time-out.
+                None if child.has_exited() => {}
                 None => supervision.check()?,
             }
         }
     }
 
     /// The value of each output after a normal end, or why the first that has none lacks it.
-    fn values(&mut self, child: &mut Child, end: End, folder: &Path) -> Result<Vec<f64>, String> {
+    fn values(&mut self, child: &mut Child, end: End, folder: &PrivateFolder) -> Result<Vec<f64>, String> {
         for (source, mentions) in &mut self.mentions {
             if let OutputSource::File(name) = source {
                 open(folder, name)
@@ -173,11 +174,16 @@ fn lines_of<'c>(child: &'c mut Child, source: &OutputSource) -> Option<&'c mut O
 }
 
 /// Opens only an ordinary file, since a named pipe would block.
-fn open(folder: &Path, name: &str) -> io::Result<File> {
+fn open(folder: &PrivateFolder, name: &str) -> io::Result<File> {
     if !ProgramFile::is_safe_name(name) {
         return Err(io::Error::other("it is not in the working folder"));
     }
-    let path = folder.join(name);
+    let path = folder.path.join(name);
+    if folder.is_as_installed(&path) {
+        return Err(io::Error::other(
+            "it travelled from the spec's folder, and this run did not write it; delete it there",
+        ));
+    }
     if path.metadata()?.is_file() { File::open(path) } else { Err(io::Error::other("it is not a file")) }
 }
 

@@ -208,6 +208,10 @@ impl Child {
         self.exited.unwrap_or_else(clock::now).saturating_sub(self.started)
     }
 
+    pub(in crate::program) fn has_exited(&self) -> bool {
+        self.exited.is_some()
+    }
+
     /// Whether it can still be given input.
     pub(in crate::program) fn is_serving(&self) -> bool {
         !self.is_input_ended && self.exited.is_none()

@@ -131,6 +131,11 @@ impl PrivateFolder {
         Ok(arguments)
     }
 
+    /// Whether a file is one that travelled, and no process has written to it.
+    pub(in crate::program) fn is_as_installed(&self, path: &Path) -> bool {
+        self.installed.get(path).is_some_and(|&(_, stamp)| stamp_of(path) == Some(stamp))
+    }
+
     /// A script keeps its stamp from the last process, so that it need not be read again.
     fn scripts_of(&self, launch: &Launch, contents: &Contents) -> Scripts {
         let script = |file: &ProgramFile| {

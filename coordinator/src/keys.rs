@@ -1,0 +1,503 @@
+//! The columns that say what a row is about: parameters, the user's variables and the instance set.
+//!
+//! [`KeyColumns::part`] says what each of them makes: a problem, a method or a setting. Races, the tables and
+//! comparisons all go by that.
+
+use std::cmp::Ordering;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use snr_core::param::{Bounds, Formulation, Kind, Method, Param, Params, Role, Value};
+use snr_core::stats::{Criterion, Measure, SeedUse};
+use snr_core::{Id, Statistic};
+
+use crate::grid::Cell;
+use crate::sweep::Sweep;
+
+const TEXT: Kind = Kind::Word(&[]);
+
+/// One of the [`KeyColumns`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key(usize);
+
+impl Key {
+    pub const FORMULATION: Self = Self::of(Param::Formulation);
+    pub const METHOD: Self = Self::of(Param::Method);
+    pub const MU_MAX: Self = Self::of(Param::MuMax);
+
+    /// Those of the box, which some methods ignore.
+    const BOX: [Self; 4] =
+        [Self::of(Param::XMin), Self::of(Param::XMax), Self::of(Param::Lower), Self::of(Param::Upper)];
+
+    pub const fn of(param: Param) -> Self {
+        Self(param as usize)
+    }
+}
+
+/// What rows that differ in a key are to each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// They are on different problems, and are never ranked together.
+    Problem,
+    /// They are different methods, each of which stands at its best setting.
+    Method,
+    /// They are settings of one method, among which the best is chosen.
+    Setting,
+}
+
+#[derive(Clone)]
+pub struct KeyColumn {
+    pub name: String,
+    pub kind: Kind,
+    pub role: Role,
+    /// Whether a variable of the same name goes before it, since no row has a value here.
+    is_hidden: bool,
+}
+
+/// The parameters, then the variables, `instance_set`, `cities`, `files` and `folder`.
+#[derive(Clone)]
+pub struct KeyColumns {
+    columns: Vec<KeyColumn>,
+    /// The variables that are settings, as they are preferred for a step.
+    setting_vars: Vec<Key>,
+    /// The templates that have `{seed}`.
+    seeded_templates: Vec<String>,
+}
+
+impl KeyColumns {
+    /// `vars` have their names without `var_`.
+    pub fn new<'a>(vars: impl IntoIterator<Item = (&'a str, Kind)>, setting_vars: &[String]) -> Self {
+        let column =
+            |name: &str, kind, role| KeyColumn { name: name.to_owned(), kind, role, is_hidden: false };
+        let parameters = Param::all().map(|param| column(param.name(), param.kind(), param.role()));
+        let vars = vars.into_iter().map(|(name, kind)| column(&format!("var_{name}"), kind, Role::Problem));
+        let others = [
+            column("instance_set", TEXT, Role::Problem),
+            column("cities", Kind::Count(Bounds::ANY), Role::Problem),
+            column("files", TEXT, Role::Objective),
+            column("folder", TEXT, Role::Method),
+        ];
+        let mut all = Self {
+            columns: parameters.chain(vars).chain(others).collect(),
+            setting_vars: Vec::new(),
+            seeded_templates: Vec::new(),
+        };
+        for name in setting_vars {
+            if let Some(key) = all.named(&format!("var_{name}")) {
+                all.columns[key.0].role = Role::Method;
+                all.setting_vars.push(key);
+            }
+        }
+        all
+    }
+
+    pub fn of_sweep(sweep: &Sweep) -> Self {
+        let mut columns = Self::with_examples(sweep.vars(), &sweep.setting_vars)
+            .with_seeded_templates(&sweep.seeded_templates);
+        columns.hide_empty(|name| sweep.has_values_of(name));
+        columns
+    }
+
+    #[must_use]
+    pub fn with_seeded_templates(self, names: &[String]) -> Self {
+        Self { seeded_templates: names.to_vec(), ..self }
+    }
+
+    /// Lets a variable's name stand for the variable, where the column of that name has no values.
+    pub fn hide_empty(&mut self, has_values: impl Fn(&str) -> bool) {
+        for key in self.all() {
+            let name = &self[key].name;
+            let has_namesake = self.columns.iter().any(|other| other.name.strip_prefix("var_") == Some(name));
+            self.columns[key.0].is_hidden = has_namesake && !has_values(name);
+        }
+    }
+
+    /// For variables that have these values.
+    pub fn with_examples<'a>(
+        vars: impl IntoIterator<Item = (&'a str, Value)>,
+        setting_vars: &[String],
+    ) -> Self {
+        let kind = |example| match example {
+            Value::Number(_) => Kind::Real(Bounds::ANY),
+            Value::Flag(_) => Kind::Flag,
+            _ => TEXT,
+        };
+        Self::new(vars.into_iter().map(|(name, example)| (name, kind(example))), setting_vars)
+    }
+
+    /// The key along which a setting's curve runs: its method's step, or the first variable of a program of the user's.
+    pub fn step(&self, keys: &Keys) -> Key {
+        match keys.method() {
+            Some(method) => Key::of(method.step()),
+            None => {
+                self.setting_vars.iter().copied().find(|&key| keys.get(key).is_some()).unwrap_or(Key::MU_MAX)
+            }
+        }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Key> + Clone + use<> {
+        (0..self.columns.len()).map(Key)
+    }
+
+    /// The parameters and the variables.
+    pub fn of_params(&self) -> impl Iterator<Item = Key> + use<> {
+        (0..self.instance_set().0).map(Key)
+    }
+
+    pub fn instance_set(&self) -> Key {
+        Key(self.columns.len() - 4)
+    }
+
+    pub fn cities(&self) -> Key {
+        Key(self.columns.len() - 3)
+    }
+
+    pub fn files(&self) -> Key {
+        Key(self.columns.len() - 2)
+    }
+
+    pub fn folder(&self) -> Key {
+        Key(self.columns.len() - 1)
+    }
+
+    /// A variable may go without its `var_`.
+    pub fn named(&self, name: &str) -> Option<Key> {
+        let exact = self.all().find(|&key| self[key].name == name && !self[key].is_hidden);
+        exact.or_else(|| self.all().find(|&key| self[key].name.strip_prefix("var_") == Some(name)))
+    }
+
+    /// What `key` makes among rows like `keys`, under a measure. With none, a key makes a problem only if it does
+    /// so under every measure.
+    pub fn part(&self, key: Key, measure: Option<&Measure>, keys: &Keys) -> Part {
+        let is_one_of = |params: &[Param]| params.iter().any(|&param| key == Key::of(param));
+        let role = match key {
+            _ if key == Key::METHOD || key == self.folder() => return Part::Method,
+            _ if is_one_of(&[Param::Outputs, Param::Templates]) => return Part::Setting,
+            // A plain program with a name is a method, whatever its command is and however its output is read.
+            _ if is_one_of(&[Param::Command, Param::OutputRules])
+                && keys.is_plain_program()
+                && keys.has(Param::Method) =>
+            {
+                return Part::Setting;
+            }
+            _ => self[key].role,
+        };
+        let changes_measure =
+            || measure.is_some_and(|measure| measure.depends_on_f(keys.has(Param::FTarget)));
+        if role == Role::Problem || role == Role::Objective && changes_measure() {
+            Part::Problem
+        } else {
+            Part::Setting
+        }
+    }
+
+    /// Whether settings like `keys` that differ in `key` are on different problems for `measure`.
+    pub fn separates(&self, key: Key, measure: &Measure, keys: &Keys) -> bool {
+        self.part(key, Some(measure), keys) == Part::Problem
+    }
+
+    /// Equal for the settings of one method on one problem.
+    pub fn method_id(&self, keys: &Keys, measure: &Measure) -> Id {
+        keys.id_where(|key| self.part(key, Some(measure), keys) != Part::Setting)
+    }
+
+    /// Equal for the rows of problems that differ at most in their box, and so may share a method that ignores it.
+    pub fn boxless_id(&self, keys: &Keys, measure: &Measure) -> Id {
+        keys.id_where(|key| self.separates(key, measure, keys) && !Key::BOX.contains(&key))
+    }
+
+    /// The problems that some methods are on, each as indices into `methods`, which has a row of each. A method
+    /// that ignores the box is on every problem that differs from its own only in that.
+    pub fn problems(&self, methods: &[&Keys], measure: &Measure) -> Vec<Vec<usize>> {
+        if let [_] = methods {
+            return vec![vec![0]];
+        }
+        let box_of = |index: usize| {
+            let keys = methods[index];
+            Key::BOX
+                .into_iter()
+                .filter(move |&key| self.separates(key, measure, keys) && keys.get(key).is_some())
+        };
+        let name = |index: usize| methods[index].get(Key::METHOD);
+        let mut problems = Vec::new();
+        for alike in group_by(0..methods.len(), |&index| self.boxless_id(methods[index], measure)) {
+            let (boxed, free): (Vec<_>, Vec<_>) =
+                alike.into_iter().partition(|&index| box_of(index).next().is_some());
+            let ignores_box = |&index: &usize| boxed.iter().all(|&other| name(other) != name(index));
+            for mut members in group_by(boxed.iter().copied(), |&index| methods[index].id(Key::BOX)) {
+                members.extend(free.iter().copied().filter(ignores_box));
+                members.sort_unstable();
+                problems.push(members);
+            }
+            if boxed.is_empty() || !free.iter().all(ignores_box) {
+                problems.push(free);
+            }
+        }
+        problems
+    }
+
+    /// Takes out of `varied` the keys whose values among `rows` follow from the others, as files do from the
+    /// variable that names them.
+    pub fn drop_followers(&self, varied: &mut Vec<Key>, rows: impl Iterator<Item = Keys> + Clone) {
+        let of_programs = [Param::Templates, Param::OutputRules, Param::Outputs, Param::Command].map(Key::of);
+        for follower in [self.files()].into_iter().chain(of_programs) {
+            let Some(index) = varied.iter().position(|&key| key == follower) else { continue };
+            varied.remove(index);
+            let mut values = HashMap::new();
+            let mut follows = |keys: Keys| {
+                let others = varied.iter().copied().chain([Key::METHOD]);
+                let is_of_problem = self.part(follower, None, &keys) == Part::Problem;
+                !is_of_problem
+                    && values.entry(keys.id(others)).or_insert_with(|| keys.get(follower).cloned()).as_ref()
+                        == keys.get(follower)
+            };
+            if !rows.clone().all(&mut follows) {
+                varied.insert(index, follower);
+            }
+        }
+    }
+
+    /// Whether the seed can make a difference to a setting's runs.
+    pub fn seed_use(&self, keys: &Keys) -> SeedUse {
+        let start_noise = keys.number(Key::of(Param::StartNoise));
+        let texts =
+            [Param::Command, Param::MethodCommand, Param::OutputRules].map(|param| keys.text(Key::of(param)));
+        let templates = keys.text(Key::of(Param::Templates)).and_then(shlex::split).unwrap_or_default();
+        let is_passed = texts.iter().flatten().any(|text| text.contains("{seed}"))
+            || templates.iter().any(|name| self.seeded_templates.contains(name));
+        match keys.method() {
+            Some(method) if method.ignores_seeds(start_noise) => SeedUse::Ignored,
+            None if !is_passed && start_noise.is_none_or(|noise| noise == 0.0) => SeedUse::Unknown,
+            _ => SeedUse::Used,
+        }
+    }
+
+    /// An order of rows that does not depend on how they came. Formulations and methods go as they are declared.
+    pub fn cmp(&self, a: &Keys, b: &Keys) -> Ordering {
+        let declared = |keys: &Keys| {
+            (keys.formulation().map(|own| own as usize), keys.method().map_or(usize::MAX, |own| own as usize))
+        };
+        let mut orders = self.all().map(|key| Value::cmp_absent_first(a.get(key), b.get(key)));
+        declared(a)
+            .cmp(&declared(b))
+            .then_with(|| orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal))
+    }
+
+    /// Without `cities`, which a table of runs has for each instance and not for the set.
+    pub fn setting_id(&self, keys: &Keys) -> Id {
+        self.curve_id(keys, self.cities())
+    }
+
+    /// Equal for the rows that some measure puts on one problem.
+    pub fn problem_id(&self, keys: &Keys) -> Id {
+        keys.id_where(|key| self.part(key, None, keys) == Part::Problem)
+    }
+
+    /// Equal for the rows of one curve: those that differ in nothing but `axis`.
+    pub fn curve_id(&self, keys: &Keys, axis: Key) -> Id {
+        keys.id(self.all().filter(|&key| key != axis))
+    }
+
+    /// The keys of a task, as far as its parameters give them.
+    pub fn values_of(&self, params: &Params) -> Vec<Option<Value>> {
+        let mut values = Vec::with_capacity(self.columns.len());
+        values.extend(Param::all().map(|param| match params.get(param)? {
+            Value::Texts(words) => shell_line(words.iter().map(String::as_str)),
+            Value::Text(_) if param == Param::StepScale => {
+                Some(Value::Numbers(params.step_scales(params.variables(0))?.into()))
+            }
+            Value::Text(_) if param == Param::Dimension => None,
+            // The tables have null for an open bound.
+            Value::Number(bound) if bound.is_infinite() => None,
+            value => Some(value.clone()),
+        }));
+        if let Some(name) = &params.block().method {
+            values[Key::METHOD.0] = Some(name.as_str().into());
+        }
+        let vars = &self.columns[values.len()..self.instance_set().0];
+        values.extend(vars.iter().map(|column| match params.var(&column.name["var_".len()..])? {
+            list @ Value::Texts(_) => Some(list.to_string().as_str().into()),
+            value => Some(value.clone()),
+        }));
+        values.extend([None, None, shell_line(params.files().iter().map(|file| file.name.as_str())), None]);
+        values
+    }
+
+    pub fn keys_of(&self, cell: &Cell) -> Keys {
+        let mut values = self.values_of(cell.params());
+        for key in [self.instance_set(), self.cities()] {
+            values[key.0] = cell.set().and_then(|set| set.column(&self[key].name));
+        }
+        Keys::new(values)
+    }
+
+    /// Whether a row has all of these values.
+    pub fn meet(&self, keys: &Keys, conditions: &[(String, Value)]) -> bool {
+        conditions.iter().all(|(name, wanted)| self.named(name).and_then(|key| keys.get(key)) == Some(wanted))
+    }
+}
+
+/// One line, because pandas cannot read the lists of text that polars writes.
+fn shell_line<'a>(words: impl Iterator<Item = &'a str>) -> Option<Value> {
+    shlex::try_join(words).ok().filter(|line| !line.is_empty()).map(|line| line.as_str().into())
+}
+
+impl std::ops::Index<Key> for KeyColumns {
+    type Output = KeyColumn;
+
+    fn index(&self, key: Key) -> &KeyColumn {
+        &self.columns[key.0]
+    }
+}
+
+/// A row's value in each key column. Rows that differ in few columns share the others.
+#[derive(Clone)]
+pub struct Keys {
+    shared: Arc<[Option<Value>]>,
+    changes: Box<[(Key, Option<Value>)]>,
+}
+
+impl Keys {
+    pub fn new(values: Vec<Option<Value>>) -> Self {
+        Self { shared: values.into(), changes: Box::default() }
+    }
+
+    pub fn get(&self, key: Key) -> Option<&Value> {
+        self.changes
+            .iter()
+            .find(|(own, _)| *own == key)
+            .map_or(&self.shared[key.0], |(_, value)| value)
+            .as_ref()
+    }
+
+    pub fn number(&self, key: Key) -> Option<f64> {
+        self.get(key)?.as_number()
+    }
+
+    pub fn text(&self, key: Key) -> Option<&str> {
+        self.get(key)?.as_text()
+    }
+
+    /// `None` for a name that only a later release knows.
+    pub fn formulation(&self) -> Option<Formulation> {
+        Formulation::named(self.text(Key::FORMULATION)?)
+    }
+
+    /// `None` for a program of the user's, whatever its name.
+    pub fn method(&self) -> Option<Method> {
+        Method::named(self.text(Key::METHOD)?).filter(|_| !self.is_plain_program())
+    }
+
+    /// How settings like this one are ordered. `statistic` is the user's choice.
+    pub fn criterion(&self, measure: &Measure, statistic: Option<Statistic>) -> Criterion {
+        Criterion::new(measure, self.formulation().unwrap_or(Formulation::Command), statistic)
+            .with_cutoff(self.has(Param::Cutoff))
+    }
+
+    /// About the evaluations of a run that misses its target.
+    pub fn budget(&self) -> f64 {
+        snr_core::stats::budget(|param| self.number(Key::of(param)))
+    }
+
+    pub fn has(&self, param: Param) -> bool {
+        self.get(Key::of(param)).is_some()
+    }
+
+    pub fn is_gradient(&self) -> bool {
+        self.method() == Some(Method::Gradient)
+    }
+
+    /// Whether it runs a command that is given the seed.
+    pub fn takes_seed(&self) -> bool {
+        !self.is_plain_program()
+            && self.text(Key::of(Param::Command)).is_some_and(|command| command.contains("{seed}"))
+    }
+
+    pub fn is_plain_program(&self) -> bool {
+        self.formulation() == Some(Formulation::Program)
+    }
+
+    pub fn with(&self, key: Key, value: Option<Value>) -> Self {
+        let others = self.changes.iter().filter(|(own, _)| *own != key).cloned();
+        Self { shared: self.shared.clone(), changes: others.chain([(key, value)]).collect() }
+    }
+
+    /// The same values, stored as their differences from `other`.
+    pub fn sharing_with(&self, other: &Self) -> Self {
+        let keys =
+            (0..self.shared.len()).map(Key).filter(|&key| self.get(key) != other.shared[key.0].as_ref());
+        Self {
+            shared: other.shared.clone(),
+            changes: keys.map(|key| (key, self.get(key).cloned())).collect(),
+        }
+    }
+
+    /// The one number in which this row differs from `base`, if there is no other difference.
+    pub fn only_change_from(&self, base: &Self) -> Option<(Key, f64)> {
+        let is_shared = Arc::ptr_eq(&self.shared, &base.shared);
+        let changed = self.changes.iter().chain(&base.changes).map(|(key, _)| *key);
+        let all = (0..if is_shared { 0 } else { self.shared.len() }).map(Key);
+        let mut differing = changed.chain(all).filter(|&key| self.get(key) != base.get(key));
+        let key = differing.next()?;
+        base.number(key)
+            .and(self.number(key))
+            .filter(|_| differing.all(|other| other == key))
+            .map(|number| (key, number))
+    }
+
+    /// A hash of the values of the keys that are `included`. The others count as null.
+    pub fn id_where(&self, included: impl Fn(Key) -> bool) -> Id {
+        hash((0..self.shared.len()).map(|index| self.get(Key(index)).filter(|_| included(Key(index)))))
+    }
+
+    /// A hash of the values in some columns.
+    pub fn id(&self, keys: impl IntoIterator<Item = Key>) -> Id {
+        hash(keys.into_iter().map(|key| self.get(key)))
+    }
+}
+
+fn hash<'v>(values: impl Iterator<Item = Option<&'v Value>>) -> Id {
+    let mut bytes = Vec::with_capacity(256);
+    for value in values {
+        match value {
+            None => bytes.push(0),
+            Some(Value::Flag(flag)) => bytes.push(1 + u8::from(*flag)),
+            Some(Value::Number(number)) => bytes.extend([3].into_iter().chain(number.to_le_bytes())),
+            Some(other) => {
+                let text = other.to_string();
+                bytes.extend([4].into_iter().chain((text.len() as u32).to_le_bytes()).chain(text.bytes()));
+            }
+        }
+    }
+    Id::of_file(&bytes)
+}
+
+/// Groups in the order of first appearance.
+pub fn group_by<T, K: std::hash::Hash + Eq>(
+    items: impl IntoIterator<Item = T>,
+    key: impl Fn(&T) -> K,
+) -> Vec<Vec<T>> {
+    let mut groups = Vec::<Vec<T>>::new();
+    let mut places = HashMap::new();
+    for item in items {
+        let place = *places.entry(key(&item)).or_insert(groups.len());
+        match groups.get_mut(place) {
+            Some(group) => group.push(item),
+            None => groups.push(vec![item]),
+        }
+    }
+    groups
+}
+
+/// Each pair of methods that shares one of these [problems](KeyColumns::problems), once and in rising order.
+pub fn pairs_within(problems: &[Vec<usize>]) -> Vec<[usize; 2]> {
+    let mut pairs = Vec::new();
+    for members in problems {
+        for (index, &a) in members.iter().enumerate() {
+            pairs.extend(members[index + 1..].iter().map(|&b| [a, b]));
+        }
+    }
+    pairs.sort_unstable();
+    pairs.dedup();
+    pairs
+}
