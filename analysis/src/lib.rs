@@ -16,7 +16,9 @@ mod tables;
 pub use answer::{false_optimum, plural, unfinished};
 pub use infer::Conclusions;
 pub use publish::{Findings, Index, check_folder, publish, publish_locked};
-pub use query::{Comparisons, Format, Query, compare, compare_by_statistic, conclude, show, stored_answer};
+pub use query::{
+    Comparisons, Format, Query, compare, compare_by_statistic, conclude, show, stored_answer, table_file,
+};
 pub use render::text::table::aligned_fields;
 pub use render::{StoredAnswer, TextOptions};
 pub use source::Run;

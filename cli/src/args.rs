@@ -112,6 +112,15 @@ pub(crate) enum Command {
         #[arg(long)]
         watch: bool,
     },
+    /// Print the path of the file that `show` reads a table from, for the Python module
+    #[command(hide = true)]
+    TableFile {
+        folder: PathBuf,
+        #[arg(value_parser = one_of(Table::ALL, Table::name))]
+        table: Table,
+        /// Where to write a table that has to be derived
+        scratch: PathBuf,
+    },
     /// Write the man pages
     #[command(after_help = "Example:\n  snr man ~/.local/share/man/man1")]
     Man {

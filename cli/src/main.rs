@@ -69,6 +69,9 @@ fn run(command: Command) -> CommandResult {
         Command::Instance(args) => commands::instance::instance(&args),
         Command::Init(args) => commands::init::init(&args),
         Command::AskTell { watch } => commands::ask_tell::ask_tell(watch),
+        Command::TableFile { folder, table, scratch } => {
+            commands::query::table_file(&folder, table, &scratch)
+        }
         Command::Schema => terminal::print(&snr_coordinator::spec::json_schema()),
         Command::Completions { shell } => commands::manual::completions(shell),
         Command::Man { folder } => commands::manual::man_pages(&folder),

@@ -41,8 +41,10 @@ pub(crate) fn to_json(result: &CommandResult) -> Value {
             "kind": "bad_input",
             "message": error.to_string(),
             "path": error.path.to_string_lossy(),
-            "line": error.line,
+            "key": error.key,
             "cause": error.cause,
+            // A caller that has its own name for the key puts that before the rest of the sentence.
+            "predicate": error.key.as_ref().and_then(|key| error.cause.strip_prefix(&format!("`{key}` "))),
         }),
         Err(CommandError::BadArguments(error)) => json!({
             "kind": "bad_input",

@@ -31,6 +31,8 @@ pub struct Outcome {
     pub x_best: Vec<f64>,
     /// The last iterate, wherever there is a best point. Outcomes that version 0.1 stored have none.
     pub x_final: Vec<f64>,
+    /// Whether a user's optimiser named `x_final` itself. If it names none, that is its best point.
+    pub is_final_named: bool,
     /// An entry for each iteration, if traced.
     pub trace: Vec<TracePoint>,
     /// The evaluations after each of those. Empty where every iteration takes the same number; see

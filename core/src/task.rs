@@ -152,6 +152,7 @@ fn outcome(params: &Params, search: Search) -> Outcome {
         slope: state.slope.and_then(finite),
         x_best: if has_points { state.x_best } else { Vec::new() },
         x_final: if has_points { state.x } else { Vec::new() },
+        is_final_named: state.is_final_named,
         trace: state.trace,
         ..Outcome::default()
     };

@@ -37,7 +37,7 @@ macro_rules! move_shared_fields {
     ($from:ident => $to:ident) => {
         move_shared_fields!($from => $to: failed, iterations_to_feasible, evaluations, f_initial, f_final,
             f_best, slope, tour, tour_length, x_best, x_final, lk_length, lower_bound, optimum, evaluations_to_target, trace_evaluations, f_remeasured,
-            failed_evaluations, outputs)
+            failed_evaluations, outputs, is_final_named)
     };
     ($from:ident => $to:ident: $($field:ident),*) => { $($to.$field = $from.$field;)* };
 }

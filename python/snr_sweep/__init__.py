@@ -2,10 +2,11 @@
 
 from ._errors import BadInput, SnrError
 from ._minimize import Minimum, minimize
+from ._optimiser import Problem, serve_optimiser
 from ._results import Results, load
 from ._run import run
 from ._scipy import scipy_method
-from ._serve import Problem, serve, serve_optimiser
+from ._serve import serve
 
 __all__ = [
     "BadInput",

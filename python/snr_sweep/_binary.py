@@ -8,12 +8,11 @@ import json
 import re
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 
-from . import _toml
 from ._errors import BadInput, SnrError
 
 _INTERRUPTED = 130
@@ -43,28 +42,37 @@ class Outcome:
     message: str = ""
     warnings: list[str] = field(default_factory=list)
     path: str | None = None
-    line: int | None = None
+    key: str | None = None
     cause: str = ""
+    predicate: str | None = None
+    """The rest of `cause`, if that begins with the key."""
     flag: str | None = None
     suggested_flag: str | None = None
 
-    def check(self, spec: str = "") -> None:
-        """Raises for a failure. `spec` is the text that a dict was turned into."""
+    def check(self, names: Mapping[str, str] | None = None) -> None:
+        """Raises for a failure. `names` has the caller's own names for keys of the spec."""
         if self.kind == "interrupted":
             raise KeyboardInterrupt
         if self.kind == "fault":
             raise SnrError(self.message)
         if self.kind == "bad_input":
-            raise BadInput(self._in_python(spec))
+            raise self._bad_input(names or {})
 
-    def _in_python(self, spec: str) -> str:
-        if self.path == "-":
-            return _toml.in_python(self.cause, spec, self.line)
+    def _bad_input(self, names: Mapping[str, str]) -> BadInput:
         if self.flag:
+            key = _keyword(self.flag)
             advice = f"; did you mean `{_keyword(self.suggested_flag)}`?"
             advice = advice if self.suggested_flag else ""
-            return f"`{_keyword(self.flag)}`: {self.message}{advice}"
-        return self.message
+            return BadInput(f"`{key}`: {self.message}{advice}", key, self.message)
+        if self.path != "-":
+            return BadInput(self.message, self.key, self.cause or None)
+        # The spec was a dict, so the caller has never seen the line of TOML that the message quotes.
+        if self.key is None:
+            return BadInput(self.cause)
+        key = names.get(self.key, self.key)
+        if self.predicate is not None:
+            return BadInput(f"`{key}` {self.predicate}", key, self.predicate)
+        return BadInput(f"in `{key}`: {self.cause}", key, self.cause)
 
 
 def _keyword(flag: str | None) -> str:
@@ -99,5 +107,5 @@ def output_of(*arguments: str | Path, source: str = "") -> str:
         ended = subprocess.run(
             snr.line, input=source, capture_output=True, encoding="utf-8", check=False
         )
-        snr.outcome(ended.returncode, ended.stderr).check(source)
+        snr.outcome(ended.returncode, ended.stderr).check()
     return ended.stdout

@@ -9,13 +9,14 @@ import secrets
 import subprocess
 import warnings
 from array import array
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import dataclass, field
-from typing import IO, TYPE_CHECKING, Any, SupportsFloat
+from typing import IO, TYPE_CHECKING, Any, SupportsFloat, cast
 
 from . import _toml
 from ._binary import command
 from ._errors import BadInput
+from ._spin import Spin
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,19 +31,14 @@ _STATE_FOLLOWS = 2**64 - 1
 # The most variables that `cma-es` takes.
 _FULL_COVARIANCE = 1000
 _MOST_DEFAULT_EVALUATIONS = 200_000
-# What the caller knows these parts of a spec as.
-_CALLERS_WORDS = {
-    "`start_point`": "`x0`",
-    "`seeds`": "`seed`",
-    " on `command`": " on a Python function",
-}
+# What the caller knows these keys of a spec as.
+_CALLERS_NAMES = {"start_point": "x0", "seeds": "seed"}
 _SCIPY_ADVICE = {
     "options": "give its entries as keywords, such as `max_iterations=5`",
     "maxiter": "use `max_iterations`",
     "maxfev": "use `max_evaluations`",
     "tol": "a run ends at `f_target`, `max_evaluations` or `max_iterations`",
 }
-_BOUNDS_WORDS = {"`lower`": "a lower end of `bounds`", "`upper`": "an upper end of `bounds`"}
 
 
 @dataclass(frozen=True)
@@ -85,29 +81,12 @@ def minimize(
     variable. With `vectorized`, f gets a row for each point. `callback` gets the result so far
     after each iteration, and may raise `StopIteration`.
     """
-    import numpy as np
+    search = Search(f, x0, method, args, seed, bounds, vectorized, callback, parameters)
+    return search.minimum(search.run({}))
 
-    start = np.atleast_1d(np.asarray(x0, dtype=np.float64))
-    if start.ndim != 1 or not start.size:
-        raise BadInput(f"x0 must be a list of one or more numbers, not of shape {start.shape}")
-    seed = secrets.randbits(53) if seed is None else seed
-    if isinstance(seed, (np.random.Generator, np.random.RandomState)):
-        raise BadInput("`seed` must be a whole number or None, not a generator")
-    spec = _spec(start, method, seed, bounds, parameters)
-    extra = args if isinstance(args, tuple) else (args,)
-    search = _Search(start, seed, _of_batch(f, extra, vectorized), callback)
-    try:
-        found = search.run(spec)
-    except _Refusal as refusal:
-        lists = [key for key, value in parameters.items() if isinstance(value, (list, tuple))]
-        names = " or ".join(f"`{key}`" for key in lists if key not in ("lower", "upper"))
-        words = {"each parameter takes": f"{names or 'each parameter'} takes"}
-        words |= _CALLERS_WORDS | ({} if bounds is None else _BOUNDS_WORDS)
-        message = str(refusal)
-        for word, own in words.items():
-            message = message.replace(word, own)
-        raise BadInput(message) from None
-    return search.minimum(found, is_traced=parameters.get("trace") is True)
+
+def _default_evaluations(size: int) -> int:
+    return min(1000 * size + 50 * size**2, _MOST_DEFAULT_EVALUATIONS)
 
 
 def _spec(
@@ -127,8 +106,7 @@ def _spec(
     elif method is None:
         method = "cma-es" if size <= _FULL_COVARIANCE else "sep-cma-es"
         if "max_iterations" not in given:
-            budget = min(1000 * size + 50 * size**2, _MOST_DEFAULT_EVALUATIONS)
-            given.setdefault("max_evaluations", budget)
+            given.setdefault("max_evaluations", _default_evaluations(size))
     fixed: dict[str, object] = {
         "formulation": "command",
         "command": ["python"],
@@ -178,19 +156,47 @@ def _of_batch(
     return at_once if is_vectorized else one_by_one
 
 
-class _Refusal(Exception):
-    """snr's objection to a spec, as opposed to a `BadInput` that f itself raises."""
-
-
 @dataclass
-class _Search:
-    start: Vector
-    seed: int
-    evaluate: Callable[[Vector], Iterable[float]]
-    callback: Callable[[Minimum], object] | None
-    is_stopped: bool = False
+class Search:
+    """One run, from the arguments of `minimize`."""
 
-    def run(self, spec: str) -> dict[str, Any]:
+    f: Callable[..., Any]
+    x0: ArrayLike
+    method: str | None
+    args: object
+    seed: int | None
+    bounds: object
+    vectorized: bool
+    callback: Callable[[Minimum], object] | None
+    parameters: dict[str, object]
+
+    def __post_init__(self) -> None:
+        import numpy as np
+
+        self.start = np.atleast_1d(np.asarray(self.x0, dtype=np.float64))
+        if self.start.ndim != 1 or not self.start.size:
+            shape = self.start.shape
+            raise BadInput(f"x0 must be a list of one or more numbers, not of shape {shape}", "x0")
+        if isinstance(self.seed, (np.random.Generator, np.random.RandomState)):
+            raise BadInput("`seed` must be a whole number or None, not a generator", "seed")
+        self.drawn_seed = secrets.randbits(53) if self.seed is None else self.seed
+        extra = self.args if isinstance(self.args, tuple) else (self.args,)
+        self.evaluate = _of_batch(self.f, extra, self.vectorized)
+        self.is_stopped = False
+
+    def is_below_default_budget(self, found: dict[str, Any]) -> bool:
+        """Whether the run would have gone on, had the caller given no budget."""
+        if self.method is not None or self.parameters.get("mu_max") is not None:
+            return bool(found["iterations"] < found["default_iterations"])
+        default = _default_evaluations(len(self.start))
+        if found["iterations"] == self.parameters.get("max_iterations"):
+            return bool(found["evaluations"] < default)
+        return bool(cast(float, self.parameters.get("max_evaluations", default)) < default)
+
+    def run(self, names: Mapping[str, str]) -> dict[str, Any]:
+        """Returns snr's outcome. `names` has the caller's own names for parameters."""
+        spec = _spec(self.start, self.method, self.drawn_seed, self.bounds, dict(self.parameters))
+        of_box = {} if self.bounds is None else {"lower": "bounds", "upper": "bounds"}
         with command("ask-tell", *(["--watch"] if self.callback else [])) as snr:
             # In a session of its own, Ctrl-C reaches this process alone.
             process = subprocess.Popen(
@@ -213,10 +219,7 @@ class _Search:
                 with contextlib.suppress(BrokenPipeError):
                     process.stdin.close()
             outcome = snr.outcome(process.returncode, "")
-        try:
-            outcome.check(spec)
-        except BadInput as error:
-            raise _Refusal(error) from None
+        outcome.check({**_CALLERS_NAMES, **of_box, **names})
         for warning in outcome.warnings:
             warnings.warn(warning, stacklevel=3)
         found: dict[str, Any] = json.loads(result)
@@ -225,6 +228,7 @@ class _Search:
     def _answer(self, points: IO[bytes], values: IO[bytes]) -> None:
         import numpy as np
 
+        spin = Spin(points.fileno())
         while count := _read_count(points):
             if count == _STATE_FOLLOWS:
                 self._report(json.loads(points.read(_read_count(points))))
@@ -234,11 +238,12 @@ class _Search:
             if len(data) < 8 * count * len(self.start):
                 return
             _send(values, array("d", self.evaluate(np.frombuffer(data).reshape(count, -1))))
+            spin.until_readable()
 
     def _report(self, state: dict[str, Any]) -> None:
         assert self.callback is not None
         try:
-            self.callback(self.minimum(state, is_traced=False))
+            self.callback(self.minimum(state))
         except StopIteration:
             self.is_stopped = True
 
@@ -257,10 +262,11 @@ class _Search:
             return False, "the budget was used up before f_target was reached"
         return True, "the budget was used up"
 
-    def minimum(self, found: dict[str, Any], is_traced: bool) -> Minimum:
+    def minimum(self, found: dict[str, Any]) -> Minimum:
         import numpy as np
 
         success, message = self._ending(found)
+        is_traced = "trace" in found and self.parameters.get("trace") is True
         return Minimum(
             x=np.array(found["x_best"] or self.start, dtype=np.float64),
             fun=math.inf if found["f_best"] is None else found["f_best"],
@@ -270,7 +276,7 @@ class _Search:
             x_final=np.array(found["x_final"] or self.start, dtype=np.float64),
             message=message,
             fun_remeasured=found.get("f_remeasured"),
-            seed=self.seed,
+            seed=self.drawn_seed,
             trace=_trace(found["trace"]) if is_traced else None,
         )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import json
 import os
+import tempfile
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -54,11 +55,11 @@ class Results:
         import polars as pl
 
         self._check_unchanged()
-        path = self.folder / f"{name}.parquet"
-        if path.is_file():
-            return pl.read_parquet(path, glob=False, hive_partitioning=False)
-        # snr derives the tables that a folder of an earlier release lacks.
-        return _frame(output_of("show", self.folder, "--table", name, "--format", "json"))
+        # snr draws the conclusions again where an earlier release wrote the folder.
+        with tempfile.TemporaryDirectory(prefix="snr-") as scratch:
+            path = output_of("table-file", self.folder, name, scratch).removesuffix("\n")
+            with open(path, "rb") as file:
+                return pl.read_parquet(file)
 
     @cached_property
     def runs(self) -> pl.DataFrame:

@@ -54,9 +54,9 @@ def run(
                 display.follow(process)
                 raise
         outcome = snr.outcome(process.returncode, display.log)
-    outcome.check(text)
+    outcome.check()
     if outcome.kind == "error_rows":
-        message = outcome.message.replace("--retry-errors", "retry_errors=True")
+        message = f"{outcome.message}. From Python, pass retry_errors=True."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return Results(folder)
 

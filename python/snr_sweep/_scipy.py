@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 import importlib
 import inspect
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ._errors import BadInput
-from ._minimize import Minimum, minimize
+from ._minimize import Minimum, Search
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _OWN_NAMES = {"maxiter": "max_iterations", "maxfev": "max_evaluations"}
+# As scipy's Nelder-Mead and Powell number them.
+_STATUS = {"maxfev": 1, "maxiter": 2}
 _UNUSED = ["jac", "hess", "hessp", "tol", "disp"]
 
 
@@ -35,15 +37,28 @@ def scipy_method(
     keywords: dict[str, Any] = {
         _OWN_NAMES.get(name, name): value for name, value in options.items()
     }
-    watcher = None if callback is None else _watcher(callback)
-    try:
-        return _result(minimize(fun, x0, args=args, callback=watcher, **keywords))
-    except BadInput as error:
-        message = str(error)
-        for name in _OWN_NAMES.keys() & options.keys():
-            message = message.replace(f"`{_OWN_NAMES[name]}`", f"`{name}`")
-        error.args = (message,)
-        raise
+    search = Search(
+        fun,
+        x0,
+        keywords.pop("method", None),
+        args,
+        keywords.pop("seed", 0),
+        keywords.pop("bounds", None),
+        keywords.pop("vectorized", False),
+        None if callback is None else _watcher(callback),
+        keywords,
+    )
+    limits = [name for name in _OWN_NAMES if options.get(name) is not None]
+    outcome = search.run({_OWN_NAMES[name]: name for name in limits})
+    found = search.minimum(outcome)
+    limit = "maxiter" if found.nit == keywords.get("max_iterations") else "maxfev"
+    has_used_budget = outcome["failed"] is not False and not search.is_stopped
+    if limit not in limits or not has_used_budget:
+        return _result(found)
+    if found.success and search.is_below_default_budget(outcome):
+        message = f"`{limit}` ended the search before the default budget was used"
+        found = dataclasses.replace(found, success=False, message=message)
+    return _result(found, _STATUS[limit])
 
 
 def _watcher(callback: Callable[..., object]) -> Callable[[Minimum], object]:
@@ -57,8 +72,8 @@ def _watcher(callback: Callable[..., object]) -> Callable[[Minimum], object]:
     return lambda found: callback(found.x)
 
 
-def _result(found: Minimum) -> dict[str, Any]:
+def _result(found: Minimum, status_of_failure: int = 1) -> dict[str, Any]:
     # Only scipy calls this, so it is there.
     result: type[dict[str, Any]] = importlib.import_module("scipy.optimize").OptimizeResult
     fields = {name: value for name, value in vars(found).items() if value is not None}
-    return result(status=0 if found.success else 1, **fields)
+    return result(status=0 if found.success else status_of_failure, **fields)

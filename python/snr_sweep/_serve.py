@@ -1,25 +1,20 @@
-"""A Python function as the objective of a sweep, or as one of its methods."""
+"""A Python function as the objective of a sweep, and the pipes of any script that snr starts."""
 
 from __future__ import annotations
 
 import ast
 import contextlib
 import functools
-import json
-import math
 import os
 import sys
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 from ._minimize import as_number
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
-    from ._minimize import Objective, Vector
+    from ._minimize import Objective
 
 _SERVERS = ("serve", "serve_optimiser")
 # Tells the scripts that a served function starts that they are not the program.
@@ -69,7 +64,7 @@ if _is_about_to_serve():
 
 
 @contextlib.contextmanager
-def _pipes() -> Iterator[tuple[IO[bytes], IO[str]]]:
+def pipes() -> Iterator[tuple[IO[bytes], IO[str]]]:
     """The ones to snr, which nothing else in this process or its children can then reach."""
     to_snr = os.fdopen(_reserve_output(), "w", buffering=1)
     with os.fdopen(os.dup(0), "rb") as from_snr, to_snr:
@@ -84,7 +79,7 @@ def serve(f: Objective, dimension: int | None = None) -> None:
     Whatever else is printed goes to standard error, also from C libraries and child processes,
     and those find standard input empty. Give `dimension` for `dimension = "program"`.
     """
-    with _pipes() as (points, answers):
+    with pipes() as (points, answers):
         import numpy as np
 
         if dimension is not None:
@@ -92,62 +87,3 @@ def serve(f: Objective, dimension: int | None = None) -> None:
         for line in points:
             point = np.array([float(word) for word in line.split()])
             answers.write(f"{as_number(f(point))!r}\n")
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What an optimiser knows of its task."""
-
-    dimension: int
-    start: Vector
-    lower: Vector
-    """A bound for each variable, which is infinite on an open side."""
-    upper: Vector
-    max_evaluations: int
-    seed: int
-
-
-class _RunHasEnded(BaseException):
-    """No `except Exception` in an optimiser catches it."""
-
-
-def serve_optimiser(run: Callable[[Callable[[ArrayLike], Any], Problem], object]) -> None:
-    """Makes the script a method: calls `run(f, problem)`, and ends that when the budget is used.
-
-    f takes a point and returns its value, or takes a row for each of several and returns an array.
-    Other output goes to standard error, as with `serve`.
-    """
-    with _pipes() as (values, points):
-        import numpy as np
-
-        given = json.loads(values.readline())
-        size = given["dimension"]
-
-        def vector(key: str, if_null: float) -> Vector:
-            return np.array([if_null if x is None else x for x in given[key]], dtype=np.float64)
-
-        def next_value() -> float:
-            if line := values.readline():
-                return float(line)
-            raise _RunHasEnded
-
-        def f(x: ArrayLike) -> float | Vector:
-            batch = np.asarray(x, dtype="<f8")
-            if batch.shape == (size,) or batch.size == size == 1 and batch.ndim == 0:
-                points.write(f"hex:{batch.tobytes().hex()}\n")
-                return next_value()
-            if batch.ndim != 2 or batch.shape[1] != size:
-                raise ValueError(f"f takes {size} numbers, or rows of them, not {batch.shape}")
-            points.write("".join(f"hex:{row.tobytes().hex()}\n" for row in batch))
-            return np.array([next_value() for _ in batch])
-
-        problem = Problem(
-            dimension=size,
-            start=vector("start", math.nan),
-            lower=vector("lower", -math.inf),
-            upper=vector("upper", math.inf),
-            max_evaluations=given["max_evaluations"],
-            seed=given["seed"],
-        )
-        with contextlib.suppress(_RunHasEnded):
-            run(f, problem)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 import os
-import re
 from collections.abc import Iterable, Mapping
 
 from ._errors import BadInput
@@ -22,22 +21,7 @@ def _pair(key: str, item: object) -> str:
     try:
         return f"{_key(key)} = {value(item)}"
     except BadInput as error:
-        raise BadInput(f"`{key}`: {error}") from None
-
-
-def in_python(cause: str, text: str, line: int | None) -> str:
-    """snr's words on a `document`, for the caller who wrote a dict. Each key has its own line."""
-    cause = re.sub(r"\{ \w+ = [^{}]* \}", _as_dict, cause)
-    cause = cause.replace("true or false", "True or False").replace("a table", "a dict")
-    # What is missing belongs to no line.
-    if line is None or line == 1 and re.match(r"`\w+` is missing", cause):
-        return cause
-    key = text.split("\n")[line - 1].split(" = ")[0].strip('"')
-    return cause if f"`{key}`" in cause else f"in `{key}`: {cause}"
-
-
-def _as_dict(table: re.Match[str]) -> str:
-    return "{" + re.sub(r"(\w+) = ", r'"\1": ', table[0].strip("{ }")) + "}"
+        raise BadInput(f"`{key}`: {error}", error.key or key, error.cause) from None
 
 
 def _key(key: str) -> str:

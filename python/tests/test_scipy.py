@@ -87,13 +87,13 @@ def test_scipy_takes_it_as_a_method():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: minimize(shifted, [0], "snr"), "^`mu_max` is missing; `snr` on a Python function"),
+        (lambda: minimize(shifted, [0], "snr"), "^`mu_max` is missing"),
         (lambda: minimize(shifted, [0], sigma=-1), "^`sigma` must be greater than 0, not -1$"),
         (lambda: minimize(shifted, [0], seed=-1), "`seed`"),
         (lambda: minimize(shifted, [np.nan]), "^`x0`"),
-        (lambda: minimize(shifted, [0], trace=1), "True or False"),
+        (lambda: minimize(shifted, [0], trace=1), "^`trace` must be true or false"),
         (lambda: minimize(shifted, [0], sigma=object()), "^`sigma`"),
-        (lambda: snr_sweep.run({"formulation": "hk", "mu_max": 1}), '{"cities": 10, "count": 10}'),
+        (lambda: snr_sweep.run({"formulation": "hk", "mu_max": 1}), "`instances` is missing"),
         (lambda: snr_sweep.run({"formulation": "sphere", "mu_max": 1}, threads=0), "^`threads`"),
     ],
 )
@@ -154,3 +154,43 @@ def test_scipy_habits_are_answered_in_the_callers_words(keywords, words):
 def test_a_bad_option_keeps_scipys_name():
     with pytest.raises(BadInput, match="`maxfev` must"):
         snr_sweep.scipy_method(sum, [1.0], maxfev=-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "key", "cause"),
+    [
+        (lambda: minimize(sum, [1.0], sigma=-1), "sigma", "must be greater than 0, not -1"),
+        (lambda: minimize(sum, [1.0], "snr"), "mu_max", "is missing"),
+        (lambda: minimize(sum, [1.0], seed=-1), "seed", "must"),
+        (lambda: minimize(sum, [1.0], sigma=[1, 2]), "sigma", "takes one value"),
+        (lambda: snr_sweep.scipy_method(sum, [1.0], maxiter=0.5), "maxiter", "must"),
+        (lambda: snr_sweep.run({"formulation": "sphere", "mumax": 1}), "mumax", "unknown key"),
+    ],
+)
+def test_an_error_has_its_key_and_its_cause(call, key, cause):
+    with pytest.raises(BadInput) as raised:
+        call()
+    assert raised.value.key == key and raised.value.cause.startswith(cause)
+
+
+@pytest.mark.parametrize(
+    ("options", "success", "status"),
+    [
+        ({}, True, 0),
+        ({"maxiter": 1}, False, 2),
+        ({"maxfev": 50}, False, 1),
+        ({"maxiter": 500, "maxfev": 50}, False, 1),
+        ({"maxiter": 2, "maxfev": 5000}, False, 2),
+        ({"maxfev": 2200}, True, 0),
+        ({"maxiter": 1000}, True, 0),
+        ({"maxiter": 50, "f_target": 1e9}, True, 0),
+        ({"maxiter": 2, "f_target": -1}, False, 2),
+        ({"maxiter": 99, "mu_max": 1}, False, 2),
+        ({"maxiter": 100, "mu_max": 1}, True, 0),
+    ],
+)
+def test_a_limit_below_the_default_budget_is_no_success(options, success, status):
+    found = scipy.optimize.minimize(
+        scipy.optimize.rosen, [30, 30], method=snr_sweep.scipy_method, options=options
+    )
+    assert (found.success, found.status) == (success, status)

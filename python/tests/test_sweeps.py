@@ -1,4 +1,5 @@
 import fcntl
+import json
 import os
 import signal
 import subprocess
@@ -171,3 +172,14 @@ snr_sweep.serve(f)
     hold.unlink()
     assert snr_sweep.run(command(source), out="out", threads=1).runs["evaluations"][0] == 11
     assert log.stat().st_size == 12
+
+
+def test_an_earlier_folder_has_the_tables_that_show_prints():
+    fixture = Path(__file__).parents[2] / "cli/tests/format-2/out"
+    results = snr_sweep.load(fixture)
+    snr = Path(sys.executable).with_name("snr")
+    for table in ["summary", "best", "overall", "comparisons", "ranking", "traces"]:
+        shown = subprocess.check_output([snr, "show", fixture, "--table", table, "--format=json"])
+        rows = json.loads(shown.replace(b'"-inf"', b"-Infinity"))
+        assert getattr(results, table).to_dicts() == rows
+    assert "statistic" in results.best.columns

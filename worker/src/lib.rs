@@ -18,6 +18,8 @@ pub use executor::{Executor, Files, Runtime};
 /// The former name of [`Runtime`].
 #[deprecated = "renamed to `Runtime`"]
 pub type Workshop = Runtime;
+#[doc(hidden)]
+pub use program::Spin;
 pub use program::adopt_orphans;
 pub use timing::Timing;
 pub use worker::{Options, Signal, usable_cores, work};

@@ -28,9 +28,6 @@ impl Search<'_, '_> {
         let solved = self.solve(checkpoint.transpose().map_err(Failure::Checkpoint)?, watcher);
         record.seconds = Some(self.supervision.seconds());
         let outcome = solved.map_err(|failure| self.end_in(failure))?;
-        if let Some(optimiser) = &mut self.optimiser {
-            optimiser.finish();
-        }
         if let Some(objective) = &mut self.objective {
             objective.finish()?;
             if outcome.f_best.is_none() && outcome.failed_evaluations >= outcome.evaluations {

@@ -19,6 +19,7 @@ pub(super) enum Kind {
     OppositeRanks,
     LessReliable,
     Failures,
+    LuckiestDraw,
     OtherProblem,
     MissingValues,
     UnevenRuns,
@@ -81,6 +82,9 @@ pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Cave
                 format!("{} of {}", failure_count(side.failures), name(place)),
             ));
         }
+        if side.is_at_luckiest_draw {
+            caveats.push(Caveat::new(Kind::LuckiestDraw, method_name(&side.keys)));
+        }
         if side.missing_share > 0.0 && leaves_runs_out {
             let percent = 100.0 * side.missing_share;
             let detail = format!("{percent:.1}% of the runs of {} have no {}", name(place), measure.title());
@@ -122,6 +126,9 @@ fn of_best(columns: &KeyColumns, best: &Best, is_alone: bool) -> Vec<Caveat> {
         ));
     } else if best.failures.failed > 0 {
         caveats.push(Caveat::new(Kind::Failures, format!("{} of {method}", failure_count(best.failures))));
+    }
+    if best.is_at_luckiest_draw {
+        caveats.push(Caveat::new(Kind::LuckiestDraw, method.clone()));
     }
     if best.has_uneven_runs {
         caveats.push(Caveat::new(Kind::UnevenRuns, String::new()));
@@ -185,6 +192,10 @@ fn sentence(kind: Kind, mut details: Vec<String>) -> String {
         Kind::LessReliable => format!("a better mean loses for its failures: {all}"),
         Kind::OtherProblem => format!("the problems are not quite the same: {all}"),
         Kind::Failures => format!("some runs failed, and have no value: {all}"),
+        Kind::LuckiestDraw => format!(
+            "{} named no final point, so its luckiest draw was remeasured; name one with `final:` or `recommend`",
+            list(details)
+        ),
         Kind::MissingValues => format!("{}; means leave them out, with their partners", list(details)),
         Kind::UnevenRuns => {
             "some settings have runs that others lack; any two are compared on the runs that both have"

@@ -134,9 +134,11 @@ impl Answer<'_> {
         ];
         let mut present: Vec<_> =
             provisos.into_iter().filter(|(kind, _)| has(*kind)).map(|(_, text)| text.to_owned()).collect();
-        for (kind, text) in
-            [(Kind::LessReliable, "a better mean loses for its failures"), (Kind::Failures, "runs failed")]
-        {
+        for (kind, text) in [
+            (Kind::LessReliable, "a better mean loses for its failures"),
+            (Kind::Failures, "runs failed"),
+            (Kind::LuckiestDraw, "an optimiser was remeasured at its luckiest draw"),
+        ] {
             let first =
                 self.problems.iter().flat_map(|problem| &problem.caveats).find(|caveat| caveat.kind == kind);
             present.extend(first.map(|caveat| format!("{text} ({})", caveat.detail)));

@@ -61,6 +61,8 @@ pub(crate) struct Best {
     /// Whether its seeds all gave one value, and so are one observation.
     pub(crate) has_unused_seeds: bool,
     pub(crate) failures: FailureCount,
+    /// Whether it was remeasured at its best point, for want of a final one.
+    pub(crate) is_at_luckiest_draw: bool,
     /// Some candidates have runs that others lack.
     pub(crate) has_uneven_runs: bool,
     /// The keys in which the settings differ.
@@ -114,6 +116,7 @@ impl Best {
             unbreakable_ties: unbreakable_ties(selection, &tied),
             has_unused_seeds: selection.best_sample().ignores_seeds && best.tasks().has_several_seeds(),
             failures: FailureCount::of(best, group),
+            is_at_luckiest_draw: best.is_at_luckiest_draw(&group.measure),
             ties: Ties {
                 count: tied.len(),
                 rows: settings().take(MOST_SHOWN_TIES).map(Setting::row).collect(),

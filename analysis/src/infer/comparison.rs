@@ -26,6 +26,8 @@ pub(crate) struct Side {
     /// The share of its runs that lack the measure although they did not fail, as when they found no tour.
     pub(crate) missing_share: f64,
     pub(crate) failures: FailureCount,
+    /// Whether it was remeasured at its best point, for want of a final one.
+    pub(crate) is_at_luckiest_draw: bool,
     /// The least and the greatest value that the measure can take.
     range: (f64, f64),
 }
@@ -166,6 +168,7 @@ fn side_of(group: &Group, by: Key, columns: &KeyColumns) -> Option<Side> {
             / failures.runs as f64,
         failures,
         range: best.range(&group.measure),
+        is_at_luckiest_draw: best.is_at_luckiest_draw(&group.measure),
     })
 }
 

@@ -21,6 +21,8 @@ struct Totals {
     /// A run lacks `f_ratio` though it may be the best.
     has_unordered_ratio: bool,
     has_change_in_f: bool,
+    /// In some run, no optimiser of the user's named a final point.
+    has_unnamed_final: bool,
     evaluations: f64,
     evaluations_of_failures: f64,
     /// The least f of its runs, remeasured if it was, and that run's origin.
@@ -119,6 +121,7 @@ impl Problem {
             return;
         };
         totals.evaluations += evaluations;
+        totals.has_unnamed_final |= !run.is_final_named;
         if value(Metric::FailureRatio) == Some(1.0) {
             totals.failures += 1;
             totals.evaluations_of_failures += evaluations;
@@ -299,6 +302,13 @@ impl<'p> Setting<'p> {
     /// The runs whose `failed` is true.
     pub(super) fn failures(self) -> u32 {
         self.stored.totals.failures
+    }
+
+    /// Whether `measure` was taken at the best point seen, because the user's optimiser named no other.
+    pub(super) fn is_at_luckiest_draw(self, measure: &Measure) -> bool {
+        *measure == Metric::FRemeasured
+            && self.series().keys.has(Param::MethodCommand)
+            && self.stored.totals.has_unnamed_final
     }
 
     /// Of the runs that did not end in error.

@@ -1,6 +1,7 @@
 //! The conclusions and the derived tables, made again from `runs.parquet`.
 
 use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
 use snr_coordinator::{Draft, Error, Folder};
 use snr_core::{Id, Outcome, TracePoint};
@@ -30,9 +31,30 @@ pub fn stored_answer(folder: &Folder, width: Option<usize>) -> Option<StoredAnsw
     answers.widest_within(width.unwrap_or(PROSE_WIDTH))
 }
 
-/// Opens a table. It is derived from the runs if the folder lacks it, or has it from a version
-/// that judged otherwise or had fewer columns.
+/// Opens a table as this version would write it.
 pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, Error> {
+    let mut scratch = None;
+    let make_scratch = || {
+        let made = tempfile::tempdir().map_err(|error| Error::io(&std::env::temp_dir(), error))?;
+        Ok(Folder::new(scratch.insert(made).path()))
+    };
+    // The open file outlives its folder.
+    open_or_derive(folder, table, make_scratch)
+}
+
+/// The file from which `show` prints a table. One that has to be derived is written into `scratch`.
+#[doc(hidden)]
+pub fn table_file(folder: &Folder, table: Table, scratch: &Path) -> Result<PathBuf, Error> {
+    Ok(open_or_derive(folder, table, || Ok(Folder::new(scratch)))?.path().to_owned())
+}
+
+/// A table is derived from the runs if the folder lacks it, or has it from a version that judged otherwise or
+/// had fewer columns.
+fn open_or_derive(
+    folder: &Folder,
+    table: Table,
+    scratch: impl FnOnce() -> Result<Folder, Error>,
+) -> Result<ParquetFile, Error> {
     let path = folder.file(&table.file_name());
     let stored = path.exists().then(|| ParquetFile::open(&path)).transpose()?;
     let has_runs = folder.file(&Table::Runs.file_name()).exists();
@@ -48,15 +70,13 @@ pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, E
         }
         old => old,
     };
-    let scratch = tempfile::tempdir().map_err(|error| Error::io(&std::env::temp_dir(), error))?;
-    let target = Folder::new(scratch.path());
+    let target = scratch()?;
     match old {
         Some(traces) if table == Table::Traces => {
             add_evaluations(&traces, &open_runs(folder)?, &target)?.publish()?
         }
         _ => derive(folder, &target)?,
     }
-    // The open file outlives its folder.
     ParquetFile::open(&target.file(&table.file_name()))
 }
 

@@ -8,6 +8,6 @@ mod instances;
 mod select;
 
 pub use compare::{Comparisons, compare, compare_by_statistic};
-pub use derive::{conclude, stored_answer};
+pub use derive::{conclude, stored_answer, table_file};
 pub use format::Format;
 pub use select::{Query, show};

@@ -31,6 +31,8 @@ pub(crate) struct Measurement<'a> {
     pub(crate) f_initial: Option<f64>,
     /// The points at which its program crashed, and which were skipped.
     pub(crate) skipped_points: u64,
+    /// Whether an optimiser of the user's named its final point.
+    pub(crate) is_final_named: bool,
     /// By the index of each measure.
     pub(crate) values: &'a [Option<f64>],
 }

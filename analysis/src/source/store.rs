@@ -150,6 +150,7 @@ impl<'a> StoreSource<'a> {
                 evaluations: run.outcome().map(|outcome| outcome.evaluations),
                 f_initial: run.outcome().and_then(|outcome| outcome.f_initial),
                 skipped_points: run.outcome().map_or(0, |outcome| outcome.failed_evaluations),
+                is_final_named: run.outcome().is_some_and(|outcome| outcome.is_final_named),
                 values: &values,
             });
         }

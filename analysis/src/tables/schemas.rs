@@ -2,7 +2,7 @@
 //! learns its columns: so they and their types are the same whatever was swept. New columns go last.
 
 use snr_coordinator::sweep::Member;
-use snr_core::param::Formulation;
+use snr_core::param::{Formulation, Method};
 use snr_core::stats::{Direction, Measure, Output};
 use snr_core::{Id, Metric, MetricKind, Outcome};
 
@@ -66,6 +66,8 @@ pub(crate) fn runs(
     let of_command =
         run.filter(|run| run.params.formulation() == Formulation::Command).and_then(Run::outcome);
     out.integer("failed_evaluations", of_command.map(|outcome| outcome.failed_evaluations));
+    let of_optimiser = run.filter(|run| run.params.method() == Method::External).and_then(Run::outcome);
+    out.flag("final_named", of_optimiser.map(|outcome| outcome.is_final_named));
     for output in outputs {
         let value = run.zip(outcome).and_then(|(run, outcome)| outcome.output(run.params, &output.name));
         out.put(["out_", &output.name], Field::Real(value));

@@ -12,10 +12,13 @@ use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::path::Path;
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde_json::json;
-use snr_core::param::Param;
+use snr_core::input::InputError;
+use snr_core::param::{Formulation, Param};
 use snr_core::{Control, Failure, Outcome, PendingBatch, Program, Progress, Subject, solve};
 use snr_proto::Task;
+use snr_worker::Spin;
 
 use crate::error::{CommandError, CommandResult};
 
@@ -25,10 +28,17 @@ const STATE_FOLLOWS: u64 = u64::MAX;
 struct Caller {
     input: BufReader<File>,
     output: BufWriter<File>,
+    spin: Spin,
 }
 
 impl Caller {
     fn read_word(&mut self) -> io::Result<[u8; 8]> {
+        if self.input.buffer().is_empty() {
+            let input = self.input.get_ref();
+            self.spin.until(|| {
+                poll(&mut [PollFd::new(input, PollFlags::IN)], Some(&Timespec::default())) == Ok(1)
+            });
+        }
         let mut word = [0; 8];
         self.input.read_exact(&mut word).map(|()| word)
     }
@@ -76,6 +86,7 @@ pub(crate) fn ask_tell(is_watched: bool) -> CommandResult {
     let mut caller = Caller {
         input: BufReader::new(io::stdin().as_fd().try_clone_to_owned()?.into()),
         output: BufWriter::with_capacity(1 << 16, io::stdout().as_fd().try_clone_to_owned()?.into()),
+        spin: Spin::default(),
     };
     let length = u64::from_le_bytes(caller.read_word()?);
     let task = only_task(&io::read_to_string(caller.input.by_ref().take(length))?)?;
@@ -103,18 +114,24 @@ pub(crate) fn ask_tell(is_watched: bool) -> CommandResult {
 fn only_task(spec: &str) -> CommandResult<Task> {
     let spec = snr_coordinator::spec::parse(Path::new("-"), spec)?;
     spec.warnings().iter().for_each(|warning| log::warn!("{warning}"));
-    let refusal = match spec.grid().cell_of(0).map(|cell| cell.task(0)) {
-        Some(_) if spec.grid().tasks() > 1 => {
-            "each parameter takes one value here; `run` sweeps over several"
-        }
-        Some(task) if task.timeout.is_some() => "`timeout` is for sweeps; raise an exception in f instead",
-        Some(task) if task.params.is(Param::OnError, "skip") => {
-            "`on_error` is for sweeps; have f return inf instead"
-        }
-        Some(task) => return Ok(task),
-        None => "there is nothing to run",
+    let task_at = |index| spec.grid().cell_of(index).map(|cell| cell.task(index));
+    let Some(task) = task_at(0) else {
+        return Err(CommandError::BadInput("there is nothing to run".to_owned()));
     };
-    Err(CommandError::BadInput(refusal.to_owned()))
+    let swept = task_at(1)
+        .and_then(|next| Param::all().find(|&param| next.params.get(param) != task.params.get(param)));
+    let (key, rest) = match swept {
+        Some(param) => (param.name(), "takes one value here; `run` sweeps over several"),
+        None if spec.grid().tasks() > 1 => {
+            return Err(CommandError::BadInput("this is several runs; `run` sweeps over them".to_owned()));
+        }
+        None if task.timeout.is_some() => ("timeout", "is for sweeps; raise an exception in f instead"),
+        None if task.params.is(Param::OnError, "skip") => {
+            ("on_error", "is for sweeps; have f return inf instead")
+        }
+        None => return Ok(task),
+    };
+    Err(InputError::new(Path::new("-"), format!("`{key}` {rest}")).of_key(key).into())
 }
 
 fn result(outcome: &Outcome, iterations: usize) -> serde_json::Value {
@@ -128,6 +145,7 @@ fn result(outcome: &Outcome, iterations: usize) -> serde_json::Value {
         "f_remeasured": outcome.f_remeasured,
         "evaluations": outcome.evaluations,
         "iterations": iterations,
+        "default_iterations": Formulation::Command.default_iterations(),
         "failed": outcome.failed,
         "trace": outcome.trace.iter().zip(1..).map(row).collect::<Vec<_>>(),
     })

@@ -1,7 +1,7 @@
 //! `show` and `compare`, which read the Parquet files alone.
 
 use std::io::{BufWriter, ErrorKind, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use snr_analysis::{Format, Query, Table};
 use snr_coordinator::{Error, Folder};
@@ -49,6 +49,10 @@ pub(crate) fn show(args: ShowArgs) -> CommandResult {
         Err(error) => return Err(error.into()),
     }
     Ok(())
+}
+
+pub(crate) fn table_file(folder: &Path, table: Table, scratch: &Path) -> CommandResult {
+    terminal::print(&snr_analysis::table_file(&Folder::new(folder), table, scratch)?.to_string_lossy())
 }
 
 fn answers(folders: &[Folder], details: bool) -> CommandResult {

@@ -113,3 +113,56 @@ fn one_that_never_asks_for_the_start_does_not_lose_by_f_ratio() {
     let comparisons = sandbox.table("out", "comparisons");
     assert!(!comparisons.is_empty() && comparisons.iter().all(|row| row["metric"] != "f_ratio"));
 }
+
+#[test]
+fn the_last_point_that_it_names_is_its_answer_and_costs_nothing() {
+    let spec = SPHERE.replace("max_evaluations = 5", "max_evaluations = 2\nremeasure = 3");
+    let points = "echo 2 2; echo 1 1";
+    for (script, x_final, remeasured) in [
+        (format!("echo final: 9 9; {points}; echo final: 2 1"), [2.0, 1.0], 5.0),
+        // It learns of the end only when its input closes, and its answer is moved into the box.
+        (format!("{points}; echo 7 7; cat >/dev/null; echo bye; printf 'final: [0, 3]'"), [1.0, 3.0], 10.0),
+        (
+            format!("echo final: nan 0; {points}; echo final: hex:0000000000000040000000000000f03f"),
+            [2.0, 1.0],
+            5.0,
+        ),
+        // A line that a crash has cut short does not count.
+        (format!("{points}; echo final: 2 1; cat >/dev/null; printf 'final: 4 1'; exit 1"), [2.0, 1.0], 5.0),
+    ] {
+        let sandbox = with_optimiser(&spec, &script);
+        let run = only_run(&sandbox, 0, "");
+        assert_eq!(
+            json!([
+                run["x_final"],
+                run["f_remeasured"],
+                run["final_named"],
+                run["evaluations"],
+                run["x_best"]
+            ]),
+            json!([x_final, remeasured, true, 2, [1.0, 1.0]]),
+            "{script}"
+        );
+        assert_has(&sandbox.exits(0, "verify out"), &["1 identical"]);
+    }
+    for (line, cause) in
+        [("1 2 3", "printed 3 numbers"), ("soon", "not a point"), ("nan 0", "final point must")]
+    {
+        let run = only_run(&with_optimiser(&spec, &format!("{points}; echo final: {line}")), 1, "");
+        assert_has(run["error"].as_str().unwrap(), &[cause]);
+    }
+}
+
+#[test]
+fn a_verdict_on_remeasured_values_says_when_no_answer_was_named() {
+    let spec = "formulation = 'sphere'\nmethod = ['mine', 'cma-es']\nstart_point = [3, 4]\nstart_noise = 1\n\
+                max_evaluations = 30\nremeasure = 2\nseeds = 6";
+    for (script, is_said) in [("echo 2 2", true), ("echo 2 2; echo final: 2 2", false)] {
+        let sandbox = with_optimiser(spec, script);
+        for command in ["run s.toml --out out", "show out", "compare out --by method --metric f_remeasured"] {
+            let output = sandbox.prints(command);
+            assert_eq!(output.contains("mine named no final point"), is_said, "{output}");
+        }
+        assert!(!sandbox.prints("compare out --by method --metric f_best").contains("final point"));
+    }
+}

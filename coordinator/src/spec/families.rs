@@ -173,7 +173,9 @@ fn check_corners(
 }
 
 fn blame(block: &Block, error: ParamError) -> SpecError {
-    block.parameter(error.param).map_or(block.node, |(node, _)| node).error(error)
+    let mut node = block.parameter(error.param).map_or(block.node, |(node, _)| node);
+    node.key = error.param.name();
+    node.error(error)
 }
 
 fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), SpecError> {

@@ -141,13 +141,13 @@ fn syntax_error(error: &toml::de::Error, text: &str) -> SpecError {
     let offset = error.span().map_or(0, |span| span.start);
     let line = text.get(..offset).and_then(|before| before.rsplit('\n').next()).unwrap_or_default();
     let hint = if line.contains('\\') { "; write a path with `/`, or in single quotes" } else { "" };
-    SpecError::At(offset, format!("{}{hint}", error.message()))
+    SpecError::At { offset, key: None, cause: format!("{}{hint}", error.message()) }
 }
 
 fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
     let document = DeTable::parse(text).map_err(|error| syntax_error(&error, text))?;
     let document = toml::Spanned::new(document.span(), DeValue::Table(document.into_inner()));
-    let root = Node::new("the spec", &document);
+    let root = Node::new(node::WHOLE_SPEC, &document);
     let optimisers = optimisers::read(root.get("methods"))?;
     let defaults = Block::read(root, root, &TOP_KEYS, &optimisers)?;
     let blocks = match root.get("sweep") {

@@ -8,9 +8,12 @@ use snr_core::param::{Kind, Value};
 use toml::Spanned;
 use toml::de::DeValue;
 
+/// What stands for a key in messages about the document itself.
+pub(super) const WHOLE_SPEC: &str = "the spec";
+
 pub(super) enum SpecError {
     /// In the spec, at a byte offset.
-    At(usize, String),
+    At { offset: usize, key: Option<String>, cause: String },
     /// In a file that the spec names.
     Elsewhere(InputError),
 }
@@ -19,10 +22,12 @@ impl SpecError {
     pub(super) fn locate(self, path: &Path, text: &str) -> InputError {
         match self {
             Self::Elsewhere(error) => error,
-            Self::At(offset, cause) => {
+            Self::At { offset, key, cause } => {
                 let before = &text.as_bytes()[..offset.min(text.len().saturating_sub(1))];
                 let line = before.iter().filter(|&&byte| byte == b'\n').count();
-                InputError::new(path, cause).at(line + 1, text.lines().nth(line).unwrap_or_default())
+                let mut error = InputError::new(path, cause);
+                error.key = key.map(Into::into);
+                error.at(line + 1, text.lines().nth(line).unwrap_or_default())
             }
         }
     }
@@ -44,7 +49,8 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn error(self, cause: impl Display) -> SpecError {
-        SpecError::At(self.offset(), cause.to_string())
+        let key = (self.key != WHOLE_SPEC).then(|| self.key.to_owned());
+        SpecError::At { offset: self.offset(), key, cause: cause.to_string() }
     }
 
     /// An error whose sentence begins with the key.

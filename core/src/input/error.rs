@@ -11,19 +11,27 @@ pub struct InputError {
     pub line: Option<usize>,
     /// What is wrong.
     pub cause: String,
-    excerpt: Option<String>,
+    /// The key of a spec that the fault is about, if there is one.
+    pub key: Option<Box<str>>,
+    excerpt: Option<Box<str>>,
 }
 
 impl InputError {
     /// A fault of the file as a whole.
     pub fn new(path: &Path, cause: impl fmt::Display) -> Self {
-        Self { path: path.to_owned(), line: None, cause: cause.to_string(), excerpt: None }
+        Self { path: path.to_owned(), line: None, cause: cause.to_string(), key: None, excerpt: None }
+    }
+
+    /// Names the key that is at fault.
+    #[must_use]
+    pub fn of_key(self, key: &str) -> Self {
+        Self { key: Some(key.into()), ..self }
     }
 
     /// Points at line `number`, which reads `text`.
     #[must_use]
     pub fn at(self, number: usize, text: &str) -> Self {
-        Self { line: Some(number), excerpt: Some(printable(text.trim(), 120)), ..self }
+        Self { line: Some(number), excerpt: Some(printable(text.trim(), 120).into()), ..self }
     }
 }
 

@@ -168,7 +168,6 @@ impl Driver<'_, '_, '_, '_> {
         };
         self.search.begin_with(proposer, f_initial)?;
         while self.search.take_proposal(proposer)? {
-            let is_workable = |x: &[f64]| x.iter().all(|x| x.abs() <= MAGNITUDE);
             if matches!(self.search.ask(), Some(Request::Value(x)) if is_workable(x)) {
                 self.evaluate()?;
             } else {
@@ -177,6 +176,14 @@ impl Driver<'_, '_, '_, '_> {
             }
             self.tell(self.values[0] < self.search.state().f_best);
             proposer.tell(if self.values[0].is_finite() { self.values[0] } else { f64::INFINITY })?;
+        }
+        if let Some(point) = proposer.final_point()? {
+            if point.len() != self.search.state().x.len() || !is_workable(&point) {
+                return Err(Failure::Other(format!(
+                    "the optimiser's final point must have a number of at most {MAGNITUDE:e} for each variable"
+                )));
+            }
+            self.search.end_at(point);
         }
         self.finish()
     }
@@ -227,6 +234,11 @@ impl Driver<'_, '_, '_, '_> {
             if is_solved { Some(Stop::Solved) } else { is_requested.then_some(Stop::Requested) }
         });
     }
+}
+
+/// Whether a point that a user's optimiser gives can be passed to f.
+fn is_workable(point: &[f64]) -> bool {
+    point.iter().all(|x| x.abs() <= MAGNITUDE)
 }
 
 fn answer(

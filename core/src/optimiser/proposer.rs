@@ -12,6 +12,12 @@ pub trait Proposer {
 
     /// Takes the value of that point, which is infinite if it is forbidden.
     fn tell(&mut self, value: f64) -> Result<(), Failure>;
+
+    /// Called once, after its last point. Returns the point that it names as its answer, which becomes `x_final`.
+    /// By default it names none, and its answer is the best point seen.
+    fn final_point(&mut self) -> Result<Option<Vec<f64>>, Failure> {
+        Ok(None)
+    }
 }
 
 /// What a [`Proposer`] knows of its task.

@@ -139,6 +139,13 @@ impl<'a> Search<'a> {
         Ok(true)
     }
 
+    /// Takes the point that a user's optimiser names as its answer. It is not evaluated, unless it is remeasured.
+    pub(super) fn end_at(&mut self, mut point: Vec<f64>) {
+        self.run.space.clamp(&mut point);
+        self.run.state.x = point;
+        self.run.state.is_final_named = true;
+    }
+
     /// `None` once the run has ended. Asking again gives the same request.
     pub(super) fn ask(&self) -> Option<Request<'_>> {
         match self.phase {

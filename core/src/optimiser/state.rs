@@ -55,6 +55,9 @@ pub(crate) struct State {
     /// A checkpoint has it among its surroundings.
     #[serde(skip)]
     pub(crate) failed_evaluations: u64,
+    /// Whether a user's optimiser has named `x` as its answer. Such a run has no checkpoints.
+    #[serde(skip)]
+    pub(crate) is_final_named: bool,
 }
 
 impl State {
@@ -76,6 +79,7 @@ impl State {
             trace_evaluations: Vec::new(),
             stop: None,
             failed_evaluations: 0,
+            is_final_named: false,
         }
     }
 }

@@ -161,6 +161,12 @@ impl Formulation {
         self.facts().revision
     }
 
+    /// The iterations of a run whose spec gives no budget.
+    #[doc(hidden)]
+    pub fn default_iterations(self) -> f64 {
+        self.facts().max_iterations
+    }
+
     /// The largest instance it takes, or `None` if it takes no instance.
     pub fn max_cities(self) -> Option<usize> {
         self.facts().max_cities

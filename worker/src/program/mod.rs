@@ -22,5 +22,6 @@ pub(crate) use optimiser::Optimiser;
 pub use process::adopt_orphans;
 pub(crate) use process::any_is_open;
 pub(crate) use slots::Slots;
+pub use spin::Spin;
 pub(crate) use thread::Programs;
 pub(crate) use waits::TIME_TO_FINISH;

@@ -1,4 +1,5 @@
 //! A user's own optimiser. It reads its problem as a line of JSON, and then prints points and reads their values.
+//! At any time it may name its answer.
 
 use std::time::Duration;
 
@@ -14,6 +15,8 @@ use crate::supervision::Supervision;
 
 /// It begins a point whose doubles are in little-endian hex, which costs far less to print than digits.
 const HEX_MARK: &str = "hex:";
+/// It begins a line with the point that the optimiser would answer with. The last such line counts.
+const FINAL_MARK: &str = "final:";
 const MAX_BYTES_PER_NUMBER: usize = 1000;
 /// One that prints this much after the budget has not noticed that its input is closed.
 const MAX_PARTING_BYTES: u64 = 1 << 22;
@@ -25,7 +28,9 @@ pub(crate) struct Optimiser<'a> {
     supervision: &'a Supervision<'a>,
     launch: Launch,
     child: Option<Child>,
+    dimension: usize,
     points: u64,
+    final_point: Option<Vec<f64>>,
     spin: Spin,
 }
 
@@ -43,7 +48,9 @@ impl<'a> Optimiser<'a> {
             supervision,
             launch: Launch::of_optimiser(supervision.task()),
             child: None,
+            dimension: 0,
             points: 0,
+            final_point: None,
             spin: Spin::default(),
         }
     }
@@ -67,19 +74,24 @@ impl<'a> Optimiser<'a> {
         self.starter.failure(cause, &[], &self.child.as_mut().map(Child::take_stderr).unwrap_or_default())
     }
 
-    /// Closes its input, and gives it time to end. How it ends then says nothing of the run.
-    pub(crate) fn finish(&mut self) {
-        let Some(child) = &mut self.child else { return };
-        child.finish_within(TIME_TO_FINISH);
-        child.stdout.lines = None;
-        let most_bytes = child.stdout.total_bytes + MAX_PARTING_BYTES;
-        while child.advance(false).is_ok()
-            && child.end().is_none()
-            && child.stdout.total_bytes < most_bytes
-            && !self.supervision.must_stop()
-        {
-            child.wait(POLL_INTERVAL);
+    /// The next line that has come and is meant as a point. Lines that name an answer are taken on the way.
+    fn next_point_line(&mut self) -> Result<Option<String>, Failure> {
+        let Some(child) = &mut self.child else { return Ok(None) };
+        let has_succeeded = child.end().and_then(|end| end.status).is_some_and(|status| status.success());
+        let Some(lines) = &mut child.stdout.lines else { return Ok(None) };
+        if has_succeeded {
+            lines.finish();
         }
+        while let Some(line) = lines.next_line() {
+            let text = line.text.trim();
+            match text.strip_prefix(FINAL_MARK).map(|rest| read_point(rest.trim_start(), self.dimension)) {
+                Some(Ok(point)) => self.final_point = Some(point),
+                Some(Err(cause)) => return Err(self.fail(format!("after `{FINAL_MARK}`, {cause}"))),
+                None if text.is_empty() => {}
+                None => return Ok(Some(text.to_owned())),
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -95,24 +107,19 @@ impl Proposer for Optimiser<'_> {
         child.unsent.push(b'\n');
         child.stdout.lines = Some(Lines::new(problem.dimension.saturating_mul(MAX_BYTES_PER_NUMBER)));
         self.child = Some(child);
+        self.dimension = problem.dimension;
         Ok(())
     }
 
     fn propose(&mut self, point: &mut [f64]) -> Result<bool, Failure> {
         loop {
-            let Some(child) = &mut self.child else { return Ok(false) };
+            if let Some(line) = self.next_point_line()? {
+                self.points += 1;
+                point.copy_from_slice(&read_point(&line, point.len()).map_err(|cause| self.fail(cause))?);
+                return Ok(true);
+            }
+            let Some(child) = &self.child else { return Ok(false) };
             let status = child.end().map(|end| end.status);
-            let Some(lines) = &mut child.stdout.lines else { return Ok(false) };
-            if status.flatten().is_some_and(|status| status.success()) {
-                lines.finish();
-            }
-            while let Some(line) = lines.next_line() {
-                if !line.text.trim().is_empty() {
-                    self.points += 1;
-                    let read = read_point(line.text.trim(), point);
-                    return read.map(|()| true).map_err(|cause| self.fail(cause));
-                }
-            }
             let cause = match status {
                 None => {
                     self.receive()?;
@@ -134,9 +141,31 @@ impl Proposer for Optimiser<'_> {
         write_point(&[value], &mut child.unsent);
         child.send().map_err(|error| self.fail_with(error.into()))
     }
+
+    /// Closes its input and gives it time to end, since it may name its answer only then. How it ends, and
+    /// whatever else it prints, no longer says anything of the run.
+    fn final_point(&mut self) -> Result<Option<Vec<f64>>, Failure> {
+        let Some(child) = &mut self.child else { return Ok(None) };
+        child.finish_within(TIME_TO_FINISH);
+        let most_bytes = child.stdout.total_bytes + MAX_PARTING_BYTES;
+        while let Some(child) = &mut self.child {
+            let goes_on = child.advance(false).is_ok()
+                && child.end().is_none()
+                && child.stdout.total_bytes < most_bytes
+                && !self.supervision.must_stop();
+            if goes_on {
+                child.wait(POLL_INTERVAL);
+            }
+            while self.next_point_line()?.is_some() {}
+            if !goes_on {
+                break;
+            }
+        }
+        Ok(self.final_point.take())
+    }
 }
 
-fn read_point(line: &str, point: &mut [f64]) -> Result<(), String> {
+fn read_point(line: &str, dimension: usize) -> Result<Vec<f64>, String> {
     let numbers: Option<Vec<f64>> = match line.strip_prefix(HEX_MARK) {
         Some(digits) => hex::decode(digits).ok().and_then(|bytes| match bytes.as_chunks() {
             (doubles, []) => Some(doubles.iter().copied().map(f64::from_le_bytes).collect()),
@@ -148,20 +177,14 @@ fn read_point(line: &str, point: &mut [f64]) -> Result<(), String> {
         }
     };
     match numbers {
-        Some(numbers) if numbers.len() == point.len() => point.copy_from_slice(&numbers),
-        Some(numbers) => {
-            return Err(format!(
-                "the optimiser printed {} numbers on a line, but a point has {}",
-                numbers.len(),
-                point.len()
-            ));
-        }
-        None => {
-            return Err(format!(
-                "the optimiser printed {}, which is not a point; other output belongs on standard error",
-                quoted(line)
-            ));
-        }
+        Some(numbers) if numbers.len() == dimension => Ok(numbers),
+        Some(numbers) => Err(format!(
+            "the optimiser printed {} numbers on a line, but a point has {dimension}",
+            numbers.len()
+        )),
+        None => Err(format!(
+            "the optimiser printed {}, which is not a point; other output belongs on standard error",
+            quoted(line)
+        )),
     }
-    Ok(())
 }

@@ -7,14 +7,14 @@ const MOST_SKIPPED: u32 = 1024;
 
 /// After each wait in vain it stays off for twice as many, so a slow program or a busy machine hardly pays.
 #[derive(Default)]
-pub(super) struct Spin {
+pub struct Spin {
     to_skip: u32,
     penalty: u32,
 }
 
 impl Spin {
     /// Returns whether `is_ready` came true.
-    pub(super) fn until(&mut self, is_ready: impl Fn() -> bool) -> bool {
+    pub fn until(&mut self, is_ready: impl Fn() -> bool) -> bool {
         if self.to_skip > 0 {
             self.to_skip -= 1;
             return false;

@@ -116,6 +116,8 @@ pub(crate) struct ParquetSource<'c> {
     evaluations: Numbers,
     f_initial: Numbers,
     skipped_points: Numbers,
+    /// It has a number for each run whose optimiser named its final point.
+    named_finals: Numbers,
     /// By the index of each measure.
     values: Vec<Numbers>,
 }
@@ -174,6 +176,7 @@ impl<'c> ParquetSource<'c> {
             evaluations: Numbers::default(),
             f_initial: Numbers::default(),
             skipped_points: Numbers::default(),
+            named_finals: Numbers::default(),
             values: std::iter::repeat_with(Numbers::default).take(count).collect(),
         }
     }
@@ -184,7 +187,15 @@ impl<'c> ParquetSource<'c> {
         let measured: Vec<_> = self.measures.iter().map(column_of).collect();
         for rows in file.groups() {
             let of_keys = columns.all().map(|key| columns[key].name.as_str());
-            let others = ["instance", "seed", "evaluations", "f_initial", "f_best", "failed_evaluations"];
+            let others = [
+                "instance",
+                "seed",
+                "evaluations",
+                "f_initial",
+                "f_best",
+                "failed_evaluations",
+                "final_named",
+            ];
             let frame =
                 file.read(of_keys.chain(measured.iter().map(String::as_str)).chain(others), rows.clone())?;
             let values = |name: &str| file.values(&frame, name);
@@ -222,6 +233,8 @@ impl<'c> ParquetSource<'c> {
         let skipped_points = file.values(frame, "failed_evaluations")?;
         self.skipped_points
             .append(rows.clone(), |row| skipped_points.number(row).filter(|&count| count > 0.0));
+        let named = file.values(frame, "final_named")?;
+        self.named_finals.append(rows.clone(), |row| named.number(row).filter(|&flag| flag > 0.0));
         let f_best = file.values(frame, "f_best")?;
         for measure in &self.measures {
             let stored = file.values(frame, &column_of(measure))?;
@@ -323,6 +336,7 @@ impl<'c> ParquetSource<'c> {
                 evaluations: self.evaluations.get(row).map(|count| count as u64),
                 f_initial: self.f_initial.get(row),
                 skipped_points: self.skipped_points.get(row).unwrap_or_default() as u64,
+                is_final_named: self.named_finals.get(row).is_some(),
                 values: &values,
             });
         }
