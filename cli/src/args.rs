@@ -74,7 +74,7 @@ pub(crate) enum Command {
     /// Say which method, value or folder is better, from runs paired by instance and seed
     #[command(after_help = "Example:\n  snr compare results/sweep --by method --metric tour_ratio")]
     Compare(CompareArgs),
-    /// Run one task in the foreground, with its trace and its program's standard error; writes nothing
+    /// Run one task in the foreground, with its trace and its program's output; writes nothing
     #[command(after_help = "Example:\n  snr rerun results/sweep 3fa2c1")]
     Rerun(RerunArgs),
     /// Join the folders of a sweep's shards
@@ -316,6 +316,9 @@ pub(crate) struct RerunArgs {
     /// Print the columns of runs.parquet as JSON, with the trace under `traces`
     #[arg(long)]
     pub(crate) json: bool,
+    /// Leave a plain program's working folder here. It must be new or empty
+    #[arg(long, value_name = "DIR", value_parser = path())]
+    pub(crate) keep: Option<PathBuf>,
     /// Threads for its samples, each with a process of its program [default: the usable cores]
     #[arg(long, value_name = "T", value_parser = count(1, 4096))]
     pub(crate) threads: Option<usize>,

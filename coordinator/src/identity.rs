@@ -49,8 +49,7 @@ impl Identity {
         let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(unusable)?;
         let params = rcgen::CertificateParams::new([SERVER_NAME.to_owned()]).map_err(unusable)?;
         let certificate = params.self_signed(&key).map_err(unusable)?;
-        let mut secret = [0; 32];
-        provider().secure_random.fill(&mut secret).map_err(|_| unusable("no source of randomness"))?;
+        let secret = random_bytes()?;
         Ok(Self {
             port: None,
             secret: hex::encode(secret),
@@ -79,4 +78,11 @@ impl Identity {
         config.alpn_protocols = vec![b"h2".to_vec()];
         Ok(Arc::new(config))
     }
+}
+
+/// Bytes that nobody can guess, and that no other process draws.
+pub(crate) fn random_bytes() -> Result<[u8; 32], Error> {
+    let mut bytes = [0; 32];
+    let filled = provider().secure_random.fill(&mut bytes);
+    filled.map(|()| bytes).map_err(|_| Error::Fault("this machine has no source of randomness".to_owned()))
 }

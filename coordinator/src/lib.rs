@@ -14,6 +14,8 @@ mod folder;
 mod heartbeat;
 mod identity;
 #[doc(hidden)]
+pub mod kept;
+#[doc(hidden)]
 pub mod keys;
 mod launch;
 mod merge;

@@ -1,11 +1,13 @@
 //! Joins the folders of one sweep's shards.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::rc::Rc;
 
 use snr_core::Id;
 use snr_proto::Record;
 
 use crate::folder::{SPEC, STORE};
+use crate::kept::KeptFiles;
 use crate::store::{CheckpointChange, Entry, RowState, Store};
 use crate::sweep::{Shards, Sweep};
 use crate::{Error, Folder, FolderLock, Results};
@@ -45,6 +47,7 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
             others.clone().try_for_each(|source| copier.copy(source, rows))?;
         }
         copier.merge_checkpoints(others)?;
+        copier.copy_kept_files(target)?;
         store.set_sweep(&merged)
     })?;
     if copier.differences > 0 {
@@ -54,6 +57,7 @@ pub fn merge(sources: &[Folder], target: &Folder) -> Result<Merged, Error> {
         );
     }
     drop(copier);
+    KeptFiles::of(target).discard_incoming();
     target.replace(SPEC, merged.spec_text.as_bytes())?;
     let results = Results::open(target)?;
     let missing = missing_shards(&results, &opened);
@@ -117,12 +121,20 @@ struct Copier<'a> {
     /// A user's program need not give the same result twice.
     may_be_noisy: bool,
     differences: u64,
+    /// For each task of a program that has got a row, the files of the folder that the row came from.
+    origins: HashMap<Id, Rc<KeptFiles>>,
 }
 
 impl<'a> Copier<'a> {
     fn new(target: &'a Store, may_be_noisy: bool) -> Result<Self, Error> {
-        let mut copier =
-            Self { target, known: HashMap::new(), earlier_rows: 0, may_be_noisy, differences: 0 };
+        let mut copier = Self {
+            target,
+            known: HashMap::new(),
+            earlier_rows: 0,
+            may_be_noisy,
+            differences: 0,
+            origins: HashMap::new(),
+        };
         target.scan(|row, entry| {
             copier.known.insert(entry.task, (row, entry.is_error));
             copier.earlier_rows = row;
@@ -141,14 +153,25 @@ impl<'a> Copier<'a> {
                 self.target.add_file(id, &store.file(id)?)?;
             }
         }
+        let kept = Rc::new(KeptFiles::of(source));
         let own = self.may_be_noisy.then(|| own_rows(source)).transpose()?;
         store.scan(|row, entry| {
             let is_own = own.as_ref().is_none_or(|own| own.contains(&row));
             if is_own == (wanted == Rows::Own) && self.is_news(entry, is_own, source)? {
                 self.known.insert(entry.task, (self.target.append(&[entry])?, entry.is_error));
+                self.origins.extend(self.may_be_noisy.then(|| (entry.task, kept.clone())));
             }
             Ok(())
         })
+    }
+
+    /// Gives each new row the files that it had. All are copied before any is replaced, so a full disk changes nothing.
+    fn copy_kept_files(&self, target: &Folder) -> Result<(), Error> {
+        let kept = KeptFiles::of(target);
+        let copy = |(&task, origin): (&Id, &Rc<KeptFiles>)| Ok((task, kept.receive_copy(origin, task)?));
+        let receipts = self.origins.iter().map(copy).collect::<Result<Vec<_>, Error>>()?;
+        receipts.into_iter().try_for_each(|(task, receipt)| kept.place(task, receipt))?;
+        kept.sync()
     }
 
     fn is_news(&mut self, entry: Entry, is_own: bool, source: &Folder) -> Result<bool, Error> {

@@ -46,9 +46,18 @@ pub const FRESH_FILES: &str = "fresh-files";
 /// The feature of running programs with lists as variables, arguments that are left out, and `exit_codes`.
 /// A worker that has it also reads a plain program's output to the end, and goes by an output's last mention.
 pub const UNWRAPPED_PROGRAMS: &str = "unwrapped-programs";
+/// The feature of sending a task's logs and files.
+pub const KEPT_FILES: &str = "kept-files";
 /// All that this release has.
 pub const FEATURES: &[&str] =
-    &[CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS, REVISIONS, FRESH_FILES, UNWRAPPED_PROGRAMS];
+    &[CHECKPOINTS, COMMAND_PATHS, OPEN_BOUNDS, REVISIONS, FRESH_FILES, UNWRAPPED_PROGRAMS, KEPT_FILES];
+
+/// The most bytes that are kept of one task.
+#[doc(hidden)]
+pub const MAX_KEPT_BYTES: u64 = 1 << 30;
+/// The most files that are kept of one task.
+#[doc(hidden)]
+pub const MAX_KEPT_FILES: usize = 10_000;
 
 /// The key of a method among [revisions](wire::Hello::revisions).
 pub fn revision_key(method: snr_core::param::Method) -> String {

@@ -105,6 +105,7 @@ pub fn encode_tasks(tasks: &[Task]) -> wire::Assignment {
             method_files: params.method_files().iter().map(file).collect(),
             absent_vars: params.block().absent_vars.clone(),
             exit_codes: params.block().exit_codes.clone(),
+            keep: params.block().keep.clone(),
             timeout_seconds: tasks[0].timeout.map(|timeout| timeout.as_secs_f64()),
             series: tasks.chunk_by(|a, b| a.instance == b.instance).map(series).collect(),
         }
@@ -173,7 +174,13 @@ fn decode_params(group: wire::Group) -> Result<Params, Malformed> {
         .with_program(vars, files)
         .with_method_files(method_files)
         .with_block(
-            BlockFacts { absent_vars: group.absent_vars, exit_codes: group.exit_codes, method: None }.into(),
+            BlockFacts {
+                absent_vars: group.absent_vars,
+                exit_codes: group.exit_codes,
+                keep: group.keep,
+                method: None,
+            }
+            .into(),
         ))
 }
 

@@ -109,7 +109,7 @@ fn a_workers_messages_keep_their_numbers_and_large_ones_go_in_parts() {
     let results = |record| {
         Body::Results(wire::Results {
             sequence: 4,
-            results: vec![wire::TaskResult { task: Some(task.clone()), record }],
+            results: vec![wire::TaskResult { task: Some(task.clone()), record, receipt: Vec::new() }],
         })
     };
     for (body, bytes) in [

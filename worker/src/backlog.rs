@@ -54,11 +54,11 @@ impl State {
     }
 
     /// Without a record, the task goes back to the coordinator.
-    fn deliver(&mut self, task: TaskRef, record: Option<Vec<u8>>) {
+    fn deliver(&mut self, task: TaskRef, record: Option<Vec<u8>>, receipt: Vec<u8>) {
         match record {
             Some(record) => {
                 self.finished_bytes += record.len();
-                self.finished.push_back(TaskResult { task: Some(task), record });
+                self.finished.push_back(TaskResult { task: Some(task), record, receipt });
             }
             None => self.abandoned.push(task),
         }
@@ -146,7 +146,7 @@ impl Backlog {
         if attempt.hold.is_empty() {
             let record = attempt.record.map(Record::encode);
             state = lock(&self.state);
-            state.deliver(task, record);
+            state.deliver(task, record, attempt.receipt);
         } else {
             state = lock(&self.state);
             if let Some(record) = &attempt.record {
@@ -175,7 +175,10 @@ impl Backlog {
         let now = clock::now();
         for (task, attempt) in std::mem::take(&mut state.withheld) {
             match attempt.hold.verdict(now, state.signalled) {
-                Some(verdict) => state.deliver(task, attempt.under(verdict).map(Record::encode)),
+                Some(verdict) => {
+                    let receipt = attempt.receipt.clone();
+                    state.deliver(task, attempt.under(verdict).map(Record::encode), receipt);
+                }
                 None => state.withheld.push((task, attempt)),
             }
         }

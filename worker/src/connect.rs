@@ -3,8 +3,6 @@
 use std::path::Path;
 use std::time::Duration;
 
-use snr_core::Id;
-use snr_proto::wire::FetchRequest;
 use snr_proto::wire::coordinator_client::CoordinatorClient;
 use snr_proto::{JoinFile, PROTOCOL, PROTOCOL_HEADER, SERVER_NAME, VERSION, VERSION_HEADER};
 use tokio::task::JoinSet;
@@ -150,17 +148,5 @@ fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     match root.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
         Some(std::io::ErrorKind::UnexpectedEof) => "the connection closed".to_owned(),
         _ => root.to_string(),
-    }
-}
-
-pub(crate) async fn download(mut client: Client, id: Id) -> Option<Vec<u8>> {
-    let mut parts = client.fetch(FetchRequest { id: id.as_bytes().to_vec() }).await.ok()?.into_inner();
-    let mut content = Vec::new();
-    loop {
-        let part = parts.message().await.ok()??;
-        content.extend(part.data);
-        if part.last {
-            return Some(content);
-        }
     }
 }

@@ -1,7 +1,9 @@
 //! Runs one task at a time, and turns whatever happens into a record.
 
+use std::io::Write;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -12,7 +14,7 @@ use snr_proto::{InstanceRef, Record, Task, wire};
 
 use crate::cache::{Cache, Instances};
 use crate::hold::{Hold, Verdict};
-use crate::program::{Contents, Programs, STRAY_NUMBER, Slots};
+use crate::program::{Contents, Kept, Programs, STRAY_NUMBER, Slots};
 use crate::search::Search;
 use crate::supervision::{SlotState, Supervision};
 
@@ -24,6 +26,22 @@ const OTHER_FILES: u64 = 128;
 pub trait Files {
     /// The content with this id, or `None` if it cannot be had just now.
     fn fetch(&self, id: Id) -> Option<Vec<u8>>;
+
+    /// Sends on what is kept of a task, and returns its receipt. `None` if it was told to stop first.
+    #[doc(hidden)]
+    fn keep(&self, _task: &Task, _kept: Kept, _must_stop: &dyn Fn() -> bool) -> Option<Vec<u8>> {
+        Some(Vec::new())
+    }
+
+    /// Where to show a plain program's standard output.
+    #[doc(hidden)]
+    fn standard_output(&self) -> Option<Box<dyn Write>> {
+        None
+    }
+
+    /// Sees a plain program's working folder after its run.
+    #[doc(hidden)]
+    fn inspect(&self, _working_folder: &Path) {}
 }
 
 /// What the executors of one process share.
@@ -94,6 +112,8 @@ pub(crate) struct Attempt {
     /// `None` if the task was interrupted, and must run again.
     pub(crate) record: Option<Record>,
     pub(crate) hold: Hold,
+    /// It names the files that the coordinator has of this attempt. Empty if none are kept.
+    pub(crate) receipt: Vec<u8>,
 }
 
 impl Attempt {
@@ -144,11 +164,13 @@ impl<'a> Executor<'a> {
     ) -> Attempt {
         let _core = self.runtime.cores.claim();
         let mut record = Record::new(Err(String::new()), Some(0.0), &self.runtime.name);
-        let mut hold = Hold::default();
-        let attempt =
-            AssertUnwindSafe(|| self.attempt(task, slot, checkpoint, watcher, &mut record, &mut hold));
-        record.result = match catch_unwind(attempt) {
-            Ok(Err(Failure::Interrupted)) => return Attempt { record: None, hold: hold.without_answers() },
+        let mut attempt = Attempt { record: None, hold: Hold::default(), receipt: Vec::new() };
+        let work =
+            AssertUnwindSafe(|| self.attempt(task, slot, checkpoint, watcher, &mut record, &mut attempt));
+        record.result = match catch_unwind(work) {
+            Ok(Err(Failure::Interrupted)) => {
+                return Attempt { hold: attempt.hold.without_answers(), ..attempt };
+            }
             Ok(result) => result.map_err(|failure| failure.to_string()),
             Err(panic) => {
                 let message =
@@ -157,15 +179,13 @@ impl<'a> Executor<'a> {
             }
         };
         if task.params.runs_programs() {
-            hold.await_signal();
+            attempt.hold.await_signal();
         }
-        Attempt {
-            hold: if record.result.is_ok() { hold } else { hold.without_answers() },
-            record: Some(record),
-        }
+        let hold = if record.result.is_ok() { attempt.hold } else { attempt.hold.without_answers() };
+        Attempt { record: Some(record), hold, receipt: attempt.receipt }
     }
 
-    /// Fills in `hold`, and `record` but for its result. A file that cannot be fetched counts as an interruption, since
+    /// Fills in the hold and the receipt of `attempt`, and `record` but for its result. A file that cannot be fetched counts as an interruption, since
     /// neither says anything about the task.
     fn attempt(
         &mut self,
@@ -174,7 +194,7 @@ impl<'a> Executor<'a> {
         checkpoint: Option<wire::Checkpoint>,
         watcher: Watcher,
         record: &mut Record,
-        hold: &mut Hold,
+        attempt: &mut Attempt,
     ) -> Result<Outcome, Failure> {
         let mut cities = None;
         if let Some(instance) = task.instance
@@ -189,8 +209,13 @@ impl<'a> Executor<'a> {
         let cores = &self.runtime.cores;
         let result = match &mut programs {
             Some(programs) if task.params.formulation() == Formulation::Program => {
-                let result = programs.run_plain(&supervision);
+                let (result, kept) = programs.run_plain(&supervision, self.files.standard_output());
                 record.seconds = Some(supervision.seconds());
+                self.files.inspect(programs.working_folder());
+                if let Some(kept) = kept {
+                    attempt.receipt =
+                        self.files.keep(task, kept, &|| slot.must_stop()).ok_or(Failure::Interrupted)?;
+                }
                 result
             }
             programs => {
@@ -205,7 +230,7 @@ impl<'a> Executor<'a> {
                 )
             }
         };
-        *hold = supervision.hold();
+        attempt.hold = supervision.hold();
         if programs.as_ref().is_some_and(Programs::has_seen_edit) {
             self.has_seen_edit = true;
             return Err(Failure::Interrupted);
@@ -215,7 +240,7 @@ impl<'a> Executor<'a> {
             Err(Failure::Checkpoint(error)) => {
                 supervision.reject_checkpoints(error.to_string());
                 drop(programs);
-                return self.attempt(task, slot, None, watcher, record, hold);
+                return self.attempt(task, slot, None, watcher, record, attempt);
             }
             Err(_) => {
                 (record.best_so_far, record.overran) = (supervision.best_so_far(), supervision.overran())

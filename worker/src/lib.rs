@@ -12,15 +12,16 @@ mod session;
 mod supervision;
 mod threads;
 mod timing;
+mod transfer;
 mod worker;
 
 pub use executor::{Executor, Files, Runtime};
 /// The former name of [`Runtime`].
 #[deprecated = "renamed to `Runtime`"]
 pub type Workshop = Runtime;
-#[doc(hidden)]
-pub use program::Spin;
 pub use program::adopt_orphans;
+#[doc(hidden)]
+pub use program::{Kept, Spin};
 pub use timing::Timing;
 pub use worker::{Options, Signal, usable_cores, work};
 

@@ -15,8 +15,8 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
 
 use crate::backlog::Backlog;
-use crate::connect::{Client, ConnectionError, download};
-use crate::threads::Fetch;
+use crate::connect::{Client, ConnectionError};
+use crate::transfer::Transfer;
 
 /// How long a leaving worker waits to hear that its results are stored.
 const GOODBYE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -27,7 +27,7 @@ const TIME_TO_CHECKPOINT: Duration = Duration::from_secs(2);
 /// What a worker keeps from one connection to the next.
 pub(crate) struct WorkerState {
     pub(crate) backlog: Arc<Backlog>,
-    pub(crate) fetches: UnboundedReceiver<Fetch>,
+    pub(crate) transfers: UnboundedReceiver<Transfer>,
     /// Sent, but not yet known to be on disk.
     pub(crate) unstored: VecDeque<Results>,
     pub(crate) sequence: u64,
@@ -49,7 +49,7 @@ pub(crate) struct Session {
     outgoing: UnboundedSender<WorkerMessage>,
     incoming: Streaming<CoordinatorMessage>,
     assembler: Assembler,
-    downloads: JoinSet<()>,
+    transfers: JoinSet<()>,
     ticks: tokio::time::Interval,
     pace: Pace,
     last_sent: Instant,
@@ -84,7 +84,7 @@ impl Session {
             outgoing,
             incoming,
             assembler: Assembler::default(),
-            downloads: JoinSet::new(),
+            transfers: JoinSet::new(),
             ticks,
             pace: Pace::default(),
             last_sent: Instant::now(),
@@ -123,15 +123,14 @@ impl Session {
     /// Handles the next event. Safe to cancel.
     pub(crate) async fn step(&mut self, state: &mut WorkerState) -> Result<Step, ConnectionError> {
         tokio::select! {
-            body = self.receive_or_tick(&state.backlog) => match body? {
-                Some(body) => return self.handle_message(body, state),
-                None => self.report_what_is_due(state),
-            },
-            Some(Fetch { id, reply }) = state.fetches.recv() => {
-                let content = download(self.client.clone(), id);
-                while self.downloads.try_join_next().is_some() {}
-                self.downloads.spawn(async move { drop(content.await.map(|content| reply.send(content))) });
-            }
+                    body = self.receive_or_tick(&state.backlog) => match body? {
+                        Some(body) => return self.handle_message(body, state),
+                        None => self.report_what_is_due(state),
+                    },
+                    Some(transfer) = state.transfers.recv() => {
+                        while self.transfers.try_join_next().is_some() {}
+                        self.transfers.spawn(transfer.carry_out(self.client.clone()));
+                    }
         }
         Ok(Step::Continue)
     }

@@ -80,8 +80,8 @@ pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Si
     let connector = Connector::new(join)?;
     let runtime = Arc::new(Runtime::new(options.threads, options.allow_commands));
     let backlog = Arc::new(Backlog::new(options.threads));
-    let (files, fetches) = mpsc::unbounded_channel();
-    let state = WorkerState { backlog: backlog.clone(), fetches, unstored: VecDeque::new(), sequence: 0 };
+    let (files, transfers) = mpsc::unbounded_channel();
+    let state = WorkerState { backlog: backlog.clone(), transfers, unstored: VecDeque::new(), sequence: 0 };
     let mut terminated = signal.clone();
     let signalled = backlog.clone();
     let note_signal = tokio::spawn(async move {

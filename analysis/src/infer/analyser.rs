@@ -234,7 +234,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 let rank = judgement::rank(&leads, method);
                 methods.push(self.method_result(&groups[group], bests[group].clone(), rank, is_main));
             }
-            self.conclusions.judgements.push(Judgement {
+            let mut judgement = Judgement {
                 statistic: self.conclusions.context.criterion(measure, &keys).statistic,
                 keys,
                 measure: measure.clone(),
@@ -246,7 +246,14 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 methods,
                 pairs,
                 lowest: if is_main { judgement::lowest(&members) } else { None },
-            });
+                best_run: None,
+                best_run_folder: None,
+            };
+            if is_main && judgement.keys.is_plain_program() {
+                judgement.best_run =
+                    judgement.leader().and_then(|leader| members[leader].best()?.best_run(measure));
+            }
+            self.conclusions.judgements.push(judgement);
         }
     }
 

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use snr_coordinator::Error;
+use snr_coordinator::kept::KeptFiles;
+use snr_coordinator::{Error, Folder};
 use snr_core::Metric;
 use snr_core::param::Param;
 use snr_core::stats::{Precision, SeedUse};
@@ -129,12 +130,22 @@ impl Conclusions {
         }
     }
 
-    /// Fetches the best point of the first problems, by each run's origin.
-    pub(crate) fn fetch_points(&mut self, fetch: impl Fn(u32) -> Result<Points, Error>) -> Result<(), Error> {
+    /// Fetches the best point, or the folder of the best run, of the first problems, by each run's origin.
+    pub(crate) fn fetch_points(
+        &mut self,
+        folder: &Folder,
+        fetch: impl Fn(u32) -> Result<Points, Error>,
+    ) -> Result<(), Error> {
         for lowest in
             self.judgements.iter_mut().filter_map(|judgement| judgement.lowest.as_mut()).take(MOST_POINTS)
         {
             lowest.points = fetch(lowest.origin)?;
+        }
+        let kept = KeptFiles::of(folder);
+        let with_runs =
+            self.judgements.iter_mut().filter_map(|own| Some((own.best_run?, &mut own.best_run_folder)));
+        for (origin, name) in with_runs.take(MOST_POINTS) {
+            *name = fetch(origin)?.task.and_then(|task| kept.name_of(task));
         }
         Ok(())
     }

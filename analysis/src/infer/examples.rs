@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use snr_coordinator::sweep::Member;
-use snr_core::Metric;
+use snr_core::{Id, Metric};
 
 use crate::source::{Keys, Run};
 
 const MOST_TOURS: usize = 48;
 const MOST_ERRORS: usize = 5;
+const MOST_TASKS_OF_AN_ERROR: usize = 20;
 
 /// The tour of an instance set that is shortest against LK's.
 pub(crate) struct BestTour<'a> {
@@ -21,15 +22,23 @@ pub(crate) struct BestTour<'a> {
 #[derive(Default)]
 pub(crate) struct Examples<'a> {
     pub(crate) tours: BTreeMap<&'a str, BestTour<'a>>,
-    /// By first line: a whole example, and how often it came.
-    errors: BTreeMap<String, (String, u64)>,
+    /// By the first line of their messages.
+    pub(crate) errors: BTreeMap<String, ErrorKind>,
+}
+
+/// The errors whose messages begin alike.
+pub(crate) struct ErrorKind {
+    pub(crate) example: String,
+    pub(crate) count: u64,
+    /// The first of its tasks.
+    pub(crate) tasks: Vec<Id>,
 }
 
 impl<'a> Examples<'a> {
     pub(crate) fn add(&mut self, keys: &Keys, member: Option<Member<'a>>, run: &Run) {
         let outcome = match &run.record.result {
             Ok(outcome) => outcome,
-            Err(error) => return self.add_error(error),
+            Err(error) => return self.add_error(run.id, error),
         };
         let (Some(member), Some(ratio)) = (member, run.metric(Metric::TourRatio)) else { return };
         let set = member.set().name();
@@ -39,15 +48,18 @@ impl<'a> Examples<'a> {
         }
     }
 
-    fn add_error(&mut self, error: &str) {
+    fn add_error(&mut self, task: Id, error: &str) {
         let first_line = error.lines().next().unwrap_or_default();
         if self.errors.len() < MOST_ERRORS || self.errors.contains_key(first_line) {
-            self.errors.entry(first_line.to_owned()).or_insert_with(|| (error.to_owned(), 0)).1 += 1;
+            let new = || ErrorKind { example: error.to_owned(), count: 0, tasks: Vec::new() };
+            let kind = self.errors.entry(first_line.to_owned()).or_insert_with(new);
+            kind.count += 1;
+            kind.tasks.extend((kind.tasks.len() < MOST_TASKS_OF_AN_ERROR).then_some(task));
         }
     }
 
     /// The first few kinds of error, each as an example and a count.
     pub(crate) fn errors(&self) -> impl Iterator<Item = (&str, u64)> {
-        self.errors.values().map(|(example, count)| (example.as_str(), *count))
+        self.errors.values().map(|kind| (kind.example.as_str(), kind.count))
     }
 }

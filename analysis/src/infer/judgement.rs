@@ -30,6 +30,10 @@ pub(crate) struct Judgement {
     pub(crate) has_too_many_pairs: bool,
     /// Only of the main measure of a function or a command.
     pub(crate) lowest: Option<Lowest>,
+    /// Only of the main measure of a plain program: the origin of the best setting's best run.
+    pub(super) best_run: Option<u32>,
+    /// That run's kept files, within the output folder, if it has any.
+    pub(crate) best_run_folder: Option<String>,
 }
 
 pub(crate) struct MethodResult {

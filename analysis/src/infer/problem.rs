@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use snr_core::param::{Formulation, Param, Value};
-use snr_core::stats::{Measure, RunValue, Sample, SeedUse, TaskList};
+use snr_core::stats::{Direction, Measure, RunValue, Sample, SeedUse, TaskList};
 use snr_core::{Id, Metric};
 
 use crate::source::{Key, KeyColumns, Keys, Measurement};
@@ -65,6 +65,8 @@ pub(crate) struct Problem {
     settings: Vec<StoredSetting>,
     /// By measure, then by run. NaN stands for none, and a measure that no run has takes no room.
     values: Vec<Vec<f64>>,
+    /// By run, for plain programs alone: that by which its source finds it again.
+    origins: Vec<u32>,
     /// By run, up to the last that ended in error.
     errors: Vec<bool>,
     /// The same for the runs that did not reach their target.
@@ -111,6 +113,9 @@ impl Problem {
         }
         if evaluations.is_none() {
             set_at(&mut self.errors, self.runs, false, true);
+        }
+        if open.keys.is_plain_program() {
+            set_at(&mut self.origins, self.runs, 0, run.origin);
         }
         self.runs += 1;
         self.tasks.push(run.task);
@@ -309,6 +314,15 @@ impl<'p> Setting<'p> {
         *measure == Metric::FRemeasured
             && self.series().keys.has(Param::MethodCommand)
             && self.stored.totals.has_unnamed_final
+    }
+
+    /// The origin of a plain program's run with the best value.
+    pub(super) fn best_run(self, measure: &Measure) -> Option<u32> {
+        let runs = &self.stored.runs;
+        let sign = if measure.direction() == Direction::Minimise { 1.0 } else { -1.0 };
+        let values = part(self.problem.values.get(measure.index())?, runs).iter().map(|value| sign * value);
+        let valued = values.zip(part(&self.problem.origins, runs)).filter(|(loss, _)| !loss.is_nan());
+        valued.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, &origin)| origin)
     }
 
     /// Of the runs that did not end in error.

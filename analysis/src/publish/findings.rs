@@ -1,7 +1,8 @@
 //! A sweep's conclusions, with what only its store can add: tours, traces and errors.
 
+use snr_coordinator::kept::KeptFiles;
 use snr_coordinator::sweep::Sweep;
-use snr_coordinator::{Counts, Error, Results};
+use snr_coordinator::{Counts, Error, Folder, Results};
 
 use crate::answer::false_optimum;
 use crate::infer::{Conclusions, Convergence, Examples};
@@ -49,18 +50,31 @@ impl Findings<'_> {
         self.conclusions.answer()
     }
 
-    pub(super) fn to_page(&self, results: &Results, is_running: bool) -> Result<Page, Error> {
+    pub(super) fn to_page(
+        &self,
+        results: &Results,
+        folder: &Folder,
+        is_running: bool,
+    ) -> Result<Page, Error> {
         let mut tours = Vec::new();
         for (set, best) in &self.examples.tours {
             tours.push((*set, best, results.instance(best.member.reference())?));
         }
+        let kept = KeptFiles::of(folder);
+        let errors = self.examples.errors.values().map(|kind| {
+            (
+                kind.example.as_str(),
+                kind.count,
+                kind.tasks.iter().filter_map(|&task| kept.name_of(task)).collect(),
+            )
+        });
         Ok(page::build(&Contents {
             sweep: self.sweep,
             conclusions: &self.conclusions,
             convergence: &self.convergence,
             tours,
             warnings: self.warnings(),
-            errors: self.errors().collect(),
+            errors: errors.collect(),
             reloads: is_running && self.counts().done < self.counts().tasks,
         }))
     }

@@ -73,7 +73,7 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
     source.stream(&mut pass)?;
     let Pass { runs, traces, analyser, examples, convergence, references, .. } = pass;
     let mut conclusions = analyser.finish();
-    conclusions.fetch_points(|origin| source.points(origin))?;
+    conclusions.fetch_points(folder, |origin| source.points(origin))?;
 
     let instances = write_instances(results, &source, &references, folder, &metadata)?;
     if let Some(answers) = StoredAnswers::of(&conclusions) {
@@ -83,7 +83,7 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
     drafts.extend([runs.finish()?, instances, traces.finish()?]);
     let findings =
         Findings { sweep, conclusions, examples, convergence, false_optima: source.false_optima() };
-    let page = findings.to_page(results, is_running)?;
+    let page = findings.to_page(results, folder, is_running)?;
     files::check_figures(&page, folder)?;
     // No table is replaced until all are whole, so that a full disk leaves a matching set.
     drafts.into_iter().try_for_each(Draft::publish)?;

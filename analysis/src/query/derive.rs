@@ -18,7 +18,7 @@ use crate::tables::{self, DerivedTables, Table, TableWriter};
 pub fn conclude(folder: &Folder) -> Result<Conclusions, Error> {
     let file = open_runs(folder)?;
     let mut conclusions = analyse(folder, &file, |_| Ok(()))?;
-    conclusions.fetch_points(|origin| ParquetSource::points(&file, origin))?;
+    conclusions.fetch_points(folder, |origin| ParquetSource::points(&file, origin))?;
     Ok(conclusions)
 }
 
@@ -115,10 +115,8 @@ fn for_each_task<const N: usize>(
         let ids = values("task_id")?;
         let columns = names.into_iter().map(values).collect::<Result<Vec<_>, _>>()?;
         for row in 0..rows.len() {
-            let id = ids
-                .text(row)
-                .and_then(|id| Id::from_bytes(&u128::from_str_radix(id, 16).ok()?.to_be_bytes()));
-            id.map_or(Ok(()), |id| visit(id, std::array::from_fn(|column| columns[column].number(row))))?;
+            ids.id(row)
+                .map_or(Ok(()), |id| visit(id, std::array::from_fn(|column| columns[column].number(row))))?;
         }
     }
     Ok(())

@@ -17,6 +17,7 @@ pub(crate) use optima::FalseOptimum;
 pub use run::Run;
 pub(crate) use snr_coordinator::keys::{Key, KeyColumns, Keys, Part, group_by, pairs_within};
 use snr_coordinator::{Dropped, Error};
+use snr_core::Id;
 use snr_core::stats::TaskKey;
 pub(crate) use store::{StoreSource, TaskVisitor};
 
@@ -52,6 +53,7 @@ pub(crate) trait Visitor {
 /// Where one run ended up.
 #[derive(Clone, Default)]
 pub(crate) struct Points {
+    pub(crate) task: Option<Id>,
     pub(crate) instance: Option<String>,
     pub(crate) x_best: Vec<f64>,
     pub(crate) x_final: Vec<f64>,

@@ -160,8 +160,10 @@ impl<'a> StoreSource<'a> {
     pub(crate) fn points(&self, origin: u32) -> Result<Points, Error> {
         let outcome =
             self.results.reader().record(origin)?.and_then(|record| record.result.ok()).unwrap_or_default();
-        let member = self.results.grid().cell_of(origin).and_then(|cell| cell.locate(origin).0);
+        let cell = self.results.grid().cell_of(origin);
+        let member = cell.as_ref().and_then(|cell| cell.locate(origin).0);
         Ok(Points {
+            task: cell.map(|cell| cell.task(origin).id()),
             instance: member.map(|member| member.name()),
             x_best: outcome.x_best,
             x_final: outcome.x_final,

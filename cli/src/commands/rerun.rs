@@ -1,11 +1,15 @@
 //! Runs one task again in the foreground.
 
+use std::cell::RefCell;
+use std::fs;
+use std::io::{self, Write};
 use std::ops::ControlFlow;
+use std::path::Path;
 
 use serde_json::{Value, json};
 use snr_analysis::Run;
 use snr_coordinator::{Folder, Results};
-use snr_core::param::{OutputRule, Params};
+use snr_core::param::{Formulation, OutputRule, Params};
 use snr_core::{Id, Progress};
 use snr_proto::{Agreement, Record};
 use snr_worker::{Files, Runtime};
@@ -17,11 +21,61 @@ use crate::terminal;
 
 const PRINTED_AT_ONCE: usize = 1 << 16;
 
-struct Stored<'a>(&'a Results);
+/// Gives the task its files from the store, and the user what its program leaves.
+struct Foreground<'a> {
+    results: &'a Results,
+    args: &'a RerunArgs,
+    copied: RefCell<io::Result<()>>,
+}
 
-impl Files for Stored<'_> {
+impl Files for Foreground<'_> {
     fn fetch(&self, id: Id) -> Option<Vec<u8>> {
-        self.0.file(id).map_err(|error| log::error!("{error}")).ok()
+        self.results.file(id).map_err(|error| log::error!("{error}")).ok()
+    }
+
+    fn standard_output(&self) -> Option<Box<dyn Write>> {
+        Some(if self.args.json { Box::new(io::stderr()) } else { Box::new(io::stdout()) })
+    }
+
+    fn inspect(&self, working_folder: &Path) {
+        if let Some(target) = &self.args.keep {
+            *self.copied.borrow_mut() = copy_folder(working_folder, target);
+        }
+    }
+}
+
+/// Links stay links, and what is neither a file nor a folder is left out.
+fn copy_folder(source: &Path, target: &Path) -> io::Result<()> {
+    for entry in walkdir::WalkDir::new(source).follow_root_links(false).min_depth(1) {
+        let entry = entry?;
+        let copy = target.join(entry.path().strip_prefix(source).map_err(io::Error::other)?);
+        match entry.file_type() {
+            kind if kind.is_dir() => fs::create_dir_all(copy)?,
+            kind if kind.is_symlink() => std::os::unix::fs::symlink(fs::read_link(entry.path())?, copy)?,
+            kind if kind.is_file() => drop(fs::copy(entry.path(), copy)?),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Makes the folder of `--keep` before the run, so that a refusal costs nothing.
+fn prepare_kept_folder(folder: &Path, params: &Params) -> CommandResult {
+    if params.formulation() != Formulation::Program {
+        return Err(CommandError::BadInput(
+            "--keep is only for a plain program: no other task has one working folder to itself".to_owned(),
+        ));
+    }
+    let refuse = |cause: &dyn std::fmt::Display| {
+        CommandError::BadInput(format!("--keep {}: {cause}", folder.display()))
+    };
+    match fs::create_dir_all(folder)
+        .and_then(|()| fs::read_dir(folder))
+        .map_err(|error| refuse(&error))?
+        .next()
+    {
+        Some(_) => Err(refuse(&"the folder is not empty")),
+        None => Ok(()),
     }
 }
 
@@ -37,6 +91,7 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
             sweep.outdated_notices().join("; ")
         )));
     }
+    args.keep.iter().try_for_each(|folder| prepare_kept_folder(folder, &task.params))?;
     let stored = results.reader().record(index)?;
     if let Some(best) = stored.as_ref().and_then(|stored| stored.best_so_far.as_ref()) {
         log::info!("the stored run ended in error, with {}", best_so_far(best));
@@ -48,7 +103,7 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
         ControlFlow::Continue(())
     };
     let runtime = Runtime::new(args.threads.unwrap_or_else(snr_worker::usable_cores), true).showing_stderr();
-    let files = Stored(&results);
+    let files = Foreground { results: &results, args, copied: Ok(()).into() };
     let Some(record) = runtime.executor(&files).run_watched(&task, &mut watcher) else {
         return Err(CommandError::Fault("the store lacks a file that the task needs".to_owned()));
     };
@@ -61,6 +116,10 @@ pub(crate) fn rerun(args: &RerunArgs) -> CommandResult {
     }
     output.finish(&run, &record)?;
     say_whether_same(&record, stored.as_ref(), &task.params);
+    files
+        .copied
+        .into_inner()
+        .map_err(|error| CommandError::Fault(format!("cannot copy the working folder: {error}")))?;
     record.result.map(drop).map_err(|error| CommandError::Fault(format!("the task ended in error: {error}")))
 }
 

@@ -57,10 +57,10 @@ fn was_judged_otherwise(table: &str, column: &str, then: &Value, now: &Row) -> b
     }
 }
 
-/// Whether a value of release 3 was the spread over two seeds of a command that never got its seed. They are one observation.
+/// Whether a value of release 3 was the spread over the seeds of an optimiser that never used them. They are one observation.
 fn was_spread_of_copies(table: &str, column: &str, _then: &Value, now: &Row) -> bool {
     let is_spread = ["_lo", "_hi", "_std"].iter().any(|end| column.ends_with(end));
-    table == "summary" && now["formulation"] == "command" && is_spread && now[column].is_null()
+    table == "summary" && now["method"] == "line" && is_spread && now[column].is_null()
 }
 
 /// Requires `out` to have every value of `then`. Later releases may add columns, and the rows of `ert`.

@@ -368,6 +368,24 @@ fn disk_that_fills_gives_a_clear_error_and_the_run_resumes() {
 
 #[test]
 #[ignore = "needs root"]
+fn disk_that_fills_with_kept_files_ends_the_run_likewise() {
+    let sandbox = Sandbox::new(
+        "formulation = 'program'\ncommand = ['seq', '{seed}', '200000']\noutputs.y.measure = 'size'\nkeep = 'stdout'\nseeds = 8",
+    );
+    let out = sandbox.path("out").display().to_string();
+    shell(&format!("mkdir '{out}' && mount -t tmpfs -o size=4m tmpfs '{out}'"));
+    assert_has(&sandbox.exits(1, "run s.toml --out out"), &["the disk is full"]);
+    shell(&format!("mount -o remount,size=40m '{out}'"));
+    sandbox.exits(0, "run s.toml --out out");
+    for run in sandbox.table("out", "runs") {
+        let log = sandbox.read(&format!("out/tasks/{}/stdout", run["task_id"].as_str().unwrap()));
+        assert_eq!(run["out_y"], log.len() as f64);
+    }
+    shell(&format!("umount '{out}'"));
+}
+
+#[test]
+#[ignore = "needs root"]
 fn containers_first_process_reaps_orphans() {
     let sandbox = crate::commands::with_script(
         "(true &); ps -eo stat= | grep -c Z; true",

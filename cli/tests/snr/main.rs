@@ -10,6 +10,7 @@ mod earlier_names;
 mod failed_runs;
 mod faults;
 mod folder;
+mod kept_files;
 mod kept_work;
 mod launch;
 mod machines;

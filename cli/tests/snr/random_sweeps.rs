@@ -15,12 +15,15 @@ fn pick<'a>(rng: &mut ChaCha8Rng, choices: &[&'a str]) -> &'a str {
     choices.choose(rng).unwrap()
 }
 
-/// A spec, and the metric that it can be raced by.
-fn draw_spec(rng: &mut ChaCha8Rng) -> (String, &'static str) {
-    let (problem, metric) = match rng.random_range(0..6) {
+/// A spec, and the metric that it can be raced by. Any six seeds in a row have each kind of problem.
+fn draw_spec(seed: u64, rng: &mut ChaCha8Rng) -> (String, &'static str) {
+    let (problem, metric) = match seed % 6 {
         0 => {
             let program = "formulation = 'program'\ncommand = ['sh', 'plain.sh', '{seed}', '{v}']\noutputs = { y = 'max' }";
-            return (format!("{program}\nseeds = 20\nvars.v = [1, 2, 5]\n"), "y");
+            return (
+                format!("{program}\nkeep = ['stdout', 'attempt-*']\nseeds = 20\nvars.v = [1, 2, 5]\n"),
+                "y",
+            );
         }
         1 | 2 => {
             let kind = pick(
@@ -74,13 +77,34 @@ fn draw_spec(rng: &mut ChaCha8Rng) -> (String, &'static str) {
 
 fn sandbox_for(spec: &str) -> Sandbox {
     let sandbox = Sandbox::new(spec);
-    sandbox.write("plain.sh", "sleep 0.02; echo y: $(( ($1 * 7 + $2 * 3) % 11 + $2 ))");
+    sandbox.write(
+        "plain.sh",
+        "sleep 0.02; seq 30000 >attempt-$$; echo attempt-$$; echo y: $(( ($1 * 7 + $2 * 3) % 11 + $2 ))",
+    );
     sandbox.write("f.sh", "[ -n \"$2\" ] && { echo \"$2\"; exit; }\nwhile read -r x; do case $x in \"$1\".*) exit 3;; esac; sleep 0.002; echo \"$x\"; done");
     sandbox.write(
         "mine.sh",
         "read -r p; n=${p#*:}; for i in 1 2 3; do sleep 0.01; seq -s ' ' $((i - $1)) $((i - $1 + ${n%%,*} - 1)); read -r _; done",
     );
     sandbox
+}
+
+/// Each attempt of the plain program writes a file of its own name, and prints that name.
+fn assert_rows_have_their_files(sandbox: &Sandbox, folder: &str) {
+    if !sandbox.read("s.toml").contains("keep")
+        || sandbox.start(&format!("report {folder}")).exit_code() != Some(0)
+    {
+        return;
+    }
+    let whole: String = (1..=30000).map(|number| format!("{number}\n")).collect();
+    for run in sandbox.table(folder, "runs") {
+        let task = format!("{folder}/tasks/{}", run["task_id"].as_str().unwrap());
+        let printed = sandbox.read(&format!("{task}/stdout"));
+        let (attempt, value) = printed.split_once("\ny: ").unwrap();
+        assert_eq!(value.trim().parse().ok(), run["out_y"].as_f64());
+        assert!(sandbox.read(&format!("{task}/{attempt}")) == whole);
+        assert_eq!(std::fs::read_dir(sandbox.path(&task)).unwrap().count(), 2);
+    }
 }
 
 /// Returns how many signals ended a run.
@@ -105,6 +129,7 @@ fn run_disturbed(sandbox: &Sandbox, rng: &mut ChaCha8Rng, folder: &str, more: &s
             Some(130) | None => landed += 1,
             other => panic!("it ended with {other:?}"),
         }
+        assert_rows_have_their_files(sandbox, folder);
     }
 }
 
@@ -115,7 +140,7 @@ fn any_sweep_under_any_signals_gives_the_tables_of_an_undisturbed_run() {
     let mut landed = 0;
     for seed in first.parse().unwrap()..end.parse().unwrap() {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let (mut spec, metric) = draw_spec(&mut rng);
+        let (mut spec, metric) = draw_spec(seed, &mut rng);
         let mode = pick(&mut rng, &["whole", "raced", "sharded"]);
         if mode == "raced" {
             spec += &format!("[adapt]\nmetric = '{metric}'");
@@ -135,6 +160,7 @@ fn any_sweep_under_any_signals_gives_the_tables_of_an_undisturbed_run() {
                     run_disturbed(&sandbox, &mut rng, "out", "")
                 };
                 sandbox.assert_undisturbed();
+                assert_rows_have_their_files(&sandbox, "out");
                 landed
             });
         landed += case.unwrap().join().expect("the case failed");

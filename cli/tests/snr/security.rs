@@ -105,8 +105,12 @@ async fn other_versions_and_malformed_messages_are_refused_and_the_sweep_goes_on
     assert_has(refusal(&join, PROTOCOL + 1, vec![]).await.message(), &["9.9.9", VERSION]);
     assert_has(refusal(&join, PROTOCOL, vec![hello(99)]).await.message(), &["9.9.9", VERSION, "`sphere`"]);
 
-    let result =
-        |task, record| Body::Results(Results { sequence: 1, results: vec![TaskResult { task, record }] });
+    let result = |task, record| {
+        Body::Results(Results {
+            sequence: 1,
+            results: vec![TaskResult { task, record, receipt: Vec::new() }],
+        })
+    };
     for malformed in [
         hello(1),
         result(None, Vec::new()),

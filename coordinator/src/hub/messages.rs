@@ -61,6 +61,8 @@ pub struct NewRow {
     pub is_error: bool,
     /// An encoded [`snr_proto::Record`].
     pub record: Vec<u8>,
+    /// It names the files that were kept of the attempt.
+    pub receipt: Option<Id>,
 }
 
 /// Goes back to the hub once its batch and all before it are on disk.

@@ -189,7 +189,7 @@ impl Hub<'_> {
         let error = format!("the task took down its worker {MAX_CRASHES} times; it may need more memory");
         let record = Record::new(Err(error), None, "");
         Some(self.settle(
-            NewRow { task: Some(task), id, is_error: true, record: record.clone().encode() },
+            NewRow { task: Some(task), id, is_error: true, record: record.clone().encode(), receipt: None },
             &record,
         ))
     }

@@ -82,7 +82,8 @@ impl<'a> Validator<'a> {
                 return Err(Malformed::new("a tour does not visit each city once"));
             }
         }
-        Ok((NewRow { task, id, is_error: record.result.is_err(), record: result.record }, record))
+        let receipt = (!result.receipt.is_empty()).then(|| decode_id(&result.receipt)).transpose()?;
+        Ok((NewRow { task, id, is_error: record.result.is_err(), record: result.record, receipt }, record))
     }
 }
 

@@ -96,6 +96,7 @@ impl<'a> Dispatcher<'a> {
                         Event::Opened(version)
                     }
                     Incoming::Event(event) => event,
+                    Incoming::CannotKeep(reason) => return self.hub.end(Ending::Stuck(reason)),
                 };
                 self.hub.handle(id, event, self.started.elapsed());
             }

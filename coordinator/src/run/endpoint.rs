@@ -12,6 +12,7 @@ use super::RunOptions;
 use crate::folder::JOIN;
 use crate::hub::WorkerId;
 use crate::identity::Identity;
+use crate::kept::KeptFiles;
 use crate::server::{self, Incoming, Shared};
 use crate::{Error, Folder};
 
@@ -38,7 +39,7 @@ impl Endpoint {
         let join = identity.join_file(listening.advertised);
         folder.replace_private(JOIN, join.to_text().as_bytes())?;
         let (sender, incoming) = mpsc::channel(256);
-        let shared = Arc::new(Shared::new(&identity.secret, files, sender));
+        let shared = Arc::new(Shared::new(&identity.secret, files, KeptFiles::of(folder), sender));
         let server = tokio::spawn(server::serve(listening.listener, identity.tls()?, shared)).abort_handle();
         Ok(Self { server, incoming, join, local_join: identity.join_file(vec![listening.local]) })
     }

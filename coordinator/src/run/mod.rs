@@ -19,6 +19,7 @@ use writer::Writer;
 use crate::adapt::earlier;
 use crate::folder::SPEC;
 use crate::hub::{Hub, Races, Settings};
+use crate::kept::KeptFiles;
 use crate::launch::UserCommand;
 use crate::spec::Spec;
 use crate::store::{RowIndex, Store};
@@ -61,6 +62,13 @@ pub async fn run(
     if options.retry_errors {
         index.forget_errors();
     }
+    let kept = KeptFiles::of(folder);
+    if let count @ 1.. = kept.count_lacking(&grid, &index) {
+        let tasks = if count == 1 { "task has" } else { "tasks have" };
+        log::warn!(
+            "{count} finished {tasks} no files, as when `keep` is added later; `snr rerun --keep DIR` makes those of one again"
+        );
+    }
 
     let settings = hub_settings(folder, options);
     let mut launchers = Launchers::new(folder, options, grid.sweep().has_commands())?;
@@ -72,7 +80,7 @@ pub async fn run(
     if hub.has_work() {
         launchers.start(&local_join, &join)?;
     }
-    let (writer, acks) = Writer::start(store, index);
+    let (writer, acks) = Writer::start(store, index, kept.clone());
     let mut dispatcher = Dispatcher::new(hub, monitor, &writer, incoming, acks);
     let ending = dispatcher.dispatch(interrupt, watch).await;
     let launch_state = launchers.launch_state();
@@ -87,6 +95,7 @@ pub async fn run(
     store.wait_for_locks()?;
     if matches!(ending, Ending::Complete) {
         Status::remove(folder);
+        kept.discard_incoming();
     } else if options.retry_errors {
         // Reloading restores the error rows of the tasks that were not retried.
         index = RowIndex::new(&grid, Some(&store))?;

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 
 use crate::Error;
-use crate::hub::{Ack, Batch};
+use crate::hub::{Ack, Batch, NewRow};
+use crate::kept::KeptFiles;
 use crate::store::{CheckpointChange, Entry, RowIndex, RowState, Store};
 
 /// Workers do not wait for commits, so spacing them costs nothing but a little memory.
@@ -27,13 +28,18 @@ pub(super) struct Writer {
 
 impl Writer {
     /// The channel of acks closes if the store fails.
-    pub(super) fn start(store: Store, index: RowIndex) -> (Self, mpsc::UnboundedReceiver<Ack>) {
+    pub(super) fn start(
+        store: Store,
+        index: RowIndex,
+        kept: KeptFiles,
+    ) -> (Self, mpsc::UnboundedReceiver<Ack>) {
         let (batches, inbox) = mpsc::channel(WAITING_BATCHES);
         let (acks, outbox) = mpsc::unbounded_channel();
         let is_ending = Arc::new(AtomicBool::new(false));
         let mut thread = WriterThread {
             store,
             index,
+            kept,
             inbox,
             is_ending: is_ending.clone(),
             group: Vec::new(),
@@ -61,6 +67,7 @@ impl Writer {
 struct WriterThread {
     store: Store,
     index: RowIndex,
+    kept: KeptFiles,
     inbox: mpsc::Receiver<Batch>,
     is_ending: Arc<AtomicBool>,
     /// What is not yet on disk.
@@ -83,6 +90,9 @@ impl WriterThread {
             }
             last_commit = Instant::now();
             self.commit()?;
+            let with_files =
+                self.group.iter().flat_map(|batch| &batch.rows).filter(|row| row.receipt.is_some());
+            with_files.for_each(|row| self.kept.settle(row.id));
             self.group_bytes = 0;
             self.group
                 .drain(..)
@@ -112,10 +122,13 @@ impl WriterThread {
     fn commit(&mut self) -> Result<(), Error> {
         let mut last_warning: Option<Instant> = None;
         for attempt in 0_u64.. {
+            let placed = place_files(&self.group, &self.kept, &self.store);
             let Self { store, index, group, .. } = self;
             let changes = || group.iter().try_for_each(|batch| write(batch, store, index));
             // Once locked out, it takes the lock first, so as not to write a growing group again and again.
-            match if attempt == 0 { store.atomically(changes) } else { store.exclusively(changes) } {
+            match placed.and_then(|()| {
+                if attempt == 0 { store.atomically(changes) } else { store.exclusively(changes) }
+            }) {
                 Err(Error::Locked(_)) if attempt == 0 => {}
                 Err(error @ Error::Locked(_)) if !self.is_ending.load(Relaxed) => {
                     if last_warning.is_none_or(|last| last.elapsed() >= LOCK_REMINDER_INTERVAL) {
@@ -133,6 +146,22 @@ impl WriterThread {
         }
         Ok(())
     }
+}
+
+/// Gives the tasks of `group` the files that go with their new rows. It may be repeated.
+fn place_files(group: &[Batch], kept: &KeptFiles, store: &Store) -> Result<(), Error> {
+    // The result of a task outside the grid may come again after it has been stored, with its files.
+    let is_repeat =
+        |row: &NewRow| row.task.is_none() && row.receipt.is_some_and(|own| !kept.is_pending(row.id, own));
+    let rows = || group.iter().flat_map(|batch| &batch.rows).filter(|row| !is_repeat(row));
+    if !kept.are_in_use() && rows().all(|row| row.receipt.is_none()) {
+        return Ok(());
+    }
+    // Files and rows cannot change in one step. So an error that is retried gives up its task first, and a kill
+    // in between leaves the task to do.
+    store.detach_errors(&rows().map(|row| row.id).filter(|&task| kept.has(task)).collect())?;
+    rows().try_for_each(|row| kept.place(row.id, row.receipt))?;
+    kept.sync()
 }
 
 fn write(batch: &Batch, store: &Store, index: &mut RowIndex) -> Result<(), Error> {

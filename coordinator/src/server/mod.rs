@@ -4,6 +4,7 @@ mod accept;
 mod address;
 mod auth;
 mod service;
+mod uploads;
 
 pub(crate) use accept::serve;
 pub(crate) use address::{ipv6_host, listen};

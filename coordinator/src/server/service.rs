@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use snr_core::Id;
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::coordinator_server::Coordinator;
-use snr_proto::wire::{CoordinatorMessage, FetchRequest, Part, WorkerMessage};
+use snr_proto::wire::{CoordinatorMessage, FetchRequest, KeptPart, KeptReceipt, Part, WorkerMessage};
 use snr_proto::{Assembler, Divisible, Malformed, PART_BYTES, VERSION_HEADER};
 use tokio::sync::mpsc;
 use tokio_stream::Stream;
@@ -16,12 +16,16 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::auth::{Authenticator, Peer};
+use super::uploads::{UploadError, Uploads};
 use crate::hub::{Event, WorkerId};
+use crate::kept::KeptFiles;
 
 pub(crate) enum Incoming {
     /// With the version of snr that the worker reports.
     Opened(Link, String),
     Event(Event),
+    /// A worker's files could not be written, for this reason.
+    CannotKeep(String),
 }
 
 /// The sending side of a worker's connection. Dropping it ends the worker's stream.
@@ -51,6 +55,7 @@ impl Link {
 pub(crate) struct Shared {
     pub(super) authenticator: Authenticator,
     files: BTreeMap<Id, Vec<u8>>,
+    uploads: Uploads,
     events: mpsc::Sender<(WorkerId, Incoming)>,
     next_worker: AtomicU64,
 }
@@ -59,9 +64,16 @@ impl Shared {
     pub(crate) fn new(
         secret: &str,
         files: BTreeMap<Id, Vec<u8>>,
+        kept: KeptFiles,
         events: mpsc::Sender<(WorkerId, Incoming)>,
     ) -> Self {
-        Self { authenticator: Authenticator::new(secret), files, events, next_worker: AtomicU64::new(0) }
+        Self {
+            authenticator: Authenticator::new(secret),
+            files,
+            uploads: Uploads::new(kept),
+            events,
+            next_worker: AtomicU64::new(0),
+        }
     }
 }
 
@@ -98,6 +110,17 @@ impl Coordinator for Service {
             Ok(Part { data: shared.files[&id][start..end].to_vec(), last: end == length })
         };
         Ok(Response::new(Box::pin(tokio_stream::iter((0..length.max(1)).step_by(PART_BYTES).map(part)))))
+    }
+
+    async fn keep(&self, request: Request<Streaming<KeptPart>>) -> Result<Response<KeptReceipt>, Status> {
+        match self.shared.uploads.receive(request.into_inner()).await {
+            Ok(receipt) => Ok(Response::new(KeptReceipt { id: receipt.as_bytes().to_vec() })),
+            Err(UploadError::Stream(status)) => Err(status),
+            Err(UploadError::Disk(error)) => {
+                let _ = self.shared.events.send((WorkerId(0), Incoming::CannotKeep(error.to_string()))).await;
+                Err(Status::unavailable("the coordinator cannot write the files"))
+            }
+        }
     }
 }
 

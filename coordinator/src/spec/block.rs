@@ -10,8 +10,8 @@ use super::values;
 use crate::sweep::{Axis, Seeds};
 
 /// The keys of a block besides the parameters.
-pub(super) const OTHER_KEYS: [&str; 8] =
-    ["instances", "cities", "seeds", "timeout", "vars", "files", "problem_vars", "exit_codes"];
+pub(super) const OTHER_KEYS: [&str; 9] =
+    ["instances", "cities", "seeds", "timeout", "vars", "files", "problem_vars", "exit_codes", "keep"];
 
 #[derive(Clone)]
 pub(super) struct Block<'a> {
@@ -29,6 +29,7 @@ pub(super) struct Block<'a> {
     pub(super) outputs: Option<Node<'a>>,
     pub(super) templates: Option<Node<'a>>,
     pub(super) exit_codes: Option<Node<'a>>,
+    pub(super) keep: Option<Node<'a>>,
 }
 
 impl<'a> Block<'a> {
@@ -77,6 +78,7 @@ impl<'a> Block<'a> {
             outputs: node.get("outputs"),
             templates: node.get("templates"),
             exit_codes: node.get("exit_codes"),
+            keep: node.get("keep"),
         })
     }
 
@@ -98,6 +100,7 @@ impl<'a> Block<'a> {
             outputs: block.outputs.or(self.outputs),
             templates: block.templates.or(self.templates),
             exit_codes: block.exit_codes.or(self.exit_codes),
+            keep: block.keep.or(self.keep),
             ..block
         }
     }
@@ -114,6 +117,7 @@ impl<'a> Block<'a> {
             "files",
             "problem_vars",
             "exit_codes",
+            "keep",
         ]);
         let vars = node.get("vars").and_then(|vars| vars.entries().ok()).unwrap_or_default();
         let vars = vars.into_iter().map(|var| (format!("{{{}}}", var.key), var));

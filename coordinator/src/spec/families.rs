@@ -188,6 +188,7 @@ fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), SpecError> {
         (_, "instances" | "cities") => "is used by no task here: only `ht`, `hk`, `add` and a `command` with {instance} among its arguments take instances, and only generated ones `cities`".to_owned(),
         (_, "files") => "is used by no task here: only a `command` has files".to_owned(),
         (_, "exit_codes") => "is used by no task here: it is for a `program`".to_owned(),
+        (_, "keep") => "is only for a plain `program`. An objective's processes serve many tasks, and its output, like an optimiser's, is its exchange with snr; have it write its logs to a path of your own".to_owned(),
         (_, "problem_vars") => "is used by no task here: it is for a `program`, or an optimiser of your own".to_owned(),
         _ => format!("is used by no task here: no `command` has {name} among its arguments or in its templates"),
     }))

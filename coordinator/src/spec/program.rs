@@ -68,6 +68,16 @@ pub(super) fn attach(
     Ok(())
 }
 
+fn kept_pattern(item: Node) -> Result<String, SpecError> {
+    let pattern = item.text()?.trim_start_matches("./").trim_end_matches('/');
+    if !ProgramFile::is_safe_name(pattern) || pattern.starts_with("~/") {
+        return Err(item.invalid("takes `stdout`, `stderr`, and names in the program's working folder"));
+    }
+    glob::Pattern::new(pattern)
+        .map_err(|error| item.invalid(format!("has an invalid pattern: {}", error.msg)))?;
+    Ok(pattern.to_owned())
+}
+
 /// Reads the keys that only a plain program has. Returns its templates.
 fn attach_plain_keys(
     family: &mut Family,
@@ -75,12 +85,14 @@ fn attach_plain_keys(
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
 ) -> Result<BTreeMap<String, Id>, SpecError> {
-    used.extend(["templates", "exit_codes"].map(str::to_owned));
+    used.extend(["templates", "exit_codes", "keep"].map(str::to_owned));
     outputs::collect(block, &mut catalogue.outputs)?;
     if let Some(node) = block.exit_codes {
         let codes = values::integers(node, values::EXIT_CODE)?;
         Arc::make_mut(&mut family.block).exit_codes = codes.into_iter().map(|code| code as i32).collect();
     }
+    let keep = block.keep.map(Node::items_or_none).unwrap_or_default();
+    Arc::make_mut(&mut family.block).keep = keep.into_iter().map(kept_pattern).collect::<Result<_, _>>()?;
     let longest_cutoff = family.axis(Param::Cutoff).and_then(|axis| axis.extremes().pop()?.as_number());
     if block.timeout.zip(longest_cutoff).is_some_and(|(timeout, cutoff)| timeout <= cutoff) {
         catalogue.warn(

@@ -80,6 +80,11 @@ fn block_keys() -> Map<String, Json> {
         ),
         described("problem_vars", "The variables whose values are problems, and not settings.", texts()),
         described("exit_codes", "The exit codes of a plain program's normal end.", axis(EXIT_CODE)),
+        described(
+            "keep",
+            "What to keep of each run of a plain program: `stdout`, `stderr`, and files, folders and globs.",
+            texts(),
+        ),
     ]);
     keys
 }

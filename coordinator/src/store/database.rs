@@ -1,5 +1,6 @@
 //! The tables. Every value has a checksum, since SQLite notices damage only to its own structure.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
@@ -284,6 +285,33 @@ impl Store {
         let last = i32::try_from(self.connection.last_insert_rowid())
             .map_err(|_| Error::Fault("the store is full; use another folder".to_owned()))?;
         Ok((last.cast_unsigned() + 1).saturating_sub(entries.len() as u32))
+    }
+
+    /// Takes these tasks' errors from them, in a transaction of its own. The rows stay, under an id that no task
+    /// has, since readers go by their numbers.
+    pub(crate) fn detach_errors(&self, tasks: &HashSet<Id>) -> Result<(), Error> {
+        if tasks.is_empty() {
+            return Ok(());
+        }
+        let task = Id::of_file(b"an error that has been replaced");
+        let mut errors: Vec<(u32, u32)> = Vec::new();
+        self.sql(|db| {
+            let mut select = db.prepare_cached("SELECT row, task_id, record FROM outcomes WHERE is_error")?;
+            let mut rows = select.query([])?;
+            while let Some(row) = rows.next()? {
+                if Id::from_bytes(row.get_ref(1)?.as_blob()?).is_some_and(|own| tasks.contains(&own)) {
+                    let entry = Entry { task, is_error: true, record: row.get_ref(2)?.as_blob()? };
+                    errors.push((row.get(0)?, entry.checksum()));
+                }
+            }
+            Ok(())
+        })?;
+        let update = "UPDATE outcomes SET task_id = ?, checksum = ? WHERE row = ?";
+        self.atomically(|| {
+            errors.iter().try_for_each(|(row, checksum)| {
+                self.sql(|db| db.execute(update, (task.as_bytes(), checksum, row))).map(drop)
+            })
+        })
     }
 
     /// Calls `visit` with each entry and its row, oldest first.

@@ -151,7 +151,7 @@ impl Sweep {
         let essence = |family: &Family| {
             let mut family = Family { timeout: None, ..family.clone() };
             let block = std::sync::Arc::make_mut(&mut family.block);
-            (block.exit_codes, block.method) = (Vec::new(), None);
+            (block.exit_codes, block.keep, block.method) = Default::default();
             family.axes.retain(|(param, axis)| {
                 param.as_before().is_none_or(|value| *axis != Axis::List(vec![value]))
             });

@@ -1,7 +1,7 @@
 //! What a worker of another release must have in order to get a sweep's results right.
 
 use snr_core::param::{Formulation, Param, Value};
-use snr_proto::{CHECKPOINTS, COMMAND_PATHS, FRESH_FILES, OPEN_BOUNDS, UNWRAPPED_PROGRAMS};
+use snr_proto::{CHECKPOINTS, COMMAND_PATHS, FRESH_FILES, KEPT_FILES, OPEN_BOUNDS, UNWRAPPED_PROGRAMS};
 
 use super::{Axis, Family, Sweep};
 
@@ -12,7 +12,7 @@ impl Sweep {
     /// The features that it needs, each with what a worker does without it.
     pub(crate) fn needed_features(&self) -> Vec<(&'static str, &'static str)> {
         type Test = fn(&Family) -> bool;
-        let all: [(Test, _, _); 6] = [
+        let all: [(Test, _, _); 7] = [
             (needs_command_paths, COMMAND_PATHS, "would pass this command other arguments or files"),
             (has_open_bounds, OPEN_BOUNDS, "does not know open bounds"),
             // These two came with checkpoints, and have no feature of their own.
@@ -24,6 +24,7 @@ impl Sweep {
                 UNWRAPPED_PROGRAMS,
                 "does not know `exit_codes`, lists as variables, or variables that only some blocks have",
             ),
+            (|family| !family.block.keep.is_empty(), KEPT_FILES, "does not know `keep`"),
         ];
         let needed = all.into_iter().filter(|(test, ..)| self.families.iter().any(test));
         needed.map(|(_, feature, fault)| (feature, fault)).collect()

@@ -154,7 +154,7 @@ impl Machine {
             } else {
                 Record::new(result, Some(job.seconds), &self.name).encode()
             };
-            self.finished.push(TaskResult { task: Some(task.reference()), record });
+            self.finished.push(TaskResult { task: Some(task.reference()), record, receipt: Vec::new() });
         }
         let results = self.next_report().is_some_and(|due| now >= due).then(|| {
             self.last_results = now;

@@ -42,6 +42,8 @@ pub struct BlockFacts {
     pub absent_vars: Vec<String>,
     /// The exit codes of a plain program's normal end, if the spec lists them. They are no part of the task id.
     pub exit_codes: Vec<i32>,
+    /// The logs and the patterns of files to keep of a plain program. They are no part of the task id.
+    pub keep: Vec<String>,
     /// The name under which a plain program is a method. It is no part of the task id, and workers do not get it.
     pub method: Option<String>,
 }

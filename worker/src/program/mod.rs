@@ -19,6 +19,7 @@ pub(crate) use diagnosis::STRAY_NUMBER;
 pub(crate) use launch::Contents;
 pub(crate) use objective::Objective;
 pub(crate) use optimiser::Optimiser;
+pub use plain::Kept;
 pub use process::adopt_orphans;
 pub(crate) use process::any_is_open;
 pub(crate) use slots::Slots;

@@ -1,5 +1,7 @@
 //! The programs of one thread, and what they keep from task to task.
 
+use std::io::Write;
+use std::path::Path;
 use std::time::Duration;
 
 use snr_core::param::{Formulation, Method};
@@ -9,7 +11,7 @@ use snr_proto::Task;
 use super::launch::{Contents, Launch};
 use super::objective::{Objective, Pool};
 use super::optimiser::Optimiser;
-use super::plain;
+use super::plain::{self, Kept};
 use super::process::{PrivateFolder, Starter};
 use super::slots::{Slot, Slots};
 use super::waits::{TIME_TO_KEEP, TIME_TO_KEEP_UNCONFIRMED};
@@ -53,8 +55,18 @@ impl<'r> Programs<'r> {
         }
     }
 
-    pub(crate) fn run_plain(&mut self, supervision: &Supervision) -> Result<Outcome, Failure> {
-        plain::run(&mut self.starter, &mut self.folder, self.slot.number, supervision)
+    /// See [`plain::run`].
+    pub(crate) fn run_plain(
+        &mut self,
+        supervision: &Supervision,
+        shown: Option<Box<dyn Write>>,
+    ) -> (Result<Outcome, Failure>, Option<Kept>) {
+        plain::run(&mut self.starter, &mut self.folder, self.slot.number, supervision, shown)
+    }
+
+    /// That of the last plain program.
+    pub(crate) fn working_folder(&self) -> &Path {
+        &self.folder.path
     }
 
     /// Those of the two that the task has.

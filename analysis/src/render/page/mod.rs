@@ -25,8 +25,8 @@ pub(crate) struct Contents<'c> {
     /// Each with the name of its set, and its instance.
     pub(crate) tours: Vec<(&'c str, &'c BestTour<'c>, Instance)>,
     pub(crate) warnings: Vec<String>,
-    /// Each kind as an example and a count.
-    pub(crate) errors: Vec<(&'c str, u64)>,
+    /// Each kind as an example, a count, and the folders of its first tasks' kept files.
+    pub(crate) errors: Vec<(&'c str, u64, Vec<String>)>,
     /// A run will write it again.
     pub(crate) reloads: bool,
 }
@@ -96,6 +96,7 @@ pub(crate) fn build(contents: &Contents) -> Page {
         (figures.main)
         (warnings(contents))
         (tables::verdicts(&answer, &headline))
+        (best_runs(&answer))
         (notes(&answer))
         (tables::references(&answer))
         (folded("More figures of the main metric", "", figures.more_of_main))
@@ -117,8 +118,23 @@ fn warnings(contents: &Contents) -> Markup {
         @for notice in contents.sweep.outdated_notices() { p.warning { "Note that " (notice) "." } }
         @for warning in &contents.warnings { p.warning { strong { "Warning: " } (warning) "." } }
         @if errors > 0 {
-            p.warning { (plural(errors, "task")) " ended in error. Errors count in no ratio or mean." }
-            (folded("The errors", "", html! { @for (example, count) in &contents.errors { pre { (count) " × " (example) } } }))
+            p.warning { (plural(errors, "task")) " ended in error. Errors count as failed runs; --retry-errors runs them again." }
+            (folded("The errors", "", html! {
+                @for (example, count, folders) in &contents.errors {
+                    pre { (count) " × " (example) }
+                    @if !folders.is_empty() { p.note { "Files:" @for folder in folders { " " a href=(folder) { (folder) } } } }
+                }
+            }))
+        }
+    }
+}
+
+fn best_runs(answer: &Answer) -> Markup {
+    html! {
+        @for problem in &answer.problems {
+            @if let Some(folder) = &problem.judgement.best_run_folder {
+                p { "The best setting's best run on " (problem.name) " has its files in " a href=(folder) { (folder) } "." }
+            }
         }
     }
 }

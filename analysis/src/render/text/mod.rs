@@ -138,6 +138,12 @@ impl<'a> Writer<'a> {
         }
         block += &self.bold(format!("{} {}", problem.sentence, overview::footnote_marks(problem)).trim_end());
         block.extend(setting::best_point_sentence(judgement).map(|sentence| self.prose(&sentence)));
+        block.extend(
+            judgement
+                .best_run_folder
+                .iter()
+                .map(|folder| self.prose(&format!("The best setting's best run has its files in {folder}"))),
+        );
         block
     }
 

@@ -109,5 +109,11 @@ pub(super) fn table(problems: &[&ProblemAnswer], conclusions: &Conclusions, room
         table.push(points);
     }
     table::squeeze(&mut table, room);
+    let folders =
+        problems.iter().map(|problem| problem.judgement.best_run_folder.clone().unwrap_or_default());
+    table.extend(
+        Some(Column::text("files of its best run", folders))
+            .filter(|own| own.cells.iter().any(|cell| !cell.is_empty())),
+    );
     table
 }

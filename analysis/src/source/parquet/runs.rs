@@ -376,9 +376,14 @@ impl<'c> ParquetSource<'c> {
     /// Of a run that was streamed from `file` alone.
     pub(crate) fn points(file: &ParquetFile, origin: u32) -> Result<Points, Error> {
         let row = origin as usize;
-        let frame = file.read(["instance", "x_best", "x_final"], row..row + 1)?;
+        let frame = file.read(["task_id", "instance", "x_best", "x_final"], row..row + 1)?;
         let point = |name| Ok::<_, Error>(file.values(&frame, name)?.numbers(0).unwrap_or_default().to_vec());
         let instance = file.values(&frame, "instance")?.text(0).map(str::to_owned);
-        Ok(Points { instance, x_best: point("x_best")?, x_final: point("x_final")? })
+        Ok(Points {
+            task: file.values(&frame, "task_id")?.id(0),
+            instance,
+            x_best: point("x_best")?,
+            x_final: point("x_final")?,
+        })
     }
 }

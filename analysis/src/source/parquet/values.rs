@@ -65,6 +65,11 @@ impl<'a> Values<'a> {
         if let Self::Texts(values) = self { values[row] } else { None }
     }
 
+    /// A task's id, which the tables have as hex digits.
+    pub(crate) fn id(&self, row: usize) -> Option<snr_core::Id> {
+        snr_core::Id::from_bytes(&u128::from_str_radix(self.text(row)?, 16).ok()?.to_be_bytes())
+    }
+
     /// As the value of a key.
     pub(crate) fn value(&self, row: usize) -> Option<Value> {
         match self {

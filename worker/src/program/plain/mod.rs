@@ -1,13 +1,17 @@
 //! A plain program, which runs once for its task.
 
 mod json;
+mod kept;
+mod log;
 mod mentions;
 mod quantities;
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::time::Duration;
 
+pub use kept::Kept;
+use kept::Logs;
 use mentions::Mentions;
 use snr_core::param::{OutputRule, OutputSource, Param, ProgramFile, Quantity, Reading};
 use snr_core::{Failure, Id, Outcome, Supervisor};
@@ -21,11 +25,31 @@ use crate::supervision::Supervision;
 
 const MAX_LINE_BYTES: usize = 1 << 24;
 
+/// Also returns what `keep` asks for, whether or not the run failed. `shown` gets a copy of its standard output.
 pub(super) fn run(
     starter: &mut Starter,
     folder: &mut PrivateFolder,
     slot: usize,
     supervision: &Supervision,
+    shown: Option<Box<dyn Write>>,
+) -> (Result<Outcome, Failure>, Option<Kept>) {
+    let task = supervision.task();
+    let logs = Logs::of(task);
+    let result = run_once(starter, folder, slot, supervision, |child| {
+        logs.attach(child);
+        child.stdout.copies.extend(shown);
+    });
+    let has_failed = !result.as_ref().is_ok_and(|outcome| outcome.failed != Some(true));
+    let is_wanted = !task.params.block().keep.is_empty() && result != Err(Failure::Interrupted);
+    (result, is_wanted.then(|| Kept::collect(task, logs, folder, has_failed)))
+}
+
+fn run_once(
+    starter: &mut Starter,
+    folder: &mut PrivateFolder,
+    slot: usize,
+    supervision: &Supervision,
+    copy_output: impl FnOnce(&mut Child),
 ) -> Result<Outcome, Failure> {
     let task = supervision.task();
     let mut outputs = Outputs::new(task).map_err(Failure::Other)?;
@@ -37,6 +61,7 @@ pub(super) fn run(
     let mut child =
         started.map_err(|error| starter.failure(diagnosis::describe(error, String::new), &[], ""))?;
 
+    copy_output(&mut child);
     let cutoff =
         task.params.number(Param::Cutoff).and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     child.finish_within(cutoff.map_or(Duration::MAX, |cutoff| cutoff.saturating_sub(child.age())));
@@ -57,6 +82,7 @@ pub(super) fn run(
             _ => outputs.values(&mut child, end, folder).map_err(Failure::Other),
         }
     });
+    child.stop();
     outcome.outputs = finished.map_err(|failure| match failure {
         Failure::TimedOut => starter.failure(supervision.timeout_message(), &[], &child.take_stderr()),
         Failure::Other(cause) => starter.failure(cause, &[], &child.take_stderr()),

@@ -57,8 +57,8 @@ pub(in crate::program) struct Stream {
     pub(in crate::program) total_bytes: u64,
     /// The last bytes, for error messages.
     tail: Vec<u8>,
-    /// Gets a copy of all that is read.
-    pub(in crate::program) copy: Option<Box<dyn Write>>,
+    /// Each gets a copy of all that is read.
+    pub(in crate::program) copies: Vec<Box<dyn Write>>,
 }
 
 /// `None` when the pipe is not ready.
@@ -72,7 +72,7 @@ fn transferred(transfer: io::Result<usize>) -> io::Result<Option<usize>> {
 impl Stream {
     fn new(pipe: Option<impl Into<OwnedFd>>) -> Self {
         let pipe = pipe.map(|pipe| pipe.into().into());
-        Self { pipe, lines: None, total_bytes: 0, tail: Vec::new(), copy: None }
+        Self { pipe, lines: None, total_bytes: 0, tail: Vec::new(), copies: Vec::new() }
     }
 
     /// Returns whether it got any bytes.
@@ -88,8 +88,8 @@ impl Stream {
         if let Some(lines) = &mut self.lines {
             lines.add(bytes);
         }
-        if let Some(copy) = &mut self.copy {
-            let _ = copy.write_all(bytes);
+        for copy in &mut self.copies {
+            let _ = copy.write_all(bytes).and_then(|()| copy.flush());
         }
         self.tail.extend_from_slice(&bytes[count.saturating_sub(TAIL_BYTES)..]);
         if self.tail.len() > 2 * TAIL_BYTES {
@@ -303,11 +303,7 @@ impl Child {
         }
         let is_drained = status.is_some() && self.stdout.pipe.is_none() && self.stderr.pipe.is_none();
         if is_drained || now >= self.deadline {
-            let wall = self.age();
-            self.end = Some(End { status, wall, usage: self.kill() });
-            self.stdout.read_all(&mut self.buffer)?;
-            self.stderr.read_all(&mut self.buffer)?;
-            (self.stdout.pipe, self.stderr.pipe, self.is_input_ended) = (None, None, true);
+            self.end_with(status)?;
         } else if self.stdout.pipe.is_none() && !self.is_input_ended {
             // It can say nothing more to what it reads.
             self.finish_within(TIME_TO_FINISH);
@@ -315,6 +311,22 @@ impl Child {
             self.last_orphan_check = now;
             collect_orphans();
         }
+        Ok(())
+    }
+
+    /// Ends all its processes, if they have not ended yet, and reads what they have left in the pipes.
+    pub(in crate::program) fn stop(&mut self) {
+        if self.end.is_none() {
+            let _ = self.end_with(None);
+        }
+    }
+
+    fn end_with(&mut self, status: Option<ExitStatus>) -> io::Result<()> {
+        let wall = self.age();
+        self.end = Some(End { status, wall, usage: self.kill() });
+        self.stdout.read_all(&mut self.buffer)?;
+        self.stderr.read_all(&mut self.buffer)?;
+        (self.stdout.pipe, self.stderr.pipe, self.is_input_ended) = (None, None, true);
         Ok(())
     }
 
@@ -385,7 +397,7 @@ impl Drop for Child {
     fn drop(&mut self) {
         self.kill();
         for stream in [&mut self.stdout, &mut self.stderr] {
-            if stream.copy.is_some() {
+            if !stream.copies.is_empty() {
                 let _ = stream.read_all(&mut self.buffer);
             }
         }

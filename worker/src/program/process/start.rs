@@ -101,7 +101,7 @@ impl Starter {
                 Ok(mut child) => {
                     child.scripts = folder.scripts.clone();
                     if self.shows_stderr {
-                        child.stderr.copy = Some(Box::new(io::stderr()));
+                        child.stderr.copies.push(Box::new(io::stderr()));
                     }
                     return Ok(child);
                 }

@@ -1,0 +1,113 @@
+//! How a task's thread gets files from the coordinator and sends others to it, through the worker's connection.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use snr_core::Id;
+use snr_proto::Task;
+use snr_proto::wire::kept_part::Body;
+use snr_proto::wire::{FetchRequest, KeptPart};
+use tokio::sync::mpsc::error::TrySendError;
+use tokio::sync::mpsc::{Receiver, UnboundedSender};
+use tokio_stream::wrappers::ReceiverStream;
+
+use crate::connect::Client;
+use crate::executor::Files;
+use crate::program::Kept;
+
+/// So many parts of an upload are in memory at once.
+const WAITING_PARTS: usize = 8;
+/// How often a thread that waits for the connection looks whether it must stop.
+const CHECK_INTERVAL: Duration = Duration::from_millis(1);
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
+
+/// A request to the connection. Dropping it without a reply means that it has failed.
+pub(crate) struct Transfer {
+    direction: Direction,
+    reply: mpsc::Sender<Vec<u8>>,
+}
+
+enum Direction {
+    /// The reply is the file's content.
+    Download(Id),
+    /// The reply is the receipt.
+    Upload(Receiver<KeptPart>),
+}
+
+impl Transfer {
+    pub(crate) async fn carry_out(self, mut client: Client) {
+        let reply = match self.direction {
+            Direction::Download(id) => download(client, id).await,
+            Direction::Upload(parts) => {
+                client.keep(ReceiverStream::new(parts)).await.ok().map(|receipt| receipt.into_inner().id)
+            }
+        };
+        let _ = reply.map(|reply| self.reply.send(reply));
+    }
+}
+
+async fn download(mut client: Client, id: Id) -> Option<Vec<u8>> {
+    let mut parts = client.fetch(FetchRequest { id: id.as_bytes().to_vec() }).await.ok()?.into_inner();
+    let mut content = Vec::new();
+    loop {
+        let part = parts.message().await.ok()??;
+        content.extend(part.data);
+        if part.last {
+            return Some(content);
+        }
+    }
+}
+
+impl Files for UnboundedSender<Transfer> {
+    fn fetch(&self, id: Id) -> Option<Vec<u8>> {
+        let (reply, content) = mpsc::channel();
+        self.send(Transfer { direction: Direction::Download(id), reply }).ok()?;
+        content.recv().ok()
+    }
+
+    /// The run is done, so it tries again on each new connection. Its thread takes no task meanwhile, and so files
+    /// never pile up on a worker with a slow link.
+    fn keep(&self, task: &Task, mut kept: Kept, must_stop: &dyn Fn() -> bool) -> Option<Vec<u8>> {
+        while !must_stop() {
+            if let Some(receipt) = upload(self, task, &mut kept, must_stop) {
+                return Some(receipt);
+            }
+            std::thread::sleep(RETRY_PAUSE);
+        }
+        None
+    }
+}
+
+fn upload(
+    connection: &UnboundedSender<Transfer>,
+    task: &Task,
+    kept: &mut Kept,
+    must_stop: &dyn Fn() -> bool,
+) -> Option<Vec<u8>> {
+    let (reply, receipt) = mpsc::channel();
+    let (sender, parts) = tokio::sync::mpsc::channel(WAITING_PARTS);
+    connection.send(Transfer { direction: Direction::Upload(parts), reply }).ok()?;
+    let send = |body| {
+        let mut part = KeptPart { body: Some(body) };
+        loop {
+            match sender.try_send(part) {
+                Err(TrySendError::Full(unsent)) if !must_stop() => part = unsent,
+                sent => return sent.map_err(|_| None),
+            }
+            std::thread::sleep(CHECK_INTERVAL);
+        }
+    };
+    let sent =
+        kept.parts().chain([Ok(Body::End(task.reference()))]).try_for_each(|part| send(part.map_err(Some)?));
+    if let Err(unreadable) = sent {
+        kept.leave_out(unreadable?);
+        return None;
+    }
+    drop(sender);
+    loop {
+        match receipt.recv_timeout(25 * CHECK_INTERVAL) {
+            Err(RecvTimeoutError::Timeout) if !must_stop() => {}
+            answer => return answer.ok(),
+        }
+    }
+}
