@@ -239,7 +239,9 @@ impl KeyColumns {
     /// Takes out of `varied` the keys whose values among `rows` follow from the others, as files do from the
     /// variable that names them.
     pub fn drop_followers(&self, varied: &mut Vec<Key>, rows: impl Iterator<Item = Keys> + Clone) {
-        let of_programs = [Param::Templates, Param::OutputRules, Param::Outputs, Param::Command].map(Key::of);
+        let of_programs =
+            [Param::Templates, Param::OutputRules, Param::Outputs, Param::Command, Param::MethodCommand]
+                .map(Key::of);
         for follower in [self.files()].into_iter().chain(of_programs) {
             let Some(index) = varied.iter().position(|&key| key == follower) else { continue };
             varied.remove(index);
@@ -405,6 +407,35 @@ impl Keys {
 
     pub fn is_gradient(&self) -> bool {
         self.method() == Some(Method::Gradient)
+    }
+
+    /// Whether an output is a time that `cutoff` bounds: snr measures it, or its name says that it is one.
+    pub fn is_time_under_cutoff(&self, output: &str) -> bool {
+        let rules = self.text(Key::of(Param::OutputRules)).and_then(shlex::split).unwrap_or_default();
+        let is_measured =
+            ["wall", "cpu"].iter().any(|clock| rules.contains(&format!("{output}.measure={clock}")));
+        self.has(Param::Cutoff)
+            && (is_measured || ["time", "seconds"].iter().any(|word| output.ends_with(word)))
+    }
+
+    /// The name of a user's program: that of its executable, or of the script that an interpreter runs.
+    pub fn program_name(&self) -> Option<String> {
+        const INTERPRETERS: &[&str] = &[
+            "python", "sh", "bash", "dash", "zsh", "perl", "ruby", "Rscript", "julia", "node", "java", "awk",
+            "env", "uv",
+        ];
+        let words = shlex::split(self.text(Key::of(Param::Command))?)?;
+        let mut names = words.iter().map(|word| word.rsplit('/').next().unwrap_or(word));
+        let first = names.next()?;
+        let is_interpreter =
+            INTERPRETERS.contains(&first.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.'));
+        let is_script = |name: &&str| {
+            let is_plain =
+                name.chars().all(|c| c.is_alphanumeric() || "._-".contains(c)) && !name.starts_with('-');
+            is_plain
+                && name.rsplit_once('.').is_some_and(|(_, ending)| ending.starts_with(char::is_alphabetic))
+        };
+        Some(names.find(is_script).filter(|_| is_interpreter).unwrap_or(first).to_owned())
     }
 
     /// Whether it runs a command that is given the seed.

@@ -1,10 +1,12 @@
 //! What a reader must know before trusting a verdict. Each kind is said once, however many verdicts have it.
 
+use snr_core::stats::differ_by_rounding;
 use snr_core::{MetricKind, Statistic};
 
 use super::labels::{key_name, label, list, method_name, plural, setting_name};
 use super::pair::side_name;
-use crate::infer::{Best, Comparison, Conclusions, FailureCount, Judgement};
+use super::verdict::best_methods;
+use crate::infer::{Best, Comparison, Conclusions, FailedRuns, FailureCount, Judgement, Summary};
 use crate::source::{KeyColumns, group_by};
 
 const MOST_DETAILS: usize = 3;
@@ -23,6 +25,8 @@ pub(super) enum Kind {
     OtherProblem,
     MissingValues,
     UnevenRuns,
+    /// The best is not the one whose number in the table is best.
+    WorseNumber,
 }
 
 pub(crate) struct Caveat {
@@ -98,8 +102,12 @@ pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Cave
 fn of_best(columns: &KeyColumns, best: &Best, is_alone: bool) -> Vec<Caveat> {
     let method = method_name(&best.keys);
     let name = |keys| setting_name(columns, keys, &best.swept);
-    let mut caveats: Vec<_> =
-        best.edges.iter().map(|&key| Caveat::new(Kind::Edge, key_name(columns, key).to_owned())).collect();
+    let mut caveats: Vec<_> = best
+        .edges_to_widen
+        .iter()
+        .filter(|_| !best.is_undecided())
+        .map(|&key| Caveat::new(Kind::Edge, key_name(columns, key).to_owned()))
+        .collect();
     if let Some((own, rival, of_rival)) = &best.unequal_budget {
         caveats
             .push(budgets([(*own, format!("{method} at {}", name(&best.keys))), (*of_rival, name(rival))]));
@@ -149,11 +157,46 @@ pub(super) fn of_problem(judgement: &Judgement, conclusions: &Conclusions) -> Ve
     {
         caveats.extend(of_best(columns, best, judgement.methods.len() == 1));
     }
+    caveats.extend(of_worse_numbers(judgement, conclusions));
     // The note on a race says as much.
     if conclusions.context.adapt.is_some() {
         caveats.retain(|caveat| caveat.kind != Kind::UnevenRuns);
     }
     caveats
+}
+
+/// The reason wherever a star stands on a worse number than another that it is shown with.
+fn of_worse_numbers(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Caveat> {
+    let measure = &judgement.measure;
+    let loss = |row: Option<&Summary>| {
+        let row = row.filter(|row| row.failed_runs(measure) != FailedRuns::TooMany)?;
+        Some(judgement.loss(row.typical(measure)?.value))
+    };
+    let is_beaten = |own: Option<f64>, mut others: Box<dyn Iterator<Item = f64> + '_>| {
+        others.any(|other| own.is_none_or(|own| other < own && !differ_by_rounding(other, own)))
+    };
+    let order = match judgement.statistic {
+        Statistic::Rank => "their ranks on the same instance and seed",
+        _ => "the runs on which both have a value",
+    };
+    let mut reasons = Vec::new();
+    for method in &judgement.methods {
+        let Some(best) = method.best.as_ref().filter(|best| !best.all_equal && !best.is_undecided()) else {
+            continue;
+        };
+        let others = method.rows.iter().filter_map(|&row| loss(conclusions.row(row)));
+        if is_beaten(loss(conclusions.row(best.row)), Box::new(others)) {
+            reasons.push(format!("settings are compared by {order}"));
+        }
+    }
+    if let (Some(best), _) = best_methods(judgement, conclusions) {
+        let others = judgement.methods.iter().filter_map(|method| loss(conclusions.row_of(method)));
+        if is_beaten(loss(conclusions.row_of(&judgement.methods[best])), Box::new(others)) {
+            reasons
+                .push(format!("methods are compared by {order}, at settings that are chosen on other runs"));
+        }
+    }
+    reasons.into_iter().map(|reason| Caveat::new(Kind::WorseNumber, reason)).collect()
 }
 
 /// One sentence for each kind.
@@ -183,23 +226,28 @@ fn sentence(kind: Kind, mut details: Vec<String>) -> String {
     }
     let all = details.join("; ");
     match kind {
-        Kind::UnequalBudgets => format!("unequal numbers of evaluations a run: {all}"),
-        Kind::Edge => format!("the best is at the edge of the grid, so widen it: {all}"),
+        Kind::UnequalBudgets => format!("The runs had unequal numbers of evaluations: {all}."),
+        Kind::Edge => format!("The best is at the edge of the grid, so widen it: {all}."),
         Kind::OppositeMeans => {
-            format!("means, which a few extreme runs can decide, show the opposite: {all}")
+            format!("The means, which a few extreme runs can decide, show the opposite: {all}.")
         }
-        Kind::OppositeRanks => format!("ranks, which ignore the size of a win, show the opposite: {all}"),
-        Kind::LessReliable => format!("a better mean loses for its failures: {all}"),
-        Kind::OtherProblem => format!("the problems are not quite the same: {all}"),
-        Kind::Failures => format!("some runs failed, and have no value: {all}"),
+        Kind::OppositeRanks => {
+            format!("The ranks, which ignore the size of a win, show the opposite: {all}.")
+        }
+        Kind::LessReliable => format!("A setting with a better mean loses for its failures: {all}."),
+        Kind::OtherProblem => format!("The problems are not quite the same: {all}."),
+        Kind::Failures => format!("Some runs failed, and have no value: {all}."),
         Kind::LuckiestDraw => format!(
-            "{} named no final point, so its luckiest draw was remeasured; name one with `final:` or `recommend`",
+            "{} named no final point, so its luckiest draw was remeasured. Name one with `final:` or `recommend`.",
             list(details)
         ),
-        Kind::MissingValues => format!("{}; means leave them out, with their partners", list(details)),
+        Kind::MissingValues => format!("{}. Means leave them out, with their partners.", list(details)),
         Kind::UnevenRuns => {
-            "some settings have runs that others lack; any two are compared on the runs that both have"
+            "Some settings have runs that others lack. Any two are compared on the runs that both have."
                 .to_owned()
+        }
+        Kind::WorseNumber => {
+            format!("The best does not have the best number in the table, because {}.", list(details))
         }
     }
 }

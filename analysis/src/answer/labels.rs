@@ -4,13 +4,14 @@ use std::collections::{HashMap, HashSet};
 
 use snr_core::Id;
 use snr_core::instance::Scatter;
-use snr_core::param::Value;
+use snr_core::param::{Param, Value};
 
 use super::numbers;
 use crate::infer::{Conclusions, Judgement};
 use crate::source::{Key, KeyColumns, Keys, group_by};
 
-const LONGEST_VALUE: usize = 60;
+/// Only a value that fills several lines is cut.
+const LONGEST_VALUE: usize = 300;
 
 /// `1 task` or `2 tasks`.
 pub fn plural(count: u64, noun: &str) -> String {
@@ -85,7 +86,22 @@ pub(crate) fn label(columns: &KeyColumns, keys: &Keys, named: impl IntoIterator<
 }
 
 pub(crate) fn method_name(keys: &Keys) -> String {
-    keys.get(Key::METHOD).map_or_else(|| "the program".to_owned(), value_name)
+    keys.get(Key::METHOD).map_or_else(|| subject(keys), value_name)
+}
+
+/// What a row minimises: its formulation, or the user's program by its name. Empty for a program that is a method.
+pub(crate) fn subject(keys: &Keys) -> String {
+    match keys.program_name() {
+        _ if keys.is_plain_program() && keys.has(Param::Method) => String::new(),
+        Some(name) => value_name(&name.as_str().into()),
+        None if keys.is_plain_program() => String::new(),
+        None => keys.get(Key::FORMULATION).map(value_name).unwrap_or_default(),
+    }
+}
+
+/// The parts that are not empty, between commas.
+pub(crate) fn joined(parts: impl IntoIterator<Item = String>) -> String {
+    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
 }
 
 /// A setting among those that differ in `swept`.
@@ -129,8 +145,16 @@ fn varied_keys(columns: &KeyColumns, rows: &[&Keys]) -> Vec<Key> {
                 || rows.iter().any(|keys| keys.get(key).is_none())
                     && variety(rows.iter().copied(), &[key]) > 1)
     };
-    let mut varied = columns.all().filter(is_varied).collect();
+    let mut varied: Vec<_> = columns.all().filter(is_varied).collect();
     columns.drop_followers(&mut varied, rows.iter().copied().cloned());
+    // A program's name stands for its command, unless two commands have the same.
+    let command = Key::of(Param::Command);
+    if varied.contains(&command) {
+        let commands = group_by(rows, |keys| keys.text(command));
+        if group_by(&commands, |same| subject(same[0])).len() == commands.len() {
+            varied.retain(|&key| key != command);
+        }
+    }
     varied
 }
 
@@ -172,20 +196,21 @@ impl<'c> Labels<'c> {
         label(self.columns, keys, named)
     }
 
-    /// The same after the formulation.
+    /// The same after its [`subject`].
     pub(crate) fn row_in_full(&self, keys: &Keys, left_out: &[Key]) -> String {
-        let parts = [label(self.columns, keys, [Key::FORMULATION]), self.row(keys, left_out)];
-        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
+        joined([subject(keys), self.row(keys, left_out)])
     }
 
+    /// Empty for the only problem of some named programs.
     pub(crate) fn problem(&self, judgement: &Judgement) -> String {
         let Judgement { keys, measure, methods, .. } = judgement;
         let named =
             self.named_keys(keys, &[]).into_iter().filter(|&key| self.columns.separates(key, measure, keys));
         // A method that ignores the box does not have its keys.
         let name = |key: Key| methods.iter().map(|method| label(self.columns, &method.keys, [key])).max();
-        let parts = [Key::FORMULATION].into_iter().chain(named).filter_map(name);
-        parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
+        let is_lone_program = keys.is_plain_program() && methods.len() == 1;
+        let subject = if is_lone_program { method_name(keys) } else { subject(keys) };
+        joined([subject].into_iter().chain(named.filter_map(name)))
     }
 }
 
@@ -195,7 +220,7 @@ mod tests {
 
     #[test]
     fn texts_that_differ_never_look_alike() {
-        let [a, b] = ["a", "b"].map(|middle| format!("{0}{middle}{0}", "x".repeat(50)));
+        let [a, b] = ["a", "b"].map(|middle| format!("{0}{middle}{0}", "x".repeat(200)));
         let names = [&a, &b, "", " ", "p q", "p\tq", "p  q"].map(|text| value_name(&text.into()));
         assert_eq!(names.iter().collect::<HashSet<_>>().len(), names.len(), "{names:?}");
         let short = shorten_all(&[&a, &b, &a], 20);

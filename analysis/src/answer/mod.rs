@@ -1,11 +1,11 @@
-//! The conclusions as verdicts and caveats, and all the words for them. What lays them out may choose
-//! among these sentences, but never changes one.
+//! The conclusions as verdicts and caveats, and all the words for them. Each verdict has one wording,
+//! which the terminal and the report share.
 
 mod caveat;
-mod headline;
 pub(crate) mod labels;
 mod notes;
 pub(crate) mod numbers;
+mod overview;
 pub(crate) mod pair;
 pub(crate) mod references;
 pub(crate) mod setting;
@@ -17,8 +17,13 @@ pub use labels::plural;
 pub(crate) use notes::{NAMING_ADVICE, shortfall, shortfall_banner};
 pub use notes::{false_optimum, unfinished};
 use verdict::Verdict;
+pub(crate) use verdict::best_methods;
 
 use crate::infer::{Conclusions, Judgement, Ranking};
+use crate::source::group_by;
+
+/// With more problems than this, the answer counts their verdicts and does not give each.
+const MOST_VERDICTS: usize = 4;
 
 /// What is said of one problem by one measure.
 pub(crate) struct ProblemAnswer<'c> {
@@ -32,18 +37,14 @@ pub(crate) struct ProblemAnswer<'c> {
     pub(crate) marks: Vec<usize>,
 }
 
-pub(crate) struct RankingAnswer<'c> {
-    pub(crate) ranking: &'c Ranking,
-    pub(crate) sentence: String,
-    pub(crate) mean_ranks: String,
-}
-
 /// All that is said of a sweep.
 pub(crate) struct Answer<'c> {
     pub(crate) conclusions: &'c Conclusions,
     pub(crate) labels: Labels<'c>,
     pub(crate) problems: Vec<ProblemAnswer<'c>>,
-    pub(crate) rankings: Vec<RankingAnswer<'c>>,
+    pub(crate) rankings: Vec<&'c Ranking>,
+    /// A sentence for each ranking, and with many problems one for the rest of each measure.
+    pub(crate) overview: Vec<String>,
     /// Numbered from 1. Each kind of caveat has one.
     pub(crate) footnotes: Vec<String>,
     /// What holds for the whole sweep.
@@ -75,10 +76,10 @@ impl<'c> Answer<'c> {
             let name = labels.problem(judgement);
             ProblemAnswer {
                 judgement,
-                sentence: format!(
-                    "{} {name}, {}.",
-                    opening(conclusions, "on"),
-                    verdict.in_full(judgement, conclusions)
+                sentence: sentence(
+                    conclusions.context.is_finished(),
+                    &name,
+                    &verdict.in_words(judgement, conclusions),
                 ),
                 caveats: caveat::of_problem(judgement, conclusions),
                 marks: Vec::new(),
@@ -96,31 +97,76 @@ impl<'c> Answer<'c> {
         }
         let rankings =
             conclusions.rankings.iter().filter(|ranking| ranking.problems > 1 && ranking.methods.len() > 1);
-        let ranking_answer = |ranking| RankingAnswer {
-            ranking,
-            sentence: format!(
-                "{} {}.",
-                opening(conclusions, "over"),
-                verdict::of_ranking(ranking, conclusions)
-            ),
-            mean_ranks: verdict::mean_ranks(ranking),
-        };
+        let rankings: Vec<_> = rankings.filter(|ranking| is_wanted(ranking)).collect();
+        let mut overview: Vec<_> =
+            rankings.iter().map(|ranking| overview::of_ranking(ranking, conclusions)).collect();
+        if problems.len() > MOST_VERDICTS {
+            let is_counted = |own: &&ProblemAnswer| {
+                own.judgement.is_main() && !rankings.iter().any(|ranking| ranking.covers(own.judgement))
+            };
+            let alike = group_by(problems.iter().filter(is_counted), |own| {
+                (own.judgement.measure.index(), own.judgement.statistic)
+            });
+            overview.extend(alike.iter().map(|problems| overview::of_problems(problems, conclusions)));
+        }
+        let is_finished = conclusions.context.is_finished();
         Self {
             conclusions,
             labels,
-            rankings: rankings.filter(|ranking| is_wanted(ranking)).map(ranking_answer).collect(),
+            rankings,
+            overview: overview
+                .iter()
+                .map(|rest| sentence(is_finished, "", &format!("over {rest}")))
+                .collect(),
             footnotes: footnotes.into_iter().map(|(_, text)| text).collect(),
             notes: notes::of(conclusions),
             problems,
         }
     }
+
+    /// Whether each problem's verdict is given, and not only counted.
+    pub(crate) fn has_few_problems(&self) -> bool {
+        self.problems.len() <= MOST_VERDICTS
+    }
+
+    /// The verdicts that stand at the top of a report.
+    pub(crate) fn sentences(&self, of_problem: fn(&ProblemAnswer) -> String) -> Vec<String> {
+        let each = self.problems.iter().filter(|_| self.has_few_problems()).map(of_problem);
+        let none = self.problems.is_empty().then(|| "No task is done yet.".to_owned());
+        each.chain(self.overview.iter().cloned()).chain(none).collect()
+    }
 }
 
-/// `On`, or `So far, on`.
-fn opening(conclusions: &Conclusions, word: &str) -> String {
-    if conclusions.context.is_finished() {
-        word[..1].to_uppercase() + &word[1..]
-    } else {
-        format!("So far, {word}")
+impl ProblemAnswer<'_> {
+    /// `[1][3]`.
+    pub(crate) fn footnote_marks(&self) -> String {
+        self.marks.iter().map(|number| format!("[{number}]")).collect()
+    }
+
+    /// Its sentence, and the marks of its footnotes.
+    pub(crate) fn marked_sentence(&self) -> String {
+        format!("{} {}", self.sentence, self.footnote_marks()).trim_end().to_owned()
+    }
+}
+
+impl Conclusions {
+    /// The answer in a few sentences: the verdicts, and then what a reader must know before trusting them.
+    pub fn answer(&self) -> Vec<String> {
+        let answer = Answer::new(self);
+        [answer.sentences(|problem| problem.sentence.clone()), answer.footnotes].concat()
+    }
+}
+
+/// `On ht, da is better than snr.` A `claim` that begins with a name keeps its case.
+pub(crate) fn sentence(is_finished: bool, subject: &str, claim: &str) -> String {
+    let subject = if subject.is_empty() { String::new() } else { format!("on {subject}") };
+    let so_far = if is_finished { "" } else { "so far" };
+    let text = labels::joined([so_far.to_owned(), subject, claim.to_owned()]);
+    let opening = ["so far", "on ", "over ", "the ", "by ", "no ", "every ", "half "]
+        .into_iter()
+        .find(|word| text.starts_with(word));
+    match opening {
+        Some(_) => format!("{}{}.", text[..1].to_uppercase(), &text[1..]),
+        None => format!("{text}."),
     }
 }

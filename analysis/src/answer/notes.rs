@@ -186,6 +186,9 @@ fn of_adapt(adapt: Adapt, conclusions: &Conclusions) -> String {
         }
         Goal::Precision(half_width) => of_precision(adapt, half_width, conclusions),
         _ if conclusions.totals.settings == conclusions.totals.problems => "There was nothing to race, so every setting ran in full.".to_owned(),
+        _ if conclusions.rows.iter().any(|row| row.has_paired_mean(&adapt.judged_measure(&conclusions.context.outputs))) => format!(
+            "Settings were raced by {title}. Where one has other runs than the best, its mean is shown as the best's plus their paired difference."
+        ),
         _ => format!("Settings were raced by {title}, and compared on the runs that both have."),
     }
 }

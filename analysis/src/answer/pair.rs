@@ -6,6 +6,7 @@ use snr_core::{MetricKind, Statistic};
 use super::caveat::{self, Caveat};
 use super::labels::{label, plural};
 use super::numbers::{Notation, amount, p_value};
+use super::setting::typical_title;
 use crate::infer::Comparison;
 use crate::source::{Key, KeyColumns};
 
@@ -18,8 +19,10 @@ pub(crate) fn unit_noun(sampling: Sampling) -> &'static str {
 
 /// `3 seeds are too few to {purpose}; 6 would do`.
 pub(super) fn too_few(units: usize, noun: &str, purpose: &str, needed: usize) -> String {
-    let verb = if units == 1 { "is" } else { "are" };
-    format!("{} {verb} too few to {purpose}; at least {needed} would do", plural(units as u64, noun))
+    if units == 1 {
+        return format!("one observation is too few to {purpose}");
+    }
+    format!("{} are too few to {purpose}; at least {needed} would do", plural(units as u64, noun))
 }
 
 pub(crate) fn side_name(columns: &KeyColumns, comparison: &Comparison, side: usize) -> String {
@@ -40,101 +43,73 @@ fn values(comparison: &Comparison, first: usize) -> Option<[String; 2]> {
     Some([first, 1 - first].map(|side| format(values[side])))
 }
 
+fn interval_of(measure: &Measure, (low, high): (f64, f64)) -> String {
+    [low, high].map(|end| amount(measure, end).replace(" points", "")).join(" to ")
+}
+
 /// The difference of means in favour of `side`, and its interval.
 fn margin(comparison: &Comparison, side: usize) -> Option<(String, Option<String>)> {
     let measure = &comparison.measure;
     let sign = if (side == 0) == (measure.direction() == Direction::Minimise) { -1.0 } else { 1.0 };
-    let interval = comparison.interval().map(|(low, high)| {
-        let (low, high) = if sign > 0.0 { (low, high) } else { (-high, -low) };
-        [low, high].map(|end| amount(measure, end).replace(" points", "")).join(" to ")
-    });
+    let interval = comparison
+        .interval()
+        .map(|(low, high)| interval_of(measure, if sign > 0.0 { (low, high) } else { (-high, -low) }));
     Some((amount(measure, sign * comparison.result.difference?.value + 0.0), interval))
 }
 
-/// How far `side` is ahead, as the rest of a sentence that has just named it.
-fn lead(comparison: &Comparison, side: usize) -> String {
-    let Comparison { measure, result, .. } = comparison;
-    let title = measure.title();
-    let mut p = comparison.p().map_or_else(|| "untested".to_owned(), p_value);
-    // Its numbers then differ from those of the best settings.
-    if comparison.sides.iter().any(|side| !side.tuned.is_empty()) {
-        p += ", cross-validated";
-    }
+/// The numbers on which a verdict rests, with those of `side` first.
+fn evidence(comparison: &Comparison, side: usize) -> String {
+    let Comparison { measure, result, sides, .. } = comparison;
+    let p = comparison.p().map_or_else(|| "untested".to_owned(), p_value);
     let units = plural(result.test.units as u64, unit_noun(result.sampling));
-    let wins = result.test.wins[side];
-    let is_time = measure.judged_by().kind() == MetricKind::RunningTime;
-    if result.test.statistic == Statistic::Rank {
-        let what = if is_time {
-            "it reaches the target sooner".to_owned()
-        } else {
-            format!("its {title} is {}", better_end(measure))
-        };
-        let has_medians = result.medians.iter().any(|median| median.is_finite());
-        let medians = match values(comparison, side) {
-            Some([own, other]) if has_medians => format!("medians {own} and {other}; "),
-            _ => String::new(),
-        };
-        return format!("{what} in {wins} of {units} ({medians}{p})");
-    }
     if result.test.is_of_failures {
-        let [own, other] =
-            [side, 1 - side].map(|side| caveat::failure_count(comparison.sides[side].failures));
-        return format!("it fails less often, in {own} against {other} ({p})");
+        let [own, other] = [side, 1 - side].map(|side| caveat::failure_count(sides[side].failures));
+        return format!("{own} failed, against {other} ({p})");
     }
-    match (values(comparison, side), margin(comparison, side)) {
-        (Some([own, other]), _) if measure.kind() == MetricKind::RunningTime => {
-            format!("its {title} is {own} against {other} ({p})")
+    let is_time = measure.judged_by().kind() == MetricKind::RunningTime;
+    let end = if is_time { "sooner" } else { better_end(measure) };
+    let support = match margin(comparison, side) {
+        _ if result.test.units < 2 => None,
+        _ if result.test.is_sign_test() => Some(format!("{end} in {} of {units}", result.test.wins[side])),
+        Some((size, Some(interval))) if !is_time && comparison.better().is_some() => {
+            Some(format!("{end} by {size}, {interval}"))
         }
-        _ if is_time => format!("it reaches the target more often for the evaluations spent ({p})"),
-        // The interval of a heavy tail may hold zero, although one side wins every unit.
-        (_, Some((size, interval)))
-            if !result.test.is_sign_test()
-                || comparison.interval().is_none_or(|(low, high)| low * high > 0.0) =>
-        {
-            let interval = interval.map(|interval| interval + "; ").unwrap_or_default();
-            format!("its {title} is {} by {size} ({interval}{p})", better_end(measure))
+        Some(_) if !is_time => {
+            comparison.interval().map(|ends| format!("difference {}", interval_of(measure, ends)))
         }
-        _ => format!("its {title} is {} in {wins} of {units} ({p})", better_end(measure)),
+        _ => None,
+    };
+    let support = support.map(|text| text + "; ").unwrap_or_default();
+    let title = typical_title(measure, result.test.statistic);
+    let held_out = if sides.iter().any(|side| side.is_held_out) { "held-out " } else { "" };
+    match values(comparison, side) {
+        Some([own, other]) => format!("the {held_out}{title} is {own} against {other} ({support}{p})"),
+        None if is_time => format!("the runs of one side or both seldom reach the target ({support}{p})"),
+        None => format!("no run has {} on both sides ({support}{p})", measure.title()),
     }
 }
 
 /// Which side is better and by how much, or that the data cannot tell.
 pub(crate) fn verdict(columns: &KeyColumns, comparison: &Comparison) -> String {
-    let result = &comparison.result;
-    let names = [0, 1].map(|side| side_name(columns, comparison, side));
-    if let Some(better) = comparison.better() {
-        return format!(
-            "{} is better than {}: {}",
-            names[better],
-            names[1 - better],
-            lead(comparison, better)
-        );
+    let test = &comparison.result.test;
+    let side = comparison.better().unwrap_or(0);
+    let [first, second] = [side, 1 - side].map(|side| side_name(columns, comparison, side));
+    let evidence = evidence(comparison, side);
+    if comparison.better().is_some() {
+        return format!("{first} is better than {second}: {evidence}");
     }
-    let undecided = format!("the data cannot tell {} from {}", names[0], names[1]);
-    let title = comparison.measure.title();
-    let noun = unit_noun(result.sampling);
-    match (comparison.units_needed(), result.test.ahead()) {
-        (Some(needed), _) => {
-            format!("{undecided} by {title}: {}", too_few(result.test.units, noun, "decide", needed))
-        }
-        (None, Some(side)) => format!("{undecided}; {} leads, as {}", names[side], lead(comparison, side)),
-        (None, None) => {
-            format!("{undecided} by {title}: they are level over {}", plural(result.test.units as u64, noun))
-        }
-    }
-}
-
-/// The verdict on `subject`, which may be empty.
-pub(crate) fn sentence(subject: &str, columns: &KeyColumns, comparison: &Comparison) -> String {
-    let opening = if subject.is_empty() { String::new() } else { format!("On {subject}, ") };
-    format!("{opening}{}.", verdict(columns, comparison))
+    let noun = unit_noun(comparison.result.sampling);
+    let lack = comparison
+        .units_needed()
+        .map(|needed| format!(", and {}", too_few(test.units, noun, "decide", needed)));
+    format!("the data cannot tell {first} from {second}: {evidence}{}", lack.unwrap_or_default())
 }
 
 pub(crate) fn correction(pairs: usize) -> Option<String> {
     (pairs > 1).then(|| format!("intervals (95%) and p are corrected for {pairs} pairs"))
 }
 
-/// What each side stood at: `snr: 1.015, cross-validated; its best is mu_max = 56.2`.
+/// What each side stood at: `snr: 1.015, held out; its best is mu_max = 56.2`.
 pub(crate) fn side_details(columns: &KeyColumns, comparison: &Comparison, side: usize) -> String {
     let own = &comparison.sides[side];
     let mut details = Vec::new();
@@ -150,7 +125,8 @@ pub(crate) fn side_details(columns: &KeyColumns, comparison: &Comparison, side: 
     }
     if !own.tuned.is_empty() {
         details.push(format!(
-            "cross-validated; its best is {}",
+            "{}its best is {}",
+            if own.is_held_out { "held out; " } else { "" },
             super::labels::setting_name(columns, &own.keys, &own.tuned)
         ));
     }
@@ -159,6 +135,7 @@ pub(crate) fn side_details(columns: &KeyColumns, comparison: &Comparison, side: 
     if !alone.is_empty() {
         details.push(format!("it alone has {alone}"));
     }
+    details.extend(details.is_empty().then(|| "no value to compare".to_owned()));
     format!("{}: {}", side_name(columns, comparison, side), details.join(", "))
 }
 

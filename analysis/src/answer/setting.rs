@@ -3,14 +3,13 @@
 use snr_core::stats::Measure;
 use snr_core::{MetricKind, Statistic};
 
-use super::labels::{list, method_name, plural};
+use super::labels::{joined, list, method_name, plural, setting_name};
 use super::numbers::{self, Notation};
 use super::pair::{too_few, unit_noun};
-use crate::infer::{Best, Conclusions, Judgement, MethodResult, Summary};
+use crate::infer::{Best, Conclusions, FailedRuns, Judgement, MethodResult, Summary};
 
 const MOST_RANGES: usize = 6;
-const MOST_COORDINATES: usize = 10;
-const POINT_WIDTH: usize = 56;
+const MOST_COORDINATES: usize = 6;
 
 /// `median best f`: what stands for a setting under a statistic.
 pub(crate) fn typical_title(measure: &Measure, statistic: Statistic) -> String {
@@ -68,12 +67,11 @@ pub(crate) fn best_value(best: &Best, method: &MethodResult, conclusions: &Concl
     if row.count(measure) < row.runs {
         text += &format!(" from {} of {} runs", row.count(measure), row.runs);
     }
-    if let Some(held_out) = best.value_holdout
-        && best.candidates > 1
-        && best.less_reliable.is_none()
-        && !row.is_by_median(measure)
+    let held_out = best.value_holdout.filter(|_| best.less_reliable.is_none() && !row.is_by_median(measure));
+    if let Some(held_out) = held_out.map(|value| notation.format(value))
+        && held_out != notation.format(typical.value)
     {
-        text += &format!(", held out {}", notation.format(held_out));
+        text += &format!(", held out {held_out}");
     }
     text
 }
@@ -104,9 +102,6 @@ pub(crate) fn ties(best: &Best, method: &MethodResult, conclusions: &Conclusions
         _ if best.candidates == 1 => return "the only candidate".to_owned(),
         _ if !best.is_testable => return "one observation, so untested".to_owned(),
         (1, _) => return "no ties".to_owned(),
-        (_, Some((count, needed))) if count + 1 == best.candidates => {
-            return too_few(best.units, noun, "tell any setting from it", needed);
-        }
         (count, _) => match tied_values(best, method, conclusions) {
             Some(values) => format!("ties: {values}"),
             None if count == best.settings => "tied with all others".to_owned(),
@@ -118,6 +113,43 @@ pub(crate) fn ties(best: &Best, method: &MethodResult, conclusions: &Conclusions
             format!("{ties}; {}", too_few(best.units, noun, &format!("break {count} of these ties"), needed))
         }
         None => ties,
+    }
+}
+
+/// Why no outcome could have decided between the settings, for a best that [is undecided](Best::is_undecided).
+pub(crate) fn lack_of_units(best: &Best, conclusions: &Conclusions) -> Option<String> {
+    let (count, needed) = best.unbreakable_ties?;
+    let purpose =
+        if count + 1 == best.candidates { "decide".to_owned() } else { format!("break {count} of the ties") };
+    Some(too_few(best.units, unit_noun(conclusions.row(best.row)?.sampling), &purpose, needed))
+}
+
+/// How the settings of one method stand, as the rest of a sentence.
+pub(crate) fn verdict(
+    judgement: &Judgement,
+    method: &MethodResult,
+    best: &Best,
+    conclusions: &Conclusions,
+) -> String {
+    let title = typical_title(&best.measure, judgement.statistic);
+    if best.all_equal {
+        format!("no setting stands out, as {}", no_best(best))
+    } else if best.is_undecided() {
+        let evidence = [super::verdict::value_range(judgement, [method], conclusions)]
+            .into_iter()
+            .chain(lack_of_units(best, conclusions));
+        format!("the data cannot tell the settings apart ({})", evidence.collect::<Vec<_>>().join("; "))
+    } else {
+        let name = setting_name(&conclusions.columns, &best.keys, &best.swept);
+        let claim = match best.keys.is_plain_program() {
+            true => format!("the best setting is {name}"),
+            false => format!("{} is best at {name}", method_name(&best.keys)),
+        };
+        format!(
+            "{claim} ({title} {}; {})",
+            best_value(best, method, conclusions),
+            ties(best, method, conclusions)
+        )
     }
 }
 
@@ -135,23 +167,35 @@ pub(crate) fn no_best(best: &Best) -> String {
     }
 }
 
-/// `[1.002, 0.998]`, or as many of its first coordinates as fit in `room` characters.
-pub(crate) fn best_point(judgement: &Judgement, room: usize) -> Option<String> {
-    let lowest = judgement.lowest.as_ref()?;
-    let point = if lowest.is_remeasured() { &lowest.points.x_final } else { &lowest.points.x_best };
-    let first = |count: usize| {
-        let mut shown: Vec<_> = point[..count].iter().map(|&x| numbers::number(x)).collect();
-        if count < point.len() {
-            shown.push("…".to_owned());
-        }
-        format!("[{}]", shown.join(", "))
+/// The first `count` settings of a method: its best, and then by their values, with those that fail too often last.
+pub(crate) fn leading_rows<'c>(
+    judgement: &Judgement,
+    method: &MethodResult,
+    conclusions: &'c Conclusions,
+    count: usize,
+) -> Vec<(u32, &'c Summary)> {
+    let measure = &judgement.measure;
+    let class = |&(number, row): &(u32, &Summary)| {
+        (
+            method.best.as_ref().is_none_or(|best| best.row != number),
+            row.failed_runs(measure) == FailedRuns::TooMany,
+        )
     };
-    (1..=point.len().min(MOST_COORDINATES)).rev().map(first).find(|text| text.chars().count() <= room)
+    let loss = |row: &Summary| row.typical(measure).map_or(f64::INFINITY, |own| judgement.loss(own.value));
+    let mut rows: Vec<_> =
+        method.rows.iter().filter_map(|&number| Some((number, conclusions.row(number)?))).collect();
+    rows.sort_by(|a, b| class(a).cmp(&class(b)).then(loss(a.1).total_cmp(&loss(b.1))));
+    rows.truncate(count);
+    rows
 }
 
 pub(crate) fn best_point_sentence(judgement: &Judgement) -> Option<String> {
-    let point = best_point(judgement, POINT_WIDTH)?;
     let lowest = judgement.lowest.as_ref()?;
+    let point = if lowest.is_remeasured() { &lowest.points.x_final } else { &lowest.points.x_best };
+    point.first()?;
+    let coordinates = point.iter().take(MOST_COORDINATES).map(|&x| numbers::number(x));
+    let point =
+        format!("[{}]", joined(coordinates.chain((point.len() > MOST_COORDINATES).then(|| "…".to_owned()))));
     let f = if lowest.is_remeasured() { "remeasured f" } else { "f" };
     let mut text = format!("Best point: {point}, with {f} = {}", numbers::number(lowest.f));
     if judgement.methods.len() > 1 {

@@ -1,15 +1,11 @@
-//! What a problem's runs come to, and what the ranking over problems does.
-
-use std::collections::BTreeSet;
+//! What a problem's runs come to.
 
 use snr_core::MetricKind;
 use snr_core::param::Param;
 
-use super::labels::{list, method_name, plural, setting_name};
-use super::numbers::p_value;
+use super::labels::{list, method_name, plural};
 use super::{pair, setting};
-use crate::infer::{Best, Comparison, Conclusions, Judgement, Ranking, Summary};
-use crate::source::Key;
+use crate::infer::{Best, Comparison, Conclusions, Judgement, MethodResult, Summary};
 
 pub(super) enum Verdict<'c> {
     /// No setting can be called best.
@@ -86,12 +82,14 @@ impl<'c> Standings<'c> {
                 names(&without)
             ));
         }
-        let claims = if clauses.is_empty() { "leads".to_owned() } else { clauses.join(", and ") };
-        let mut text = format!("{} {claims}", name(self.leader));
+        let mut text = format!("{} {}", name(self.leader), clauses.join(", and "));
         if let Some((_, comparison)) = self.undecided.first() {
             let undecided: Vec<_> = self.undecided.iter().map(|(method, _)| *method).collect();
-            text +=
-                &format!(", but the data cannot tell it from {}", names(&undecided).replace(" and ", " or "));
+            let others = names(&undecided).replace(" and ", " or ");
+            text = match clauses.is_empty() {
+                true => format!("the data cannot tell {} from {others}", name(self.leader)),
+                false => format!("{text}, but the data cannot tell it from {others}"),
+            };
             if let Some(needed) = comparison.units_needed() {
                 let noun = pair::unit_noun(comparison.result.sampling);
                 text += &format!(": {}", pair::too_few(comparison.result.test.units, noun, "decide", needed));
@@ -122,11 +120,12 @@ impl<'c> Verdict<'c> {
     }
 
     /// The rest of a sentence that has named the problem.
-    pub(super) fn in_full(&self, judgement: &Judgement, conclusions: &Conclusions) -> String {
+    pub(super) fn in_words(&self, judgement: &Judgement, conclusions: &Conclusions) -> String {
         let measure = &judgement.measure;
-        let title = setting::typical_title(measure, judgement.statistic);
+        let title = measure.title();
         match self {
             Self::OneSetting(row) => {
+                let title = setting::typical_title(measure, judgement.statistic);
                 let notation = setting::notation(measure, [*row]);
                 let Some(typical) = row.typical(measure) else {
                     return format!("half of the runs or more have no {}", measure.title());
@@ -140,22 +139,8 @@ impl<'c> Verdict<'c> {
                     range.unwrap_or_default()
                 )
             }
-            Self::BestSetting(best) if !best.all_equal => {
-                let method = &judgement.methods[0];
-                let value = setting::best_value(best, method, conclusions);
-                let ties = setting::ties(best, method, conclusions);
-                format!("{} ({title} {value}; {ties})", self.in_brief(judgement, conclusions))
-            }
+            Self::BestSetting(best) => setting::verdict(judgement, &judgement.methods[0], best, conclusions),
             Self::TwoMethods(comparison) => pair::verdict(&conclusions.columns, comparison),
-            _ => self.in_brief(judgement, conclusions),
-        }
-    }
-
-    /// The same without the evidence.
-    pub(super) fn in_brief(&self, judgement: &Judgement, conclusions: &Conclusions) -> String {
-        let measure = &judgement.measure;
-        let title = measure.title();
-        match self {
             Self::NoBest { has_runs: false, .. } => "every run ended in error".to_owned(),
             Self::NoBest { has_values: true, .. } => format!("no setting can be called best by {title}"),
             Self::NoBest { .. } if measure.kind() == MetricKind::RunningTime => {
@@ -168,38 +153,22 @@ impl<'c> Verdict<'c> {
                 format!("{title} was never finite")
             }
             Self::NoBest { .. } => format!("no run has a {title}"),
-            Self::OneSetting(_) | Self::Described => value_range(&[judgement], conclusions),
-            Self::BestSetting(best) if best.all_equal => {
-                format!("no setting stands out, as {}", setting::no_best(best))
-            }
-            Self::BestSetting(best) if best.keys.get(Key::METHOD).is_none() => {
-                format!("the best setting is {}", setting_name(&conclusions.columns, &best.keys, &best.swept))
-            }
-            Self::BestSetting(best) => {
-                format!(
-                    "{} is best at {}",
-                    method_name(&best.keys),
-                    setting_name(&conclusions.columns, &best.keys, &best.swept)
-                )
-            }
-            Self::TwoMethods(comparison) => {
-                let names = [0, 1].map(|side| pair::side_name(&conclusions.columns, comparison, side));
-                match comparison.better() {
-                    Some(side) => format!("{} is better than {} by {title}", names[side], names[1 - side]),
-                    None => format!("the data cannot tell {} from {} by {title}", names[0], names[1]),
-                }
-            }
+            Self::Described => value_range(judgement, &judgement.methods, conclusions),
             Self::Methods(standings) => format!("by {title}, {}", standings.in_words(judgement)),
             Self::TooManyPairs => "the methods are not compared, as the sweep has too many pairs".to_owned(),
         }
     }
 }
 
-/// `the mean slope runs from 1 to 9`, over judgements of one measure.
-pub(super) fn value_range(judgements: &[&Judgement], conclusions: &Conclusions) -> String {
-    let Judgement { measure, statistic, .. } = judgements[0];
-    let title = setting::typical_title(measure, *statistic);
-    let rows = judgements.iter().flat_map(|judgement| &judgement.methods).flat_map(|method| &method.rows);
+/// `the mean slope runs from 1 to 9`, over some methods by the measure of `judgement`.
+pub(super) fn value_range<'m>(
+    judgement: &Judgement,
+    methods: impl IntoIterator<Item = &'m MethodResult>,
+    conclusions: &Conclusions,
+) -> String {
+    let measure = &judgement.measure;
+    let title = setting::typical_title(measure, judgement.statistic);
+    let rows = methods.into_iter().flat_map(|method| &method.rows);
     let values = rows.filter_map(|&row| Some(conclusions.row(row)?.typical(measure)?.value));
     let Some((low, high)) = values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
     else {
@@ -212,68 +181,20 @@ pub(super) fn value_range(judgements: &[&Judgement], conclusions: &Conclusions) 
     }
 }
 
-/// `3 problems`, or `3 hk problems` where the sweep has other formulations too.
-fn ranked_problems(ranking: &Ranking, conclusions: &Conclusions) -> String {
-    let formulations = |judgements: &mut dyn Iterator<Item = &Judgement>| -> BTreeSet<String> {
-        judgements.filter_map(|judgement| judgement.keys.text(Key::FORMULATION)).map(str::to_owned).collect()
+/// The method that is shown to be better than some other, if there is one, and those that are not shown to be worse than it.
+pub(crate) fn best_methods(judgement: &Judgement, conclusions: &Conclusions) -> (Option<usize>, Vec<usize>) {
+    let Some(standings) = Standings::of(judgement, conclusions)
+        .filter(|_| judgement.has_order() && judgement.methods.len() > 1)
+    else {
+        return (None, Vec::new());
     };
-    let ranked: Vec<_> =
-        conclusions.judgements.iter().filter(|judgement| ranking.covers(judgement)).collect();
-    let own = formulations(&mut ranked.iter().copied());
-    let is_a_part = own != formulations(&mut conclusions.judgements.iter());
-    let noun = match own.first() {
-        Some(name) if own.len() == 1 && is_a_part && ranked.len() == ranking.problems => {
-            format!("{name} problem")
-        }
-        _ => "problem".to_owned(),
-    };
-    plural(ranking.problems as u64, &noun)
-}
-
-/// The rest of a sentence that begins with `Over`.
-pub(super) fn of_ranking(ranking: &Ranking, conclusions: &Conclusions) -> String {
-    let methods = &ranking.methods;
-    let names = |places: &[usize]| list(places.iter().map(|&place| methods[place].name.clone()));
-    let subject = format!("{}, by {}", ranked_problems(ranking, conclusions), ranking.measure.title());
-    let firsts: Vec<_> =
-        (0..methods.len()).filter(|&place| methods[place].mean_rank == methods[0].mean_rank).collect();
-    if firsts.len() > 1 {
-        return format!("{subject}, {} share the first rank", names(&firsts));
+    let Standings { leader, worse, undecided, better, .. } = standings;
+    let mut ties: Vec<_> = undecided.into_iter().map(|(method, _)| method).chain(better).collect();
+    let shares_rank =
+        judgement.methods.iter().filter(|own| own.rank == judgement.methods[leader].rank).count() > 1;
+    if worse.is_empty() && !ties.is_empty() || shares_rank {
+        ties.push(leader);
+        return (None, ties);
     }
-    let first = format!(
-        "{subject}, {} ranks first (best on {} of {})",
-        methods[0].name, methods[0].firsts, ranking.problems
-    );
-    if let Some(needed) = ranking.problems_needed() {
-        let noun = if ranking.units < ranking.problems { "independent problem" } else { "problem" };
-        return format!("{first}, but {}", pair::too_few(ranking.units, noun, "test that", needed));
-    }
-    let (worse, undecided): (Vec<_>, Vec<_>) =
-        (1..methods.len()).partition(|&place| ranking.is_shown_worse(place));
-    let mut text = first;
-    if let Some(p) = worse.iter().filter_map(|&place| ranking.p(place)).reduce(f64::max) {
-        let p = if worse.len() > 1 { p_value(p).replace('=', "≤") } else { p_value(p) };
-        text += &format!(" and is better than {} ({p})", names(&worse));
-    }
-    if !undecided.is_empty() {
-        text += &format!(", but the data cannot tell it from {}", names(&undecided).replace(" and ", " or "));
-    }
-    text
-}
-
-pub(super) fn mean_ranks(ranking: &Ranking) -> String {
-    let ranks: Vec<_> =
-        ranking.methods.iter().map(|method| format!("{} {:.2}", method.name, method.mean_rank)).collect();
-    format!("Mean ranks: {}.", ranks.join(", "))
-}
-
-impl super::ProblemAnswer<'_> {
-    /// The method that leads, and those that the data cannot tell from it.
-    pub(crate) fn leading_methods(&self, conclusions: &Conclusions) -> Option<(usize, Vec<usize>)> {
-        if !self.judgement.has_order() {
-            return None;
-        }
-        let Standings { leader, undecided, better, .. } = Standings::of(self.judgement, conclusions)?;
-        Some((leader, undecided.into_iter().map(|(method, _)| method).chain(better).collect()))
-    }
+    (Some(leader), ties)
 }

@@ -234,6 +234,9 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 let rank = judgement::rank(&leads, method);
                 methods.push(self.method_result(&groups[group], bests[group].clone(), rank, is_main));
             }
+            if interest.is_some() {
+                super::display::mark_rows(&mut self.conclusions, &members, measure);
+            }
             let mut judgement = Judgement {
                 statistic: self.conclusions.context.criterion(measure, &keys).statistic,
                 keys,

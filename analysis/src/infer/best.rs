@@ -69,6 +69,8 @@ pub(crate) struct Best {
     pub(crate) swept: Vec<Key>,
     /// The numbers among those of which it has the least or the greatest value.
     pub(crate) edges: Vec<Key>,
+    /// Only of the main measure: those of them that have more than two values, and are not at zero.
+    pub(crate) edges_to_widen: Vec<Key>,
     /// Whether its step is among those, or has only one value.
     pub(crate) step_is_at_edge: bool,
     /// Only of the main measure: the best by the other statistic, where that contradicts this.
@@ -129,6 +131,7 @@ impl Best {
             step_is_at_edge: edges.contains(&step) || has_edges && !swept.contains(&step),
             swept,
             edges,
+            edges_to_widen: Vec::new(),
             opposite: None,
             less_reliable: None,
             unequal_budget: None,
@@ -141,6 +144,13 @@ impl Best {
         if self.all_equal {
             return;
         }
+        let has_room_beyond = |&key: &Key| {
+            let Some(own) = best.number(key).filter(|&own| own != 0.0) else { return false };
+            let mut others =
+                group.settings.iter().filter_map(|setting| setting.number(key)).filter(|&value| value != own);
+            others.next().is_some_and(|second| others.any(|third| third != second))
+        };
+        self.edges_to_widen = self.edges.iter().copied().filter(has_room_beyond).collect();
         self.opposite = selection.opposite().map(|place| group.settings[place].keys());
         let less_reliable = selection.less_reliable().map(|index| group.settings[index]);
         self.less_reliable = less_reliable.map(|rival| (rival.keys(), FailureCount::of(rival, group)));
@@ -151,6 +161,14 @@ impl Best {
             rivals.filter(|rival| rival.budget().differs_from(own)).max_by(|a, b| gap(a).total_cmp(&gap(b)));
         self.unequal_budget =
             furthest.map(|rival| (own.evaluations, rival.keys(), rival.budget().evaluations));
+    }
+
+    /// Whether it was tested, and no other setting is shown to be worse.
+    pub(crate) fn is_undecided(&self) -> bool {
+        self.is_testable
+            && self.settings > 1
+            && self.ties.count == self.settings
+            && self.less_reliable.is_none()
     }
 
     /// Without a list of ties that is too long to show.

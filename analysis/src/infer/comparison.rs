@@ -21,6 +21,8 @@ pub(crate) struct Side {
     pub(crate) keys: Keys,
     /// The keys in which it had a choice.
     pub(crate) tuned: Vec<Key>,
+    /// Whether its values are of held-out runs that are not all its best setting's.
+    pub(crate) is_held_out: bool,
     pub(crate) evaluations: f64,
     pub(crate) budget: Budget,
     /// The share of its runs that lack the measure although they did not fail, as when they found no tour.
@@ -162,6 +164,7 @@ fn side_of(group: &Group, by: Key, columns: &KeyColumns) -> Option<Side> {
     Some(Side {
         keys: best.keys(),
         tuned: group.swept(columns),
+        is_held_out: group.selection.as_ref()?.is_held_out(),
         evaluations: best.mean_evaluations(),
         budget: best.budget(),
         missing_share: failures.runs.saturating_sub(failures.failed + with_value) as f64

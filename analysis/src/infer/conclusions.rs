@@ -95,6 +95,10 @@ impl Conclusions {
         self.rows.get(number as usize).or_else(|| self.later_rows.get(&number))
     }
 
+    pub(super) fn row_mut(&mut self, number: u32) -> Option<&mut Summary> {
+        self.rows.get_mut(number as usize).or_else(|| self.later_rows.get_mut(&number))
+    }
+
     /// That of a method's best setting, or of its first if it has no best.
     pub(crate) fn row_of(&self, method: &MethodResult) -> Option<&Summary> {
         self.row(method.best.as_ref().map(|best| best.row).or(method.rows.first().copied())?)

@@ -26,8 +26,6 @@ pub(crate) struct Ranking {
     pub(crate) measure: Measure,
     /// Those that all the methods ran.
     pub(crate) problems: usize,
-    /// The independent ones among them.
-    pub(crate) units: usize,
     /// By rising mean rank.
     pub(crate) methods: Vec<RankedMethod>,
 }
@@ -63,10 +61,6 @@ impl Ranking {
 
     pub(crate) fn is_shown_worse(&self, method: usize) -> bool {
         self.methods[method].test.shows_worse(1, self.level())
-    }
-
-    pub(crate) fn problems_needed(&self) -> Option<usize> {
-        self.methods[0].test.units_needed(self.level())
     }
 }
 
@@ -149,7 +143,6 @@ impl Tally {
         Ranking {
             measure: measure.clone(),
             problems: self.problems,
-            units: self.balances.len(),
             methods: order.iter().map(ranked).collect(),
         }
     }

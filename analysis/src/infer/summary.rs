@@ -3,7 +3,7 @@
 use snr_coordinator::Dropped;
 use snr_coordinator::sweep::Goal;
 use snr_core::stats::{self, Direction, Estimate, Measure, Precision, Sample, Sampling};
-use snr_core::{MetricKind, Statistic};
+use snr_core::{Metric, MetricKind, Statistic};
 
 use super::problem::Setting;
 use super::target::Attainment;
@@ -22,6 +22,19 @@ pub(crate) struct Statistics {
     pub(crate) count: u64,
     /// Of all runs, with those that lack the measure last. Only a row that is shown by ranks has them.
     quartiles: Option<Quartiles>,
+    /// What is shown in place of the mean, where a race left the setting with other runs than the best.
+    paired_mean: Option<Typical>,
+    failed_runs: FailedRuns,
+}
+
+/// The failed runs that a mean leaves out.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum FailedRuns {
+    #[default]
+    None,
+    Some,
+    /// So many more than another setting's that it cannot be the best.
+    TooMany,
 }
 
 /// What stands for a setting under a statistic: its mean with the interval, or its median with the quartiles.
@@ -74,7 +87,11 @@ impl Summary {
 
     /// Adds what only the terminal and the report need.
     pub(super) fn for_display(mut self, setting: Setting, measures: &[Measure], context: &Context) -> Self {
-        self.attainment = Attainment::of(setting).map(Box::new);
+        let is_time = |own: &&Measure| self.keys.is_time_under_cutoff(own.name());
+        let first_output = measures.iter().find(|own| own.metric().is_none() && setting.can_have(own));
+        self.attainment =
+            Attainment::of(setting, first_output.filter(is_time).unwrap_or(&Metric::Ert.into()))
+                .map(Box::new);
         for (measure, statistics) in measures.iter().zip(&mut self.statistics) {
             if let Some(statistics) = statistics
                 && context.criterion(measure, &self.keys).statistic == Statistic::Rank
@@ -106,10 +123,34 @@ impl Summary {
     pub(crate) fn typical(&self, measure: &Measure) -> Option<Typical> {
         let statistics = self.statistics(measure)?;
         let Some(Quartiles { lower, median, upper }) = statistics.quartiles else {
-            return Some(Typical { value: statistics.estimate.value, range: statistics.estimate.interval });
+            let own = Typical { value: statistics.estimate.value, range: statistics.estimate.interval };
+            return Some(statistics.paired_mean.unwrap_or(own));
         };
         let range = (self.runs > 1).then_some((lower, upper));
         median.is_finite().then_some(Typical { value: median, range })
+    }
+
+    /// Has it shown with another mean, which stays within `range`. Its interval moves along.
+    pub(super) fn show_mean_as(&mut self, measure: &Measure, mean: f64, (least, most): (f64, f64)) {
+        let Some(Some(statistics)) = self.statistics.get_mut(measure.index()) else { return };
+        let Estimate { value, interval, .. } = statistics.estimate;
+        let moved = |end: f64| (end - value + mean).max(least).min(most);
+        let range = interval.map(|(low, high)| (moved(low), moved(high)));
+        statistics.paired_mean = Some(Typical { value: moved(value), range });
+    }
+
+    pub(crate) fn has_paired_mean(&self, measure: &Measure) -> bool {
+        self.statistics(measure).is_some_and(|statistics| statistics.paired_mean.is_some())
+    }
+
+    pub(super) fn note_failed_runs(&mut self, measure: &Measure, failed_runs: FailedRuns) {
+        if let Some(Some(statistics)) = self.statistics.get_mut(measure.index()) {
+            statistics.failed_runs = failed_runs;
+        }
+    }
+
+    pub(crate) fn failed_runs(&self, measure: &Measure) -> FailedRuns {
+        self.statistics(measure).map(|statistics| statistics.failed_runs).unwrap_or_default()
     }
 
     /// Whether its [typical](Self::typical) value is a median.
@@ -141,7 +182,15 @@ fn statistics(setting: Setting, measure: &Measure) -> Option<Statistics> {
     } else {
         (None, estimate.value)
     };
-    Some(Statistics { estimate, deviation, median, count: count as u64, quartiles: None })
+    Some(Statistics {
+        estimate,
+        deviation,
+        median,
+        count: count as u64,
+        quartiles: None,
+        paired_mean: None,
+        failed_runs: FailedRuns::None,
+    })
 }
 
 fn quartiles(sample: Sample, measure: &Measure, statistics: &Statistics) -> Quartiles {

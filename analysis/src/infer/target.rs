@@ -1,29 +1,32 @@
-//! How soon a setting's runs reach `f_target`.
+//! How soon a setting's runs reach `f_target`, or finish before their `cutoff`.
 
-use snr_core::Metric;
+use snr_core::param::Param;
+use snr_core::stats::Measure;
 
 use super::problem::Setting;
+use crate::source::Key;
 
 const MOST_STEPS: usize = 40;
 
 #[derive(Clone)]
 pub(crate) struct Attainment {
-    /// Numbers of evaluations, rising, each with the share of the runs that had reached the target by then.
+    /// Times, rising, each with the share of the runs that had succeeded by then.
     pub(crate) steps: Vec<(f64, f64)>,
-    /// The evaluations after which the last run had ended.
+    /// The time after which the last run had ended.
     pub(crate) end: f64,
 }
 
 impl Attainment {
-    /// `None` without a target.
-    pub(super) fn of(setting: Setting) -> Option<Self> {
-        let sample = setting.sample(&Metric::Ert.into());
-        let all = sample.values;
-        let end = all.iter().copied().reduce(f64::max)?;
+    /// `time` is `ert`, or an output in seconds. `None` if the runs have neither a target nor a cutoff.
+    pub(super) fn of(setting: Setting, time: &Measure) -> Option<Self> {
+        let sample = setting.sample(time);
+        let cutoff = setting.number(Key::of(Param::Cutoff)).filter(|_| time.metric().is_none());
+        let end = sample.values.iter().copied().chain(cutoff).reduce(f64::max)?;
         let mut times: Vec<_> =
-            sample.runs().filter(|(_, run)| !run.is_failure).map(|(_, run)| run.number).collect();
+            sample.runs().filter(|(_, run)| run.has_value()).map(|(_, run)| run.number).collect();
         times.sort_by(f64::total_cmp);
-        let shares = times.iter().zip(1..).map(|(&time, count)| (time, f64::from(count) / all.len() as f64));
+        let shares =
+            times.iter().zip(1..).map(|(&time, count)| (time, f64::from(count) / sample.size() as f64));
         Some(Self::thinned(shares.collect(), end))
     }
 
@@ -45,7 +48,7 @@ impl Attainment {
         Self::thinned(rises, all.iter().map(|attainment| attainment.end).fold(1.0, f64::max))
     }
 
-    /// Keeps the last step, and the last of each number of evaluations.
+    /// Keeps the last step, and the last of each time.
     fn thinned(mut steps: Vec<(f64, f64)>, end: f64) -> Self {
         steps.reverse();
         steps.dedup_by_key(|step| step.0);

@@ -13,7 +13,7 @@ use snr_core::Id;
 use snr_core::stats::Output;
 
 use crate::infer::{Analyser, Convergence, Examples, Row, Traces};
-use crate::render::{StoredAnswers, files};
+use crate::render::{StoredScreen, files};
 use crate::source::parquet::dropped_settings;
 use crate::source::{
     Context, KeyColumns, Keys, Measurement, Metadata, Run, StoreSource, TaskVisitor, Visitor,
@@ -50,7 +50,7 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
     let sweep = results.grid().sweep();
     let columns = KeyColumns::of_sweep(sweep);
     let context = Context::new(results)?;
-    let mut metadata = Metadata::new(sweep, &context);
+    let metadata = Metadata::new(sweep, &context);
     let mut source = StoreSource::new(results, columns.clone(), context.measures())?;
     if sweep.adapt.is_some_and(|adapt| !adapt.is_current()) {
         source.dropped = dropped_settings(folder, &columns)?;
@@ -76,9 +76,9 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
     conclusions.fetch_points(folder, |origin| source.points(origin))?;
 
     let instances = write_instances(results, &source, &references, folder, &metadata)?;
-    if let Some(answers) = StoredAnswers::of(&conclusions) {
-        metadata.add_answer(serde_json::json!(answers).to_string());
-    }
+    let answer =
+        StoredScreen::of(&conclusions).map(|own| Metadata::of_answer(serde_json::json!(own).to_string()));
+    runs.extend_footer(answer);
     let mut drafts = derived.finish(&conclusions, folder, &metadata)?;
     drafts.extend([runs.finish()?, instances, traces.finish()?]);
     let findings =

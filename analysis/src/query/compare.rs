@@ -7,7 +7,7 @@ use snr_core::input::did_you_mean;
 use snr_core::stats::Measure;
 use snr_core::{Metric, MetricKind, Statistic};
 
-use crate::answer::labels::{key_name, label, plural};
+use crate::answer::labels::{joined, key_name, label, plural, subject};
 use crate::answer::{self, pair};
 use crate::infer::{self, Comparison, MOST_PAIRS, Problem};
 use crate::render::text::wrap::paragraph;
@@ -237,13 +237,15 @@ impl Comparisons {
                 || columns.separates(key, &first.measure, &first.sides[0].keys)
         };
         let is_varied = |&key: &Key| {
-            key == Key::FORMULATION
-                || is_of_subject(key) && self.rows.iter().any(|row| row.shared(key) != first.shared(key))
+            key != Key::FORMULATION
+                && is_of_subject(key)
+                && self.rows.iter().any(|row| row.shared(key) != first.shared(key))
         };
         let varied: Vec<_> = columns.all().filter(is_varied).collect();
         let describe = |row: &Comparison| {
             let shared = Keys::new(columns.all().map(|key| row.shared(key).cloned()).collect());
-            let sentence = pair::sentence(&label(columns, &shared, varied.iter().copied()), columns, row);
+            let problem = joined([subject(&shared), label(columns, &shared, varied.iter().copied())]);
+            let sentence = answer::sentence(true, &problem, &pair::verdict(columns, row));
             let details =
                 [pair::side_details(columns, row, 0), pair::side_details(columns, row, 1), pair::basis(row)];
             paragraph("", &sentence, width) + &details.map(|detail| paragraph("  ", &detail, width)).concat()

@@ -1,5 +1,6 @@
 //! `--where`: a column, a relation and a value or a list of them.
 
+use crate::tables::Field;
 use polars::prelude::*;
 use snr_coordinator::Error;
 use snr_core::input::did_you_mean;
@@ -27,17 +28,10 @@ const RELATIONS: [(&str, Relation); 6] = [
     (">", Relation::Above),
 ];
 
-enum Operand {
-    Null,
-    Number(f64),
-    Flag(bool),
-    Text(String),
-}
-
 pub(super) struct Condition {
     pub(super) column: PlSmallStr,
     relation: Relation,
-    operands: Vec<Operand>,
+    operands: Vec<Field<'static>>,
 }
 
 /// The column that a name stands for. A variable may go without its `var_`.
@@ -90,25 +84,23 @@ fn spelling(column: &str, text: &str) -> String {
     }
 }
 
-impl Operand {
-    fn parse(item: &str, column: &str, dtype: &DataType) -> Result<Self, String> {
-        if item == "null" || item.eq_ignore_ascii_case("null") && !is_users_text(column, dtype) {
-            return Ok(Self::Null);
+fn parse_operand(item: &str, column: &str, dtype: &DataType) -> Result<Field<'static>, String> {
+    if item == "null" || item.eq_ignore_ascii_case("null") && !is_users_text(column, dtype) {
+        return Ok(Field::Real(None));
+    }
+    match dtype {
+        DataType::String | DataType::Null => {
+            Ok(Field::Text(Some(spelling(column, unquote(item).unwrap_or(item)).into())))
         }
-        match dtype {
-            DataType::String | DataType::Null => {
-                Ok(Self::Text(spelling(column, unquote(item).unwrap_or(item))))
-            }
-            DataType::Boolean => match item.to_lowercase().parse() {
-                Ok(flag) => Ok(Self::Flag(flag)),
-                Err(_) => Err(format!("`{column}` is true or false, not {item:?}")),
-            },
-            DataType::List(_) => Err(format!("`{column}` holds lists, which can only be compared with null")),
-            _ => match item.parse::<f64>() {
-                Ok(number) if !number.is_nan() => Ok(Self::Number(number)),
-                _ => Err(format!("`{column}` is a number, not {item:?}")),
-            },
-        }
+        DataType::Boolean => match item.to_lowercase().parse() {
+            Ok(flag) => Ok(Field::Flag(Some(flag))),
+            Err(_) => Err(format!("`{column}` is true or false, not {item:?}")),
+        },
+        DataType::List(_) => Err(format!("`{column}` holds lists, which can only be compared with null")),
+        _ => match item.parse::<f64>() {
+            Ok(number) if !number.is_nan() => Ok(Field::Real(Some(number))),
+            _ => Err(format!("`{column}` is a number, not {item:?}")),
+        },
     }
 }
 
@@ -131,15 +123,15 @@ impl Condition {
         let items = if is_one_quoted_text { vec![rest] } else { list.split(',').collect() };
         let mut operands = items
             .into_iter()
-            .map(|item| Operand::parse(item.trim(), &column, dtype))
+            .map(|item| parse_operand(item.trim(), &column, dtype))
             .collect::<Result<Vec<_>, _>>()
             .map_err(refuse)?;
         if matches!(relation, Relation::In | Relation::NotIn) {
             // The text may itself have commas or brackets.
             if *dtype == DataType::String && rest != "null" {
-                operands.push(Operand::Text(typed.to_owned()));
+                operands.push(Field::Text(Some(typed.to_owned().into())));
             }
-        } else if !matches!(operands[..], [Operand::Number(_) | Operand::Text(_)]) {
+        } else if !matches!(operands[..], [Field::Real(Some(_)) | Field::Text(_)]) {
             return Err(refuse("`<` and `>` take one number or one text".to_owned()));
         }
         Ok(Self { column, relation, operands })
@@ -158,12 +150,13 @@ impl Condition {
         let mut any = BooleanChunked::full(PlSmallStr::EMPTY, false, column.len());
         for operand in &self.operands {
             let meets = match operand {
-                Operand::Null => column.is_null(),
+                _ if operand.is_null() => column.is_null(),
                 _ if column.null_count() == column.len() => continue,
-                Operand::Flag(true) => column.bool()?.clone(),
-                Operand::Flag(false) => !column.bool()?,
-                Operand::Number(number) => self.compare(column.cast(&DataType::Float64)?.f64()?, *number),
-                Operand::Text(text) => self.compare(column.str()?, text.as_str()),
+                Field::Flag(Some(true)) => column.bool()?.clone(),
+                Field::Flag(Some(false)) => !column.bool()?,
+                Field::Real(Some(number)) => self.compare(column.cast(&DataType::Float64)?.f64()?, *number),
+                Field::Text(Some(text)) => self.compare(column.str()?, text.as_ref()),
+                _ => continue,
             };
             any = any | meets.fill_null_with_values(false)?;
         }

@@ -8,7 +8,7 @@ use snr_core::{Id, Outcome, TracePoint};
 
 use crate::infer::{Analyser, Conclusions, Row};
 use crate::render::text::wrap::PROSE_WIDTH;
-use crate::render::{StoredAnswer, StoredAnswers};
+use crate::render::{StoredAnswer, StoredScreen};
 use crate::source::parquet::{
     ParquetFile, ParquetSource, context_of, dropped_settings, key_columns, open_runs,
 };
@@ -25,10 +25,8 @@ pub fn conclude(folder: &Folder) -> Result<Conclusions, Error> {
 /// The short answer for a terminal of `width`, if the folder has one that still holds. Only large sweeps do.
 pub fn stored_answer(folder: &Folder, width: Option<usize>) -> Option<StoredAnswer> {
     let runs = open_runs(folder).ok().filter(ParquetFile::is_written_by_snr)?;
-    let ranking = ParquetFile::open(&folder.file(&Table::Ranking.file_name())).ok()?;
-    let answers: StoredAnswers =
-        serde_json::from_str(ranking.metadata().answer_for(&runs.metadata())?).ok()?;
-    answers.widest_within(width.unwrap_or(PROSE_WIDTH))
+    let stored: StoredScreen = serde_json::from_str(runs.metadata().answer()?).ok()?;
+    Some(stored.at_width(width.unwrap_or(PROSE_WIDTH)))
 }
 
 /// Opens a table as this version would write it.

@@ -31,7 +31,7 @@ pub(super) fn check_same(folders: &[Folder]) -> Result<(), Error> {
             for row in 0..rows.len() {
                 let Some((set, name)) = sets.text(row).zip(names.text(row)) else { continue };
                 let hash = |values: &Values| {
-                    Some(Field::at(values, row).to_json())
+                    Some(serde_json::json!(Field::at(values, row)))
                         .filter(|json| !json.is_null())
                         .map(|json| snr_core::Id::of_file(json.to_string().as_bytes()))
                 };

@@ -5,21 +5,22 @@ use std::collections::HashSet;
 use snr_core::Id;
 use snr_core::MetricKind;
 use snr_core::instance::Instance;
-use snr_core::stats::Measure;
+use snr_core::stats::{Direction, Measure};
 
-use super::figure::{self, Figure, HeatMap, Plot, Point, Scale, Series, Style, Tile, ends};
+use super::figure::{self, Figure, HeatMap, Marker, Plot, Point, Scale, Series, Style, Tile, ends};
 use super::layout::{self, CurveRows, LineChart, Section, Surface};
 use super::styles;
-use crate::answer::labels::{key_name, kind_of_set, plural, shorten};
+use crate::answer::labels::{joined, key_name, kind_of_set, plural, shorten, subject};
 use crate::answer::numbers::{self, Notation};
 use crate::answer::setting;
-use crate::infer::{Best, BestTour, Summary};
+use crate::infer::{Best, BestTour, FailedRuns, Summary, Typical};
 use crate::source::Key;
 
 const BLACK: &str = "#222222";
+const MOST_SWEPT_TICKS: usize = 10;
 
-/// Values that span `least_ratio` are read on a log scale, where zero lies on the axis. Without one they are
-/// means, and those that level off near 1, as those of tanh² do, are not.
+/// Whether values are better read on a log scale, where zero lies on the axis. Medians and running times are, once
+/// they span `least_ratio`. Means have no such ratio. They must span far more, and not level off near 1 as tanh² does.
 fn wants_logarithms(values: impl Iterator<Item = f64> + Clone, least_ratio: Option<f64>) -> bool {
     let (low, high) = ends(values.clone());
     match least_ratio {
@@ -49,11 +50,35 @@ fn x_scale(title: &str, all: &[&Series], prefers_log: bool) -> Scale {
     // Values that crowd toward the low end were meant for a log axis.
     let (low, high) = ends(xs.iter().copied());
     let is_crowded = || high >= 8.0 * low && xs[(xs.len() - 1) / 2] < (low + high) / 3.0;
-    Scale::new(title, xs.iter().copied(), low > 0.0 && (prefers_log || is_crowded()))
+    let mut scale = Scale::new(title, xs.iter().copied(), low > 0.0 && (prefers_log || is_crowded()));
+    if xs.len() <= MOST_SWEPT_TICKS {
+        scale.swept = xs;
+    }
+    scale
+}
+
+fn marker(row: &Summary, measure: &Measure) -> Marker {
+    match row.failed_runs(measure) {
+        FailedRuns::TooMany => Marker::Cross("fails too often, whatever its mean"),
+        _ if row.dropped.is_some() && row.has_paired_mean(measure) => {
+            Marker::Hollow("dropped; the best's mean plus the paired difference")
+        }
+        _ if row.dropped.is_some() => Marker::Hollow("dropped from the race"),
+        FailedRuns::Some => Marker::Hollow("the mean leaves out failed runs"),
+        _ if (1..row.runs.div_ceil(2)).contains(&row.count(measure)) => {
+            Marker::Hollow("under half of the runs")
+        }
+        _ => Marker::Filled,
+    }
+}
+
+/// The value to draw. A setting that fails too often has none, since its mean would look like a result.
+fn drawn(row: &Summary, measure: &Measure) -> Option<Typical> {
+    row.typical(measure).filter(|_| row.failed_runs(measure) != FailedRuns::TooMany)
 }
 
 fn is_doubtful(row: &Summary, measure: &Measure) -> bool {
-    (1..row.runs.div_ceil(2)).contains(&row.count(measure))
+    marker(row, measure) != Marker::Filled
 }
 
 fn tooltip(section: &Section, row: &Summary, measure: &Measure, notation: Notation) -> Vec<String> {
@@ -71,12 +96,16 @@ fn line(section: &Section, curve: &CurveRows, measure: &Measure, label: &str, st
     let notation = setting::notation(measure, curve.rows.iter().map(|&(_, row)| row));
     let point = |&(x, row): &(_, &Summary)| Point {
         x,
-        y: row.typical(measure).map(|typical| typical.value),
-        interval: row.typical(measure).and_then(|typical| typical.range),
-        is_hollow: is_doubtful(row, measure),
+        y: drawn(row, measure).map(|typical| typical.value),
+        interval: drawn(row, measure).and_then(|typical| typical.range),
+        marker: marker(row, measure),
         tooltip: tooltip(section, row, measure, notation),
     };
     let mut series = Series::new(label.to_owned(), style, curve.rows.iter().map(point).collect());
+    // Those that fail too often stand at the worse end of the axis.
+    let worst = if measure.direction() == Direction::Minimise { f64::MAX } else { f64::MIN };
+    let failing = series.points.iter().filter(|point| matches!(point.marker, Marker::Cross(_)));
+    series.loose_points = failing.map(|point| Point { y: Some(worst), ..point.clone() }).collect();
     let context = &section.conclusions.context;
     for reference in context.references.iter().filter(|reference| context.measure_of(reference) == *measure) {
         let rows =
@@ -93,13 +122,24 @@ fn line(section: &Section, curve: &CurveRows, measure: &Measure, label: &str, st
     series
 }
 
-/// A figure for each chart that has the measure, all on the same axes.
+fn dots(series: &Series) -> usize {
+    series
+        .points
+        .iter()
+        .chain(&series.loose_points)
+        .chain(&series.references)
+        .filter(|point| point.y.is_some())
+        .count()
+}
+
+/// A figure for each chart that has more than one dot. They share their axes, except that each problem of a user's
+/// program has its own scale.
 pub(super) fn lines(section: &Section, charts: &[LineChart], measure: &Measure) -> Vec<Option<Figure>> {
     let of_chart = |chart: &LineChart| -> Vec<_> {
         let wanted = chart.curves.iter().map(|(curve, _, variant)| (&curve.keys, *variant));
         let styled = chart.curves.iter().zip(styles::distinct(wanted, section.has_one_method()));
         let all = styled.map(|((curve, label, _), style)| line(section, curve, measure, label, style));
-        all.filter(|series| series.points.iter().any(|point| point.y.is_some())).collect()
+        all.filter(|series| dots(series) > 0).collect()
     };
     let by_chart: Vec<_> = charts.iter().map(of_chart).collect();
     let all: Vec<_> = by_chart.iter().flatten().collect();
@@ -107,13 +147,18 @@ pub(super) fn lines(section: &Section, charts: &[LineChart], measure: &Measure) 
         return charts.iter().map(|_| None).collect();
     }
     let x = x_scale(&section.x_title(), &all, section.is_along_steps());
-    let mut y = y_scale(&section.axis_title(measure), &all, section.log_ratio(measure))
-        .within(section.range(measure));
-    y.is_percent = measure.kind() == MetricKind::Share;
+    let y_of = |series: &[&Series]| {
+        let mut y = y_scale(&section.axis_title(measure), series, section.log_ratio(measure))
+            .within(section.range(measure));
+        y.is_percent = measure.kind() == MetricKind::Share;
+        y
+    };
+    let shared_y = (!section.is_of_programs()).then(|| y_of(&all));
     let figure = |(chart, series): (&LineChart, Vec<Series>)| {
-        let title = [section.name, &chart.label].join(", ").trim_end_matches(", ").to_owned();
-        let plot = Plot { title, x: x.clone(), y: y.clone(), series, hollow_label: "under half of the runs" };
-        (!plot.series.is_empty()).then(|| plot.draw())
+        let y = shared_y.clone().unwrap_or_else(|| y_of(&series.iter().collect::<Vec<_>>()));
+        let title = joined([subject(&chart.curves.first()?.0.keys), chart.label.clone()]);
+        let title = if title.is_empty() { measure.title().to_owned() } else { title };
+        (series.iter().map(dots).sum::<usize>() > 1).then(|| Plot { title, x: x.clone(), y, series }.draw())
     };
     charts.iter().zip(by_chart).map(figure).collect()
 }
@@ -132,7 +177,7 @@ pub(super) fn heat_maps(section: &Section, surfaces: &[Surface], measure: &Measu
             tiles.push(Tile {
                 x,
                 y,
-                value: row.typical(measure).map(|typical| typical.value),
+                value: drawn(row, measure).map(|typical| typical.value),
                 is_best: winners.contains(&row.keys.id(columns.all())),
                 is_doubtful: is_doubtful(row, measure),
                 tooltip: tooltip(section, row, measure, notation),
@@ -154,7 +199,7 @@ pub(super) fn heat_maps(section: &Section, surfaces: &[Surface], measure: &Measu
 fn colour_scale(section: &Section, surfaces: &[Surface], measure: &Measure) -> Scale {
     let (mut sound, mut doubtful) = (Vec::new(), Vec::new());
     for row in surfaces.iter().flat_map(|surface| &surface.rows) {
-        match row.typical(measure) {
+        match drawn(row, measure) {
             Some(typical) if is_doubtful(row, measure) => doubtful.push(typical.value),
             Some(typical) => sound.push(typical.value),
             None => {}
@@ -178,6 +223,7 @@ fn best_settings(section: &Section, measure: &Measure) -> HashSet<Id> {
         if let Some(best) = &method.best
             && best.settings > 1
             && !best.all_equal
+            && !best.is_undecided()
         {
             ids.insert(best.keys.id(section.columns().all()));
         }
@@ -201,7 +247,13 @@ fn best_steps_by_size(section: &Section, bests: &[&Best], style: Style) -> Serie
         });
         let tie = |&step: &f64| {
             let tooltip = vec![format!("mu_max = {} is a tie", numbers::exact(step))];
-            Point { x, y: Some(step), is_hollow: true, tooltip, interval: None }
+            Point {
+                x,
+                y: Some(step),
+                marker: Marker::Hollow("not told apart from the best"),
+                tooltip,
+                interval: None,
+            }
         };
         if best.is_testable {
             line.loose_points.extend(best.ties.steps.iter().filter(|&&step| Some(step) != own).map(tie));
@@ -238,7 +290,6 @@ pub(super) fn best_by_size(section: &Section, measure: &Measure) -> Option<Figur
         x: x_scale("cities", &series.iter().collect::<Vec<_>>(), true),
         y: Scale::new("best mu_max", steps, true),
         series,
-        hollow_label: "not told apart from the best",
     };
     Some(plot.draw())
 }

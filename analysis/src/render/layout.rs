@@ -17,6 +17,9 @@ const LINES_PER_METHOD: usize = 4;
 /// With no number on the axis each setting is one mark, and a chart of its own would compare nothing.
 const MARKS_WITHOUT_AXIS: usize = 12;
 
+/// A number that makes more problems than this is the side of a heat map, and does not give each a panel.
+const MOST_PANELS: usize = 12;
+
 /// The rows of one formulation.
 pub(super) struct Section<'c> {
     pub(super) conclusions: &'c Conclusions,
@@ -94,13 +97,16 @@ pub(super) fn along_cities<'k, T: Copy>(
 }
 
 /// The one that the spec names, or else `mu_max` if it is swept, or else the number with most values.
+/// A setting comes before a number that makes problems.
 fn x_axis(conclusions: &Conclusions, rows: &[&Summary], varied: &[Key]) -> Key {
     let all_keys = || rows.iter().map(|row| &row.keys);
     let is_number = |key: &Key| all_keys().any(|keys| keys.number(*key).is_some());
     let named = conclusions.context.x_axis.as_ref().and_then(|name| conclusions.columns.named(name));
     let most_varied = varied.iter().copied().filter(is_number).max_by_key(|&key| {
         let variety = variety(all_keys(), &[key]);
-        (variety > 1, key == Key::MU_MAX, variety)
+        let is_setting = conclusions.columns.part(key, None, &rows[0].keys) == Part::Setting
+            && key != conclusions.columns.cities();
+        (variety > 1, key == Key::MU_MAX, is_setting, variety)
     });
     named.filter(is_number).or(most_varied).unwrap_or(Key::MU_MAX)
 }
@@ -112,7 +118,8 @@ impl<'c> Section<'c> {
         let x_axis = x_axis(conclusions, &rows, &varied);
         let has_other_step = |rows: &Vec<&Summary>| {
             let step = conclusions.columns.step(&rows[0].keys);
-            x_axis == Key::MU_MAX && step != x_axis && variety(rows.iter().map(|row| &row.keys), &[step]) > 1
+            let lacks_axis = x_axis == Key::MU_MAX || rows.iter().all(|row| row.keys.get(x_axis).is_none());
+            lacks_axis && step != x_axis && variety(rows.iter().map(|row| &row.keys), &[step]) > 1
         };
         let by_method = group_by(rows.iter().copied(), |row| row.keys.text(Key::METHOD));
         let mut section = Self {
@@ -175,6 +182,17 @@ impl<'c> Section<'c> {
         keys.text(Key::FORMULATION) == Some(self.name)
     }
 
+    pub(super) fn is_of_programs(&self) -> bool {
+        self.rows[0].keys.formulation().is_some_and(Formulation::is_own)
+    }
+
+    /// Whether each value of `key` is a problem of its own, by the main measure.
+    fn makes_problems(&self, key: Key) -> bool {
+        self.measures
+            .first()
+            .is_some_and(|main| self.rows.iter().any(|row| self.columns().separates(key, main, &row.keys)))
+    }
+
     pub(super) fn has_one_method(&self) -> bool {
         self.curves.iter().all(|curve| curve.keys.get(Key::METHOD) == self.curves[0].keys.get(Key::METHOD))
     }
@@ -185,7 +203,8 @@ impl<'c> Section<'c> {
     }
 
     pub(super) fn is_along_steps(&self) -> bool {
-        self.rows.iter().any(|row| self.x_of(&row.keys) == self.columns().step(&row.keys))
+        !self.rows[0].keys.is_plain_program()
+            && self.rows.iter().any(|row| self.x_of(&row.keys) == self.columns().step(&row.keys))
     }
 
     pub(super) fn x_title(&self) -> String {
@@ -247,7 +266,11 @@ impl<'c> Section<'c> {
         let x_axis = self.x_axis;
         let all_keys = || self.rows.iter().map(|row| &row.keys).filter(|keys| keys.number(x_axis).is_some());
         let is_number = |&key: &Key| {
-            key != x_axis && key != columns.cities() && all_keys().any(|keys| keys.number(key).is_some())
+            let has_panels = self.makes_problems(key) && variety(all_keys(), &[key]) <= MOST_PANELS;
+            key != x_axis
+                && key != columns.cities()
+                && !has_panels
+                && all_keys().any(|keys| keys.number(key).is_some())
         };
         let candidates = self.varied.iter().copied().filter(is_number).rev();
         let Some(y_axis) = candidates.max_by_key(|&key| variety(all_keys(), &[key])) else {
@@ -327,6 +350,10 @@ impl<'c> Section<'c> {
         let all_keys = || curves.iter().map(|curve| &curve.keys);
         let of_set = [columns.instance_set(), columns.cities()];
         let mut fewest_first = self.varied.clone();
+        // Labels leave out a command that its program's name stands for.
+        let command = Key::of(Param::Command);
+        fewest_first
+            .extend((self.makes_problems(command) && !fewest_first.contains(&command)).then_some(command));
         fewest_first
             .retain(|key| *key != self.x_axis && !(of_set.contains(key) && of_set.contains(&self.x_axis)));
         fewest_first.sort_by_cached_key(|&key| variety(all_keys(), &[key]));
@@ -335,9 +362,7 @@ impl<'c> Section<'c> {
         let mut of_lines = Vec::new();
         let mut of_charts = Vec::new();
         for key in fewest_first {
-            // Methods are compared within a problem.
-            let is_of_problem = of_set.contains(&key)
-                || columns.part(key, None, &self.rows[0].keys) == Part::Problem && !self.has_one_method();
+            let is_of_problem = of_set.contains(&key) || self.makes_problems(key);
             let fits = !is_of_problem && variety(all_keys(), &[&of_lines[..], &[key]].concat()) <= most_lines;
             if fits { &mut of_lines } else { &mut of_charts }.push(key);
         }

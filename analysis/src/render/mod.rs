@@ -13,5 +13,5 @@ pub(crate) mod text;
 mod trace_charts;
 
 pub use stored_answer::StoredAnswer;
-pub(crate) use stored_answer::StoredAnswers;
+pub(crate) use stored_answer::StoredScreen;
 pub use text::TextOptions;

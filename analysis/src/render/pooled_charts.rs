@@ -6,7 +6,7 @@ use snr_core::Metric;
 
 use super::figure::{Dot, DotPlot, Figure, Scale};
 use super::styles::method_colour;
-use super::target_chart::{self, Line};
+use super::target_chart::{self, Clock, Line};
 use crate::answer::labels::{method_name, plural};
 use crate::infer::{Attainment, Conclusions, Judgement, RankedMethod, Ranking};
 use crate::source::group_by;
@@ -18,11 +18,7 @@ pub(super) fn ranking(ranking: &Ranking) -> Figure {
         value: method.mean_rank,
         colour: method_colour(Some(&method.name)),
         is_hollow: ranking.is_shown_worse(place),
-        tooltip: vec![
-            method.name.clone(),
-            format!("mean rank {:.2}", method.mean_rank),
-            format!("best on {} of {}", method.firsts, plural(ranking.problems as u64, "problem")),
-        ],
+        tooltip: vec![method.name.clone(), format!("mean rank {:.2}", method.mean_rank)],
     };
     let plot = DotPlot {
         title: format!(
@@ -65,5 +61,5 @@ pub(super) fn target(conclusions: &Conclusions) -> Option<Figure> {
         ert: None,
     });
     let title = format!("{}, each method at its best setting", plural(problems.len() as u64, "problem"));
-    Some(target_chart::draw(title, &lines.collect::<Vec<_>>()))
+    Some(target_chart::draw(title, &lines.collect::<Vec<_>>(), Clock::Evaluations))
 }

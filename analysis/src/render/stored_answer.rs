@@ -1,17 +1,16 @@
-//! The short answer of a large sweep, kept with its tables so that reading it needs no pass over the runs.
+//! The short answer of a large sweep, kept in the footer of `runs.parquet` so that reading it needs no pass over the runs.
 
 use serde::{Deserialize, Serialize};
 
+use super::text::Screen;
 use crate::infer::Conclusions;
 
 /// With fewer runs, the answer is soon made again.
 const FEWEST_RUNS: u64 = 50_000;
-const WIDTHS: [usize; 12] = [50, 60, 70, 80, 90, 100, 110, 120, 140, 160, 180, 200];
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct StoredAnswers {
-    /// By rising width.
-    texts: Vec<(usize, String)>,
+pub(crate) struct StoredScreen {
+    screen: Screen,
     warnings: Vec<String>,
 }
 
@@ -24,16 +23,13 @@ pub struct StoredAnswer {
     pub warnings: Vec<String>,
 }
 
-impl StoredAnswers {
+impl StoredScreen {
     pub(crate) fn of(conclusions: &Conclusions) -> Option<Self> {
-        (conclusions.totals.runs >= FEWEST_RUNS).then(|| Self {
-            texts: WIDTHS.map(|width| (width, conclusions.to_text(width))).into(),
-            warnings: conclusions.all_warnings(),
-        })
+        (conclusions.totals.runs >= FEWEST_RUNS)
+            .then(|| Self { screen: conclusions.screen(), warnings: conclusions.all_warnings() })
     }
 
-    pub(crate) fn widest_within(self, width: usize) -> Option<StoredAnswer> {
-        let (_, text) = self.texts.into_iter().rfind(|(own, _)| *own <= width)?;
-        Some(StoredAnswer { text, warnings: self.warnings })
+    pub(crate) fn at_width(self, width: usize) -> StoredAnswer {
+        StoredAnswer { text: self.screen.to_text(width, false), warnings: self.warnings }
     }
 }

@@ -7,6 +7,7 @@ use super::figure::{Figure, Plot, Point, Scale, Series, Style, ends};
 use super::layout::{Section, TWO_DECADES};
 use super::styles;
 use crate::answer::labels::plural;
+use crate::answer::labels::subject;
 use crate::answer::numbers::Notation;
 use crate::infer::{Convergence, ConvergencePoint, Quartiles};
 use crate::source::group_by;
@@ -61,7 +62,7 @@ fn line(section: &Section, traced: &Convergence, style: Style, of_best: bool) ->
             tooltip = vec![label.clone(), plural(point.evaluations, "evaluation"), numbers];
         }
         let y = median.is_finite().then_some(median);
-        Point { x: Some(point.evaluations as f64), y, interval, is_hollow: false, tooltip }
+        Point { x: Some(point.evaluations as f64), y, interval, tooltip, ..Point::default() }
     };
     let points = traced.points.iter().enumerate().map(point).collect();
     Series::new(format!("{label} ({})", plural(traced.runs as u64, "run")), style, points)
@@ -80,8 +81,7 @@ fn charts(section: &Section, groups: &[Vec<&Convergence>], of_best: bool) -> Vec
         .within((0.0, f64::INFINITY));
     let y = y_scale(if of_best { "best f so far" } else { "f" }, &all, Some(TWO_DECADES))
         .within(section.range(&snr_core::Metric::FBest.into()));
-    let figure = |series| {
-        Plot { title: section.name.to_owned(), x: x.clone(), y: y.clone(), series, hollow_label: "" }.draw()
-    };
+    let figure =
+        |series| Plot { title: subject(&section.rows[0].keys), x: x.clone(), y: y.clone(), series }.draw();
     by_chart.into_iter().map(figure).collect()
 }

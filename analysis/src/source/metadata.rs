@@ -56,18 +56,15 @@ impl Metadata {
         serde_json::from_str(self.get(CONTEXT_KEY)?).ok()
     }
 
-    pub(crate) fn add_answer(&mut self, answer: String) {
-        self.entries.push((ANSWER_KEY.to_owned(), answer));
+    /// The entry that is added to the footer of the runs.
+    pub(crate) fn of_answer(answer: String) -> (String, String) {
+        (ANSWER_KEY.to_owned(), answer)
     }
 
-    /// The answer, if this version wrote it together with the table that has `runs`.
-    pub(crate) fn answer_for(&self, runs: &Self) -> Option<&str> {
-        let is_of_runs = self.entries.iter().filter(|(key, _)| key != ANSWER_KEY).eq(&runs.entries);
-        if is_of_runs && self.has_present_rules() && self.get(VERSION_KEY) == Some(snr_proto::VERSION) {
-            self.get(ANSWER_KEY)
-        } else {
-            None
-        }
+    /// The stored answer, if this version would give the same.
+    pub(crate) fn answer(&self) -> Option<&str> {
+        self.get(ANSWER_KEY)
+            .filter(|_| self.has_present_rules() && self.get(VERSION_KEY) == Some(snr_proto::VERSION))
     }
 
     pub(crate) fn has_present_rules(&self) -> bool {

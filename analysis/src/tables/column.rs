@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use serde::{Serialize, Serializer};
 use serde_json::json;
 use snr_core::param::{Kind, Value};
 
@@ -63,20 +64,25 @@ impl<'a> Field<'a> {
             _ => self == other,
         }
     }
+}
 
-    pub(crate) fn to_json(&self) -> serde_json::Value {
+impl Serialize for Field<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         match self {
-            Self::Integer(value) => json!(value),
-            Self::Real(value) => json!(value),
-            Self::Flag(value) => json!(value),
-            Self::Text(value) => json!(value),
+            Self::Integer(value) => value.serialize(out),
+            Self::Real(value) => value.serialize(out),
+            Self::Flag(value) => value.serialize(out),
+            Self::Text(value) => value.serialize(out),
             // JSON has no infinity, and null would lose an open bound.
-            Self::Reals(Some(list)) => list
-                .iter()
-                .map(|&item| if item.is_infinite() { json!(item.to_string()) } else { json!(item) })
-                .collect(),
-            Self::Reals(None) => json!(null),
-            Self::Cities(value) => json!(value),
+            Self::Reals(Some(list)) => out.collect_seq(list.iter().map(|&item| {
+                if item.is_infinite() {
+                    Field::Text(Some(item.to_string().into()))
+                } else {
+                    Field::Real(Some(item))
+                }
+            })),
+            Self::Reals(None) => out.serialize_none(),
+            Self::Cities(value) => value.serialize(out),
         }
     }
 }
@@ -120,6 +126,6 @@ pub(crate) trait Sink {
 
 impl Sink for serde_json::Map<String, serde_json::Value> {
     fn put(&mut self, name: [&str; 2], field: Field) {
-        self.insert(name.concat(), field.to_json());
+        self.insert(name.concat(), json!(field));
     }
 }

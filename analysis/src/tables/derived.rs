@@ -55,7 +55,6 @@ impl DerivedTables {
         }
     }
 
-    /// The ranking is begun only now, so its `metadata` can hold what follows from the conclusions.
     pub(crate) fn finish(
         mut self,
         conclusions: &Conclusions,

@@ -3,13 +3,14 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::ops::RangeInclusive;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::PoisonError;
+use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 use std::thread::JoinHandle;
 
 use polars::prelude::*;
 use polars_parquet::write::{
-    CompressedPage, CompressionOptions, Compressor, Encoding, ParquetType, StatisticsOptions, Version,
-    WriteOptions, ZstdLevel, array_to_columns, schema_to_metadata_key,
+    CompressedPage, CompressionOptions, Compressor, Encoding, KeyValue, ParquetType, StatisticsOptions,
+    Version, WriteOptions, ZstdLevel, array_to_columns, schema_to_metadata_key,
 };
 use snr_coordinator::{Draft, Error, Folder};
 
@@ -30,6 +31,8 @@ pub(crate) struct TableWriter {
     rows_written: usize,
     /// A row group is encoded on another thread while the next is gathered.
     full_groups: SyncSender<Group>,
+    /// The entries of the footer, which the encoder takes when it has had all the rows.
+    footer: Sender<(String, String)>,
     encoder: Option<JoinHandle<io::Result<()>>>,
 }
 
@@ -43,15 +46,23 @@ impl TableWriter {
     ) -> Result<Self, Error> {
         let draft = folder.draft(&table.file_name())?;
         let mut output = Output { file: draft.writer()?, error: None };
-        let metadata = metadata.entries.clone();
+        let (footer, entries) = channel();
+        metadata.entries.iter().for_each(|entry| drop(footer.send(entry.clone())));
         let mut example = Group::default();
         example.add(null_row);
         let (full_groups, groups) = sync_channel::<Group>(0);
         let encoder = std::thread::spawn(move || {
-            let encoded = encode(&mut output, metadata, example, groups.into_iter());
+            let encoded = encode(&mut output, entries, example, groups.into_iter());
             encoded.map_err(|error| output.error.unwrap_or_else(|| io::Error::other(error)))
         });
-        Ok(Self { draft, group: Group::default(), rows_written: 0, full_groups, encoder: Some(encoder) })
+        Ok(Self {
+            draft,
+            group: Group::default(),
+            rows_written: 0,
+            full_groups,
+            footer,
+            encoder: Some(encoder),
+        })
     }
 
     pub(crate) fn add(&mut self, row: impl FnOnce(&mut Group)) -> Result<(), Error> {
@@ -59,6 +70,11 @@ impl TableWriter {
         let most_rows =
             (self.rows_written / GROUPS_BEFORE_GROWING).clamp(*GROUP_ROWS.start(), *GROUP_ROWS.end());
         if self.group.rows < most_rows && self.group.bytes < GROUP_BYTES { Ok(()) } else { self.flush() }
+    }
+
+    /// Adds what is known only after the rows.
+    pub(crate) fn extend_footer(&self, entry: Option<(String, String)>) {
+        let _ = entry.map(|entry| self.footer.send(entry));
     }
 
     fn flush(&mut self) -> Result<(), Error> {
@@ -87,7 +103,7 @@ fn join(encoder: Option<JoinHandle<io::Result<()>>>, draft: &Draft) -> Result<()
 
 fn encode(
     output: &mut Output,
-    mut metadata: Vec<(String, String)>,
+    footer: Receiver<(String, String)>,
     example: Group,
     groups: impl Iterator<Item = Group>,
 ) -> PolarsResult<()> {
@@ -95,11 +111,9 @@ fn encode(
     // Readers take their types from this entry. polars' own says `string_view`, which pyarrow 14
     // cannot open and later versions cannot filter or sort.
     let arrow_schema = schema_to_metadata_key(&example.schema().to_arrow(CompatLevel::oldest()));
-    metadata.insert(0, (arrow_schema.key, arrow_schema.value.unwrap_or_default()));
     let mut output = BufWriter::with_capacity(1 << 16, output);
     let mut writer = ParquetWriter::new(&mut output)
         .with_compression(ParquetCompression::Zstd(None))
-        .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata)))
         .batched(example.schema())?;
     let types = writer.parquet_schema().fields().to_vec();
     let encodings = get_encodings(&example.schema().to_arrow(CompatLevel::newest()));
@@ -120,7 +134,9 @@ fn encode(
         }
         writer.write_row_group(rows as u64, &pages)?;
     }
-    writer.finish()?;
+    let entries = footer.try_iter().map(|(key, value)| KeyValue { key, value: Some(value) });
+    let entries = [arrow_schema].into_iter().chain(entries).collect();
+    writer.get_writer().lock().unwrap_or_else(PoisonError::into_inner).end(Some(entries))?;
     drop(writer);
     Ok(output.flush()?)
 }

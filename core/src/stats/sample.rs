@@ -24,7 +24,7 @@ impl RunValue {
         }
     }
 
-    pub(super) fn has_value(self) -> bool {
+    pub fn has_value(self) -> bool {
         !self.is_failure && !self.number.is_nan()
     }
 }

@@ -7,20 +7,6 @@ use std::os::unix::fs::FileExt;
 use crate::source::parquet::Values;
 use crate::tables::Field;
 
-fn write_json(field: &Field, out: &mut Vec<u8>) -> io::Result<()> {
-    Ok(match field {
-        Field::Integer(value) => serde_json::to_writer(out, value),
-        Field::Real(value) => serde_json::to_writer(out, value),
-        Field::Flag(value) => serde_json::to_writer(out, value),
-        Field::Text(value) => serde_json::to_writer(out, value),
-        Field::Reals(Some(list)) if list.iter().any(|item| item.is_infinite()) => {
-            serde_json::to_writer(out, &field.to_json())
-        }
-        Field::Reals(value) => serde_json::to_writer(out, value),
-        Field::Cities(value) => serde_json::to_writer(out, value),
-    }?)
-}
-
 /// A spreadsheet runs a cell that begins with one of these as a formula, unless `'` comes first.
 fn write_csv_text(text: &str, out: &mut Vec<u8>) {
     let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
@@ -42,12 +28,10 @@ fn write_csv_row(columns: &[Values], row: usize, line: &mut Vec<u8>) -> io::Resu
             }
             Field::Text(Some(text)) => write_csv_text(&text, line),
             list @ (Field::Reals(_) | Field::Cities(_)) => {
-                let mut json = Vec::new();
-                write_json(&list, &mut json)?;
-                let json = String::from_utf8_lossy(&json).replace("inf", "Infinity").replace('"', "");
+                let json = serde_json::to_string(&list)?.replace("inf", "Infinity").replace('"', "");
                 write!(line, "\"{json}\"")?;
             }
-            field => write_json(&field, line)?,
+            field => serde_json::to_writer(&mut *line, &field)?,
         }
     }
     Ok(())
@@ -108,7 +92,7 @@ impl<'o> RowWriter<'o> {
                 line.push(b'{');
                 for (key, column) in keys.iter().zip(columns) {
                     line.extend_from_slice(key.as_bytes());
-                    write_json(&Field::at(column, row), line)?;
+                    serde_json::to_writer(&mut *line, &Field::at(column, row))?;
                 }
                 line.push(b'}');
             }

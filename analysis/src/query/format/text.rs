@@ -36,14 +36,14 @@ fn printed(column: &GridColumn) -> Column {
     Column { is_numeric: column.is_numeric, ..Column::text(column.name, cells) }
 }
 
-/// Also returns the names of the columns that had to go.
-fn fit<'a>(mut columns: Vec<GridColumn<'a>>, layout: &RowFormat) -> (Vec<Column>, Vec<&'a str>) {
-    let mut table: Vec<_> = columns.iter().map(printed).collect();
-    let mut dropped = Vec::new();
+/// Long text is shortened only where the columns do not fit as they are.
+fn shortened(columns: &[GridColumn], layout: &RowFormat) -> Vec<Column> {
+    let rank = |column| if layout.is_chosen { 1 } else { 1 + dispensability(column) };
+    let mut table: Vec<_> = columns.iter().map(|column| printed(column).dispensable(rank(column))).collect();
     if table::width(&table) <= layout.width {
-        return (table, dropped);
+        return table;
     }
-    for (column, own) in table.iter_mut().zip(&columns).filter(|(column, _)| !column.is_numeric) {
+    for (column, own) in table.iter_mut().zip(columns).filter(|(column, _)| !column.is_numeric) {
         match own.name {
             "task_id" => {
                 column.cells.iter_mut().for_each(|cell| *cell = cell.chars().take(ID_DIGITS).collect())
@@ -51,16 +51,7 @@ fn fit<'a>(mut columns: Vec<GridColumn<'a>>, layout: &RowFormat) -> (Vec<Column>
             _ => column.shorten(LONGEST_CELL.min(layout.width.max(2))),
         }
     }
-    let mut ranks: Vec<_> =
-        columns.iter().map(|column| if layout.is_chosen { 0 } else { dispensability(column) }).collect();
-    let mut excess = table::width(&table).saturating_sub(layout.width);
-    while table.len() > 1 && excess > 0 {
-        let place = (0..table.len()).max_by_key(|&place| ranks[place]).unwrap_or_default();
-        ranks.remove(place);
-        excess = excess.saturating_sub(table.remove(place).width() + 2);
-        dropped.insert(0, columns.remove(place).name);
-    }
-    (table, dropped)
+    table
 }
 
 pub(super) fn table(grid: Grid, layout: &RowFormat) -> String {
@@ -75,7 +66,11 @@ pub(super) fn table(grid: Grid, layout: &RowFormat) -> String {
             table::aligned_fields(&fields.collect::<Vec<_>>())
         }
         _ => {
-            let (columns, dropped) = fit(grid.columns, layout);
+            let mut columns = shortened(&grid.columns, layout);
+            let dropped: Vec<_> = table::fit(&mut columns, layout.width)
+                .into_iter()
+                .flat_map(|column| column.headings)
+                .collect();
             if !dropped.is_empty() {
                 let more = if dropped.len() > 4 { ", …" } else { "" };
                 let names = dropped[..dropped.len().min(4)].join(", ");

@@ -9,14 +9,16 @@ mod tour;
 pub(super) use dot_plot::{Dot, DotPlot};
 pub(super) use heat_map::{HeatMap, Tile};
 use maud::{Markup, html};
-pub(super) use plot::{Plot, Point, Series, Style};
+pub(super) use plot::{Marker, Plot, Point, Series, Style};
 pub(super) use scale::Scale;
 pub(super) use tour::tours;
 
 use crate::answer::labels::shorten;
 
 const INK: &str = "#222";
-const WIDTH: f64 = 420.0;
+const WIDTH: f64 = 480.0;
+/// The pixels to a unit, where nothing else sets a figure's size.
+const ZOOM: f64 = 1.5;
 const LINE_HEIGHT: f64 = 16.0;
 
 /// Marks a file as the figure that snr wrote under `name`; a renamed copy is the user's.
@@ -41,11 +43,13 @@ pub(super) struct Figure {
 impl Figure {
     /// For a file of its own, where the viewer draws the tooltips.
     pub(super) fn to_file(&self, name: &str) -> String {
-        self.svg(
-            name,
-            html! { @for mark in &self.marks { (mark.area(html! { title { (mark.lines.join("\n")) } })) } },
+        let marks =
+            html! { @for mark in &self.marks { (mark.area(html! { title { (mark.lines.join("\n")) } })) } };
+        // XML has no way to write these, not even escaped.
+        self.svg(name, marks).0.replace(
+            |c: char| c.is_control() && c != '\n' || matches!(c, '\u{fffe}' | '\u{ffff}'),
+            "\u{fffd}",
         )
-        .0
     }
 
     /// For the page, whose style sheet shows a tooltip at once, also on a touch screen.
@@ -59,7 +63,7 @@ impl Figure {
     fn svg(&self, name: &str, marks: Markup) -> Markup {
         let [width, height] = self.size;
         html! {
-            svg xmlns="http://www.w3.org/2000/svg" data-snr-figure=(name) role="img" aria-label=(self.title) width=(width) height=(height)
+            svg xmlns="http://www.w3.org/2000/svg" data-snr-figure=(name) role="img" aria-label=(self.title) width=(ZOOM * width) height=(ZOOM * height)
                 viewBox=(format!("0 0 {width} {height}")) font-family="Helvetica, Arial, sans-serif" font-size="13" fill=(INK) {
                 rect width="100%" height="100%" fill="#fff" {}
                 (self.body)

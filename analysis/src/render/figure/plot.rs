@@ -3,8 +3,9 @@
 use maud::{Markup, html};
 
 use super::{Figure, INK, LINE_HEIGHT, Mark, Scale, WIDTH, fit, heading, points, tenth, text_width, wrap};
+use crate::source::group_by;
 
-const HEIGHT: f64 = 220.0;
+const HEIGHT: f64 = 230.0;
 const RIGHT: f64 = WIDTH - 18.0;
 const MOST_MARKERS: usize = 30;
 const DASHES: [&str; Style::DASHES] = ["none", "7 4", "2 3", "9 3 2 3"];
@@ -12,12 +13,22 @@ const DASHES: [&str; Style::DASHES] = ["none", "7 4", "2 3", "9 3 2 3"];
 /// give twenty lines that can be told apart without colour.
 const MARKERS: [&str; 5] =
     ["m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m-3-3h6v6h-6z", "m0-4l4 7h-8z", "m0 4l4-7h-8z", "m4 0l-7 4v-8z"];
+const CROSS: &str = "m-4-4l8 8m0-8l-8 8";
 const DIAMOND: &str = "m0-6l6 6l-6 6l-6-6z";
 
 #[derive(Clone, Copy)]
 pub(crate) struct Style {
     pub(crate) colour: &'static str,
     pub(crate) variant: usize,
+}
+
+/// How a point is drawn. The text says in the legend why it is not drawn like the others.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Marker {
+    #[default]
+    Filled,
+    Hollow(&'static str),
+    Cross(&'static str),
 }
 
 #[derive(Clone, Default)]
@@ -27,7 +38,7 @@ pub(crate) struct Point {
     /// `None` breaks the line.
     pub(crate) y: Option<f64>,
     pub(crate) interval: Option<(f64, f64)>,
-    pub(crate) is_hollow: bool,
+    pub(crate) marker: Marker,
     /// What pointing at it shows.
     pub(crate) tooltip: Vec<String>,
 }
@@ -47,8 +58,6 @@ pub(crate) struct Plot {
     pub(crate) x: Scale,
     pub(crate) y: Scale,
     pub(crate) series: Vec<Series>,
-    /// What a hollow marker means here.
-    pub(crate) hollow_label: &'static str,
 }
 
 /// The rectangle that the data are drawn in.
@@ -91,9 +100,14 @@ impl Plot {
         let frame = Frame { plot: self, left, top, has_x };
         let bottom = frame.bottom();
         let mut x_ticks = if has_x { self.x.ticks() } else { Vec::new() };
-        if x_ticks.iter().map(|(_, label)| text_width(label) + 10.0).sum::<f64>() > RIGHT - left {
-            x_ticks = x_ticks.into_iter().step_by(2).collect();
-        }
+        // A tick whose label would run into the last one's is left out.
+        let mut taken = f64::MIN;
+        x_ticks.retain(|(value, label)| {
+            let (centre, half) = (frame.x(*value), text_width(label) / 2.0 + 2.0);
+            let has_room = centre - half >= taken;
+            taken = if has_room { centre + half } else { taken };
+            has_room
+        });
         let (legend, height) = self.legend(bottom + if has_x { 60.0 } else { 26.0 });
         let body = html! {
             (title)
@@ -109,7 +123,7 @@ impl Plot {
             @if has_x {
                 text x=((left + RIGHT) / 2.0) y=(bottom + 37.0) text-anchor="middle" { (fit(&self.x.title, RIGHT - left)) }
             }
-            text transform=(format!("translate(15 {}) rotate(-90)", top + HEIGHT / 2.0)) text-anchor="middle" { (self.y.title) }
+            text transform=(format!("translate(15 {}) rotate(-90)", top + HEIGHT / 2.0)) text-anchor="middle" { (fit(&self.y.title, HEIGHT + 40.0)) }
             @for (series, slot) in self.slots() { (series.draw_intervals(&frame, slot)) }
             @for (series, slot) in self.slots() { (series.draw(&frame, slot)) }
             (legend)
@@ -148,17 +162,21 @@ impl Plot {
     fn legend(&self, top: f64) -> (Markup, f64) {
         enum Symbol<'s> {
             Of(&'s Series),
-            Hollow,
+            Marker(Marker),
             Reference,
         }
-        let has_hollow = self
-            .series
-            .iter()
-            .flat_map(|series| series.points.iter().chain(&series.loose_points))
-            .any(|point| point.is_hollow);
+        let points = self.series.iter().flat_map(|series| series.points.iter().chain(&series.loose_points));
+        let special =
+            group_by(points.map(|point| point.marker), |&marker| marker).into_iter().filter_map(|same| {
+                match same[0] {
+                    Marker::Filled => None,
+                    Marker::Hollow(label) | Marker::Cross(label) => Some((Symbol::Marker(same[0]), label)),
+                }
+            });
         let has_references = self.series.iter().any(|series| !series.references.is_empty());
         let entries = (self.series.iter().map(|series| (Symbol::Of(series), series.label.as_str())))
-            .chain(has_hollow.then_some((Symbol::Hollow, self.hollow_label)))
+            .filter(|(_, label)| !label.is_empty())
+            .chain(special)
             .chain(has_references.then_some((Symbol::Reference, "reference")));
         let (mut x, mut y) = (12.0, top);
         let mut next_y = top;
@@ -178,9 +196,9 @@ impl Plot {
                 @match symbol {
                     Symbol::Of(series) => {
                         (series.style.line(&[(x, y - 4.0), (x + 30.0, y - 4.0)]))
-                        @if series.has_markers() { (series.style.marker((x + 15.0, y - 4.0), false)) }
+                        @if series.has_markers() { (series.style.marker((x + 15.0, y - 4.0), Marker::Filled)) }
                     }
-                    Symbol::Hollow => (Style { colour: INK, variant: 0 }.marker((x + 15.0, y - 4.0), true)),
+                    Symbol::Marker(marker) => (Style { colour: INK, variant: 0 }.marker((x + 15.0, y - 4.0), marker)),
                     Symbol::Reference => (diamond((x + 15.0, y - 4.0), INK)),
                 }
                 @for (line, place) in lines.iter().zip(0..) { text x=(x + 36.0) y=(y + f64::from(place) * LINE_HEIGHT) { (line) } }
@@ -233,7 +251,7 @@ impl Series {
 
     fn draw(&self, frame: &Frame, slot: f64) -> Markup {
         let placed = |points: &[Point]| -> Vec<_> {
-            points.iter().filter_map(|point| Some((frame.place(point, slot)?, point.is_hollow))).collect()
+            points.iter().filter_map(|point| Some((frame.place(point, slot)?, point.marker))).collect()
         };
         html! {
             @if let Some(y) = self.level(frame).and_then(|level| level.y) {
@@ -241,12 +259,12 @@ impl Series {
             } @else {
                 @for stretch in self.points.split(|point| point.y.is_none()).map(placed) {
                     @if stretch.len() > 1 { (self.style.line(&stretch.iter().map(|(place, _)| *place).collect::<Vec<_>>())) }
-                    @for &(place, is_hollow) in stretch.iter().filter(|(_, is_hollow)| self.has_markers() || *is_hollow || stretch.len() == 1) {
-                        (self.style.marker(place, is_hollow))
+                    @for &(place, marker) in stretch.iter().filter(|(_, marker)| self.has_markers() || *marker != Marker::Filled || stretch.len() == 1) {
+                        (self.style.marker(place, marker))
                     }
                 }
             }
-            @for (place, is_hollow) in placed(&self.loose_points) { (self.style.marker(place, is_hollow)) }
+            @for (place, marker) in placed(&self.loose_points) { (self.style.marker(place, marker)) }
             @for (place, _) in placed(&self.references) { (diamond(place, self.style.colour)) }
         }
     }
@@ -267,9 +285,11 @@ impl Style {
         }
     }
 
-    fn marker(self, (x, y): (f64, f64), is_hollow: bool) -> Markup {
-        let outline = format!("M{} {y}{}", tenth(x), MARKERS[self.variant % MARKERS.len()]);
-        html! { path d=(outline) fill=(if is_hollow { "#fff" } else { self.colour }) stroke=[is_hollow.then_some(self.colour)] {} }
+    fn marker(self, (x, y): (f64, f64), marker: Marker) -> Markup {
+        let shape =
+            if matches!(marker, Marker::Cross(_)) { CROSS } else { MARKERS[self.variant % MARKERS.len()] };
+        let is_filled = marker == Marker::Filled;
+        html! { path d=(format!("M{} {y}{shape}", tenth(x))) fill=(if is_filled { self.colour } else { "#fff" }) stroke=[(!is_filled).then_some(self.colour)] {} }
     }
 }
 

@@ -5,6 +5,8 @@
 pub(crate) struct Scale {
     pub(crate) title: String,
     pub(crate) is_percent: bool,
+    /// The values at which ticks stand, in place of round ones. They rise.
+    pub(crate) swept: Vec<f64>,
     is_log: bool,
     /// The ends, as logarithms if need be.
     low: f64,
@@ -27,7 +29,14 @@ impl Scale {
         } else {
             0.05 * low.abs()
         };
-        Self { title: title.to_owned(), is_percent: false, is_log, low: low - room, high: high + room }
+        Self {
+            title: title.to_owned(),
+            is_percent: false,
+            swept: Vec::new(),
+            is_log,
+            low: low - room,
+            high: high + room,
+        }
     }
 
     /// Without the room that lies outside what its values can be.
@@ -46,6 +55,9 @@ impl Scale {
 
     /// Up to about seven, with their labels.
     pub(super) fn ticks(&self) -> Vec<(f64, String)> {
+        if !self.swept.is_empty() {
+            return self.swept.iter().map(|&value| (value, crate::answer::numbers::exact(value))).collect();
+        }
         if !self.is_log {
             return even_ticks(self.low, self.high, self.is_percent);
         }

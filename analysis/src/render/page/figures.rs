@@ -1,8 +1,8 @@
 //! Which figures a report has, what their files are called, and where on the page they stand.
 
 use maud::{Markup, html};
-use snr_core::Metric;
 use snr_core::stats::Measure;
+use snr_core::{Id, Metric};
 
 use super::{Contents, FIGURES};
 use crate::answer::Answer;
@@ -16,6 +16,7 @@ pub(super) const CONVERGENCE_NOTE: &str = "The median over a setting's runs, bet
 const MOST_CHARTS: usize = 60;
 const MOST_TARGET_CHARTS: usize = 12;
 const MOST_UNFOLDED: usize = 6;
+const LONGEST_NAME: usize = 100;
 /// With more curves than fill a row, the figures over all problems come first.
 const FIGURES_IN_A_ROW: usize = 3;
 
@@ -49,7 +50,7 @@ impl Figures {
     pub(super) fn draw(answer: &Answer, sections: &[Section], contents: &Contents) -> Self {
         let mut panels = Panels::default();
         for section in sections {
-            panels.add_section(section, contents);
+            panels.add_section(section, answer, contents);
         }
         let pooled = panels.pooled(answer);
         let mut main = std::mem::take(&mut panels.main);
@@ -74,6 +75,11 @@ impl Figures {
 
 impl Panels {
     fn add(&mut self, name: String, figure: &Figure, caption: &str) -> Markup {
+        // A user's output may have a longer name than a file can.
+        let name = match name.get(..LONGEST_NAME) {
+            Some(start) => format!("{start}-{}", &Id::of_file(name.as_bytes()).to_string()[..8]),
+            None => name,
+        };
         let markup = html! {
             figure { (figure.to_page(&name)) figcaption { (caption) " " a href=(format!("{FIGURES}/{name}.svg")) { "SVG" } } }
         };
@@ -92,7 +98,7 @@ impl Panels {
         present.map(add).collect()
     }
 
-    fn add_section(&mut self, section: &Section, contents: &Contents) {
+    fn add_section(&mut self, section: &Section, answer: &Answer, contents: &Contents) {
         let mut traces = Vec::new();
         for [f, best] in trace_charts::figures(section, contents.convergence) {
             let number = self.files.iter().filter(|(name, _)| name.starts_with("trace-")).count() / 2 + 1;
@@ -112,6 +118,17 @@ impl Panels {
         surfaces.truncate(MOST_CHARTS);
         lines.truncate(MOST_CHARTS);
         let are_maps_main = section.has_one_method() && surfaces.iter().any(Surface::is_crowded);
+        // A mean of times says little where runs were cut off.
+        let timed = answer.problems.iter().map(|problem| problem.judgement).filter(|judgement| {
+            section.has(&judgement.keys) && judgement.keys.is_time_under_cutoff(judgement.measure.name())
+        });
+        let finished: Vec<_> =
+            timed.take(MOST_CHARTS).map(|judgement| target_chart::of_problem(judgement, answer)).collect();
+        let has_finished = finished.iter().any(Option::is_some);
+        if let Some(main) = section.measures.first() {
+            let figures = self.add_charts(&format!("{name}-finished"), main, finished);
+            self.main.extend(figures);
+        }
         for (place, measure) in section.measures.iter().enumerate() {
             let lines = self.add_charts(name, measure, charts::lines(section, &lines, measure));
             let maps = self.add_charts(
@@ -126,6 +143,8 @@ impl Panels {
             );
             if place > 0 {
                 self.other_measures.extend([lines, maps, sizes].concat());
+            } else if has_finished {
+                self.more_of_main.extend([lines, maps].concat());
             } else if are_maps_main {
                 self.main.extend([maps, lines, sizes].concat());
             } else {
@@ -137,7 +156,7 @@ impl Panels {
 
     fn pooled(&mut self, answer: &Answer) -> Vec<Markup> {
         let mut panels = Vec::new();
-        for ranking in answer.rankings.iter().map(|own| own.ranking) {
+        for ranking in &answer.rankings {
             panels.push(self.add(
                 format!("ranking-{}", ranking.measure.name()),
                 &pooled_charts::ranking(ranking),

@@ -81,7 +81,6 @@ fn folded(summary: &str, note: &str, content: Markup) -> Markup {
 pub(crate) fn build(contents: &Contents) -> Page {
     let Contents { sweep, conclusions, .. } = contents;
     let answer = Answer::new(conclusions);
-    let headline = answer.headline();
     let sections = layout::sections(&answer);
     let figures = Figures::draw(&answer, &sections, contents);
     let revisions: Vec<_> =
@@ -91,19 +90,19 @@ pub(crate) fn build(contents: &Contents) -> Page {
         p.note { "Run with snr " (sweep.snr_version) " and reported with snr " (snr_proto::VERSION) ". Revisions: " (revisions.join(", ")) "." }
     };
     let body = html! {
-        p.answer { (headline.join(" ")) }
+        p.answer { (answer.sentences(|problem| problem.marked_sentence()).join(" ")) }
+        @for (footnote, number) in answer.footnotes.iter().zip(1..) { p.footnote { "[" (number) "] " (footnote) } }
         @if let Some(shortfall) = shortfall_banner(&conclusions.context) { p.warning { (shortfall) } }
         (figures.main)
         (warnings(contents))
-        (tables::verdicts(&answer, &headline))
-        (best_runs(&answer))
+        (tables::problems(&answer))
         (notes(&answer))
         (tables::references(&answer))
         (folded("More figures of the main metric", "", figures.more_of_main))
         (folded("Other metrics", "", figures.other_measures))
         (folded("Best settings", tables::BESTS_NOTE, tables::bests(&answer)))
         (folded("Pairs of methods", tables::PAIRS_NOTE, tables::comparisons(&answer)))
-        (folded("Reaching the target", "Of many settings, each method's best is drawn.", figures.targets))
+        (folded("Reaching the target", "Of many settings, each method's leading ones are drawn.", figures.targets))
         (folded("Convergence", figures::CONVERGENCE_NOTE, figures.convergence))
         (folded("Best tours", "", figures.tours))
         (folded("The numbers", "", html! { @for section in &sections { (tables::numbers(section)) } }))
@@ -129,19 +128,8 @@ fn warnings(contents: &Contents) -> Markup {
     }
 }
 
-fn best_runs(answer: &Answer) -> Markup {
-    html! {
-        @for problem in &answer.problems {
-            @if let Some(folder) = &problem.judgement.best_run_folder {
-                p { "The best setting's best run on " (problem.name) " has its files in " a href=(folder) { (folder) } "." }
-            }
-        }
-    }
-}
-
 fn notes(answer: &Answer) -> Markup {
     html! {
-        @for (footnote, number) in answer.footnotes.iter().zip(1..) { p.footnote { "[" (number) "] " (footnote) } }
         p.note {
             (plural(answer.conclusions.context.counts.done, "run"))
             ". The band around a mean is its 95% interval, and that around a median has its quartiles."

@@ -4,41 +4,36 @@ use maud::{Markup, html};
 use snr_core::stats::Measure;
 
 use super::folded;
-use crate::answer::labels::{method_name, plural, setting_name};
+use crate::answer::labels::{joined, method_name, plural, setting_name};
 use crate::answer::numbers::{self, Notation};
 use crate::answer::{Answer, ProblemAnswer, pair, references, setting};
 use crate::infer::{Judgement, Summary};
 use crate::render::layout::Section;
 
 pub(super) const BESTS_NOTE: &str = "Of means, quote the held-out value, which is chosen on half of the runs and measured on the others. A winner's own flatters it.";
-pub(super) const PAIRS_NOTE: &str = "Runs are paired by instance and seed, so a difference can be clear where the bands overlap. Each method stands at its best setting, cross-validated. Intervals and p are corrected for the number of pairs.";
-const MOST_UNFOLDED_VERDICTS: usize = 8;
+pub(super) const PAIRS_NOTE: &str = "Runs are paired by instance and seed, so a difference can be clear where the bands overlap. Each method stands at a setting that was chosen on other runs. Intervals and p are corrected for the number of pairs.";
 const MOST_ROWS: usize = 200;
 
-/// Those that the `headline` does not have already, and the best points.
-pub(super) fn verdicts(answer: &Answer, headline: &[String]) -> Markup {
-    let verdict = |problem: &ProblemAnswer| {
+/// What the top of the page does not say of each problem: its best run, and among many problems its verdict.
+pub(super) fn problems(answer: &Answer) -> Markup {
+    let item = |problem: &ProblemAnswer| {
         let point = setting::best_point_sentence(problem.judgement);
-        if answer.problems.len() == 1 && headline.contains(&problem.sentence) {
-            return html! { @if let Some(point) = point { li { (point) } } };
-        }
+        let folder = problem.judgement.best_run_folder.as_ref();
         html! {
-            li {
-                (problem.sentence)
-                @for number in &problem.marks { " [" (number) "]" }
-                @if let Some(point) = point { " " small { (point) } }
+            @if !answer.has_few_problems() || point.is_some() || folder.is_some() {
+                li {
+                    @if !answer.has_few_problems() { (problem.marked_sentence()) " " } @else if answer.problems.len() > 1 { (problem.name) ". " }
+                    @if let Some(point) = point { (point) }
+                    @if let Some(folder) = folder { "The best setting's best run has its files in " a href=(folder) { (folder) } "." }
+                }
             }
         }
     };
     let list = html! {
-        ul.verdicts { @for problem in answer.problems.iter().take(MOST_ROWS) { (verdict(problem)) } }
+        ul.verdicts { @for problem in answer.problems.iter().take(MOST_ROWS) { (item(problem)) } }
         (more_in("overall.parquet", answer.problems.len()))
     };
-    if answer.problems.len() <= MOST_UNFOLDED_VERDICTS {
-        list
-    } else {
-        folded("Each problem's verdict", "", list)
-    }
+    if answer.has_few_problems() { list } else { folded("Each problem's verdict", "", list) }
 }
 
 fn more_in(table: &str, rows: usize) -> Markup {
@@ -68,9 +63,12 @@ pub(super) fn bests(answer: &Answer) -> Markup {
                 thead { tr { th { "For" } th { "By" } th { "Best at" } th { "Value" } th { "Not told apart" } } }
                 @for &(judgement, method, best) in rows.iter().take(MOST_ROWS) {
                     tr {
-                        td.text { (answer.labels.problem(judgement)) ", " (method_name(&best.keys)) }
+                        @let method_name = (judgement.methods.len() > 1 || !best.keys.is_plain_program()).then(|| method_name(&best.keys));
+                        td.text { (joined([answer.labels.problem(judgement)].into_iter().chain(method_name))) }
                         td { (setting::typical_title(&best.measure, judgement.statistic)) }
-                        @if best.all_equal { td colspan="3" { "Nowhere, as " (setting::no_best(best)) "." } } @else {
+                        @if best.all_equal { td colspan="3" { "Nowhere, as " (setting::no_best(best)) "." } } @else if best.is_undecided() {
+                            td colspan="3" { "The data cannot tell the settings apart." }
+                        } @else {
                             td.text data-heading="Best at" { strong { (setting_name(&conclusions.columns, &best.keys, &best.swept)) } }
                             td data-heading="Value" { (setting::best_value(best, method, conclusions)) }
                             td { (setting::ties(best, method, conclusions)) }

@@ -4,8 +4,8 @@ use snr_core::param::Value;
 use snr_core::stats::Measure;
 
 use super::table::{Column, Mark};
-use crate::answer::labels::{key_name, label, method_name, setting_name, value_name, variety};
-use crate::answer::{Answer, ProblemAnswer, setting};
+use crate::answer::labels::{key_name, label, method_name, value_name, variety};
+use crate::answer::{best_methods, setting};
 use crate::infer::{Conclusions, Judgement, MethodResult, Summary};
 use crate::source::{Key, KeyColumns, group_by};
 
@@ -16,26 +16,37 @@ struct Entry<'c> {
     mark: Mark,
 }
 
+/// A grid has at most so many swept keys of a method, and so many curves.
+const MOST_GRID_KEYS: usize = 2;
+const MOST_CURVES: usize = 8;
+
+fn entry<'c>(
+    judgement: &Judgement,
+    method: &'c MethodResult,
+    (number, row): (u32, &'c Summary),
+) -> Entry<'c> {
+    let best = method
+        .best
+        .as_ref()
+        .filter(|best| judgement.has_order() && best.value.is_some() && !best.all_equal && best.settings > 1);
+    let mark = match best {
+        Some(best) if best.is_undecided() => Mark::Tie,
+        Some(best) if best.row == number && judgement.methods.len() > 1 => Mark::BestOfMethod,
+        Some(best) if best.row == number => Mark::Best,
+        _ if row.dropped.is_some() => Mark::Dropped,
+        Some(best) if best.is_testable && best.ties.rows.contains(&number) => Mark::Tie,
+        _ => Mark::None,
+    };
+    Entry { method, row, mark }
+}
+
 fn entries<'c>(
     judgement: &Judgement,
     method: &'c MethodResult,
     conclusions: &'c Conclusions,
 ) -> Vec<Entry<'c>> {
-    let best = method
-        .best
-        .as_ref()
-        .filter(|best| judgement.has_order() && best.value.is_some() && !best.all_equal && best.settings > 1);
-    let entry = |number: u32| {
-        let row = conclusions.row(number)?;
-        let mark = match best {
-            Some(best) if best.row == number => Mark::Best,
-            _ if row.dropped.is_some() => Mark::Dropped,
-            Some(best) if best.is_testable && best.ties.rows.contains(&number) => Mark::Tie,
-            _ => Mark::None,
-        };
-        Some(Entry { method, row, mark })
-    };
-    method.rows.iter().copied().filter_map(entry).collect()
+    let rows = method.rows.iter().filter_map(|&number| Some((number, conclusions.row(number)?)));
+    rows.map(|row| entry(judgement, method, row)).collect()
 }
 
 /// The key down the side of the grid: a method's step if that is swept, or else the key with most values.
@@ -125,11 +136,11 @@ impl<'c> GridLines<'c> {
     }
 }
 
-/// A column for each curve, and a line for each step. `None` if nothing is swept, or not all rows are kept.
+/// A column for each curve, and a line for each step. `None` if nothing is swept, or too much.
 pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<Vec<Column>> {
     let mut methods = Vec::new();
     for method in &judgement.methods {
-        if method.rows.len() < method.settings {
+        if method.rows.len() < method.settings || method.swept.len() > MOST_GRID_KEYS {
             return None;
         }
         let entries = entries(judgement, method, conclusions);
@@ -145,27 +156,35 @@ pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<V
     for column in &mut table[1..] {
         column.headings.resize(heading_lines, String::new());
     }
-    Some(table)
+    (table.len() <= 1 + MOST_CURVES).then_some(table)
 }
 
+/// A line for each entry, and a column for each swept key.
 fn lines(entries: &[Entry], judgement: &Judgement, conclusions: &Conclusions) -> Vec<Column> {
-    let measure = &judgement.measure;
+    let (measure, columns) = (&judgement.measure, &conclusions.columns);
     let notation = setting::notation(measure, entries.iter().map(|entry| entry.row));
     let is_by_median = entries.iter().any(|entry| entry.row.is_by_median(measure));
-    let setting = |entry: &Entry| match entry.method.best.as_ref().is_some_and(|best| best.value.is_none()) {
-        true if entries.iter().filter(|other| std::ptr::eq(other.method, entry.method)).count() == 1 => {
-            String::new()
-        }
-        _ => setting_name(&conclusions.columns, &entry.row.keys, &entry.method.swept),
+    // A method that has no value has no best setting either.
+    let has_setting = |entry: &Entry| {
+        judgement.methods.len() < entries.len()
+            || entry.method.best.as_ref().is_some_and(|best| best.value.is_some())
     };
-    let range = |entry: &Entry| setting::range(entry.row, measure, notation).unwrap_or_default();
+    let of_key = |key: Key| {
+        let is_shown = |entry: &Entry| has_setting(entry) && entry.method.swept.contains(&key);
+        let values = entries.iter().map(|entry| entry.row.keys.get(key).filter(|_| is_shown(entry)));
+        let is_numeric = values.clone().flatten().all(|value| value.as_number().is_some());
+        let cells = values.map(|value| value.map(value_name).unwrap_or_default());
+        Column { is_numeric, ..Column::text(key_name(columns, key), cells) }
+    };
     let value = |entry: &Entry| (setting::value(entry.row, measure, notation), entry.mark);
-    let mut table = vec![
-        Column::text("method", entries.iter().map(|entry| method_name(&entry.row.keys))),
-        Column::text("setting", entries.iter().map(setting)),
-        Column::marked(if is_by_median { "median" } else { "value" }, entries.iter().map(value)),
-        Column::text(setting::range_title(is_by_median), entries.iter().map(range)),
-    ];
+    let range = |entry: &Entry| setting::range(entry.row, measure, notation).unwrap_or_default();
+    let names = entries.iter().map(|entry| method_name(&entry.row.keys));
+    let mut table = Vec::from_iter((judgement.methods.len() > 1).then(|| Column::text("method", names)));
+    table.extend(
+        columns.all().filter(|key| judgement.methods.iter().any(|own| own.swept.contains(key))).map(of_key),
+    );
+    table.push(Column::marked(if is_by_median { "median" } else { "value" }, entries.iter().map(value)));
+    table.push(Column::text(setting::range_title(is_by_median), entries.iter().map(range)).dispensable(1));
     table.retain(|column| column.cells.iter().any(|cell| !cell.is_empty()));
     table
 }
@@ -177,35 +196,27 @@ pub(super) fn all_settings(judgement: &Judgement, conclusions: &Conclusions) -> 
     lines(&all, judgement, conclusions)
 }
 
-/// A line for each method at its best, or for the `most` best settings of the only one.
-pub(super) fn leaders(problem: &ProblemAnswer, answer: &Answer, most: usize) -> Vec<Column> {
-    let (judgement, conclusions) = (problem.judgement, answer.conclusions);
+/// A line for each method at its best, or for the `most` leading settings of the only one.
+pub(super) fn leaders(judgement: &Judgement, conclusions: &Conclusions, most: usize) -> Vec<Column> {
     if let [only] = &judgement.methods[..] {
-        let mut entries = entries(judgement, only, conclusions);
-        let loss = |entry: &Entry| {
-            entry.row.typical(&judgement.measure).map_or(f64::INFINITY, |own| judgement.loss(own.value))
-        };
-        entries.sort_by(|a, b| {
-            (a.mark != Mark::Best).cmp(&(b.mark != Mark::Best)).then(loss(a).total_cmp(&loss(b)))
-        });
-        entries.truncate(most);
+        let rows = setting::leading_rows(judgement, only, conclusions, most);
+        let entries: Vec<_> = rows.into_iter().map(|row| entry(judgement, only, row)).collect();
         return lines(&entries, judgement, conclusions);
     }
     let at_best = |(method, mark)| Some(Entry { method, row: conclusions.row_of(method)?, mark });
     let mut entries: Vec<_> =
-        judgement.methods.iter().zip(method_marks(problem, conclusions)).filter_map(at_best).collect();
+        judgement.methods.iter().zip(method_marks(judgement, conclusions)).filter_map(at_best).collect();
     entries.sort_by(|a, b| a.method.rank.total_cmp(&b.method.rank));
     lines(&entries, judgement, conclusions)
 }
 
-/// How each method stands against the one that leads.
-pub(super) fn method_marks(problem: &ProblemAnswer, conclusions: &Conclusions) -> Vec<Mark> {
-    let mut marks = vec![Mark::None; problem.judgement.methods.len()];
-    if let (Some((leader, ties)), 2..) = (problem.leading_methods(conclusions), marks.len()) {
-        ties.into_iter().for_each(|method| marks[method] = Mark::Tie);
-        let methods = &problem.judgement.methods;
-        let is_alone = methods.iter().filter(|method| method.rank == methods[leader].rank).count() == 1;
-        marks[leader] = if is_alone { Mark::Best } else { Mark::Tie };
-    }
-    marks
+/// How each method stands against the best.
+pub(super) fn method_marks(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Mark> {
+    let (best, ties) = best_methods(judgement, conclusions);
+    let mark = |method| match best == Some(method) {
+        true => Mark::Best,
+        false if ties.contains(&method) => Mark::Tie,
+        false => Mark::None,
+    };
+    (0..judgement.methods.len()).map(mark).collect()
 }

@@ -1,20 +1,21 @@
 //! Aligned columns.
 
 use anstyle::{AnsiColor, Style};
+use serde::{Deserialize, Serialize};
 use unicode_width::UnicodeWidthStr;
 
 use crate::answer::labels::shorten_all;
 
 const GAP: &str = "  ";
-/// Text that is shortened keeps this many characters.
-const NARROWEST: usize = 12;
 
 /// What a cell stands out for. Each has a sign, so that colour carries nothing alone.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Mark {
     #[default]
     None,
     Best,
+    /// The best setting of one among several methods, which may be worse than another's.
+    BestOfMethod,
     Tie,
     Dropped,
 }
@@ -23,7 +24,7 @@ impl Mark {
     pub(crate) fn sign(self) -> &'static str {
         match self {
             Self::None => " ",
-            Self::Best => "*",
+            Self::Best | Self::BestOfMethod => "*",
             Self::Tie => "=",
             Self::Dropped => "x",
         }
@@ -32,14 +33,14 @@ impl Mark {
     fn style(self) -> Style {
         match self {
             Self::None => Style::new(),
-            Self::Best => AnsiColor::Green.on_default().bold(),
+            Self::Best | Self::BestOfMethod => AnsiColor::Green.on_default().bold(),
             Self::Tie => AnsiColor::Green.on_default(),
             Self::Dropped => Style::new().dimmed(),
         }
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Column {
     /// A line each. Those of all columns end on the same line.
     pub(crate) headings: Vec<String>,
@@ -47,6 +48,8 @@ pub(crate) struct Column {
     pub(crate) cells: Vec<String>,
     /// Empty, or one for each cell.
     pub(crate) marks: Vec<Mark>,
+    /// The higher, the sooner it goes when there is no room. At 0 it always stays.
+    pub(crate) dispensability: u8,
 }
 
 impl Column {
@@ -61,6 +64,10 @@ impl Column {
     pub(crate) fn marked(heading: &str, cells: impl IntoIterator<Item = (String, Mark)>) -> Self {
         let (cells, marks): (Vec<_>, Vec<_>) = cells.into_iter().unzip();
         Self { marks, ..Self::numbers(heading, cells) }
+    }
+
+    pub(crate) fn dispensable(self, dispensability: u8) -> Self {
+        Self { dispensability, ..self }
     }
 
     fn has_marks(&self) -> bool {
@@ -95,18 +102,34 @@ pub(crate) fn width(columns: &[Column]) -> usize {
     columns.iter().map(|column| column.width() + GAP.len()).sum::<usize>().saturating_sub(GAP.len())
 }
 
-/// Shortens the widest columns of text. Returns whether that was enough.
-pub(crate) fn squeeze(columns: &mut [Column], room: usize) -> bool {
-    let mut texts: Vec<_> = (0..columns.len()).filter(|&place| !columns[place].is_numeric).collect();
-    texts.sort_by_key(|&place| std::cmp::Reverse(columns[place].width()));
-    for place in texts {
-        let excess = width(columns).saturating_sub(room);
-        if excess > 0 {
-            let most = columns[place].text_width().saturating_sub(excess).max(NARROWEST);
-            columns[place].shorten(most);
+/// Takes out dispensable columns, the last first, until the rest fit in `room`. Returns those that had to go.
+pub(crate) fn fit(columns: &mut Vec<Column>, room: usize) -> Vec<Column> {
+    let mut dropped = Vec::new();
+    let mut excess = width(columns).saturating_sub(room);
+    while columns.len() > 1
+        && excess > 0
+        && let Some(index) = (0..columns.len()).max_by_key(|&index| columns[index].dispensability)
+        && columns[index].dispensability > 0
+    {
+        dropped.insert(0, columns.remove(index));
+        excess = excess.saturating_sub(dropped[0].width() + GAP.len());
+    }
+    dropped
+}
+
+/// Columns that do not fit side by side go on below, each time after the first column. So no value is ever cut.
+pub(crate) fn stacked(columns: &[Column], room: usize) -> Vec<Vec<Column>> {
+    let Some((first, rest)) = columns.split_first() else { return Vec::new() };
+    let mut tables = vec![vec![first.clone()]];
+    for column in rest {
+        match tables.last_mut() {
+            Some(last) if last.len() == 1 || width(last) + GAP.len() + column.width() <= room => {
+                last.push(column.clone())
+            }
+            _ => tables.push(vec![first.clone(), column.clone()]),
         }
     }
-    width(columns) <= room
+    tables
 }
 
 pub(crate) fn aligned(columns: &[Column], indent: &str, colour: bool) -> String {

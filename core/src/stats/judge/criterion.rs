@@ -88,7 +88,7 @@ impl Criterion {
     }
 
     /// Whether a share of failures that is so much above another's rules a setting out.
-    pub(super) fn is_past_margin(self, excess: f64) -> bool {
+    pub fn is_past_margin(self, excess: f64) -> bool {
         // Exactly ten points are within the margin, however their difference is rounded.
         excess > self.failure_margin + 1e-12
     }

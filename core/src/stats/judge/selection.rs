@@ -137,6 +137,20 @@ impl<'a> Selection<'a> {
         test([self.best_sample(), self.samples[other]], self.criterion, self.level())
     }
 
+    /// Another setting's mean less the best's, on the runs where both have a value. `None` if they ran the same tasks.
+    pub fn difference_from_best(&self, other: usize) -> Option<f64> {
+        let pair = [self.samples[other], self.best_sample()];
+        if pair[0].has_same_tasks(pair[1]) {
+            return None;
+        }
+        Some(Paired::of(pair, self.criterion).difference()?.value)
+    }
+
+    /// Whether some halves of the units choose another setting, so that the held-out runs are not the best's own.
+    pub fn is_held_out(&self) -> bool {
+        self.holdout.is_some()
+    }
+
     /// The candidates that are not shown to be worse than the best, itself included.
     pub fn ties(&self) -> Vec<usize> {
         let mut ties = self.candidates.clone();
