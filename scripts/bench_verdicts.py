@@ -2,13 +2,14 @@
 """How often races, ties and comparisons err on real runs. Exits 1 if a rate is above 6%.
 
 Each grid runs on 10,000 seeds, whose best is taken as the truth. The seeds are then dealt into disjoint
-sweeps, several times over.
+sweeps, several times over. Two programs that fail are swept 200 times each, and their truth is known.
 
 Usage: bench_verdicts.py SNR
 """
 
 import json
 import random
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -136,15 +137,63 @@ class Bench:
         }
 
 
+# The cost rises with the knob, and has noise of its own in each run. `%s` stands for its chance to fail.
+PROGRAM = """
+formulation = "program"
+command = ["awk", "-v", "seed={seed}", "-v", "knob={knob}", "-v", "sweep={sweep}", '''BEGIN {
+  srand(sweep * 1000 + seed * 10 + knob); rand()
+  if (rand() < %s) exit 1
+  print "cost: " knob / 10 + sqrt(-2 * log(1 - rand())) * cos(6.2832 * rand()) / 5
+}''']
+outputs.cost = "min"
+problem_vars = "sweep"
+vars = { knob = [1, 2, 3, 4], sweep = { from = 1, to = 200, step = 1 } }
+seeds = 64
+"""
+FAILING = [
+    ("a program that fails at random", "0.05", 1),
+    ("a program that fails at some settings", "(knob == 1 ? 0.5 : knob == 2 ? 0.2 : 0)", 3),
+]
+
+
+def missed_bests(snr: Path, scratch: Path, chance: str, best: int) -> dict[str, list[bool]]:
+    """Each value of `sweep` is a problem, and so an independent sweep whose true best is known."""
+
+    def tables(more: str) -> list[pl.DataFrame]:
+        (scratch / "s.toml").write_text(PROGRAM % chance + more)
+        # The runs that fail give the exit code 1.
+        command = [str(snr), "run", "s.toml", "--out", "out"]
+        subprocess.run(command, cwd=scratch, capture_output=True, check=False)
+        return [pl.read_parquet(scratch / f"out/{name}.parquet") for name in ["best", "summary"]]
+
+    bests = tables("")[0].filter(metric="cost")
+    raced = tables("adapt.metric = 'cost'")[1].filter(var_knob=best)
+    require(bests.height == raced.height == 200, "a sweep did not finish")
+    print(f"  the best is found in {(bests['var_knob'] == best).sum()} of {bests.height}")
+    return {
+        "dropped from a race": raced["dropped_round"].is_not_null().to_list(),
+        "missing from the ties": [best not in ties for ties in bests["ties"].to_list()],
+    }
+
+
+def show(all_errors: dict[str, list[bool]]) -> float:
+    """Returns the greatest rate."""
+    rates = {name: sum(errors) / len(errors) for name, errors in all_errors.items()}
+    for name, errors in all_errors.items():
+        print(f"  {name}: {rates[name]:.1%} ({sum(errors)} of {len(errors)})", flush=True)
+    return max(rates.values())
+
+
 def main() -> None:
     snr = Path(sys.argv[1]).resolve()
     worst = 0.0
     for grid in GRIDS:
         with tempfile.TemporaryDirectory() as scratch:
-            for name, errors in Bench(snr, Path(scratch), grid).rates().items():
-                rate = sum(errors) / len(errors)
-                print(f"  {name}: {rate:.1%} ({sum(errors)} of {len(errors)})", flush=True)
-                worst = max(worst, rate)
+            worst = max(worst, show(Bench(snr, Path(scratch), grid).rates()))
+    for name, chance, best in FAILING:
+        print(name)
+        with tempfile.TemporaryDirectory() as scratch:
+            worst = max(worst, show(missed_bests(snr, Path(scratch), chance, best)))
     require(worst <= MOST_ERRORS, f"a rate is {worst:.1%}")
 
 

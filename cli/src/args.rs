@@ -50,8 +50,8 @@ pub(crate) enum Command {
     /// Run sweeps, or resume them, and write their tables and reports
     #[command(after_help = "Examples:\n  snr run sweep.toml\n  snr run sweep.toml --ssh lab1,lab2\n  \
         snr run sweep.toml --slurm 20 -- --partition=short --time=1:00:00\n  \
-        snr run sweep.toml --launch 20 -- qsub -sync y -b y -shell no -N snr{index} {worker}")]
-    Run(RunArgs),
+        snr run sweep.toml --launch 20 -- qsub -V -sync y -b y -shell no -N snr{index} {worker}")]
+    Run(Box<RunArgs>),
     /// Check a spec, and show its grid and how much of it is done; writes nothing
     #[command(
         after_help = "Examples:\n  snr plan sweep.toml --json\n  snr plan sweep.toml --set seeds=100 --estimate --cores 64"
@@ -156,6 +156,9 @@ pub(crate) struct RunArgs {
     /// Threads of each worker [default: the usable cores, shared among local workers]
     #[arg(long, value_name = "T", value_parser = count(1, 4096))]
     pub(crate) threads: Option<usize>,
+    /// For programs with threads of their own: run N times fewer tasks at once, and set their thread variables to N
+    #[arg(long, value_name = "N", value_parser = count(1, 4096))]
+    pub(crate) cores_per_task: Option<usize>,
     /// HOST, HOST:PORT or :PORT to listen on [default: loopback, or all interfaces with --ssh, --slurm or --launch]
     #[arg(long, value_name = "ADDR")]
     pub(crate) listen: Option<String>,
@@ -219,6 +222,9 @@ pub(crate) struct WorkerArgs {
     /// Tasks to run at once [default: the usable cores]
     #[arg(long, value_name = "T", value_parser = count(1, 4096))]
     pub(crate) threads: Option<usize>,
+    /// For programs with threads of their own: run N times fewer tasks at once, and set their thread variables to N
+    #[arg(long, value_name = "N", value_parser = count(1, 4096))]
+    pub(crate) cores_per_task: Option<usize>,
     /// Run the programs that the sweep's `command` names
     #[arg(long)]
     pub(crate) allow_commands: bool,

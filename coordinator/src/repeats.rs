@@ -28,10 +28,25 @@ pub fn repeated_work(grid: &Grid, folder: &Folder) -> Result<Vec<String>, Error>
 /// `index` is that of `grid`.
 pub(crate) fn warnings(last: &Sweep, grid: &Grid, index: &RowIndex) -> Vec<String> {
     let mut warnings = Vec::from_iter(other_exit_codes(last, grid.sweep()));
+    warnings.extend(more_to_keep(last, grid.sweep()));
     if last != grid.sweep() && index.states().any(|state| state == RowState::Missing) {
         warnings.extend(grid.sweep().changes_since(last).into_iter().chain(new_cut(last, grid, index)));
     }
     warnings
+}
+
+/// Where nothing was kept before, the run itself counts the tasks that have no files.
+fn more_to_keep(last: &Sweep, next: &Sweep) -> Option<String> {
+    let entries = |sweep: &Sweep| {
+        sweep
+            .families
+            .iter()
+            .flat_map(|family| family.block.keep.clone())
+            .collect::<std::collections::BTreeSet<_>>()
+    };
+    let (before, now) = (entries(last), entries(next));
+    let new = now.difference(&before).next().filter(|_| !before.is_empty())?;
+    Some(format!("`keep` now has {new:?}, which the tasks that have finished did not keep"))
 }
 
 /// `exit_codes` are no part of the task id, and a row does not record its exit code.

@@ -101,7 +101,7 @@ fn errors_name_their_line_and_cause() {
         (HT.replace("= 1\n", "= nan\n"), 2, "finite"),
         (HT.replace("= 1\n", "= { from = 1, to = 2, step = 0 }\n"), 2, "cannot be zero"),
         (HT.replace("= 1\n", "= { from = 1, to = 2, step = -1 }\n"), 2, "wrong sign"),
-        (HT.replace("= 1\n", "= { from = 1, to = 2 }\n"), 2, "either `step` or `per_decade`"),
+        (HT.replace("= 1\n", "= { from = 1, to = 2 }\n"), 2, "no `step` or `per_decade`"),
         (HT.replace("= 1\n", "= 1,5\n"), 2, ""),
         (HT.replace("mu_max = 1\n", ""), 1, "`mu_max` is missing"),
         (format!("{HT}samples = [100, 1]"), 4, "at least 2"),

@@ -130,7 +130,7 @@ def _box(bounds: object, size: int) -> tuple[list[float], list[float]]:
         with contextlib.suppress(ValueError):
             pairs = list(zip(np.broadcast_to(bounds.lb, size), np.broadcast_to(bounds.ub, size)))
     if len(pairs) != size or not all(isinstance(pair, Sized) and len(pair) == 2 for pair in pairs):
-        raise BadInput(f"bounds needs a pair (low, high) for each of {size} variables")
+        raise BadInput(f"bounds needs a pair (low, high) for each of {size} variables", "bounds")
     lower = [-math.inf if low is None else low for low, _ in pairs]
     return lower, [math.inf if high is None else high for _, high in pairs]
 

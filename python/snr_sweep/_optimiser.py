@@ -6,6 +6,8 @@ import contextlib
 import json
 import math
 import os
+import signal
+import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +20,13 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ._minimize import Vector
+
+_ONE_PROCESS = (
+    "f and `recommend` work only in the process that called `serve_optimiser`. Leave out"
+    " the optimiser's worker processes, and pass f a batch: a row for each point."
+)
+# It has the id of that process, for its children to see.
+_SERVED_BY = "SNR_SWEEP_OPTIMISER"
 
 
 @dataclass(frozen=True)
@@ -32,10 +41,11 @@ class Problem:
     max_evaluations: int
     seed: int
 
-    def recommend(self, x: ArrayLike) -> None:
+    def recommend(self, x: ArrayLike, *_: object) -> None:
         """Names the point that the optimiser would answer with. It costs no evaluation.
 
-        The last one is `x_final`, and is what `remeasure` measures.
+        The last one is `x_final`, and is what `remeasure` measures. Further arguments are ignored,
+        so that this can be any of scipy's callbacks.
         """
         point = _as_points(x, self.dimension)
         if point.ndim != 1:
@@ -106,10 +116,7 @@ _connection: _Connection | None = None
 
 def _own_connection() -> _Connection:
     if _connection is None or _connection.process != os.getpid():
-        raise SnrError(
-            "f and `recommend` work only in the process that called `serve_optimiser`. Leave out"
-            " the optimiser's worker processes, and pass f a batch: a row for each point."
-        )
+        raise SnrError(_ONE_PROCESS)
     return _connection
 
 
@@ -152,6 +159,17 @@ def _read_problem(line: bytes) -> Problem:
     )
 
 
+def _end_optimiser_of_pool() -> None:
+    """For a process of a pool that runs the script again, as one does where the script has no guard.
+
+    The pool would replace a process that only raised, and do so for ever.
+    """
+    print(_ONE_PROCESS, file=sys.stderr, flush=True)
+    with contextlib.suppress(KeyError, ProcessLookupError):
+        os.kill(int(os.environ[_SERVED_BY]), signal.SIGTERM)
+    sys.exit(1)
+
+
 def serve_optimiser(run: Callable[[Callable[[ArrayLike], Any], Problem], object]) -> None:
     """Makes the script a method: calls `run(f, problem)`, and ends that when the budget is used.
 
@@ -159,6 +177,9 @@ def serve_optimiser(run: Callable[[Callable[[ArrayLike], Any], Problem], object]
     Any thread may call it. Other output goes to standard error, as with `serve`.
     """
     global _connection
+    if sys._getframe(1).f_globals.get("__name__") == "__mp_main__":
+        _end_optimiser_of_pool()
+    os.environ[_SERVED_BY] = str(os.getpid())
     with pipes() as (values, points):
         _connection = _Connection(values, points, _read_problem(values.readline()))
         with contextlib.closing(_connection), contextlib.suppress(_RunHasEnded):

@@ -117,12 +117,19 @@ class Results:
         self._check_unchanged()
         return output_of("show", self.folder)
 
+    def _has_earlier_conclusions(self) -> bool:
+        """Whether the folder's own report follows other rules than the tables that are loaded."""
+        with tempfile.TemporaryDirectory(prefix="snr-") as scratch:
+            return output_of("table-file", self.folder, "overall", scratch).startswith(scratch)
+
     def _repr_html_(self) -> str | None:
         """The report, in a frame so that its styles and the notebook's stay apart."""
         report = self.folder / "report.html"
         if not report.is_file():
             return None
         self._check_unchanged()
+        if self._has_earlier_conclusions():
+            return f"<pre>{html.escape(str(self))}</pre>"
         # Links to the folder's files would lead nowhere from a notebook.
         style = '<style>a[href^="figures/"] { display: none }</style>'
         page = html.escape(report.read_text(encoding="utf-8") + style)

@@ -80,10 +80,11 @@ snr_sweep.serve_optimiser(run)
         "multiprocessing.get_context('spawn').Pool(1).map(f, [problem.start])",
     ],
 )
-def test_another_process_is_told_to_pass_a_batch(body):
+@pytest.mark.parametrize("guard", ["__name__ == '__main__'", "True"])
+def test_another_process_is_told_to_pass_a_batch(body, guard):
     script = f"""
 import multiprocessing, scipy.optimize, snr_sweep
-if __name__ == "__main__":
+if {guard}:
     snr_sweep.serve_optimiser(lambda f, problem: {body})
 """
     with pytest.warns(RuntimeWarning, match="ended in error"):

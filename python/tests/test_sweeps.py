@@ -183,3 +183,4 @@ def test_an_earlier_folder_has_the_tables_that_show_prints():
         rows = json.loads(shown.replace(b'"-inf"', b"-Infinity"))
         assert getattr(results, table).to_dicts() == rows
     assert "statistic" in results.best.columns
+    assert results._repr_html_().startswith("<pre>")

@@ -14,7 +14,8 @@ use snr_proto::{InstanceRef, Record, Task, wire};
 
 use crate::cache::{Cache, Instances};
 use crate::hold::{Hold, Verdict};
-use crate::program::{Contents, Kept, Programs, STRAY_NUMBER, Slots};
+use crate::program::{Contents, Kept, Programs, STRAY_NUMBER, Slots, Surroundings};
+use crate::resources::thread_variables;
 use crate::search::Search;
 use crate::supervision::{SlotState, Supervision};
 
@@ -48,7 +49,7 @@ pub trait Files {
 pub struct Runtime {
     name: String,
     allows_commands: bool,
-    shows_stderr: bool,
+    surroundings: Surroundings,
     cores: Cores,
     slots: Slots,
     instances: Instances,
@@ -64,7 +65,7 @@ impl Runtime {
         Self {
             name,
             allows_commands,
-            shows_stderr: false,
+            surroundings: Surroundings { shows_stderr: false, variables: thread_variables(None) },
             cores: Cores::new(threads),
             slots: Slots::new(threads),
             instances: Instances::default(),
@@ -74,8 +75,14 @@ impl Runtime {
 
     /// Copies what programs write to standard error to this process's own.
     #[must_use]
-    pub fn showing_stderr(self) -> Self {
-        Self { shows_stderr: true, ..self }
+    pub fn showing_stderr(mut self) -> Self {
+        self.surroundings.shows_stderr = true;
+        self
+    }
+
+    pub(crate) fn with_cores_per_task(mut self, cores: Option<usize>) -> Self {
+        self.surroundings.variables = thread_variables(cores);
+        self
     }
 
     /// The `worker` of its records: the host's name and the process id.
@@ -267,13 +274,14 @@ impl<'a> Executor<'a> {
         let contents: Contents = Programs::files_of(task).map(content).collect::<Result<_, _>>()?;
         let mut programs = match self.programs.take() {
             Some(programs) => programs,
-            None => {
-                Programs::new(&self.runtime.slots, self.runtime.shows_stderr, !self.has_seen_edit, || {
-                    slot.must_stop()
-                })
-                .map_err(Failure::Other)?
-                .ok_or(Failure::Interrupted)?
-            }
+            None => Programs::new(
+                &self.runtime.slots,
+                self.runtime.surroundings.clone(),
+                !self.has_seen_edit,
+                || slot.must_stop(),
+            )
+            .map_err(Failure::Other)?
+            .ok_or(Failure::Interrupted)?,
         };
         programs.switch_to(task, contents);
         Ok(programs)

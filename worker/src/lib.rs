@@ -7,6 +7,7 @@ mod connect;
 mod executor;
 mod hold;
 mod program;
+mod resources;
 mod search;
 mod session;
 mod supervision;
@@ -22,8 +23,9 @@ pub type Workshop = Runtime;
 pub use program::adopt_orphans;
 #[doc(hidden)]
 pub use program::{Kept, Spin};
+pub use resources::usable_cores;
 pub use timing::Timing;
-pub use worker::{Options, Signal, usable_cores, work};
+pub use worker::{Options, Signal, work};
 
 /// Why a worker gave up.
 #[derive(Debug, thiserror::Error)]

@@ -254,7 +254,11 @@ impl Session {
             }
         })
         .await;
+        let tasks = state.backlog.take_abandoned();
         self.report(state);
+        if !tasks.is_empty() {
+            self.send(ToCoordinator::Interrupted(Returned { tasks }));
+        }
         self.send(ToCoordinator::Goodbye(Empty {}));
         // The coordinator ends the stream once it has stored all that came before the goodbye.
         let _ = timeout(GOODBYE_TIMEOUT, async { while self.receive().await.is_ok() {} }).await;

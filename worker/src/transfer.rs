@@ -6,7 +6,7 @@ use std::time::Duration;
 use snr_core::Id;
 use snr_proto::Task;
 use snr_proto::wire::kept_part::Body;
-use snr_proto::wire::{FetchRequest, KeptPart};
+use snr_proto::wire::{FetchRequest, KeptPart, KeptParts};
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::mpsc::{Receiver, UnboundedSender};
 use tokio_stream::wrappers::ReceiverStream;
@@ -15,8 +15,9 @@ use crate::connect::Client;
 use crate::executor::Files;
 use crate::program::Kept;
 
-/// So many parts of an upload are in memory at once.
-const WAITING_PARTS: usize = 8;
+/// So many messages of an upload are in memory at once. Each is sent when its parts take this many bytes.
+const WAITING_MESSAGES: usize = 8;
+const MESSAGE_BYTES: usize = 1 << 17;
 /// How often a thread that waits for the connection looks whether it must stop.
 const CHECK_INTERVAL: Duration = Duration::from_millis(1);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
@@ -31,7 +32,7 @@ enum Direction {
     /// The reply is the file's content.
     Download(Id),
     /// The reply is the receipt.
-    Upload(Receiver<KeptPart>),
+    Upload(Receiver<KeptParts>),
 }
 
 impl Transfer {
@@ -85,13 +86,21 @@ fn upload(
     must_stop: &dyn Fn() -> bool,
 ) -> Option<Vec<u8>> {
     let (reply, receipt) = mpsc::channel();
-    let (sender, parts) = tokio::sync::mpsc::channel(WAITING_PARTS);
+    let (sender, parts) = tokio::sync::mpsc::channel(WAITING_MESSAGES);
     connection.send(Transfer { direction: Direction::Upload(parts), reply }).ok()?;
-    let send = |body| {
-        let mut part = KeptPart { body: Some(body) };
+    let (mut gathered, mut bytes) = (KeptParts::default(), 0);
+    let mut send = |body: Body| {
+        let is_last = matches!(body, Body::End(_));
+        bytes += body.encoded_len();
+        gathered.parts.push(KeptPart { body: Some(body) });
+        if bytes < MESSAGE_BYTES && !is_last {
+            return Ok(());
+        }
+        bytes = 0;
+        let mut message = std::mem::take(&mut gathered);
         loop {
-            match sender.try_send(part) {
-                Err(TrySendError::Full(unsent)) if !must_stop() => part = unsent,
+            match sender.try_send(message) {
+                Err(TrySendError::Full(unsent)) if !must_stop() => message = unsent,
                 sent => return sent.map_err(|_| None),
             }
             std::thread::sleep(CHECK_INTERVAL);

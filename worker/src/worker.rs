@@ -15,6 +15,7 @@ use tokio::time::{Instant, sleep, timeout};
 use crate::backlog::Backlog;
 use crate::connect::{ConnectionError, Connector};
 use crate::executor::Runtime;
+use crate::resources::usable_cores;
 use crate::session::{Session, Step, WorkerState};
 use crate::{Error, program, threads};
 
@@ -28,6 +29,8 @@ const LAUNCHED_PATIENCE: Duration = Duration::from_secs(45);
 pub struct Options {
     /// How many tasks run at once.
     pub threads: usize,
+    /// The threads that each program is told to start. It does not change `threads`.
+    pub cores_per_task: Option<usize>,
     /// Whether it runs the programs that `command` tasks name.
     pub allow_commands: bool,
     /// How long it keeps trying to reach the coordinator.
@@ -44,6 +47,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             threads: usable_cores(),
+            cores_per_task: None,
             allow_commands: false,
             patience: Duration::from_secs(600),
             launched_patience: LAUNCHED_PATIENCE,
@@ -67,18 +71,13 @@ pub enum Signal {
     Terminate,
 }
 
-/// The cores that CPU affinity, cgroup limits and Slurm's allocation leave to this process.
-pub fn usable_cores() -> usize {
-    let allocated = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok().filter(|&cores| cores > 0);
-    let slurm = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"].into_iter().filter_map(allocated);
-    slurm.fold(std::thread::available_parallelism().map_or(1, usize::from), usize::min)
-}
-
 /// Works for the coordinator of `join` until its sweep is done or `signal` says otherwise. Tasks that
 /// are running then are stopped, and their programs are given time to end.
 pub async fn work(join: &JoinFile, options: &Options, signal: watch::Receiver<Signal>) -> Result<(), Error> {
     let connector = Connector::new(join)?;
-    let runtime = Arc::new(Runtime::new(options.threads, options.allow_commands));
+    let runtime = Arc::new(
+        Runtime::new(options.threads, options.allow_commands).with_cores_per_task(options.cores_per_task),
+    );
     let backlog = Arc::new(Backlog::new(options.threads));
     let (files, transfers) = mpsc::unbounded_channel();
     let state = WorkerState { backlog: backlog.clone(), transfers, unstored: VecDeque::new(), sequence: 0 };

@@ -180,7 +180,10 @@ fn of_worse_numbers(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Cav
         _ => "the runs on which both have a value",
     };
     let mut reasons = Vec::new();
-    for method in &judgement.methods {
+    // Among many problems, the settings of one are not shown.
+    for method in
+        judgement.methods.iter().filter(|_| conclusions.totals.problems <= super::MOST_VERDICTS as u64)
+    {
         let Some(best) = method.best.as_ref().filter(|best| !best.all_equal && !best.is_undecided()) else {
             continue;
         };
@@ -238,7 +241,7 @@ fn sentence(kind: Kind, mut details: Vec<String>) -> String {
         Kind::OtherProblem => format!("The problems are not quite the same: {all}."),
         Kind::Failures => format!("Some runs failed, and have no value: {all}."),
         Kind::LuckiestDraw => format!(
-            "{} named no final point, so its luckiest draw was remeasured. Name one with `final:` or `recommend`.",
+            "In some or all runs, {} named no final point, so the luckiest draw was remeasured. Name one with `final:` or `recommend`.",
             list(details)
         ),
         Kind::MissingValues => format!("{}. Means leave them out, with their partners.", list(details)),

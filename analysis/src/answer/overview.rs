@@ -41,7 +41,11 @@ fn record(methods: [&str; 2], judgements: &[&Judgement], conclusions: &Conclusio
 
 /// The rest of a sentence that begins with `Over`, and what the test over the problems shows.
 pub(super) fn of_ranking(ranking: &Ranking, conclusions: &Conclusions) -> String {
-    let judgements: Vec<_> = conclusions.judgements.iter().filter(|own| ranking.covers(own)).collect();
+    let judgements: Vec<_> = conclusions
+        .judgements
+        .iter()
+        .filter(|own| ranking.covers(own) && !own.has_too_many_pairs && own.has_outcomes)
+        .collect();
     let name = |index: usize| ranking.methods[index].name.as_str();
     let rivals = 1..ranking.methods.len();
     let records: Vec<_> = rivals

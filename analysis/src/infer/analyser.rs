@@ -36,6 +36,11 @@ pub(crate) struct Analyser<W> {
     /// The rows of `best.parquet`, by the rows of the summary that give their order. They wait here for as long as
     /// an unfinished problem may have earlier ones.
     curve_bests: BTreeMap<(u32, Option<u32>), Vec<Best>>,
+    /// With a trade-off, a row of the summary is known only once its problem has ended. Such problems wait here for as
+    /// long as an unfinished one may have earlier rows.
+    unwritten: Vec<Problem>,
+    /// Of the settings in those, by their rows.
+    dropped: HashMap<u32, Dropped>,
     tallies: Tallies,
     /// How many more pairs of methods may be compared. The main measures have room of their own, so that the others cannot use it up.
     room_for_main_pairs: usize,
@@ -73,7 +78,11 @@ impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
         };
         let mut row = Summary::of(setting, &self.measures, &conclusions.context);
         row.dropped = dropped;
-        (self.write)(Row::Summary(&row))?;
+        if conclusions.context.has_trade_off() {
+            self.dropped.extend(dropped.map(|dropped| (setting.row(), dropped)));
+        } else {
+            (self.write)(Row::Summary(&row))?;
+        }
         if conclusions.has_room() {
             row = row.for_display(setting, &self.measures, &conclusions.context);
         }
@@ -85,7 +94,9 @@ impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
         let problem = std::mem::take(&mut self.current);
         self.current_id = None;
         self.conclude(&problem)?;
+        self.unwritten.extend(self.conclusions.context.has_trade_off().then_some(problem));
         if self.waiting.is_empty() {
+            self.write_with_fronts()?;
             for best in std::mem::take(&mut self.curve_bests).into_values().flatten() {
                 (self.write)(Row::Best(&best))?;
             }
@@ -105,6 +116,8 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
             current_id: None,
             waiting: HashMap::new(),
             curve_bests: BTreeMap::new(),
+            unwritten: Vec::new(),
+            dropped: HashMap::new(),
             tallies: Tallies::default(),
             room_for_main_pairs: MOST_PAIRS,
             room_for_other_pairs: MOST_PAIRS,
@@ -126,6 +139,25 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
             (first_row(judgement).unwrap_or(u32::MAX), judgement.interest.unwrap_or(usize::MAX))
         });
         self.conclusions
+    }
+
+    fn write_with_fronts(&mut self) -> Result<(), Error> {
+        let problems = std::mem::take(&mut self.unwritten);
+        let Conclusions { columns, context, .. } = &self.conclusions;
+        let fronts: HashMap<_, _> =
+            problems.iter().flat_map(|problem| super::front::of(problem, columns, context)).collect();
+        let mut settings: Vec<_> = problems.iter().flat_map(Problem::settings).collect();
+        settings.sort_by_key(|setting| setting.row());
+        for setting in settings {
+            let mut row = Summary::of(setting, &self.measures, &self.conclusions.context);
+            (row.dropped, row.pareto) =
+                (self.dropped.remove(&setting.row()), fronts.get(&setting.row()).copied());
+            (self.write)(Row::Summary(&row))?;
+            if let Some(shown) = self.conclusions.row_mut(setting.row()) {
+                shown.pareto = row.pareto;
+            }
+        }
+        Ok(())
     }
 
     fn best_of(&self, group: &Group) -> Option<Best> {

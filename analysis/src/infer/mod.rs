@@ -7,6 +7,7 @@ mod comparison;
 mod conclusions;
 mod display;
 mod examples;
+mod front;
 mod group;
 mod judgement;
 mod measures;

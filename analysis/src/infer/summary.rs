@@ -55,6 +55,8 @@ pub(crate) struct Summary {
     pub(crate) failures: u64,
     pub(crate) sampling: Sampling,
     pub(crate) dropped: Option<Dropped>,
+    /// Whether it is on the front of a trade-off, if there is one.
+    pub(crate) pareto: Option<bool>,
     /// Under the goal of precision.
     pub(crate) precision: Option<Precision>,
     /// Only a row that is shown has it.
@@ -79,6 +81,7 @@ impl Summary {
             failures: setting.failures().into(),
             sampling: Sample::new(setting.tasks(), &[]).sampling(),
             dropped: None,
+            pareto: None,
             precision,
             attainment: None,
             statistics,

@@ -43,7 +43,7 @@ pub(super) fn y_scale(title: &str, all: &[&Series], log_ratio: Option<f64>) -> S
     Scale::new(title, values.chain(intervals), is_log)
 }
 
-fn x_scale(title: &str, all: &[&Series], prefers_log: bool) -> Scale {
+pub(super) fn x_scale(title: &str, all: &[&Series], prefers_log: bool) -> Scale {
     let mut xs: Vec<f64> = all.iter().flat_map(|series| &series.points).filter_map(|point| point.x).collect();
     xs.sort_by(f64::total_cmp);
     xs.dedup();
@@ -52,12 +52,12 @@ fn x_scale(title: &str, all: &[&Series], prefers_log: bool) -> Scale {
     let is_crowded = || high >= 8.0 * low && xs[(xs.len() - 1) / 2] < (low + high) / 3.0;
     let mut scale = Scale::new(title, xs.iter().copied(), low > 0.0 && (prefers_log || is_crowded()));
     if xs.len() <= MOST_SWEPT_TICKS {
-        scale.swept = xs;
+        scale.swept = xs.into_iter().map(|x| (x, numbers::exact(x))).collect();
     }
     scale
 }
 
-fn marker(row: &Summary, measure: &Measure) -> Marker {
+pub(super) fn marker(row: &Summary, measure: &Measure) -> Marker {
     match row.failed_runs(measure) {
         FailedRuns::TooMany => Marker::Cross("fails too often, whatever its mean"),
         _ if row.dropped.is_some() && row.has_paired_mean(measure) => {
@@ -73,7 +73,7 @@ fn marker(row: &Summary, measure: &Measure) -> Marker {
 }
 
 /// The value to draw. A setting that fails too often has none, since its mean would look like a result.
-fn drawn(row: &Summary, measure: &Measure) -> Option<Typical> {
+pub(super) fn drawn(row: &Summary, measure: &Measure) -> Option<Typical> {
     row.typical(measure).filter(|_| row.failed_runs(measure) != FailedRuns::TooMany)
 }
 
@@ -81,7 +81,12 @@ fn is_doubtful(row: &Summary, measure: &Measure) -> bool {
     marker(row, measure) != Marker::Filled
 }
 
-fn tooltip(section: &Section, row: &Summary, measure: &Measure, notation: Notation) -> Vec<String> {
+pub(super) fn tooltip(
+    section: &Section,
+    row: &Summary,
+    measure: &Measure,
+    notation: Notation,
+) -> Vec<String> {
     let value = row.typical(measure).map_or("none".to_owned(), |typical| notation.format(typical.value));
     let range = setting::range(row, measure, notation).map(|range| format!(" ({range})"));
     let dropping = setting::dropping(row).map(|when| format!("; {when}"));

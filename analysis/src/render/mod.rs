@@ -6,6 +6,7 @@ pub(crate) mod files;
 mod layout;
 pub(crate) mod page;
 mod pooled_charts;
+mod scatter_charts;
 mod stored_answer;
 mod styles;
 mod target_chart;

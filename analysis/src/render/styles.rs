@@ -7,6 +7,9 @@ use crate::source::{Key, Keys};
 const COLOURS: [&str; 9] =
     ["#0072b2", "#d55e00", "#666666", "#cc79a7", "#56b4e9", "#009e73", "#e69f00", "#332288", "#882255"];
 
+/// For a line that belongs to no method.
+pub(super) const PLAIN: Style = Style { colour: "#222222", variant: 0 };
+
 fn colour_of(method: Option<&str>) -> usize {
     let declared = method.and_then(snr_core::param::Method::named).map(|method| method as usize);
     declared.unwrap_or_else(|| method.unwrap_or_default().bytes().map(usize::from).sum())

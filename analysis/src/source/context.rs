@@ -4,9 +4,10 @@ use serde::{Deserialize, Serialize};
 use snr_coordinator::sweep::{Adapt, Goal, Reference, Shards};
 use snr_coordinator::{Counts, Error, Results};
 use snr_core::Statistic;
+use snr_core::param::Param;
 use snr_core::stats::{Criterion, Measure, Output};
 
-use super::Keys;
+use super::{Key, Keys};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -26,6 +27,11 @@ pub(crate) struct Context {
     /// The templates that have `{seed}`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) seeded_templates: Vec<String>,
+    /// The columns of the keys whose values are drawn.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) drawn: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) trade_off: Option<[String; 2]>,
     /// Whether `adapt` has left out some of the grid.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_cut_short: bool,
@@ -51,6 +57,8 @@ impl Context {
             outputs: outputs_with_shares(results)?,
             seeded_templates: sweep.seeded_templates.clone(),
             setting_vars: sweep.setting_vars.clone(),
+            drawn: sweep.drawn.clone(),
+            trade_off: sweep.trade_off.clone(),
             is_cut_short: sweep.adapt.is_some() && counts.tasks < results.grid().tasks().into(),
         })
     }
@@ -62,6 +70,23 @@ impl Context {
 
     pub(crate) fn measure_of(&self, reference: &Reference) -> Measure {
         Measure::of(reference.metric, reference.output, &self.outputs)
+    }
+
+    /// Whether any setting can be on a front.
+    pub(crate) fn has_trade_off(&self) -> bool {
+        self.trade_off.is_some() || self.outputs.len() > 1
+    }
+
+    /// The two measures that the spec names, or else the first two outputs of the program that has these keys.
+    pub(crate) fn trade_off_for(&self, keys: &Keys) -> Option<[Measure; 2]> {
+        let all = self.measures();
+        let own: Vec<_> = keys.text(Key::of(Param::Outputs)).unwrap_or_default().split(' ').collect();
+        let outputs =
+            self.outputs.iter().map(|output| &output.name).filter(|name| own.contains(&name.as_str()));
+        let names: Vec<_> =
+            self.trade_off.as_ref().map_or_else(|| outputs.collect(), |names| names.iter().collect());
+        let measure = |index: usize| Measure::named(&all, names.get(index)?).cloned();
+        Some([measure(0)?, measure(1)?])
     }
 
     /// That of `[adapt]`.

@@ -140,6 +140,7 @@ pub(super) fn summary(out: &mut impl Sink, row: Option<&Summary>, columns: &KeyC
     out.integer("dropped_after", dropped.map(|dropped| dropped.units.into()));
     statistics(out, row, &Metric::FRemeasured.into());
     count(out, row, &Metric::FRemeasured.into());
+    out.flag("pareto", row.and_then(|row| row.pareto));
     for output in outputs {
         statistics(out, row, output);
         count(out, row, output);

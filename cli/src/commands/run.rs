@@ -142,6 +142,7 @@ fn options(args: &RunArgs) -> CommandResult<RunOptions> {
     options.local_threads =
         args.threads.or(Some((snr_worker::usable_cores() / options.workers.max(1)).max(1)));
     options.remote_threads = args.threads;
+    options.cores_per_task = args.cores_per_task;
     options.ssh.clone_from(&args.ssh);
     options.slurm = args.slurm;
     options.launch = args.launch;

@@ -12,11 +12,19 @@ use crate::error::{CommandError, CommandResult};
 use crate::signals::{Cause, Interrupt};
 
 const JOIN_BYTES: u64 = 1 << 20;
+/// How long a launched worker waits for its join file. A pod whose client has gone keeps its input open for ever.
+const TIME_TO_ATTACH: Duration = Duration::from_secs(20);
 
 pub(crate) fn worker(args: &WorkerArgs) -> CommandResult {
-    let join = read_join(&args.join)?;
+    let patience = if args.join_within.is_some() {
+        TIME_TO_ATTACH
+    } else {
+        Duration::from_secs(args.patience.into()).max(Duration::from_secs(1))
+    };
+    let join = read_join(&args.join, patience)?;
     let mut options = Options::default();
-    options.threads = args.threads.unwrap_or(options.threads);
+    options.threads = (args.threads.unwrap_or(options.threads) / args.cores_per_task.unwrap_or(1)).max(1);
+    options.cores_per_task = args.cores_per_task;
     options.allow_commands = args.allow_commands;
     options.patience = Duration::from_secs(args.patience.into());
     if let Some(seconds) = args.join_within {
@@ -57,11 +65,20 @@ pub(crate) fn worker(args: &WorkerArgs) -> CommandResult {
     }
 }
 
-fn read_join(path: &Path) -> Result<JoinFile, InputError> {
+fn read_join(path: &Path, patience: Duration) -> CommandResult<JoinFile> {
     if path != "-" {
-        return JoinFile::parse(&read_text(path, JOIN_BYTES, "a join file")?)
-            .map_err(|error| InputError::new(path, error));
+        let text = read_text(path, JOIN_BYTES, "a join file")?;
+        return Ok(JoinFile::parse(&text).map_err(|error| InputError::new(path, error))?);
     }
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || sender.send(read_join_from_input()));
+    let late = |_| {
+        CommandError::Fault(format!("no join file came on standard input within {} s", patience.as_secs()))
+    };
+    Ok(receiver.recv_timeout(patience).map_err(late)??)
+}
+
+fn read_join_from_input() -> Result<JoinFile, InputError> {
     let path = Path::new("standard input");
     let lines = io::stdin()
         .lock()

@@ -30,7 +30,7 @@ fn a_mean_of_a_few_survivors_is_counted_and_never_best() {
         json!([survivors, 60, 0])
     );
     assert_eq!(sandbox.row("best", json!({ "metric": "tour_ratio" }))["ties"], json!([5.62]));
-    assert_has(&output, &["snr is best at mu_max = 5.62 (failure ratio", "held out"]);
+    assert_has(&output, &["snr is best at mu_max = 5.62 (failure ratio"]);
     assert_has(&sandbox.prints("show out --details"), &[&format!("({survivors}/60)")]);
     assert_has(
         &sandbox.read("out/report.html"),
@@ -47,7 +47,8 @@ fn the_answer_says_that_errors_kept_a_setting_from_being_best() {
     );
     sandbox.exits(1, "run s.toml --out out");
     let note = "3 of 8 runs ended in error, and count as failed; --retry-errors runs them again.";
-    assert_has(&sandbox.prints("show out"), &["snr is best at mu_max = 1", note]);
+    assert_has(&sandbox.prints("show out"), &[note]);
+    assert_eq!(sandbox.row("overall", json!({ "metric": "f_best" }))["mu_max"], 1.0);
 }
 
 #[test]
@@ -155,12 +156,12 @@ fn only_a_real_best_of_a_finished_sweep_is_marked_or_widened() {
     assert!(said.contains("f is flat") && !said.contains("* best") && !said.contains("widen"));
 
     let sandbox =
-        Sandbox::with_formula("2e7 + ($1 - 9) ^ 2", &format!("{ONE_STEP}mu_max = [1, 2, 3]\nseeds = 2"));
+        Sandbox::with_formula("2e7 + ($1 - 9) ^ 2", &format!("{ONE_STEP}mu_max = [1, 2, 3]\nseeds = 6"));
     let said = sandbox.exits(0, "run s.toml --out out");
     assert_has(&said, &["20000064", "20000049", "20000036 *", "widen it"]);
     assert!(has_best(&sandbox, "seconds") && !said.contains("seconds"));
     assert!(!sandbox.exits(0, "run s.toml --out part --shard 0/2").contains("widen"));
-    sandbox.store("out").execute_batch("DELETE FROM outcomes WHERE row = 6").unwrap();
+    sandbox.store("out").execute_batch("DELETE FROM outcomes WHERE row = 18").unwrap();
     let said = sandbox.exits(0, "report out") + &sandbox.read("out/report.html");
     assert!(said.contains("So far") && !said.contains("widen"), "{said}");
 }

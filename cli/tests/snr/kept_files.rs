@@ -193,3 +193,12 @@ fn rerun_shows_standard_output_and_can_leave_the_working_folder() {
     assert_eq!(sandbox.json(&rerun)["out_y"], 1.0);
     assert_has(&sandbox.exits(0, &format!("{rerun} --json")), &["banner"]);
 }
+
+#[test]
+fn thousands_of_small_files_arrive_on_one_connection() {
+    let sandbox = with_script("keep = 'a'", "mkdir a; cd a; seq 9000 | xargs touch; echo y: 1");
+    let output = sandbox.exits(0, "run s.toml --out out");
+    assert!(!output.contains("warning"), "{output}");
+    assert_eq!(files_in(&sandbox, "out/tasks").len(), 9000);
+    assert_has(&sandbox.exits(0, "run s.toml --out out --set keep=stdout"), &["`keep` now has \"stdout\""]);
+}

@@ -67,9 +67,113 @@ fn a_command_that_cannot_work_is_refused_or_given_up() {
     for worker in ["worker", "--wrap={worker}", "{worker} {worker_stdin}"] {
         assert_has(&launch(&sandbox, 1, worker).exits(2), &["{worker}"]);
     }
-    sandbox.write("submit", "echo 'no such queue'; exit 1");
+    sandbox.write("submit", "qsubb");
     let output = launch(&sandbox, 3, "{worker}").exits(1);
-    assert!(output.contains("5 times in a row") && output.matches("no such queue").count() == 1, "{output}");
+    assert!(output.contains("could not be started") && output.matches("qsubb").count() == 1, "{output}");
+}
+
+#[test]
+fn a_refusal_is_shown_once_and_waited_out() {
+    let sandbox = with_scheduler(2);
+    sandbox.write(
+        "submit",
+        "echo >>tries; [ -e room ] || { echo \"job $$: over the quota\"; exit 25; }; shift; exec \"$@\"",
+    );
+    let mut run = launch(&sandbox, 2, "{worker}");
+    run.says("over the quota");
+    wait_until("each has tried six times", || sandbox.read("tries").len() >= 12);
+    sandbox.write("room", "");
+    assert_eq!(run.exits(0).matches("over the quota").count(), 1);
+}
+
+#[test]
+fn a_command_that_does_not_wait_for_its_job_is_not_repeated() {
+    let sandbox = with_scheduler(2);
+    sandbox.write(
+        "submit",
+        "shift; echo >>tries; (until [ -e room ]; do sleep 0.05; done; exec \"$@\") >/dev/null 2>&1 &",
+    );
+    let mut run = launch(&sandbox, 1, "{worker}");
+    run.says("`qsub -sync y`");
+    wait_until("it has waited", || run.output().contains("yet to start"));
+    sandbox.write("room", "");
+    run.exits(0);
+    assert_eq!(sandbox.read("tries"), "\n");
+}
+
+#[test]
+fn no_more_launches_are_kept_than_tasks_are_left() {
+    let sandbox = Sandbox::new(
+        "formulation = 'program'\ncommand = ['sh', 'p.sh', '{seed}']\noutputs.y = 'min'\nseeds = 3",
+    );
+    let here = sandbox.path("").display().to_string();
+    sandbox.write("p.sh", format!("until [ -e '{here}'/go ]; do sleep 0.05; done; echo >>'{here}'/runs; while [ $(wc -l <'{here}'/runs) = 3 ] && [ ! -e '{here}'/end ]; do sleep 0.05; done; echo y: 1"));
+    sandbox.write("submit", "echo $1 >>jobs; trap 'echo >>withdrawn; exit' INT; while [ $1 != job0 ]; do sleep 0.05; done; shift; exec \"$@\"");
+    ["jobs", "withdrawn"].iter().for_each(|file| sandbox.write(file, ""));
+    let mut run = launch(&sandbox, 20, "{worker}");
+    wait_until("three are launched", || sandbox.read("jobs").lines().count() == 3);
+    sandbox.write("go", "");
+    wait_until("those that wait are withdrawn", || sandbox.read("withdrawn").len() == 2);
+    sandbox.write("end", "");
+    run.exits(0);
+    assert_eq!(sandbox.read("jobs").lines().count(), 3);
+}
+
+#[test]
+fn a_task_that_outlasts_ten_workers_is_an_error() {
+    let sandbox = Sandbox::new("formulation = 'program'\ncommand = ['sh', 'p.sh']\noutputs.y = 'min'");
+    sandbox
+        .write("p.sh", format!("echo >>'{}'; kill $PPID; exec sleep 60", sandbox.path("starts").display()));
+    sandbox.write("submit", "shift; exec \"$@\"");
+    assert_has(
+        &launch(&sandbox, 1, "{worker}").exits(1),
+        &["was started 3 times, by workers that lived for at most"],
+    );
+    assert_has(sandbox.table("out", "runs")[0]["error"].as_str().unwrap(), &["was started 10 times"]);
+    assert_eq!(sandbox.read("starts").len(), 10);
+}
+
+#[test]
+fn a_worker_whose_join_file_never_comes_ends() {
+    let mut worker = Command::new(SNR);
+    worker
+        .args(["worker", "--join=-", "--patience=1"])
+        .stdin(std::process::Stdio::piped())
+        .stderr(std::process::Stdio::piped());
+    let mut worker = worker.spawn().unwrap();
+    let _open_input = worker.stdin.take();
+    let ended = worker.wait_with_output().unwrap();
+    assert_eq!(ended.status.code(), Some(1));
+    assert_has(&String::from_utf8_lossy(&ended.stderr), &["no join file came"]);
+}
+
+#[test]
+fn a_job_has_the_threads_of_its_allocation_and_each_program_its_share() {
+    for (environment, flags, threads, seen) in [
+        ("NSLOTS=1", "", 1, 11),
+        ("LSB_DJOB_NUMPROC=1 OMP_NUM_THREADS=4", "", 1, 4),
+        ("NCPUS=8 OMP_NUM_THREADS=8", "--threads 8", 8, 11),
+        ("OMP_NUM_THREADS=8", "--threads 7 --cores-per-task 3", 2, 33),
+        ("NCPUS=1", "--cores-per-task 2", 1, 22),
+    ] {
+        let sandbox = Sandbox::new("formulation = 'program'\ncommand = ['sh', 'p.sh']\noutputs.y = 'min'");
+        let here = sandbox.path("go").display().to_string();
+        sandbox.write(
+            "p.sh",
+            format!(
+                "until [ -e '{here}' ]; do sleep 0.02; done; echo y: $OMP_NUM_THREADS$OPENBLAS_NUM_THREADS"
+            ),
+        );
+        let mut run = sandbox.start(&format!(
+            "run s.toml --out out --listen 127.0.0.1 {flags} --launch 1 -- env -u OMP_NUM_THREADS -u OPENBLAS_NUM_THREADS {environment} {{worker}}"
+        ));
+        run.says(" into ");
+        wait_until("it has joined", || sandbox.worker_processes().len() == 1);
+        assert_eq!(sandbox.status()["workers"][0]["threads"], threads, "{environment}");
+        sandbox.write("go", "");
+        run.exits(0);
+        assert_eq!(sandbox.table("out", "runs")[0]["out_y"], f64::from(seen), "{environment}");
+    }
 }
 
 #[test]

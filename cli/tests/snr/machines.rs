@@ -221,7 +221,7 @@ fn slurm_runs_workers_through_srun() {
 #[ignore = "needs scripts/with-gridengine"]
 fn gridengine_runs_workers_through_qsub() {
     launch_on_two_slots(
-        "qsub -sync y -b y -shell no -j y -o /dev/null -N snr{index} {worker}",
+        "qsub -V -sync y -b y -shell no -j y -o /dev/null -N snr{index} {worker}",
         "qstat | tail -n +3",
     );
 }

@@ -6,6 +6,7 @@ mod checkpoints;
 mod clusters;
 mod commands;
 mod compatibility;
+mod draws;
 mod earlier_names;
 mod failed_runs;
 mod faults;

@@ -213,7 +213,10 @@ fn methods_are_compared_at_their_own_best_steps_with_a_warning_about_budgets() {
     sandbox.exits(0, "run s.toml --out out");
     assert_has(
         &sandbox.exits(0, "compare out --by method --metric f_final"),
-        &["da is better than snr", "warning: unequal numbers of evaluations a run: 51 for snr, 11 for da"],
+        &[
+            "da is better than snr",
+            "warning: The runs had unequal numbers of evaluations: 51 for snr, 11 for da",
+        ],
     );
     let pair = sandbox.row("comparisons", json!({ "metric": "f_final" }));
     let mean = |method| {

@@ -30,9 +30,11 @@ fn two_curves_never_draw_as_one_and_labels_name_all_that_differs() {
     let (sandbox, output) = run("formulation = 'sphere'\nstart = 20\n\
         [[sweep]]\ndimension = 2\nsamples = 10\nmax_iterations = 9\nmu_max = [0.1, 0.3]\n\
         [[sweep]]\ndimension = 50\nsamples = 30\nmax_iterations = 3\nmu_max = [3, 10]");
-    let svg = sandbox.read("out/figures/sphere-f_best.svg");
-    // Each line is drawn once more in the legend.
-    assert_eq!(svg.matches("<polyline").count(), 4);
+    for (problem, title) in [(1, "sphere, dimension = 2"), (2, "sphere, dimension = 50")] {
+        let svg = sandbox.read(&format!("out/figures/sphere-{problem}-f_best.svg"));
+        // Its one line is drawn once more in the legend.
+        assert!(svg.matches("<polyline").count() == 2 && svg.contains(title), "{svg}");
+    }
     assert_has(&output, &["On sphere, dimension = 2, snr is best", "On sphere, dimension = 50, snr is best"]);
     assert_has(
         &sandbox.read("out/report.html"),
@@ -68,9 +70,10 @@ fn two_swept_numbers_give_a_heat_map_for_each_metric() {
     let svg = sandbox.read("out/figures/sphere-map-f_best.svg");
     assert_eq!((svg.matches("<title>").count(), svg.matches("<circle").count()), (15, 2));
     let page = sandbox.read("out/report.html");
-    let answer = page.split_once("</h1><p class=\"answer\">").unwrap().1.split(" But ").next().unwrap();
+    let answer = page.split_once("</h1><p class=\"answer\">").unwrap().1.split('<').next().unwrap();
     assert!(answer.starts_with("On sphere, snr is best at mu_max = 3, sigma = "), "{answer}");
     assert_has(&output, &[answer]);
+    assert_eq!(page.matches(answer).count(), 1);
     assert_has(page.split("<details").next().unwrap(), &["href=\"figures/sphere-map-f_best.svg\""]);
 }
 
@@ -105,4 +108,55 @@ fn several_specs_get_an_index() {
         &sandbox.exits(2, "run s.toml a#b.toml"),
         &["results/index.html is not a file that snr wrote"],
     );
+}
+
+#[test]
+fn any_name_or_value_gives_a_well_formed_figure_with_a_usable_name() {
+    let name = "x".repeat(300);
+    let sandbox = Sandbox::new(&format!(
+        "formulation = 'program'\ncommand = ['echo', 'y', '{{n}}', '{{text}}']\noutputs.{name}.after = 'y'\n\
+         vars = {{ n = [1, 2], text = ['a', \"b\\uffff\"] }}"
+    ));
+    sandbox.exits(0, "run s.toml --out out");
+    let [figure] = &figures(&sandbox)[..] else { panic!() };
+    let svg = sandbox.read(&format!("out/figures/{figure}.svg"));
+    assert!(svg.contains("b\u{fffd}") && !svg.contains('\u{ffff}'));
+}
+
+#[test]
+fn failed_runs_are_never_drawn_as_a_good_mean() {
+    let spec = "formulation = 'program'\ncommand = ['sh', 'p.sh', '{x}', '{seed}']\nseeds = 3\nvars.x = [1, 2, 3]\ncutoff = 2";
+    for (output, figure, text) in [
+        ("cost = 'min'", "program-cost", "fails too often"),
+        ("time.measure = 'wall'", "program-finished-time", "runs that have finished"),
+    ] {
+        let sandbox = Sandbox::new(&format!("{spec}\noutputs.{output}"));
+        sandbox.write("p.sh", "[ $1$2 = 10 ] && exec sleep 60; echo cost: $1");
+        sandbox.exits(0, "run s.toml --out out");
+        assert_has(&sandbox.read(&format!("out/figures/{figure}.svg")), &[text]);
+        assert_has(
+            sandbox.read("out/report.html").split("<details").next().unwrap(),
+            &[&format!("figures/{figure}.svg")],
+        );
+    }
+}
+
+#[test]
+fn a_stored_answer_is_always_that_of_the_runs_beside_it() {
+    let sandbox = Sandbox::new(
+        "formulation = 'tanh2'\nmax_iterations = 1\nsamples = 2\nseeds = 25000\nmu_max = [0.1, 0.5]",
+    );
+    sandbox.exits(0, "run s.toml --out out");
+    sandbox.exits(0, "run s.toml --out other --set start=9");
+    let [own, other] = ["out", "other"].map(|folder| sandbox.prints(&format!("show {folder}")));
+    assert_ne!(own, other);
+    std::fs::copy(sandbox.path("other/runs.parquet"), sandbox.path("out/runs.parquet")).unwrap();
+    assert_eq!(sandbox.prints("show out"), other);
+    let derived = snr_analysis::conclude(&snr_coordinator::Folder::new(sandbox.path("out"))).unwrap();
+    let stored = |width| {
+        snr_analysis::stored_answer(&snr_coordinator::Folder::new(sandbox.path("out")), Some(width))
+            .unwrap()
+            .text
+    };
+    assert_eq!([37, 100].map(stored), [37, 100].map(|width| derived.to_text(width)));
 }

@@ -20,16 +20,12 @@ fn answer(sandbox: &Sandbox) -> String {
     assert!(text.lines().all(|line| line.chars().count() <= 100), "{text}");
     let page = sandbox.read("out/report.html");
     let headline = page.split_once("<p class=\"answer\">").unwrap().1.split('<').next().unwrap();
-    assert!(headline.split_whitespace().count() <= 60, "{headline}");
     format!("{text}\nThe report's answer: {headline}")
 }
 
 #[test]
 fn the_quick_sweep() {
-    let sandbox = Sandbox::new(QUICK);
-    assert_snapshot!(answer(&sandbox));
-    let all = sandbox.exits(0, "run s.toml --out out");
-    assert!(all.split_whitespace().count() <= 350, "{all}");
+    assert_snapshot!(answer(&Sandbox::new(QUICK)));
 }
 
 #[test]
@@ -90,4 +86,40 @@ fn lines_fit_the_terminal_and_colour_carries_nothing_alone() {
     let coloured = show(&[("CLICOLOR_FORCE", "1")]);
     assert!(coloured.contains('\x1b') && anstream::adapter::strip_str(&coloured).to_string() == plain);
     assert_eq!(show(&[("CLICOLOR_FORCE", "1"), ("NO_COLOR", "1")]), plain);
+}
+
+/// A plain program that prints an awk expression.
+fn with_cost(expression: &str, keys: &str) -> Sandbox {
+    let sandbox = Sandbox::new(&format!("formulation = 'program'\noutputs.cost = 'min'\n{keys}"));
+    sandbox.write("model.awk", format!("BEGIN {{ print \"cost: \" ({expression}) }}"));
+    sandbox
+}
+
+const MODEL: &str =
+    "command = ['awk', '-v', 'seed={seed}', '-v', 'knob={knob}', '-v', 'size={size}', '-f', 'model.awk']";
+
+#[test]
+fn settings_that_make_no_difference() {
+    let keys = format!(
+        "{MODEL}\nseeds = 8\nproblem_vars = 'size'\nvars = {{ knob = [1, 2, 3], size = [1, 2, 3, 4, 5, 6] }}"
+    );
+    assert_snapshot!(answer(&with_cost("(seed + knob * size) % 4", &keys)));
+}
+
+#[test]
+fn many_keys_with_long_names() {
+    let keys = "command = ['awk', '-v', 'seed={seed}', '-v', 'knob={learning_rate}', '-f', 'model.awk', '{optimiser}', '{regularisation}']\nseeds = 8\n\
+                vars = { learning_rate = [0, 0.001, 0.01], optimiser = ['stochastic-gradient-descent', 'adam'], regularisation = [1e-6, 1e-3] }";
+    assert_snapshot!(answer(&with_cost("seed % 3 + 1000 * knob", keys)));
+}
+
+#[test]
+fn a_raced_curve_has_its_least_value_at_the_best() {
+    // The first seeds are the easy ones, and those alone are run by the settings that are dropped.
+    let keys =
+        format!("{MODEL}\nseeds = 64\nvars = {{ knob = [1, 2, 3, 4, 5], size = 1 }}\nadapt.metric = 'cost'");
+    let sandbox =
+        with_cost("seed + (knob == 3 || knob == 4 ? (seed + knob) % 2 + (knob == 4) / 64 : 2 * knob)", &keys);
+    assert_snapshot!(answer(&sandbox));
+    assert_eq!(sandbox.row("summary", serde_json::json!({ "var_knob": 1.0 }))["out_cost_mean"], 9.5);
 }

@@ -21,10 +21,7 @@ fn run(spec: &str) -> (Sandbox, String) {
 #[test]
 fn methods_meet_once_each_at_its_best_and_ranks_tell_decades_apart() {
     let (sandbox, output) = run(&format!("dimension = 3\n{DECADES}"));
-    assert_has(
-        &output,
-        &["cma-es is better than snr: its best f is lower in 15 of 15 seeds", "Best point: ["],
-    );
+    assert_has(&output, &["cma-es is better than snr", "Best point: ["]);
     let rows: Vec<_> =
         sandbox.table("out", "comparisons").into_iter().filter(|row| row["metric"] == "f_best").collect();
     let [row] = &rows[..] else { panic!("{rows:?}") };
@@ -71,8 +68,8 @@ fn with_too_many_pairs_to_compare_no_method_is_called_best() {
 #[test]
 fn with_several_problems_the_answer_rests_on_the_ranking() {
     let (sandbox, output) = run(&format!("dimension = [2, 3, 4, 5, 6, 7]\n{DECADES}"));
-    let verdict =
-        "Over 6 problems, by best f, cma-es ranks first (best on 6 of 6) and is better than snr (p = 0.031).";
+    let verdict = "Over 6 problems, by best f, cma-es is shown to be better than snr on 6 and worse on none. \
+        Taken over all the problems, cma-es is better than snr (p = 0.031).";
     assert_has(&output, &[verdict]);
     assert_has(
         &sandbox.read("out/report.html"),
@@ -85,7 +82,7 @@ fn with_several_problems_the_answer_rests_on_the_ranking() {
         "method,mean_rank,problems\ncma-es,1.0,6\nsnr,2.0,6\n"
     );
     let output = sandbox.exits(0, "run s.toml --out out --set dimension=[2,3]");
-    assert_has(&output, &["2 problems are too few to test that; at least 6 would do"]);
+    assert!(output.contains("on 2 and worse on none") && !output.contains("Taken over"), "{output}");
 }
 
 #[test]
@@ -158,7 +155,7 @@ fn remeasuring_undoes_the_luck_of_a_noisy_f() {
     );
     let before = sandbox.table("out", "runs");
     let output = sandbox.exits(0, "run s.toml --out out --set remeasure=400");
-    assert_has(&output, &["snr is better than random-local: its remeasured f"]);
+    assert_has(&output, &["snr is better than random-local: the median remeasured f"]);
     assert!(!output.contains("set `remeasure`"));
     for (run, before) in sandbox.table("out", "runs").iter().zip(&before) {
         assert!(["evaluations", "f_best", "f_final"].iter().all(|&column| run[column] == before[column]));

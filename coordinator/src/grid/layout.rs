@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::coverage::Coverage;
-use super::overlap::{CHUNK, Classes, may_share_points};
+use super::overlap::{CHUNK, Classes, overlaps};
 use crate::sweep::{Axis, Family, Sweep};
 
 /// The points that have the same values on the axes above.
@@ -56,12 +56,22 @@ impl Node {
 impl TaskNumbering {
     pub(super) fn new(sweep: &Sweep) -> Self {
         let mut tasks = 0;
-        let family = |index| {
-            let root = TreeBuilder::build(sweep, index);
+        // Neighbours that overlap no other often have the same instances and seeds, and then share their tree.
+        let mut last_alone: Option<(&Family, Arc<Node>)> = None;
+        let family = |(index, mut others): (usize, Vec<usize>)| {
+            let own = &sweep.families[index];
+            others.retain(|&other| own.is_reserve >= sweep.families[other].is_reserve);
+            let is_alone = others.is_empty();
+            let shape = |family: &Family| (family.points(), family.sets.clone(), family.timeout);
+            let known = last_alone
+                .take()
+                .filter(|(last, _)| is_alone && shape(last) == shape(own) && last.seeds == own.seeds);
+            let root = known.map_or_else(|| TreeBuilder::build(sweep, index, others), |(_, root)| root);
+            last_alone = is_alone.then(|| (own, root.clone()));
             tasks += root.tasks();
             (tasks - root.tasks()..tasks, root)
         };
-        Self { families: (0..sweep.families.len()).map(family).collect() }
+        Self { families: overlaps(&sweep.families).into_iter().enumerate().map(family).collect() }
     }
 
     /// The tasks of each family.
@@ -132,15 +142,8 @@ struct TreeBuilder<'a> {
 }
 
 impl<'a> TreeBuilder<'a> {
-    fn build(sweep: &'a Sweep, family: usize) -> Arc<Node> {
+    fn build(sweep: &'a Sweep, family: usize, others: Vec<usize>) -> Arc<Node> {
         let own = &sweep.families[family];
-        let others: Vec<_> = (0..sweep.families.len())
-            .filter(|&other| {
-                other != family
-                    && own.is_reserve >= sweep.families[other].is_reserve
-                    && may_share_points(own, &sweep.families[other])
-            })
-            .collect();
         let mut builder = Self { sweep, family, levels: Vec::new(), nodes: HashMap::new() };
         if others.is_empty() {
             return Arc::new(builder.uniform(&[], own.points()));

@@ -16,7 +16,7 @@ pub use cell::Cell;
 pub(crate) use finder::Finder;
 use layout::{Location, TaskNumbering};
 pub use outline::Outline;
-pub(crate) use overlap::may_share_points;
+pub(crate) use overlap::overlaps;
 pub(crate) use reserves::{Reserve, Reserves};
 use snr_core::param::{ParamError, Params};
 
@@ -122,12 +122,7 @@ impl Grid {
 
     /// A few lines on each part of the grid.
     pub fn outline(&self) -> Vec<Outline> {
-        self.sweep
-            .families
-            .iter()
-            .filter(|family| !family.is_reserve)
-            .map(|family| outline::of(&self.sweep, family))
-            .collect()
+        outline::of(&self.sweep)
     }
 
     /// Whether each task belongs to the sweep's shards; `None` if all do.

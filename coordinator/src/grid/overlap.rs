@@ -2,6 +2,10 @@
 
 use std::collections::HashMap;
 
+use snr_core::Id;
+use snr_core::param::Value;
+
+use crate::keys::group_by;
 use crate::sweep::{Axis, Family};
 
 /// The values of an axis are grouped in chunks of this many.
@@ -57,8 +61,53 @@ impl Classes {
     }
 }
 
+/// For each family, the others that may have some of its points, in rising order.
+///
+/// A sweep may have tens of thousands of families with one point each. So families are grouped by which of their
+/// keys have one value, and two groups are matched by a hash of the keys that have one value in both.
+pub(crate) fn overlaps(families: &[Family]) -> Vec<Vec<usize>> {
+    fn keys(family: &Family) -> Vec<((bool, &str), &Axis)> {
+        let parameters = family.axes.iter().map(|(param, axis)| ((false, param.name()), axis));
+        let mut keys: Vec<_> =
+            parameters.chain(family.vars.iter().map(|(name, axis)| ((true, name.as_str()), axis))).collect();
+        keys.sort_by_key(|(name, _)| *name);
+        keys
+    }
+    let names = |&index: &usize| keys(&families[index]).into_iter().map(|(name, _)| name).collect::<Vec<_>>();
+    let singles =
+        |index: usize| keys(&families[index]).iter().map(|(_, axis)| axis.len() == 1).collect::<Vec<_>>();
+    let mut overlaps = vec![Vec::new(); families.len()];
+    for alike in group_by(0..families.len(), names) {
+        let shapes = group_by(alike, |&index| singles(index));
+        for (own, theirs) in shapes.iter().flat_map(|own| shapes.iter().map(move |theirs| (own, theirs))) {
+            let are_single: Vec<_> =
+                singles(own[0]).into_iter().zip(singles(theirs[0])).map(|(a, b)| a && b).collect();
+            let hash = |index: usize| {
+                let shared =
+                    keys(&families[index]).into_iter().zip(&are_single).filter(|(_, is_single)| **is_single);
+                Id::of_file(shared.map(|((_, axis), _)| text_of(&axis.get(0))).collect::<String>().as_bytes())
+            };
+            let mut with_hash = HashMap::<_, Vec<_>>::new();
+            theirs.iter().for_each(|&index| with_hash.entry(hash(index)).or_default().push(index));
+            for &index in own {
+                let matches = with_hash.get(&hash(index)).into_iter().flatten();
+                overlaps[index].extend(matches.filter(|&&other| {
+                    other != index && may_share_points(&families[index], &families[other])
+                }));
+            }
+        }
+    }
+    overlaps.iter_mut().for_each(|others: &mut Vec<usize>| others.sort_unstable());
+    overlaps
+}
+
+/// The same for values that are equal, as 0 and −0 are.
+fn text_of(value: &Value) -> String {
+    value.as_number().map_or_else(|| format!("{value} "), |number| format!("{} ", number + 0.0))
+}
+
 /// False only if the families have no point in common. If true, they have the same axes.
-pub(crate) fn may_share_points(a: &Family, b: &Family) -> bool {
+fn may_share_points(a: &Family, b: &Family) -> bool {
     // Implied files follow from the arguments, which follow from the axes.
     let has_same_files =
         a.files == b.files || a.files_are_implied && b.files_are_implied && a.listed_files == b.listed_files;

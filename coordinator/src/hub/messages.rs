@@ -21,6 +21,15 @@ pub struct Settings {
     pub checkpoint_interval: Option<Duration>,
 }
 
+/// How a worker came to be started.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Origin {
+    /// The coordinator started it on its own machine.
+    pub(crate) is_local: bool,
+    /// Not every scheduler's command passes a signal on, so such a worker is told to leave when the run ends.
+    pub(crate) ends_with_run: bool,
+}
+
 /// What happens on a worker's connection.
 pub enum Event {
     /// With the version of snr that the worker reports.
@@ -45,10 +54,10 @@ pub enum Output {
     Disconnect(WorkerId),
     /// Store this.
     Write(Batch),
-    /// The worker with this launcher's tag has joined.
-    Joined(String),
-    /// What the worker with this tag sent was refused, for this reason.
-    Rejected(String, String),
+    /// This worker has joined.
+    Joined(WorkerId),
+    /// What this worker sent was refused, for this reason.
+    Rejected(WorkerId, String),
 }
 
 /// A result to store.

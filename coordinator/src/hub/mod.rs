@@ -5,6 +5,7 @@ mod checkpoints;
 mod early_stop;
 mod messages;
 mod order;
+mod restarts;
 mod results;
 mod sites;
 mod tally;
@@ -27,15 +28,15 @@ use validator::Validator;
 pub use crate::adapt::Races;
 use crate::adapt::Step;
 use crate::grid::Grid;
-use crate::launch::Target;
-use crate::scheduler::{Action, Capacity, HEARTBEAT_TIMEOUT, Scheduler, SiteId, Stall};
+use crate::scheduler::{Action, Capacity, HEARTBEAT_TIMEOUT, MAX_CRASHES, Scheduler, SiteId, Stall};
 pub use crate::scheduler::{TaskIndex, WorkerId};
 pub use crate::store::{CheckpointChange, RowIndex, RowState, StoredCheckpoint};
 use crate::{Ending, LongTask, Status, WorkerStatus};
+pub(crate) use messages::Origin;
 
 enum Connection {
     /// It has not said hello. This is the version of snr that it reports.
-    Opened(String),
+    Opened(String, Origin),
     Joined(JoinedWorker),
     /// It has said goodbye, and waits for its results to be stored.
     Leaving,
@@ -44,15 +45,9 @@ enum Connection {
 struct JoinedWorker {
     status: WorkerStatus,
     site: SiteId,
-    tag: String,
+    ends_with_run: bool,
+    joined_at: Duration,
     takes_checkpoints: bool,
-}
-
-impl JoinedWorker {
-    /// Not every scheduler's command passes a signal on, so such a worker is told to leave.
-    fn ends_with_run(&self) -> bool {
-        self.tag.starts_with(Target::COMMAND_TAG)
-    }
 }
 
 /// One run of a sweep.
@@ -65,6 +60,8 @@ pub struct Hub<'a> {
     checkpoints: Checkpoints,
     checkpoint_interval: Option<Duration>,
     sites: Sites,
+    /// For each task that has had to start over, how long each of its workers lived.
+    lost_starts: BTreeMap<TaskIndex, Vec<Duration>>,
     /// Errors that may be their worker's fault, with their records.
     open_errors: BTreeMap<TaskIndex, BTreeMap<SiteId, (NewRow, Record)>>,
     connections: BTreeMap<WorkerId, Connection>,
@@ -98,6 +95,7 @@ impl<'a> Hub<'a> {
             checkpoints: Checkpoints::default(),
             checkpoint_interval: settings.checkpoint_interval,
             sites: Sites::default(),
+            lost_starts: BTreeMap::new(),
             open_errors: BTreeMap::new(),
             connections: BTreeMap::new(),
             owe_checkpoints: BTreeSet::new(),
@@ -146,7 +144,7 @@ impl<'a> Hub<'a> {
             } else if worker.takes_checkpoints && self.scheduler.is_busy(id) {
                 self.owe_checkpoints.insert(id);
                 self.outputs.push_back(Output::Send(id, ToWorker::TakeCheckpoints(Empty {})));
-            } else if worker.ends_with_run() {
+            } else if worker.ends_with_run {
                 self.outputs.push_back(Output::Send(id, ToWorker::Finish(Empty {})));
             }
         }
@@ -222,13 +220,20 @@ impl<'a> Hub<'a> {
         }
     }
 
+    /// Says how a connection's worker was started, before its hello is handled.
+    pub(crate) fn set_origin(&mut self, id: WorkerId, origin: Origin) {
+        if let Some(Connection::Opened(_, own)) = self.connections.get_mut(&id) {
+            *own = origin;
+        }
+    }
+
     /// Something has happened on a connection.
     pub fn handle(&mut self, id: WorkerId, event: Event, now: Duration) {
         self.scheduler.heard_from(id, now);
         if let Err(error) = self.try_handle(id, event, now) {
             if let Some(Connection::Joined(worker)) = self.connections.remove(&id) {
                 self.sites.get(worker.site).refusals += u32::from(!worker.status.local);
-                self.outputs.push_back(Output::Rejected(worker.tag, error.to_string()));
+                self.outputs.push_back(Output::Rejected(id, error.to_string()));
             }
             self.outputs.push_back(Output::Refuse(id, tonic::Status::invalid_argument(error.to_string())));
             self.scheduler.leave(id, now);
@@ -239,7 +244,9 @@ impl<'a> Hub<'a> {
     fn try_handle(&mut self, id: WorkerId, event: Event, now: Duration) -> Result<(), Malformed> {
         let site = self.joined(id).map(|worker| worker.site);
         match event {
-            Event::Opened(version) => drop(self.connections.insert(id, Connection::Opened(version))),
+            Event::Opened(version) => {
+                drop(self.connections.insert(id, Connection::Opened(version, Origin::default())))
+            }
             // A dropped worker sends its results again when it reconnects.
             _ if !self.connections.contains_key(&id) => {}
             Event::Message(None) => {}
@@ -254,6 +261,9 @@ impl<'a> Hub<'a> {
                 (ToCoordinator::Finished(finished), Some(_)) => {
                     let tasks = self.validator.find_all(&finished.tasks);
                     self.scheduler.withhold(id, &tasks, finished.seconds, now);
+                }
+                (ToCoordinator::Interrupted(interrupted), Some(_)) => {
+                    self.handle_interrupted(id, &interrupted.tasks, now)
                 }
                 (ToCoordinator::Returned(returned), Some(_)) => {
                     let tasks = self.validator.find_all(&returned.tasks);
@@ -273,7 +283,7 @@ impl<'a> Hub<'a> {
     }
 
     fn handle_hello(&mut self, id: WorkerId, hello: Hello, now: Duration) -> Result<(), Malformed> {
-        let Some(Connection::Opened(version)) = self.connections.remove(&id) else {
+        let Some(Connection::Opened(version, origin)) = self.connections.remove(&id) else {
             return Err(Malformed::new("a second hello"));
         };
         if let Some(incompatibility) = self.validator.incompatibility(&hello, &version) {
@@ -281,7 +291,7 @@ impl<'a> Hub<'a> {
             return Ok(());
         }
         let name: String = hello.name.chars().filter(|c| !c.is_control()).take(100).collect();
-        let local = hello.tag.starts_with(Target::LOCAL_TAG);
+        let local = origin.is_local;
         let site = self.sites.of(&name, local);
         if self.sites.get(site).refusals >= MAX_REFUSALS {
             return Err(Malformed::new(format!(
@@ -289,9 +299,7 @@ impl<'a> Hub<'a> {
             )));
         }
         self.outputs.push_back(Output::Send(id, ToWorker::Welcome(Empty {})));
-        if self.ending == Some(Ending::Complete)
-            || self.ending.is_some() && hello.tag.starts_with(Target::COMMAND_TAG)
-        {
+        if self.ending == Some(Ending::Complete) || self.ending.is_some() && origin.ends_with_run {
             self.outputs.push_back(Output::Send(id, ToWorker::Finish(Empty {})));
         }
         let capacity = Capacity { site, threads: hello.threads, runs_commands: hello.allows_commands };
@@ -312,12 +320,13 @@ impl<'a> Hub<'a> {
         }
         let held = self.validator.find_all(&hello.held);
         self.scheduler.join(id, &capacity, &held, hello.held.len() - held.len(), now);
-        self.outputs.push_back(Output::Joined(hello.tag.clone()));
+        self.outputs.push_back(Output::Joined(id));
         let worker = JoinedWorker {
             status: WorkerStatus { name, threads: hello.threads, local, quarantined: false },
             site,
             takes_checkpoints: has(CHECKPOINTS),
-            tag: hello.tag,
+            ends_with_run: origin.ends_with_run,
+            joined_at: now,
         };
         self.connections.insert(id, Connection::Joined(worker));
         Ok(())
@@ -390,7 +399,11 @@ impl<'a> Hub<'a> {
                     }
                     self.outputs.push_back(Output::Disconnect(id));
                 }
-                Action::GiveUp(task) => rows.extend(self.give_up(task)),
+                Action::GiveUp(task) => {
+                    let error =
+                        format!("the task took down its worker {MAX_CRASHES} times; it may need more memory");
+                    rows.extend(self.give_up(task, error));
+                }
                 Action::Fail(task, site) => rows.extend(self.fail(task, site)),
                 Action::Quarantine(site) => {
                     let site = self.sites.get(site);

@@ -7,9 +7,9 @@ use snr_proto::wire::{Empty, Results, Revision, Running, TaskRef, TaskTimeout};
 use snr_proto::{Malformed, Record};
 
 use super::checkpoints::{self, TaskProgress};
-use super::{Ack, Batch, Hub, JoinedWorker, NewRow, Output, ToWorker};
+use super::{Ack, Batch, Hub, NewRow, Output, ToWorker};
 use crate::LongTask;
-use crate::scheduler::{Completion, MAX_CRASHES, SiteId, TaskIndex, Verdict, WorkerId};
+use crate::scheduler::{Completion, SiteId, TaskIndex, Verdict, WorkerId};
 use crate::store::{CheckpointChange, RowIndex, RowState, StoredCheckpoint};
 
 impl Hub<'_> {
@@ -44,7 +44,11 @@ impl Hub<'_> {
         }
     }
 
-    fn held_task(&mut self, worker: WorkerId, reference: Option<&TaskRef>) -> Option<(Id, TaskIndex)> {
+    pub(super) fn held_task(
+        &mut self,
+        worker: WorkerId,
+        reference: Option<&TaskRef>,
+    ) -> Option<(Id, TaskIndex)> {
         let id = Id::from_bytes(&reference?.id)?;
         Some((
             id,
@@ -76,7 +80,7 @@ impl Hub<'_> {
         }
         if news.is_answer
             && self.owe_checkpoints.remove(&worker)
-            && self.joined(worker).is_some_and(JoinedWorker::ends_with_run)
+            && self.joined(worker).is_some_and(|joined| joined.ends_with_run)
         {
             self.outputs.push_back(Output::Send(worker, ToWorker::Finish(Empty {})));
         }
@@ -168,6 +172,7 @@ impl Hub<'_> {
         if let Some(task) = row.task {
             self.checkpoints.progress.remove(&task);
             self.open_errors.remove(&task);
+            self.lost_starts.remove(&task);
             let grid = self.validator.grid;
             if let Some(cell) = self.validator.cell_of(task) {
                 self.tally.count(cell, task.0, record);
@@ -184,9 +189,8 @@ impl Hub<'_> {
         Some(self.settle(row, &record))
     }
 
-    pub(super) fn give_up(&mut self, task: TaskIndex) -> Option<NewRow> {
+    pub(super) fn give_up(&mut self, task: TaskIndex, error: String) -> Option<NewRow> {
         let id = self.validator.cell_of(task)?.task(task.0).id();
-        let error = format!("the task took down its worker {MAX_CRASHES} times; it may need more memory");
         let record = Record::new(Err(error), None, "");
         Some(self.settle(
             NewRow { task: Some(task), id, is_error: true, record: record.clone().encode(), receipt: None },

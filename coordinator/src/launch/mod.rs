@@ -1,17 +1,22 @@
 //! Starts workers locally, over SSH, through Slurm or through the user's command, and replaces those that end while there is work.
 
+mod policy;
 mod process;
 mod slurm;
 mod target;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 pub(crate) use process::{Launcher, MAX_SSH_LOGINS};
 pub(crate) use slurm::Slurm;
 pub(crate) use target::{Target, UserCommand};
 
-/// The state that the launchers share with the hub.
+/// A command that has run this long has been accepted by its scheduler.
+const TIME_TO_BE_REFUSED: Duration = Duration::from_secs(30);
+
+/// The state that the launchers share with the rest of the run.
 #[derive(Clone, Default)]
 pub(crate) struct SharedLaunchState(Arc<Mutex<LaunchState>>);
 
@@ -29,8 +34,12 @@ pub(crate) struct LaunchState {
     pub(crate) connected: usize,
     /// Why `sbatch` will not take the user's arguments.
     pub(crate) bad_arguments: Option<String>,
-    /// The tags of the commands of `--launch` that run.
-    pub(crate) launched: HashSet<String>,
+    /// The commands of `--launch` that run, by their tags, each with its start.
+    pub(crate) launched: HashMap<String, Instant>,
+    /// The tasks that have no row yet.
+    pub(crate) tasks_left: usize,
+    /// Those that launchers have given, so that copies of one command give each only once.
+    warnings: HashSet<String>,
     pub(crate) has_user_command: bool,
     pub(crate) slurm_queue: Option<SlurmQueue>,
 }
@@ -42,6 +51,20 @@ pub(crate) struct SlurmQueue {
     pub(crate) running: usize,
     /// Why they wait.
     pub(crate) reason: Option<String>,
+}
+
+impl LaunchState {
+    /// Whether any worker is connected, or any launch has its place in a queue.
+    fn is_anything_working(&self) -> bool {
+        self.connected > 0 || self.launched.values().any(|started| started.elapsed() >= TIME_TO_BE_REFUSED)
+    }
+
+    /// Messages that differ only in their numbers, as those of jobs do, count as one.
+    fn warn_once(&mut self, message: &str) {
+        if self.warnings.insert(message.replace(|c: char| c.is_ascii_digit(), "")) {
+            log::warn!("{}", message.trim_end());
+        }
+    }
 }
 
 impl SharedLaunchState {
@@ -63,6 +86,7 @@ impl SharedLaunchState {
 #[derive(Clone)]
 pub(crate) struct WorkerFlags {
     pub(crate) threads: Option<usize>,
+    pub(crate) cores_per_task: Option<usize>,
     pub(crate) allow_commands: bool,
 }
 
@@ -70,6 +94,7 @@ impl WorkerFlags {
     fn arguments(&self, join: &str) -> Vec<String> {
         let mut arguments = vec!["worker".to_owned(), format!("--join={join}")];
         arguments.extend(self.threads.map(|threads| format!("--threads={threads}")));
+        arguments.extend(self.cores_per_task.map(|cores| format!("--cores-per-task={cores}")));
         arguments.extend(self.allow_commands.then(|| "--allow-commands".to_owned()));
         arguments
     }

@@ -17,6 +17,7 @@ use tokio::process::{Child, ChildStdin};
 use tokio::sync::{Semaphore, SemaphorePermit, watch};
 use tokio::time::{Instant, sleep, timeout};
 
+use super::policy::Refusals;
 use super::{SharedLaunchState, Target, WorkerFlags};
 
 const TAIL_LINES: usize = 12;
@@ -31,6 +32,9 @@ pub(crate) const MAX_SSH_LOGINS: usize = 6;
 /// A login that takes longer is to a host that is down, and must not hold up the others.
 const LOGIN_TIME: Duration = Duration::from_secs(10);
 const JOIN_CHECK_INTERVAL: Duration = Duration::from_millis(50);
+const TASKS_CHECK_INTERVAL: Duration = Duration::from_millis(500);
+/// A command that succeeds within this time, and brings no worker, has only submitted its job.
+const TIME_TO_SUBMIT: Duration = Duration::from_secs(60);
 
 /// A worker that the user's command started is told to leave by the coordinator. This is the time for its last checkpoints.
 const TIME_TO_LEAVE: Duration = Duration::from_secs(3);
@@ -54,6 +58,8 @@ enum Exit {
     /// It was told to stop.
     Stopped,
     Ended(ExitStatus),
+    /// It waited in a queue, and too few tasks are left for it.
+    Withdrawn,
     /// It neither joined nor ended.
     Hung,
 }
@@ -61,92 +67,148 @@ enum Exit {
 /// What has become of a launcher's workers so far.
 #[derive(Default)]
 struct History {
-    failed_starts: u32,
+    refusals: Refusals,
+    /// How many in a row had what they sent refused by the coordinator.
     rejections: u32,
     has_ever_joined: bool,
+}
+
+/// What a launcher does when its process has ended.
+enum Next {
+    StartAfter(Duration),
+    /// A job may be queued that the process did not wait for, and another try would queue a second.
+    AwaitWorker,
+    GiveUp(String),
 }
 
 impl Launcher {
     /// Runs a worker, and another whenever that ends, until `stop` changes.
     pub(crate) async fn keep_running(self, mut stop: watch::Receiver<()>) {
-        let mut pause = Duration::ZERO;
-        if let Target::Command(_) = self.target {
-            pause = LAUNCH_INTERVAL * self.number as u32;
-        }
+        let mut pause = if self.target.policy().is_queued {
+            LAUNCH_INTERVAL * self.number as u32
+        } else {
+            Duration::ZERO
+        };
         let mut history = History::default();
-        let mut last_status = None;
+        let mut replaced: Option<ExitStatus> = None;
         for attempt in 0_u64.. {
-            if !pause.is_zero() && timeout(pause, stop.changed()).await.is_ok() {
-                return;
+            let tag = format!("{}-{}-{}-{attempt}", self.target.tag(), std::process::id(), self.number);
+            tokio::select! {
+                () = self.await_turn(pause, &tag) => {}
+                _ = stop.changed() => return,
             }
-            if let Some(status) = last_status.take() {
+            if let Some(status) = replaced {
                 log::warn!("the worker {} ended ({status}); starting another", self.target.place());
             }
-            let tag = format!("{}-{}-{}-{attempt}", self.target.tag(), std::process::id(), self.number);
-            let mut tail = VecDeque::new();
+            let (started, mut tail) = (Instant::now(), VecDeque::new());
             let exit = self.run_once(&tag, &mut tail, &mut stop).await;
-            self.launch_state.lock().launched.remove(&tag);
             let tail = Vec::from(tail).join("\n");
-            let reason = match exit {
+            replaced = if let Ok(Exit::Ended(status)) = exit {
+                self.has_joined(&tag).then_some(status)
+            } else {
+                None
+            };
+            let next = match exit {
                 Ok(Exit::Stopped) => return,
+                Ok(Exit::Withdrawn) => Next::StartAfter(TASKS_CHECK_INTERVAL),
                 Ok(Exit::Ended(status)) => {
-                    last_status = Some(status);
-                    self.reason_to_give_up(&tag, status, &tail, &mut history)
+                    self.after_end(&tag, (status, started.elapsed()), &tail, &mut history)
                 }
-                Ok(Exit::Hung) if history.has_ever_joined => None,
-                Ok(Exit::Hung) => Some(format!(
+                Ok(Exit::Hung) if history.has_ever_joined => {
+                    self.after_refusal("did not answer", &tail, &mut history)
+                }
+                Ok(Exit::Hung) => Next::GiveUp(format!(
                     "the login {} waits for something, such as a password or a host key's confirmation; `ssh` must log in with no prompt, at any jump host too\n{tail}",
                     self.target.place()
                 )),
-                Err(error) => Some(self.target.cannot_run(&error)),
+                Err(error) => Next::GiveUp(self.target.cannot_run(&error)),
             };
-            if let Some(reason) = reason {
-                return self.launch_state.give_up(reason);
+            if !matches!(next, Next::AwaitWorker) {
+                self.launch_state.lock().launched.remove(&tag);
             }
-            // A worker also ends when the sweep does, a moment before `stop` changes.
-            let has_succeeded = last_status.is_some_and(|status| status.success());
-            pause = Duration::from_millis(if has_succeeded { 500 } else { 50 } << history.failed_starts);
+            match next {
+                Next::StartAfter(next_pause) => pause = next_pause,
+                Next::AwaitWorker => return,
+                Next::GiveUp(reason) => return self.launch_state.give_up(reason),
+            }
         }
     }
 
-    fn reason_to_give_up(
+    /// Waits for `pause`, and then until there are more tasks left than launches.
+    async fn await_turn(&self, pause: Duration, tag: &str) {
+        if !pause.is_zero() {
+            sleep(pause).await;
+        }
+        let take_turn = || {
+            let mut state = self.launch_state.lock();
+            state.launched.len() < state.tasks_left
+                && state.launched.insert(tag.to_owned(), std::time::Instant::now()).is_none()
+        };
+        while self.target.policy().is_queued && !take_turn() {
+            sleep(TASKS_CHECK_INTERVAL).await;
+        }
+    }
+
+    /// Resolves if it still waits in its queue when there are more launches than tasks left.
+    async fn is_surplus(&self, tag: &str) {
+        let leave_queue = || {
+            let mut state = self.launch_state.lock();
+            // At the end of a sweep, `stop` withdraws them all.
+            let is_surplus =
+                (1..state.launched.len()).contains(&state.tasks_left) && !state.joined.contains(tag);
+            is_surplus && state.launched.remove(tag).is_some()
+        };
+        while !leave_queue() {
+            sleep(TASKS_CHECK_INTERVAL).await;
+        }
+    }
+
+    /// `lifetime` is how long the process ran.
+    fn after_end(
         &self,
         tag: &str,
-        status: ExitStatus,
+        (status, lifetime): (ExitStatus, Duration),
         tail: &str,
         history: &mut History,
-    ) -> Option<String> {
+    ) -> Next {
         let place = self.target.place();
         let mut state = self.launch_state.lock();
         let rejection = state.rejected.remove(tag);
         history.rejections = if rejection.is_some() { history.rejections + 1 } else { 0 };
         if let (Some(reason), rejections @ 3..) = (rejection, history.rejections) {
-            return Some(format!(
+            return Next::GiveUp(format!(
                 "the worker {place} is dropped, since what it sent was refused {rejections} times in a row: {reason}"
             ));
         }
         if state.joined.remove(tag) {
-            *history = History { failed_starts: 0, has_ever_joined: true, ..*history };
-            return None;
+            (history.refusals, history.has_ever_joined) = (Refusals::default(), true);
+            // A worker also ends when the sweep does, a moment before `stop` changes.
+            return Next::StartAfter(Duration::from_millis(if status.success() { 500 } else { 50 }));
         }
-        history.failed_starts += 1;
-        let most_failures = match self.target {
-            // Long enough to cover a reboot.
-            _ if history.has_ever_joined => 12,
-            Target::Local { .. } => 3,
-            _ => 5,
-        };
-        let advice = match self.target.advice(status, tail) {
-            _ if self.target.has_refused_login(status, tail) => {
-                "the login was refused, and is not tried again".to_owned()
+        if self.target.policy().is_queued && status.success() && lifetime < TIME_TO_SUBMIT {
+            state.warn_once(&format!(
+                "the command for the worker {place} ended at once. It must wait for its job, as with `sbatch --wait` or `qsub -sync y`. Its worker is awaited, but snr can neither replace nor withdraw it\n{tail}"
+            ));
+            return Next::AwaitWorker;
+        }
+        drop(state);
+        let what = format!("ended before it joined ({status})");
+        match self.target.lasting_fault(status, tail, history.has_ever_joined) {
+            Some(advice) => Next::GiveUp(format!("the worker {place} {what}; {advice}\n{tail}")),
+            None => self.after_refusal(&what, tail, history),
+        }
+    }
+
+    fn after_refusal(&self, what: &str, tail: &str, history: &mut History) -> Next {
+        let place = self.target.place();
+        let mut state = self.launch_state.lock();
+        match history.refusals.add(self.target.policy(), state.is_anything_working(), Instant::now()) {
+            Some(pause) => {
+                state.warn_once(&format!("the worker {place} {what}; trying again later\n{tail}"));
+                Next::StartAfter(pause)
             }
-            Some(advice) if !history.has_ever_joined => advice,
-            _ if history.failed_starts >= most_failures => {
-                format!("that happened {most_failures} times in a row")
-            }
-            _ => return None,
-        };
-        Some(format!("the worker {place} ended before it joined ({status}); {advice}\n{tail}"))
+            None => Next::GiveUp(format!("the worker {place} {what}, each time that it was tried\n{tail}")),
+        }
     }
 
     fn has_joined(&self, tag: &str) -> bool {
@@ -180,6 +242,10 @@ impl Launcher {
                 _ = stop.changed() => self.stop(&mut child, group, tether.as_mut(), self.has_joined(tag)).await,
                 status = child.wait() => return status.map(Exit::Ended),
                 () = self.hangs(group, tag, login), if is_ssh => return Ok(Exit::Hung),
+                () = self.is_surplus(tag), if self.target.policy().is_queued => {
+                    self.stop(&mut child, group, tether.as_mut(), false).await;
+                    return Ok(Exit::Withdrawn);
+                }
             }
             Ok(Exit::Stopped)
         };
@@ -207,7 +273,6 @@ impl Launcher {
             .stdout(Stdio::null());
         if let Target::Command(_) = self.target {
             command.stdout(input.try_clone()?);
-            self.launch_state.lock().launched.insert(tag.to_owned());
         }
         // In its own process group, Ctrl-C at the terminal reaches it only through the coordinator.
         let child = command.stderr(input).process_group(0).kill_on_drop(true).spawn()?;

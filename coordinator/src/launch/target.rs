@@ -7,8 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio::process::Command;
 
-use super::{WorkerFlags, shell_line};
+use super::policy::Policy;
+use super::{WorkerFlags, shell_line, slurm};
 use crate::Error;
+use crate::hub::Origin;
 
 const WORKER: &str = "{worker}";
 const WORKER_STDIN: &str = "{worker_stdin}";
@@ -71,8 +73,24 @@ impl UserCommand {
 }
 
 impl Target {
-    pub(crate) const LOCAL_TAG: &str = "local";
-    pub(crate) const COMMAND_TAG: &str = "launch";
+    const LOCAL_TAG: &str = "local";
+    const COMMAND_TAG: &str = "launch";
+
+    /// What the hub must know of the worker that has this tag.
+    pub(crate) fn origin_of(tag: &str) -> Origin {
+        Origin {
+            is_local: tag.starts_with(Self::LOCAL_TAG),
+            ends_with_run: tag.starts_with(Self::COMMAND_TAG),
+        }
+    }
+
+    pub(super) fn policy(&self) -> Policy {
+        match self {
+            Self::Local { .. } => Policy::LOCAL,
+            Self::Ssh { .. } => Policy::SSH,
+            Self::Command(_) => Policy::COMMAND,
+        }
+    }
 
     /// What the tags of its workers begin with.
     pub(super) fn tag(&self) -> &'static str {
@@ -136,8 +154,32 @@ impl Target {
         }
     }
 
+    /// Why trying again cannot help a worker that ended with `status` before it joined. `None` if it may. What has
+    /// worked before is taken to be away for a while.
+    pub(super) fn lasting_fault(
+        &self,
+        status: ExitStatus,
+        tail: &str,
+        has_ever_joined: bool,
+    ) -> Option<String> {
+        let is_slurm =
+            |word: &String| ["srun", "sbatch", "salloc"].contains(&word.rsplit('/').next().unwrap_or(word));
+        let advice = match self {
+            _ if self.has_refused_login(status, tail) => "the login was refused, and is not tried again",
+            _ if has_ever_joined => return None,
+            Self::Ssh { .. } => return self.advice(status, tail),
+            _ if matches!(status.code(), Some(126 | 127)) => "a program could not be started",
+            _ if tail.contains("the coordinator refused this worker") => "it is not tried again",
+            Self::Command(command) if is_slurm(&command.words[0]) && slurm::is_bad_request(tail) => {
+                "Slurm will not take this request"
+            }
+            _ => return None,
+        };
+        Some(advice.to_owned())
+    }
+
     /// Sites ban users who try again.
-    pub(super) fn has_refused_login(&self, status: ExitStatus, tail: &str) -> bool {
+    fn has_refused_login(&self, status: ExitStatus, tail: &str) -> bool {
         let refusals = [
             "Permission denied (",
             "Permission denied, please",
@@ -151,7 +193,7 @@ impl Target {
 
     /// Advice for the user about a worker that ended with `status` before it joined. `None` if a retry
     /// may help.
-    pub(super) fn advice(&self, status: ExitStatus, tail: &str) -> Option<String> {
+    fn advice(&self, status: ExitStatus, tail: &str) -> Option<String> {
         let Self::Ssh { host, snr } = self else { return None };
         let install = format!(
             "install snr {} on {host}, on the PATH of a non-interactive shell or named by --remote-snr",

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use snr_proto::wire::worker_message::Body;
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 
@@ -11,6 +12,7 @@ use super::options::Ending;
 use super::writer::Writer;
 use crate::Status;
 use crate::hub::{Ack, Event, Hub, Output, WorkerId};
+use crate::launch::Target;
 use crate::server::{Incoming, Link};
 
 const TICK: Duration = Duration::from_millis(250);
@@ -25,6 +27,8 @@ pub(super) struct Dispatcher<'a> {
     incoming: mpsc::Receiver<(WorkerId, Incoming)>,
     acks: mpsc::UnboundedReceiver<Ack>,
     links: BTreeMap<WorkerId, Link>,
+    /// Of the connections whose workers a launcher started.
+    tags: BTreeMap<WorkerId, String>,
     started: Instant,
 }
 
@@ -36,7 +40,16 @@ impl<'a> Dispatcher<'a> {
         incoming: mpsc::Receiver<(WorkerId, Incoming)>,
         acks: mpsc::UnboundedReceiver<Ack>,
     ) -> Self {
-        Self { hub, monitor, writer, incoming, acks, links: BTreeMap::new(), started: Instant::now() }
+        Self {
+            hub,
+            monitor,
+            writer,
+            incoming,
+            acks,
+            links: BTreeMap::new(),
+            tags: BTreeMap::new(),
+            started: Instant::now(),
+        }
     }
 
     /// Hands out tasks until all results are on disk, or something ends the run.
@@ -98,6 +111,10 @@ impl<'a> Dispatcher<'a> {
                     Incoming::Event(event) => event,
                     Incoming::CannotKeep(reason) => return self.hub.end(Ending::Stuck(reason)),
                 };
+                if let Event::Message(Some(Body::Hello(hello))) = &event {
+                    self.hub.set_origin(id, Target::origin_of(&hello.tag));
+                    self.tags.insert(id, hello.tag.clone());
+                }
                 self.hub.handle(id, event, self.started.elapsed());
             }
             ack = self.acks.recv(), if is_running || !self.acks.is_closed() => match ack {
@@ -123,7 +140,7 @@ impl<'a> Dispatcher<'a> {
                         link.refuse(status);
                     }
                 }
-                Some(Output::Close(id)) => drop(self.links.remove(&id)),
+                Some(Output::Close(id)) => drop((self.links.remove(&id), self.tags.remove(&id))),
                 Some(Output::Disconnect(id)) => {
                     if let Some(link) = self.links.remove(&id) {
                         link.disconnect();
@@ -134,8 +151,12 @@ impl<'a> Dispatcher<'a> {
                         room.send(batch);
                     }
                 }
-                Some(Output::Joined(tag)) => self.monitor.record_join(tag),
-                Some(Output::Rejected(tag, reason)) => self.monitor.record_rejection(tag, reason),
+                Some(Output::Joined(id)) => {
+                    self.monitor.record_join(self.tags.get(&id).cloned().unwrap_or_default())
+                }
+                Some(Output::Rejected(id, reason)) => {
+                    self.monitor.record_rejection(self.tags.remove(&id).unwrap_or_default(), reason)
+                }
                 None => {}
             }
         }

@@ -52,8 +52,11 @@ impl<'a> Launchers<'a> {
 
     pub(super) fn start(&mut self, local_join: &JoinFile, remote_join: &JoinFile) -> Result<(), Error> {
         let Self { options, allow_commands, .. } = *self;
-        let [local, remote] = [options.local_threads, options.remote_threads]
-            .map(|threads| WorkerFlags { threads, allow_commands });
+        let [local, remote] = [options.local_threads, options.remote_threads].map(|threads| WorkerFlags {
+            threads,
+            cores_per_task: options.cores_per_task,
+            allow_commands,
+        });
         self.launch_state.lock().launchers = options.launchers();
         if let Some(slurm) = self.slurm.take() {
             slurm.write_script(

@@ -66,7 +66,7 @@ pub async fn run(
     if let count @ 1.. = kept.count_lacking(&grid, &index) {
         let tasks = if count == 1 { "task has" } else { "tasks have" };
         log::warn!(
-            "{count} finished {tasks} no files, as when `keep` is added later; `snr rerun --keep DIR` makes those of one again"
+            "{count} finished {tasks} no files, as when `keep` is added later; `snr rerun --keep DIR` runs one again, and leaves its working folder"
         );
     }
 
@@ -75,9 +75,11 @@ pub async fn run(
 
     let Endpoint { server, incoming, join, local_join } = Endpoint::open(folder, options, files)?;
     let races = Races::resume(&grid, &mut index, &store)?;
-    let hub = Hub::new(&grid, &index, store.checkpoints()?, races, settings);
+    let mut hub = Hub::new(&grid, &index, store.checkpoints()?, races, settings);
     let monitor = Monitor::new(folder, launchers.launch_state(), options.launchers() > 0);
     if hub.has_work() {
+        let counts = hub.status(Duration::ZERO).counts;
+        launchers.launch_state().lock().tasks_left = counts.tasks.saturating_sub(counts.done) as usize;
         launchers.start(&local_join, &join)?;
     }
     let (writer, acks) = Writer::start(store, index, kept.clone());

@@ -40,8 +40,9 @@ impl<'a> Monitor<'a> {
             status.slurm_reason = queue.reason;
         }
         let state = self.launch_state.lock();
-        status.launches_waiting =
-            state.has_user_command.then(|| state.launched.difference(&state.joined).count());
+        status.launches_waiting = state
+            .has_user_command
+            .then(|| state.launched.keys().filter(|&tag| !state.joined.contains(tag)).count());
         drop(state);
         if status.workers.is_empty() {
             status.waiting = Some("no worker is connected".to_owned());
@@ -62,6 +63,7 @@ impl<'a> Monitor<'a> {
     ) -> Option<Ending> {
         let mut state = self.launch_state.lock();
         state.connected = status.workers.len();
+        state.tasks_left = status.counts.tasks.saturating_sub(status.counts.done) as usize;
         if let Some(refusal) = &state.bad_arguments {
             return Some(Ending::Stuck(refusal.clone()));
         }

@@ -15,6 +15,8 @@ pub struct RunOptions {
     pub local_threads: Option<usize>,
     /// The threads of each remote worker. By default it uses all that it may.
     pub remote_threads: Option<usize>,
+    /// The threads that each program has of its own. A worker runs that many times fewer tasks at once.
+    pub cores_per_task: Option<usize>,
     /// Hosts to start a worker on through `ssh`.
     pub ssh: Vec<String>,
     /// How many Slurm jobs to keep in the queue.
@@ -45,6 +47,7 @@ impl RunOptions {
             workers: 1,
             local_threads: None,
             remote_threads: None,
+            cores_per_task: None,
             ssh: Vec::new(),
             slurm: None,
             sbatch_arguments: Vec::new(),

@@ -274,6 +274,12 @@ impl Scheduler {
         self.serve_all(now);
     }
 
+    /// Counts a task that a worker holds as done, since the hub stores an error for it.
+    pub(crate) fn give_up(&mut self, task: TaskIndex) {
+        self.tasks.finish(task);
+        self.health.forget(task);
+    }
+
     /// A worker wants no more tasks.
     pub(crate) fn mark_draining(&mut self, id: WorkerId) {
         if let Some(worker) = self.workers.get_mut(&id) {

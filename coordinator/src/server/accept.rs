@@ -63,7 +63,12 @@ pub(crate) async fn serve(listener: TcpListener, tls: Arc<ServerConfig>, shared:
 /// Each worker takes a descriptor, and the usual soft limit is 1024.
 fn raise_file_limit() -> u64 {
     let hard_limit = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: hard_limit, maximum: hard_limit });
+    // macOS reports no hard limit, and yet refuses a soft one above its `OPEN_MAX`.
+    let most = if cfg!(target_os = "macos") { 10_240 } else { 1 << 20 };
+    let wanted = hard_limit.unwrap_or(most).min(most);
+    if getrlimit(Resource::Nofile).current.is_some_and(|current| current < wanted) {
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum: hard_limit });
+    }
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use snr_core::Id;
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::coordinator_server::Coordinator;
-use snr_proto::wire::{CoordinatorMessage, FetchRequest, KeptPart, KeptReceipt, Part, WorkerMessage};
+use snr_proto::wire::{CoordinatorMessage, FetchRequest, KeptParts, KeptReceipt, Part, WorkerMessage};
 use snr_proto::{Assembler, Divisible, Malformed, PART_BYTES, VERSION_HEADER};
 use tokio::sync::mpsc;
 use tokio_stream::Stream;
@@ -112,7 +112,7 @@ impl Coordinator for Service {
         Ok(Response::new(Box::pin(tokio_stream::iter((0..length.max(1)).step_by(PART_BYTES).map(part)))))
     }
 
-    async fn keep(&self, request: Request<Streaming<KeptPart>>) -> Result<Response<KeptReceipt>, Status> {
+    async fn keep(&self, request: Request<Streaming<KeptParts>>) -> Result<Response<KeptReceipt>, Status> {
         match self.shared.uploads.receive(request.into_inner()).await {
             Ok(receipt) => Ok(Response::new(KeptReceipt { id: receipt.as_bytes().to_vec() })),
             Err(UploadError::Stream(status)) => Err(status),

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::sync::{Mutex, PoisonError};
 
 use snr_core::Id;
-use snr_proto::wire::KeptPart;
 use snr_proto::wire::kept_part::Body;
+use snr_proto::wire::{KeptPart, KeptParts};
 use tonic::{Status, Streaming};
 
 use crate::Error;
@@ -35,11 +35,26 @@ async fn on_disk<T: Send + 'static>(
     ended.map_err(|error| UploadError::Stream(Status::aborted(error.to_string())))?.map_err(UploadError::Disk)
 }
 
-async fn apply<T: Send + 'static>(
-    mut delivery: Delivery,
-    step: impl FnOnce(&mut Delivery) -> Result<T, Error> + Send + 'static,
-) -> Result<(Delivery, T), UploadError> {
-    on_disk(move || step(&mut delivery).map(|value| (delivery, value))).await
+/// Writes some parts, and adds to the `warnings`. After the last part, returns the task's id and the receipt.
+fn apply(
+    parts: Vec<KeptPart>,
+    delivery: &mut Delivery,
+    warnings: &mut Vec<String>,
+) -> Result<Option<(Option<Id>, Id)>, Error> {
+    for body in parts.into_iter().filter_map(|part| part.body) {
+        match body {
+            _ if delivery.is_past_limit() => break,
+            Body::File(name) if delivery.begin_file(&name)? => {}
+            Body::File(name) => {
+                warnings.push(format!("the file {name:?} is left out, since it cannot have that name here"))
+            }
+            Body::Data(data) => delivery.write(&data)?,
+            Body::Warning(warning) => warnings.push(warning),
+            Body::End(task) => return Ok(Some((Id::from_bytes(&task.id), delivery.finish()?))),
+        }
+        warnings.truncate(MOST_WARNINGS);
+    }
+    Ok(None)
 }
 
 impl Uploads {
@@ -48,31 +63,19 @@ impl Uploads {
     }
 
     /// Returns the receipt, once all is on disk.
-    pub(super) async fn receive(&self, mut parts: Streaming<KeptPart>) -> Result<Id, UploadError> {
+    pub(super) async fn receive(&self, mut stream: Streaming<KeptParts>) -> Result<Id, UploadError> {
         let kept = self.kept.clone();
         let mut delivery = on_disk(move || kept.receive()).await?;
         let mut warnings = Vec::new();
-        while let Some(part) = parts.message().await.map_err(UploadError::Stream)? {
-            match part.body {
-                Some(Body::File(name)) => {
-                    let warning =
-                        format!("the file {name:?} is left out, since it cannot have that name here");
-                    let is_taken;
-                    (delivery, is_taken) = apply(delivery, move |own| own.begin_file(&name)).await?;
-                    warnings.extend((!is_taken).then_some(warning));
-                }
-                Some(Body::Data(data)) => {
-                    (delivery, ()) = apply(delivery, move |own| own.write(&data)).await?
-                }
-                Some(Body::Warning(warning)) => warnings.push(warning),
-                Some(Body::End(task)) => {
-                    let (_, receipt) = apply(delivery, Delivery::finish).await?;
-                    Id::from_bytes(&task.id).into_iter().for_each(|task| self.warn(task, &warnings));
-                    return Ok(receipt);
-                }
-                None => {}
+        while let Some(KeptParts { parts }) = stream.message().await.map_err(UploadError::Stream)? {
+            let ended;
+            (ended, delivery, warnings) =
+                on_disk(move || Ok((apply(parts, &mut delivery, &mut warnings)?, delivery, warnings)))
+                    .await?;
+            if let Some((task, receipt)) = ended {
+                task.into_iter().for_each(|task| self.warn(task, &warnings));
+                return Ok(receipt);
             }
-            warnings.truncate(MOST_WARNINGS);
             if delivery.is_past_limit() {
                 return Err(UploadError::Stream(Status::invalid_argument(
                     "the files are past the limit for a task",

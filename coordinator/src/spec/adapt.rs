@@ -55,6 +55,11 @@ pub(super) fn read(node: Node, sweep: &mut Sweep) -> Result<(), SpecError> {
 
 /// Adds a family with every value that may be wanted, so that the grid stays the same throughout a run.
 fn add_reserves(sweep: &mut Sweep, refine: u32) -> Result<(), &'static str> {
+    if !sweep.drawn.is_empty() {
+        return Err(
+            "adds values between those of a grid, so it cannot be used with `draws`; raise `draws` instead",
+        );
+    }
     let mut reserves = Vec::new();
     for family in &sweep.families {
         let Some(axis) = family.axis(Param::MuMax) else { continue };

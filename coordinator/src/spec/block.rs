@@ -10,8 +10,19 @@ use super::values;
 use crate::sweep::{Axis, Seeds};
 
 /// The keys of a block besides the parameters.
-pub(super) const OTHER_KEYS: [&str; 9] =
-    ["instances", "cities", "seeds", "timeout", "vars", "files", "problem_vars", "exit_codes", "keep"];
+pub(super) const OTHER_KEYS: [&str; 11] = [
+    "instances",
+    "cities",
+    "seeds",
+    "timeout",
+    "vars",
+    "files",
+    "problem_vars",
+    "exit_codes",
+    "keep",
+    "draws",
+    "draw_seed",
+];
 
 #[derive(Clone)]
 pub(super) struct Block<'a> {
@@ -30,6 +41,8 @@ pub(super) struct Block<'a> {
     pub(super) templates: Option<Node<'a>>,
     pub(super) exit_codes: Option<Node<'a>>,
     pub(super) keep: Option<Node<'a>>,
+    pub(super) draws: Option<Node<'a>>,
+    pub(super) draw_seed: Option<Node<'a>>,
 }
 
 impl<'a> Block<'a> {
@@ -79,6 +92,8 @@ impl<'a> Block<'a> {
             templates: node.get("templates"),
             exit_codes: node.get("exit_codes"),
             keep: node.get("keep"),
+            draws: node.get("draws"),
+            draw_seed: node.get("draw_seed"),
         })
     }
 
@@ -101,6 +116,8 @@ impl<'a> Block<'a> {
             templates: block.templates.or(self.templates),
             exit_codes: block.exit_codes.or(self.exit_codes),
             keep: block.keep.or(self.keep),
+            draws: block.draws.or(self.draws),
+            draw_seed: block.draw_seed.or(self.draw_seed),
             ..block
         }
     }
@@ -118,6 +135,7 @@ impl<'a> Block<'a> {
             "problem_vars",
             "exit_codes",
             "keep",
+            "draw_seed",
         ]);
         let vars = node.get("vars").and_then(|vars| vars.entries().ok()).unwrap_or_default();
         let vars = vars.into_iter().map(|var| (format!("{{{}}}", var.key), var));

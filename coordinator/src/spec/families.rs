@@ -3,14 +3,16 @@
 use std::collections::{HashMap, HashSet};
 use std::mem::{Discriminant, discriminant};
 
+use snr_core::Id;
 use snr_core::param::{Param, ParamError, Params, Value};
 
 use super::block::Block;
+use super::draws::Draws;
 use super::instances::Catalogue;
-use super::node::SpecError;
+use super::node::{Node, SpecError};
 use super::optimisers::Optimiser;
 use super::{outputs, program};
-use crate::grid::{MAX_TASKS, may_share_points};
+use crate::grid::{MAX_TASKS, overlaps};
 use crate::sweep::{Axis, Family, Seeds};
 
 /// Keeps the time and memory of reading in proportion to the spec, whose defaults every family copies.
@@ -22,48 +24,42 @@ pub(super) fn of_blocks(
     optimisers: &[Optimiser],
     catalogue: &mut Catalogue,
 ) -> Result<Vec<Family>, SpecError> {
-    let mut families = Vec::new();
+    let mut families = Families::default();
     let mut used_anywhere = HashSet::new();
-    let mut tasks = 0_u64;
-    let mut values = 0;
     let mut var_types = HashMap::new();
     catalogue.all_vars =
         blocks.iter().flat_map(|block| &block.vars).map(|(var, _)| var.key.to_owned()).collect();
     for block in blocks {
         check_var_types(block, &mut var_types)?;
-        let mut used = HashSet::new();
-        for choice in combinations(block, Param::SELECTORS, |axis| axis.values().collect()) {
-            let is_chosen = |optimiser: &&Optimiser| choice.contains(&(Param::Method, optimiser.name.into()));
-            let family = family(block, &choice, optimisers.iter().find(is_chosen), catalogue, &mut used)?;
-            tasks = tasks.saturating_add(family.tasks());
-            values += family.listed_values();
-            if tasks > MAX_TASKS {
-                return Err(block
-                    .node
-                    .error(format!("the sweep has at least {tasks} tasks, over the limit of 100 million")));
-            }
-            if values > MOST_VALUES {
-                return Err(block
-                    .node
-                    .error("the blocks list more than the limit of 3 million values in all; use ranges"));
-            }
-            if let Some(other) = families.iter().find(|other: &&Family| {
-                other.block.method != family.block.method && may_share_points(other, &family)
-            }) {
-                let other = other
-                    .block
-                    .method
-                    .as_ref()
-                    .map_or("has no `method`".to_owned(), |name| format!("is the method {name:?}"));
-                return Err(block.node.error(format!("this block has the same command and values as one that {other}; a run can belong to only one method")));
-            }
-            if families.last() != Some(&family) {
-                families.push(family);
+        let mut used = HashSet::from_iter(block.draws.map(|_| "draw_seed".to_owned()));
+        let draws = Draws::of(block)?;
+        catalogue.drawn.extend(draws.columns());
+        let mut drawn = block.clone();
+        let mut seen = HashSet::new();
+        // Each drawn setting is a family of its own. Those of one formulation and method stay together.
+        for subject in
+            combinations(block, &[Param::Formulation, Param::Method], |axis| axis.values().collect())
+        {
+            let is_chosen =
+                |optimiser: &&Optimiser| subject.contains(&(Param::Method, optimiser.name.into()));
+            let optimiser = optimisers.iter().find(is_chosen);
+            for index in 0..draws.count() {
+                draws.apply(index, &mut drawn);
+                for choice in combinations(&drawn, &Param::SELECTORS[2..], |axis| axis.values().collect()) {
+                    let family =
+                        family(&drawn, &[&subject[..], &choice].concat(), optimiser, catalogue, &mut used)?;
+                    // A point comes again where few can be drawn, or where a method ignores a key.
+                    if seen.insert(Id::of_file(format!("{:?}", (&family.axes, &family.vars)).as_bytes())) {
+                        families.add(family, block.node)?;
+                    }
+                }
             }
         }
         check_used(block, &used)?;
         used_anywhere.extend(used);
     }
+    families.check_names()?;
+    let families = families.all;
     check_used(defaults, &used_anywhere)?;
     for name in optimisers.iter().map(|optimiser| optimiser.name) {
         if !families
@@ -74,6 +70,56 @@ pub(super) fn of_blocks(
         }
     }
     Ok(families)
+}
+
+#[derive(Default)]
+struct Families<'a> {
+    all: Vec<Family>,
+    /// The block of each.
+    blocks: Vec<Node<'a>>,
+    tasks: u64,
+    values: u64,
+}
+
+impl<'a> Families<'a> {
+    fn add(&mut self, family: Family, block: Node<'a>) -> Result<(), SpecError> {
+        self.tasks = self.tasks.saturating_add(family.tasks());
+        self.values += family.listed_values();
+        if self.tasks > MAX_TASKS {
+            return Err(block.error(format!(
+                "the sweep has at least {} tasks, over the limit of 100 million",
+                self.tasks
+            )));
+        }
+        if self.values > MOST_VALUES {
+            return Err(block.error(
+                "the blocks list more than the limit of 3 million values in all; use ranges, or fewer draws",
+            ));
+        }
+        if self.all.last() != Some(&family) {
+            self.all.push(family);
+            self.blocks.push(block);
+        }
+        Ok(())
+    }
+
+    /// Refuses a task that two blocks have under different names.
+    fn check_names(&self) -> Result<(), SpecError> {
+        let name = |index: usize| &self.all[index].block.method;
+        if (0..self.all.len()).all(|index| name(index).is_none()) {
+            return Ok(());
+        }
+        for (index, others) in overlaps(&self.all).into_iter().enumerate() {
+            if let Some(other) = others.into_iter().find(|&other| other < index && name(other) != name(index))
+            {
+                let other = name(other)
+                    .as_ref()
+                    .map_or("has no `method`".to_owned(), |name| format!("is the method {name:?}"));
+                return Err(self.blocks[index].error(format!("this block has the same command and values as one that {other}; a run can belong to only one method")));
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Every way to `pick` a value for each of `params` that the block gives.
@@ -188,6 +234,7 @@ fn check_used(block: &Block, used: &HashSet<String>) -> Result<(), SpecError> {
         (_, "instances" | "cities") => "is used by no task here: only `ht`, `hk`, `add` and a `command` with {instance} among its arguments take instances, and only generated ones `cities`".to_owned(),
         (_, "files") => "is used by no task here: only a `command` has files".to_owned(),
         (_, "exit_codes") => "is used by no task here: it is for a `program`".to_owned(),
+        (_, "draw_seed") => "is used by no task here: it is for `draws`".to_owned(),
         (_, "keep") => "is only for a plain `program`. An objective's processes serve many tasks, and its output, like an optimiser's, is its exchange with snr; have it write its logs to a path of your own".to_owned(),
         (_, "problem_vars") => "is used by no task here: it is for a `program`, or an optimiser of your own".to_owned(),
         _ => format!("is used by no task here: no `command` has {name} among its arguments or in its templates"),

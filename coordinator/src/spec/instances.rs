@@ -41,6 +41,8 @@ pub(super) struct Catalogue<'a> {
     pub(super) seeded_templates: BTreeSet<String>,
     /// The variables of all blocks.
     pub(super) all_vars: BTreeSet<String>,
+    /// The columns of the keys that any block draws.
+    pub(super) drawn: BTreeSet<String>,
     set_named: HashMap<(String, SetKind), u32>,
     id_of_path: HashMap<PathBuf, Id>,
     instance_named: HashMap<String, Id>,
@@ -71,6 +73,7 @@ impl<'a> Catalogue<'a> {
             raw_bytes: 0,
             bytes_to_read,
             all_vars: BTreeSet::new(),
+            drawn: BTreeSet::new(),
             seeded_templates: BTreeSet::new(),
         }
     }

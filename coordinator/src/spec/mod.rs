@@ -2,6 +2,7 @@
 
 mod adapt;
 mod block;
+mod draws;
 mod families;
 mod hints;
 mod instances;
@@ -39,7 +40,8 @@ const STANDARD_INPUT: &str = "-";
 const MAX_BYTES: u64 = 1 << 20;
 /// How much of the programs' files is read before their total size is known.
 const BYTES_BEFORE_TOTAL: u64 = 64 << 20;
-const TOP_KEYS: [&str; 7] = ["title", "x_axis", "sweep", "reference", "adapt", "statistic", "methods"];
+const TOP_KEYS: [&str; 8] =
+    ["title", "x_axis", "sweep", "reference", "adapt", "statistic", "methods", "trade_off"];
 const STATISTIC: Kind = Kind::Word(Statistic::NAMES);
 
 /// A spec, with the files that it names read.
@@ -189,10 +191,13 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
         outputs: catalogue.outputs,
         setting_vars: program::setting_vars(catalogue.is_setting, &families),
         seeded_templates: catalogue.seeded_templates.into_iter().collect(),
+        drawn: catalogue.drawn.into_iter().collect(),
+        trade_off: None,
         sets: catalogue.sets,
         families,
     };
     sweep.x_axis = root.get("x_axis").map(|node| references::x_axis(node, &sweep)).transpose()?;
+    sweep.trade_off = root.get("trade_off").map(|node| references::trade_off(node, &sweep)).transpose()?;
     for reference in root.get("reference").map(Node::items).transpose()?.unwrap_or_default() {
         sweep.references.push(references::read(reference, &sweep)?);
     }

@@ -142,3 +142,21 @@ fn has_point(family: &Family, sweep: &Sweep, conditions: &[(String, Value)]) -> 
         false => has_value(family, column, value),
     })
 }
+
+/// The names of two metrics that some task can have together.
+pub(super) fn trade_off(node: Node, sweep: &Sweep) -> Result<[String; 2], SpecError> {
+    let [first, second] = node.items()?[..] else { return Err(node.invalid("must name two metrics")) };
+    let measures =
+        [super::outputs::measure(first, &sweep.outputs)?, super::outputs::measure(second, &sweep.outputs)?];
+    if measures[0] == measures[1] {
+        return Err(node.invalid("must name two different metrics"));
+    }
+    if !sweep
+        .families
+        .iter()
+        .any(|family| measures.iter().all(|measure| can_measure(family, sweep, measure, &[])))
+    {
+        return Err(node.invalid("names two metrics that no run of this sweep can have together"));
+    }
+    Ok(measures.map(|measure| measure.name().to_owned()))
+}

@@ -44,6 +44,11 @@ pub fn json_schema() -> String {
             "Optimisers of your own, by name.",
             json!({ "type": "object", "additionalProperties": optimiser }),
         ),
+        described(
+            "trade_off",
+            "Two metrics to weigh against each other.",
+            json!({ "type": "array", "items": { "type": "string" }, "minItems": 2, "maxItems": 2 }),
+        ),
     ]);
     let schema = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",
@@ -85,6 +90,12 @@ fn block_keys() -> Map<String, Json> {
             "What to keep of each run of a plain program: `stdout`, `stderr`, and files, folders and globs.",
             texts(),
         ),
+        described(
+            "draws",
+            "The number of settings to draw, in place of the product.",
+            single(super::draws::DRAWS),
+        ),
+        described("draw_seed", "Another value draws other settings.", single(super::draws::DRAW_SEED)),
     ]);
     keys
 }
@@ -148,7 +159,7 @@ fn parameter(param: Param) -> Json {
 fn axis(kind: Kind) -> Json {
     match kind {
         Kind::Real(_) | Kind::Count(_) => {
-            let range = json!({ "from": single(kind), "to": single(kind), "step": { "type": "number" }, "per_decade": single(PER_DECADE) });
+            let range = json!({ "from": single(kind), "to": single(kind), "step": { "type": "number" }, "per_decade": single(PER_DECADE), "log": single(Kind::Flag), "integer": single(Kind::Flag) });
             json!({ "anyOf": [single(kind), list_of(single(kind)), table(range, &["from", "to"])] })
         }
         _ if kind.is_axis() => one_or_many(single(kind)),

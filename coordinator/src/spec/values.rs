@@ -2,6 +2,7 @@
 
 use snr_core::param::{Bounds, Kind, Param, Value};
 
+use super::draws::Continuous;
 use super::node::{Node, SpecError};
 use crate::grid::MAX_TASKS;
 use crate::sweep::{Axis, Seeds};
@@ -25,7 +26,7 @@ pub(super) fn parameter(node: Node, param: Param) -> Result<Axis, SpecError> {
         Kind::Arguments if node.is_list() => {
             Value::Texts(node.items()?.into_iter().map(Node::argument).collect::<Result<_, _>>()?)
         }
-        kind @ (Kind::Real(_) | Kind::Count(_)) if node.is_table() => return range(node, kind),
+        kind @ (Kind::Real(_) | Kind::Count(_)) if node.is_table() => return any_range(node, kind),
         _ => {
             return Ok(Axis::list(
                 node.items()?
@@ -46,19 +47,55 @@ pub(super) fn axis(node: Node, kind: Kind) -> Result<Axis, SpecError> {
     Ok(Axis::list(node.items()?.into_iter().map(|item| item.value(kind)).collect::<Result<_, _>>()?))
 }
 
-fn range(node: Node, kind: Kind) -> Result<Axis, SpecError> {
-    node.check_keys(&["from", "to", "step", "per_decade"])?;
+/// The `from` and `to` of a range.
+pub(super) fn ends(node: Node, kind: Kind) -> Result<[f64; 2], SpecError> {
+    node.check_keys(&["from", "to", "step", "per_decade", "log", "integer"])?;
     let end = |key| {
         let end = node.require(key)?;
         kind.accept(&end.scalar()?).map_err(|cause| end.error(format!("`{}.{key}` {cause}", node.key)))?;
         end.number(REAL)
     };
-    let from = end("from")?;
-    let to = end("to")?;
+    Ok([end("from")?, end("to")?])
+}
+
+pub(super) fn flag(range: Node, key: &str) -> Result<bool, SpecError> {
+    Ok(range.get(key).map(|flag| flag.value(Kind::Flag)).transpose()? == Some(true.into()))
+}
+
+/// Whether a range has only whole numbers.
+pub(super) fn is_whole(range: Node, kind: Kind) -> Result<bool, SpecError> {
+    Ok(flag(range, "integer")? || matches!(kind, Kind::Count(_)))
+}
+
+/// For a key that can be drawn from.
+fn any_range(node: Node, kind: Kind) -> Result<Axis, SpecError> {
+    Continuous::read(node, kind)?.map_or_else(|| range(node, kind), |range| Ok(range.as_axis()))
+}
+
+fn range(node: Node, kind: Kind) -> Result<Axis, SpecError> {
+    let [from, to] = ends(node, kind)?;
     let is_count = matches!(kind, Kind::Count(_));
+    let is_whole = is_whole(node, kind)?;
+    if flag(node, "log")? && node.get("step").is_some() {
+        return Err(
+            node.invalid("cannot have both `step` and `log`; use `per_decade` for a grid on a log scale")
+        );
+    }
     match (node.get("step"), node.get("per_decade")) {
         (Some(step), None) => {
             let size = step.number(if is_count { Kind::Count(Bounds::ANY) } else { REAL })?;
+            if is_whole && (from.fract() != 0.0 || size.fract() != 0.0) {
+                let values = Axis::steps(from, to, size).map_err(|cause| step.error(cause))?;
+                if values.len() > MOST_LISTED {
+                    return Err(node.invalid("is over the limit of a million values for this kind of range"));
+                }
+                return Ok(Axis::list(
+                    values
+                        .values()
+                        .filter_map(|value| Some((value.as_number()?.round() + 0.0).into()))
+                        .collect(),
+                ));
+            }
             Axis::steps(from, to, size).map_err(|cause| step.error(cause))
         }
         (None, Some(_)) if from <= 0.0 || to < from => {
@@ -71,7 +108,7 @@ fn range(node: Node, kind: Kind) -> Result<Axis, SpecError> {
                     .invalid("is a range with no power of the grid in it; widen it or raise `per_decade`"));
             }
             Ok(Axis::list(
-                powers.into_iter().map(|power| if is_count { power.round() } else { power }.into()).collect(),
+                powers.into_iter().map(|power| if is_whole { power.round() } else { power }.into()).collect(),
             ))
         }
         _ => Err(node.invalid("is a range, so it needs either `step` or `per_decade`")),
@@ -98,7 +135,7 @@ pub(super) fn seeds(node: Node) -> Result<Seeds, SpecError> {
 /// A user's variable: numbers, text, flags or lists of arguments, but all of one type.
 pub(super) fn var(node: Node) -> Result<Axis, SpecError> {
     if node.is_table() {
-        return range(node, REAL);
+        return any_range(node, REAL);
     }
     let scalar = |item: Node| match item.scalar()? {
         Value::Number(_) => item.value(REAL),

@@ -65,6 +65,13 @@ pub struct Sweep {
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub seeded_templates: Vec<String>,
+    /// The columns of the keys whose values are drawn.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub drawn: Vec<String>,
+    /// The names of the two metrics that are weighed against each other, if the spec gives them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trade_off: Option<[String; 2]>,
     pub(crate) sets: Vec<InstanceSet>,
     pub(crate) families: Vec<Family>,
 }

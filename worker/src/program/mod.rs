@@ -21,7 +21,7 @@ pub(crate) use objective::Objective;
 pub(crate) use optimiser::Optimiser;
 pub use plain::Kept;
 pub use process::adopt_orphans;
-pub(crate) use process::any_is_open;
+pub(crate) use process::{Surroundings, any_is_open};
 pub(crate) use slots::Slots;
 pub use spin::Spin;
 pub(crate) use thread::Programs;

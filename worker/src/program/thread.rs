@@ -12,7 +12,7 @@ use super::launch::{Contents, Launch};
 use super::objective::{Objective, Pool};
 use super::optimiser::Optimiser;
 use super::plain::{self, Kept};
-use super::process::{PrivateFolder, Starter};
+use super::process::{PrivateFolder, Starter, Surroundings};
 use super::slots::{Slot, Slots};
 use super::waits::{TIME_TO_KEEP, TIME_TO_KEEP_UNCONFIRMED};
 use crate::supervision::Supervision;
@@ -31,12 +31,12 @@ impl<'r> Programs<'r> {
     /// `None` if it is told to stop while it waits for a slot.
     pub(crate) fn new(
         slots: &'r Slots,
-        shows_stderr: bool,
+        surroundings: Surroundings,
         may_run_in_place: bool,
         must_stop: impl Fn() -> bool,
     ) -> Result<Option<Self>, String> {
         let Some(slot) = slots.take(must_stop) else { return Ok(None) };
-        let starter = Starter::new(shows_stderr, may_run_in_place)?;
+        let starter = Starter::new(surroundings, may_run_in_place)?;
         Ok(Some(Self { pool: Pool::new(slots, slot.number), folder: starter.new_folder(), starter, slot }))
     }
 

@@ -13,6 +13,7 @@ const DASHES: [&str; Style::DASHES] = ["none", "7 4", "2 3", "9 3 2 3"];
 /// give twenty lines that can be told apart without colour.
 const MARKERS: [&str; 5] =
     ["m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m-3-3h6v6h-6z", "m0-4l4 7h-8z", "m0 4l4-7h-8z", "m4 0l-7 4v-8z"];
+const STAR: &str = "m0-9l2.4 5.8l6.2.4l-4.8 4l1.5 6.1l-5.3-3.3l-5.3 3.3l1.5-6.1l-4.8-4l6.2-.4z";
 const CROSS: &str = "m-4-4l8 8m0-8l-8 8";
 const DIAMOND: &str = "m0-6l6 6l-6 6l-6-6z";
 
@@ -29,6 +30,9 @@ pub(crate) enum Marker {
     Filled,
     Hollow(&'static str),
     Cross(&'static str),
+    Star(&'static str),
+    /// A caption says what the number stands for.
+    Numbered(usize),
 }
 
 #[derive(Clone, Default)]
@@ -47,6 +51,8 @@ pub(crate) struct Series {
     pub(crate) label: String,
     pub(crate) style: Style,
     pub(crate) points: Vec<Point>,
+    /// Whether its points are not joined at all.
+    pub(crate) is_scatter: bool,
     /// Points that the line does not go through.
     pub(crate) loose_points: Vec<Point>,
     /// Published values.
@@ -169,8 +175,10 @@ impl Plot {
         let special =
             group_by(points.map(|point| point.marker), |&marker| marker).into_iter().filter_map(|same| {
                 match same[0] {
-                    Marker::Filled => None,
-                    Marker::Hollow(label) | Marker::Cross(label) => Some((Symbol::Marker(same[0]), label)),
+                    Marker::Filled | Marker::Numbered(_) => None,
+                    Marker::Hollow(label) | Marker::Cross(label) | Marker::Star(label) => {
+                        Some((Symbol::Marker(same[0]), label))
+                    }
                 }
             });
         let has_references = self.series.iter().any(|series| !series.references.is_empty());
@@ -195,7 +203,7 @@ impl Plot {
             @for (x, y, symbol, lines) in placed {
                 @match symbol {
                     Symbol::Of(series) => {
-                        (series.style.line(&[(x, y - 4.0), (x + 30.0, y - 4.0)]))
+                        @if !series.is_scatter { (series.style.line(&[(x, y - 4.0), (x + 30.0, y - 4.0)])) }
                         @if series.has_markers() { (series.style.marker((x + 15.0, y - 4.0), Marker::Filled)) }
                     }
                     Symbol::Marker(marker) => (Style { colour: INK, variant: 0 }.marker((x + 15.0, y - 4.0), marker)),
@@ -210,13 +218,14 @@ impl Plot {
 
 impl Series {
     pub(crate) fn new(label: String, style: Style, points: Vec<Point>) -> Self {
-        Self { label, style, points, loose_points: Vec::new(), references: Vec::new() }
+        Self { label, style, points, is_scatter: false, loose_points: Vec::new(), references: Vec::new() }
     }
 
     fn has_markers(&self) -> bool {
         // The corners of a step function have no tooltips, and are no measurements.
-        self.points.len() <= MOST_MARKERS
-            && !self.points.windows(2).any(|pair| pair[0].x == pair[1].x && pair[0].tooltip.is_empty())
+        self.is_scatter
+            || self.points.len() <= MOST_MARKERS
+                && !self.points.windows(2).any(|pair| pair[0].x == pair[1].x && pair[0].tooltip.is_empty())
     }
 
     /// A level among lines spans the axis, since a marker would claim an x that it does not have.
@@ -258,7 +267,7 @@ impl Series {
                 (self.style.line(&[(frame.left, frame.y(y)), (RIGHT, frame.y(y))]))
             } @else {
                 @for stretch in self.points.split(|point| point.y.is_none()).map(placed) {
-                    @if stretch.len() > 1 { (self.style.line(&stretch.iter().map(|(place, _)| *place).collect::<Vec<_>>())) }
+                    @if stretch.len() > 1 && !self.is_scatter { (self.style.line(&stretch.iter().map(|(place, _)| *place).collect::<Vec<_>>())) }
                     @for &(place, marker) in stretch.iter().filter(|(_, marker)| self.has_markers() || *marker != Marker::Filled || stretch.len() == 1) {
                         (self.style.marker(place, marker))
                     }
@@ -286,6 +295,14 @@ impl Style {
     }
 
     fn marker(self, (x, y): (f64, f64), marker: Marker) -> Markup {
+        if let Marker::Numbered(number) = marker {
+            return html! {
+                circle cx=(tenth(x)) cy=(y) r="7.5" fill=(self.colour) {}
+                text x=(tenth(x)) y=(tenth(y + 3.5)) text-anchor="middle" font-size="10" fill="#fff" { (number) }
+            };
+        } else if let Marker::Star(_) = marker {
+            return html! { path d=(format!("M{} {y}{STAR}", tenth(x))) fill="#f0e442" stroke=(INK) {} };
+        }
         let shape =
             if matches!(marker, Marker::Cross(_)) { CROSS } else { MARKERS[self.variant % MARKERS.len()] };
         let is_filled = marker == Marker::Filled;

@@ -5,8 +5,8 @@
 pub(crate) struct Scale {
     pub(crate) title: String,
     pub(crate) is_percent: bool,
-    /// The values at which ticks stand, in place of round ones. They rise.
-    pub(crate) swept: Vec<f64>,
+    /// The values at which ticks stand, with their labels, in place of round ones. They rise.
+    pub(crate) swept: Vec<(f64, String)>,
     is_log: bool,
     /// The ends, as logarithms if need be.
     low: f64,
@@ -47,6 +47,12 @@ impl Scale {
         if low < high { Self { low, high, ..self } } else { self }
     }
 
+    /// With a name at each whole number from 0.
+    pub(crate) fn with_names(self, names: Vec<String>) -> Self {
+        let high = names.len() as f64 - 0.5;
+        Self { swept: (0..).map(f64::from).zip(names).collect(), is_log: false, low: -0.5, high, ..self }
+    }
+
     /// From 0 to 1; values off the scale stay at its ends.
     pub(super) fn share(&self, value: f64) -> f64 {
         let placed = if self.is_log { value.max(f64::MIN_POSITIVE).log10() } else { value };
@@ -56,7 +62,7 @@ impl Scale {
     /// Up to about seven, with their labels.
     pub(super) fn ticks(&self) -> Vec<(f64, String)> {
         if !self.swept.is_empty() {
-            return self.swept.iter().map(|&value| (value, crate::answer::numbers::exact(value))).collect();
+            return self.swept.clone();
         }
         if !self.is_log {
             return even_ticks(self.low, self.high, self.is_percent);

@@ -8,13 +8,14 @@ use super::{Contents, FIGURES};
 use crate::answer::Answer;
 use crate::render::figure::Figure;
 use crate::render::layout::{Section, Surface};
-use crate::render::{charts, pooled_charts, target_chart, trace_charts};
+use crate::render::{charts, pooled_charts, scatter_charts, target_chart, trace_charts};
 use crate::source::Key;
 
 pub(super) const CONVERGENCE_NOTE: &str = "The median over a setting's runs, between its quartiles. A run that has ended keeps its last value. Of many settings the best are drawn; all are in traces.parquet.";
 /// Of one formulation and kind, for each measure.
 const MOST_CHARTS: usize = 60;
 const MOST_TARGET_CHARTS: usize = 12;
+const MOST_SCATTERED_PROBLEMS: usize = 8;
 const MOST_UNFOLDED: usize = 6;
 const LONGEST_NAME: usize = 100;
 /// With more curves than fill a row, the figures over all problems come first.
@@ -35,6 +36,8 @@ pub(super) struct Figures {
 #[derive(Default)]
 struct Panels {
     files: Vec<(String, String)>,
+    /// Each has a row of the page to itself.
+    wide: Vec<Markup>,
     main: Vec<Markup>,
     more_of_main: Vec<Markup>,
     other_measures: Vec<Markup>,
@@ -59,7 +62,7 @@ impl Figures {
         let mut folded = main.split_off(main.len().min(MOST_UNFOLDED));
         folded.append(&mut panels.more_of_main);
         Self {
-            main: grid(&main),
+            main: html! { @for panel in &panels.wide { (panel) } (grid(&main)) },
             more_of_main: html! {
                 (grid(&folded))
                 @if panels.left_out > 0 { p.note { (panels.left_out) " more charts are left out." } }
@@ -112,6 +115,9 @@ impl Panels {
         }
         self.convergence.append(&mut traces);
         let name = section.name;
+        if self.add_scatter_plots(section, answer) {
+            return;
+        }
         let mut surfaces = section.surfaces();
         let mut lines = section.line_charts(&surfaces);
         self.left_out += surfaces.len().saturating_sub(MOST_CHARTS) + lines.len().saturating_sub(MOST_CHARTS);
@@ -152,6 +158,32 @@ impl Panels {
                 self.more_of_main.extend(maps);
             }
         }
+    }
+
+    /// Returns whether the section's settings are drawn, and so lie on no curves.
+    fn add_scatter_plots(&mut self, section: &Section, answer: &Answer) -> bool {
+        let (context, columns) = (&answer.conclusions.context, section.columns());
+        let mut keys: Vec<_> = context.drawn.iter().filter_map(|name| columns.named(name)).collect();
+        keys.retain(|&key| section.rows.iter().any(|row| row.keys.get(key).is_some()));
+        let problems =
+            answer.problems.iter().map(|problem| problem.judgement).filter(|own| section.has(&own.keys));
+        for (judgement, number) in problems.take(MOST_SCATTERED_PROBLEMS).zip(1..) {
+            let stem = format!("{}-{number}", section.name);
+            if (context.trade_off.is_some() || !keys.is_empty())
+                && let Some((figure, names)) = scatter_charts::trade_off(section, judgement)
+            {
+                let list = html! { ol { @for name in names { li { (name) } } } };
+                let panel = self.add(format!("{stem}-trade-off"), &figure, "");
+                self.wide.push(html! { .front { (panel) (list) } });
+            }
+            for &key in &keys {
+                let name = format!("{stem}-{}-by-{}", judgement.measure.name(), columns[key].name);
+                let panel = scatter_charts::against_key(section, judgement, key)
+                    .map(|figure| self.add(name, &figure, ""));
+                self.main.extend(panel);
+            }
+        }
+        !keys.is_empty()
     }
 
     fn pooled(&mut self, answer: &Answer) -> Vec<Markup> {

@@ -90,7 +90,7 @@ pub(crate) fn build(contents: &Contents) -> Page {
         p.note { "Run with snr " (sweep.snr_version) " and reported with snr " (snr_proto::VERSION) ". Revisions: " (revisions.join(", ")) "." }
     };
     let body = html! {
-        p.answer { (answer.sentences(|problem| problem.marked_sentence()).join(" ")) }
+        p.answer { (answer.sentences(|problem| problem.marked_sentence()).join("\n")) }
         @for (footnote, number) in answer.footnotes.iter().zip(1..) { p.footnote { "[" (number) "] " (footnote) } }
         @if let Some(shortfall) = shortfall_banner(&conclusions.context) { p.warning { (shortfall) } }
         (figures.main)

@@ -3,7 +3,8 @@
 use snr_core::param::Value;
 use snr_core::stats::Measure;
 
-use super::table::{Column, Mark};
+use super::table::{self, Column, Mark};
+use super::wrap::PROSE_WIDTH;
 use crate::answer::labels::{key_name, label, method_name, value_name, variety};
 use crate::answer::{best_methods, setting};
 use crate::infer::{Conclusions, Judgement, MethodResult, Summary};
@@ -16,9 +17,8 @@ struct Entry<'c> {
     mark: Mark,
 }
 
-/// A grid has at most so many swept keys of a method, and so many curves.
+/// A grid has at most so many swept keys of a method.
 const MOST_GRID_KEYS: usize = 2;
-const MOST_CURVES: usize = 8;
 
 fn entry<'c>(
     judgement: &Judgement,
@@ -140,7 +140,11 @@ impl<'c> GridLines<'c> {
 pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<Vec<Column>> {
     let mut methods = Vec::new();
     for method in &judgement.methods {
-        if method.rows.len() < method.settings || method.swept.len() > MOST_GRID_KEYS {
+        let is_drawn = method
+            .swept
+            .iter()
+            .any(|&key| conclusions.context.drawn.contains(&conclusions.columns[key].name));
+        if method.rows.len() < method.settings || method.swept.len() > MOST_GRID_KEYS || is_drawn {
             return None;
         }
         let entries = entries(judgement, method, conclusions);
@@ -156,7 +160,7 @@ pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<V
     for column in &mut table[1..] {
         column.headings.resize(heading_lines, String::new());
     }
-    (table.len() <= 1 + MOST_CURVES).then_some(table)
+    (table::width(&table) < PROSE_WIDTH - 1).then_some(table)
 }
 
 /// A line for each entry, and a column for each swept key.

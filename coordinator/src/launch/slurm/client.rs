@@ -36,7 +36,7 @@ pub(super) struct CommandError {
 }
 
 impl Cause {
-    fn of(stderr: &str) -> Self {
+    pub(super) fn of(stderr: &str) -> Self {
         let stderr = stderr.to_lowercase();
         let says = |phrases: &[&str]| phrases.iter().any(|phrase| stderr.contains(phrase));
         if says(&[

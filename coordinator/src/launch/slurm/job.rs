@@ -26,13 +26,14 @@ pub(super) struct Job {
     pub(super) reason: String,
 }
 
-const NEVER: [&str; 11] = [
+/// `InvalidAccount` is not among them. Without an accounting database, Slurm 23.11 gives that reason to jobs that
+/// its backfill scheduler then starts.
+const NEVER: [&str; 10] = [
     "PartitionTimeLimit",
     "PartitionNodeLimit",
     "PartitionConfig",
     "BadConstraints",
     "DependencyNeverSatisfied",
-    "InvalidAccount",
     "InvalidQOS",
     "AccountNotAllowed",
     "QOSNotAllowed",
@@ -100,6 +101,7 @@ mod tests {
                 JobState::Doubtful,
                 &[
                     "PartitionDown",
+                    "InvalidAccount",
                     "JobHeldUser",
                     "JobHeldAdmin",
                     "job requeued in held state",

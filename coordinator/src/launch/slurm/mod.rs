@@ -17,6 +17,7 @@ use job::{Job, JobState};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
+use super::policy::{Policy, Refusals};
 use super::{SharedLaunchState, SlurmQueue, WorkerFlags, shell_line};
 use crate::folder::JOIN;
 use crate::{Error, Folder};
@@ -28,12 +29,15 @@ const MIN_PAUSE: Duration = Duration::from_secs(1);
 const MAX_PAUSE: Duration = Duration::from_secs(60);
 /// A job that takes longer to complete is replaced, though it may yet be requeued.
 const TIME_TO_COMPLETE: Duration = Duration::from_secs(60);
-/// With no job in the queue, how long Slurm may fail to answer, or refuse for a reason that may pass.
-const TIME_TO_ANSWER: Duration = Duration::from_secs(1800);
-const TIME_TO_ACCEPT: Duration = Duration::from_secs(30);
-/// Slurm revises a reason as it schedules, so one ends a run only once it has stood this long.
-const TIME_BLOCKED: Duration = Duration::from_secs(15);
+/// Slurm revises a reason as it schedules, and its backfill scheduler comes round only every 30 seconds. So a reason
+/// ends a run only once it has outlasted three of those rounds.
+const TIME_BLOCKED: Duration = Duration::from_secs(95);
 const CANCEL_ATTEMPTS: u32 = 5;
+
+/// Whether one of Slurm's commands has said that it will never take a request.
+pub(super) fn is_bad_request(output: &str) -> bool {
+    Cause::of(output) == Cause::BadRequest
+}
 
 enum Stop {
     /// The user's arguments are wrong.
@@ -45,6 +49,9 @@ pub(crate) struct Slurm {
     /// Absolute, since jobs may start anywhere.
     folder: PathBuf,
     client: Client,
+    /// The jobs that the user has asked for.
+    most_jobs: usize,
+    /// As many, or fewer once there are fewer tasks left.
     wanted: usize,
     /// Jobs that this coordinator saw wait or join, and has not seen end.
     watched: BTreeSet<String>,
@@ -57,11 +64,12 @@ pub(crate) struct Slurm {
     blocked_since: Option<Instant>,
     warned_reasons: BTreeSet<String>,
     failed_starts: usize,
-    failing_since: Option<Instant>,
+    refusals: Refusals,
+    /// The pause before the next try, if the last was refused.
+    retry_pause: Option<Duration>,
     has_had_jobs: bool,
     /// A submission got no answer, so its jobs may yet appear.
     is_uncertain: bool,
-    last_warning: String,
 }
 
 impl Slurm {
@@ -71,6 +79,7 @@ impl Slurm {
         Ok(Self {
             client: Client::new(folder.join(SCRIPT), arguments),
             folder,
+            most_jobs: wanted,
             wanted,
             watched: BTreeSet::new(),
             completing_since: BTreeMap::new(),
@@ -79,10 +88,10 @@ impl Slurm {
             blocked_since: None,
             warned_reasons: BTreeSet::new(),
             failed_starts: 0,
-            failing_since: None,
+            refusals: Refusals::default(),
+            retry_pause: None,
             has_had_jobs: false,
             is_uncertain: false,
-            last_warning: String::new(),
         })
     }
 
@@ -124,7 +133,8 @@ impl Slurm {
                 expects_change |=
                     std::mem::replace(&mut connected, launch_state.lock().connected) != connected;
                 let soonest = if connected == 0 { MIN_PAUSE } else { started.elapsed() / 30 };
-                if polled.elapsed() >= if expects_change { soonest.min(pause) } else { pause } {
+                let wait = if expects_change { soonest.min(pause) } else { pause };
+                if polled.elapsed() >= self.retry_pause.unwrap_or(wait) {
                     break;
                 }
             }
@@ -133,22 +143,17 @@ impl Slurm {
         self.cancel().await;
     }
 
-    fn warn(&mut self, message: &str) {
-        if self.last_warning != message {
-            log::warn!("{message}");
-            message.clone_into(&mut self.last_warning);
-        }
-    }
-
     /// Returns whether the queue is about to change.
     async fn reconcile(
         &mut self,
         launch_state: &SharedLaunchState,
         stop: &watch::Receiver<()>,
     ) -> Result<bool, Stop> {
+        self.wanted = self.most_jobs.min(launch_state.lock().tasks_left);
+        self.retry_pause = None;
         let mut jobs = match self.client.jobs().await {
             Ok(jobs) => jobs,
-            Err(error) => return self.retry_later(&error, self.has_had_jobs).map(|()| false),
+            Err(error) => return self.retry_later(&error, self.has_had_jobs, launch_state).map(|()| false),
         };
         if !jobs.is_empty() && !std::mem::replace(&mut self.has_had_jobs, true) && !self.is_uncertain {
             log::info!("adopted {} Slurm jobs of an earlier run", jobs.len());
@@ -288,26 +293,36 @@ impl Slurm {
                     {
                         queue.reason.get_or_insert_with(|| "the limit on submitted jobs".to_owned());
                     }
-                    return self.retry_later(&error, queued > 0).map(|()| queued > present);
+                    return self.retry_later(&error, queued > 0, launch_state).map(|()| queued > present);
                 }
             }
         }
-        self.failing_since = None;
+        self.refusals = Refusals::default();
         Ok(queued > present)
     }
 
-    fn retry_later(&mut self, error: &CommandError, has_jobs: bool) -> Result<(), Stop> {
-        let failing = self.failing_since.get_or_insert_with(Instant::now).elapsed();
+    fn retry_later(
+        &mut self,
+        error: &CommandError,
+        has_jobs: bool,
+        launch_state: &SharedLaunchState,
+    ) -> Result<(), Stop> {
         let message = error.message.clone();
         match error.cause {
-            _ if has_jobs => self.failing_since = None,
-            Cause::NotInstalled => return Err(Stop::GaveUp(message)),
-            Cause::BadRequest => return Err(Stop::BadRequest(message)),
-            Cause::Other if failing >= TIME_TO_ACCEPT => return Err(Stop::BadRequest(message)),
-            Cause::NoAnswer if failing >= TIME_TO_ANSWER => return Err(Stop::GaveUp(message)),
+            Cause::NotInstalled if !has_jobs => return Err(Stop::GaveUp(message)),
+            Cause::BadRequest if !has_jobs => return Err(Stop::BadRequest(message)),
             _ => {}
         }
-        self.warn(&format!("{message}; trying again later"));
+        let mut state = launch_state.lock();
+        let pause = self.refusals.add(
+            Policy::SLURM,
+            has_jobs || state.is_anything_working(),
+            tokio::time::Instant::now(),
+        );
+        let Some(pause) = pause else { return Err(Stop::GaveUp(message)) };
+        // With jobs in the queue, the end of one is the sign that there is room.
+        self.retry_pause = (!has_jobs).then_some(pause);
+        state.warn_once(&format!("{message}; trying again later"));
         Ok(())
     }
 

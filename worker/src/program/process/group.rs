@@ -174,7 +174,9 @@ impl Group {
         let program = Program { group: rustix::process::getpid(), leader: None, usage: Usage::default() };
         lock(&CHILDREN).programs.insert(serial, program);
         let spawned = command.env(MARKER, format!("{workspace}/{serial}")).process_group(0).spawn();
-        let process = spawned.inspect_err(|_| drop(lock(&CHILDREN).programs.remove(&serial)))?;
+        let process = spawned.inspect_err(|_| {
+            lock(&CHILDREN).programs.remove(&serial);
+        })?;
         let id = Pid::from_child(&process);
         let mut group = Self { serial, id, leader: id, exit_notice: None, status: None };
         group.follow(id);

@@ -17,4 +17,5 @@ pub(super) use folder::PrivateFolder;
 pub use group::adopt_orphans;
 pub(super) use lines::{Line, Lines};
 pub(super) use start::Starter;
+pub(crate) use start::Surroundings;
 pub(crate) use workspace::any_is_open;

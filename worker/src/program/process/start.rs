@@ -22,35 +22,37 @@ use crate::program::launch::{Contents, Launch};
 /// its id, and becomes the program when the worker has adopted it and sent a line.
 pub(super) const RELAY: [&str; 4] =
     ["/bin/sh", "-c", r#"/bin/sh -c "$0" sh "$@"; exit"#, r#"echo $$; read -r _; exec "$@""#];
-/// The libraries that follow `OMP_NUM_THREADS` unless their own variable is set.
-const OPENMP_THREADS: [&str; 5] =
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "NUMEXPR_NUM_THREADS"];
-const OTHER_THREADS: [&str; 5] = [
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "RAYON_NUM_THREADS",
-    "POLARS_MAX_THREADS",
-    "JULIA_NUM_THREADS",
-];
 /// A file just written can still be open in a process that another thread is starting.
 const BUSY_ATTEMPTS: u32 = 100;
 const BUSY_PAUSE: Duration = Duration::from_millis(5);
+
+/// What a worker gives all its programs.
+#[derive(Clone)]
+pub(crate) struct Surroundings {
+    /// Whether their standard error is copied to the worker's.
+    pub(crate) shows_stderr: bool,
+    /// Added to their environment.
+    pub(crate) variables: Vec<(&'static str, String)>,
+}
 
 /// What all the programs of one thread are started with.
 pub(in crate::program) struct Starter {
     workspace: Rc<Workspace>,
     pub(in crate::program) contents: Contents,
-    shows_stderr: bool,
+    surroundings: Surroundings,
     /// Whether scripts outside the spec's folder run where they are. Once one has been edited, their copies run.
     may_run_in_place: bool,
 }
 
 impl Starter {
-    pub(in crate::program) fn new(shows_stderr: bool, may_run_in_place: bool) -> Result<Self, String> {
+    pub(in crate::program) fn new(
+        surroundings: Surroundings,
+        may_run_in_place: bool,
+    ) -> Result<Self, String> {
         Ok(Self {
             workspace: Rc::new(Workspace::new()?),
             contents: Contents::new(),
-            shows_stderr,
+            surroundings,
             may_run_in_place,
         })
     }
@@ -90,17 +92,14 @@ impl Starter {
             line.next().ok_or_else(|| ChildError::CannotStart("the command is empty".to_owned()))?;
         let mut command = Command::new(&program);
         command.args(line).current_dir(&folder.path).env("SNR_SLOT", slot.to_string());
-        // Tasks already fill the cores.
-        let is_unset = |name: &&str| std::env::var_os(name).is_none();
-        let openmp = if is_unset(&OPENMP_THREADS[0]) { &OPENMP_THREADS[..] } else { &[] };
-        command.envs(openmp.iter().copied().chain(OTHER_THREADS).filter(is_unset).map(|name| (name, "1")));
+        command.envs(self.surroundings.variables.iter().cloned());
         let mut attempts = 0;
         loop {
             attempts += 1;
             match Child::spawn(&mut command, &self.workspace, is_relayed) {
                 Ok(mut child) => {
                     child.scripts = folder.scripts.clone();
-                    if self.shows_stderr {
+                    if self.surroundings.shows_stderr {
                         child.stderr.copies.push(Box::new(io::stderr()));
                     }
                     return Ok(child);
