@@ -1,6 +1,6 @@
 //! The Pareto front of each problem: the settings that no other beats in both measures of a trade-off.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use snr_core::stats::{Direction, Measure};
 
@@ -30,6 +30,12 @@ fn loss(setting: Setting, measure: &Measure) -> Option<f64> {
     Some(if measure.direction() == Direction::Minimise { mean } else { -mean } + 0.0)
 }
 
+/// The rows of the settings whose failures allow them to be the best.
+fn reliable_rows(group: Group) -> HashSet<u32> {
+    let is_reliable = |&index: &usize| group.selection.as_ref().is_some_and(|own| own.is_reliable(index));
+    (0..group.settings.len()).filter(is_reliable).map(|index| group.settings[index].row()).collect()
+}
+
 /// Whether each setting is on its front, by its row of the summary. Settings without a trade-off have no entry.
 pub(super) fn of(problem: &Problem, columns: &KeyColumns, context: &Context) -> HashMap<u32, bool> {
     let mut fronts = HashMap::new();
@@ -42,26 +48,16 @@ pub(super) fn of(problem: &Problem, columns: &KeyColumns, context: &Context) -> 
     for settings in
         problem.groups(|key, keys| measures.iter().any(|measure| columns.separates(key, measure, keys)))
     {
-        let groups =
-            measures.each_ref().map(|measure| Group::new(settings.clone(), measure, (columns, context)));
         // One that its failures rule out neither is on the front nor keeps another from it.
-        let can_be_best = |index: usize| {
-            groups.iter().all(|group| {
-                group
-                    .as_ref()
-                    .and_then(|own| own.selection.as_ref())
-                    .is_some_and(|own| own.is_reliable(index))
-            })
-        };
-        let with_losses = |(_, &setting): (usize, &Setting)| {
+        let allowed = measures.each_ref().map(|measure| {
+            Group::new(settings.clone(), measure, (columns, context)).map(reliable_rows).unwrap_or_default()
+        });
+        let can_be_best = |setting: &&Setting| allowed.iter().all(|rows| rows.contains(&setting.row()));
+        let with_losses = |&setting: &Setting| {
             Some((setting.row(), [loss(setting, &measures[0])?, loss(setting, &measures[1])?]))
         };
-        let (rows, losses): (Vec<_>, Vec<_>) = settings
-            .iter()
-            .enumerate()
-            .filter(|&(index, _)| can_be_best(index))
-            .filter_map(with_losses)
-            .unzip();
+        let (rows, losses): (Vec<_>, Vec<_>) =
+            settings.iter().filter(can_be_best).filter_map(with_losses).unzip();
         fronts.extend(settings.iter().map(|setting| (setting.row(), false)));
         fronts.extend(rows.into_iter().zip(are_undominated(&losses)));
     }

@@ -153,3 +153,27 @@ fn the_front_is_that_of_each_problem_and_has_no_setting_that_fails_too_often() {
     plain.exits(0, "run s.toml --out out");
     assert_eq!(plain.table("out", "summary")[0]["pareto"], json!(null));
 }
+
+#[test]
+fn the_front_of_drawn_weights_is_that_of_the_summary_without_those_that_mostly_fail() {
+    let sandbox = Sandbox::new(
+        "formulation = 'ht'\nschedule = 'fixed'\ninstances = { cities = 7, count = 8 }\ndraws = 24\ntrade_off = ['failure_ratio', 'tour_ratio']\n\
+         ht_a = { from = 2, to = 12 }\nht_d = { from = 1, to = 9 }\nmu_max = { from = 2, to = 20 }",
+    );
+    sandbox.exits(0, "run s.toml --out out");
+    let summary = sandbox.table("out", "summary");
+    let means = |row: &Row| {
+        let failures = row["failure_ratio"].as_f64().filter(|&ratio| ratio <= 0.5)?;
+        Some([failures, row["tour_ratio_mean"].as_f64()?])
+    };
+    assert!((3..22).contains(&summary.iter().filter_map(means).count()));
+    for row in &summary {
+        let is_beaten = |own: [f64; 2]| {
+            summary
+                .iter()
+                .filter_map(means)
+                .any(|other| other[0] <= own[0] && other[1] <= own[1] && other != own)
+        };
+        assert_eq!(row["pareto"], means(row).is_some_and(|own| !is_beaten(own)), "{row:?}");
+    }
+}

@@ -150,8 +150,8 @@ fn a_worker_whose_join_file_never_comes_ends() {
 #[test]
 fn a_job_has_the_threads_of_its_allocation_and_each_program_its_share() {
     for (environment, flags, threads, seen) in [
-        ("NSLOTS=1", "", 1, 11),
-        ("LSB_DJOB_NUMPROC=1 OMP_NUM_THREADS=4", "", 1, 4),
+        ("NSLOTS=1", "--workers 0", 1, 11),
+        ("LSB_DJOB_NUMPROC=1 OMP_NUM_THREADS=4", "--workers 0", 1, 4),
         ("NCPUS=8 OMP_NUM_THREADS=8", "--threads 8", 8, 11),
         ("OMP_NUM_THREADS=8", "--threads 7 --cores-per-task 3", 2, 33),
         ("NCPUS=1", "--cores-per-task 2", 1, 22),
