@@ -108,6 +108,12 @@ pub(crate) fn ties(best: &Best, method: &MethodResult, conclusions: &Conclusions
             None => format!("tied with {} of the {} others", count - 1, best.settings - 1),
         },
     };
+    let rivals =
+        best.ties.rows.iter().filter(|&&row| row != best.row).filter_map(|&row| conclusions.row(row));
+    let ties = match rivals.filter(|row| row.failed_runs(&best.measure) == FailedRuns::TooMany).count() {
+        0 => ties,
+        count => format!("{ties}, of which {count} failed too often to be the best"),
+    };
     match best.unbreakable_ties {
         Some((count, needed)) => {
             format!("{ties}; {}", too_few(best.units, noun, &format!("break {count} of these ties"), needed))

@@ -28,9 +28,8 @@ pub(crate) struct Statistics {
 }
 
 /// The failed runs that a mean leaves out.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum FailedRuns {
-    #[default]
     None,
     Some,
     /// So many more than another setting's that it cannot be the best.
@@ -153,7 +152,10 @@ impl Summary {
     }
 
     pub(crate) fn failed_runs(&self, measure: &Measure) -> FailedRuns {
-        self.statistics(measure).map(|statistics| statistics.failed_runs).unwrap_or_default()
+        // A run of `ht` without a tour counts among `failures`, but has not failed in this sense.
+        let has_failed = self.errors > 0 || self.keys.is_plain_program() && self.failures > 0;
+        let without_values = if has_failed { FailedRuns::TooMany } else { FailedRuns::None };
+        self.statistics(measure).map_or(without_values, |statistics| statistics.failed_runs)
     }
 
     /// Whether its [typical](Self::typical) value is a median.

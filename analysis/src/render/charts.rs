@@ -32,7 +32,10 @@ fn wants_logarithms(values: impl Iterator<Item = f64> + Clone, least_ratio: Opti
 /// The wide intervals of a few runs are cut off, so that they do not flatten the lines.
 pub(super) fn y_scale(title: &str, all: &[&Series], log_ratio: Option<f64>) -> Scale {
     let points = || all.iter().flat_map(|series| &series.points);
-    let values = points().chain(all.iter().flat_map(|series| &series.references)).filter_map(|point| point.y);
+    let values = points()
+        .chain(all.iter().flat_map(|series| &series.references))
+        .filter_map(|point| point.y)
+        .filter(|y| y.is_finite());
     let is_log = wants_logarithms(values.clone(), log_ratio);
     let (low, high) = ends(values.clone().filter(|&value| !is_log || value > 0.0));
     let is_cut = high > low && all.iter().any(|series| series.points.len() > 1);
@@ -77,6 +80,11 @@ pub(super) fn drawn(row: &Summary, measure: &Measure) -> Option<Typical> {
     row.typical(measure).filter(|_| row.failed_runs(measure) != FailedRuns::TooMany)
 }
 
+/// Where a setting that fails too often stands. It lies beyond any scale, and so is drawn at its end.
+pub(super) fn worse_edge(measure: &Measure) -> f64 {
+    if measure.direction() == Direction::Minimise { f64::INFINITY } else { f64::NEG_INFINITY }
+}
+
 fn is_doubtful(row: &Summary, measure: &Measure) -> bool {
     marker(row, measure) != Marker::Filled
 }
@@ -107,10 +115,9 @@ fn line(section: &Section, curve: &CurveRows, measure: &Measure, label: &str, st
         tooltip: tooltip(section, row, measure, notation),
     };
     let mut series = Series::new(label.to_owned(), style, curve.rows.iter().map(point).collect());
-    // Those that fail too often stand at the worse end of the axis.
-    let worst = if measure.direction() == Direction::Minimise { f64::MAX } else { f64::MIN };
     let failing = series.points.iter().filter(|point| matches!(point.marker, Marker::Cross(_)));
-    series.loose_points = failing.map(|point| Point { y: Some(worst), ..point.clone() }).collect();
+    series.loose_points =
+        failing.map(|point| Point { y: Some(worse_edge(measure)), ..point.clone() }).collect();
     let context = &section.conclusions.context;
     for reference in context.references.iter().filter(|reference| context.measure_of(reference) == *measure) {
         let rows =

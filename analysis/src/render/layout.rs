@@ -251,7 +251,7 @@ impl<'c> Section<'c> {
     /// The label of a curve, without the keys in `left_out`.
     pub(super) fn curve_label(&self, curve: &CurveRows, left_out: &[Key]) -> String {
         let columns = self.columns();
-        let x = self.x_of(&curve.keys);
+        let x = self.x_of(&curve.rows[0].1.keys);
         if x == columns.cities() && curve.rows.len() > 1 {
             let label = self.labels.row(&curve.keys, &[left_out, &[x, columns.instance_set()]].concat());
             return [label, kind_of_set(columns, &curve.keys)].join(", ").trim_end_matches(", ").to_owned();

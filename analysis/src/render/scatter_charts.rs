@@ -10,7 +10,7 @@ use super::layout::Section;
 use super::styles;
 use crate::answer::labels::{joined, key_name, label, value_name};
 use crate::answer::numbers::Notation;
-use crate::infer::{Judgement, MethodResult, Summary};
+use crate::infer::{FailedRuns, Judgement, MethodResult, Summary};
 use crate::source::Key;
 
 /// Of more settings of a method than this, an even sample is drawn, besides the best and the front.
@@ -64,7 +64,11 @@ pub(super) fn against_key(section: &Section, judgement: &Judgement, key: Key) ->
         } else {
             words.iter().position(|word| *word == value)? as f64
         };
-        let y = charts::drawn(row, measure)?.value;
+        let y = if row.failed_runs(measure) == FailedRuns::TooMany {
+            charts::worse_edge(measure)
+        } else {
+            row.typical(measure)?.value
+        };
         let marker = if is_best { Marker::Star("best") } else { charts::marker(row, measure) };
         Some(Point {
             x: Some(x),
