@@ -1,7 +1,7 @@
-//! The columns that say what a row is about: parameters, the user's variables and the instance set.
+//! The key columns, which say what a row is about: the parameters, the user's variables and the instance set.
 //!
-//! [`KeyColumns::part`] says what each of them makes: a problem, a method or a setting. Races, the tables and
-//! comparisons all go by that.
+//! [`KeyColumns::part`] says whether a difference in a key makes another problem, method or setting. Races,
+//! tables and comparisons all group their rows by that rule.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -16,7 +16,7 @@ use crate::sweep::Sweep;
 
 const TEXT: Kind = Kind::Word(&[]);
 
-/// One of the [`KeyColumns`].
+/// The index of one of the [`KeyColumns`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key(usize);
 
@@ -25,7 +25,7 @@ impl Key {
     pub const METHOD: Self = Self::of(Param::Method);
     pub const MU_MAX: Self = Self::of(Param::MuMax);
 
-    /// Those of the box, which some methods ignore.
+    /// The keys that give the box, the bounds of the search, which some methods ignore.
     const BOX: [Self; 4] =
         [Self::of(Param::XMin), Self::of(Param::XMax), Self::of(Param::Lower), Self::of(Param::Upper)];
 
@@ -34,14 +34,14 @@ impl Key {
     }
 }
 
-/// What rows that differ in a key are to each other.
+/// The relation between rows that differ in a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
-    /// They are on different problems, and are never ranked together.
+    /// The rows are on different problems, and are never ranked together.
     Problem,
-    /// They are different methods, each of which stands at its best setting.
+    /// The rows are of different methods, each of which is judged by its best setting.
     Method,
-    /// They are settings of one method, among which the best is chosen.
+    /// The rows are settings of one method, among which the best is chosen.
     Setting,
 }
 
@@ -50,22 +50,22 @@ pub struct KeyColumn {
     pub name: String,
     pub kind: Kind,
     pub role: Role,
-    /// Whether a variable of the same name goes before it, since no row has a value here.
+    /// Whether this column's name refers to the variable of that name instead, since no row has a value here.
     is_hidden: bool,
 }
 
-/// The parameters, then the variables, `instance_set`, `cities`, `files` and `folder`.
+/// The key columns in order: the parameters, the variables, `instance_set`, `cities`, `files` and `folder`.
 #[derive(Clone)]
 pub struct KeyColumns {
     columns: Vec<KeyColumn>,
-    /// The variables that are settings, as they are preferred for a step.
+    /// The variables that make settings and not problems, in order of preference for serving as a step.
     setting_vars: Vec<Key>,
-    /// The templates that have `{seed}`.
+    /// The names of the templates that contain `{seed}`.
     seeded_templates: Vec<String>,
 }
 
 impl KeyColumns {
-    /// `vars` have their names without `var_`.
+    /// Creates the columns. The names in `vars` and `setting_vars` are given without the prefix `var_`.
     pub fn new<'a>(vars: impl IntoIterator<Item = (&'a str, Kind)>, setting_vars: &[String]) -> Self {
         let column =
             |name: &str, kind, role| KeyColumn { name: name.to_owned(), kind, role, is_hidden: false };
@@ -103,7 +103,8 @@ impl KeyColumns {
         Self { seeded_templates: names.to_vec(), ..self }
     }
 
-    /// Lets a variable's name stand for the variable, where the column of that name has no values.
+    /// Hides each column that has no values and is named like a variable, so that the name means the
+    /// variable.
     pub fn hide_empty(&mut self, has_values: impl Fn(&str) -> bool) {
         for key in self.all() {
             let name = &self[key].name;
@@ -112,7 +113,7 @@ impl KeyColumns {
         }
     }
 
-    /// For variables that have these values.
+    /// Creates the columns, taking the kind of each variable from an example of its values.
     pub fn with_examples<'a>(
         vars: impl IntoIterator<Item = (&'a str, Value)>,
         setting_vars: &[String],
@@ -125,7 +126,8 @@ impl KeyColumns {
         Self::new(vars.into_iter().map(|(name, example)| (name, kind(example))), setting_vars)
     }
 
-    /// The key along which a setting's curve runs: its method's step, or the first variable of a program of the user's.
+    /// Returns the key along which a setting's curve runs, which is its method's step. For a user's program
+    /// it is the first of `setting_vars` that the setting has, or else `mu_max`.
     pub fn step(&self, keys: &Keys) -> Key {
         match keys.method() {
             Some(method) => Key::of(method.step()),
@@ -139,7 +141,7 @@ impl KeyColumns {
         (0..self.columns.len()).map(Key)
     }
 
-    /// The parameters and the variables.
+    /// Returns the keys of the parameters and the variables.
     pub fn of_params(&self) -> impl Iterator<Item = Key> + use<> {
         (0..self.instance_set().0).map(Key)
     }
@@ -160,14 +162,15 @@ impl KeyColumns {
         Key(self.columns.len() - 1)
     }
 
-    /// A variable may go without its `var_`.
+    /// Returns the key of the column with this name. A variable may be named without its prefix `var_`.
     pub fn named(&self, name: &str) -> Option<Key> {
         let exact = self.all().find(|&key| self[key].name == name && !self[key].is_hidden);
         exact.or_else(|| self.all().find(|&key| self[key].name.strip_prefix("var_") == Some(name)))
     }
 
-    /// What `key` makes among rows like `keys`, under a measure. With none, a key makes a problem only if it does
-    /// so under every measure.
+    /// Returns whether a difference in `key`, among rows like `keys`, makes another problem, method or
+    /// setting under `measure`. Without a measure, a key makes another problem only if it does so under every
+    /// measure.
     pub fn part(&self, key: Key, measure: Option<&Measure>, keys: &Keys) -> Part {
         let is_one_of = |params: &[Param]| params.iter().any(|&param| key == Key::of(param));
         let role = match key {
@@ -196,18 +199,19 @@ impl KeyColumns {
         self.part(key, Some(measure), keys) == Part::Problem
     }
 
-    /// Equal for the settings of one method on one problem.
+    /// Returns an id that is equal for the settings of one method on one problem.
     pub fn method_id(&self, keys: &Keys, measure: &Measure) -> Id {
         keys.id_where(|key| self.part(key, Some(measure), keys) != Part::Setting)
     }
 
-    /// Equal for the rows of problems that differ at most in their box, and so may share a method that ignores it.
+    /// Returns an id that is equal for the rows of problems that differ at most in their box. Such problems
+    /// may share a method that ignores the box.
     pub fn boxless_id(&self, keys: &Keys, measure: &Measure) -> Id {
         keys.id_where(|key| self.separates(key, measure, keys) && !Key::BOX.contains(&key))
     }
 
-    /// The problems that some methods are on, each as indices into `methods`, which has a row of each. A method
-    /// that ignores the box is on every problem that differs from its own only in that.
+    /// Groups methods by problem. `methods` has one row of each method, and each problem is a list of indices
+    /// into `methods`. A method that ignores the box is on all the problems that differ only in their box.
     pub fn problems(&self, methods: &[&Keys], measure: &Measure) -> Vec<Vec<usize>> {
         if let [_] = methods {
             return vec![vec![0]];
@@ -236,8 +240,8 @@ impl KeyColumns {
         problems
     }
 
-    /// Takes out of `varied` the keys whose values among `rows` follow from the others, as files do from the
-    /// variable that names them.
+    /// Removes from `varied` the keys whose values among `rows` follow from the other keys, as `files`
+    /// follows from the variable that names the files.
     pub fn drop_followers(&self, varied: &mut Vec<Key>, rows: impl Iterator<Item = Keys> + Clone) {
         let of_programs =
             [Param::Templates, Param::OutputRules, Param::Outputs, Param::Command, Param::MethodCommand]
@@ -274,7 +278,8 @@ impl KeyColumns {
         }
     }
 
-    /// An order of rows that does not depend on how they came. Formulations and methods go as they are declared.
+    /// Compares two rows, in an order that does not depend on how they arrived. Formulations and methods are
+    /// in the order of their declarations.
     pub fn cmp(&self, a: &Keys, b: &Keys) -> Ordering {
         let declared = |keys: &Keys| {
             (keys.formulation().map(|own| own as usize), keys.method().map_or(usize::MAX, |own| own as usize))
@@ -285,22 +290,23 @@ impl KeyColumns {
             .then_with(|| orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal))
     }
 
-    /// Without `cities`, which a table of runs has for each instance and not for the set.
+    /// Returns an id that is equal for the rows of one setting. The id leaves out `cities`, which a table of
+    /// runs has for each instance and not for the set.
     pub fn setting_id(&self, keys: &Keys) -> Id {
         self.curve_id(keys, self.cities())
     }
 
-    /// Equal for the rows that some measure puts on one problem.
+    /// Returns an id that is equal for the rows that at least one measure puts on the same problem.
     pub fn problem_id(&self, keys: &Keys) -> Id {
         keys.id_where(|key| self.part(key, None, keys) == Part::Problem)
     }
 
-    /// Equal for the rows of one curve: those that differ in nothing but `axis`.
+    /// Returns an id that is equal for the rows of one curve, which differ in nothing but `axis`.
     pub fn curve_id(&self, keys: &Keys, axis: Key) -> Id {
         keys.id(self.all().filter(|&key| key != axis))
     }
 
-    /// The keys of a task, as far as its parameters give them.
+    /// Returns a task's value in each key column, or `None` where its parameters give no value.
     pub fn values_of(&self, params: &Params) -> Vec<Option<Value>> {
         let mut values = Vec::with_capacity(self.columns.len());
         values.extend(Param::all().map(|param| match params.get(param)? {
@@ -333,13 +339,14 @@ impl KeyColumns {
         Keys::new(values)
     }
 
-    /// Whether a row has all of these values.
+    /// Whether the row `keys` has, in each column that `conditions` names, the value given there.
     pub fn meet(&self, keys: &Keys, conditions: &[(String, Value)]) -> bool {
         conditions.iter().all(|(name, wanted)| self.named(name).and_then(|key| keys.get(key)) == Some(wanted))
     }
 }
 
-/// One line, because pandas cannot read the lists of text that polars writes.
+/// Joins words into one line with shell quoting, because pandas cannot read the lists of text that polars
+/// writes.
 fn shell_line<'a>(words: impl Iterator<Item = &'a str>) -> Option<Value> {
     shlex::try_join(words).ok().filter(|line| !line.is_empty()).map(|line| line.as_str().into())
 }
@@ -356,6 +363,7 @@ impl std::ops::Index<Key> for KeyColumns {
 #[derive(Clone)]
 pub struct Keys {
     shared: Arc<[Option<Value>]>,
+    /// The values that take precedence over those in `shared`.
     changes: Box<[(Key, Option<Value>)]>,
 }
 
@@ -380,23 +388,23 @@ impl Keys {
         self.get(key)?.as_text()
     }
 
-    /// `None` for a name that only a later release knows.
+    /// Returns the row's formulation, or `None` for a name that only a later release knows.
     pub fn formulation(&self) -> Option<Formulation> {
         Formulation::named(self.text(Key::FORMULATION)?)
     }
 
-    /// `None` for a program of the user's, whatever its name.
+    /// Returns the row's method, or `None` for a user's program, whatever that program is named.
     pub fn method(&self) -> Option<Method> {
         Method::named(self.text(Key::METHOD)?).filter(|_| !self.is_plain_program())
     }
 
-    /// How settings like this one are ordered. `statistic` is the user's choice.
+    /// Returns the criterion by which settings like this one are ordered. `statistic` is the user's choice.
     pub fn criterion(&self, measure: &Measure, statistic: Option<Statistic>) -> Criterion {
         Criterion::new(measure, self.formulation().unwrap_or(Formulation::Command), statistic)
             .with_cutoff(self.has(Param::Cutoff))
     }
 
-    /// About the evaluations of a run that misses its target.
+    /// Returns roughly how many evaluations a run makes if it misses its target.
     pub fn budget(&self) -> f64 {
         snr_core::stats::budget(|param| self.number(Key::of(param)))
     }
@@ -409,7 +417,7 @@ impl Keys {
         self.method() == Some(Method::Gradient)
     }
 
-    /// Whether an output is a time that `cutoff` bounds: snr measures it, or its name says that it is one.
+    /// Whether an output is a time that `cutoff` bounds. It is a time if snr measures it or its name says so.
     pub fn is_time_under_cutoff(&self, output: &str) -> bool {
         let rules = self.text(Key::of(Param::OutputRules)).and_then(shlex::split).unwrap_or_default();
         let is_measured =
@@ -418,7 +426,8 @@ impl Keys {
             && (is_measured || ["time", "seconds"].iter().any(|word| output.ends_with(word)))
     }
 
-    /// The name of a user's program: that of its executable, or of the script that an interpreter runs.
+    /// Returns the name of a user's program: that of its executable, or of the script that an interpreter
+    /// runs.
     pub fn program_name(&self) -> Option<String> {
         const INTERPRETERS: &[&str] = &[
             "python", "sh", "bash", "dash", "zsh", "perl", "ruby", "Rscript", "julia", "node", "java", "awk",
@@ -438,7 +447,7 @@ impl Keys {
         Some(names.find(is_script).filter(|_| is_interpreter).unwrap_or(first).to_owned())
     }
 
-    /// Whether it runs a command that is given the seed.
+    /// Whether the row has an objective program whose command is given the seed.
     pub fn takes_seed(&self) -> bool {
         !self.is_plain_program()
             && self.text(Key::of(Param::Command)).is_some_and(|command| command.contains("{seed}"))
@@ -453,7 +462,7 @@ impl Keys {
         Self { shared: self.shared.clone(), changes: others.chain([(key, value)]).collect() }
     }
 
-    /// The same values, stored as their differences from `other`.
+    /// Returns the same values, stored as their differences from the values that `other` shares.
     pub fn sharing_with(&self, other: &Self) -> Self {
         let keys =
             (0..self.shared.len()).map(Key).filter(|&key| self.get(key) != other.shared[key.0].as_ref());
@@ -463,7 +472,7 @@ impl Keys {
         }
     }
 
-    /// The one number in which this row differs from `base`, if there is no other difference.
+    /// Returns the key and this row's value in it, if the row differs from `base` in just one number.
     pub fn only_change_from(&self, base: &Self) -> Option<(Key, f64)> {
         let is_shared = Arc::ptr_eq(&self.shared, &base.shared);
         let changed = self.changes.iter().chain(&base.changes).map(|(key, _)| *key);
@@ -476,12 +485,12 @@ impl Keys {
             .map(|number| (key, number))
     }
 
-    /// A hash of the values of the keys that are `included`. The others count as null.
+    /// Returns a hash of the values of the keys that are `included`. The other keys count as null.
     pub fn id_where(&self, included: impl Fn(Key) -> bool) -> Id {
         hash((0..self.shared.len()).map(|index| self.get(Key(index)).filter(|_| included(Key(index)))))
     }
 
-    /// A hash of the values in some columns.
+    /// Returns a hash of the row's values in the given columns.
     pub fn id(&self, keys: impl IntoIterator<Item = Key>) -> Id {
         hash(keys.into_iter().map(|key| self.get(key)))
     }
@@ -503,16 +512,16 @@ fn hash<'v>(values: impl Iterator<Item = Option<&'v Value>>) -> Id {
     Id::of_file(&bytes)
 }
 
-/// Groups in the order of first appearance.
+/// Groups the items that have equal keys. The groups are in the order of their first items.
 pub fn group_by<T, K: std::hash::Hash + Eq>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> K,
 ) -> Vec<Vec<T>> {
     let mut groups = Vec::<Vec<T>>::new();
-    let mut places = HashMap::new();
+    let mut indices = HashMap::new();
     for item in items {
-        let place = *places.entry(key(&item)).or_insert(groups.len());
-        match groups.get_mut(place) {
+        let index = *indices.entry(key(&item)).or_insert(groups.len());
+        match groups.get_mut(index) {
             Some(group) => group.push(item),
             None => groups.push(vec![item]),
         }
@@ -520,7 +529,8 @@ pub fn group_by<T, K: std::hash::Hash + Eq>(
     groups
 }
 
-/// Each pair of methods that shares one of these [problems](KeyColumns::problems), once and in rising order.
+/// Returns each pair of methods that shares one of these [problems](KeyColumns::problems), once and in rising
+/// order.
 pub fn pairs_within(problems: &[Vec<usize>]) -> Vec<[usize; 2]> {
     let mut pairs = Vec::new();
     for members in problems {

@@ -59,8 +59,8 @@ impl Outcome {
 
     /// The output with this name, of a task that has these parameters.
     pub fn output(&self, params: &Params, name: &str) -> Option<f64> {
-        let place = params.outputs().iter().position(|own| own == name)?;
-        self.outputs.get(place).copied().filter(|value| value.is_finite())
+        let index = params.outputs().iter().position(|own| own == name)?;
+        self.outputs.get(index).copied().filter(|value| value.is_finite())
     }
 
     /// The evaluations that a traced run had made after `iteration`, counted from 1.

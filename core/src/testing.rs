@@ -86,8 +86,8 @@ pub(crate) fn assert_gradient(objective: &mut impl Objective, x: &[f64]) {
 
 pub(crate) fn permutations(count: usize) -> Vec<Vec<u32>> {
     (0..count).fold(vec![Vec::new()], |shorter, item| {
-        let insert = |order: &Vec<u32>, place| [&order[..place], &[item as u32], &order[place..]].concat();
-        shorter.iter().flat_map(|order| (0..=item).map(move |place| insert(order, place))).collect()
+        let insert = |order: &Vec<u32>, index| [&order[..index], &[item as u32], &order[index..]].concat();
+        shorter.iter().flat_map(|order| (0..=item).map(move |index| insert(order, index))).collect()
     })
 }
 

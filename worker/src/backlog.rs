@@ -174,10 +174,10 @@ impl Backlog {
         let mut state = lock(&self.state);
         let now = clock::now();
         for (task, attempt) in std::mem::take(&mut state.withheld) {
-            match attempt.hold.verdict(now, state.signalled) {
-                Some(verdict) => {
+            match attempt.hold.validity(now, state.signalled) {
+                Some(validity) => {
                     let receipt = attempt.receipt.clone();
-                    state.deliver(task, attempt.under(verdict).map(Record::encode), receipt);
+                    state.deliver(task, attempt.under(validity).map(Record::encode), receipt);
                 }
                 None => state.withheld.push((task, attempt)),
             }

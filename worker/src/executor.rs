@@ -13,10 +13,10 @@ use snr_core::{Cores, Failure, Id, Outcome, Progress};
 use snr_proto::{InstanceRef, Record, Task, wire};
 
 use crate::cache::{Cache, Instances};
-use crate::hold::{Hold, Verdict};
+use crate::hold::{Hold, Validity};
 use crate::program::{Contents, Kept, Programs, STRAY_NUMBER, Slots, Surroundings};
 use crate::resources::thread_variables;
-use crate::search::Search;
+use crate::search::TaskSearch;
 use crate::supervision::{SlotState, Supervision};
 
 /// Enough for the pipes of a thread's objective, its optimiser and their watchdog, while one of them starts.
@@ -125,14 +125,14 @@ pub(crate) struct Attempt {
 
 impl Attempt {
     /// The record as it stands under the verdict on its hold.
-    pub(crate) fn under(self, verdict: Verdict) -> Option<Record> {
+    pub(crate) fn under(self, validity: Validity) -> Option<Record> {
         let record = self.record?;
-        match verdict {
-            Verdict::Counts => Some(record),
-            Verdict::Shifted => {
+        match validity {
+            Validity::Counts => Some(record),
+            Validity::Shifted => {
                 Some(Record::new(Err(STRAY_NUMBER.to_owned()), record.seconds, &record.worker))
             }
-            Verdict::Unknown => None,
+            Validity::Unknown => None,
         }
     }
 }
@@ -153,8 +153,8 @@ impl<'a> Executor<'a> {
             if attempt.hold.verdict_on_answers().is_none() {
                 self.close_programs();
             }
-            let verdict = attempt.hold.verdict_on_answers().unwrap_or(Verdict::Unknown);
-            let record = attempt.under(verdict);
+            let validity = attempt.hold.verdict_on_answers().unwrap_or(Validity::Unknown);
+            let record = attempt.under(validity);
             if record.is_some() || self.has_seen_edit == had_seen_edit {
                 return record;
             }
@@ -230,7 +230,7 @@ impl<'a> Executor<'a> {
                     .as_mut()
                     .map_or((None, None), |programs| programs.for_search(&supervision, cores));
                 let cities = cities.as_deref().map(|(instance, references)| (instance, references));
-                Search { supervision: &supervision, cores, cities, objective, optimiser }.run(
+                TaskSearch { supervision: &supervision, cores, cities, objective, optimiser }.run(
                     checkpoint,
                     &mut *watcher,
                     record,

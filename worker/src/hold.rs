@@ -10,7 +10,7 @@ use crate::clock;
 const SIGNAL_DELAY: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Verdict {
+pub(crate) enum Validity {
     Counts,
     /// The program printed a number too many, so its answers may belong to other points.
     Shifted,
@@ -18,9 +18,9 @@ pub(crate) enum Verdict {
     Unknown,
 }
 
-/// The verdict on some answers of one process, which is given once.
+/// The validity of some answers of one process. It is settled once.
 #[derive(Clone)]
-pub(crate) struct Confirmation(Arc<OnceLock<Verdict>>);
+pub(crate) struct Confirmation(Arc<OnceLock<Validity>>);
 
 impl Confirmation {
     pub(crate) fn pending() -> Self {
@@ -28,16 +28,16 @@ impl Confirmation {
     }
 
     pub(crate) fn given() -> Self {
-        Self(Arc::new(Verdict::Counts.into()))
+        Self(Arc::new(Validity::Counts.into()))
     }
 
     pub(crate) fn is_pending(&self) -> bool {
         self.0.get().is_none()
     }
 
-    /// A later verdict changes nothing.
-    pub(crate) fn settle(&self, verdict: Verdict) {
-        let _ = self.0.set(verdict);
+    /// Only the first call has an effect.
+    pub(crate) fn settle(&self, validity: Validity) {
+        let _ = self.0.set(validity);
     }
 }
 
@@ -61,7 +61,7 @@ impl Hold {
 
     pub(crate) fn await_confirmation(&mut self, confirmation: &Confirmation) {
         if !self.confirmations.iter().any(|known| Arc::ptr_eq(&known.0, &confirmation.0)) {
-            self.confirmations.retain(|known| known.0.get() != Some(&Verdict::Counts));
+            self.confirmations.retain(|known| known.0.get() != Some(&Validity::Counts));
             self.confirmations.push(confirmation.clone());
         }
     }
@@ -72,15 +72,15 @@ impl Hold {
     }
 
     /// The verdict on the answers alone, or `None` while it is pending.
-    pub(crate) fn verdict_on_answers(&self) -> Option<Verdict> {
+    pub(crate) fn verdict_on_answers(&self) -> Option<Validity> {
         let mut verdicts = self.confirmations.iter().map(|confirmation| confirmation.0.get().copied());
-        verdicts.find(|verdict| *verdict != Some(Verdict::Counts)).unwrap_or(Some(Verdict::Counts))
+        verdicts.find(|validity| *validity != Some(Validity::Counts)).unwrap_or(Some(Validity::Counts))
     }
 
     /// `None` while it must still wait. `signalled` is when the worker got a signal to stop, if it has.
-    pub(crate) fn verdict(&self, now: Duration, signalled: Option<Duration>) -> Option<Verdict> {
+    pub(crate) fn validity(&self, now: Duration, signalled: Option<Duration>) -> Option<Validity> {
         match signalled {
-            Some(signalled) if signalled < self.until => Some(Verdict::Unknown),
+            Some(signalled) if signalled < self.until => Some(Validity::Unknown),
             _ if now < self.until => None,
             _ => self.verdict_on_answers(),
         }

@@ -20,9 +20,8 @@ pub use executor::{Executor, Files, Runtime};
 /// The former name of [`Runtime`].
 #[deprecated = "renamed to `Runtime`"]
 pub type Workshop = Runtime;
-pub use program::adopt_orphans;
 #[doc(hidden)]
-pub use program::{Kept, Spin};
+pub use program::{Kept, Spin, adopt_orphans};
 pub use resources::usable_cores;
 pub use timing::Timing;
 pub use worker::{Options, Signal, work};

@@ -6,18 +6,18 @@ use snr_core::instance::Instance;
 use snr_core::{Checkpoint, Control, Cores, Failure, Outcome, Progress, References, Subject, solve};
 use snr_proto::{Record, wire};
 
-use crate::program::{Objective, Optimiser};
+use crate::program::{ObjectiveProgram, OptimiserProgram};
 use crate::supervision::Supervision;
 
-pub(crate) struct Search<'a, 'r> {
+pub(crate) struct TaskSearch<'a, 'r> {
     pub(crate) supervision: &'a Supervision<'a>,
     pub(crate) cores: &'a Cores,
     pub(crate) cities: Option<(&'a Instance, &'a References)>,
-    pub(crate) objective: Option<Objective<'a, 'r>>,
-    pub(crate) optimiser: Option<Optimiser<'a>>,
+    pub(crate) objective: Option<ObjectiveProgram<'a, 'r>>,
+    pub(crate) optimiser: Option<OptimiserProgram<'a>>,
 }
 
-impl Search<'_, '_> {
+impl TaskSearch<'_, '_> {
     pub(crate) fn run(
         mut self,
         checkpoint: Option<wire::Checkpoint>,

@@ -8,7 +8,7 @@ use snr_core::param::{Method, Param};
 use snr_core::{BestSoFar, Checkpoint, Failure, Supervisor};
 use snr_proto::{Task, wire};
 
-use crate::hold::{Confirmation, Hold, Verdict};
+use crate::hold::{Confirmation, Hold, Validity};
 use crate::{clock, lock};
 
 /// A task waits at least this many times as long as a checkpoint took before it takes another.
@@ -66,11 +66,11 @@ impl SlotState {
     ) -> Vec<wire::Checkpoint> {
         let mut counting = Vec::new();
         lock(&self.unsent).retain_mut(|(checkpoint, hold)| {
-            let verdict = hold.verdict(now, signalled);
-            if verdict == Some(Verdict::Counts) {
+            let validity = hold.validity(now, signalled);
+            if validity == Some(Validity::Counts) {
                 counting.push(std::mem::take(checkpoint));
             }
-            verdict.is_none()
+            validity.is_none()
         });
         counting
     }

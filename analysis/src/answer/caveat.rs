@@ -1,4 +1,5 @@
-//! What a reader must know before trusting a verdict. Each kind is said once, however many verdicts have it.
+//! Caveats, which are what a reader must know before trusting a verdict. Each kind of caveat gets one
+//! footnote, however many verdicts it applies to.
 
 use snr_core::stats::differ_by_rounding;
 use snr_core::{MetricKind, Statistic};
@@ -16,24 +17,24 @@ const MOST_EDGES: usize = 6;
 pub(super) enum Kind {
     UnequalBudgets,
     Edge,
-    /// The statistic that was not used, and that shows the opposite.
+    /// The verdict is by ranks, and the means show the opposite. `OppositeRanks` is the reverse case.
     OppositeMeans,
     OppositeRanks,
     LessReliable,
     Failures,
     LuckiestDraw,
-    OtherProblem,
+    ProblemsDiffer,
     MissingValues,
     UnevenRuns,
-    /// The best is not the one whose number in the table is best.
+    /// The best setting or method does not have the best number in the table.
     WorseNumber,
 }
 
 pub(crate) struct Caveat {
     pub(super) kind: Kind,
-    /// What sets it apart from others of its kind.
+    /// The text that sets this caveat apart from others of its kind.
     pub(super) detail: String,
-    /// The method whose choice of a setting it is about, if it is not about a pair.
+    /// The method whose best setting the caveat is about, if it is about a best setting.
     pub(super) method: Option<String>,
 }
 
@@ -52,7 +53,7 @@ fn budgets(sides: [(f64, String); 2]) -> Caveat {
     Caveat::new(Kind::UnequalBudgets, format!("{a}, {b}"))
 }
 
-/// `3 of 20 runs`.
+/// Formats a count of failures, such as `3 of 20 runs`.
 pub(super) fn failure_count(count: FailureCount) -> String {
     format!("{} of {}", count.failed, plural(count.runs as u64, "run"))
 }
@@ -73,17 +74,17 @@ pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Cave
     let measure = &comparison.measure;
     let leaves_runs_out =
         statistic == Statistic::Mean && measure.judged_by().kind() != MetricKind::RunningTime;
-    for (place, side) in comparison.sides.iter().enumerate() {
+    for (index, side) in comparison.sides.iter().enumerate() {
         let of_problem =
             comparison.unequal_keys(columns).filter(|&key| columns.separates(key, measure, &side.keys));
         let own = label(columns, &side.keys, of_problem);
         if !own.is_empty() {
-            caveats.push(Caveat::new(Kind::OtherProblem, format!("{} alone has {own}", name(place))));
+            caveats.push(Caveat::new(Kind::ProblemsDiffer, format!("{} alone has {own}", name(index))));
         }
         if side.failures.failed > 0 {
             caveats.push(Caveat::new(
                 Kind::Failures,
-                format!("{} of {}", failure_count(side.failures), name(place)),
+                format!("{} of {}", failure_count(side.failures), name(index)),
             ));
         }
         if side.is_at_luckiest_draw {
@@ -91,14 +92,14 @@ pub(super) fn of_pair(columns: &KeyColumns, comparison: &Comparison) -> Vec<Cave
         }
         if side.missing_share > 0.0 && leaves_runs_out {
             let percent = 100.0 * side.missing_share;
-            let detail = format!("{percent:.1}% of the runs of {} have no {}", name(place), measure.title());
+            let detail = format!("{percent:.1}% of the runs of {} have no {}", name(index), measure.title());
             caveats.push(Caveat::new(Kind::MissingValues, detail));
         }
     }
     caveats
 }
 
-/// `is_alone` says that the problem has no other method.
+/// Returns the caveats of a method's best setting. `is_alone` says that the problem has no other method.
 fn of_best(columns: &KeyColumns, best: &Best, is_alone: bool) -> Vec<Caveat> {
     let method = method_name(&best.keys);
     let name = |keys| setting_name(columns, keys, &best.swept);
@@ -144,13 +145,13 @@ fn of_best(columns: &KeyColumns, best: &Best, is_alone: bool) -> Vec<Caveat> {
     caveats.into_iter().map(|caveat| Caveat { method: Some(method.clone()), ..caveat }).collect()
 }
 
-/// Of the comparisons with the leader, and of each method's best setting.
+/// Returns the caveats of the comparisons with a problem's leading method, and of each method's best setting.
 pub(super) fn of_problem(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Caveat> {
     let columns = &conclusions.columns;
     let mut caveats = Vec::new();
     let (Some(leader), true) = (judgement.leader(), judgement.has_order()) else { return caveats };
-    for (_, place) in judgement.pairs.iter().filter(|(pair, _)| pair.contains(&leader)) {
-        caveats.extend(of_pair(columns, &conclusions.comparisons[*place]));
+    for (_, index) in judgement.pairs.iter().filter(|(pair, _)| pair.contains(&leader)) {
+        caveats.extend(of_pair(columns, &conclusions.comparisons[*index]));
     }
     for best in
         judgement.methods.iter().filter_map(|method| method.best.as_ref()).filter(|best| best.value.is_some())
@@ -158,14 +159,15 @@ pub(super) fn of_problem(judgement: &Judgement, conclusions: &Conclusions) -> Ve
         caveats.extend(of_best(columns, best, judgement.methods.len() == 1));
     }
     caveats.extend(of_worse_numbers(judgement, conclusions));
-    // The note on a race says as much.
+    // The note on an adaptive sweep already explains why the settings have different runs.
     if conclusions.context.adapt.is_some() {
         caveats.retain(|caveat| caveat.kind != Kind::UnevenRuns);
     }
     caveats
 }
 
-/// The reason wherever a star stands on a worse number than another that it is shown with.
+/// Returns a caveat with the reason wherever the setting or method that is starred as the best is shown
+/// beside another that has a better number.
 fn of_worse_numbers(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Caveat> {
     let measure = &judgement.measure;
     let loss = |row: Option<&Summary>| {
@@ -180,7 +182,7 @@ fn of_worse_numbers(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Cav
         _ => "the runs on which both have a value",
     };
     let mut reasons = Vec::new();
-    // Among many problems, the settings of one are not shown.
+    // With many problems the settings of each are not shown, so their numbers need no explanation.
     for method in
         judgement.methods.iter().filter(|_| conclusions.totals.problems <= super::MOST_VERDICTS as u64)
     {
@@ -202,7 +204,7 @@ fn of_worse_numbers(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Cav
     reasons.into_iter().map(|reason| Caveat::new(Kind::WorseNumber, reason)).collect()
 }
 
-/// One sentence for each kind.
+/// Returns one footnote for each kind among `caveats`, in the order in which `Kind` declares them.
 pub(super) fn footnotes<'c>(caveats: impl Iterator<Item = &'c Caveat>) -> Vec<(Kind, String)> {
     let mut kinds = group_by(caveats, |caveat| caveat.kind);
     kinds.sort_by_key(|alike| alike[0].kind);
@@ -238,7 +240,7 @@ fn sentence(kind: Kind, mut details: Vec<String>) -> String {
             format!("The ranks, which ignore the size of a win, show the opposite: {all}.")
         }
         Kind::LessReliable => format!("A setting with a better mean loses for its failures: {all}."),
-        Kind::OtherProblem => format!("The problems are not quite the same: {all}."),
+        Kind::ProblemsDiffer => format!("The problems are not quite the same: {all}."),
         Kind::Failures => format!("Some runs failed, and have no value: {all}."),
         Kind::LuckiestDraw => format!(
             "In some or all runs, {} named no final point, so the luckiest draw was remeasured. Name one with `final:` or `recommend`.",

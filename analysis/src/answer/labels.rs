@@ -1,4 +1,4 @@
-//! Names of problems, settings and curves. Two that differ never get the same name.
+//! The names of problems, settings and curves. Two that differ never get the same name.
 
 use std::collections::{HashMap, HashSet};
 
@@ -10,15 +10,15 @@ use super::numbers;
 use crate::infer::{Conclusions, Judgement};
 use crate::source::{Key, KeyColumns, Keys, group_by};
 
-/// Only a value that fills several lines is cut.
+/// The most characters of a value in a name. The limit is high, so only a value of several lines is cut.
 const LONGEST_VALUE: usize = 300;
 
-/// `1 task` or `2 tasks`.
+/// Returns a count with its noun, such as `1 task` or `2 tasks`.
 pub fn plural(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// `a, b and c`.
+/// Joins items as in `a, b and c`.
 pub(crate) fn list(items: impl IntoIterator<Item = String>) -> String {
     let mut items: Vec<_> = items.into_iter().collect();
     match items.pop() {
@@ -27,7 +27,8 @@ pub(crate) fn list(items: impl IntoIterator<Item = String>) -> String {
     }
 }
 
-/// One line of at most `most` characters. The middle goes, since names tend to differ at their ends.
+/// Returns `text` as one line of at most `most` characters. The middle is what gets cut, because names tend
+/// to differ at their ends.
 pub(crate) fn shorten(text: &str, most: usize) -> String {
     let characters: Vec<char> = text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
     if characters.len() <= most {
@@ -37,7 +38,7 @@ pub(crate) fn shorten(text: &str, most: usize) -> String {
     characters[..start].iter().chain(&['…']).chain(&characters[characters.len() - end..]).collect()
 }
 
-/// The same, ending in a hash of the whole if anything had to go.
+/// Shortens like `shorten`, but ends the result with a hash of the whole text if anything was cut.
 fn shorten_with_hash(text: &str, most: usize) -> String {
     if text.chars().count() <= most {
         return shorten(text, most);
@@ -49,7 +50,7 @@ fn shorten_with_hash(text: &str, most: usize) -> String {
     )
 }
 
-/// Shortens texts that stand together, so that those which differ still do.
+/// Shortens texts that are shown together, in such a way that different texts stay different.
 pub(crate) fn shorten_all(texts: &[&str], most: usize) -> Vec<String> {
     let short: Vec<_> = texts.iter().map(|text| shorten(text, most)).collect();
     if short.iter().collect::<HashSet<_>>().len() == texts.iter().collect::<HashSet<_>>().len() {
@@ -58,13 +59,13 @@ pub(crate) fn shorten_all(texts: &[&str], most: usize) -> Vec<String> {
     texts.iter().map(|text| shorten_with_hash(text, most)).collect()
 }
 
-/// A column's name without `var_`.
+/// Returns the name of a key's column, without the prefix `var_` unless that would make it ambiguous.
 pub(crate) fn key_name(columns: &KeyColumns, key: Key) -> &str {
     let name = &columns[key].name;
     name.strip_prefix("var_").filter(|short| columns.named(short) == Some(key)).unwrap_or(name)
 }
 
-/// Text whose spaces would not show is quoted.
+/// Formats a value for use in a name. Text is quoted if it is empty or its whitespace would not show.
 pub(crate) fn value_name(value: &Value) -> String {
     let is_plain = |text: &str| {
         !text.is_empty() && text.trim() == text && !text.contains("  ") && !text.contains(char::is_control)
@@ -75,7 +76,8 @@ pub(crate) fn value_name(value: &Value) -> String {
     }
 }
 
-/// `sigma = 2, samples = 10`; a word that explains itself, such as `ht`, stands alone.
+/// Lists the values of the keys in `named`, as in `sigma = 2, samples = 10`. A formulation, method or
+/// instance set explains itself, and so is given without its key, as in `ht`.
 pub(crate) fn label(columns: &KeyColumns, keys: &Keys, named: impl IntoIterator<Item = Key>) -> String {
     let setting = |key: Key| {
         let value = value_name(keys.get(key)?);
@@ -89,7 +91,8 @@ pub(crate) fn method_name(keys: &Keys) -> String {
     keys.get(Key::METHOD).map_or_else(|| subject(keys), value_name)
 }
 
-/// What a row minimises: its formulation, or the user's program by its name. Empty for a program that is a method.
+/// Returns the name of what a row minimises: its formulation, or the name of the user's program. The result
+/// is empty for a plain program that is named as a method.
 pub(crate) fn subject(keys: &Keys) -> String {
     match keys.program_name() {
         _ if keys.is_plain_program() && keys.has(Param::Method) => String::new(),
@@ -99,18 +102,19 @@ pub(crate) fn subject(keys: &Keys) -> String {
     }
 }
 
-/// The parts that are not empty, between commas.
+/// Joins the parts that are not empty with commas.
 pub(crate) fn joined(parts: impl IntoIterator<Item = String>) -> String {
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
 }
 
-/// A setting among those that differ in `swept`.
+/// Returns the name that tells a setting from the others that differ from it in the keys `swept`.
 pub(crate) fn setting_name(columns: &KeyColumns, keys: &Keys, swept: &[Key]) -> String {
     let name = label(columns, keys, swept.iter().copied());
     if name.is_empty() && !swept.is_empty() { "its defaults".to_owned() } else { name }
 }
 
-/// What a generated set is apart from its size, as `uniform` for `uniform-100`. Empty for files.
+/// Returns the name of a generated instance set without its size, such as `uniform` for `uniform-100`. The
+/// result is empty for a set of files.
 pub(crate) fn kind_of_set(columns: &KeyColumns, keys: &Keys) -> String {
     let generated = || {
         let (scatter, rest) = keys.text(columns.instance_set())?.split_once('-')?;
@@ -120,8 +124,9 @@ pub(crate) fn kind_of_set(columns: &KeyColumns, keys: &Keys) -> String {
     generated().unwrap_or_default()
 }
 
-/// The most combinations of values that one method has in some keys.
-pub(crate) fn variety<'k>(rows: impl IntoIterator<Item = &'k Keys>, keys: &[Key]) -> usize {
+/// Counts each method's distinct combinations of values of `keys` among `rows`, and returns the largest
+/// count.
+pub(crate) fn most_combinations<'k>(rows: impl IntoIterator<Item = &'k Keys>, keys: &[Key]) -> usize {
     let mut seen = HashMap::<_, HashSet<Id>>::new();
     for row in rows {
         seen.entry(row.text(Key::METHOD)).or_default().insert(row.id(keys.iter().copied()));
@@ -135,7 +140,7 @@ pub(crate) struct Labels<'c> {
     varied: HashMap<Option<&'c str>, Vec<Key>>,
 }
 
-/// The keys in which any two rows differ, but for the method, and for those that follow from the others.
+/// Returns the keys in which any two rows differ, except for the method and keys that follow from the others.
 fn varied_keys(columns: &KeyColumns, rows: &[&Keys]) -> Vec<Key> {
     let is_varied = |&key: &Key| {
         let mut values = rows.iter().filter_map(|keys| keys.get(key));
@@ -143,11 +148,11 @@ fn varied_keys(columns: &KeyColumns, rows: &[&Keys]) -> Vec<Key> {
         key != Key::METHOD
             && (values.any(|value| value != first)
                 || rows.iter().any(|keys| keys.get(key).is_none())
-                    && variety(rows.iter().copied(), &[key]) > 1)
+                    && most_combinations(rows.iter().copied(), &[key]) > 1)
     };
     let mut varied: Vec<_> = columns.all().filter(is_varied).collect();
     columns.drop_followers(&mut varied, rows.iter().copied().cloned());
-    // A program's name stands for its command, unless two commands have the same.
+    // A program's name stands in for its command, unless two commands have the same program name.
     let command = Key::of(Param::Command);
     if varied.contains(&command) {
         let commands = group_by(rows, |keys| keys.text(command));
@@ -168,7 +173,7 @@ impl<'c> Labels<'c> {
         Self { columns, varied: varied.collect() }
     }
 
-    /// Those of the formulation of `keys`.
+    /// Returns the keys that vary among the rows with the same formulation as `keys`.
     pub(crate) fn varied(&self, keys: &Keys) -> Vec<Key> {
         let formulation = keys.text(Key::FORMULATION);
         self.varied
@@ -178,7 +183,8 @@ impl<'c> Labels<'c> {
             .unwrap_or_default()
     }
 
-    /// The keys that names have, without `left_out`. A set's name implies its size.
+    /// Returns the keys that appear in a row's name, except for those in `left_out`. The number of cities is
+    /// omitted for a generated set, whose name already gives its size.
     pub(crate) fn named_keys(&self, keys: &Keys, left_out: &[Key]) -> Vec<Key> {
         let columns = self.columns;
         let is_repeated = |key: Key| key == columns.cities() && !kind_of_set(columns, keys).is_empty();
@@ -187,7 +193,7 @@ impl<'c> Labels<'c> {
         named
     }
 
-    /// Names a row by its method and all that varies but `left_out`.
+    /// Names a row by its method and by every key that varies, except for those in `left_out`.
     pub(crate) fn row(&self, keys: &Keys, left_out: &[Key]) -> String {
         let mut named = self.named_keys(keys, left_out);
         if !left_out.contains(&Key::METHOD) {
@@ -196,17 +202,18 @@ impl<'c> Labels<'c> {
         label(self.columns, keys, named)
     }
 
-    /// The same after its [`subject`].
+    /// Names a row as `row` does, with its [`subject`] in front.
     pub(crate) fn row_in_full(&self, keys: &Keys, left_out: &[Key]) -> String {
         joined([subject(keys), self.row(keys, left_out)])
     }
 
-    /// Empty for the only problem of some named programs.
+    /// Returns the name of a problem. The name is empty if the sweep only compares named plain programs on
+    /// one problem.
     pub(crate) fn problem(&self, judgement: &Judgement) -> String {
         let Judgement { keys, measure, methods, .. } = judgement;
         let named =
             self.named_keys(keys, &[]).into_iter().filter(|&key| self.columns.separates(key, measure, keys));
-        // A method that ignores the box does not have its keys.
+        // A method that ignores the box lacks the box's keys, so the label comes from a method that has them.
         let name = |key: Key| methods.iter().map(|method| label(self.columns, &method.keys, [key])).max();
         let is_lone_program = keys.is_plain_program() && methods.len() == 1;
         let subject = if is_lone_program { method_name(keys) } else { subject(keys) };

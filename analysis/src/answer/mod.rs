@@ -1,5 +1,5 @@
-//! The conclusions as verdicts and caveats, and all the words for them. Each verdict has one wording,
-//! which the terminal and the report share.
+//! Turns the conclusions into verdicts and caveats, and holds all their wording. Each verdict has one
+//! wording, which the terminal and the report share.
 
 mod caveat;
 pub(crate) mod labels;
@@ -22,10 +22,10 @@ pub(crate) use verdict::best_methods;
 use crate::infer::{Conclusions, Judgement, Ranking};
 use crate::source::group_by;
 
-/// With more problems than this, the answer counts their verdicts and does not give each.
+/// The most problems whose verdicts are each given. With more problems, the verdicts are only counted.
 const MOST_VERDICTS: usize = 4;
 
-/// What is said of one problem by one measure.
+/// The verdict and the caveats of one problem, judged by one measure.
 pub(crate) struct ProblemAnswer<'c> {
     pub(crate) judgement: &'c Judgement,
     pub(crate) name: String,
@@ -33,34 +33,35 @@ pub(crate) struct ProblemAnswer<'c> {
     /// The verdict in one sentence.
     pub(crate) sentence: String,
     caveats: Vec<Caveat>,
-    /// The numbers of the footnotes that it needs.
+    /// The numbers of the footnotes that apply to this problem.
     pub(crate) marks: Vec<usize>,
 }
 
-/// All that is said of a sweep.
+/// Everything that the terminal and the report say about a sweep.
 pub(crate) struct Answer<'c> {
     pub(crate) conclusions: &'c Conclusions,
     pub(crate) labels: Labels<'c>,
     pub(crate) problems: Vec<ProblemAnswer<'c>>,
     pub(crate) rankings: Vec<&'c Ranking>,
-    /// A sentence for each ranking, and with many problems one for the rest of each measure.
+    /// The sentences that cover several problems. There is one for each ranking and, if there are many
+    /// problems, one for each measure's problems that no ranking covers.
     pub(crate) overview: Vec<String>,
-    /// Numbered from 1. Each kind of caveat has one.
+    /// The footnotes, one for each kind of caveat. They are numbered from 1.
     pub(crate) footnotes: Vec<String>,
-    /// What holds for the whole sweep.
+    /// The remarks that apply to the whole sweep.
     pub(crate) notes: Vec<String>,
 }
 
 impl<'c> Answer<'c> {
-    /// By each problem's main measure.
+    /// Returns the answer that judges each problem by its main measure only.
     pub(crate) fn new(conclusions: &'c Conclusions) -> Self {
-        let is_main_twice = |ranking: &Ranking| {
+        let covers_several_main_problems = |ranking: &Ranking| {
             conclusions.main_judgements().filter(|judgement| ranking.covers(judgement)).nth(1).is_some()
         };
-        Self::of(conclusions, conclusions.main_judgements(), is_main_twice)
+        Self::of(conclusions, conclusions.main_judgements(), covers_several_main_problems)
     }
 
-    /// By every measure.
+    /// Returns the answer that judges each problem by every measure.
     pub(crate) fn detailed(conclusions: &'c Conclusions) -> Self {
         Self::of(conclusions, conclusions.judgements.iter(), |_| true)
     }
@@ -124,12 +125,12 @@ impl<'c> Answer<'c> {
         }
     }
 
-    /// Whether each problem's verdict is given, and not only counted.
+    /// Returns whether the problems are few enough for each verdict to be given, and not only counted.
     pub(crate) fn has_few_problems(&self) -> bool {
         self.problems.len() <= MOST_VERDICTS
     }
 
-    /// The verdicts that stand at the top of a report.
+    /// Returns the verdicts at the top of a report. `of_problem` gives the sentence for a single problem.
     pub(crate) fn sentences(&self, of_problem: fn(&ProblemAnswer) -> String) -> Vec<String> {
         let each = self.problems.iter().filter(|_| self.has_few_problems()).map(of_problem);
         let none = self.problems.is_empty().then(|| "No task is done yet.".to_owned());
@@ -138,26 +139,27 @@ impl<'c> Answer<'c> {
 }
 
 impl ProblemAnswer<'_> {
-    /// `[1][3]`.
+    /// Returns the marks of the problem's footnotes, such as `[1][3]`.
     pub(crate) fn footnote_marks(&self) -> String {
         self.marks.iter().map(|number| format!("[{number}]")).collect()
     }
 
-    /// Its sentence, and the marks of its footnotes.
+    /// Returns the verdict's sentence, followed by the marks of its footnotes.
     pub(crate) fn marked_sentence(&self) -> String {
         format!("{} {}", self.sentence, self.footnote_marks()).trim_end().to_owned()
     }
 }
 
 impl Conclusions {
-    /// The answer in a few sentences: the verdicts, and then what a reader must know before trusting them.
+    /// Returns the answer in a few sentences: the verdicts, and then the caveats that apply to them.
     pub fn answer(&self) -> Vec<String> {
         let answer = Answer::new(self);
         [answer.sentences(|problem| problem.sentence.clone()), answer.footnotes].concat()
     }
 }
 
-/// `On ht, da is better than snr.` A `claim` that begins with a name keeps its case.
+/// Makes a sentence of a `claim` about `subject`, such as `On ht, da is better than snr.` A sentence that
+/// begins with a name is not capitalised, so that the name keeps its case.
 pub(crate) fn sentence(is_finished: bool, subject: &str, claim: &str) -> String {
     let subject = if subject.is_empty() { String::new() } else { format!("on {subject}") };
     let so_far = if is_finished { "" } else { "so far" };

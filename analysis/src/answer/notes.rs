@@ -1,4 +1,4 @@
-//! What is said of a sweep as a whole.
+//! The warnings and notes about a sweep as a whole.
 
 use snr_coordinator::Counts;
 use snr_coordinator::sweep::{Adapt, Goal};
@@ -13,7 +13,7 @@ use crate::source::{Context, Key, Shortfall, group_by};
 
 pub(crate) const NAMING_ADVICE: &str = "Different commands are different problems; to compare them, give each block a name with method = \"NAME\"";
 
-/// The warning that an instance's `.opt.tour`, of the `claimed` length, was beaten.
+/// Returns the warning that a run found a tour shorter than an instance's `.opt.tour`, of length `claimed`.
 pub fn false_optimum(instance: &str, claimed: f64, found: f64) -> String {
     let [claimed, found] = [claimed, found].map(numbers::exact);
     format!(
@@ -21,12 +21,12 @@ pub fn false_optimum(instance: &str, claimed: f64, found: f64) -> String {
     )
 }
 
-/// The warning that the tables have only some of a sweep's tasks.
+/// Returns the warning that the tables have only some of a sweep's tasks.
 pub fn unfinished(counts: Counts) -> String {
     format!("the sweep is unfinished: the tables have {} of {}", counts.done, plural(counts.tasks, "task"))
 }
 
-/// Why the tables do not hold the whole grid, if they do not.
+/// Returns the reason why the tables do not hold the whole grid, or `None` if they do hold it.
 pub(crate) fn shortfall(context: &Context) -> Option<String> {
     Some(match context.shortfall()? {
         Shortfall::Shards(shards) => format!(
@@ -38,7 +38,7 @@ pub(crate) fn shortfall(context: &Context) -> Option<String> {
     })
 }
 
-/// The same, above a report.
+/// Returns the same fact as `shortfall`, worded as a banner for the report.
 pub(crate) fn shortfall_banner(context: &Context) -> Option<String> {
     Some(match context.shortfall()? {
         Shortfall::Shards(_) => format!("Note that {}.", shortfall(context)?),
@@ -51,17 +51,17 @@ pub(crate) fn shortfall_banner(context: &Context) -> Option<String> {
 }
 
 impl Conclusions {
-    /// Why the tables do not hold the whole grid, if they do not.
+    /// Returns the reason why the tables do not hold the whole grid, or `None` if they do hold it.
     pub fn shortfall(&self) -> Option<String> {
         shortfall(&self.context)
     }
 
-    /// The [shortfall](Self::shortfall), if any, and then the [warnings](Self::warnings).
+    /// Returns the [shortfall](Self::shortfall), if any, and then the [warnings](Self::warnings).
     pub fn all_warnings(&self) -> Vec<String> {
         self.shortfall().into_iter().chain(self.warnings()).collect()
     }
 
-    /// What went wrong in the runs.
+    /// Returns the warnings about values of f that were not finite, and about too many pairs of methods.
     pub fn warnings(&self) -> Vec<String> {
         let totals = &self.totals;
         let of_all = |runs: u64| format!("{runs} of {}", plural(totals.runs, "run"));
@@ -84,7 +84,7 @@ impl Conclusions {
     }
 }
 
-/// What explains the numbers, and is no fault.
+/// Returns the notes on a sweep. Unlike warnings, they explain the numbers and do not report a fault.
 pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
     let totals = &conclusions.totals;
     let mut notes = Vec::from_iter(conclusions.context.adapt.map(|adapt| of_adapt(adapt, conclusions)));
@@ -164,10 +164,11 @@ pub(super) fn of(conclusions: &Conclusions) -> Vec<String> {
     notes
 }
 
-/// A verdict between two methods says this itself, but a line of a table of many problems cannot.
+/// Returns a note if a sweep of several problems has too few instances or seeds to decide any pair of
+/// methods. A verdict on two methods says so itself, but a line in a table of many problems cannot.
 fn too_few_units(conclusions: &Conclusions) -> Option<String> {
     let pairs = conclusions.main_judgements().flat_map(|judgement| &judgement.pairs);
-    let pairs: Vec<_> = pairs.map(|(_, place)| &conclusions.comparisons[*place]).collect();
+    let pairs: Vec<_> = pairs.map(|(_, index)| &conclusions.comparisons[*index]).collect();
     let needed: Vec<_> = pairs.iter().map(|pair| pair.units_needed()).collect::<Option<_>>()?;
     if conclusions.totals.problems <= 1 {
         return None;

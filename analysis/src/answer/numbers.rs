@@ -1,13 +1,13 @@
-//! Numbers as a reader wants them.
+//! Formats numbers for people to read.
 
 use snr_core::param::Value;
 use snr_core::stats::{Measure, differ_by_rounding};
 use snr_core::{Metric, MetricKind};
 
-/// Four significant digits, and `extra` more.
+/// Formats a value with four significant digits (three in scientific notation), plus `extra` more.
 fn significant(value: f64, extra: usize) -> String {
     let decimals = |size: f64| (3 + extra) as f64 - size.log10().floor();
-    // Rounded first, since 0.99996 has the digits of 1.
+    // The value is rounded first, because 0.99996 rounds to 1 and must get as many decimals as 1 does.
     match format!("{:.*e}", 3 + extra, value.abs()).parse().unwrap_or(value.abs()) {
         0.0 => "0".to_owned(),
         size if (1e-3..1e7).contains(&size) || size >= 1e7 && decimals(size) >= 0.0 => {
@@ -21,10 +21,10 @@ pub(crate) fn number(value: f64) -> String {
     significant(value, 0)
 }
 
-/// Values that agree beyond this are the same to a reader.
+/// The most digits that are added to tell values apart. Values that still agree are the same to a reader.
 const MOST_EXTRA_DIGITS: usize = 8;
 
-/// How the numbers of one column are printed: with enough digits to tell them apart.
+/// The format of one column's numbers, which has enough digits to tell them apart.
 #[derive(Clone, Copy)]
 pub(crate) struct Notation {
     metric: Option<Metric>,
@@ -60,7 +60,7 @@ impl Notation {
         }
     }
 
-    /// With more digits if the ends would otherwise look the same.
+    /// Formats a range as `low to high`, with more digits if its ends would otherwise look the same.
     pub(crate) fn range(self, (low, high): (f64, f64)) -> String {
         let finite = [low, high].into_iter().filter(|end| end.is_finite());
         let notation =
@@ -71,12 +71,12 @@ impl Notation {
     }
 }
 
-/// A parameter's value, with all its digits.
+/// Formats a parameter's value with all its digits.
 pub(crate) fn exact(value: f64) -> String {
     Value::from(value).to_string()
 }
 
-/// A difference, which for shares is in percentage points.
+/// Formats a difference between two values of `measure`. A difference of shares is in percentage points.
 pub(crate) fn amount(measure: &Measure, value: f64) -> String {
     match measure.kind() {
         MetricKind::Share => format!("{:.1} points", 100.0 * value),

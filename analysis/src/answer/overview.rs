@@ -1,4 +1,4 @@
-//! What is said of many problems together. It counts only what has been shown on each.
+//! The sentences that sum up many problems. They count only what has been shown on each problem.
 
 use std::collections::BTreeSet;
 
@@ -9,10 +9,11 @@ use super::verdict::{self, Verdict};
 use crate::infer::{Conclusions, Judgement, Ranking};
 use crate::source::{Key, group_by};
 
-/// The first method's record is given against so many others. The tables have all.
+/// The most rivals against which the first method's wins and losses are given; the tables have them all. This
+/// also limits how many kinds of verdict are listed.
 const MOST_RIVALS: usize = 4;
 
-/// `3 problems`, or `3 hk problems` where the sweep has other formulations too.
+/// Returns a count such as `3 problems`, or `3 hk problems` if the sweep has other formulations too.
 fn problems(judgements: &[&Judgement], conclusions: &Conclusions) -> String {
     let formulation = |judgement: &Judgement| judgement.keys.text(Key::FORMULATION).map(str::to_owned);
     let own: BTreeSet<_> = judgements.iter().filter_map(|own| formulation(own)).collect();
@@ -24,8 +25,8 @@ fn problems(judgements: &[&Judgement], conclusions: &Conclusions) -> String {
     plural(judgements.len() as u64, &noun)
 }
 
-/// On how many problems the first of two methods is shown to be better, and on how many worse.
-fn record(methods: [&str; 2], judgements: &[&Judgement], conclusions: &Conclusions) -> [usize; 2] {
+/// Counts the problems on which the first of two methods is shown to be better, and those where it is worse.
+fn wins_and_losses(methods: [&str; 2], judgements: &[&Judgement], conclusions: &Conclusions) -> [usize; 2] {
     let mut counts = [0; 2];
     for comparison in
         judgements.iter().flat_map(|own| &own.pairs).map(|(_, index)| &conclusions.comparisons[*index])
@@ -39,7 +40,8 @@ fn record(methods: [&str; 2], judgements: &[&Judgement], conclusions: &Conclusio
     counts
 }
 
-/// The rest of a sentence that begins with `Over`, and what the test over the problems shows.
+/// Describes a ranking as the rest of a sentence that begins with `Over`. If the test across all the problems
+/// shows the first method to be better than any other, a second sentence says so.
 pub(super) fn of_ranking(ranking: &Ranking, conclusions: &Conclusions) -> String {
     let judgements: Vec<_> = conclusions
         .judgements
@@ -50,7 +52,7 @@ pub(super) fn of_ranking(ranking: &Ranking, conclusions: &Conclusions) -> String
     let rivals = 1..ranking.methods.len();
     let records: Vec<_> = rivals
         .clone()
-        .map(|rival| (rival, record([name(0), name(rival)], &judgements, conclusions)))
+        .map(|rival| (rival, wins_and_losses([name(0), name(rival)], &judgements, conclusions)))
         .collect();
     let count = |count: usize| if count == 0 { "none".to_owned() } else { count.to_string() };
     let claims = if records.iter().all(|(_, counts)| *counts == [0; 2]) {
@@ -77,7 +79,8 @@ pub(super) fn of_ranking(ranking: &Ranking, conclusions: &Conclusions) -> String
     text
 }
 
-/// What a problem's verdict comes to, in words that hold for all the problems that have it.
+/// Returns a problem's verdict in general words, so that problems with the same kind of verdict can be
+/// counted together.
 fn kind_of_verdict(problem: &ProblemAnswer, conclusions: &Conclusions) -> String {
     match &problem.verdict {
         Verdict::BestSetting(best) if best.all_equal || best.is_undecided() => {
@@ -89,6 +92,9 @@ fn kind_of_verdict(problem: &ProblemAnswer, conclusions: &Conclusions) -> String
         Verdict::BestSetting(best) if best.ties.count > 1 => "the best setting has ties".to_owned(),
         Verdict::BestSetting(best) => {
             format!("{} is best with no ties", setting_name(&conclusions.columns, &best.keys, &best.swept))
+        }
+        Verdict::Methods(standings) if !standings.not_compared.is_empty() => {
+            "some methods have too few values to be compared".to_owned()
         }
         Verdict::TwoMethods(_) | Verdict::Methods(_) => {
             match verdict::best_methods(problem.judgement, conclusions) {
@@ -106,7 +112,8 @@ fn kind_of_verdict(problem: &ProblemAnswer, conclusions: &Conclusions) -> String
     }
 }
 
-/// The rest of a sentence that begins with `Over`, for problems of one measure that no ranking covers.
+/// Sums up the problems of one measure that no ranking covers, as the rest of a sentence that begins with
+/// `Over`.
 pub(super) fn of_problems(all: &[&ProblemAnswer], conclusions: &Conclusions) -> String {
     let judgements: Vec<_> = all.iter().map(|problem| problem.judgement).collect();
     let subject = problems(&judgements, conclusions);

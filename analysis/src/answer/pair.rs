@@ -1,4 +1,4 @@
-//! Which of two sides is better, in the same words wherever it is said.
+//! The wording of a comparison between two sides, which is the same wherever the comparison is shown.
 
 use snr_core::stats::{Direction, Measure, Sampling};
 use snr_core::{MetricKind, Statistic};
@@ -10,6 +10,7 @@ use super::setting::typical_title;
 use crate::infer::Comparison;
 use crate::source::{Key, KeyColumns};
 
+/// The caveat that `snr compare` adds if a pair is undecided and an adaptive sweep left runs out.
 pub(crate) const CUT_SHORT: &str =
     "[adapt] ran only what its own goal needed, so the whole grid may decide what is open here";
 
@@ -17,7 +18,7 @@ pub(crate) fn unit_noun(sampling: Sampling) -> &'static str {
     if sampling == Sampling::ByInstance { "instance" } else { "seed" }
 }
 
-/// `3 seeds are too few to {purpose}; 6 would do`.
+/// Returns a clause such as `3 seeds are too few to {purpose}; at least 6 would do`.
 pub(super) fn too_few(units: usize, noun: &str, purpose: &str, needed: usize) -> String {
     if units == 1 {
         return format!("one observation is too few to {purpose}");
@@ -33,7 +34,7 @@ fn better_end(measure: &Measure) -> &'static str {
     if measure.direction() == Direction::Minimise { "lower" } else { "higher" }
 }
 
-/// Both sides' medians under ranks and means otherwise, with `first` first.
+/// Formats the values of both sides, beginning with side `first`: medians under a rank test, or else means.
 fn values(comparison: &Comparison, first: usize) -> Option<[String; 2]> {
     let result = &comparison.result;
     let values =
@@ -47,7 +48,7 @@ fn interval_of(measure: &Measure, (low, high): (f64, f64)) -> String {
     [low, high].map(|end| amount(measure, end).replace(" points", "")).join(" to ")
 }
 
-/// The difference of means in favour of `side`, and its interval.
+/// Formats the difference of the means and its interval, signed so that a positive value favours `side`.
 fn margin(comparison: &Comparison, side: usize) -> Option<(String, Option<String>)> {
     let measure = &comparison.measure;
     let sign = if (side == 0) == (measure.direction() == Direction::Minimise) { -1.0 } else { 1.0 };
@@ -57,7 +58,7 @@ fn margin(comparison: &Comparison, side: usize) -> Option<(String, Option<String
     Some((amount(measure, sign * comparison.result.difference?.value + 0.0), interval))
 }
 
-/// The numbers on which a verdict rests, with those of `side` first.
+/// Describes the numbers on which a verdict rests, giving those of `side` first.
 fn evidence(comparison: &Comparison, side: usize) -> String {
     let Comparison { measure, result, sides, .. } = comparison;
     let p = comparison.p().map_or_else(|| "untested".to_owned(), p_value);
@@ -89,7 +90,7 @@ fn evidence(comparison: &Comparison, side: usize) -> String {
     }
 }
 
-/// Which side is better and by how much, or that the data cannot tell.
+/// Says which side is better and by how much, or that the data cannot tell.
 pub(crate) fn verdict(columns: &KeyColumns, comparison: &Comparison) -> String {
     let test = &comparison.result.test;
     let side = comparison.better().unwrap_or(0);
@@ -109,7 +110,7 @@ pub(crate) fn correction(pairs: usize) -> Option<String> {
     (pairs > 1).then(|| format!("intervals (95%) and p are corrected for {pairs} pairs"))
 }
 
-/// What each side stood at: `snr: 1.015, held out; its best is mu_max = 56.2`.
+/// Describes the value and the setting of one side: `snr: 1.015, held out; its best is mu_max = 56.2`.
 pub(crate) fn side_details(columns: &KeyColumns, comparison: &Comparison, side: usize) -> String {
     let own = &comparison.sides[side];
     let mut details = Vec::new();
@@ -139,7 +140,7 @@ pub(crate) fn side_details(columns: &KeyColumns, comparison: &Comparison, side: 
     format!("{}: {}", side_name(columns, comparison, side), details.join(", "))
 }
 
-/// The keys of a side that the other does not share, for the table.
+/// Returns the label of the keys that a side does not share with the other, for `comparisons.parquet`.
 pub(crate) fn own_keys(columns: &KeyColumns, comparison: &Comparison, side: usize) -> String {
     let own = &comparison.sides[side];
     let unequal: Vec<_> = comparison.unequal_keys(columns).collect();
@@ -153,7 +154,8 @@ pub(crate) fn basis(comparison: &Comparison) -> String {
     format!("{test}, paired on {}", plural(result.test.units as u64, unit_noun(result.sampling)))
 }
 
-/// What else may explain the differences, once for each kind.
+/// Returns the caveats of `comparisons`, one sentence for each kind. They say what else may explain the
+/// differences.
 pub(crate) fn caveats<'c>(
     columns: &KeyColumns,
     comparisons: impl Iterator<Item = &'c Comparison>,

@@ -1,4 +1,4 @@
-//! Whether the published values hold.
+//! Checks the sweep's results against the published values that the spec gives as references.
 
 use snr_coordinator::sweep::Reference;
 use snr_core::Metric;
@@ -8,7 +8,7 @@ use super::labels::{plural, shorten};
 use super::numbers::Notation;
 use crate::infer::{Conclusions, Summary};
 
-/// A line for each reference that is about one row.
+/// Returns a line of text for each reference that matches exactly one setting.
 pub(crate) fn lines(conclusions: &Conclusions) -> Vec<String> {
     let line = |(reference, rows): (&Reference, &Vec<Summary>)| {
         let [row] = &rows[..] else { return None };
@@ -26,7 +26,9 @@ pub(crate) fn lines(conclusions: &Conclusions) -> Vec<String> {
     conclusions.context.references.iter().zip(&conclusions.matches).filter_map(line).collect()
 }
 
-/// A ratio to LK moves with LK's strength, which may not be that of the reference's.
+/// Returns a remark on how far our LK tours are above the optimum or the lower bound, if the reference is a
+/// ratio to LK. Such a ratio depends on the strength of LK, and the reference may have used a stronger or a
+/// weaker implementation.
 pub(crate) fn lk_remark(reference: &Reference, row: &Summary) -> Option<String> {
     if reference.metric != Metric::TourRatio {
         return None;
@@ -43,7 +45,8 @@ pub(crate) struct Agreement {
     pub(crate) text: String,
 }
 
-/// Where a reference gives its sample's size, its instances are taken to scatter as ours do.
+/// Compares a reference with the mean of one setting. If the reference gives its number of instances, its
+/// sampling error is allowed for, on the assumption that its instances scatter as much as ours.
 pub(crate) fn agreement(reference: &Reference, measure: &Measure, row: &Summary) -> Agreement {
     let plain = |text: &str| Agreement { differs: false, text: text.to_owned() };
     let Some(ours) = row.estimate(measure) else { return plain("no run has this value") };

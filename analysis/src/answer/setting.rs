@@ -1,4 +1,4 @@
-//! The words for one setting, and for the best of a method's.
+//! The wording for a single setting, and for the best setting of a method.
 
 use snr_core::stats::Measure;
 use snr_core::{MetricKind, Statistic};
@@ -11,7 +11,7 @@ use crate::infer::{Best, Conclusions, FailedRuns, Judgement, MethodResult, Summa
 const MOST_RANGES: usize = 6;
 const MOST_COORDINATES: usize = 6;
 
-/// `median best f`: what stands for a setting under a statistic.
+/// Returns the name of the value that represents a setting under `statistic`, such as `median best f`.
 pub(crate) fn typical_title(measure: &Measure, statistic: Statistic) -> String {
     match measure.kind() {
         MetricKind::Share | MetricKind::RunningTime => measure.title().to_owned(),
@@ -20,12 +20,12 @@ pub(crate) fn typical_title(measure: &Measure, statistic: Statistic) -> String {
     }
 }
 
-/// Enough digits to tell some rows apart.
+/// Returns a notation with enough digits to tell the typical values of `rows` apart.
 pub(crate) fn notation<'r>(measure: &Measure, rows: impl IntoIterator<Item = &'r Summary>) -> Notation {
     Notation::of(measure, rows.into_iter().filter_map(|row| Some(row.typical(measure)?.value)))
 }
 
-/// Its typical value, and how many runs that rests on if not all: `1.044 (12/60)`.
+/// Formats a setting's typical value. If only some runs have a value, their count follows: `1.044 (12/60)`.
 pub(crate) fn value(row: &Summary, measure: &Measure, notation: Notation) -> String {
     match row.typical(measure) {
         Some(typical) if row.count(measure) < row.runs => {
@@ -36,7 +36,7 @@ pub(crate) fn value(row: &Summary, measure: &Measure, notation: Notation) -> Str
     }
 }
 
-/// Its interval, or its quartiles.
+/// Formats the interval of a setting's mean, or the quartiles around its median.
 pub(crate) fn range(row: &Summary, measure: &Measure, notation: Notation) -> Option<String> {
     Some(notation.range(row.typical(measure)?.range?))
 }
@@ -45,12 +45,13 @@ pub(crate) fn range_title(is_by_median: bool) -> &'static str {
     if is_by_median { "quartiles" } else { "95% interval" }
 }
 
-/// `dropped after 32 instances`, if it was.
-pub(crate) fn dropping(row: &Summary) -> Option<String> {
+/// Returns a phrase such as `dropped after 32 instances` if the setting was dropped from a race.
+pub(crate) fn dropped_phrase(row: &Summary) -> Option<String> {
     Some(format!("dropped after {}", plural(row.dropped?.units.into(), unit_noun(row.sampling))))
 }
 
-/// The best's value, and what to expect of it on new runs.
+/// Formats the best setting's value. Its held-out value, which is what to expect on new runs, follows where
+/// it applies and differs.
 pub(crate) fn best_value(best: &Best, method: &MethodResult, conclusions: &Conclusions) -> String {
     let measure = &best.measure;
     let Some((row, typical)) = conclusions.row(best.row).and_then(|row| Some((row, row.typical(measure)?)))
@@ -76,7 +77,8 @@ pub(crate) fn best_value(best: &Best, method: &MethodResult, conclusions: &Concl
     text
 }
 
-/// The ties as ranges of neighbours on the grid, so that a hole shows: `1 to 10 and 100`.
+/// Lists the ties as ranges of neighbours on the grid, so that a gap shows: `1 to 10 and 100`. Returns `None`
+/// unless exactly one number is swept, every setting's row is at hand and the ranges are few.
 fn tied_values(best: &Best, method: &MethodResult, conclusions: &Conclusions) -> Option<String> {
     let [key] = best.swept[..] else { return None };
     if method.rows.len() < method.settings {
@@ -94,7 +96,7 @@ fn tied_values(best: &Best, method: &MethodResult, conclusions: &Conclusions) ->
     (ranges.len() <= MOST_RANGES).then(|| list(ranges))
 }
 
-/// What the data cannot tell from the best.
+/// Describes the settings that the data cannot tell from the best.
 pub(crate) fn ties(best: &Best, method: &MethodResult, conclusions: &Conclusions) -> String {
     let row = conclusions.row(best.row);
     let noun = row.map_or("unit", |row| unit_noun(row.sampling));
@@ -122,7 +124,8 @@ pub(crate) fn ties(best: &Best, method: &MethodResult, conclusions: &Conclusions
     }
 }
 
-/// Why no outcome could have decided between the settings, for a best that [is undecided](Best::is_undecided).
+/// Says that there are too few instances or seeds for any outcome to have broken some of the ties, if that is
+/// so. This is meant for a best setting that [is undecided](Best::is_undecided).
 pub(crate) fn lack_of_units(best: &Best, conclusions: &Conclusions) -> Option<String> {
     let (count, needed) = best.unbreakable_ties?;
     let purpose =
@@ -130,7 +133,7 @@ pub(crate) fn lack_of_units(best: &Best, conclusions: &Conclusions) -> Option<St
     Some(too_few(best.units, unit_noun(conclusions.row(best.row)?.sampling), &purpose, needed))
 }
 
-/// How the settings of one method stand, as the rest of a sentence.
+/// Returns the verdict on the settings of one method, as the rest of a sentence.
 pub(crate) fn verdict(
     judgement: &Judgement,
     method: &MethodResult,
@@ -139,7 +142,7 @@ pub(crate) fn verdict(
 ) -> String {
     let title = typical_title(&best.measure, judgement.statistic);
     if best.all_equal {
-        format!("no setting stands out, as {}", no_best(best))
+        format!("no setting stands out, as {}", why_no_best(best))
     } else if best.is_undecided() {
         let evidence = [super::verdict::value_range(judgement, [method], conclusions)]
             .into_iter()
@@ -159,8 +162,8 @@ pub(crate) fn verdict(
     }
 }
 
-/// Why there is no best, for one that is [`all_equal`](Best::all_equal).
-pub(crate) fn no_best(best: &Best) -> String {
+/// Explains why no setting is the best, in the case that [`all_equal`](Best::all_equal) is set.
+pub(crate) fn why_no_best(best: &Best) -> String {
     let rows = if best.candidates < best.settings { "every candidate" } else { "every setting" };
     match best.value {
         _ if best.is_flat => "f is flat: every run ended on the value that it began with".to_owned(),
@@ -173,7 +176,8 @@ pub(crate) fn no_best(best: &Best) -> String {
     }
 }
 
-/// The first `count` settings of a method: its best, and then by their values, with those that fail too often last.
+/// Returns the first `count` settings of a method, each with its row number in the summary. The best comes
+/// first and the others follow by value, except that settings which fail too often come last.
 pub(crate) fn leading_rows<'c>(
     judgement: &Judgement,
     method: &MethodResult,

@@ -1,4 +1,4 @@
-//! What a problem's runs come to.
+//! The verdict on one problem, and its wording.
 
 use snr_core::MetricKind;
 use snr_core::param::Param;
@@ -14,7 +14,7 @@ pub(super) enum Verdict<'c> {
         has_values: bool,
     },
     OneSetting(&'c Summary),
-    /// The measure only describes the runs.
+    /// The measure only describes the runs, so neither more nor less of it is better.
     Described,
     BestSetting(&'c Best),
     TwoMethods(&'c Comparison),
@@ -22,14 +22,14 @@ pub(super) enum Verdict<'c> {
     TooManyPairs,
 }
 
-/// The other methods against the leader, by their places in the judgement.
+/// How the other methods compare with the leading one. Each method is an index into `Judgement::methods`.
 pub(super) struct Standings<'c> {
     pub(super) leader: usize,
     pub(super) worse: Vec<usize>,
     pub(super) undecided: Vec<(usize, &'c Comparison)>,
-    /// Pairs can go round in a circle.
+    /// The methods that are shown to beat the leader. This can happen because pairwise wins can form a cycle.
     better: Vec<usize>,
-    not_compared: Vec<usize>,
+    pub(super) not_compared: Vec<usize>,
 }
 
 impl<'c> Standings<'c> {
@@ -43,13 +43,13 @@ impl<'c> Standings<'c> {
             not_compared: Vec::new(),
         };
         for other in (0..judgement.methods.len()).filter(|&other| other != leader) {
-            let Some((pair, place)) =
+            let Some((pair, index)) =
                 judgement.pairs.iter().find(|(pair, _)| pair.contains(&leader) && pair.contains(&other))
             else {
                 standings.not_compared.push(other);
                 continue;
             };
-            let comparison = &conclusions.comparisons[*place];
+            let comparison = &conclusions.comparisons[*index];
             match comparison.better() {
                 Some(side) if pair[side] == leader => standings.worse.push(other),
                 Some(_) => standings.better.push(other),
@@ -113,13 +113,13 @@ impl<'c> Verdict<'c> {
             (_, None) => Self::NoBest { has_runs: judgement.has_outcomes, has_values },
             (_, Some(standings)) => match (&judgement.methods[..], &judgement.pairs[..]) {
                 ([only], _) => only.best.as_ref().map_or(Self::Described, Self::BestSetting),
-                ([_, _], [(_, place)]) => Self::TwoMethods(&conclusions.comparisons[*place]),
+                ([_, _], [(_, index)]) => Self::TwoMethods(&conclusions.comparisons[*index]),
                 _ => Self::Methods(standings),
             },
         }
     }
 
-    /// The rest of a sentence that has named the problem.
+    /// Returns the verdict as the rest of a sentence that has already named the problem.
     pub(super) fn in_words(&self, judgement: &Judgement, conclusions: &Conclusions) -> String {
         let measure = &judgement.measure;
         let title = measure.title();
@@ -160,7 +160,8 @@ impl<'c> Verdict<'c> {
     }
 }
 
-/// `the mean slope runs from 1 to 9`, over some methods by the measure of `judgement`.
+/// Describes the range of the typical values of the settings of `methods`, by the measure of `judgement`. An
+/// example is `the mean slope runs from 1 to 9`.
 pub(super) fn value_range<'m>(
     judgement: &Judgement,
     methods: impl IntoIterator<Item = &'m MethodResult>,
@@ -181,7 +182,9 @@ pub(super) fn value_range<'m>(
     }
 }
 
-/// The method that is shown to be better than some other, if there is one, and those that are not shown to be worse than it.
+/// Returns the index of the best method, and the indices of the methods that were compared with it and not
+/// shown to be worse. The leader counts as one of those ties, and there is no best method, if it shares its
+/// rank or if it has ties and is shown to beat no method.
 pub(crate) fn best_methods(judgement: &Judgement, conclusions: &Conclusions) -> (Option<usize>, Vec<usize>) {
     let Some(standings) = Standings::of(judgement, conclusions)
         .filter(|_| judgement.has_order() && judgement.methods.len() > 1)

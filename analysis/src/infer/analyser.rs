@@ -1,4 +1,4 @@
-//! Takes the stream of runs, and draws each conclusion as soon as its runs are there.
+//! Reads the stream of runs, and draws each conclusion as soon as the runs that it needs have arrived.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -17,7 +17,7 @@ use super::ranking::{self, Tallies};
 use super::summary::Summary;
 use crate::source::{Context, Key, KeyColumns, Keys, Measurement, Part, Visitor};
 
-/// A row of one of the tables that can be too long to keep.
+/// A row of one of the tables that can be too long to keep in memory.
 pub(crate) enum Row<'r> {
     Summary(&'r Summary),
     Best(&'r Best),
@@ -28,32 +28,36 @@ pub(crate) struct Analyser<W> {
     conclusions: Conclusions,
     measures: Vec<Measure>,
     write: W,
-    /// The problem of the setting that is being read, with its id and the keys of one of its settings.
+    /// The problem of the setting that is being read.
     current: Problem,
+    /// The id of `current`, and the keys of one of its settings.
     current_id: Option<(Id, Keys)>,
-    /// Problems that have more settings to come.
+    /// The other problems that have more settings to come, by id.
     waiting: HashMap<Id, Problem>,
-    /// The rows of `best.parquet`, by the rows of the summary that give their order. They wait here for as long as
-    /// an unfinished problem may have earlier ones.
+    /// The rows of `best.parquet`, keyed by the summary rows that determine their order. They wait here for
+    /// as long as an unfinished problem may have earlier rows.
     curve_bests: BTreeMap<(u32, Option<u32>), Vec<Best>>,
-    /// With a trade-off, a row of the summary is known only once its problem has ended. Such problems wait here for as
-    /// long as an unfinished one may have earlier rows.
+    /// The finished problems whose summary rows are not yet written. With a trade-off, a row is known only
+    /// once its problem has ended, and it then waits for as long as an unfinished problem may have earlier
+    /// rows.
     unwritten: Vec<Problem>,
-    /// Of the settings in those, by their rows.
+    /// When races dropped the settings whose summary rows are not yet written, by row number.
     dropped: HashMap<u32, Dropped>,
     tallies: Tallies,
-    /// How many more pairs of methods may be compared. The main measures have room of their own, so that the others cannot use it up.
+    /// The number of further pairs of methods that may be compared by a main measure. The other measures have
+    /// a separate allowance, so that they cannot use this one up.
     room_for_main_pairs: usize,
     room_for_other_pairs: usize,
 }
 
-/// A method with more settings than are kept still shows this many of its leading ones.
+/// The number of leading settings that a method still shows when not all of its summary rows are kept.
 const LEADING_SETTINGS: usize = 12;
 
 impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
     fn begin_setting(&mut self, keys: &Keys) {
         let columns = &self.conclusions.columns;
-        // Most neighbours differ in one setting, which is quicker to see than their problems' ids.
+        // Most neighbouring settings differ in one number, which is quicker to check than their problems'
+        // ids.
         let change = self.current_id.as_ref().and_then(|(_, known)| keys.only_change_from(known));
         if change.is_none_or(|(key, _)| columns.part(key, None, keys) == Part::Problem) {
             let id = columns.problem_id(keys);
@@ -106,7 +110,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Visitor for Analyser<W> {
 }
 
 impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
-    /// `write` gets each row as it is made.
+    /// Creates an analyser that passes each row to `write` as soon as the row is ready.
     pub(crate) fn new(columns: KeyColumns, context: Context, write: W) -> Self {
         Self {
             measures: context.measures(),
@@ -124,7 +128,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         }
     }
 
-    /// Whether the setting that is being read will be shown.
+    /// Returns whether the setting that is being read will be kept for display.
     pub(crate) fn has_room(&self) -> bool {
         self.conclusions.has_room()
     }
@@ -132,7 +136,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
     pub(crate) fn finish(mut self) -> Conclusions {
         correct_for_pairs(&mut self.conclusions.comparisons);
         self.conclusions.rankings = self.tallies.finish(&self.measures);
-        // Problems end in another order than they begin.
+        // The judgements were added as their problems ended, but are shown in the order in which they began.
         let first_row =
             |judgement: &Judgement| judgement.methods.iter().flat_map(|method| &method.rows).min().copied();
         self.conclusions.judgements.sort_by_cached_key(|judgement| {
@@ -177,7 +181,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 Group::of_methods(problem, measure, (&self.conclusions.columns, &self.conclusions.context));
             let bests: Vec<_> = groups.iter().map(|group| self.best_of(group)).collect();
             for curve in &curves {
-                // The best of a problem's only curve is its overall best, and is found once.
+                // The best of a problem's only curve is also its overall best, so it need not be found again.
                 let known =
                     if let ([_], [best]) = (&curves[..], &bests[..]) { Some(best.clone()) } else { None };
                 self.add_curve_best(problem, curve, measure, known);
@@ -187,9 +191,9 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 bests.into_iter().flatten().filter(|best| best.value.is_some()).map(Best::for_display),
             );
         }
-        // Method by method, as they came.
+        // The rows are written method by method, in the order in which the methods appeared.
         let mut methods: Vec<_> =
-            curves.iter().map(|curve| curve[0].neighbours_keys().get(Key::METHOD)).collect();
+            curves.iter().map(|curve| curve[0].series_keys().get(Key::METHOD)).collect();
         methods.dedup();
         overall.sort_by_cached_key(|best| {
             methods.iter().position(|method| *method == best.keys.get(Key::METHOD))
@@ -197,8 +201,9 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         overall.iter().try_for_each(|best| (self.write)(Row::Overall(best)))
     }
 
-    /// Curves along `mu_max` stand in `best.parquet` as they do in the summary. Those along another step come at the
-    /// end of their problem, and only if that step is swept.
+    /// Finds the best setting of a curve, unless it is already `known`, and queues its row of `best.parquet`.
+    /// Curves along `mu_max` keep their order in the summary. Curves along another step come at the end of
+    /// their problem, and only if that step is swept or the curve is a plain program's.
     fn add_curve_best(
         &mut self,
         problem: &Problem,
@@ -208,7 +213,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
     ) {
         let Conclusions { columns, context, .. } = &self.conclusions;
         let is_along_mu_max = curve[0].number(Key::MU_MAX).is_some();
-        if !is_along_mu_max && curve.len() == 1 && !curve[0].neighbours_keys().is_plain_program() {
+        if !is_along_mu_max && curve.len() == 1 && !curve[0].series_keys().is_plain_program() {
             return;
         }
         let best =
@@ -224,7 +229,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         self.curve_bests.entry(position).or_default().push(best);
     }
 
-    /// Compares and ranks the methods. `groups` are those of `measure`.
+    /// Compares and ranks the methods by `measure`, given each method's group and best setting under it.
     fn judge(&mut self, groups: &[Group], bests: &[Option<Best>], measure: &Measure, interests: &Interests) {
         let interest = interests.measures.iter().position(|own| own == measure);
         let is_main = interest == Some(0);
@@ -267,7 +272,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
                 methods.push(self.method_result(&groups[group], bests[group].clone(), rank, is_main));
             }
             if interest.is_some() {
-                super::display::mark_rows(&mut self.conclusions, &members, measure);
+                super::conclusions::mark_rows(&mut self.conclusions, &members, measure);
             }
             let mut judgement = Judgement {
                 statistic: self.conclusions.context.criterion(measure, &keys).statistic,
@@ -292,7 +297,8 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
         }
     }
 
-    /// Returns the index among the comparisons of each pair of groups, or `None` if they are too many.
+    /// Compares the methods and stores the results. Returns the index of each compared pair of groups among
+    /// the stored comparisons, or `None` if there are too many pairs.
     fn compare(
         &mut self,
         groups: &[Group],
@@ -322,7 +328,7 @@ impl<W: FnMut(Row) -> Result<(), Error>> Analyser<W> {
     ) -> MethodResult {
         let conclusions = &mut self.conclusions;
         if let (Some(best), true) = (&mut best, is_main) {
-            best.question(group);
+            best.add_caveats(group);
         }
         let is_kept = |setting: &Setting| (setting.row() as usize) < MOST_ROWS;
         let mut shown: Vec<_> =
@@ -369,13 +375,16 @@ fn is_shown(group: &Group) -> bool {
     group.settings.iter().any(|setting| (setting.row() as usize) < MOST_ROWS)
 }
 
-/// The compared pairs among the groups of one problem, by their places in that.
-fn compared_pairs(problem: &[usize], places: &HashMap<[usize; 2], usize>) -> Vec<([usize; 2], usize)> {
+/// Returns the compared pairs of one problem, each as two indices into `problem` and its comparison's index.
+fn compared_pairs(
+    problem: &[usize],
+    comparison_indices: &HashMap<[usize; 2], usize>,
+) -> Vec<([usize; 2], usize)> {
     let mut pairs = Vec::new();
     for (a, &group_a) in problem.iter().enumerate() {
         for (b, &group_b) in problem.iter().enumerate() {
-            if let Some(&place) = places.get(&[group_a, group_b]) {
-                pairs.push(([a, b], place));
+            if let Some(&comparison) = comparison_indices.get(&[group_a, group_b]) {
+                pairs.push(([a, b], comparison));
             }
         }
     }

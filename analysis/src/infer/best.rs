@@ -1,4 +1,4 @@
-//! The best of a group of settings, and how far the data support that.
+//! The best setting of a group, and how far the data support that choice.
 
 use snr_core::param::Kind;
 use snr_core::stats::{Measure, Selection};
@@ -10,7 +10,7 @@ use super::summary;
 use crate::source::{Key, KeyColumns, Keys};
 
 const MOST_SHOWN_TIES: usize = 5000;
-/// Whether there are too few units is the same for most ties, so no more than these are asked.
+/// The most ties that are checked for having too few units. The answer is the same for most ties.
 const TIES_ASKED: usize = 200;
 
 /// How often a setting failed.
@@ -21,7 +21,8 @@ pub(crate) struct FailureCount {
 }
 
 impl FailureCount {
-    /// Under a running time, missing the target is the measure itself, so only errors are counted.
+    /// Counts a setting's failed runs. A running time already allows for missed targets, so only errors count
+    /// there.
     pub(super) fn of(setting: Setting, group: &Group) -> Self {
         let failed = match &group.selection {
             Some(selection) if group.measure.judged_by() != Metric::Ert => {
@@ -33,72 +34,75 @@ impl FailureCount {
     }
 }
 
-/// A row of `best.parquet` or of `overall.parquet`, if it has a value.
+/// The best setting of a group. If it has a value, it is a row of `best.parquet` or `overall.parquet`.
 #[derive(Clone)]
 pub(crate) struct Best {
     pub(crate) keys: Keys,
-    /// Its number in the summary.
+    /// The number of the setting's row in the summary.
     pub(crate) row: u32,
     pub(crate) measure: Measure,
     pub(crate) statistic: Statistic,
-    /// Its mean. `None` if no run had a finite f, or reached the target.
+    /// The setting's mean, or `None` if no run had a finite f or no run reached the target.
     pub(crate) value: Option<f64>,
     pub(crate) value_holdout: Option<f64>,
-    /// How many settings it was chosen among, and how many of them were candidates.
+    /// The number of settings in the group.
     pub(crate) settings: usize,
+    /// The number of settings that could have been called best.
     pub(crate) candidates: usize,
     pub(crate) ties: Ties,
-    /// There are several candidates, and none is ahead of another.
+    /// Whether there are several candidates and none is ahead of another.
     pub(crate) all_equal: bool,
-    /// No run moved off the value of f that it began with.
+    /// Whether every run in the group stayed on the value of f that it began with.
     pub(crate) is_flat: bool,
-    /// Whether it has the two units that any test needs.
+    /// Whether the setting has the two units that any test needs.
     pub(crate) is_testable: bool,
-    /// Those that it has run.
+    /// The number of units on which the setting can be tested.
     pub(crate) units: usize,
-    /// The ties that no outcome could have broken, as there are too few units, and how many units would do.
+    /// The number of ties that have too few units for any outcome to break them, and the units that would do.
     pub(crate) unbreakable_ties: Option<(usize, usize)>,
-    /// Whether its seeds all gave one value, and so are one observation.
+    /// Whether the setting's seeds all gave the same value, and so count as one observation.
     pub(crate) has_unused_seeds: bool,
     pub(crate) failures: FailureCount,
-    /// Whether it was remeasured at its best point, for want of a final one.
+    /// Whether f was remeasured at the best point seen, because the optimiser program named no final point.
     pub(crate) is_at_luckiest_draw: bool,
-    /// Some candidates have runs that others lack.
+    /// Whether some candidates have runs that others lack.
     pub(crate) has_uneven_runs: bool,
     /// The keys in which the settings differ.
     pub(crate) swept: Vec<Key>,
-    /// The numbers among those of which it has the least or the greatest value.
+    /// The numeric keys among `swept` in which the setting has the least or the greatest value.
     pub(crate) edges: Vec<Key>,
-    /// Only of the main measure: those of them that have more than two values, and are not at zero.
+    /// The `edges` that have more than two values and are not at zero. Set only for the main measure.
     pub(crate) edges_to_widen: Vec<Key>,
-    /// Whether its step is among those, or has only one value.
+    /// Whether the step is among `edges`, or has only one value.
     pub(crate) step_is_at_edge: bool,
-    /// Only of the main measure: the best by the other statistic, where that contradicts this.
+    /// The best setting by the other statistic, if that contradicts this choice. Set only for the main
+    /// measure.
     pub(crate) opposite: Option<Keys>,
-    /// Only of the main measure: a rival with a better mean, that fails too often to be the best.
+    /// A rival that has a better mean but fails too often to be the best. Set only for the main measure.
     pub(crate) less_reliable: Option<(Keys, FailureCount)>,
-    /// Only of the main measure: its evaluations, and a rival with other ones.
+    /// The setting's budget in evaluations, then the keys and the budget of the rival whose budget differs
+    /// most. Set only for the main measure.
     pub(crate) unequal_budget: Option<(f64, Keys, f64)>,
 }
 
-/// The settings that the data cannot tell from the best, itself included.
+/// The settings that the data cannot tell from the best, including the best itself.
 #[derive(Clone, Default)]
 pub(crate) struct Ties {
     pub(crate) count: usize,
-    /// Their numbers in the summary.
+    /// The numbers of the tied settings' summary rows, up to `MOST_SHOWN_TIES` of them.
     pub(crate) rows: Vec<u32>,
-    /// Their steps. On one curve these rise.
+    /// The steps of the tied settings. They are in rising order if the group is one curve.
     pub(crate) steps: Vec<f64>,
 }
 
 impl Best {
-    /// `None` if no setting is a candidate. An unfinished sweep has no edge yet.
+    /// Returns the group's best setting, or `None` if it has no candidate. An unfinished sweep gets no edges.
     pub(super) fn of(group: &Group, columns: &KeyColumns, is_finished: bool) -> Option<Self> {
         let selection = group.selection.as_ref()?;
         let best = group.best()?;
-        let step = columns.step(best.neighbours_keys());
+        let step = columns.step(best.series_keys());
         let tied = selection.ties();
-        let settings = || tied.iter().map(|&place| group.settings[place]);
+        let settings = || tied.iter().map(|&setting| group.settings[setting]);
         let value = summary::estimate(best, &group.measure).map(|estimate| estimate.value);
         let all_equal = selection.are_all_equal();
         let swept = group.swept(columns);
@@ -138,8 +142,8 @@ impl Best {
         })
     }
 
-    /// Adds what may make its choice misleading.
-    pub(super) fn question(&mut self, group: &Group) {
+    /// Fills in the fields that say why the choice of this setting may be misleading.
+    pub(super) fn add_caveats(&mut self, group: &Group) {
         let (Some(selection), Some(best)) = (&group.selection, group.best()) else { return };
         if self.all_equal {
             return;
@@ -151,19 +155,19 @@ impl Best {
             others.next().is_some_and(|second| others.any(|third| third != second))
         };
         self.edges_to_widen = self.edges.iter().copied().filter(has_room_beyond).collect();
-        self.opposite = selection.opposite().map(|place| group.settings[place].keys());
+        self.opposite = selection.opposite().map(|setting| group.settings[setting].keys());
         let less_reliable = selection.less_reliable().map(|index| group.settings[index]);
         self.less_reliable = less_reliable.map(|rival| (rival.keys(), FailureCount::of(rival, group)));
         let own = best.budget();
         let gap = |setting: &Setting| (setting.budget().evaluations / own.evaluations).ln().abs();
-        let rivals = selection.candidates().iter().map(|&place| group.settings[place]);
+        let rivals = selection.candidates().iter().map(|&setting| group.settings[setting]);
         let furthest =
             rivals.filter(|rival| rival.budget().differs_from(own)).max_by(|a, b| gap(a).total_cmp(&gap(b)));
         self.unequal_budget =
             furthest.map(|rival| (own.evaluations, rival.keys(), rival.budget().evaluations));
     }
 
-    /// Whether it was tested, and no other setting is shown to be worse.
+    /// Returns whether the best setting was tested against others, and none of them is shown to be worse.
     pub(crate) fn is_undecided(&self) -> bool {
         self.is_testable
             && self.settings > 1
@@ -171,7 +175,7 @@ impl Best {
             && self.less_reliable.is_none()
     }
 
-    /// Without a list of ties that is too long to show.
+    /// Drops the list of tied steps if it is too long to show.
     pub(super) fn for_display(mut self) -> Self {
         if self.ties.steps.len() > MOST_SHOWN_TIES {
             self.ties.steps = Vec::new();
@@ -188,8 +192,9 @@ fn unbreakable_ties(selection: &Selection, tied: &[usize]) -> Option<(usize, usi
     Some((count, needed.into_iter().max()?))
 }
 
-/// Among the settings that differ from the best only in `key`, or among all if there are no such. A value
-/// beyond which the parameter cannot go is no edge.
+/// Returns whether `best` has the least or the greatest value of `key` among the settings that differ from it
+/// only in that key, or among all settings if there are none such. A value beyond which the parameter cannot
+/// go is not an edge.
 fn is_at_edge(group: &Group, best: Setting, key: Key, columns: &KeyColumns) -> bool {
     let Some(own) = best.number(key) else { return false };
     let (Kind::Real(bounds) | Kind::Count(bounds)) = columns[key].kind else { return false };

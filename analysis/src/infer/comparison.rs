@@ -11,24 +11,26 @@ use super::group::Group;
 use super::problem::{Budget, Problem};
 use crate::source::{Context, Key, KeyColumns, Keys, Part, group_by, pairs_within};
 
-/// The most pairs that are compared in all, by the main measures and again by the others. Past it, no correction leaves anything to find.
+/// The most pairs that are compared by the main measures in all. The other measures may compare as many
+/// again. With more pairs, the correction for their number would leave nothing to find.
 pub(crate) const MOST_PAIRS: usize = 100_000;
 
-/// One of the two things that are compared.
+/// One side of a comparison: a method, or a value of another key.
 #[derive(Clone)]
 pub(crate) struct Side {
-    /// Of its best setting on all runs.
+    /// The keys of the setting that is the side's best on all runs.
     pub(crate) keys: Keys,
-    /// The keys in which it had a choice.
+    /// The keys in which the side had several values to choose from.
     pub(crate) tuned: Vec<Key>,
-    /// Whether its values are of held-out runs that are not all its best setting's.
+    /// Whether the side's values come from held-out runs, not all of which belong to its best setting.
     pub(crate) is_held_out: bool,
     pub(crate) evaluations: f64,
     pub(crate) budget: Budget,
-    /// The share of its runs that lack the measure although they did not fail, as when they found no tour.
+    /// The share of the best setting's runs that lack the measure without failing, as when they found no
+    /// tour.
     pub(crate) missing_share: f64,
     pub(crate) failures: FailureCount,
-    /// Whether it was remeasured at its best point, for want of a final one.
+    /// Whether f was remeasured at the best point seen, because the optimiser program named no final point.
     pub(crate) is_at_luckiest_draw: bool,
     /// The least and the greatest value that the measure can take.
     range: (f64, f64),
@@ -41,12 +43,12 @@ pub(crate) struct Comparison {
     pub(crate) measure: Measure,
     pub(crate) sides: [Side; 2],
     pub(crate) result: stats::Comparison,
-    /// How many comparisons it is corrected for.
+    /// The number of comparisons for which this comparison is corrected.
     pub(crate) pairs: usize,
 }
 
 impl Comparison {
-    /// One-sided, with Bonferroni's correction.
+    /// Returns the one-sided significance level, with Bonferroni's correction.
     fn level(&self) -> f64 {
         LEVEL / 2.0 / self.pairs as f64
     }
@@ -55,7 +57,7 @@ impl Comparison {
         self.result.test.p().map(|p| (p * self.pairs as f64).min(1.0))
     }
 
-    /// The side that is shown to be better.
+    /// Returns the index of the side that the test shows to be better, if there is one.
     pub(crate) fn better(&self) -> Option<usize> {
         self.result.test.better(self.level())
     }
@@ -64,13 +66,14 @@ impl Comparison {
         self.result.test.units_needed(self.level())
     }
 
-    /// The side that the other statistic puts first, where that contradicts this one.
+    /// Returns the index of the side that the other statistic puts first, if that contradicts this
+    /// comparison.
     pub(crate) fn opposite(&self) -> Option<usize> {
         let stats::Comparison { test, other_test, .. } = &self.result;
         if test.is_opposed_by(other_test, self.level()) { other_test.ahead() } else { None }
     }
 
-    /// Of the difference of means, cut to what the measure's range allows.
+    /// Returns the interval of the difference of the means, cut to what the measure's range allows.
     pub(crate) fn interval(&self) -> Option<(f64, f64)> {
         let difference = self.result.difference?;
         let (low, high) = difference.interval(2.0 * self.level())?;
@@ -82,7 +85,8 @@ impl Comparison {
         self.sides[0].budget.differs_from(self.sides[1].budget)
     }
 
-    /// The value that both sides have, or that the only one which uses `key` has.
+    /// Returns the value of `key` that both sides have, or the value of the only side that uses the key.
+    /// Returns `None` if either side was tuned in it.
     pub(crate) fn shared(&self, key: Key) -> Option<&Value> {
         match (self.sides[0].keys.get(key), self.sides[1].keys.get(key)) {
             _ if self.sides.iter().any(|side| side.tuned.contains(&key)) => None,
@@ -91,11 +95,11 @@ impl Comparison {
         }
     }
 
-    /// The other keys in which the sides differ, which the difference may also be due to.
+    /// Returns the keys besides `by` in which the sides differ, and which may also explain the result.
     pub(crate) fn unequal_keys(&self, columns: &KeyColumns) -> impl Iterator<Item = Key> {
         columns.all().filter(move |&key| match (self.sides[0].keys.get(key), self.sides[1].keys.get(key)) {
             _ if [self.by, Key::MU_MAX, columns.files()].contains(&key) => false,
-            // What a program runs and prints is a part of the method that it is named for.
+            // A plain program's command and outputs are part of the method that bears its name.
             _ if self.by == Key::METHOD
                 && self.sides[0].keys.is_plain_program()
                 && !columns[key].name.starts_with("var_") =>
@@ -109,7 +113,7 @@ impl Comparison {
     }
 }
 
-/// Corrects each comparison for the number of them on its measure.
+/// Corrects each comparison for the number of comparisons that are made by the same measure.
 pub(crate) fn correct_for_pairs(comparisons: &mut [Comparison]) {
     let mut pairs = HashMap::new();
     for comparison in comparisons.iter().filter(|comparison| comparison.result.test.units > 1) {
@@ -120,7 +124,8 @@ pub(crate) fn correct_for_pairs(comparisons: &mut [Comparison]) {
     }
 }
 
-/// Equal for rows that may be compared by `by`: those of one problem, but for that key.
+/// Returns an id that is equal for settings that may be compared by `by`: those that are on one problem when
+/// that key is ignored.
 pub(crate) fn problem_id(columns: &KeyColumns, keys: &Keys, by: Key) -> Id {
     let may_differ = |key| {
         let is_of_program = [Param::Command, Param::OutputRules].map(Key::of);
@@ -131,8 +136,9 @@ pub(crate) fn problem_id(columns: &KeyColumns, keys: &Keys, by: Key) -> Id {
     keys.id_where(|key| columns.part(key, None, keys) == Part::Problem && !may_differ(key))
 }
 
-/// The comparisons on one problem, not yet [corrected](correct_for_pairs). `None` if there are more than `most`.
-/// A method chooses among all its settings; the value of any other key only among its steps.
+/// Returns the comparisons on one problem, not yet [corrected](correct_for_pairs), or `None` if there are
+/// more than `most`. A method is taken at the best of all its settings, but a value of any other key only at
+/// its best step.
 pub(crate) fn compare_within(
     problem: &Problem,
     by: Key,
@@ -190,7 +196,7 @@ fn compare_pairs(groups: &[Group], pairs: Vec<[usize; 2]>, by: Key, columns: &Ke
     pairs.into_iter().filter_map(compare).collect()
 }
 
-/// Compares each two methods that share one of the `problems`. `None` if there are more than `most` pairs.
+/// Compares every two methods that share one of `problems`. Returns `None` if that is over `most` pairs.
 pub(super) fn compare_methods(
     groups: &[Group],
     problems: &[Vec<usize>],
@@ -211,7 +217,7 @@ pub(super) fn compare_methods(
     pairs.retain(|&pair| {
         names(pair).len() == 2 && (is_in_one_folder(&pair) || !together.contains(&names(pair)))
     });
-    // The method that came first is the first of each of its pairs, and its pairs come first.
+    // The method that appeared first takes the first side of each of its pairs, and its pairs come first.
     let mut firsts = HashMap::new();
     let order: Vec<_> = (0..groups.len())
         .map(|group| *firsts.entry(groups[group].keys.text(Key::METHOD)).or_insert(group))
@@ -221,18 +227,18 @@ pub(super) fn compare_methods(
     Some(compare_pairs(groups, pairs, Key::METHOD, columns))
 }
 
-/// A group that has a value of the key that is compared, with the keys that all its settings agree in.
-struct Entrant {
+/// A group that has a value of the compared key, together with the keys in which all its settings agree.
+struct Contender {
     group: usize,
     fixed_keys: Keys,
 }
 
-/// Compares the values of a key other than the method. `None` if there are more than `most` pairs.
+/// Compares the values of a key other than the method. Returns `None` if there are more than `most` pairs.
 fn compare_values(groups: &[Group], by: Key, columns: &KeyColumns, most: usize) -> Option<Compared> {
     let entrant = |(index, group): (usize, &Group)| {
         let step = columns.step(&group.keys);
         let fixed_keys = if step == by { group.keys.clone() } else { group.keys.with(step, None) };
-        group.selection.as_ref().and(group.keys.get(by)).map(|_| Entrant { group: index, fixed_keys })
+        group.selection.as_ref().and(group.keys.get(by)).map(|_| Contender { group: index, fixed_keys })
     };
     let sides =
         group_by(groups.iter().enumerate().filter_map(entrant), |entrant| entrant.fixed_keys.id([by]));
@@ -253,15 +259,15 @@ fn compare_values(groups: &[Group], by: Key, columns: &KeyColumns, most: usize) 
     Some(compare_pairs(groups, pairs, by, columns))
 }
 
-/// The pairs that agree in the [matched keys](matched_keys).
+/// Returns the pairs of entrants, one from each side, that agree in the [matched keys](matched_keys).
 fn opponents<'e>(
-    a: &'e [Entrant],
-    b: &'e [Entrant],
+    a: &'e [Contender],
+    b: &'e [Contender],
     by: Key,
     columns: &KeyColumns,
-) -> impl Iterator<Item = [&'e Entrant; 2]> {
+) -> impl Iterator<Item = [&'e Contender; 2]> {
     let matched = matched_keys(a, b, by, columns);
-    let id = move |entrant: &Entrant| entrant.fixed_keys.id(matched.iter().copied());
+    let id = move |entrant: &Contender| entrant.fixed_keys.id(matched.iter().copied());
     let mut with_id = HashMap::<_, Vec<_>>::new();
     for entrant in b {
         with_id.entry(id(entrant)).or_default().push(entrant);
@@ -272,10 +278,10 @@ fn opponents<'e>(
     })
 }
 
-/// The keys that two entrants must agree in to be compared. A key of which the sides share no value
-/// belongs to them, as when one method ignores it, or a budget is traded between two keys.
-fn matched_keys(a: &[Entrant], b: &[Entrant], by: Key, columns: &KeyColumns) -> Vec<Key> {
-    let values = |side: &[Entrant], key| -> HashSet<String> {
+/// Returns the keys in which two entrants must agree to be compared. A key of which the sides share no value
+/// counts as part of what is compared, as when one method ignores it, or a budget is traded between two keys.
+fn matched_keys(a: &[Contender], b: &[Contender], by: Key, columns: &KeyColumns) -> Vec<Key> {
+    let values = |side: &[Contender], key| -> HashSet<String> {
         side.iter().filter_map(|entrant| entrant.fixed_keys.get(key)).map(Value::to_string).collect()
     };
     let is_matched = |&key: &Key| {

@@ -1,4 +1,4 @@
-//! Single runs that are worth showing, which only the store has: the best tours, and errors.
+//! Single runs that are worth showing and that only the store has: the best tours, and examples of errors.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ const MOST_TOURS: usize = 48;
 const MOST_ERRORS: usize = 5;
 const MOST_TASKS_OF_AN_ERROR: usize = 20;
 
-/// The tour of an instance set that is shortest against LK's.
+/// The tour on an instance set that is shortest relative to LK's tour.
 pub(crate) struct BestTour<'a> {
     pub(crate) keys: Keys,
     pub(crate) member: Member<'a>,
@@ -22,15 +22,15 @@ pub(crate) struct BestTour<'a> {
 #[derive(Default)]
 pub(crate) struct Examples<'a> {
     pub(crate) tours: BTreeMap<&'a str, BestTour<'a>>,
-    /// By the first line of their messages.
+    /// The kinds of error, keyed by the first line of their messages.
     pub(crate) errors: BTreeMap<String, ErrorKind>,
 }
 
-/// The errors whose messages begin alike.
+/// The errors whose messages have the same first line.
 pub(crate) struct ErrorKind {
     pub(crate) example: String,
     pub(crate) count: u64,
-    /// The first of its tasks.
+    /// The first few tasks that ended in this kind of error.
     pub(crate) tasks: Vec<Id>,
 }
 
@@ -58,7 +58,7 @@ impl<'a> Examples<'a> {
         }
     }
 
-    /// The first few kinds of error, each as an example and a count.
+    /// Returns an example message and a count for each of the first few kinds of error.
     pub(crate) fn errors(&self) -> impl Iterator<Item = (&str, u64)> {
         self.errors.values().map(|kind| (kind.example.as_str(), kind.count))
     }

@@ -9,7 +9,7 @@ use super::problem::{Problem, Setting};
 use super::summary;
 use crate::source::{Context, KeyColumns};
 
-/// For each of `losses`, whether no other is as low in both and lower in one.
+/// Returns for each pair of losses whether no other pair is as low in both and lower in one.
 fn are_undominated(losses: &[[f64; 2]]) -> Vec<bool> {
     let mut order: Vec<_> = (0..losses.len()).collect();
     order.sort_by(|&a, &b| losses[a][0].total_cmp(&losses[b][0]).then(losses[a][1].total_cmp(&losses[b][1])));
@@ -24,22 +24,23 @@ fn are_undominated(losses: &[[f64; 2]]) -> Vec<bool> {
     are_undominated
 }
 
-/// A setting's mean, so that less is better. Adding zero turns −0 into 0, which sorts as its equal.
+/// Returns a setting's mean, negated if more is better. Adding zero turns −0 into 0, so the two sort as
+/// equal.
 fn loss(setting: Setting, measure: &Measure) -> Option<f64> {
     let mean = summary::estimate(setting, measure)?.value;
     Some(if measure.direction() == Direction::Minimise { mean } else { -mean } + 0.0)
 }
 
-/// The rows of the settings whose failures allow them to be the best.
+/// Returns the summary rows of the settings whose failures do not rule them out as the best.
 fn reliable_rows(group: Group) -> HashSet<u32> {
     let is_reliable = |&index: &usize| group.selection.as_ref().is_some_and(|own| own.is_reliable(index));
     (0..group.settings.len()).filter(is_reliable).map(|index| group.settings[index].row()).collect()
 }
 
-/// Whether each setting is on its front, by its row of the summary. Settings without a trade-off have no entry.
+/// Returns whether each setting is on its front, by summary row. Settings without a trade-off have no entry.
 pub(super) fn of(problem: &Problem, columns: &KeyColumns, context: &Context) -> HashMap<u32, bool> {
     let mut fronts = HashMap::new();
-    let measures = problem.settings().find_map(|setting| context.trade_off_for(setting.neighbours_keys()));
+    let measures = problem.settings().find_map(|setting| context.trade_off_for(setting.series_keys()));
     let Some(measures) =
         measures.filter(|measures| measures.iter().all(|own| problem.has(&own.of_single_runs())))
     else {
@@ -48,7 +49,7 @@ pub(super) fn of(problem: &Problem, columns: &KeyColumns, context: &Context) -> 
     for settings in
         problem.groups(|key, keys| measures.iter().any(|measure| columns.separates(key, measure, keys)))
     {
-        // One that its failures rule out neither is on the front nor keeps another from it.
+        // A setting that is ruled out by its failures is not on the front, and keeps no other off it.
         let allowed = measures.each_ref().map(|measure| {
             Group::new(settings.clone(), measure, (columns, context)).map(reliable_rows).unwrap_or_default()
         });

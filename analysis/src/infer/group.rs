@@ -1,4 +1,4 @@
-//! The settings among which one best is chosen.
+//! A group of settings among which one is chosen as the best.
 
 use snr_core::stats::{Measure, Selection};
 
@@ -6,17 +6,17 @@ use super::problem::{Problem, Setting};
 use crate::source::{Context, Key, KeyColumns, Keys, Part};
 
 pub(super) struct Group<'p> {
-    /// In the order of their keys, so that the best of equal ones does not depend on how they came.
+    /// The settings, sorted by their keys so that the choice among equals does not depend on arrival order.
     pub(super) settings: Vec<Setting<'p>>,
-    /// Those of the first setting.
+    /// The keys of the first setting.
     pub(super) keys: Keys,
     pub(super) measure: Measure,
-    /// `None` if no setting can be called best.
+    /// The choice of the best setting, or `None` if no setting can be called best.
     pub(super) selection: Option<Selection<'p>>,
 }
 
 impl<'p> Group<'p> {
-    /// `None` if none of the settings can have the measure.
+    /// Groups those of `settings` that can have the measure. Returns `None` if there are none.
     pub(super) fn new(
         mut settings: Vec<Setting<'p>>,
         measure: &Measure,
@@ -31,7 +31,7 @@ impl<'p> Group<'p> {
         Some(Self { settings, keys, measure: measure.clone(), selection })
     }
 
-    /// The groups of a problem's settings that agree in all keys but those that are `tuned`.
+    /// Splits a problem into groups of settings that differ only in keys for which `is_tuned` holds.
     pub(super) fn all(
         problem: &'p Problem,
         measure: &Measure,
@@ -42,7 +42,7 @@ impl<'p> Group<'p> {
         groups.into_iter().filter_map(|settings| Self::new(settings, measure, (columns, context))).collect()
     }
 
-    /// Each method with all its settings, on each problem that `measure` tells apart.
+    /// Returns a group of all the settings of each method, on each problem that `measure` tells apart.
     pub(super) fn of_methods(
         problem: &'p Problem,
         measure: &Measure,
@@ -57,13 +57,13 @@ impl<'p> Group<'p> {
         Some(self.settings[self.selection.as_ref()?.best()])
     }
 
-    /// Whether any run has a value of its measure. A failure is none.
+    /// Returns whether any run has a value of the group's measure. A failure does not count as a value.
     pub(super) fn has_values(&self) -> bool {
         let own = self.measure.of_single_runs();
         self.settings.iter().any(|setting| setting.sample(&own).count() > 0)
     }
 
-    /// The keys in which its settings differ, but for those that follow from the others.
+    /// Returns the keys in which the settings differ, except keys whose values follow from the others.
     pub(super) fn swept(&self, columns: &KeyColumns) -> Vec<Key> {
         let mut swept = Vec::new();
         for pair in self.settings.windows(2) {

@@ -1,4 +1,4 @@
-//! The methods on one problem, by one measure.
+//! The judgement of the methods on one problem by one measure.
 
 use snr_core::param::Param;
 use snr_core::stats::{Direction, Measure};
@@ -10,41 +10,41 @@ use super::group::Group;
 use crate::source::{Key, Keys, Points};
 
 pub(crate) struct Judgement {
-    /// Those of one of its settings.
+    /// The keys of one of the problem's settings.
     pub(crate) keys: Keys,
     pub(crate) measure: Measure,
-    /// That by which its settings are shown.
+    /// The statistic by which the settings are shown.
     pub(crate) statistic: Statistic,
-    /// The measure's place among those of interest; 0 for the main one.
+    /// The index of the measure among the measures of interest, if it is one. The main measure has index 0.
     pub(crate) interest: Option<usize>,
-    /// The main measure of the spec, if no run has it and this one stands in for it.
+    /// The spec's main measure, if no run has it and `measure` stands in for it.
     pub(crate) replaces: Option<Measure>,
-    /// Whether any run did not end in error.
+    /// Whether at least one run ended without an error.
     pub(crate) has_outcomes: bool,
     /// Whether any run has the measure.
     pub(crate) has_values: bool,
     pub(crate) methods: Vec<MethodResult>,
-    /// Each pair of `methods` that was compared, with its place among the sweep's comparisons.
+    /// Each compared pair, as two indices into `methods` and an index into the sweep's comparisons.
     pub(crate) pairs: Vec<([usize; 2], usize)>,
-    /// Whether its methods were left uncompared, since the sweep has too many pairs.
+    /// Whether the methods were left uncompared because the sweep has too many pairs.
     pub(crate) has_too_many_pairs: bool,
-    /// Only of the main measure of a function or a command.
+    /// The run with the least f. It is set only for the main measure of a function or an objective program.
     pub(crate) lowest: Option<Lowest>,
-    /// Only of the main measure of a plain program: the origin of the best setting's best run.
+    /// The origin of the best run of the leading setting. It is set only for a plain program's main measure.
     pub(super) best_run: Option<u32>,
-    /// That run's kept files, within the output folder, if it has any.
+    /// The folder of the files kept from `best_run`, relative to the output folder, if there are any.
     pub(crate) best_run_folder: Option<String>,
 }
 
 pub(crate) struct MethodResult {
-    /// Those of one of its settings.
+    /// The keys of one of the method's settings.
     pub(crate) keys: Keys,
-    /// The numbers in the summary of its settings, as far as they are kept.
+    /// The numbers of the method's summary rows, as far as those rows are kept.
     pub(crate) rows: Vec<u32>,
     pub(crate) settings: usize,
     pub(crate) swept: Vec<Key>,
     pub(crate) best: Option<Best>,
-    /// From 1. Methods of which neither is ahead share their places.
+    /// The method's rank, counted from 1. Two methods of which neither is ahead share their places.
     pub(crate) rank: f64,
 }
 
@@ -57,7 +57,8 @@ pub(crate) struct Lowest {
 }
 
 impl Lowest {
-    /// If so, its point is the last iterate.
+    /// Returns whether `f` was remeasured, in which case it belongs to the last iterate and not the best
+    /// point.
     pub(crate) fn is_remeasured(&self) -> bool {
         self.keys.has(Param::Remeasure)
     }
@@ -68,17 +69,18 @@ impl Judgement {
         self.interest == Some(0)
     }
 
-    /// Whether less or more of its measure is better at all.
+    /// Returns whether the measure has a better direction, as opposed to being only descriptive.
     pub(crate) fn has_order(&self) -> bool {
         self.measure.kind() != MetricKind::Descriptive
     }
 
-    /// A value of its measure, so that less is better.
+    /// Converts a value of the measure to a loss, of which less is always better.
     pub(crate) fn loss(&self, value: f64) -> f64 {
         if self.measure.direction() == Direction::Minimise { value } else { -value }
     }
 
-    /// The first of those with the least rank. Ranks mean nothing without comparisons.
+    /// Returns the index of the first method with the least rank, among the methods that have a value.
+    /// Returns `None` if the methods were not compared, since their ranks then mean nothing.
     pub(crate) fn leader(&self) -> Option<usize> {
         if self.has_too_many_pairs {
             return None;
@@ -91,7 +93,8 @@ impl Judgement {
     }
 }
 
-/// For each pair of some methods, whether the first is ahead. One that has no best setting is behind any that has.
+/// Returns a matrix whose entry `[a][b]` says whether method `a` is ahead of method `b`. A method that has no
+/// best setting is behind every method that has one.
 pub(super) fn leads(members: &[&Group], comparisons: &[([usize; 2], &Comparison)]) -> Vec<Vec<bool>> {
     let has_best = |group: &Group| group.selection.as_ref().is_some_and(|selection| selection.has_values());
     let has_best: Vec<_> = members.iter().map(|group| has_best(group)).collect();
@@ -105,7 +108,7 @@ pub(super) fn leads(members: &[&Group], comparisons: &[([usize; 2], &Comparison)
     leads
 }
 
-/// 1, and 1 more for each method that is ahead, and ½ for each that is level.
+/// Returns a method's rank: 1, plus 1 for each method ahead of it, plus ½ for each that is level with it.
 pub(super) fn rank(leads: &[Vec<bool>], method: usize) -> f64 {
     let cost = |other: usize| match (leads[other][method], leads[method][other]) {
         (true, false) => 1.0,

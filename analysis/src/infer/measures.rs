@@ -1,4 +1,4 @@
-//! Which measures answer a problem, and which of them is the main one.
+//! Chooses the measures by which a problem is answered, and the main measure among them.
 
 use snr_core::Metric;
 use snr_core::param::{Formulation, Param};
@@ -8,9 +8,9 @@ use super::problem::Problem;
 use crate::source::{Context, Keys};
 
 pub(super) struct Interests {
-    /// Those worth showing unasked, the main one first. There is always one, even if no run has it.
+    /// The measures that are shown unasked, the main one first. There is always one, even if no run has it.
     pub(super) measures: Vec<Measure>,
-    /// The one that the spec makes the main one, where no run has it and another takes its place.
+    /// The spec's main measure, if no run has it and another measure takes its place.
     pub(super) lacking: Option<Measure>,
 }
 
@@ -18,7 +18,7 @@ impl Interests {
     pub(super) fn of(problem: &Problem, keys: &Keys, context: &Context) -> Self {
         let has = |metric: Metric| problem.has(&metric.into());
         let only_estimates =
-            has(Metric::Slope) && problem.settings().all(|setting| setting.neighbours_keys().is_gradient());
+            has(Metric::Slope) && problem.settings().all(|setting| setting.series_keys().is_gradient());
         let usual: &[_] = match keys.formulation().unwrap_or(Formulation::Command) {
             _ if only_estimates => &[Metric::Slope],
             own if own.can_fail() => &[Metric::FailureRatio, Metric::IterationsToFeasible, Metric::TourRatio],
@@ -37,7 +37,7 @@ impl Interests {
         wanted.extend(usual.iter().chain(&[Metric::Slope]).map(|&metric| Measure::from(metric)));
         let mut measures: Vec<Measure> = Vec::new();
         for measure in &wanted {
-            // An output comes first, and hides the metric of its name.
+            // Outputs come first in `wanted`, so an output hides a metric of the same name.
             if problem.has(&measure.of_single_runs())
                 && measures.iter().all(|earlier| earlier.name() != measure.name())
             {

@@ -1,11 +1,10 @@
-//! From the stream of runs to conclusions. What orders and tests is `snr_core::stats`; here it is decided
-//! which settings belong together. Nothing here has words for a reader.
+//! Draws conclusions from the stream of runs. This module decides which settings belong together, and
+//! `snr_core::stats` orders and tests them. All wording for the reader is left to `answer`.
 
 mod analyser;
 mod best;
 mod comparison;
 mod conclusions;
-mod display;
 mod examples;
 mod front;
 mod group;

@@ -1,4 +1,4 @@
-//! The settings of one problem with the measures of all their runs, at eight bytes for each that a run has.
+//! The settings of one problem and the measures of all their runs, stored at eight bytes a value.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -13,73 +13,75 @@ use crate::source::{Key, KeyColumns, Keys, Measurement};
 /// Budgets that differ by less than this share count as equal.
 const BUDGET_TOLERANCE: f64 = 0.05;
 
-/// What is counted over the runs of a setting.
+/// Totals over the runs of one setting.
 #[derive(Clone, Copy, Default)]
 struct Totals {
     errors: u32,
     failures: u32,
-    /// A run lacks `f_ratio` though it may be the best.
+    /// Whether some run lacks `f_ratio` although it may be the best run.
     has_unordered_ratio: bool,
     has_change_in_f: bool,
-    /// In some run, no optimiser of the user's named a final point.
+    /// Whether some run had no final point named by an optimiser program.
     has_unnamed_final: bool,
     evaluations: f64,
     evaluations_of_failures: f64,
-    /// The least f of its runs, remeasured if it was, and that run's origin.
+    /// The least f of any run, as remeasured if the setting remeasures, and the origin of that run.
     lowest: Option<(f64, u32)>,
 }
 
-/// Neighbouring settings that differ in one number, and so can share all their other keys. A sweep may have millions.
+/// A sequence of neighbouring settings that differ in one number. They share all their other keys to save
+/// memory, since a sweep may have millions of settings.
 struct Series {
-    /// Those of its first setting.
+    /// The keys of the first setting.
     keys: Keys,
-    /// The key of that number, once there are two settings.
+    /// The key in which the settings differ, or `None` while there is only one setting.
     varied: Option<Key>,
 }
 
 struct StoredSetting {
     series: u32,
-    /// Its value of the key that varies in its series.
+    /// The setting's value of the key that varies in its series, or NaN if it is alone in the series.
     number: f64,
-    /// Its number in the summary.
+    /// The number of the setting's row in the summary.
     row: u32,
     runs: Range<u32>,
-    /// Its index in `Problem::task_lists`.
+    /// The index of the setting's tasks in `Problem::task_lists`.
     tasks: u32,
     seed_use: SeedUse,
     totals: Totals,
 }
 
-/// The setting that is being filled.
+/// The setting whose runs are being added.
 struct OpenSetting {
     keys: Keys,
     seed_use: SeedUse,
-    /// What an error costs a running time, if the setting has a target.
+    /// The evaluations that an error adds to the running time, if the setting has a target.
     budget: Option<f64>,
 }
 
-/// Filled in the order of the stream.
+/// The settings and runs of one problem, which are added in the order of the stream.
 #[derive(Default)]
 pub(crate) struct Problem {
     series: Vec<Series>,
     settings: Vec<StoredSetting>,
-    /// By measure, then by run. NaN stands for none, and a measure that no run has takes no room.
+    /// The values by measure, then by run. NaN means no value, and a measure that no run has takes no memory.
     values: Vec<Vec<f64>>,
-    /// By run, for plain programs alone: that by which its source finds it again.
+    /// The origin of each run, by which its source can find it again. Only plain programs' runs have an
+    /// entry.
     origins: Vec<u32>,
-    /// By run, up to the last that ended in error.
+    /// Whether each run ended in error. The list stops at the last run that did.
     errors: Vec<bool>,
-    /// The same for the runs that did not reach their target.
+    /// Whether each run missed its target. The list stops at the last run that has a running time.
     misses: Vec<bool>,
     runs: u32,
-    /// Neighbouring settings mostly share one.
+    /// The settings' lists of tasks. Neighbouring settings usually share a list.
     task_lists: Vec<TaskList>,
     open: Option<OpenSetting>,
     tasks: TaskList,
     totals: Totals,
 }
 
-/// Sets a run's entry, and fills those before it that were left off.
+/// Appends a run's entry to `column`, after filling in `absent` for any earlier runs that have no entry.
 fn set_at<T: Clone>(column: &mut Vec<T>, run: u32, absent: T, value: T) {
     column.resize(run as usize, absent);
     column.push(value);
@@ -142,7 +144,7 @@ impl Problem {
         }
     }
 
-    /// Makes a setting of the runs since it began, if there are any. `row` is its number in the summary.
+    /// Makes a setting of the runs added since `begin_setting`, if there are any. `row` is its summary row.
     pub(crate) fn end_setting(&mut self, row: u32) -> Option<Setting<'_>> {
         let OpenSetting { keys, seed_use, .. } = self.open.take()?;
         let runs = self.settings.last().map_or(0, |last| last.runs.end)..self.runs;
@@ -166,7 +168,8 @@ impl Problem {
         self.settings().next_back()
     }
 
-    /// Puts a new setting into the last series or begins another. Returns the setting's number in that.
+    /// Adds a new setting's keys to the last series, or begins another series with them. Returns the
+    /// setting's value of the key that varies in the series, or NaN for a new series.
     fn join_series(&mut self, keys: Keys) -> f64 {
         if let (Some(series), Some(previous)) = (self.series.last_mut(), self.settings.last_mut())
             && let Some((key, number)) = keys.only_change_from(&series.keys)
@@ -178,7 +181,7 @@ impl Problem {
             return number;
         }
         self.series.push(Series { keys, varied: None });
-        // A series of one setting may be one of very many, so it keeps only its differences from the first.
+        // There may be very many series of one setting, so each keeps only its differences from the first.
         if let [first, .., finished, _] = &mut self.series[..] {
             finished.keys = finished.keys.sharing_with(&first.keys);
         }
@@ -189,7 +192,7 @@ impl Problem {
         self.settings.iter().map(move |stored| Setting { problem: self, stored })
     }
 
-    /// Groups the settings by the keys that are `included`, as they first appear.
+    /// Groups the settings that agree in the `included` keys. The groups are in order of first appearance.
     pub(super) fn groups(&self, included: impl Fn(Key, &Keys) -> bool) -> Vec<Vec<Setting<'_>>> {
         let mut groups: Vec<Vec<Setting>> = Vec::new();
         let mut indices = HashMap::<Id, usize>::new();
@@ -214,17 +217,17 @@ impl Problem {
         groups
     }
 
-    /// Whether some run has it.
+    /// Returns whether any run has a value of `measure`.
     pub(crate) fn has(&self, measure: &Measure) -> bool {
         self.values.get(measure.index()).is_some_and(|values| !values.is_empty())
     }
 }
 
-/// The evaluations of a run that is not ended early by reaching its target, or a tour.
+/// The evaluations that a run spends unless it ends early by reaching its target or finding a tour.
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
     pub(crate) evaluations: f64,
-    /// False if every run was ended early, so that the budget may be any more than this.
+    /// False if every run ended early or in error, so that `evaluations` is only a lower bound on the budget.
     is_used_up: bool,
 }
 
@@ -237,7 +240,7 @@ impl Budget {
     }
 }
 
-/// The runs that have the same keys: one row of the summary.
+/// A view of one setting: the runs that have the same keys, and so make one row of the summary.
 #[derive(Clone, Copy)]
 pub(crate) struct Setting<'p> {
     problem: &'p Problem,
@@ -254,8 +257,9 @@ impl<'p> Setting<'p> {
         varied.map_or_else(|| keys.clone(), |key| keys.with(key, Some(self.stored.number.into())))
     }
 
-    /// The keys of a neighbour that differs in at most one number. They cost nothing, and serve to look up any text.
-    pub(super) fn neighbours_keys(self) -> &'p Keys {
+    /// Returns the keys of the first setting in the series, which differ from this setting's in at most one
+    /// number. Unlike `keys` this copies nothing, and it is enough for looking up any text.
+    pub(super) fn series_keys(self) -> &'p Keys {
         &self.series().keys
     }
 
@@ -267,7 +271,7 @@ impl<'p> Setting<'p> {
         }
     }
 
-    /// The keys in which it differs from another setting.
+    /// Returns the keys in which this setting differs from `other`.
     pub(super) fn differences(self, other: Self, columns: &KeyColumns) -> impl Iterator<Item = Key> {
         let is_same_series = std::ptr::eq(self.series(), other.series());
         let keys = columns.all().take(if is_same_series { 0 } else { usize::MAX });
@@ -279,7 +283,7 @@ impl<'p> Setting<'p> {
         })
     }
 
-    /// By the first key in which they differ.
+    /// Orders two settings by the first key in which they differ.
     pub(super) fn cmp(self, other: Self, columns: &KeyColumns) -> Ordering {
         let Some(key) = self.differences(other, columns).next() else { return Ordering::Equal };
         match (self.number(key), other.number(key)) {
@@ -304,19 +308,20 @@ impl<'p> Setting<'p> {
         self.stored.totals.errors
     }
 
-    /// The runs whose `failed` is true.
+    /// Returns the number of runs whose `failed` column is true.
     pub(super) fn failures(self) -> u32 {
         self.stored.totals.failures
     }
 
-    /// Whether `measure` was taken at the best point seen, because the user's optimiser named no other.
+    /// Returns whether `measure` was taken at the best point seen, because the optimiser program named no
+    /// other.
     pub(super) fn is_at_luckiest_draw(self, measure: &Measure) -> bool {
         *measure == Metric::FRemeasured
             && self.series().keys.has(Param::MethodCommand)
             && self.stored.totals.has_unnamed_final
     }
 
-    /// The origin of a plain program's run with the best value.
+    /// Returns the origin of the run with the best value of `measure`. Only plain programs have origins.
     pub(super) fn best_run(self, measure: &Measure) -> Option<u32> {
         let runs = &self.stored.runs;
         let sign = if measure.direction() == Direction::Minimise { 1.0 } else { -1.0 };
@@ -325,7 +330,7 @@ impl<'p> Setting<'p> {
         valued.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, &origin)| origin)
     }
 
-    /// Of the runs that did not end in error.
+    /// Returns the mean number of evaluations of the runs that did not end in error.
     pub(super) fn mean_evaluations(self) -> f64 {
         self.stored.totals.evaluations / f64::from((self.runs() - self.errors()).max(1))
     }
@@ -344,12 +349,12 @@ impl<'p> Setting<'p> {
         }
     }
 
-    /// Whether every run ended on the value that it began with, and saw none lower.
+    /// Returns whether every run ended on the value of f that it began with, and saw no lower value.
     pub(super) fn is_flat(self) -> bool {
         !self.stored.totals.has_change_in_f
     }
 
-    /// The least f of its runs, remeasured if it was, and that run's origin.
+    /// Returns the least f of any run, as remeasured if the setting remeasures, and the origin of that run.
     pub(super) fn lowest(self) -> Option<(f64, u32)> {
         self.stored.totals.lowest
     }
@@ -358,12 +363,13 @@ impl<'p> Setting<'p> {
         &self.problem.task_lists[self.stored.tasks as usize]
     }
 
-    /// The least and the greatest value that a measure can take.
+    /// Returns the least and the greatest value that `measure` can take in this setting.
     pub(super) fn range(self, measure: &Measure) -> (f64, f64) {
         measure.range(self.formulation(), self.number(Key::of(Param::MaxIterations)).unwrap_or(f64::INFINITY))
     }
 
-    /// False for an output that its block does not have, whose absence is then no failure.
+    /// Returns false for an output that the setting's block does not declare, whose absence is then no
+    /// failure.
     pub(super) fn can_have(self, measure: &Measure) -> bool {
         let outputs = self.series().keys.text(Key::of(Param::Outputs)).unwrap_or_default();
         measure.metric().is_some() || outputs.split(' ').any(|name| name == measure.name())

@@ -1,4 +1,4 @@
-//! The methods over all problems: their mean ranks, and the sign test of each pair (Demšar, 2006).
+//! Ranks the methods over all problems by mean rank, and tests pairs by the sign test (Demšar, 2006).
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -9,24 +9,25 @@ use snr_core::stats::{LEVEL, Measure, Test};
 use super::judgement::{self, Judgement};
 use crate::source::{Key, KeyColumns, Keys};
 
-/// These only say where a run ends or what is measured after it, so problems that differ in them look at the same runs.
-const OF_THE_SAME_RUNS: [Key; 3] =
+/// The keys that only say where a run ends or what is measured after it. Problems that differ only in these
+/// keys look at the same runs.
+const KEYS_SHARING_RUNS: [Key; 3] =
     [Key::of(Param::FTarget), Key::of(Param::Cutoff), Key::of(Param::Remeasure)];
 
-/// Equal for the problems that are one unit of the sign test. `None` for a problem that is a unit by itself.
+/// Returns an id shared by the problems that make one unit of the sign test, or `None` for a unit by itself.
 pub(super) fn unit_of(keys: &Keys, measure: &Measure, columns: &KeyColumns) -> Option<Id> {
     let id =
-        || keys.id_where(|key| columns.separates(key, measure, keys) && !OF_THE_SAME_RUNS.contains(&key));
-    OF_THE_SAME_RUNS.iter().any(|&key| keys.get(key).is_some()).then(id)
+        || keys.id_where(|key| columns.separates(key, measure, keys) && !KEYS_SHARING_RUNS.contains(&key));
+    KEYS_SHARING_RUNS.iter().any(|&key| keys.get(key).is_some()).then(id)
 }
 
 /// The rows of `ranking.parquet` for one measure.
 #[derive(Clone)]
 pub(crate) struct Ranking {
     pub(crate) measure: Measure,
-    /// Those that all the methods ran.
+    /// The number of problems that all the methods ran.
     pub(crate) problems: usize,
-    /// By rising mean rank.
+    /// The methods, in order of rising mean rank.
     pub(crate) methods: Vec<RankedMethod>,
 }
 
@@ -34,14 +35,14 @@ pub(crate) struct Ranking {
 pub(crate) struct RankedMethod {
     pub(crate) name: String,
     pub(crate) mean_rank: f64,
-    /// The problems on which it is ahead of all others.
+    /// The number of problems on which the method is ahead of all others.
     pub(crate) firsts: usize,
-    /// The first method against this one, over the units.
+    /// The sign test, over the units, of the ranking's first method against this method.
     test: Test,
 }
 
 impl Ranking {
-    /// Whether this is one of its problems.
+    /// Returns whether `judgement` is of one of the problems that this ranking counts.
     pub(crate) fn covers(&self, judgement: &Judgement) -> bool {
         judgement.measure == self.measure && judgement.methods.len() == self.methods.len()
     }
@@ -54,7 +55,7 @@ impl Ranking {
         LEVEL / 2.0 / self.pairs()
     }
 
-    /// Of the first method against another, corrected for all pairs.
+    /// Returns the p-value of the first method against the method at this index, corrected for all pairs.
     pub(crate) fn p(&self, method: usize) -> Option<f64> {
         if method == 0 { None } else { self.methods[method].test.p().map(|p| (p * self.pairs()).min(1.0)) }
     }
@@ -69,46 +70,48 @@ struct Tally {
     problems: usize,
     rank_sums: Vec<f64>,
     firsts: Vec<usize>,
-    /// For each unit and each ordered pair of methods, the problems on which the first is ahead less those on which it is behind.
+    /// For each unit and each ordered pair of methods, the number of problems on which the first method is
+    /// ahead, minus the number on which it is behind.
     balances: Vec<Vec<i32>>,
     index_of_unit: HashMap<Id, usize>,
 }
 
-/// Declared methods first, in their order.
+/// A method's sort key and name. Built-in methods sort first, in the order in which they are declared.
 type MethodKey = (usize, String);
 
-/// Which methods the sweep has is known only at its end, so problems are counted by the methods that ran them.
+/// A tally for each measure's index and set of methods. The sweep's full set of methods is known only at its
+/// end, so each problem is counted under the set that ran it.
 #[derive(Default)]
 pub(super) struct Tallies(BTreeMap<(usize, Vec<MethodKey>), Tally>);
 
 impl Tallies {
-    /// `leads` is by the places in `methods`.
+    /// Counts one problem. The rows and columns of `leads` are in the order of `methods`.
     pub(super) fn add(&mut self, measure: &Measure, unit: Option<Id>, methods: &[&str], leads: &[Vec<bool>]) {
         let key =
             |name: &str| (Method::named(name).map_or(usize::MAX, |method| method as usize), name.to_owned());
         let mut order: Vec<_> = (0..methods.len()).collect();
-        order.sort_by_key(|&place| key(methods[place]));
+        order.sort_by_key(|&method| key(methods[method]));
         let count = order.len();
         let tally = self
             .0
-            .entry((measure.index(), order.iter().map(|&place| key(methods[place])).collect()))
+            .entry((measure.index(), order.iter().map(|&method| key(methods[method])).collect()))
             .or_default();
         tally.problems += 1;
         tally.rank_sums.resize(count, 0.0);
         tally.firsts.resize(count, 0);
         let next = tally.balances.len();
         let unit = unit.map_or(next, |id| *tally.index_of_unit.entry(id).or_insert(next));
-        // One method has no pair, and a sweep may have millions of problems.
+        // A lone method has no pairs, and a sweep may have millions of problems, so it gets no balances.
         if unit == next && count > 1 {
             tally.balances.push(vec![0; count * count]);
         }
-        for (own, &place) in order.iter().enumerate() {
-            let rank = judgement::rank(leads, place);
+        for (own, &method) in order.iter().enumerate() {
+            let rank = judgement::rank(leads, method);
             tally.rank_sums[own] += rank;
             tally.firsts[own] += usize::from(rank == 1.0);
-            for (other, &other_place) in order.iter().enumerate().filter(|&(other, _)| other != own) {
+            for (other, &rival) in order.iter().enumerate().filter(|&(other, _)| other != own) {
                 tally.balances[unit][own * count + other] +=
-                    i32::from(leads[place][other_place]) - i32::from(leads[other_place][place]);
+                    i32::from(leads[method][rival]) - i32::from(leads[rival][method]);
             }
         }
     }

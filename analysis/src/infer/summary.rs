@@ -10,7 +10,7 @@ use super::target::Attainment;
 use super::traces::Quartiles;
 use crate::source::{Context, Key, Keys};
 
-/// Quartiles are only drawn, so of more runs than this an even sample will do.
+/// The most runs from which quartiles are computed. They are only for display, so an even sample will do.
 const QUARTILE_SAMPLE: usize = 20_000;
 
 #[derive(Clone, Copy)]
@@ -18,29 +18,31 @@ pub(crate) struct Statistics {
     pub(crate) estimate: Estimate,
     pub(crate) deviation: Option<f64>,
     pub(crate) median: f64,
-    /// The runs that have the measure.
+    /// The number of runs that have a value of the measure.
     pub(crate) count: u64,
-    /// Of all runs, with those that lack the measure last. Only a row that is shown by ranks has them.
+    /// The quartiles of all runs, with runs that lack a value ranked last. Only rows shown by ranks have
+    /// them.
     quartiles: Option<Quartiles>,
-    /// What is shown in place of the mean, where a race left the setting with other runs than the best.
+    /// The value shown in place of the mean, if a race left the setting with other runs than the best
+    /// setting.
     paired_mean: Option<Typical>,
     failed_runs: FailedRuns,
 }
 
-/// The failed runs that a mean leaves out.
+/// Whether a setting has failed runs, which its mean leaves out.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum FailedRuns {
     None,
     Some,
-    /// So many more than another setting's that it cannot be the best.
+    /// The setting fails so much more often than another that it cannot be the best.
     TooMany,
 }
 
-/// What stands for a setting under a statistic: its mean with the interval, or its median with the quartiles.
+/// The value shown for a setting: its mean with the interval, or its median with the quartiles.
 #[derive(Clone, Copy)]
 pub(crate) struct Typical {
     pub(crate) value: f64,
-    /// A quartile may be infinite.
+    /// The interval, or the lower and upper quartiles. A quartile may be infinite.
     pub(crate) range: Option<(f64, f64)>,
 }
 
@@ -48,19 +50,19 @@ pub(crate) struct Typical {
 #[derive(Clone)]
 pub(crate) struct Summary {
     pub(crate) keys: Keys,
-    /// Errors included.
+    /// The number of runs, including those that ended in error.
     pub(crate) runs: u64,
     pub(crate) errors: u64,
     pub(crate) failures: u64,
     pub(crate) sampling: Sampling,
     pub(crate) dropped: Option<Dropped>,
-    /// Whether it is on the front of a trade-off, if there is one.
+    /// Whether the setting is on the Pareto front, or `None` if it has no trade-off.
     pub(crate) pareto: Option<bool>,
-    /// Under the goal of precision.
+    /// Whether the mean is as precise as the spec asks, or `None` unless the goal of `[adapt]` is precision.
     pub(crate) precision: Option<Precision>,
-    /// Only a row that is shown has it.
+    /// How soon the runs succeed. It is computed only for rows that are shown.
     pub(crate) attainment: Option<Box<Attainment>>,
-    /// By the index of each measure.
+    /// The statistics of each measure, at the measure's index.
     statistics: Vec<Option<Statistics>>,
 }
 
@@ -87,7 +89,7 @@ impl Summary {
         }
     }
 
-    /// Adds what only the terminal and the report need.
+    /// Adds the attainment and the quartiles, which only the terminal and the report need.
     pub(super) fn for_display(mut self, setting: Setting, measures: &[Measure], context: &Context) -> Self {
         let is_time = |own: &&Measure| self.keys.is_time_under_cutoff(own.name());
         let first_output = measures.iter().find(|own| own.metric().is_none() && setting.can_have(own));
@@ -121,7 +123,8 @@ impl Summary {
         self.statistics(measure).map_or(0, |statistics| statistics.count)
     }
 
-    /// `None` if no run has the measure, or if it is a median and half of them lack it.
+    /// Returns the value to show. It is `None` if no run has the measure, or if it would be a median and half
+    /// of the runs lack the measure.
     pub(crate) fn typical(&self, measure: &Measure) -> Option<Typical> {
         let statistics = self.statistics(measure)?;
         let Some(Quartiles { lower, median, upper }) = statistics.quartiles else {
@@ -132,7 +135,8 @@ impl Summary {
         median.is_finite().then_some(Typical { value: median, range })
     }
 
-    /// Has it shown with another mean, which stays within `range`. Its interval moves along.
+    /// Makes the row show `mean` in place of its true mean, and shifts the interval by as much. Both are kept
+    /// between `least` and `most`.
     pub(super) fn show_mean_as(&mut self, measure: &Measure, mean: f64, (least, most): (f64, f64)) {
         let Some(Some(statistics)) = self.statistics.get_mut(measure.index()) else { return };
         let Estimate { value, interval, .. } = statistics.estimate;
@@ -158,13 +162,13 @@ impl Summary {
         self.statistics(measure).map_or(without_values, |statistics| statistics.failed_runs)
     }
 
-    /// Whether its [typical](Self::typical) value is a median.
+    /// Returns whether the [typical](Self::typical) value of `measure` is a median.
     pub(crate) fn is_by_median(&self, measure: &Measure) -> bool {
         self.statistics(measure).is_some_and(|statistics| statistics.quartiles.is_some())
     }
 }
 
-/// A share and an ert are of all runs together.
+/// Returns false for a share and for `ert`, which describe all runs together and so have no median.
 fn has_median(measure: &Measure) -> bool {
     !matches!(measure.kind(), MetricKind::Share | MetricKind::RunningTime)
 }

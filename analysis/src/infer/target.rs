@@ -10,14 +10,15 @@ const MOST_STEPS: usize = 40;
 
 #[derive(Clone)]
 pub(crate) struct Attainment {
-    /// Times, rising, each with the share of the runs that had succeeded by then.
+    /// Pairs of a time and the share of the runs that had succeeded by then, in order of rising time.
     pub(crate) steps: Vec<(f64, f64)>,
-    /// The time after which the last run had ended.
+    /// The time by which every run had ended.
     pub(crate) end: f64,
 }
 
 impl Attainment {
-    /// `time` is `ert`, or an output in seconds. `None` if the runs have neither a target nor a cutoff.
+    /// Returns the attainment by `time`, which is `ert` or an output in seconds. Returns `None` if the runs
+    /// have neither a target nor a cutoff.
     pub(super) fn of(setting: Setting, time: &Measure) -> Option<Self> {
         let sample = setting.sample(time);
         let cutoff = setting.number(Key::of(Param::Cutoff)).filter(|_| time.metric().is_none());
@@ -30,7 +31,7 @@ impl Attainment {
         Some(Self::thinned(shares.collect(), end))
     }
 
-    /// The mean over several problems, each of which counts alike.
+    /// Returns the mean attainment over several problems, each of which has the same weight.
     pub(crate) fn pooled(all: &[&Self]) -> Self {
         let mut rises = Vec::new();
         for attainment in all {
@@ -48,7 +49,7 @@ impl Attainment {
         Self::thinned(rises, all.iter().map(|attainment| attainment.end).fold(1.0, f64::max))
     }
 
-    /// Keeps the last step, and the last of each time.
+    /// Keeps only the last step at each time, and thins those to `MOST_STEPS`. The final step always stays.
     fn thinned(mut steps: Vec<(f64, f64)>, end: f64) -> Self {
         steps.reverse();
         steps.dedup_by_key(|step| step.0);

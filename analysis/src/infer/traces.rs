@@ -1,10 +1,10 @@
-//! The course of f in the traced runs of a setting, as quartiles.
+//! The course of f over the traced runs of a setting, summarised as quartiles.
 
 use snr_core::{Outcome, TracePoint};
 
 use crate::source::Keys;
 
-/// Of the runs of one setting, as many are used as have this many iterations together.
+/// A setting's traces are gathered until they have this many iterations in all.
 const MOST_ITERATIONS: usize = 2_000_000;
 const MOST_POINTS: usize = 250;
 
@@ -27,7 +27,7 @@ pub(crate) struct Convergence {
     pub(crate) points: Vec<ConvergencePoint>,
 }
 
-/// The count of evaluations, f and the best f. A value that was not finite ranks last, as infinity.
+/// The number of evaluations, f and the best f. A value that was not finite is infinity, so it ranks last.
 type Step = (u64, f64, f64);
 
 /// Gathers the traces of one setting.
@@ -51,7 +51,8 @@ impl Traces {
         self.iterations += outcome.trace.len();
     }
 
-    /// A run that ended early keeps its last values, so that every point rests on all runs.
+    /// Returns the quartiles of f over time, or `None` without traces. A run that ended early keeps its last
+    /// values, so that every point rests on all runs.
     pub(crate) fn summarise(self, keys: Keys) -> Option<Convergence> {
         let longest = self.runs.iter().max_by_key(|steps| steps.last().map(|step| step.0))?;
         let stride = longest.len().div_ceil(MOST_POINTS);
@@ -63,20 +64,21 @@ impl Traces {
             let (f, f_best) = reached.map(|(_, f, f_best)| (f, f_best)).unzip();
             ConvergencePoint { evaluations, f: Quartiles::of(f), f_best: Quartiles::of(f_best) }
         };
-        let is_drawn = |(place, _): &(usize, &Step)| place % stride == 0 || place + 1 == longest.len();
+        let is_drawn = |(index, _): &(usize, &Step)| index % stride == 0 || index + 1 == longest.len();
         let points = longest.iter().enumerate().filter(is_drawn).map(|(_, step)| point(step.0)).collect();
         Some(Convergence { keys, runs: self.runs.len(), points })
     }
 }
 
 impl Quartiles {
-    /// There must be a value. Between two of them a quartile is interpolated.
+    /// Returns the quartiles of `values`, which must not be empty, interpolating between neighbouring values.
     pub(super) fn of(mut values: Vec<f64>) -> Self {
         values.sort_by(f64::total_cmp);
         let at = |share: f64| {
-            let place = share * (values.len() - 1) as f64;
-            let [below, above] = [place.floor(), place.ceil()].map(|place| values[place as usize]);
-            if below == above { below } else { below * (1.0 - place.fract()) + above * place.fract() }
+            let position = share * (values.len() - 1) as f64;
+            let [below, above] =
+                [position.floor(), position.ceil()].map(|position| values[position as usize]);
+            if below == above { below } else { below * (1.0 - position.fract()) + above * position.fract() }
         };
         Self { lower: at(0.25), median: at(0.5), upper: at(0.75) }
     }

@@ -9,7 +9,7 @@ use crate::infer::{Conclusions, Convergence, Examples};
 use crate::render::page::{self, Contents, Page};
 use crate::source::FalseOptimum;
 
-/// What the report and the closing summary show. It is bounded, however large the sweep.
+/// Everything that the report and the closing summary show. Its size is bounded, however large the sweep is.
 pub struct Findings<'a> {
     pub(super) sweep: &'a Sweep,
     pub(super) conclusions: Conclusions,
@@ -19,22 +19,22 @@ pub struct Findings<'a> {
 }
 
 impl Findings<'_> {
-    /// What follows from the runs alone.
+    /// Returns the conclusions, which follow from the runs alone.
     pub fn conclusions(&self) -> &Conclusions {
         &self.conclusions
     }
 
-    /// How far the sweep had come.
+    /// Returns the counts of tasks, which show how far the sweep had come when its results were read.
     pub fn counts(&self) -> Counts {
         self.conclusions.context.counts
     }
 
-    /// The first few kinds of error, each as an example and a count.
+    /// Returns the first few kinds of error, each as an example and a count.
     pub fn errors(&self) -> impl Iterator<Item = (&str, u64)> {
         self.examples.errors()
     }
 
-    /// What a reader must know before trusting the numbers, but for errors and unfinished tasks.
+    /// Returns the warnings about the numbers. Errors and unfinished tasks are not among them.
     pub fn warnings(&self) -> Vec<String> {
         let optima = self.false_optima.iter().map(|own| false_optimum(&own.instance, own.claimed, own.found));
         self.conclusions.warnings().into_iter().chain(optima).collect()

@@ -1,4 +1,4 @@
-//! `index.html`, which links the reports of the specs of one run.
+//! Writes `index.html`, which links to the reports of all the specs that one `snr run` was given.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -19,8 +19,8 @@ pub struct Index {
 }
 
 impl Index {
-    /// In the innermost folder that holds all of `folders`. Fails if it would replace a file that
-    /// snr did not write.
+    /// Returns an empty index in the innermost folder that holds all of `folders`. Fails if the page would
+    /// replace a file that snr did not write.
     pub fn above(folders: &[&Folder]) -> Result<Self, Error> {
         let candidates = folders.first().into_iter().flat_map(|first| first.path().ancestors().skip(1));
         let mut common =
@@ -30,7 +30,7 @@ impl Index {
         Ok(Self { folder, entries: Vec::new() })
     }
 
-    /// Where the page is.
+    /// Returns the path of the page.
     pub fn path(&self) -> PathBuf {
         self.folder.file(FILE)
     }
@@ -44,7 +44,7 @@ impl Index {
     }
 }
 
-/// A folder named `a#b` or `javascript:x` must stay a path.
+/// Percent-encodes a path for a link, so that a folder named `a#b` or `javascript:x` is still read as a path.
 fn url(path: &Path) -> String {
     let encode = |&byte: &u8| match byte {
         b'/' | b'-' | b'_' | b'.' | b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' => char::from(byte).to_string(),

@@ -1,4 +1,4 @@
-//! One pass over the outcomes, which writes every table.
+//! Writes every table, and then the report, from one pass over a store's outcomes.
 
 mod findings;
 mod index;
@@ -35,8 +35,9 @@ pub fn publish<'a>(results: &'a Results, folder: &Folder) -> Result<Findings<'a>
     write_all(results, folder, false)
 }
 
-/// The same, for a caller that took [`Folder::lock_tables`] before it opened `results`. While the
-/// sweep runs, only that order keeps older tables from replacing newer ones, and the page reloads itself.
+/// Publishes like `publish`, for a caller that took [`Folder::lock_tables`] before it opened `results`. While
+/// the sweep is running, only that order keeps older tables from replacing newer ones. A page that is written
+/// while the sweep is running reloads itself.
 pub fn publish_locked<'a>(
     results: &'a Results,
     folder: &Folder,
@@ -85,7 +86,7 @@ fn write_all<'a>(results: &'a Results, folder: &Folder, is_running: bool) -> Res
         Findings { sweep, conclusions, examples, convergence, false_optima: source.false_optima() };
     let page = findings.to_page(results, folder, is_running)?;
     files::check_figures(&page, folder)?;
-    // No table is replaced until all are whole, so that a full disk leaves a matching set.
+    // No table is replaced until all are written, so that a full disk leaves tables that match each other.
     drafts.into_iter().try_for_each(Draft::publish)?;
     files::write(&page, folder)?;
     Ok(findings)
@@ -115,6 +116,7 @@ fn write_instances(
     table.finish()
 }
 
+/// The state of the single pass over the store, which writes runs and traces and feeds the analyser.
 struct Pass<'a, 'c, W> {
     columns: &'c KeyColumns,
     outputs: &'c [Output],
@@ -122,13 +124,13 @@ struct Pass<'a, 'c, W> {
     traces: TableWriter,
     analyser: Analyser<W>,
     examples: Examples<'a>,
-    /// Of the setting that is being read, if it is traced and will be shown.
+    /// The keys and traces of the setting that is being read, if it is traced and will be shown.
     traced: Option<(Keys, Traces)>,
     convergence: Vec<Convergence>,
-    /// For each instance that this folder has a task on: LK's length, the bound and the computed
-    /// optimum, once a task has brought them.
+    /// The references of each instance on which this folder has a task: LK's length, the lower bound and the
+    /// computed optimum. They are `None` until an outcome supplies them.
     references: HashMap<Id, [Option<f64>; 3]>,
-    /// The place in its set of the last instance of this setting whose references came.
+    /// The index in its set of the last instance whose references were recorded for the current setting.
     last_referenced: Option<u32>,
 }
 

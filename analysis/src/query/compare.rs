@@ -19,7 +19,7 @@ use crate::tables;
 pub struct Comparisons {
     columns: KeyColumns,
     rows: Vec<Comparison>,
-    /// Those of the folders, and then the caveats.
+    /// The warnings about incomplete folders, followed by the caveats.
     warnings: Vec<String>,
     caveats: Vec<String>,
 }
@@ -29,7 +29,7 @@ pub fn compare(folders: &[Folder], by: &str, metric: &str) -> Result<Comparisons
     compare_by_statistic(folders, by, metric, None)
 }
 
-/// The same by a given statistic, in place of the spec's or the metric's own.
+/// Compares like `compare`, but by `statistic`, if given, in place of the spec's or the metric's default.
 pub fn compare_by_statistic(
     folders: &[Folder],
     by: &str,
@@ -63,7 +63,7 @@ pub fn compare_by_statistic(
     Ok(Comparisons { columns, rows, warnings, caveats })
 }
 
-/// The statistic that any of the specs asks for.
+/// Returns the statistic that any of the specs asks for, or an error if they disagree.
 fn common_statistic(contexts: &[Context], measure: &Measure) -> Result<Option<Statistic>, Error> {
     let mut stated = contexts.iter().filter_map(|context| context.chosen_statistic(measure));
     let first = stated.next();
@@ -75,7 +75,8 @@ fn common_statistic(contexts: &[Context], measure: &Measure) -> Result<Option<St
     Ok(first)
 }
 
-/// What the folders say of their outputs and variables, in a form that does not depend on their order.
+/// Merges what the folders say about their outputs and variables, in a way that does not depend on their
+/// order.
 fn common_context(contexts: &[Context], files: &[ParquetFile]) -> Result<Context, Error> {
     let mut common = Context::default();
     for output in contexts.iter().flat_map(|context| &context.outputs) {
@@ -90,7 +91,7 @@ fn common_context(contexts: &[Context], files: &[ParquetFile]) -> Result<Context
             }
         }
     }
-    // A variable is a setting only if it is one in every folder that has it.
+    // A variable counts as a setting only if it is a setting in every folder that has it.
     let is_setting = |name: &&String| {
         let lacks = |file: &ParquetFile| !file.schema.contains(&format!("var_{name}"));
         contexts.iter().zip(files).all(|(context, file)| context.setting_vars.contains(name) || lacks(file))
@@ -121,7 +122,7 @@ fn compare_files(
     measure: &Measure,
     (columns, context): (&KeyColumns, &Context),
 ) -> Result<Vec<Comparison>, Error> {
-    // These say whether a ratio of f means anything, and what a run spent.
+    // These metrics say whether a ratio of f means anything, and what a run spent.
     let mut needed =
         [Metric::FBest, Metric::FailureRatio, Metric::EvaluationsToTarget].map(Measure::from).to_vec();
     needed.retain(|other| other != measure);
@@ -150,7 +151,11 @@ fn compare_files(
     for curves in group_by(&curves, |curve| infer::problem_id(columns, &curve[0].keys, by)) {
         let problem = read_problem(&source, &curves, columns);
         has_measure |= problem.has(measure);
-        let too_many = || Error::Usage(format!("comparing by `{name}` takes over {MOST_PAIRS} pairs"));
+        let too_many = || {
+            Error::Usage(format!(
+                "comparing by `{name}` takes over {MOST_PAIRS} pairs; compare by a key that has fewer values, or sweep fewer problems at a time"
+            ))
+        };
         rows.extend(
             infer::compare_within(&problem, by, measure, (columns, context), MOST_PAIRS - rows.len())
                 .ok_or_else(too_many)?,
@@ -203,17 +208,18 @@ fn find_key(name: &str, columns: &KeyColumns) -> Result<Key, Error> {
 }
 
 impl Comparisons {
-    /// What may make the comparison unfair.
+    /// Returns warnings about anything that may make the comparison unfair.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 
-    /// Those of the warnings that the [text](Self::to_text) has too.
+    /// Returns the warnings that the [text](Self::to_text) also includes.
     pub fn caveats(&self) -> &[String] {
         &self.caveats
     }
 
-    /// An array with the columns of `comparisons.parquet`, and `folder` if there were several.
+    /// Returns a JSON array of objects with the columns of `comparisons.parquet`, and with `folder` if there
+    /// were several folders.
     pub fn to_json(&self) -> serde_json::Value {
         let object = |row: &Comparison| {
             let mut object = serde_json::Map::new();
@@ -226,11 +232,11 @@ impl Comparisons {
         self.rows.iter().map(object).collect()
     }
 
-    /// A paragraph for each pair.
+    /// Returns a paragraph about each pair, wrapped to `width`.
     pub fn to_text(&self, width: usize) -> String {
         let columns = &self.columns;
         let first = &self.rows[0];
-        // A method's own settings are no part of the problem that it is compared on.
+        // The keys in which a method is tuned are not part of the problem on which it is compared.
         let is_of_subject = |key: Key| {
             first.by != Key::METHOD
                 || key == columns.folder()

@@ -1,4 +1,4 @@
-//! `--where`: a column, a relation and a value or a list of them.
+//! Parses and applies the conditions of `--where`: a column, a relation, and a value or a list of values.
 
 use crate::tables::Field;
 use polars::prelude::*;
@@ -6,6 +6,7 @@ use snr_coordinator::Error;
 use snr_core::input::did_you_mean;
 use snr_core::param::{Kind, Param};
 
+/// The columns of text, other than parameters, whose values a condition may give in any letter case.
 const LOWER_CASE: [&str; 4] = ["metric", "statistic", "step", "task_id"];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,7 +19,7 @@ enum Relation {
     AtLeast,
 }
 
-/// The longer first, since `<=` begins with `<`.
+/// The symbol of each relation. The longer symbols come first, since `<=` begins with `<`.
 const RELATIONS: [(&str, Relation); 6] = [
     ("!=", Relation::NotIn),
     ("<=", Relation::AtMost),
@@ -34,7 +35,7 @@ pub(super) struct Condition {
     operands: Vec<Field<'static>>,
 }
 
-/// The column that a name stands for. A variable may go without its `var_`.
+/// Returns the column that `name` stands for. A variable may be named without its `var_`.
 pub(super) fn find_column(name: &str, schema: &Schema) -> Result<PlSmallStr, Error> {
     let names = || schema.iter_names();
     let found = names()
@@ -48,7 +49,7 @@ pub(super) fn find_column(name: &str, schema: &Schema) -> Result<PlSmallStr, Err
     })
 }
 
-/// The name, the relation and the rest.
+/// Splits a condition into the column's name, the relation and the text after the relation.
 fn split(text: &str) -> Option<(&str, Relation, &str)> {
     let (name, rest) = text.split_at(text.find(['!', '<', '>', '='])?);
     RELATIONS
@@ -64,7 +65,7 @@ fn unquote(text: &str) -> Option<&str> {
     ['"', '\''].iter().find_map(|&quote| text.strip_prefix(quote)?.strip_suffix(quote))
 }
 
-/// The words that a column of snr's own can hold.
+/// Returns the kind that lists a column's possible words, if the column holds words that snr defines.
 fn words_of(column: &str) -> Option<Kind> {
     let param = if ["a", "b", "better"].contains(&column) { Param::Method } else { Param::named(column)? };
     matches!(param.kind(), Kind::Word([_, ..])).then(|| param.kind())
@@ -74,7 +75,7 @@ fn is_users_text(column: &str, dtype: &DataType) -> bool {
     *dtype == DataType::String && words_of(column).is_none() && !LOWER_CASE.contains(&column)
 }
 
-/// As in a spec, snr's own words take any letter case, and the user's text does not.
+/// Returns `text` as the column spells it. As in a spec, letter case matters only in the user's own text.
 fn spelling(column: &str, text: &str) -> String {
     let word = words_of(column).and_then(|kind| kind.accept(&text.into()).ok());
     match word {
@@ -115,7 +116,7 @@ impl Condition {
         })?;
         let column = find_column(name, schema)?;
         let dtype = schema.get(&column).unwrap_or(&DataType::Null);
-        // `==` is a slip for `=`, unless the text itself begins so.
+        // `==` is taken as a slip for `=`. The text as typed is kept too, in case the value begins with `=`.
         let typed = rest;
         let rest = if relation == Relation::In { rest.strip_prefix('=').unwrap_or(rest) } else { rest };
         let list = rest.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(rest);
@@ -127,7 +128,7 @@ impl Condition {
             .collect::<Result<Vec<_>, _>>()
             .map_err(refuse)?;
         if matches!(relation, Relation::In | Relation::NotIn) {
-            // The text may itself have commas or brackets.
+            // The value may itself contain commas or brackets, so the whole text is an operand too.
             if *dtype == DataType::String && rest != "null" {
                 operands.push(Field::Text(Some(typed.to_owned().into())));
             }
@@ -145,7 +146,7 @@ impl Condition {
         Ok(mask)
     }
 
-    /// Which rows meet it. A null meets only `=null`, and `!=` with a value.
+    /// Returns which rows meet the condition. A null meets only `=null`, and `!=` with a value.
     fn mask(&self, column: &Column) -> PolarsResult<BooleanChunked> {
         let mut any = BooleanChunked::full(PlSmallStr::EMPTY, false, column.len());
         for operand in &self.operands {

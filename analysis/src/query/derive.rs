@@ -1,4 +1,4 @@
-//! The conclusions and the derived tables, made again from `runs.parquet`.
+//! Makes the conclusions and the derived tables again from `runs.parquet`.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,7 @@ use crate::source::parquet::{
 };
 use crate::tables::{self, DerivedTables, Table, TableWriter};
 
-/// The answer of the sweep whose `runs.parquet` is in `folder`. Needs no other file.
+/// Returns the conclusions of the sweep whose `runs.parquet` is in `folder`. No other file is needed.
 pub fn conclude(folder: &Folder) -> Result<Conclusions, Error> {
     let file = open_runs(folder)?;
     let mut conclusions = analyse(folder, &file, |_| Ok(()))?;
@@ -22,7 +22,8 @@ pub fn conclude(folder: &Folder) -> Result<Conclusions, Error> {
     Ok(conclusions)
 }
 
-/// The short answer for a terminal of `width`, if the folder has one that still holds. Only large sweeps do.
+/// Returns the short answer for a terminal of `width`, if the folder has a stored answer that still holds.
+/// Only large sweeps store their answer.
 pub fn stored_answer(folder: &Folder, width: Option<usize>) -> Option<StoredAnswer> {
     let runs = open_runs(folder).ok().filter(ParquetFile::is_written_by_snr)?;
     let stored: StoredScreen = serde_json::from_str(runs.metadata().answer()?).ok()?;
@@ -36,18 +37,18 @@ pub(super) fn open_table(folder: &Folder, table: Table) -> Result<ParquetFile, E
         let made = tempfile::tempdir().map_err(|error| Error::io(&std::env::temp_dir(), error))?;
         Ok(Folder::new(scratch.insert(made).path()))
     };
-    // The open file outlives its folder.
+    // The scratch folder is deleted on return, but the open file stays readable.
     open_or_derive(folder, table, make_scratch)
 }
 
-/// The file from which `show` prints a table. One that has to be derived is written into `scratch`.
+/// Returns the file from which `show` prints a table. A table that must be derived is written into `scratch`.
 #[doc(hidden)]
 pub fn table_file(folder: &Folder, table: Table, scratch: &Path) -> Result<PathBuf, Error> {
     Ok(open_or_derive(folder, table, || Ok(Folder::new(scratch)))?.path().to_owned())
 }
 
-/// A table is derived from the runs if the folder lacks it, or has it from a version that judged otherwise or
-/// had fewer columns.
+/// Opens a table. It is derived from the runs if the folder lacks it, or has it from a version that judged by
+/// other rules or wrote fewer columns.
 fn open_or_derive(
     folder: &Folder,
     table: Table,
@@ -78,7 +79,7 @@ fn open_or_derive(
     ParquetFile::open(&target.file(&table.file_name()))
 }
 
-/// Writes traces again with their `evaluations`, which follow from each run's total.
+/// Writes the traces again with the column `evaluations`, which follows from each run's total.
 fn add_evaluations(traces: &ParquetFile, runs: &ParquetFile, target: &Folder) -> Result<Draft, Error> {
     let mut totals = HashMap::new();
     for_each_task(runs, ["evaluations"], |id, [evaluations]| {
@@ -90,7 +91,7 @@ fn add_evaluations(traces: &ParquetFile, runs: &ParquetFile, target: &Folder) ->
     let mut write = |(id, mut outcome): (Id, Outcome)| {
         outcome.evaluations = totals.get(&id).copied().unwrap_or(0);
         (0..outcome.trace.len())
-            .try_for_each(|place| writer.add(|out| tables::traces(out, Some((id, &outcome, place)))))
+            .try_for_each(|index| writer.add(|out| tables::traces(out, Some((id, &outcome, index)))))
     };
     let mut current: Option<(Id, Outcome)> = None;
     for_each_task(traces, ["mu", "f", "f_best"], |id, [mu, f, f_best]| {

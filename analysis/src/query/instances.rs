@@ -1,4 +1,4 @@
-//! Checks that folders mean the same instance by the same name.
+//! Checks that an instance's name means the same instance in every folder.
 
 use std::collections::HashMap;
 
@@ -7,7 +7,7 @@ use snr_coordinator::{Error, Folder};
 use crate::source::parquet::{ParquetFile, Values};
 use crate::tables::{Field, Table};
 
-/// Version 0.1 has no `instance_id`, so the others must tell too.
+/// The columns that identify an instance. Tables of version 0.1 lack `instance_id`, so the others count too.
 const IDENTIFYING: [&str; 5] = ["instance_id", "cities", "lk_length", "x", "y"];
 
 pub(super) fn check_same(folders: &[Folder]) -> Result<(), Error> {

@@ -16,31 +16,32 @@ use crate::source::parquet::{ParquetFile, guarded};
 use crate::tables::Table;
 
 const BATCH_ROWS: usize = 1 << 14;
-/// With a limit, the rows found so far are sorted and cut whenever there are this many more.
+/// The number of rows beyond the limit at which the rows found so far are sorted and cut to the limit.
 const UNSORTED_ROWS: usize = 1 << 18;
 const TEXT_ROWS: usize = 1000;
 const FOLDER: &str = "folder";
 const TASK_ID: &str = "task_id";
-/// No table has a column of this name.
+/// The name of a temporary column of row numbers. No table has a column of this name.
 const ROW_NUMBER: &str = "#row";
 
 /// What [`show`] prints.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Query {
-    /// By default the summary, or else the first table that has all the columns named here.
+    /// The table to print. The default is the summary, or else the first table that has all the named
+    /// columns.
     pub table: Option<Table>,
-    /// Such as `method=snr,da` or `mu_max<10`. A row must meet all.
+    /// The conditions that every printed row must meet, such as `method=snr,da` or `mu_max<10`.
     pub conditions: Vec<String>,
-    /// By default all.
+    /// The columns to print. If the list is empty, all are printed.
     pub columns: Vec<String>,
-    /// Columns to sort by; a leading `-` puts the greatest first.
+    /// The columns to sort by. A leading `-` puts the greatest value first.
     pub sort: Vec<String>,
-    /// The most rows to print. By default all, but 1,000 as text.
+    /// The most rows to print. The default is 1,000 for text, and all rows for the other formats.
     pub limit: Option<usize>,
-    /// How to print them.
+    /// The format in which the rows are printed.
     pub format: Format,
-    /// The characters that a line of text may take; by default any number.
+    /// The most characters that a line of text may take. By default there is no limit.
     pub width: Option<usize>,
 }
 
@@ -67,9 +68,9 @@ impl Query {
 struct Source {
     folder: String,
     file: ParquetFile,
-    /// For traces, the columns of their runs that the query names.
+    /// The columns of `runs.parquet` that the query names, if the table is that of the traces.
     runs: Option<RunColumns>,
-    /// Of its first row, among those of all folders.
+    /// The number of the table's first row, counted over the tables of all folders.
     first_row: usize,
 }
 
@@ -88,7 +89,7 @@ impl RunColumns {
         })
     }
 
-    /// `traces` with the columns of each row's run.
+    /// Returns `traces` with the columns of each row's run added.
     fn beside(&self, traces: &DataFrame) -> PolarsResult<DataFrame> {
         let rows: IdxCa =
             traces.column(TASK_ID)?.str()?.iter().map(|id| self.row_of_task.get(id?).copied()).collect();
@@ -99,10 +100,11 @@ impl RunColumns {
 /// The tables of several folders, one below the other.
 struct Stack {
     sources: Vec<Source>,
-    /// The columns that are printed by default come first, and there are `own_columns` of them.
+    /// All the columns. The first `own_columns` of them are printed by default.
     schema: Schema,
     own_columns: usize,
-    /// The columns that a name in a query can stand for. One that is null throughout yields to a variable of its name.
+    /// The columns that a name in a query can stand for. A column that is null throughout is left out if a
+    /// variable has the same name.
     named: Schema,
 }
 
@@ -137,15 +139,15 @@ pub fn show(folders: &[Folder], query: &Query, out: &mut dyn Write) -> Result<Ve
     let (rows, matching) = stack.matching_rows(&conditions, &sort, limit)?;
     let layout = RowFormat {
         names: names.iter().map(PlSmallStr::as_str).collect(),
-        is_chosen: !query.columns.is_empty(),
+        has_chosen_columns: !query.columns.is_empty(),
         width: query.width.unwrap_or(usize::MAX),
         rows_left_out: matching - rows.len(),
     };
-    // The files are read once, in their own order.
+    // The rows are fetched in rising order, so that each file is read once.
     let mut rising = rows.clone();
     rising.sort_unstable();
-    let place = |row: &IdxSize| rising.partition_point(|other| other < row) as u32;
-    let order: Option<Vec<u32>> = (rising != rows).then(|| rows.iter().map(place).collect());
+    let index = |row: &IdxSize| rising.partition_point(|other| other < row) as u32;
+    let order: Option<Vec<u32>> = (rising != rows).then(|| rows.iter().map(index).collect());
     let batches = rising.chunks(if query.format.needs_all_rows() { usize::MAX } else { BATCH_ROWS });
     format::write(query.format, &layout, batches.map(|rows| stack.fetch(rows, &names)), order, out)?;
     let shortfall = |source: &Source| {
@@ -233,12 +235,12 @@ impl Stack {
         Ok(Self { sources, own_columns: own.len(), schema, named })
     }
 
-    /// Each source's row groups, with their numbers in the stack.
+    /// Returns every source's row groups, each as a range of rows within that source's file.
     fn groups(&self) -> impl Iterator<Item = (&Source, Range<usize>)> {
         self.sources.iter().flat_map(|source| source.file.groups().map(move |rows| (source, rows)))
     }
 
-    /// Reads `rows` of a source, keeps those that are `picked`, and gives them the stack's types.
+    /// Reads `rows` of a source, keeps those that are `picked`, and casts the columns to the stack's types.
     fn read(
         &self,
         source: &Source,
@@ -271,7 +273,7 @@ impl Stack {
         })
     }
 
-    /// The numbers of the rows to print, in their order, and how many match in all.
+    /// Returns the numbers of the rows to print, in printing order, and the count of all rows that match.
     fn matching_rows(
         &self,
         conditions: &[Condition],
@@ -321,7 +323,7 @@ impl Stack {
         })
     }
 
-    /// These columns of these rows, whose numbers rise.
+    /// Reads the columns `names` of `rows`, which are row numbers in the stack and must be in rising order.
     fn fetch(&self, rows: &[IdxSize], names: &[PlSmallStr]) -> Result<DataFrame, Error> {
         let mut frame: Option<DataFrame> = None;
         for (source, group) in self.groups() {
@@ -341,7 +343,7 @@ impl Stack {
     }
 }
 
-/// Adds the columns that `schema` lacks. One that has two types becomes the one that holds both.
+/// Adds the columns of `other` to `schema`. A column whose types differ gets a type that holds both.
 fn widen(schema: &mut Schema, other: &Schema) {
     for (name, dtype) in other.iter() {
         let common = match schema.get(name) {

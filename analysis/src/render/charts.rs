@@ -19,8 +19,9 @@ use crate::source::Key;
 const BLACK: &str = "#222222";
 const MOST_SWEPT_TICKS: usize = 10;
 
-/// Whether values are better read on a log scale, where zero lies on the axis. Medians and running times are, once
-/// they span `least_ratio`. Means have no such ratio. They must span far more, and not level off near 1 as tanh² does.
+/// Returns whether `values` are better read on a log scale, on which a zero is drawn at the lower end.
+/// Medians and running times are, once they span a factor of `least_ratio`. Means have no `least_ratio`: they
+/// must span a far greater factor, and must not level off near 1 as tanh² does.
 fn wants_logarithms(values: impl Iterator<Item = f64> + Clone, least_ratio: Option<f64>) -> bool {
     let (low, high) = ends(values.clone());
     match least_ratio {
@@ -29,7 +30,8 @@ fn wants_logarithms(values: impl Iterator<Item = f64> + Clone, least_ratio: Opti
     }
 }
 
-/// The wide intervals of a few runs are cut off, so that they do not flatten the lines.
+/// Returns a y scale for `all`. The wide intervals of a few runs are cut off, or they would flatten the
+/// lines.
 pub(super) fn y_scale(title: &str, all: &[&Series], log_ratio: Option<f64>) -> Scale {
     let points = || all.iter().flat_map(|series| &series.points);
     let values = points()
@@ -75,12 +77,12 @@ pub(super) fn marker(row: &Summary, measure: &Measure) -> Marker {
     }
 }
 
-/// The value to draw. A setting that fails too often has none, since its mean would look like a result.
+/// Returns the value to draw. A setting that fails too often has none, as its mean would look like a result.
 pub(super) fn drawn(row: &Summary, measure: &Measure) -> Option<Typical> {
     row.typical(measure).filter(|_| row.failed_runs(measure) != FailedRuns::TooMany)
 }
 
-/// Where a setting that fails too often stands. It lies beyond any scale, and so is drawn at its end.
+/// Returns the y of a setting that fails too often. It is infinite, and so is drawn at a scale's worse end.
 pub(super) fn worse_edge(measure: &Measure) -> f64 {
     if measure.direction() == Direction::Minimise { f64::INFINITY } else { f64::NEG_INFINITY }
 }
@@ -97,11 +99,16 @@ pub(super) fn tooltip(
 ) -> Vec<String> {
     let value = row.typical(measure).map_or("none".to_owned(), |typical| notation.format(typical.value));
     let range = setting::range(row, measure, notation).map(|range| format!(" ({range})"));
-    let dropping = setting::dropping(row).map(|when| format!("; {when}"));
+    let dropped_phrase = setting::dropped_phrase(row).map(|when| format!("; {when}"));
     vec![
         section.labels.row(&row.keys, &[]),
         format!("{}: {value}{}", section.axis_title(measure), range.unwrap_or_default()),
-        format!("from {} of {}{}", row.count(measure), plural(row.runs, "run"), dropping.unwrap_or_default()),
+        format!(
+            "from {} of {}{}",
+            row.count(measure),
+            plural(row.runs, "run"),
+            dropped_phrase.unwrap_or_default()
+        ),
     ]
 }
 
@@ -144,8 +151,8 @@ fn dots(series: &Series) -> usize {
         .count()
 }
 
-/// A figure for each chart that has more than one dot. They share their axes, except that each problem of a user's
-/// program has its own scale.
+/// Returns a figure for each chart, or `None` for a chart with fewer than two points. The figures share their
+/// axes, except that each chart of a plain or an objective program has its own y scale.
 pub(super) fn lines(section: &Section, charts: &[LineChart], measure: &Measure) -> Vec<Option<Figure>> {
     let of_chart = |chart: &LineChart| -> Vec<_> {
         let wanted = chart.curves.iter().map(|(curve, _, variant)| (&curve.keys, *variant));
@@ -175,7 +182,7 @@ pub(super) fn lines(section: &Section, charts: &[LineChart], measure: &Measure) 
     charts.iter().zip(by_chart).map(figure).collect()
 }
 
-/// A heat map for each surface that has the measure, all with the same colours.
+/// Returns a heat map for each surface, or `None` where it has no values. The maps share one colour scale.
 pub(super) fn heat_maps(section: &Section, surfaces: &[Surface], measure: &Measure) -> Vec<Option<Figure>> {
     let columns = section.columns();
     let colours = colour_scale(section, surfaces, measure);
@@ -217,7 +224,7 @@ fn colour_scale(section: &Section, surfaces: &[Surface], measure: &Measure) -> S
             None => {}
         }
     }
-    // A mean of one lucky run must not take most of the colours.
+    // Doubtful values set the scale only if there are no others, or one lucky run could take up most of it.
     let values = if sound.is_empty() { doubtful } else { sound }.into_iter();
     let is_share = measure.kind() == MetricKind::Share;
     let is_log = !is_share && wants_logarithms(values.clone(), section.log_ratio(measure));
@@ -226,7 +233,7 @@ fn colour_scale(section: &Section, surfaces: &[Surface], measure: &Measure) -> S
     colours
 }
 
-/// The ids of the settings that are their method's best.
+/// Returns the ids of the settings that are the best of their method.
 fn best_settings(section: &Section, measure: &Measure) -> HashSet<Id> {
     let judgements =
         section.conclusions.judgements.iter().filter(|own| own.measure == *measure && own.has_order());
@@ -274,7 +281,8 @@ fn best_steps_by_size(section: &Section, bests: &[&Best], style: Style) -> Serie
     line
 }
 
-/// The best `mu_max` against the number of cities, with its ties. `None` with only one size.
+/// Draws the best `mu_max` and its ties against the number of cities. Returns `None` if there is only one
+/// size.
 pub(super) fn best_by_size(section: &Section, measure: &Measure) -> Option<Figure> {
     let columns = section.columns();
     let cities = |best: &Best| best.keys.number(columns.cities());
@@ -285,7 +293,7 @@ pub(super) fn best_by_size(section: &Section, measure: &Measure) -> Option<Figur
             && !best.all_equal
             && cities(best).is_some()
     });
-    let mut groups = layout::along_cities(columns, bests, |best| &best.keys, Some(Key::MU_MAX));
+    let mut groups = layout::group_across_sizes(columns, bests, |best| &best.keys, Some(Key::MU_MAX));
     groups.retain(|group| group.len() > 1);
     if groups.is_empty() || measure.kind() == MetricKind::Descriptive {
         return None;
@@ -306,7 +314,7 @@ pub(super) fn best_by_size(section: &Section, measure: &Measure) -> Option<Figur
     Some(plot.draw())
 }
 
-/// `None` for an instance with no coordinates.
+/// Draws the best tour beside LK's. Returns `None` for an instance with no coordinates.
 pub(super) fn tours(best: &BestTour, instance: &Instance) -> Option<Figure> {
     // TSPLIB gives the latitude first.
     let cities: Vec<_> = instance

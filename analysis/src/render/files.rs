@@ -1,4 +1,4 @@
-//! The report and its figures as files, which never replace one of the user's.
+//! Writes the report and its figures to files, without ever replacing a file that the user made.
 
 use std::collections::HashSet;
 use std::fs;
@@ -11,7 +11,7 @@ use super::page::{FIGURES, Page};
 
 pub(crate) const REPORT: &str = "report.html";
 
-/// Version 0.1 has only the second mark.
+/// Returns whether snr wrote the page at `path`. A page from version 0.1 has only the second of the marks.
 pub(crate) fn is_page_by_snr(path: &Path) -> bool {
     let marks = [r#"<meta name="generator" content="snr">"#, " and reported with snr "];
     fs::read_to_string(path).is_ok_and(|html| marks.iter().any(|mark| html.contains(mark)))
@@ -33,7 +33,7 @@ pub(crate) fn check_folder(folder: &Folder) -> Result<(), Error> {
     folder.check_replaceable(REPORT, is_page_by_snr)
 }
 
-/// Fails if one of its figures would replace a file of the user's.
+/// Fails if one of the page's figures would replace a file that the user made.
 pub(crate) fn check_figures(page: &Page, folder: &Folder) -> Result<(), Error> {
     page.figures
         .iter()
@@ -48,7 +48,7 @@ pub(crate) fn write(page: &Page, folder: &Folder) -> Result<(), Error> {
         folder.replace(&figure_file(name), svg.as_bytes())?;
         written.insert(folder.file(&figure_file(name)));
     }
-    // Figures of an earlier grid would mislead. Files that the user put there stay.
+    // Figures left from an earlier grid would mislead, so they are removed. The user's files stay.
     for path in fs::read_dir(&figures).into_iter().flatten().flatten().map(|entry| entry.path()) {
         if !written.contains(&path)
             && path.extension().is_some_and(|ending| ending == "svg")

@@ -1,4 +1,4 @@
-//! Arranges summary rows into charts: what goes on the axis, what becomes a line, what a new chart.
+//! Arranges the summary's rows into charts, by choosing which keys go on the axis, make lines or make charts.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,50 +6,52 @@ use snr_core::param::{Formulation, Param};
 use snr_core::stats::Measure;
 use snr_core::{MetricKind, Statistic};
 
-use crate::answer::labels::{Labels, key_name, kind_of_set, label, variety};
+use crate::answer::labels::{Labels, key_name, kind_of_set, label, most_combinations};
 use crate::answer::{Answer, setting};
 use crate::infer::{Conclusions, Summary};
 use crate::source::{Key, KeyColumns, Keys, Part, group_by};
 
 pub(super) const TWO_DECADES: f64 = 100.0;
-/// More lines of one method than this are hard to tell apart.
+/// The most lines of one method in a chart. More than this are hard to tell apart.
 const LINES_PER_METHOD: usize = 4;
-/// With no number on the axis each setting is one mark, and a chart of its own would compare nothing.
+/// The most settings of one method in a chart that has no number on its x axis. The limit is higher than for
+/// lines, because each setting is a single mark and a chart of one mark would compare nothing.
 const MARKS_WITHOUT_AXIS: usize = 12;
 
-/// A number that makes more problems than this is the side of a heat map, and does not give each a panel.
+/// The most values of a number that separates problems for which each value gets its own panel. A number with
+/// more values may become an axis of a heat map instead.
 const MOST_PANELS: usize = 12;
 
-/// The rows of one formulation.
+/// The summary's rows for one formulation, arranged into curves.
 pub(super) struct Section<'c> {
     pub(super) conclusions: &'c Conclusions,
     pub(super) labels: &'c Labels<'c>,
     pub(super) name: &'c str,
     pub(super) rows: Vec<&'c Summary>,
     x_axis: Key,
-    /// The methods that are drawn along their own step, though that is not the axis.
+    /// The methods whose x is their own step instead of `x_axis`.
     along_own_step: Vec<&'c str>,
-    /// The keys in which any two rows differ, but for the method.
+    /// The keys in which any two rows differ, except for the method.
     varied: Vec<Key>,
-    /// Those worth showing, the main one first.
+    /// The measures that are worth showing, with the main measure first.
     pub(super) measures: Vec<Measure>,
-    /// Each row is on exactly one.
+    /// The curves. Each row is on exactly one curve.
     pub(super) curves: Vec<CurveRows<'c>>,
 }
 
 /// The rows that differ only in x.
 pub(super) struct CurveRows<'c> {
-    /// Without the key that is x.
+    /// The keys that the rows share. The key on the x axis is unset, unless it is the number of cities.
     pub(super) keys: Keys,
-    /// By rising x. A method that ignores the axis has one row, with no x.
+    /// The rows with their x, in rising order. A method that ignores the axis has one row, with no x.
     pub(super) rows: Vec<(Option<f64>, &'c Summary)>,
 }
 
 /// Curves that are drawn together, once for each metric.
 pub(super) struct LineChart<'s, 'c> {
-    /// What sets it apart from the section's other charts.
+    /// The label that sets this chart apart from the section's other charts.
     pub(super) label: String,
-    /// Each with its label, and its place among all the section's labels.
+    /// The curves, each with its label and the index of that label in the section, which selects its style.
     pub(super) curves: Vec<(&'s CurveRows<'c>, String, usize)>,
 }
 
@@ -61,9 +63,9 @@ pub(super) struct Surface<'c> {
 }
 
 impl Surface<'_> {
-    /// Whether it has too many curves to be drawn as lines.
+    /// Returns whether the surface has too many curves to be drawn as lines.
     pub(super) fn is_crowded(&self) -> bool {
-        variety(self.rows.iter().map(|row| &row.keys), &[self.y_axis]) > LINES_PER_METHOD
+        most_combinations(self.rows.iter().map(|row| &row.keys), &[self.y_axis]) > LINES_PER_METHOD
     }
 }
 
@@ -72,8 +74,9 @@ pub(super) fn sections<'c>(answer: &'c Answer) -> Vec<Section<'c>> {
     groups.into_iter().map(|rows| Section::new(answer, rows)).collect()
 }
 
-/// Groups items that differ only in the size of their instances, and in `ignored`.
-pub(super) fn along_cities<'k, T: Copy>(
+/// Groups items that differ only in the size of their instances and in the key `ignored`. A group in which
+/// the sizes do not tell the items apart is split into single items.
+pub(super) fn group_across_sizes<'k, T: Copy>(
     columns: &KeyColumns,
     items: impl IntoIterator<Item = T>,
     keys_of: impl Fn(T) -> &'k Keys,
@@ -96,17 +99,18 @@ pub(super) fn along_cities<'k, T: Copy>(
     groups.into_iter().flat_map(split_if_ambiguous).collect()
 }
 
-/// The one that the spec names, or else `mu_max` if it is swept, or else the number with most values.
-/// A setting comes before a number that makes problems.
+/// Returns the key for the x axis: the number that the spec names, or else `mu_max` if it is swept, or else
+/// the number with the most values. A number that separates settings is preferred to one that separates
+/// problems.
 fn x_axis(conclusions: &Conclusions, rows: &[&Summary], varied: &[Key]) -> Key {
     let all_keys = || rows.iter().map(|row| &row.keys);
     let is_number = |key: &Key| all_keys().any(|keys| keys.number(*key).is_some());
     let named = conclusions.context.x_axis.as_ref().and_then(|name| conclusions.columns.named(name));
     let most_varied = varied.iter().copied().filter(is_number).max_by_key(|&key| {
-        let variety = variety(all_keys(), &[key]);
+        let most_combinations = most_combinations(all_keys(), &[key]);
         let is_setting = conclusions.columns.part(key, None, &rows[0].keys) == Part::Setting
             && key != conclusions.columns.cities();
-        (variety > 1, key == Key::MU_MAX, is_setting, variety)
+        (most_combinations > 1, key == Key::MU_MAX, is_setting, most_combinations)
     });
     named.filter(is_number).or(most_varied).unwrap_or(Key::MU_MAX)
 }
@@ -119,7 +123,7 @@ impl<'c> Section<'c> {
         let has_other_step = |rows: &Vec<&Summary>| {
             let step = conclusions.columns.step(&rows[0].keys);
             let lacks_axis = x_axis == Key::MU_MAX || rows.iter().all(|row| row.keys.get(x_axis).is_none());
-            lacks_axis && step != x_axis && variety(rows.iter().map(|row| &row.keys), &[step]) > 1
+            lacks_axis && step != x_axis && most_combinations(rows.iter().map(|row| &row.keys), &[step]) > 1
         };
         let by_method = group_by(rows.iter().copied(), |row| row.keys.text(Key::METHOD));
         let mut section = Self {
@@ -161,7 +165,7 @@ impl<'c> Section<'c> {
         let columns = self.columns();
         let rows = self.rows.iter().copied();
         let groups = match self.x_axis == columns.cities() {
-            true => along_cities(columns, rows, |row| &row.keys, None),
+            true => group_across_sizes(columns, rows, |row| &row.keys, None),
             false => group_by(rows, |row| columns.curve_id(&row.keys, self.x_of(&row.keys))),
         };
         let curve = |rows: Vec<&'c Summary>| {
@@ -186,7 +190,7 @@ impl<'c> Section<'c> {
         self.rows[0].keys.formulation().is_some_and(Formulation::is_own)
     }
 
-    /// Whether each value of `key` is a problem of its own, by the main measure.
+    /// Returns whether each value of `key` is a separate problem under the main measure.
     fn makes_problems(&self, key: Key) -> bool {
         self.measures
             .first()
@@ -219,7 +223,7 @@ impl<'c> Section<'c> {
         self.conclusions.context.criterion(measure, &self.rows[0].keys).statistic
     }
 
-    /// A mean goes without saying.
+    /// Returns the title of an axis that shows `measure`. A median is named as such, but a mean is not.
     pub(super) fn axis_title(&self, measure: &Measure) -> String {
         match self.statistic(measure) {
             Statistic::Rank => setting::typical_title(measure, Statistic::Rank),
@@ -227,7 +231,8 @@ impl<'c> Section<'c> {
         }
     }
 
-    /// For medians and running times, the spread from which they get a log scale.
+    /// Returns the ratio of greatest to least value from which `measure` gets a log scale. Only medians and
+    /// running times have such a ratio.
     pub(super) fn log_ratio(&self, measure: &Measure) -> Option<f64> {
         match measure.kind() {
             MetricKind::RunningTime => Some(5.0),
@@ -236,7 +241,7 @@ impl<'c> Section<'c> {
         }
     }
 
-    /// The least and the greatest value that a measure can take in any row.
+    /// Returns the least and the greatest value that a measure can take in any row.
     pub(super) fn range(&self, measure: &Measure) -> (f64, f64) {
         let iterations = self
             .rows
@@ -248,7 +253,7 @@ impl<'c> Section<'c> {
         )
     }
 
-    /// The label of a curve, without the keys in `left_out`.
+    /// Returns the label of a curve, without the keys in `left_out`.
     pub(super) fn curve_label(&self, curve: &CurveRows, left_out: &[Key]) -> String {
         let columns = self.columns();
         let x = self.x_of(&curve.rows[0].1.keys);
@@ -260,38 +265,41 @@ impl<'c> Section<'c> {
         if x == self.x_axis { label } else { format!("{label} (by {})", key_name(columns, x)) }
     }
 
-    /// With a second swept number, the groups of rows that fill most of a grid of the two.
+    /// Returns the groups of rows that fill most of a grid of x and a second swept number, if there is one.
     pub(super) fn surfaces(&self) -> Vec<Surface<'c>> {
         let columns = self.columns();
         let x_axis = self.x_axis;
         let all_keys = || self.rows.iter().map(|row| &row.keys).filter(|keys| keys.number(x_axis).is_some());
         let is_number = |&key: &Key| {
-            let has_panels = self.makes_problems(key) && variety(all_keys(), &[key]) <= MOST_PANELS;
+            let has_panels = self.makes_problems(key) && most_combinations(all_keys(), &[key]) <= MOST_PANELS;
             key != x_axis
                 && key != columns.cities()
                 && !has_panels
                 && all_keys().any(|keys| keys.number(key).is_some())
         };
         let candidates = self.varied.iter().copied().filter(is_number).rev();
-        let Some(y_axis) = candidates.max_by_key(|&key| variety(all_keys(), &[key])) else {
+        let Some(y_axis) = candidates.max_by_key(|&key| most_combinations(all_keys(), &[key])) else {
             return Vec::new();
         };
-        // A spec that names its axis asks for lines, for as long as they can be read.
-        if self.conclusions.context.x_axis.is_some() && variety(all_keys(), &[y_axis]) <= LINES_PER_METHOD {
+        // A spec that names its x axis gets lines, as long as they are few enough to read.
+        if self.conclusions.context.x_axis.is_some()
+            && most_combinations(all_keys(), &[y_axis]) <= LINES_PER_METHOD
+        {
             return Vec::new();
         }
         let has_both = |row: &&Summary| row.keys.number(x_axis).and(row.keys.number(y_axis)).is_some();
         let others = columns.all().filter(|&key| key != x_axis && key != y_axis);
         let fills_grid = |rows: &Vec<&Summary>| {
             let [width, height] =
-                [x_axis, y_axis].map(|key| variety(rows.iter().map(|row| &row.keys), &[key]));
+                [x_axis, y_axis].map(|key| most_combinations(rows.iter().map(|row| &row.keys), &[key]));
             width > 1 && height > 1 && 5 * rows.len() >= 3 * width * height
         };
         let groups = group_by(self.rows.iter().copied().filter(has_both), |row| row.keys.id(others.clone()));
         groups.into_iter().filter(fills_grid).map(|rows| Surface { x_axis, y_axis, rows }).collect()
     }
 
-    /// All curves, but for those of a lone method that a crowded surface shows.
+    /// Arranges the curves into charts. If there is only one method, the curves that a crowded surface
+    /// already shows are left out.
     pub(super) fn line_charts<'s>(&'s self, surfaces: &[Surface]) -> Vec<LineChart<'s, 'c>> {
         let curves = self.curves_not_in(surfaces);
         let of_charts = self.keys_of_charts(&curves);
@@ -344,26 +352,28 @@ impl<'c> Section<'c> {
         self.curves.iter().filter(|curve| !mapped.contains(&std::ptr::from_ref(curve.rows[0].1))).collect()
     }
 
-    /// The keys that start a new chart. The others become lines, for as long as those stay few.
+    /// Returns the keys whose values each get a separate chart. The other keys become lines within a chart,
+    /// as long as the lines stay few.
     fn keys_of_charts(&self, curves: &[&CurveRows]) -> Vec<Key> {
         let columns = self.columns();
         let all_keys = || curves.iter().map(|curve| &curve.keys);
         let of_set = [columns.instance_set(), columns.cities()];
         let mut fewest_first = self.varied.clone();
-        // Labels leave out a command that its program's name stands for.
+        // `varied` omits a command for which the program's name stands in, but it must still separate charts.
         let command = Key::of(Param::Command);
         fewest_first
             .extend((self.makes_problems(command) && !fewest_first.contains(&command)).then_some(command));
         fewest_first
             .retain(|key| *key != self.x_axis && !(of_set.contains(key) && of_set.contains(&self.x_axis)));
-        fewest_first.sort_by_cached_key(|&key| variety(all_keys(), &[key]));
+        fewest_first.sort_by_cached_key(|&key| most_combinations(all_keys(), &[key]));
         let has_axis = curves.iter().any(|curve| curve.rows[0].0.is_some());
         let most_lines = if has_axis { LINES_PER_METHOD } else { MARKS_WITHOUT_AXIS };
         let mut of_lines = Vec::new();
         let mut of_charts = Vec::new();
         for key in fewest_first {
             let is_of_problem = of_set.contains(&key) || self.makes_problems(key);
-            let fits = !is_of_problem && variety(all_keys(), &[&of_lines[..], &[key]].concat()) <= most_lines;
+            let fits = !is_of_problem
+                && most_combinations(all_keys(), &[&of_lines[..], &[key]].concat()) <= most_lines;
             if fits { &mut of_lines } else { &mut of_charts }.push(key);
         }
         of_charts

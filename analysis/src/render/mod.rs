@@ -1,4 +1,5 @@
-//! Lays the answer out as text, as a page and as figures. Nothing here decides, or changes a sentence.
+//! Lays the answer out as text, as a page and as figures. Nothing here decides a verdict or rewords a
+//! sentence.
 
 mod charts;
 mod figure;
@@ -7,12 +8,10 @@ mod layout;
 pub(crate) mod page;
 mod pooled_charts;
 mod scatter_charts;
-mod stored_answer;
 mod styles;
 mod target_chart;
 pub(crate) mod text;
 mod trace_charts;
 
-pub use stored_answer::StoredAnswer;
-pub(crate) use stored_answer::StoredScreen;
-pub use text::TextOptions;
+pub(crate) use text::StoredScreen;
+pub use text::{StoredAnswer, TextOptions};

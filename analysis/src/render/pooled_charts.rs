@@ -13,11 +13,11 @@ use crate::source::group_by;
 
 pub(super) fn ranking(ranking: &Ranking) -> Figure {
     let worst = ranking.methods.len() as f64;
-    let dot = |(place, method): (usize, &RankedMethod)| Dot {
+    let dot = |(index, method): (usize, &RankedMethod)| Dot {
         label: method.name.clone(),
         value: method.mean_rank,
         colour: method_colour(Some(&method.name)),
-        is_hollow: ranking.is_shown_worse(place),
+        is_hollow: ranking.is_shown_worse(index),
         tooltip: vec![method.name.clone(), format!("mean rank {:.2}", method.mean_rank)],
     };
     let plot = DotPlot {
@@ -33,7 +33,8 @@ pub(super) fn ranking(ranking: &Ranking) -> Figure {
     plot.draw()
 }
 
-/// Each method at its best setting, over the problems that all of them ran. `None` if those are not several.
+/// Plots how soon each method reaches the target at its best setting, pooled over the problems that all the
+/// methods ran. Returns `None` if there are fewer than two such problems.
 pub(super) fn target(conclusions: &Conclusions) -> Option<Figure> {
     let mut problems: Vec<_> =
         conclusions.judgements.iter().filter(|judgement| judgement.measure == Metric::Ert).collect();

@@ -1,4 +1,5 @@
-//! A dot for each setting: against a drawn key, or in the two measures of a trade-off.
+//! Scatter plots with a dot for each setting. They show the main measure against a key whose values are drawn
+//! at random, or the two measures of a trade-off against each other.
 
 use snr_core::MetricKind;
 use snr_core::param::Value;
@@ -13,10 +14,12 @@ use crate::answer::numbers::Notation;
 use crate::infer::{FailedRuns, Judgement, MethodResult, Summary};
 use crate::source::Key;
 
-/// Of more settings of a method than this, an even sample is drawn, besides the best and the front.
+/// The most settings of a method to plot. Beyond it, an even sample is plotted, with the best and the front.
 const MOST_DOTS: usize = 400;
+/// The most settings on the Pareto front that get a number and a caption.
 const MOST_NAMED: usize = 12;
 
+/// Returns the settings of a method that are plotted, each with whether it is the method's best.
 fn rows<'c>(section: &Section<'c>, method: &MethodResult) -> Vec<(bool, &'c Summary)> {
     let stride = method.rows.len().div_ceil(MOST_DOTS).max(1);
     let best =
@@ -28,7 +31,7 @@ fn rows<'c>(section: &Section<'c>, method: &MethodResult) -> Vec<(bool, &'c Summ
     method.rows.iter().enumerate().filter_map(row).collect()
 }
 
-/// A series for each method, with no line through its points.
+/// Returns a series for each method, with no line through its points.
 fn dots(
     section: &Section,
     judgement: &Judgement,
@@ -48,7 +51,7 @@ fn dots(
     judgement.methods.iter().zip(styles).map(series).filter(|series| !series.points.is_empty()).collect()
 }
 
-/// The main measure against one drawn key. Values that are no numbers stand side by side.
+/// Plots the main measure against one randomly drawn key. Values that are not numbers are set side by side.
 pub(super) fn against_key(section: &Section, judgement: &Judgement, key: Key) -> Option<Figure> {
     let measure = &judgement.measure;
     let all = || judgement.methods.iter().flat_map(|method| rows(section, method)).map(|(_, row)| row);
@@ -90,8 +93,8 @@ pub(super) fn against_key(section: &Section, judgement: &Judgement, key: Key) ->
     has_several.then(|| Plot { title: section.labels.problem(judgement), x, y, series }.draw())
 }
 
-/// The means of one measure against the other's. The front is joined, and its settings are numbered. Also returns
-/// what each number stands for.
+/// Plots the means of one measure of the trade-off against those of the other. The settings on the Pareto
+/// front are joined by a line and numbered. Also returns the caption of each number.
 pub(super) fn trade_off(section: &Section, judgement: &Judgement) -> Option<(Figure, Vec<String>)> {
     let [across, up] = &section.conclusions.context.trade_off_for(&judgement.keys)?;
     let name = |row: &Summary, method: &MethodResult| {

@@ -1,13 +1,14 @@
-//! Colours, dashes and markers, so that no two lines of a chart look alike.
+//! Chooses colours, dashes and markers so that no two lines of a chart look alike.
 
 use super::figure::Style;
 use crate::source::{Key, Keys};
 
-/// Okabe and Ito's colours and two of Tol's, which colour-blind readers can tell apart. In the order of the methods.
+/// The methods' colours, in the order in which the methods are declared. They are six of Okabe and Ito's, a
+/// grey and two of Tol's, which colour-blind readers can tell apart.
 const COLOURS: [&str; 9] =
     ["#0072b2", "#d55e00", "#666666", "#cc79a7", "#56b4e9", "#009e73", "#e69f00", "#332288", "#882255"];
 
-/// For a line that belongs to no method.
+/// The style of a line that belongs to no method.
 pub(super) const PLAIN: Style = Style { colour: "#222222", variant: 0 };
 
 fn colour_of(method: Option<&str>) -> usize {
@@ -19,9 +20,10 @@ pub(super) fn method_colour(method: Option<&str>) -> &'static str {
     COLOURS[colour_of(method) % COLOURS.len()]
 }
 
-/// For the lines of one chart, each with the variant that it would like. A method keeps its colour, unless it
-/// `is_alone` and colours are free to tell its lines apart, or all its dashes are taken. Many lines have no
-/// markers, so those do not count as a difference.
+/// Returns distinct styles for the lines of one chart, each of which comes with the variant that it prefers.
+/// A line has its method's colour, with two exceptions: if the method `is_alone` in the chart, colours are
+/// free to tell its lines apart; and if all dashes of the colour are taken, the next colour is used. Markers
+/// do not count as a difference, because many lines have none.
 pub(super) fn distinct<'k>(lines: impl IntoIterator<Item = (&'k Keys, usize)>, is_alone: bool) -> Vec<Style> {
     let mut styles: Vec<Style> = Vec::new();
     for (keys, variant) in lines {
@@ -36,7 +38,7 @@ pub(super) fn distinct<'k>(lines: impl IntoIterator<Item = (&'k Keys, usize)>, i
     styles
 }
 
-/// For lines that are in no other chart.
+/// Returns distinct styles for lines that appear in no other chart, and so can take the variants in turn.
 pub(super) fn in_turn<'k>(lines: impl IntoIterator<Item = &'k Keys> + Clone) -> Vec<Style> {
     let first = lines.clone().into_iter().next().map(|keys| keys.get(Key::METHOD));
     let is_alone = lines.clone().into_iter().all(|keys| Some(keys.get(Key::METHOD)) == first);

@@ -1,4 +1,5 @@
-//! The share of runs that have reached `f_target` against evaluations, or that have finished against seconds.
+//! Plots the share of runs that have reached `f_target` against evaluations, or the share that have finished
+//! against seconds.
 
 use snr_core::Metric;
 
@@ -11,7 +12,7 @@ use crate::infer::{Attainment, Judgement};
 use crate::source::{Key, Keys};
 
 const MOST_LINES: usize = 8;
-/// Where the log scale of seconds begins, since a time may be 0.
+/// The least time on the log scale of seconds, which needs a limit because a time may be 0.
 const SHORTEST_SECONDS: f64 = 1e-4;
 
 pub(super) struct Line<'r> {
@@ -25,11 +26,12 @@ pub(super) struct Line<'r> {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Clock<'m> {
     Evaluations,
-    /// The seconds of this output.
+    /// The seconds that the named output reports.
     Output(&'m str),
 }
 
-/// Of a judgement by ert, or by a time under a cutoff. Of many settings, each method's leading ones are drawn.
+/// Draws the chart of a problem that is judged by `ert`, or by a time under a cutoff. If there are many
+/// settings, only the leading settings of each method are drawn.
 pub(super) fn of_problem(judgement: &Judgement, answer: &Answer) -> Option<Figure> {
     let conclusions = answer.conclusions;
     let count = (MOST_LINES / judgement.methods.len()).max(1);

@@ -1,4 +1,4 @@
-//! The course of f in traced runs.
+//! The charts of how f changes during traced runs.
 
 use std::collections::HashSet;
 
@@ -16,7 +16,8 @@ const MOST_CHARTS: usize = 6;
 const MOST_LINES: usize = 6;
 const TOOLTIPS_ON_A_LINE: usize = 40;
 
-/// For each of the first problems, f and the best f so far. Of many settings, the best of each method or curve is drawn.
+/// Returns two figures for each of the first few problems, one of f and one of the best f so far. If a
+/// problem has many settings, only the best of each curve or of each method is drawn.
 pub(super) fn figures(section: &Section, all: &[Convergence]) -> Vec<[Figure; 2]> {
     let conclusions = section.conclusions;
     let columns = &conclusions.columns;
@@ -44,18 +45,18 @@ pub(super) fn figures(section: &Section, all: &[Convergence]) -> Vec<[Figure; 2]
     of_f.into_iter().zip(of_best).map(<[Figure; 2]>::from).collect()
 }
 
-/// The median between its quartiles.
+/// Returns the line of a setting's median over its runs, with the quartiles as its band.
 fn line(section: &Section, traced: &Convergence, style: Style, of_best: bool) -> Series {
     let of = |point: &ConvergencePoint| if of_best { point.f_best } else { point.f };
     let outer = traced.points.first().into_iter().chain(traced.points.last());
     let notation = Notation::new(None, outer.map(|point| of(point).median).filter(|f| f.is_finite()));
     let label = section.labels.row(&traced.keys, &[]);
     let stride = traced.points.len().div_ceil(TOOLTIPS_ON_A_LINE);
-    let point = |(place, point): (usize, &ConvergencePoint)| {
+    let point = |(index, point): (usize, &ConvergencePoint)| {
         let Quartiles { lower, median, upper } = of(point);
         let interval = (traced.runs > 1 && upper.is_finite()).then_some((lower, upper));
         let mut tooltip = Vec::new();
-        if place % stride == 0 || place + 1 == traced.points.len() {
+        if index % stride == 0 || index + 1 == traced.points.len() {
             let quartiles =
                 interval.map(|range| format!(", quartiles {}", notation.range(range))).unwrap_or_default();
             let numbers = format!("median {}{quartiles}", notation.format(median));
@@ -75,7 +76,7 @@ fn charts(section: &Section, groups: &[Vec<&Convergence>], of_best: bool) -> Vec
     };
     let by_chart: Vec<_> = groups.iter().map(lines).collect();
     let all: Vec<_> = by_chart.iter().flatten().collect();
-    // A method that takes a hundredth of another's evaluations would be a sliver on a plain axis.
+    // A method that takes a hundredth of another's evaluations would be barely visible on a linear axis.
     let (shortest, longest) = ends(all.iter().filter_map(|series| series.points.last()?.x));
     let x = Scale::new("evaluations", [1.0, longest].into_iter(), longest > 20.0 * shortest)
         .within((0.0, f64::INFINITY));

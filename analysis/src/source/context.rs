@@ -1,4 +1,5 @@
-//! What must be known of a sweep, besides its runs, to draw conclusions. The tables carry it.
+//! What must be known about a sweep, besides its runs, to draw conclusions. The tables carry it in their
+//! footers.
 
 use serde::{Deserialize, Serialize};
 use snr_coordinator::sweep::{Adapt, Goal, Reference, Shards};
@@ -24,20 +25,20 @@ pub(crate) struct Context {
     pub(crate) outputs: Vec<Output>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) setting_vars: Vec<String>,
-    /// The templates that have `{seed}`.
+    /// The names of the templates that contain `{seed}`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) seeded_templates: Vec<String>,
-    /// The columns of the keys whose values are drawn.
+    /// The column names of the keys whose values are drawn at random.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) drawn: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) trade_off: Option<[String; 2]>,
-    /// Whether `adapt` has left out some of the grid.
+    /// Whether `[adapt]` has left out some of the grid's tasks.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_cut_short: bool,
 }
 
-/// Why the tables do not hold the whole grid.
+/// The reason why the tables do not hold the whole grid.
 pub(crate) enum Shortfall<'c> {
     Shards(&'c Shards),
     Unfinished(Counts),
@@ -63,7 +64,7 @@ impl Context {
         })
     }
 
-    /// Each at its index.
+    /// Returns all the measures of the sweep, each at its index.
     pub(crate) fn measures(&self) -> Vec<Measure> {
         Measure::all(&self.outputs)
     }
@@ -72,12 +73,13 @@ impl Context {
         Measure::of(reference.metric, reference.output, &self.outputs)
     }
 
-    /// Whether any setting can be on a front.
+    /// Returns whether the sweep has a trade-off, so that settings can be on a Pareto front.
     pub(crate) fn has_trade_off(&self) -> bool {
         self.trade_off.is_some() || self.outputs.len() > 1
     }
 
-    /// The two measures that the spec names, or else the first two outputs of the program that has these keys.
+    /// Returns the two measures that the spec trades off, or else the first two outputs of the plain program
+    /// that has these keys.
     pub(crate) fn trade_off_for(&self, keys: &Keys) -> Option<[Measure; 2]> {
         let all = self.measures();
         let own: Vec<_> = keys.text(Key::of(Param::Outputs)).unwrap_or_default().split(' ').collect();
@@ -89,12 +91,13 @@ impl Context {
         Some([measure(0)?, measure(1)?])
     }
 
-    /// That of `[adapt]`.
+    /// Returns the measure by which `[adapt]` judges runs, if the sweep is adaptive.
     pub(crate) fn adapted_measure(&self) -> Option<Measure> {
         Some(self.adapt?.judged_measure(&self.outputs))
     }
 
-    /// The statistic that the spec asks for, if it does. Whoever asks for a mean to some precision goes by means.
+    /// Returns the statistic that the spec asks for, if any. A goal of precision implies the mean for its
+    /// measure.
     pub(crate) fn chosen_statistic(&self, measure: &Measure) -> Option<Statistic> {
         let wants_mean = self.adapt.is_some_and(|adapt| matches!(adapt.goal, Goal::Precision(_)))
             && self.adapted_measure().is_some_and(|adapted| adapted.column() == measure.column());
@@ -120,7 +123,8 @@ impl Context {
     }
 }
 
-/// A sweep's outputs, with those marked whose values are all 0 or 1. For most outputs the first run settles that.
+/// Returns a sweep's outputs, with `is_share` set on those whose values are all 0 or 1. For most outputs the
+/// first run settles the question.
 fn outputs_with_shares(results: &Results) -> Result<Vec<Output>, Error> {
     let mut outputs = results.grid().sweep().outputs.clone();
     let mut reader = results.reader();

@@ -8,11 +8,12 @@ use snr_coordinator::sweep::Sweep;
 
 use super::Context;
 
-/// The version of the tables. Columns may be added without raising it.
+/// The version of the tables' format. Columns may be added without raising it.
 const FORMAT: u32 = 1;
 const FORMAT_KEY: &str = "snr.format";
 const VERSION_KEY: &str = "snr.version";
-/// It rises with each change to how conclusions are drawn from runs. Tables without it are of earlier rules.
+/// The version of the rules by which conclusions are drawn from runs. It rises with each change to them, and
+/// a table that lacks it was made under earlier rules.
 const RULES: &str = "1";
 const RULES_KEY: &str = "snr.rules";
 const ANSWER_KEY: &str = "snr.answer";
@@ -51,17 +52,18 @@ impl Metadata {
         self.entries.iter().find(|(own, _)| own == key).map(|(_, value)| value.as_str())
     }
 
-    /// Tables of version 0.1, and those that another program saved again, have none.
+    /// Returns the sweep's context. Tables of version 0.1, and tables that another program saved again, lack
+    /// it.
     pub(crate) fn context(&self) -> Option<Context> {
         serde_json::from_str(self.get(CONTEXT_KEY)?).ok()
     }
 
-    /// The entry that is added to the footer of the runs.
+    /// Returns the entry that stores `answer` in the footer of `runs.parquet`.
     pub(crate) fn of_answer(answer: String) -> (String, String) {
         (ANSWER_KEY.to_owned(), answer)
     }
 
-    /// The stored answer, if this version would give the same.
+    /// Returns the stored answer, if this version of snr would give the same answer.
     pub(crate) fn answer(&self) -> Option<&str> {
         self.get(ANSWER_KEY)
             .filter(|_| self.has_present_rules() && self.get(VERSION_KEY) == Some(snr_proto::VERSION))
@@ -78,7 +80,8 @@ impl Metadata {
     }
 }
 
-/// pyarrow copies the entries into a table that the user saves again, but signs it with its own name.
+/// Returns whether snr wrote the table at `path`. The footer's entries alone cannot tell, since pyarrow
+/// copies them when a user saves the table again. It does sign the copy with its own name.
 pub(crate) fn is_written_by_snr(path: &Path) -> bool {
     let footer =
         File::open(path).ok().and_then(|mut file| polars_parquet::read::read_metadata(&mut file).ok());

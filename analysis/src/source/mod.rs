@@ -1,11 +1,11 @@
-//! Runs as one ordered stream, from the store or from `runs.parquet`, so that both give the same answers.
+//! Reads runs as one ordered stream from the store or from `runs.parquet`, so that both give the same
+//! answers.
 //!
-//! They come curve by curve, then by rising `mu_max`, instance and seed. Generated instances go by their
-//! numbers, and files by their names.
+//! The runs come curve by curve, then by rising `mu_max`, instance and seed. Generated instances are ordered
+//! by their numbers, and instance files by their names.
 
 mod context;
 mod metadata;
-mod optima;
 mod order;
 pub(crate) mod parquet;
 mod run;
@@ -13,32 +13,31 @@ mod store;
 
 pub(crate) use context::{Context, Shortfall};
 pub(crate) use metadata::{Metadata, is_written_by_snr};
-pub(crate) use optima::FalseOptimum;
 pub use run::Run;
 pub(crate) use snr_coordinator::keys::{Key, KeyColumns, Keys, Part, group_by, pairs_within};
 use snr_coordinator::{Dropped, Error};
 use snr_core::Id;
 use snr_core::stats::TaskKey;
-pub(crate) use store::{StoreSource, TaskVisitor};
+pub(crate) use store::{FalseOptimum, StoreSource, TaskVisitor};
 
-/// What the statistics need of one run.
+/// The parts of one run that the statistics need.
 #[derive(Clone, Copy)]
 pub(crate) struct Measurement<'a> {
     pub(crate) task: TaskKey,
-    /// By which its source finds it again.
+    /// The number by which the source can find the run again: a task in the grid, or a row of `runs.parquet`.
     pub(crate) origin: u32,
-    /// `None` for an error.
+    /// The number of evaluations, or `None` if the run ended in error.
     pub(crate) evaluations: Option<u64>,
     pub(crate) f_initial: Option<f64>,
-    /// The points at which its program crashed, and which were skipped.
+    /// The number of points that were skipped because the objective program crashed on them.
     pub(crate) skipped_points: u64,
-    /// Whether an optimiser of the user's named its final point.
+    /// Whether an optimiser program named the run's final point.
     pub(crate) is_final_named: bool,
-    /// By the index of each measure.
+    /// The run's value of each measure, at the measure's index.
     pub(crate) values: &'a [Option<f64>],
 }
 
-/// Takes the stream.
+/// A consumer of the stream of runs.
 pub(crate) trait Visitor {
     fn begin_setting(&mut self, keys: &Keys);
 
@@ -46,11 +45,11 @@ pub(crate) trait Visitor {
 
     fn end_setting(&mut self, dropped: Option<Dropped>) -> Result<(), Error>;
 
-    /// No later setting is on the last one's problem.
+    /// Signals that the problem of the last setting is complete: no later setting belongs to it.
     fn end_problem(&mut self) -> Result<(), Error>;
 }
 
-/// Where one run ended up.
+/// The best and the final point of one run, with its task and instance.
 #[derive(Clone, Default)]
 pub(crate) struct Points {
     pub(crate) task: Option<Id>,

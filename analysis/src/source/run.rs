@@ -1,4 +1,4 @@
-//! One task's row.
+//! One task's row in the table of runs.
 
 use snr_core::param::Params;
 use snr_core::stats::Measure;
@@ -24,7 +24,7 @@ pub(crate) struct RunInstance<'a> {
 }
 
 impl<'a> Run<'a> {
-    /// The row of a task, as yet without an instance.
+    /// Creates the row of a task, without an instance. `on` adds the instance.
     pub fn new(task: &'a Task, record: &'a Record) -> Self {
         Self { id: task.id(), params: &task.params, seed: task.seed, record, instance: None }
     }
@@ -39,7 +39,8 @@ impl<'a> Run<'a> {
         self.record.result.as_ref().ok()
     }
 
-    /// A metric's value; for the failure ratio, 0 or 1. An error has none, and nor has a ratio to zero.
+    /// Returns the run's value of a metric, which is 0 or 1 for the failure ratio. Returns `None` if the run
+    /// ended in error, or if the metric is a ratio to zero.
     pub fn metric(&self, metric: Metric) -> Option<f64> {
         self.value(&metric.into())
     }

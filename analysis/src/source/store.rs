@@ -1,4 +1,4 @@
-//! The stream of a store's runs.
+//! Streams the runs of a store.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -10,13 +10,12 @@ use snr_core::param::Param;
 use snr_core::stats::{Measure, TaskKey};
 use snr_proto::InstanceRef;
 
-use super::optima::{self, FalseOptimum};
 use super::order::table_order;
 use super::{Key, KeyColumns, Keys, Measurement, Points, Run, Visitor, group_by};
 
-/// Takes the stream, and all else that the store has of each task.
+/// A visitor that also receives everything else that the store has about each task.
 pub(crate) trait TaskVisitor<'a>: Visitor {
-    /// `run` is `None` for a task that has no row yet.
+    /// Receives one task. `run` is `None` if the task has no row yet.
     fn add_task(&mut self, keys: &Keys, member: Option<Member<'a>>, run: Option<&Run>) -> Result<(), Error>;
 }
 
@@ -25,23 +24,24 @@ pub(crate) struct StoreSource<'a> {
     columns: KeyColumns,
     measures: Vec<Measure>,
     false_optima: BTreeMap<Id, FalseOptimum>,
-    /// For each set whose files are not in the order of their names, each member's place in that order.
-    places_by_name: HashMap<*const InstanceSet, Vec<u32>>,
-    /// What the races decided, by the id of each setting's keys, where they cannot be replayed.
+    /// For each set whose files are not listed in the order of their names, each member's index in that
+    /// order.
+    ranks_by_name: HashMap<*const InstanceSet, Vec<u32>>,
+    /// When races dropped settings, by setting id. It is filled only if the races cannot be replayed.
     pub(crate) dropped: HashMap<Id, Dropped>,
 }
 
-fn places_by_name(members: &[Member]) -> Option<Vec<u32>> {
+fn ranks_by_name(members: &[Member]) -> Option<Vec<u32>> {
     if !matches!(members[0].reference(), InstanceRef::File(_)) {
         return None;
     }
     let mut order: Vec<_> = (0..members.len()).collect();
     order.sort_by_cached_key(|&member| members[member].name());
-    let mut places = vec![0; members.len()];
-    for (place, &member) in order.iter().enumerate() {
-        places[member] = place as u32;
+    let mut ranks = vec![0; members.len()];
+    for (rank, &member) in order.iter().enumerate() {
+        ranks[member] = rank as u32;
     }
-    (!places.is_sorted()).then_some(places)
+    (!ranks.is_sorted()).then_some(ranks)
 }
 
 impl<'a> StoreSource<'a> {
@@ -53,15 +53,15 @@ impl<'a> StoreSource<'a> {
         let files =
             results.grid().instances().filter(|member| matches!(member.reference(), InstanceRef::File(_)));
         let sets = group_by(files, |member| std::ptr::from_ref(member.set()));
-        let places = sets
+        let ranks = sets
             .iter()
-            .filter_map(|members| Some((std::ptr::from_ref(members[0].set()), places_by_name(members)?)));
+            .filter_map(|members| Some((std::ptr::from_ref(members[0].set()), ranks_by_name(members)?)));
         Ok(Self {
             results,
             columns,
             measures,
-            false_optima: optima::find(results)?,
-            places_by_name: places.collect(),
+            false_optima: false_optima(results)?,
+            ranks_by_name: ranks.collect(),
             dropped: HashMap::new(),
         })
     }
@@ -70,18 +70,18 @@ impl<'a> StoreSource<'a> {
         self.false_optima.values().cloned().collect()
     }
 
-    /// The optimum that came with an instance, unless it was beaten.
+    /// Returns the optimal length that came with an instance, unless a run found a shorter tour.
     pub(crate) fn known_optimum(&self, member: Member) -> Option<f64> {
         let optimum = member.known_optimum()?;
         if self.false_optima.contains_key(&member.reference().id()) { None } else { Some(optimum) }
     }
 
     fn place_of(&self, member: Member) -> u32 {
-        let places = self.places_by_name.get(&std::ptr::from_ref(member.set()));
-        places.map_or(member.index(), |places| places[member.index() as usize])
+        let ranks = self.ranks_by_name.get(&std::ptr::from_ref(member.set()));
+        ranks.map_or(member.index(), |ranks| ranks[member.index() as usize])
     }
 
-    /// Set by set, in the order of the stream.
+    /// Returns the instances set by set, in the order of the stream.
     pub(crate) fn instances(&self) -> Vec<Member<'a>> {
         let mut members: Vec<_> = self.results.grid().instances().collect();
         for set in members.chunk_by_mut(|a, b| std::ptr::eq(a.set(), b.set())) {
@@ -94,7 +94,7 @@ impl<'a> StoreSource<'a> {
         let grid = self.results.grid();
         let mut reader = self.results.reader();
         for curve in table_order(self.results, &self.columns).chunk_by(|a, b| a.curve == b.curve) {
-            let mut cells = curve.iter().filter_map(|place| grid.cell_of(place.first_task)).peekable();
+            let mut cells = curve.iter().filter_map(|rank| grid.cell_of(rank.first_task)).peekable();
             let Some(keys) = cells.peek().map(|cell| self.columns.keys_of(cell)) else { continue };
             for cell in cells {
                 let keys = keys.with(Key::MU_MAX, cell.params().get(Param::MuMax).cloned());
@@ -125,7 +125,7 @@ impl<'a> StoreSource<'a> {
     ) -> Result<(), Error> {
         let mut reordered = Vec::new();
         let mut in_order = cell.tasks();
-        if cell.set().is_some_and(|set| self.places_by_name.contains_key(&std::ptr::from_ref(set))) {
+        if cell.set().is_some_and(|set| self.ranks_by_name.contains_key(&std::ptr::from_ref(set))) {
             reordered.extend(in_order.by_ref());
             reordered.sort_by_cached_key(|&task| cell.locate(task).0.map(|member| self.place_of(member)));
         }
@@ -169,4 +169,35 @@ impl<'a> StoreSource<'a> {
             x_final: outcome.x_final,
         })
     }
+}
+
+/// An `.opt.tour` file whose tour is not optimal, because a run found a shorter one.
+#[derive(Clone)]
+pub(crate) struct FalseOptimum {
+    pub(crate) instance: String,
+    pub(crate) claimed: f64,
+    pub(crate) found: f64,
+}
+
+/// Returns the false optima by instance id. It reads only the runs on instances that came with an optimal
+/// tour.
+fn false_optima(results: &Results) -> Result<BTreeMap<Id, FalseOptimum>, Error> {
+    let mut beaten = BTreeMap::new();
+    let grid = results.grid();
+    if grid.instances().all(|member| member.known_optimum().is_none()) {
+        return Ok(beaten);
+    }
+    let mut reader = results.reader();
+    for cell in results.cells() {
+        for task in cell.tasks() {
+            let Some(member) = cell.locate(task).0 else { break };
+            let Some(claimed) = member.known_optimum() else { continue };
+            let Some(Ok(outcome)) = reader.record(task)?.map(|record| record.result) else { continue };
+            if let Some(found) = member.length_below_optimum(&outcome) {
+                let false_optimum = || FalseOptimum { instance: member.name(), claimed, found };
+                beaten.entry(member.reference().id()).or_insert_with(false_optimum);
+            }
+        }
+    }
+    Ok(beaten)
 }

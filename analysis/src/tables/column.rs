@@ -1,4 +1,4 @@
-//! A table's values, one at a time.
+//! The single values of a table, and the sinks that take them row by row.
 
 use std::borrow::Cow;
 
@@ -8,7 +8,7 @@ use snr_core::param::{Kind, Value};
 
 use crate::source::parquet::Values;
 
-/// A value with its type. `None` is null, and so is a number that is not finite.
+/// A value with its type. `None` stands for null, and so does a number that is not finite.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Field<'a> {
     Integer(Option<i64>),
@@ -37,7 +37,7 @@ impl<'a> Field<'a> {
         matches!(self, Integer(None) | Real(None) | Flag(None) | Text(None) | Reals(None) | Cities(None))
     }
 
-    /// A copy to compare later rows with, unless it is a list or a long text.
+    /// Returns an owned copy to compare later rows with, or `None` for a list or a long text.
     pub(crate) fn as_constant(&self) -> Option<Field<'static>> {
         const LONGEST_TEXT: usize = 200;
         match self {
@@ -52,7 +52,8 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// Like `==`, but 0 and −0 differ. It runs for every cell, and where it is inlined the type is known.
+    /// Compares like `==`, except that 0 and −0 differ. This runs for every field of every row, and is
+    /// inlined because the field's type is known at the call.
     #[inline(always)]
     pub(crate) fn repeats(&self, other: &Field) -> bool {
         match (self, other) {
@@ -73,7 +74,8 @@ impl Serialize for Field<'_> {
             Self::Real(value) => value.serialize(out),
             Self::Flag(value) => value.serialize(out),
             Self::Text(value) => value.serialize(out),
-            // JSON has no infinity, and null would lose an open bound.
+            // JSON has no infinity, and null would lose an open bound, so an infinite item is written as
+            // text.
             Self::Reals(Some(list)) => out.collect_seq(list.iter().map(|&item| {
                 if item.is_infinite() {
                     Field::Text(Some(item.to_string().into()))
@@ -87,8 +89,8 @@ impl Serialize for Field<'_> {
     }
 }
 
-/// Takes a row's fields in the order of the columns. A name comes in two parts, so that none has to
-/// be put together for every row.
+/// A receiver of a row's fields, in the order of the columns. A column's name comes in two parts, so that the
+/// parts need not be joined for every row.
 pub(crate) trait Sink {
     fn put(&mut self, name: [&str; 2], field: Field);
 

@@ -17,7 +17,7 @@ pub(crate) struct DerivedTables {
 }
 
 impl DerivedTables {
-    /// As drafts in `folder`.
+    /// Starts the tables as drafts in `folder`.
     pub(crate) fn create(
         folder: &Folder,
         metadata: &Metadata,
@@ -67,8 +67,8 @@ impl DerivedTables {
             self.comparisons.add(|out| schemas::comparisons(out, Some(row), Key::METHOD, &self.columns))?;
         }
         for ranking in &conclusions.rankings {
-            for place in 0..ranking.methods.len() {
-                rankings.add(|out| schemas::ranking(out, Some((ranking, place))))?;
+            for index in 0..ranking.methods.len() {
+                rankings.add(|out| schemas::ranking(out, Some((ranking, index))))?;
             }
         }
         [self.summary, self.best, self.overall, self.comparisons, rankings]

@@ -54,14 +54,15 @@ impl Builder {
     }
 }
 
-/// Most columns have one value throughout, often null, and for those a count is enough.
-pub(super) struct Gathered {
+/// A column that is being gathered. Most columns have one value throughout, often null, and for those the
+/// value and the number of rows are enough.
+pub(super) struct GatheredColumn {
     builder: Builder,
-    /// The first row's value, for as long as there has been no other.
+    /// The first row's value, for as long as every row has had that value.
     pub(super) constant: Option<Field<'static>>,
 }
 
-impl Gathered {
+impl GatheredColumn {
     fn spell_out(&mut self, rows: usize) {
         if let Some(constant) = self.constant.take() {
             (0..rows).for_each(|_| self.builder.push(&constant));
@@ -74,33 +75,33 @@ impl Gathered {
     }
 }
 
-/// Its first row makes the columns.
+/// The rows of one row group. The first row that is added defines the columns.
 #[derive(Default)]
-pub(crate) struct Group {
-    pub(super) columns: Vec<Gathered>,
+pub(crate) struct RowGroup {
+    pub(super) columns: Vec<GatheredColumn>,
     next: usize,
     pub(super) rows: usize,
-    /// Of the texts and lists that differ from row to row.
+    /// The size of the texts and lists in the columns that are not constant.
     pub(super) bytes: usize,
 }
 
-impl Sink for Group {
+impl Sink for RowGroup {
     #[inline(always)]
     fn put(&mut self, name: [&str; 2], field: Field) {
         match self.columns.get(self.next) {
-            Some(Gathered { constant: Some(constant), .. }) if constant.repeats(&field) => {}
+            Some(GatheredColumn { constant: Some(constant), .. }) if constant.repeats(&field) => {}
             _ => self.push(name, &field),
         }
         self.next += 1;
     }
 }
 
-impl Group {
+impl RowGroup {
     #[inline(never)]
     fn push(&mut self, name: [&str; 2], field: &Field) {
         if self.rows == 0 {
             let builder = Builder::new(name.concat().into(), field);
-            self.columns.push(Gathered { builder, constant: field.as_constant() });
+            self.columns.push(GatheredColumn { builder, constant: field.as_constant() });
         }
         let column = &mut self.columns[self.next];
         if self.rows > 0 || column.constant.is_none() {

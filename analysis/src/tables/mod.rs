@@ -1,4 +1,4 @@
-//! The tables' columns, and their way into Parquet.
+//! Defines the tables' columns and writes them as Parquet.
 
 mod column;
 mod derived;
@@ -15,9 +15,9 @@ pub(crate) use schemas::{InstanceRow, comparisons, instances, runs, traces};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Table {
-    /// A row for each task.
+    /// The table with a row for each task.
     Runs,
-    /// A row for each setting.
+    /// The table with a row for each setting.
     Summary,
     /// The best step of each curve.
     Best,
@@ -25,16 +25,16 @@ pub enum Table {
     Overall,
     /// The paired differences between methods.
     Comparisons,
-    /// A row for each instance.
+    /// The table with a row for each instance.
     Instances,
-    /// A row for each traced iteration.
+    /// The table with a row for each traced iteration.
     Traces,
     /// The mean rank of each method over the problems.
     Ranking,
 }
 
 impl Table {
-    /// All of them.
+    /// All the tables.
     pub const ALL: &[Self] = &[
         Self::Runs,
         Self::Summary,
@@ -46,7 +46,7 @@ impl Table {
         Self::Ranking,
     ];
 
-    /// Its file's name without `.parquet`.
+    /// Returns the name of the table's file, without `.parquet`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Runs => "runs",
@@ -64,7 +64,7 @@ impl Table {
         format!("{}.parquet", self.name())
     }
 
-    /// Whether `runs.parquet` is all that it takes to make it.
+    /// Returns whether the table can be derived from `runs.parquet` alone.
     pub(crate) fn is_derived(self) -> bool {
         matches!(self, Self::Summary | Self::Best | Self::Overall | Self::Comparisons | Self::Ranking)
     }

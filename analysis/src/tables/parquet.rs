@@ -16,48 +16,49 @@ use snr_coordinator::{Draft, Error, Folder};
 
 use super::Table;
 use super::column::Field;
-use super::group::Group;
+use super::group::RowGroup;
 use crate::source::Metadata;
 
-/// Small row groups take little memory each, but a record of every one is kept to the end. So they grow with the table.
+/// The range of the number of rows in a row group. Small groups take little memory each, but a record of
+/// every group is kept until the file ends, so groups grow with the table.
 const GROUP_ROWS: RangeInclusive<usize> = 1 << 15..=1 << 16;
 const GROUPS_BEFORE_GROWING: usize = 128;
 const GROUP_BYTES: usize = 32 << 20;
 
-/// A Parquet file being written. It replaces the old one only when it is complete.
+/// A Parquet file that is being written. It replaces the old file only when it is complete.
 pub(crate) struct TableWriter {
     draft: Draft,
-    group: Group,
+    group: RowGroup,
     rows_written: usize,
-    /// A row group is encoded on another thread while the next is gathered.
-    full_groups: SyncSender<Group>,
-    /// The entries of the footer, which the encoder takes when it has had all the rows.
+    /// The channel to the thread that encodes one row group while the next is gathered.
+    full_groups: SyncSender<RowGroup>,
+    /// The channel for the footer's entries, which the encoder reads after the last row group.
     footer: Sender<(String, String)>,
     encoder: Option<JoinHandle<io::Result<()>>>,
 }
 
 impl TableWriter {
-    /// `null_row` shows the columns.
+    /// Starts a draft of `table` in `folder`. `null_row` writes a row of nulls, which defines the columns.
     pub(crate) fn create(
         folder: &Folder,
         table: Table,
         metadata: &Metadata,
-        null_row: impl FnOnce(&mut Group),
+        null_row: impl FnOnce(&mut RowGroup),
     ) -> Result<Self, Error> {
         let draft = folder.draft(&table.file_name())?;
         let mut output = Output { file: draft.writer()?, error: None };
         let (footer, entries) = channel();
         metadata.entries.iter().for_each(|entry| drop(footer.send(entry.clone())));
-        let mut example = Group::default();
+        let mut example = RowGroup::default();
         example.add(null_row);
-        let (full_groups, groups) = sync_channel::<Group>(0);
+        let (full_groups, groups) = sync_channel::<RowGroup>(0);
         let encoder = std::thread::spawn(move || {
             let encoded = encode(&mut output, entries, example, groups.into_iter());
             encoded.map_err(|error| output.error.unwrap_or_else(|| io::Error::other(error)))
         });
         Ok(Self {
             draft,
-            group: Group::default(),
+            group: RowGroup::default(),
             rows_written: 0,
             full_groups,
             footer,
@@ -65,14 +66,14 @@ impl TableWriter {
         })
     }
 
-    pub(crate) fn add(&mut self, row: impl FnOnce(&mut Group)) -> Result<(), Error> {
+    pub(crate) fn add(&mut self, row: impl FnOnce(&mut RowGroup)) -> Result<(), Error> {
         self.group.add(row);
         let most_rows =
             (self.rows_written / GROUPS_BEFORE_GROWING).clamp(*GROUP_ROWS.start(), *GROUP_ROWS.end());
         if self.group.rows < most_rows && self.group.bytes < GROUP_BYTES { Ok(()) } else { self.flush() }
     }
 
-    /// Adds what is known only after the rows.
+    /// Adds an entry to the footer, for information that is known only after the rows.
     pub(crate) fn extend_footer(&self, entry: Option<(String, String)>) {
         let _ = entry.map(|entry| self.footer.send(entry));
     }
@@ -84,7 +85,7 @@ impl TableWriter {
             .or_else(|_| join(self.encoder.take(), &self.draft))
     }
 
-    /// Completes the file, still under its temporary name.
+    /// Completes the file and returns it as a draft, which still has its temporary name.
     pub(crate) fn finish(mut self) -> Result<Draft, Error> {
         if self.group.rows > 0 {
             self.flush()?;
@@ -104,12 +105,12 @@ fn join(encoder: Option<JoinHandle<io::Result<()>>>, draft: &Draft) -> Result<()
 fn encode(
     output: &mut Output,
     footer: Receiver<(String, String)>,
-    example: Group,
-    groups: impl Iterator<Item = Group>,
+    example: RowGroup,
+    groups: impl Iterator<Item = RowGroup>,
 ) -> PolarsResult<()> {
     let example = DataFrame::new(1, example.columns.into_iter().map(|column| column.finish(1)).collect())?;
-    // Readers take their types from this entry. polars' own says `string_view`, which pyarrow 14
-    // cannot open and later versions cannot filter or sort.
+    // Readers take the columns' types from this entry. The entry that polars would write says `string_view`,
+    // which pyarrow 14 cannot open and later versions cannot filter or sort.
     let arrow_schema = schema_to_metadata_key(&example.schema().to_arrow(CompatLevel::oldest()));
     let mut output = BufWriter::with_capacity(1 << 16, output);
     let mut writer = ParquetWriter::new(&mut output)
@@ -117,20 +118,20 @@ fn encode(
         .batched(example.schema())?;
     let types = writer.parquet_schema().fields().to_vec();
     let encodings = get_encodings(&example.schema().to_arrow(CompatLevel::newest()));
-    // A column that has the same constant in as many rows as in the last group keeps its pages.
+    // A column reuses its pages if it has the same constant and the same length as in the last group.
     let mut pages: Vec<Vec<CompressedPage>> = types.iter().map(|_| Vec::new()).collect();
     let mut constants: Vec<Option<(Field, usize)>> = vec![None; types.len()];
-    for Group { columns, rows, .. } in groups {
-        for (place, column) in columns.into_iter().enumerate() {
-            let is_same = constants[place].as_ref().zip(column.constant.as_ref());
+    for RowGroup { columns, rows, .. } in groups {
+        for (index, column) in columns.into_iter().enumerate() {
+            let is_same = constants[index].as_ref().zip(column.constant.as_ref());
             if is_same
                 .is_some_and(|((last, last_rows), constant)| last.repeats(constant) && *last_rows == rows)
             {
                 continue;
             }
-            constants[place] = column.constant.clone().map(|constant| (constant, rows));
+            constants[index] = column.constant.clone().map(|constant| (constant, rows));
             let array = column.finish(rows).as_materialized_series().to_arrow(0, CompatLevel::newest());
-            pages[place] = compress(array, &types[place], &encodings[place])?;
+            pages[index] = compress(array, &types[index], &encodings[index])?;
         }
         writer.write_row_group(rows as u64, &pages)?;
     }
@@ -162,7 +163,7 @@ fn compress(
     Ok(pages)
 }
 
-/// Keeps the cause of a failed write, which polars passes on only as text.
+/// A file that keeps the error of a failed write, which polars passes on only as text.
 struct Output {
     file: File,
     error: Option<io::Error>,
@@ -190,7 +191,7 @@ mod tests {
         let real = |row: usize| [Some(0.0), Some(-0.0), Some(-0.0), None][row / group];
         let text = |row: usize| if row == 2 * group - 1 { "odd" } else { "same" };
         let late = |row: usize| (row > group + 7).then_some(7);
-        let put = |out: &mut Group, row: usize| {
+        let put = |out: &mut RowGroup, row: usize| {
             out.real("real", real(row));
             out.text("text", Some(text(row)));
             out.integer("late", late(row));

@@ -1,5 +1,5 @@
-//! Each function writes one row of a table. Given no row it writes nulls, which is how a table
-//! learns its columns: so they and their types are the same whatever was swept. New columns go last.
+//! Each function here writes one row of a table. Given no row it writes nulls, from which a table learns its
+//! columns, so the columns and their types are the same whatever was swept. New columns go last.
 
 use snr_coordinator::sweep::Member;
 use snr_core::param::{Formulation, Method};
@@ -11,7 +11,7 @@ use crate::answer::pair;
 use crate::infer::{Best, Comparison, Ranking, Summary};
 use crate::source::{Key, KeyColumns, Keys, Run};
 
-/// Those whose columns come before the others.
+/// Returns the metrics that are declared before `ert`. Their columns come before those of later metrics.
 fn first_metrics() -> impl Iterator<Item = Metric> {
     Metric::ALL.iter().copied().take_while(|&metric| metric != Metric::Ert)
 }
@@ -21,7 +21,7 @@ fn key(out: &mut impl Sink, keys: Option<&Keys>, columns: &KeyColumns, key: Key)
     out.value([&columns[key].name, ""], columns[key].kind, keys.and_then(|keys| keys.get(key)));
 }
 
-/// The parameters, the variables, `instance_set` and `cities`.
+/// Returns the keys that describe a setting: the parameters, the variables, `instance_set` and `cities`.
 fn setting_keys(columns: &KeyColumns) -> impl Iterator<Item = Key> {
     columns.of_params().chain([columns.instance_set(), columns.cities()])
 }
@@ -79,7 +79,7 @@ fn metrics_of_run(out: &mut impl Sink, run: Option<&Run>) {
         if metric == Metric::TourRatio {
             out.real("tour_length", run.and_then(|run| run.outcome()?.tour_length));
         }
-        // These have columns of another type or place.
+        // `runs` writes these metrics itself, with another type or at another position.
         if !matches!(
             metric,
             Metric::FailureRatio
@@ -93,7 +93,7 @@ fn metrics_of_run(out: &mut impl Sink, run: Option<&Run>) {
 }
 
 impl Run<'_> {
-    /// The columns of `runs.parquet` as a JSON object.
+    /// Returns the run's row of `runs.parquet` as a JSON object.
     pub fn to_json(&self) -> serde_json::Value {
         let vars = self.params.vars().iter().map(|(name, value)| (&**name, value.clone()));
         let columns = KeyColumns::with_examples(vars, &[]);
@@ -198,32 +198,32 @@ pub(crate) fn comparisons(out: &mut impl Sink, row: Option<&Comparison>, by: Key
     out.value(["better", ""], columns[by].kind, value_of(row.and_then(Comparison::better)));
     out.integer("units", row.map(|row| row.result.test.units as u64));
     out.integer("pairs", row.map(|row| row.pairs as u64));
-    for (place, suffix) in SIDES {
-        let side = row.map(|row| &row.sides[place]);
-        let own_keys = row.map(|row| pair::own_keys(columns, row, place));
-        out.put(["value", suffix], Field::Real(difference.map(|difference| difference.means[place])));
+    for (index, suffix) in SIDES {
+        let side = row.map(|row| &row.sides[index]);
+        let own_keys = row.map(|row| pair::own_keys(columns, row, index));
+        out.put(["value", suffix], Field::Real(difference.map(|difference| difference.means[index])));
         out.put(["mu_max", suffix], Field::Real(side.and_then(|side| side.keys.number(Key::MU_MAX))));
         out.put(["evaluations", suffix], Field::Real(side.map(|side| side.evaluations)));
         out.put(["only", suffix], Field::Text(own_keys.filter(|label| !label.is_empty()).map(Into::into)));
     }
     out.text("statistic", row.map(|row| row.result.test.statistic.name()));
-    for (place, suffix) in SIDES {
-        out.put(["wins", suffix], Field::Integer(row.map(|row| row.result.test.wins[place] as i64)));
+    for (index, suffix) in SIDES {
+        out.put(["wins", suffix], Field::Integer(row.map(|row| row.result.test.wins[index] as i64)));
     }
-    for (place, suffix) in SIDES {
-        out.put(["median", suffix], Field::Real(row.map(|row| row.result.medians[place])));
+    for (index, suffix) in SIDES {
+        out.put(["median", suffix], Field::Real(row.map(|row| row.result.medians[index])));
     }
 }
 
-/// A row is a ranking and a place among its methods.
+/// Writes a row of `ranking.parquet`, given a ranking and the index of one of its methods.
 pub(super) fn ranking(out: &mut impl Sink, row: Option<(&Ranking, usize)>) {
-    let method = row.map(|(ranking, place)| &ranking.methods[place]);
+    let method = row.map(|(ranking, index)| &ranking.methods[index]);
     out.text("method", method.map(|method| method.name.as_str()));
     out.text("metric", row.map(|(ranking, _)| ranking.measure.name()));
     out.real("mean_rank", method.map(|method| method.mean_rank));
     out.integer("problems", row.map(|(ranking, _)| ranking.problems as u64));
     out.integer("best_on", method.map(|method| method.firsts as u64));
-    out.real("p", row.and_then(|(ranking, place)| ranking.p(place)));
+    out.real("p", row.and_then(|(ranking, index)| ranking.p(index)));
 }
 
 pub(crate) struct InstanceRow<'a> {
@@ -247,16 +247,16 @@ pub(crate) fn instances(out: &mut impl Sink, row: Option<&InstanceRow>) {
     out.text("instance_id", member.map(|member| member.reference().id().to_string()).as_deref());
 }
 
-/// A row is a task, its outcome and a place in its trace.
+/// Writes a row of `traces.parquet`, given a task's id, its outcome and an index into its trace.
 pub(crate) fn traces(out: &mut impl Sink, row: Option<(Id, &Outcome, usize)>) {
-    let point = row.map(|(_, outcome, place)| outcome.trace[place]);
+    let point = row.map(|(_, outcome, index)| outcome.trace[index]);
     task_id(out, row.map(|(id, ..)| id));
-    out.integer("iteration", row.map(|(.., place)| place as u64 + 1));
+    out.integer("iteration", row.map(|(.., index)| index as u64 + 1));
     out.real("mu", point.and_then(|point| point.mu));
     out.real("f", point.and_then(|point| point.f));
     out.real("f_best", point.and_then(|point| point.f_best));
     out.integer(
         "evaluations",
-        row.and_then(|(_, outcome, place)| outcome.evaluations_after(place as u64 + 1)),
+        row.and_then(|(_, outcome, index)| outcome.evaluations_after(index as u64 + 1)),
     );
 }

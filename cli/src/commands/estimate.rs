@@ -74,8 +74,8 @@ impl Stratum {
     /// Times the task that lies at a `share` of its cost, and returns the seconds.
     fn sample(&mut self, share: f64, spec: &Spec, runtime: &Runtime) -> Result<f64, String> {
         let position = share * self.cost();
-        let place = self.ranges.partition_point(|(_, end)| *end < position).min(self.ranges.len() - 1);
-        let (tasks, end) = &self.ranges[place];
+        let range = self.ranges.partition_point(|(_, end)| *end < position).min(self.ranges.len() - 1);
+        let (tasks, end) = &self.ranges[range];
         let cell = spec.grid().cell_of(tasks.start).ok_or("the task is not in the grid")?;
         let cost = cell.cost(tasks.start);
         let from_last = ((end - position) / cost) as u32;

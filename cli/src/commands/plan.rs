@@ -6,6 +6,7 @@ use snr_coordinator::grid::Outline;
 use snr_coordinator::spec::{Override, Spec};
 use snr_coordinator::sweep::Goal;
 use snr_coordinator::{Counts, Folder, missing_tasks};
+use snr_core::stats::{Direction, Output};
 
 use super::estimate::{Estimate, estimate};
 use crate::args::PlanArgs;
@@ -33,6 +34,7 @@ pub(crate) fn plan(args: &PlanArgs) -> CommandResult {
     }
     let plan = Plan {
         outline: grid.outline(),
+        outputs: grid.sweep().outputs.clone(),
         counts,
         goal: grid.sweep().adapt.map(|adapt| adapt.goal),
         out: folder.path().to_string_lossy().into_owned(),
@@ -44,8 +46,9 @@ pub(crate) fn plan(args: &PlanArgs) -> CommandResult {
 
 struct Plan {
     outline: Vec<Outline>,
+    outputs: Vec<Output>,
     counts: Counts,
-    /// That of `[adapt]`.
+    /// The goal of `[adapt]`.
     goal: Option<Goal>,
     out: String,
     estimate: Option<Estimate>,
@@ -82,6 +85,10 @@ impl Plan {
             ("done", format!("{done}{of_errors}")),
             ("out", self.out),
         ];
+        if !self.outputs.is_empty() {
+            let goals: Vec<_> = self.outputs.iter().map(with_goal).collect();
+            fields.insert(0, ("goals", goals.join(", ")));
+        }
         if let Some(estimate) = self.estimate {
             let digits = if estimate.core_seconds < 10.0 { 2 } else { 0 };
             let time = duration(estimate.seconds_on(self.cores));
@@ -90,6 +97,11 @@ impl Plan {
         }
         terminal::print_fields(&fields)
     }
+}
+
+fn with_goal(output: &Output) -> String {
+    let goal = if output.direction == Direction::Maximise { "max" } else { "min" };
+    format!("{goal} {}", output.name)
 }
 
 fn part_to_json(part: &Outline) -> serde_json::Value {

@@ -56,8 +56,8 @@ pub(crate) fn table_file(folder: &Path, table: Table, scratch: &Path) -> Command
 }
 
 fn answers(folders: &[Folder], details: bool) -> CommandResult {
-    for (place, folder) in folders.iter().enumerate() {
-        let heading = match (folders.len(), place) {
+    for (index, folder) in folders.iter().enumerate() {
+        let heading = match (folders.len(), index) {
             (1, _) => String::new(),
             (_, 0) => format!("folder {}\n\n", folder.path().display()),
             _ => format!("\nfolder {}\n\n", folder.path().display()),

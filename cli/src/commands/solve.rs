@@ -79,16 +79,13 @@ fn settings(pairs: &[String]) -> CommandResult<(Vec<(Param, Value)>, u64)> {
     Ok((given, seed))
 }
 
-/// No spec records it, so it may also have a number that TOML lacks, such as `.5`.
+/// Reads one `--set`. No spec records it, so it may also have a number that TOML lacks, such as `.5`.
 fn read_setting(pair: &str) -> Result<Override, String> {
-    let setting = pair.parse();
-    if setting.is_err()
-        && let Some((key, value)) = pair.split_once('=')
-        && let Ok(number) = value.trim().parse::<f64>()
-    {
-        return format!("{key}={number:?}").parse();
-    }
-    setting
+    let (key, value) = pair.split_once('=').ok_or("expected KEY=VALUE, such as mu_max=10")?;
+    pair.parse().or_else(|cause| match value.trim().parse::<f64>() {
+        Ok(number) => format!("{key}={number:?}").parse(),
+        Err(_) => Err(cause),
+    })
 }
 
 fn formulation_of(given: &[(Param, Value)]) -> CommandResult<Formulation> {

@@ -39,7 +39,7 @@ pub(crate) fn status(args: &StatusArgs) -> CommandResult {
     }
     fields.extend(long_tasks(&status).map(|tasks| ("under way", tasks)));
     for task in status.long_tasks.iter().take(LONG_TASKS_SHOWN) {
-        let place = match &task.worker {
+        let whereabouts = match &task.worker {
             Some(worker) => format!("on {worker}"),
             None if has_failed(&task.task_id) => "waiting for --retry-errors".to_owned(),
             None => "waiting".to_owned(),
@@ -49,10 +49,10 @@ pub(crate) fn status(args: &StatusArgs) -> CommandResult {
             _ => String::new(),
         };
         let (id, share, time) = (&task.task_id, percent(task.share), duration(task.seconds));
-        fields.push(("", format!("{id}  {share:2}% after {time}, {place}{best}")));
+        fields.push(("", format!("{id}  {share:2}% after {time}, {whereabouts}{best}")));
     }
-    for (place, task) in status.failed_tasks.iter().take(FAILED_TASKS_SHOWN).enumerate() {
-        fields.push((if place == 0 { "failed" } else { "" }, format!("{}  {}", task.task_id, task.error)));
+    for (index, task) in status.failed_tasks.iter().take(FAILED_TASKS_SHOWN).enumerate() {
+        fields.push((if index == 0 { "in error" } else { "" }, format!("{}  {}", task.task_id, task.error)));
         fields.extend(task.best_so_far.as_ref().map(|best| ("", format!("  {}", best_so_far(best)))));
     }
     terminal::print_fields(&fields)

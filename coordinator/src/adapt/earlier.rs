@@ -1,17 +1,18 @@
-//! Folders that were raced by the rules of an earlier revision. Those races cannot be replayed, so
-//! their rows are simply all that the store has.
+//! Handles folders that were raced by the rules of an earlier revision. Those races cannot be replayed, so
+//! their rows are taken to be all the rows that the store has.
 
 use crate::grid::Grid;
 use crate::store::{RowIndex, RowState};
 use crate::sweep::{Adapt, Sweep};
 use crate::{Folder, Status};
 
-/// A run removes its status when it has finished.
+/// Whether the folder's last run finished. A run removes its status when it finishes, so no status means yes.
 fn is_finished(folder: &Folder) -> bool {
     Status::last_written(folder).is_none_or(|status| status.counts.done >= status.counts.tasks)
 }
 
-/// The `[adapt]` of the folder's `last` sweep, if that has finished what `next` asks for by earlier rules.
+/// Returns the `[adapt]` of the folder's `last` sweep, if that sweep has already finished the race that
+/// `next` asks for, by the rules of an earlier revision.
 pub(crate) fn finished_race(last: Option<&Sweep>, next: &Sweep, folder: &Folder) -> Option<Adapt> {
     let last = last?;
     let earlier = last.adapt.filter(|adapt| !adapt.is_current())?;
@@ -22,7 +23,7 @@ pub(crate) fn finished_race(last: Option<&Sweep>, next: &Sweep, folder: &Folder)
     (is_same && is_finished(folder)).then_some(earlier)
 }
 
-/// Takes the tasks that such a race did without out of `index`.
+/// Removes from `index` the tasks that a race of an earlier revision skipped.
 pub(crate) fn exclude_skipped(grid: &Grid, index: &mut RowIndex, folder: &Folder) {
     index.look_up_all(grid);
     let has_row = |&(task, state): &(u32, RowState)| {

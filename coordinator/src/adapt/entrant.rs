@@ -4,23 +4,25 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use snr_core::param::{Param, Params};
-use snr_core::stats::{self, Measure, RunValue, Sample, SeedUse, TaskKey, TaskList};
+use snr_core::stats::{self, Measure, Output, Precision, RunValue, Sample, SeedUse, TaskKey, TaskList};
 use snr_core::{Id, Metric};
 use snr_proto::Record;
 
 use crate::grid::Cell;
 use crate::sweep::Member;
 
-/// What a task adds to a race.
+/// The part of a task's result that a race needs.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Observation {
     value: RunValue,
-    /// NaN if the run has none.
+    /// The run's best value of f, or NaN if it has none.
     f_best: f64,
     pub(super) is_error: bool,
-    /// Its f went below zero or had no initial value, so `f_ratio` cannot order it, though it may be the best.
+    /// Whether f went below zero or had no initial value. `f_ratio` then cannot order the run, though the run
+    /// may be the best.
     is_unordered: bool,
-    /// It shows that its instance's `.opt.tour` is no optimum, so no run on that has `optimum_ratio`.
+    /// Whether the run shows that its instance's `.opt.tour` is not optimal. No run on that instance then has
+    /// an `optimum_ratio`.
     beats_optimum: bool,
 }
 
@@ -46,18 +48,18 @@ impl Observation {
     }
 }
 
-/// When a setting was shown to be worse than another.
+/// The point in a race at which a setting was shown to be worse than another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Dropped {
-    /// The race's round, from 1.
+    /// The round of the race, counted from 1.
     pub round: u32,
-    /// The instances that it had run, or the seeds where there is only one instance.
+    /// The number of instances that the setting had run on, or of seeds where there is only one instance.
     pub units: u32,
 }
 
 impl Dropped {
-    /// From its two columns in the summary.
+    /// Creates the value from the summary's columns `dropped_round` and `dropped_after`.
     pub fn new(round: u32, units: u32) -> Self {
         Self { round, units }
     }
@@ -65,7 +67,7 @@ impl Dropped {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Standing {
-    /// `refine` has not asked for it.
+    /// The entrant is a reserve cell that `refine` has not asked for.
     Reserve,
     Racing,
     Dropped(Dropped),
@@ -74,20 +76,20 @@ pub(super) enum Standing {
 
 pub(super) struct Entrant {
     pub(super) tasks: Range<u32>,
-    /// Its method's place in the race.
+    /// The index of the entrant's heat in the race.
     pub(super) heat: usize,
-    /// Equal for those that differ only in `mu_max`.
+    /// An id that is equal for the entrants that differ only in `mu_max`.
     pub(super) curve: Id,
     pub(super) mu_max: Option<f64>,
-    /// Of one of its tasks.
+    /// The cost of the entrant's first task, which stands for that of each of its tasks.
     pub(super) cost: f64,
     pub(super) seed_use: SeedUse,
     pub(super) standing: Standing,
-    /// How many of its tasks, from the first, have been asked for.
+    /// The number of the entrant's tasks, counted from its first, that the race has asked for.
     pub(super) released: u32,
-    /// The units of the largest round that it has been in.
+    /// The number of units of the largest round that the entrant has been in.
     pub(super) units: u32,
-    /// By task, as far as any has a result.
+    /// The result of each of the entrant's tasks, up to the last task that has a result.
     observations: Vec<Option<Observation>>,
 }
 
@@ -108,12 +110,12 @@ impl Entrant {
         }
     }
 
-    /// Whether it is known before any run that all seeds give the same.
+    /// Whether it is known before any run that all seeds give the same result.
     pub(super) fn ignores_seeds(&self) -> bool {
         self.seed_use == SeedUse::Ignored
     }
 
-    /// Returns whether the race was waiting for it.
+    /// Records a task's result. Returns whether the race was waiting for that result.
     pub(super) fn record(&mut self, task: u32, observation: Observation) -> bool {
         let offset = (task - self.tasks.start) as usize;
         if self.observations.len() <= offset {
@@ -122,7 +124,8 @@ impl Entrant {
         self.observations[offset].replace(observation).is_none() && offset < self.released as usize
     }
 
-    /// Asks for its first `tasks`. Returns those that are new, and how many of them have no result.
+    /// Asks for the first `tasks` tasks. Returns those not asked for before, and how many of them lack a
+    /// result.
     pub(super) fn release(&mut self, tasks: u32) -> (Range<u32>, u32) {
         let new = self.released..tasks.max(self.released);
         self.released = new.end;
@@ -135,7 +138,7 @@ impl Entrant {
         self.released < self.tasks.len() as u32
     }
 
-    /// The tasks that it has run or may yet run.
+    /// Returns the tasks that the entrant has run or may yet run.
     pub(super) fn planned(&self) -> Range<u32> {
         if self.standing == Standing::Racing {
             self.tasks.clone()
@@ -148,7 +151,7 @@ impl Entrant {
         self.observations.iter().take(tasks as usize).flatten().copied()
     }
 
-    /// Of the tasks that have been asked for, which must all have results.
+    /// Returns the key and the result of each task that has been asked for. All of them must have results.
     fn observed<'c>(&'c self, cell: &'c Cell) -> impl Iterator<Item = (TaskKey, Observation)> + 'c {
         self.tasks.clone().zip(self.results(self.released)).map(|(task, observation)| {
             let (member, seed) = cell.locate(task);
@@ -156,6 +159,7 @@ impl Entrant {
         })
     }
 
+    /// Returns the instances whose supposed optimum a run of this entrant has beaten.
     pub(super) fn false_optima<'c>(&'c self, cell: &'c Cell) -> impl Iterator<Item = u32> + 'c {
         let beaten = self.observed(cell).filter(|(_, observation)| observation.beats_optimum);
         beaten.map(|(task, _)| task.instance)
@@ -185,7 +189,7 @@ impl Entrant {
     }
 }
 
-/// What a [`Sample`] borrows.
+/// An entrant's results, in the form that a [`Sample`] borrows.
 pub(super) struct Runs {
     tasks: TaskList,
     values: Vec<f64>,
@@ -204,4 +208,23 @@ impl Runs {
         }
         .with_seed_use(self.seed_use, &self.f_best)
     }
+}
+
+/// The number of units in the first round under `goal = "precision"`. An interval's width needs more
+/// units to be trusted than a test does.
+pub(super) const FIRST_PRECISION_ROUND: u32 = 32;
+
+/// Returns whether a setting has had enough runs under `goal = "precision"`.
+pub(super) fn is_precise(sample: Sample, measure: &Measure, params: &Params, half_width: f64) -> bool {
+    // An output counts as a share if this setting's values are all 0 or 1. Other settings may have other
+    // values, but the interval of a share is the safe choice where all runs agree.
+    let measure = &match measure {
+        Measure::Output(index, output) => {
+            let is_share = Output::are_shares(sample.values.iter().copied().filter(|value| !value.is_nan()));
+            Measure::Output(*index, Output { is_share, ..Output::clone(output) }.into())
+        }
+        metric => metric.clone(),
+    };
+    let estimate = stats::estimate(sample, measure, params.formulation(), |param| params.number(param));
+    Precision::of(estimate, sample, measure, half_width) == Precision::Reached
 }

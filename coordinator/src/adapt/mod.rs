@@ -1,11 +1,10 @@
 //! Decides which tasks of an adaptive sweep are run.
 //!
-//! Each decision rests on whole rounds, and on nothing but their results. So nothing of it is stored:
-//! a run or a reader replays the races from the rows, and comes to the same point.
+//! Each decision rests on whole rounds, and on nothing but their results. So no decision is stored: a run or
+//! a reader replays the races from the rows, and reaches the same state.
 
 pub(crate) mod earlier;
 mod entrant;
-mod precision;
 mod race;
 mod refine;
 #[cfg(test)]
@@ -28,24 +27,24 @@ use crate::store::{RowIndex, RowState, Store};
 use crate::sweep::Goal;
 use crate::{Counts, Error};
 
-/// The races of a sweep. Under the goal of precision, each setting is one by itself.
+/// The races of a sweep. Under `goal = "precision"`, each setting is a race by itself.
 pub struct Races {
-    /// What is read from each run.
+    /// The measure that is read from each run, and on which the decisions rest.
     measure: Measure,
     goal: Goal,
     races: Vec<Race>,
     pairs_of_methods: usize,
     columns: KeyColumns,
     race_of_problem: HashMap<Id, usize>,
-    /// How many are not over.
+    /// The number of races that are not over.
     running: usize,
-    /// By the first task of each entrant, its race and its place in that. A reserve becomes an entrant
-    /// only when `refine` asks for it or it has a result.
-    places: BTreeMap<u32, (usize, usize)>,
+    /// A map from each entrant's first task to the index of its race and its index in that race. A reserve
+    /// cell becomes an entrant only when `refine` asks for it or it has a result.
+    locations: BTreeMap<u32, (usize, usize)>,
     reserves: Reserves,
     /// The first tasks of the reserves that `refine` has asked for.
     refined: Vec<u32>,
-    /// What the scheduler has yet to be told.
+    /// The decisions that have yet to be passed to the scheduler.
     pub(crate) steps: Vec<Step>,
 }
 
@@ -73,7 +72,7 @@ fn race_of(
 }
 
 impl Races {
-    /// With no result yet. `None` if the sweep runs its whole grid.
+    /// Starts the races with no results. Returns `None` if the sweep runs its whole grid.
     pub fn new(grid: &Grid) -> Option<Self> {
         let mut races = Self::enter(grid)?;
         races.advance(grid, 0..races.races.len());
@@ -86,7 +85,7 @@ impl Races {
         let columns = KeyColumns::of_sweep(grid.sweep());
         let mut groups: Vec<Vec<Cell>> = Vec::new();
         let mut race_of_problem = HashMap::new();
-        let mut places = Vec::new();
+        let mut locations = Vec::new();
         for cell in grid.given_cells() {
             let group = match adapt.goal {
                 Goal::Best { .. } => *race_of_problem
@@ -95,7 +94,7 @@ impl Races {
                 Goal::Precision(_) => groups.len(),
             };
             groups.resize_with(groups.len().max(group + 1), Vec::new);
-            places.push((cell.tasks().start, (group, groups[group].len())));
+            locations.push((cell.tasks().start, (group, groups[group].len())));
             groups[group].push(cell);
         }
         let reserves = Reserves::of(grid);
@@ -111,7 +110,7 @@ impl Races {
             race_of_problem,
             running: races.len(),
             races,
-            places: places.into_iter().collect(),
+            locations: locations.into_iter().collect(),
             reserves,
             refined: Vec::new(),
             steps: Vec::new(),
@@ -121,11 +120,11 @@ impl Races {
     fn advance(&mut self, grid: &Grid, races: Range<usize>) {
         let Self { ref reserves, ref measure, goal, .. } = *self;
         let rules = Rules { grid, reserves, measure, goal, pairs: self.pairs_of_methods };
-        for (place, race) in races.clone().zip(&mut self.races[races]).filter(|(_, race)| !race.is_over) {
+        for (index, race) in races.clone().zip(&mut self.races[races]).filter(|(_, race)| !race.is_over) {
             let known = race.entrants.len();
             race.advance(&rules, &mut self.steps);
             for (new, entrant) in race.entrants.iter().enumerate().skip(known) {
-                self.places.insert(entrant.tasks.start, (place, new));
+                self.locations.insert(entrant.tasks.start, (index, new));
                 self.refined.push(entrant.tasks.start);
             }
             self.running -= usize::from(race.is_over);
@@ -135,7 +134,8 @@ impl Races {
         }
     }
 
-    /// As far as the stored rows take them. `index` learns the rows of the reserves that enter.
+    /// Replays the races as far as the stored rows allow, and adds to `index` the rows of the reserve cells
+    /// that enter.
     pub(crate) fn replay(
         grid: &Grid,
         index: &mut RowIndex,
@@ -157,7 +157,7 @@ impl Races {
         }
     }
 
-    /// The same for a run, which must also know the rows of reserves that may enter later.
+    /// Replays the races for a run, which must also know the rows of the reserve cells that may enter later.
     pub(crate) fn resume(grid: &Grid, index: &mut RowIndex, store: &Store) -> Result<Option<Self>, Error> {
         let Some(mut races) = Self::replay(grid, index, Some(store))? else { return Ok(None) };
         if races.running > 0 {
@@ -185,20 +185,21 @@ impl Races {
         Ok(())
     }
 
-    /// The race of a cell and its place in that, if it can have one.
+    /// Returns the index of a cell's race and the cell's index among its entrants, which a new reserve cell
+    /// joins. Returns `None` if the cell belongs to no race.
     fn place_of(&mut self, grid: &Grid, cell: &Cell) -> Option<(usize, usize)> {
-        if let Some(&place) = self.places.get(&cell.tasks().start) {
-            return Some(place);
+        if let Some(&location) = self.locations.get(&cell.tasks().start) {
+            return Some(location);
         }
         let race = *self
             .race_of_problem
             .get(&self.columns.boxless_id(&self.columns.keys_of(cell), &self.measure))?;
-        let place = (race, self.races[race].reserve(cell, grid)?);
-        self.places.insert(cell.tasks().start, place);
-        Some(place)
+        let location = (race, self.races[race].reserve(cell, grid)?);
+        self.locations.insert(cell.tasks().start, location);
+        Some(location)
     }
 
-    /// Returns the task's race.
+    /// Records a task's result without deciding anything, and returns the index of the task's race.
     fn note(&mut self, grid: &Grid, cell: &Cell, task: u32, record: &Record) -> Option<usize> {
         let (race, entrant) = self.place_of(grid, cell)?;
         let observation = Observation::of(&self.measure, cell.params(), record, cell.locate(task).0);
@@ -206,7 +207,7 @@ impl Races {
         Some(race)
     }
 
-    /// Takes a task's result, and decides its round if that was the last.
+    /// Records a task's result, and decides its round if no other result of that round is missing.
     pub fn record(&mut self, grid: &Grid, cell: &Cell, task: u32, record: &Record) {
         if let Some(race) = self.note(grid, cell, task, record) {
             self.advance(grid, race..race + 1);
@@ -214,15 +215,15 @@ impl Races {
     }
 
     fn entrants(&self) -> impl Iterator<Item = &Entrant> {
-        self.places.values().map(|&(race, entrant)| &self.races[race].entrants[entrant])
+        self.locations.values().map(|&(race, entrant)| &self.races[race].entrants[entrant])
     }
 
-    /// The tasks that have been asked for, in rising order.
+    /// Returns the tasks that the races have asked for, in rising order.
     pub(crate) fn released(&self) -> impl Iterator<Item = Range<u32>> {
         self.entrants().map(|entrant| entrant.tasks.start..entrant.tasks.start + entrant.released)
     }
 
-    /// Of the tasks that have run or may yet run, and the cost of those without a result.
+    /// Returns the counts of the tasks that have run or may yet run, and the cost of those without a result.
     pub(crate) fn counts(&self) -> (Counts, f64) {
         let mut counts = Counts::default();
         let mut cost_left = 0.0;
@@ -237,7 +238,7 @@ impl Races {
         (counts, cost_left)
     }
 
-    /// Takes the tasks that the races do without out of `index`, whether they have rows or not.
+    /// Removes from `index` the tasks that the races skip, whether they have rows or not.
     pub(crate) fn exclude_skipped(&self, grid: &Grid, index: &mut RowIndex) {
         let (reserves, given): (Vec<_>, Vec<_>) =
             self.entrants().partition(|entrant| entrant.tasks.start >= grid.first_reserve());
@@ -247,16 +248,17 @@ impl Races {
         index.keep_reserves(reserves.into_iter().flat_map(Entrant::planned));
     }
 
-    /// When the cell that starts with a task was dropped, if it was.
+    /// Returns when the cell that starts with `first_task` was dropped, if it was.
     pub(crate) fn dropped(&self, first_task: u32) -> Option<Dropped> {
-        let &(race, entrant) = self.places.get(&first_task)?;
+        let &(race, entrant) = self.locations.get(&first_task)?;
         match self.races[race].entrants[entrant].standing {
             Standing::Dropped(dropped) => Some(dropped),
             _ => None,
         }
     }
 
-    /// Why nothing can be saved, if so.
+    /// Returns a warning if a problem has only one setting or all races have only one round, since `[adapt]`
+    /// can then save no runs there.
     pub(crate) fn warning(&self) -> Option<String> {
         let lone = self.races.iter().filter(|race| race.is_lone).count();
         let first_round = match self.goal {
@@ -271,7 +273,7 @@ impl Races {
                 ));
             }
             Goal::Best { .. } => race::FIRST_ROUND,
-            Goal::Precision(_) => precision::FIRST_ROUND,
+            Goal::Precision(_) => entrant::FIRST_PRECISION_ROUND,
         };
         self.races.iter().all(Race::has_one_round).then(|| {
             format!("[adapt] decides first after {first_round} instances, or seeds where there is only one instance. This sweep has no more, so every setting runs in full")

@@ -1,5 +1,6 @@
-//! The settings of one problem, or of problems that differ only in their box. Each method's settings run a heat, round by round, and then the winners run on
-//! for as long as their comparisons are open.
+//! A race among the settings of one problem, or of problems that differ only in their box. Each method's
+//! settings run a heat, round by round. The winners then run on for as long as their comparisons are
+//! undecided.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -7,42 +8,44 @@ use std::ops::Range;
 use snr_core::param::Param;
 use snr_core::stats::{self, Criterion, LEVEL, Selection};
 
-use super::entrant::{Dropped, Entrant, Observation, Runs, Standing};
-use super::{precision, refine};
+use super::entrant::{Dropped, Entrant, FIRST_PRECISION_ROUND, Observation, Runs, Standing, is_precise};
+use super::refine;
 use crate::grid::{Cell, Grid, Reserves};
 use crate::sweep::Goal;
 
-/// Rounds double from here, since each look at the data costs a test some of its level.
+/// The number of units in the first round. Later rounds double it, since each look at the data uses up some
+/// of a test's significance level.
 pub(super) const FIRST_ROUND: u32 = 16;
 /// The two-sided level at which a comparison of methods ends early (Haybittle and Peto). It is so strict
 /// that the tables can test at the usual level, however many looks there were.
 const EARLY_LEVEL: f64 = 0.001;
 
-/// What a decision means for the scheduler.
+/// An instruction to the scheduler to run or to skip some tasks.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Step {
     Run(Range<u32>),
     Skip(Range<u32>),
 }
 
-/// What all races of a sweep decide by.
+/// The inputs to a decision that are the same for all races of a sweep.
 pub(super) struct Rules<'a> {
     pub(super) grid: &'a Grid,
     pub(super) reserves: &'a Reserves,
     pub(super) measure: &'a stats::Measure,
     pub(super) goal: Goal,
-    /// The pairs of methods in all races, which share one level as in the tables.
+    /// The number of pairs of methods in all races. They share one significance level, as in the tables.
     pub(super) pairs: usize,
 }
 
-/// The settings of one method.
+/// The part of a race in which the settings of one method compete.
 #[derive(Default)]
 struct Heat {
-    /// In the order of their parameters, so that of equal ones the tables' best leads.
+    /// The indices of the heat's entrants, in the order of their parameters, so that a tie for the lead is
+    /// broken as in the tables.
     entrants: Vec<usize>,
-    /// The tasks that have been asked for and have no result.
+    /// The number of tasks that have been asked for and have no result.
     pending: u32,
-    /// The units of the round that is yet to be decided.
+    /// The number of units of the round that has yet to be decided, if there is such a round.
     open_round: Option<u32>,
     rounds_decided: u32,
     refinements: u32,
@@ -55,17 +58,17 @@ pub(super) struct Race {
     /// The pairs of heats that are on one problem.
     pairs: Vec<[usize; 2]>,
     criterion: Criterion,
-    /// The unit is the instance, or the seed if there is only one.
+    /// Whether rounds are counted in instances. If there is only one instance, the unit is the seed.
     is_by_instance: bool,
-    /// The units after each round.
+    /// The total number of units after each round.
     rounds: Vec<u32>,
-    /// Whether it has one setting, and `refine` can add none.
+    /// Whether the race has only one setting, and `refine` can add no other.
     pub(super) is_lone: bool,
     pub(super) is_over: bool,
 }
 
 impl Race {
-    /// `cells` are those of `entrants`, of which there must be one at least.
+    /// Creates a race of at least one entrant. `cells` has the cell of each entrant, in the same order.
     pub(super) fn new(
         entrants: Vec<Entrant>,
         cells: &[Cell],
@@ -75,9 +78,9 @@ impl Race {
         reserves: &Reserves,
     ) -> Self {
         let mut heats: Vec<Heat> = Vec::new();
-        for (place, entrant) in entrants.iter().enumerate() {
+        for (index, entrant) in entrants.iter().enumerate() {
             heats.resize_with(heats.len().max(entrant.heat + 1), Heat::default);
-            heats[entrant.heat].entrants.push(place);
+            heats[entrant.heat].entrants.push(index);
         }
         for heat in &mut heats {
             heat.entrants.sort_by(|&a, &b| cells[a].params().total_cmp(cells[b].params()));
@@ -92,7 +95,7 @@ impl Race {
         let first = match goal {
             Goal::Best { .. } if is_lone => limit,
             Goal::Best { .. } => FIRST_ROUND,
-            Goal::Precision(_) => precision::FIRST_ROUND,
+            Goal::Precision(_) => FIRST_PRECISION_ROUND,
         };
         let rounds = std::iter::successors(Some(first.min(limit)), |&done| {
             (done < limit).then(|| limit.min(2 * done))
@@ -117,7 +120,8 @@ impl Race {
         self.pairs.len()
     }
 
-    /// The place of a reserve cell among the entrants, which it joins if it is new. `None` if its curve is not in this race.
+    /// Returns the index of a reserve cell among the entrants, which it joins if it is new. Returns `None` if
+    /// the cell's curve is not in this race.
     pub(super) fn reserve(&mut self, cell: &Cell, grid: &Grid) -> Option<usize> {
         if let Some(known) = self.entrants.iter().rposition(|entrant| entrant.tasks == cell.tasks()) {
             return Some(known);
@@ -169,7 +173,7 @@ impl Race {
         let fewest = behind.iter().map(|&entrant| self.entrants[entrant].units).min();
         if let Some(units) = fewest.and_then(|fewest| self.round_after(fewest)) {
             for entrant in behind {
-                // On one instance, one run is all that such a setting can tell its heat.
+                // On a single instance, a setting that ignores seeds tells its heat nothing after one run.
                 let is_one_run = self.entrants[entrant].ignores_seeds() && !self.is_by_instance;
                 self.release(entrant, if is_one_run { 1 } else { units }, rules.grid, steps);
             }
@@ -196,7 +200,8 @@ impl Race {
         self.with_standing(heat, |standing| standing != Standing::Reserve)
     }
 
-    /// The last one left runs on until it has as many units as any other, so that it is ranked against all.
+    /// Returns the entrants of a heat that need another round. The last entrant left runs on until it has as
+    /// many units as any other, so that it is ranked against all of them.
     fn entrants_to_run_on(&self, heat: usize, goal: Goal) -> Vec<usize> {
         let mut racing = self.with_standing(heat, |standing| standing == Standing::Racing);
         let is_undecided = racing.len() > 1 || matches!(goal, Goal::Precision(_));
@@ -239,7 +244,8 @@ impl Race {
         Selection::new(runs.iter().map(Runs::sample).collect(), self.criterion)
     }
 
-    /// The chance of dropping the true best is shared among the settings that are left, and among the looks.
+    /// Drops the entrants of a heat that are shown to be worse than another. The chance of dropping the true
+    /// best is divided among the settings that are left, and among the looks at the data.
     fn drop_the_worse(&mut self, heat: usize, units: u32, refine: u32, rules: &Rules) {
         let entered = self.entered(heat);
         let runs = self.runs(&entered, rules.grid);
@@ -259,7 +265,8 @@ impl Race {
                 }
             }
         }
-        // The leader is the tables' best on these rows, and runs on even if an earlier round dropped it.
+        // The leader is the setting that the tables would call best on these rows. It runs on even if an
+        // earlier round dropped it.
         if let Some(selection) = self.select(&runs) {
             self.entrants[entered[selection.best()]].standing = Standing::Racing;
         }
@@ -276,15 +283,12 @@ impl Race {
     fn finish_if_precise(&mut self, half_width: f64, rules: &Rules) {
         let Some(cell) = rules.grid.cell_of(self.entrants[0].tasks.start) else { return };
         let runs = self.runs(&[0], rules.grid);
-        if runs
-            .iter()
-            .all(|runs| precision::is_reached(runs.sample(), rules.measure, cell.params(), half_width))
-        {
+        if runs.iter().all(|runs| is_precise(runs.sample(), rules.measure, cell.params(), half_width)) {
             self.entrants[0].standing = Standing::Finished;
         }
     }
 
-    /// Enters the values of `mu_max` next to the best. Returns whether there were any.
+    /// Enters the values of `mu_max` next to the heat's best setting. Returns whether any were entered.
     fn refine(&mut self, heat: usize, rules: &Rules) -> bool {
         if !matches!(rules.goal, Goal::Best { refine } if self.heats[heat].refinements < refine) {
             return false;
@@ -292,7 +296,7 @@ impl Race {
         self.heats[heat].refinements += 1;
         let entered = self.entered(heat);
         let runs = self.runs(&entered, rules.grid);
-        // Where all are equal, no value is more worth adding than another.
+        // Where all settings are equal, no value is more worth adding than another.
         let Some(selection) = self.select(&runs).filter(|selection| !selection.are_all_equal()) else {
             return false;
         };
@@ -306,7 +310,7 @@ impl Race {
         !added.is_empty()
     }
 
-    /// Gives both winners of each open comparison their next round. Returns whether there was one.
+    /// Gives both winners in each undecided comparison their next round. Returns whether any got a round.
     fn extend_winners(&mut self, rules: &Rules, steps: &mut Vec<Step>) -> bool {
         if self.pairs.is_empty() {
             return false;
@@ -339,7 +343,7 @@ impl Race {
         !wanted.is_empty()
     }
 
-    /// `None` if the two can have no more units in common.
+    /// Returns the units of the next round that two entrants can share, or `None` if they can share no more.
     fn next_shared_round(&self, pair: [usize; 2]) -> Option<u32> {
         let pair = pair.map(|entrant| &self.entrants[entrant]);
         let units = self.round_after(pair[0].units.min(pair[1].units))?;

@@ -1,4 +1,4 @@
-//! Which values of `mu_max` enter a race next.
+//! Chooses the values of `mu_max` that enter a race next.
 
 use super::entrant::{Entrant, Standing};
 use crate::grid::{Cell, Grid, Reserve, Reserves};
@@ -6,8 +6,8 @@ use crate::grid::{Cell, Grid, Reserve, Reserves};
 /// The step past the edge of a curve that has one value: half a decade.
 const LONE_STEP: f64 = std::f64::consts::LN_10 / 2.0;
 
-/// On each side of `best`, the reserve that is nearest to halfway to its neighbour on a log scale, or to
-/// one step further where it has none.
+/// Returns at most one reserve cell on each side of `best`. Its `mu_max` is the nearest, on a log scale, to
+/// halfway between `best` and its neighbour, or to one step beyond `best` where there is no neighbour.
 pub(super) fn neighbours<'g>(
     entrants: &[Entrant],
     best: &Entrant,

@@ -1,4 +1,4 @@
-//! The real races, on made-up results.
+//! Tests the real races on made-up results.
 
 use std::path::Path;
 
@@ -22,7 +22,7 @@ fn normal(rng: &mut ChaCha8Rng) -> f64 {
         * libm::cos(std::f64::consts::TAU * rng.random::<f64>())
 }
 
-/// `settings` is TOML. Each cell has `SEEDS` tasks.
+/// Returns an adaptive grid with the TOML keys in `settings`. Each cell has `SEEDS` tasks.
 fn grid(settings: &str, statistic: &str) -> Grid {
     let spec = format!(
         "formulation = 'sphere'\nseeds = {SEEDS}\nstatistic = '{statistic}'\n{settings}\n[adapt]\nmetric = 'f_best'"
@@ -30,7 +30,7 @@ fn grid(settings: &str, statistic: &str) -> Grid {
     crate::spec::parse(Path::new("s.toml"), &spec).unwrap().grid
 }
 
-/// Runs the races on settings that are `shifts` worse than some level.
+/// Runs the races to their end. Each setting is worse than a common level by its entry in `shifts`.
 fn race(grid: &Grid, rng: &mut ChaCha8Rng, shifts: &[f64], shape: Shape) -> Races {
     let difficulty: Vec<_> = (0..SEEDS).map(|_| 0.6 * normal(rng)).collect();
     let mut races = Races::new(grid).unwrap();

@@ -1,4 +1,8 @@
+//! The tasks of a grid that have the same parameters and instance set, and what they cost.
+
 use std::cell::OnceCell;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,6 +22,7 @@ pub struct Cell<'a> {
     digest: OnceCell<Id>,
     set: Option<&'a InstanceSet>,
     spans: &'a [Span],
+    /// The index of the first task with these parameters, from which the spans count their starts.
     first_of_point: u32,
 }
 
@@ -33,12 +38,12 @@ impl<'a> Cell<'a> {
         }
     }
 
-    /// The parameters.
+    /// Returns the parameters that all tasks of the cell share.
     pub fn params(&self) -> &Arc<Params> {
         &self.params
     }
 
-    /// The instance set, if the formulation takes instances.
+    /// Returns the cell's instance set, if the formulation takes instances.
     pub fn set(&self) -> Option<&'a InstanceSet> {
         self.set
     }
@@ -47,7 +52,7 @@ impl<'a> Cell<'a> {
         self.spans[0].set
     }
 
-    /// The numbers of its tasks.
+    /// Returns the indices of the cell's tasks in the grid.
     pub fn tasks(&self) -> Range<u32> {
         self.first_of_point + self.spans[0].start
             ..self.first_of_point + self.spans[self.spans.len() - 1].end()
@@ -57,10 +62,10 @@ impl<'a> Cell<'a> {
         &self.spans[self.spans.partition_point(|span| span.end() <= task - self.first_of_point)]
     }
 
-    /// The instance and the seed of one of its [`tasks`](Self::tasks).
+    /// Returns the instance and the seed of one of the cell's [`tasks`](Self::tasks).
     ///
     /// # Panics
-    /// If the task is another cell's.
+    /// If the task belongs to another cell.
     pub fn locate(&self, task: u32) -> (Option<Member<'a>>, u64) {
         let span = self.span_of(task);
         let offset = task - self.first_of_point - span.start;
@@ -71,7 +76,7 @@ impl<'a> Cell<'a> {
         )
     }
 
-    /// One of its [`tasks`](Self::tasks), ready to run. Panics like [`locate`](Self::locate).
+    /// Returns one of the cell's [`tasks`](Self::tasks), ready to run. Panics like [`locate`](Self::locate).
     pub fn task(&self, index: u32) -> Task {
         let (member, seed) = self.locate(index);
         let digest = *self.digest.get_or_init(|| self.sweep.digest(&self.params));
@@ -83,12 +88,12 @@ impl<'a> Cell<'a> {
         task
     }
 
-    /// The number of its instances; 1 for a function.
+    /// Returns the number of the cell's instances, which is 1 for a function.
     pub fn instances(&self) -> u32 {
         self.spans.iter().map(|span| span.members.len() as u32).sum()
     }
 
-    /// How many of its tasks are on its first `instances`.
+    /// Returns how many of the cell's tasks are on its first `instances` instances.
     pub(crate) fn tasks_on_first(&self, mut instances: u32) -> u32 {
         let tasks = |span: &Span| {
             let taken = instances.min(span.members.len() as u32);
@@ -98,12 +103,12 @@ impl<'a> Cell<'a> {
         self.spans.iter().map(tasks).sum()
     }
 
-    /// The [`relative_cost`] of one of its [`tasks`](Self::tasks). Panics like [`locate`](Self::locate).
+    /// Returns the [`relative_cost`] of a task of the cell. Panics like [`locate`](Self::locate).
     pub fn cost(&self, task: u32) -> f64 {
         relative_cost(&self.params, self.locate(task).0.map_or(0, |member| member.cities() as usize)) as f64
     }
 
-    /// Runs of tasks, with the cost of each task in them.
+    /// Returns the cell's tasks as ranges of equal cost, each with the cost of one of its tasks.
     pub(crate) fn costs(&self) -> impl Iterator<Item = (u64, Range<u32>)> {
         self.spans.iter().map(|span| {
             let cities = self.set.map_or(0, |set| set.member(span.members.start).cities());
@@ -112,5 +117,25 @@ impl<'a> Cell<'a> {
                 self.first_of_point + span.start..self.first_of_point + span.end(),
             )
         })
+    }
+}
+
+/// Cuts a grid into shards of even cost. Gives each task, costliest first, to the shard with least work so far, and calls `visit` with the two.
+pub(super) fn assign_shards<'a>(
+    cells: impl Iterator<Item = Cell<'a>>,
+    count: u32,
+    mut visit: impl FnMut(u32, u32),
+) {
+    let mut runs = Vec::new();
+    cells.for_each(|cell| runs.extend(cell.costs()));
+    runs.sort_by_key(|(cost, _)| Reverse(*cost));
+    let mut loads: BinaryHeap<_> = (0..count).map(|shard| Reverse((0_u128, shard))).collect();
+
+    for (cost, task) in runs.into_iter().flat_map(|(cost, tasks)| tasks.map(move |task| (cost, task))) {
+        if let Some(mut least) = loads.peek_mut() {
+            let Reverse((load, shard)) = &mut *least;
+            *load += u128::from(cost);
+            visit(task, *shard);
+        }
     }
 }

@@ -15,12 +15,13 @@ pub(super) struct Span {
     pub(super) members: Range<u32>,
     pub(super) seeds: Arc<Seeds>,
     pub(super) timeout: Option<f64>,
-    /// Its first task, counted from the point's first task.
+    /// The span's first task, counted from the point's first task.
     pub(super) start: u32,
 }
 
 impl Span {
-    /// Where two blocks have the same point and instance, the longer timeout applies.
+    /// Adds the seeds of `other`. Where two blocks have the same point and instance, the longer timeout
+    /// applies.
     fn merge(&mut self, other: &Self) {
         self.seeds = Arc::new(self.seeds.union(&other.seeds));
         self.timeout = self.timeout.zip(other.timeout).map(|(a, b)| a.max(b));
@@ -30,7 +31,7 @@ impl Span {
     }
 }
 
-/// Spans that do not overlap, ordered by set and member.
+/// The instances and seeds of a point, as spans that do not overlap, ordered by set and member.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Coverage {
     spans: Vec<Span>,
@@ -38,7 +39,7 @@ pub(super) struct Coverage {
 }
 
 impl Coverage {
-    /// Adds a family's instances and seeds. A file in two sets stays with the first.
+    /// Adds a family's instances and seeds. An instance file that is in two sets stays with the first.
     pub(super) fn with(mut self, family: &Family, sets: &[InstanceSet]) -> Self {
         let own = Span {
             set: None,
@@ -74,7 +75,7 @@ impl Coverage {
             }
         }
         for (set, count) in counts {
-            self.add_first(places_of(&self.spans[..sorted], set), set, count, &own);
+            self.add_first(span_indices(&self.spans[..sorted], set), set, count, &own);
         }
         self.spans.sort_by_key(|span| (span.set, span.members.start));
         self.tasks = 0;
@@ -85,11 +86,12 @@ impl Coverage {
         self
     }
 
-    /// Adds the first `count` members of a set. Its spans so far are at `places`, and also start from its first member.
-    fn add_first(&mut self, places: Range<usize>, set: Option<u32>, count: u32, own: &Span) {
+    /// Adds the first `count` members of a set, with the seeds and timeout of `own`. The set's existing spans
+    /// have the indices `indices`, and also start from its first member.
+    fn add_first(&mut self, indices: Range<usize>, set: Option<u32>, count: u32, own: &Span) {
         let mut covered = 0;
         let mut rest = None;
-        for span in self.spans[places].iter_mut().filter(|span| span.members.start < count) {
+        for span in self.spans[indices].iter_mut().filter(|span| span.members.start < count) {
             if span.members.end > count {
                 rest = Some(Span { members: count..span.members.end, ..span.clone() });
                 span.members.end = count;
@@ -103,18 +105,19 @@ impl Coverage {
         }
     }
 
-    /// All spans of the instance set that `task` is in. `task` is counted from the point's first task.
+    /// Returns all spans of the instance set that `task` is in. `task` is counted from the point's first
+    /// task.
     pub(super) fn group_at(&self, task: u32) -> &[Span] {
         let set = self.spans[self.spans.partition_point(|span| span.start <= task) - 1].set;
         self.group_of(set)
     }
 
     pub(super) fn group_of(&self, set: Option<u32>) -> &[Span] {
-        &self.spans[places_of(&self.spans, set)]
+        &self.spans[span_indices(&self.spans, set)]
     }
 }
 
-/// Where a set's spans are among ordered ones.
-fn places_of(spans: &[Span], set: Option<u32>) -> Range<usize> {
+/// Returns the indices of a set's spans in `spans`, which must be ordered by set.
+fn span_indices(spans: &[Span], set: Option<u32>) -> Range<usize> {
     spans.partition_point(|span| span.set < set)..spans.partition_point(|span| span.set <= set)
 }

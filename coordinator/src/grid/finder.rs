@@ -8,7 +8,7 @@ use super::{Cursor, Grid};
 
 pub(crate) struct Finder<'a> {
     pub(crate) cursor: Cursor<'a>,
-    /// Sorted by id. Needed only for tasks from before the spec was edited.
+    /// The id and index of every task, sorted by id. This is needed only for tasks from before a spec's edit.
     all_tasks: OnceCell<Vec<(Id, u32)>>,
 }
 
@@ -17,7 +17,8 @@ impl<'a> Finder<'a> {
         Self { cursor: Cursor::new(grid), all_tasks: OnceCell::new() }
     }
 
-    /// The task with this id, if the grid has it. `claimed` is the place that it once had.
+    /// Returns the index of the task with this id, if the grid has it. `claimed` is the index that the task
+    /// once had, which is tried first.
     pub(crate) fn find(&mut self, id: Id, claimed: u32) -> Option<u32> {
         if self.cursor.cell_of(claimed).is_some_and(|cell| cell.task(claimed).id() == id) {
             return Some(claimed);

@@ -1,6 +1,8 @@
-//! The union of a sweep's families. A point that several have stays with the first, and is run on the
-//! instances and seeds of them all. Each family is a tree with a level for each axis, in which values
-//! that overlap alike share a subtree, so its size does not grow with the number of points.
+//! Numbers the tasks in the union of a sweep's families. A point that several families have stays with the
+//! first, and is run on the instances and seeds of them all.
+//!
+//! Each family is a tree with a level for each axis. Values that are in the same other families share a
+//! subtree, so the tree's size does not grow with the number of points.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -10,31 +12,32 @@ use super::coverage::Coverage;
 use super::overlap::{CHUNK, Classes, overlaps};
 use crate::sweep::{Axis, Family, Sweep};
 
-/// The points that have the same values on the axes above.
+/// A subtree: the points of a family that have the same values on the axes of the levels above.
 #[derive(Debug)]
 enum Node {
-    /// They all belong to earlier families.
+    /// All the points belong to earlier families.
     Empty,
-    /// They all have the same instances and seeds.
+    /// All the points have the same instances and seeds.
     Uniform { coverage: Coverage, tasks: u32 },
+    /// The points are divided by their value on this level's axis.
     Split {
         classes: Arc<Classes>,
-        /// By class.
+        /// The subtree of each class of values.
         children: Vec<Arc<Node>>,
-        /// The first task of each chunk of values.
+        /// The first task of each chunk of values, counted from the node's first task.
         starts: Vec<u32>,
-        /// The points under each value.
+        /// The number of points under each value.
         stride: u64,
         tasks: u32,
     },
 }
 
-/// Where a task is.
+/// The family and the point that a task belongs to.
 pub(super) struct Location<'a> {
     pub(super) family: usize,
     pub(super) point: u64,
     pub(super) coverage: &'a Coverage,
-    /// Counted from the point's first task.
+    /// The task's index, counted from the point's first task.
     pub(super) offset: u32,
 }
 
@@ -56,11 +59,13 @@ impl Node {
 impl TaskNumbering {
     pub(super) fn new(sweep: &Sweep) -> Self {
         let mut tasks = 0;
-        // Neighbours that overlap no other often have the same instances and seeds, and then share their tree.
+        // Consecutive families that overlap no other family often have the same instances and seeds, and then
+        // share one tree.
         let mut last_alone: Option<(&Family, Arc<Node>)> = None;
         let family = |(index, mut others): (usize, Vec<usize>)| {
             let own = &sweep.families[index];
-            others.retain(|&other| own.is_reserve >= sweep.families[other].is_reserve);
+            // A given family keeps its tasks even if a reserve family has them too, since the reserve may never run.
+            others.retain(|&other| own.is_reserve || !sweep.families[other].is_reserve);
             let is_alone = others.is_empty();
             let shape = |family: &Family| (family.points(), family.sets.clone(), family.timeout);
             let known = last_alone
@@ -74,12 +79,12 @@ impl TaskNumbering {
         Self { families: overlaps(&sweep.families).into_iter().enumerate().map(family).collect() }
     }
 
-    /// The tasks of each family.
+    /// Returns the range of tasks of each family.
     pub(super) fn ranges(&self) -> impl Iterator<Item = Range<u32>> {
         self.families.iter().map(|(tasks, _)| tasks.clone())
     }
 
-    /// The first task of a family's point, unless an earlier family has it.
+    /// Returns the first task and the coverage of a family's point, unless an earlier family has the point.
     pub(super) fn first_task_of(&self, family: usize, mut point: u64) -> Option<(u32, &Coverage)> {
         let (tasks, root) = &self.families[family];
         let (mut node, mut first) = (&**root, tasks.start);
@@ -91,12 +96,12 @@ impl TaskNumbering {
                 }
                 Node::Split { classes, children, starts, stride, .. } => {
                     let value = point / stride;
-                    let (chunk, place) = ((value / CHUNK) as usize, (value % CHUNK) as usize);
+                    let (chunk, offset) = ((value / CHUNK) as usize, (value % CHUNK) as usize);
                     let pattern = &classes.patterns[classes.chunks[chunk] as usize];
                     let before: u32 =
-                        pattern[..place].iter().map(|&class| children[class as usize].tasks()).sum();
+                        pattern[..offset].iter().map(|&class| children[class as usize].tasks()).sum();
                     first += starts[chunk] + before;
-                    node = &children[pattern[place] as usize];
+                    node = &children[pattern[offset] as usize];
                     point %= stride;
                 }
             }
@@ -135,9 +140,10 @@ impl TaskNumbering {
 struct TreeBuilder<'a> {
     sweep: &'a Sweep,
     family: usize,
-    /// The axes that have several values, slowest first, with their lengths.
+    /// The length and the classes of each axis that has several values, slowest-changing axis first.
     levels: Vec<(u64, Arc<Classes>)>,
-    /// By level, and the other families that have the values above it.
+    /// The nodes built so far, by their level and by the other families that have the values above that
+    /// level.
     nodes: HashMap<(usize, Vec<usize>), Arc<Node>>,
 }
 

@@ -1,26 +1,28 @@
-//! A grid in words, for `snr plan`.
+//! Describes a grid in words, for `snr plan`.
 
 use serde::Serialize;
 use snr_core::param::{Param, Value};
 
 use crate::sweep::{Axis, Family, Sweep};
 
-/// One product of axes in a grid.
+/// A description of one part of a grid: a family, or many similar families taken together.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Outline {
     /// Each parameter and its values; long lists are cut short.
     pub axes: Vec<(String, String)>,
-    /// Each set of instances and how many of it are used.
+    /// The name of each instance set, and how many of its instances are used.
     pub instances: Vec<(String, u32)>,
     /// The number of seeds.
     pub seeds: u64,
-    /// The number of tasks, some of which another part may have too.
+    /// The number of tasks, some of which may also belong to another part of the grid.
     pub tasks: u64,
 }
 
-/// More families than this that differ only in their values are described together, as drawn settings are.
+/// The largest number of families that differ only in their values and are still described one by one. More
+/// than this, as drawn settings usually are, are described together.
 const MOST_ALIKE: usize = 8;
+/// The largest number of values of an axis that are listed in full.
 const MOST_SHOWN: u64 = 24;
 
 pub(super) fn of(sweep: &Sweep) -> Vec<Outline> {
@@ -40,7 +42,8 @@ pub(super) fn of(sweep: &Sweep) -> Vec<Outline> {
     given.chunk_by(are_alike).flat_map(outlines).collect()
 }
 
-/// Each key has the values that any of the families has. Of a long range only the ends are taken.
+/// Describes several families as one, in which each key has the values that any of the families has. Of a
+/// long range only the ends are taken.
 fn of_many(sweep: &Sweep, families: &[&Family]) -> Outline {
     let union = |axis_of: &dyn Fn(&Family) -> &Axis| {
         let values =

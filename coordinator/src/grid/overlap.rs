@@ -1,4 +1,4 @@
-//! Which other families have each value of a family's axis, without a list as long as the axis.
+//! Finds which other families have each value of a family's axis, without a list as long as the axis.
 
 use std::collections::HashMap;
 
@@ -11,18 +11,19 @@ use crate::sweep::{Axis, Family};
 /// The values of an axis are grouped in chunks of this many.
 pub(super) const CHUNK: u64 = 256;
 
-/// An axis's values in classes. Those of one class are in the same other families.
+/// The values of an axis, divided into classes. The values of one class are in the same other families.
 #[derive(Debug)]
 pub(super) struct Classes {
-    /// For each class, those families, in rising order.
+    /// For each class, the other families that have its values, in rising order.
     pub(super) families: Vec<Vec<usize>>,
-    /// The class of each value in a chunk. Ranges overlap regularly, so chunks have few such patterns.
+    /// The distinct patterns, each of which gives the class of every value in a chunk. Ranges overlap
+    /// regularly, so there are few patterns.
     pub(super) patterns: Vec<Vec<u32>>,
-    /// The pattern of each chunk.
+    /// For each chunk, the index of its pattern in `patterns`.
     pub(super) chunks: Vec<u32>,
 }
 
-/// The place of `item` in `list`, at whose end it is put if it is new.
+/// Returns the index of `item` in `list`, and appends it first if it is new. `known` caches the indices.
 fn intern<T: Clone + Eq + std::hash::Hash>(
     item: &[T],
     list: &mut Vec<Vec<T>>,
@@ -47,7 +48,7 @@ impl Classes {
             let class = |index| {
                 having.clear();
                 having.extend(tests.iter().filter(|(_, has)| has(index)).map(|&(family, _)| family));
-                // Comparing with the first few is much faster than hashing.
+                // Comparing with the first few classes is much faster than hashing.
                 let early = classes.families.iter().take(4).position(|families| *families == having);
                 early.map_or_else(
                     || intern(&having, &mut classes.families, &mut known_classes),
@@ -61,10 +62,10 @@ impl Classes {
     }
 }
 
-/// For each family, the others that may have some of its points, in rising order.
+/// Returns, for each family, the other families that may have some of its points, in rising order.
 ///
-/// A sweep may have tens of thousands of families with one point each. So families are grouped by which of their
-/// keys have one value, and two groups are matched by a hash of the keys that have one value in both.
+/// A sweep may have tens of thousands of families with one point each. So families are grouped by which of
+/// their keys have one value, and two groups are matched by a hash of the keys that have one value in both.
 pub(crate) fn overlaps(families: &[Family]) -> Vec<Vec<usize>> {
     fn keys(family: &Family) -> Vec<((bool, &str), &Axis)> {
         let parameters = family.axes.iter().map(|(param, axis)| ((false, param.name()), axis));
@@ -101,18 +102,14 @@ pub(crate) fn overlaps(families: &[Family]) -> Vec<Vec<usize>> {
     overlaps
 }
 
-/// The same for values that are equal, as 0 and −0 are.
+/// Returns a text to hash, which is the same for equal values, such as 0 and −0.
 fn text_of(value: &Value) -> String {
     value.as_number().map_or_else(|| format!("{value} "), |number| format!("{} ", number + 0.0))
 }
 
-/// False only if the families have no point in common. If true, they have the same axes.
+/// Returns false only if the families have no point in common. If it returns true, they have the same axes.
 fn may_share_points(a: &Family, b: &Family) -> bool {
-    // Implied files follow from the arguments, which follow from the axes.
-    let has_same_files =
-        a.files == b.files || a.files_are_implied && b.files_are_implied && a.listed_files == b.listed_files;
-    has_same_files
-        && a.listed_method_files == b.listed_method_files
+    a.files.agrees_with(&b.files)
         && (a.axes.len(), a.vars.len()) == (b.axes.len(), b.vars.len())
         && a.axes.iter().all(|(param, axis)| b.axis(*param).is_some_and(|other| axis.may_meet(other)))
         && a.vars.iter().all(|(name, axis)| b.var(name).is_some_and(|other| axis.may_meet(other)))

@@ -1,4 +1,4 @@
-//! Finds the cells that `refine` may add, of which there are far too many to go through.
+//! Finds the reserve cells, which `refine` may add. There are far too many to search one by one.
 
 use std::collections::HashMap;
 
@@ -14,21 +14,22 @@ pub(crate) struct Reserve {
     point: u64,
 }
 
-/// By the key of each curve, its first point in each reserve family. There `mu_max` changes fastest.
+/// A map from the key of each curve to the curve's first point in each reserve family. In those families
+/// `mu_max` changes fastest, so the curve's other points follow directly.
 pub(crate) struct Reserves(HashMap<Id, Vec<Reserve>>);
 
 impl Reserves {
     pub(crate) fn of(grid: &Grid) -> Self {
         let mut curves = HashMap::<_, Vec<_>>::new();
-        for (place, family) in grid.sweep.families.iter().enumerate().filter(|(_, family)| family.is_reserve)
+        for (index, family) in grid.sweep.families.iter().enumerate().filter(|(_, family)| family.is_reserve)
         {
             let Some(values) = family.axis(Param::MuMax) else { continue };
             for point in (0..family.points()).step_by(values.len() as usize) {
-                if let Ok(params) = family.params(&grid.templates[place], point) {
+                if let Ok(params) = family.params(&grid.templates[index], point) {
                     curves
                         .entry(params.curve_key(Param::MuMax))
                         .or_default()
-                        .push(Reserve { family: place, point });
+                        .push(Reserve { family: index, point });
                 }
             }
         }
@@ -39,7 +40,7 @@ impl Reserves {
         self.0.contains_key(&curve)
     }
 
-    /// A curve's values of `mu_max`, in the order of their tasks.
+    /// Returns a curve's reserve values of `mu_max` with their points, in the order of their tasks.
     pub(crate) fn along(&self, curve: Id, grid: &Grid) -> Vec<(f64, Reserve)> {
         let mut reserves = Vec::new();
         for first in self.0.get(&curve).into_iter().flatten() {
@@ -53,7 +54,8 @@ impl Reserves {
 }
 
 impl Reserve {
-    /// Its cell on the instance set of `other`, unless it has none or an earlier family has the point.
+    /// Returns this point's cell on the instance set of `other`, or `None` if there is no such cell or an
+    /// earlier family has the point.
     pub(crate) fn cell_beside<'g>(self, other: &Cell, grid: &'g Grid) -> Option<Cell<'g>> {
         let (first, coverage) = grid.layout.first_task_of(self.family, self.point)?;
         grid.cell_of(first + coverage.group_of(other.set_number()).first()?.start)

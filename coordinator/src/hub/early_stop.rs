@@ -10,14 +10,15 @@ const PROBES: usize = 6;
 
 #[derive(Default)]
 pub(super) struct EarlyStop {
-    /// The probes that have not reported. A success or a different error empties it, which ends the check.
+    /// The probes that have no result yet. A success or a different error empties the set, which ends the
+    /// check.
     pending_probes: BTreeSet<u32>,
     first_error: Option<String>,
     pub(super) stop_reason: Option<String>,
 }
 
 impl EarlyStop {
-    /// `ranges` have the command tasks that may be run from the start.
+    /// Chooses the probes among `ranges`, the command tasks that may be run from the start.
     pub(super) fn new(ranges: &[Range<u32>], index: &RowIndex) -> Self {
         let commands = || ranges.iter().cloned().flatten();
         let missing = || commands().filter(|&task| index.get(task) == RowState::Missing);
@@ -35,7 +36,8 @@ impl EarlyStop {
         self.pending_probes.iter().copied()
     }
 
-    /// Takes the result of a command's task.
+    /// Takes the result of a command task, and sets `stop_reason` once all the probes have had the same
+    /// error.
     pub(super) fn observe(&mut self, task: u32, error: Option<&str>) {
         let signature =
             |error: &str| error.lines().next().unwrap_or_default().replace(|c: char| c.is_ascii_digit(), "");

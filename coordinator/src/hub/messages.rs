@@ -10,39 +10,41 @@ use snr_proto::wire::worker_message::Body as ToCoordinator;
 use crate::scheduler::{TaskIndex, WorkerId};
 use crate::store::CheckpointChange;
 
-/// How a hub runs. Times are on the clock that its events come with.
+/// The options of a hub. Times are on the same clock as the hub's events.
 #[derive(Clone, Copy, Default)]
 pub struct Settings {
-    /// No task goes out before this, so that the workers of an earlier coordinator can report theirs.
+    /// The time before which no task goes out, so that an earlier coordinator's workers can report their
+    /// tasks.
     pub not_before: Duration,
-    /// How long a command's first errors wait for a worker on which it might work.
+    /// The time for which a command's first errors wait for a worker on which the command might work.
     pub patience: Duration,
     /// The time between a task's checkpoints.
     pub checkpoint_interval: Option<Duration>,
 }
 
-/// How a worker came to be started.
+/// The way in which a worker was started.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Origin {
-    /// The coordinator started it on its own machine.
+    /// Whether the coordinator started the worker on the coordinator's machine.
     pub(crate) is_local: bool,
-    /// Not every scheduler's command passes a signal on, so such a worker is told to leave when the run ends.
+    /// Whether the worker is told to leave when the run ends. This is for workers that a launch command
+    /// started, since not every job scheduler's command passes a signal on.
     pub(crate) ends_with_run: bool,
 }
 
-/// What happens on a worker's connection.
+/// An event on a worker's connection.
 pub enum Event {
-    /// With the version of snr that the worker reports.
+    /// The connection has opened. The string is the version of snr that the worker reports.
     Opened(String),
-    /// `None` for a heartbeat, or for a part that does not complete a message.
+    /// A message has arrived. It is `None` for a heartbeat, or for a part that does not complete a message.
     Message(Option<ToCoordinator>),
     /// A message could not be read.
     Malformed(Malformed),
-    /// It has closed.
+    /// The connection has closed.
     Closed,
 }
 
-/// What the hub wants done, in order.
+/// An instruction from the hub to its driver, which must carry them out in order.
 pub enum Output {
     /// Send a message.
     Send(WorkerId, ToWorker),
@@ -52,7 +54,7 @@ pub enum Output {
     Close(WorkerId),
     /// Cut a connection that may be dead.
     Disconnect(WorkerId),
-    /// Store this.
+    /// Write a batch to the store.
     Write(Batch),
     /// This worker has joined.
     Joined(WorkerId),
@@ -62,19 +64,19 @@ pub enum Output {
 
 /// A result to store.
 pub struct NewRow {
-    /// `None` for a task that is no longer in the grid.
+    /// The task's index, or `None` for a task that the grid does not have.
     pub task: Option<TaskIndex>,
     /// The task's id.
     pub id: Id,
-    /// Whether it is an error.
+    /// Whether the result is an error.
     pub is_error: bool,
     /// An encoded [`snr_proto::Record`].
     pub record: Vec<u8>,
-    /// It names the files that were kept of the attempt.
+    /// The receipt that names the files that were kept of this attempt, if any were.
     pub receipt: Option<Id>,
 }
 
-/// Goes back to the hub once its batch and all before it are on disk.
+/// An acknowledgement that goes back to the hub once its batch and all earlier batches are on disk.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Ack {
     /// The worker may forget its results up to this sequence number.
@@ -87,10 +89,10 @@ pub enum Ack {
 
 /// Changes that reach the disk together.
 pub struct Batch {
-    /// Results.
+    /// The results to store.
     pub rows: Vec<NewRow>,
     /// New checkpoints, and the deletion of old ones.
     pub checkpoints: Vec<CheckpointChange>,
-    /// What to tell the hub afterwards.
+    /// The acknowledgement to hand to the hub once the batch is on disk.
     pub ack: Option<Ack>,
 }

@@ -5,7 +5,6 @@ mod checkpoints;
 mod early_stop;
 mod messages;
 mod order;
-mod restarts;
 mod results;
 mod sites;
 mod tally;
@@ -20,7 +19,7 @@ pub use messages::{Ack, Batch, Event, NewRow, Output, Settings};
 use sites::{MAX_REFUSALS, Sites};
 use snr_proto::wire::coordinator_message::Body as ToWorker;
 use snr_proto::wire::worker_message::Body as ToCoordinator;
-use snr_proto::wire::{Assignment, Empty, Hello, Recall};
+use snr_proto::wire::{Assignment, Empty, Hello};
 use snr_proto::{CHECKPOINTS, Malformed, REVISIONS, Record, UNWRAPPED_PROGRAMS, encode_tasks};
 use tally::Tally;
 use validator::Validator;
@@ -35,10 +34,10 @@ use crate::{Ending, LongTask, Status, WorkerStatus};
 pub(crate) use messages::Origin;
 
 enum Connection {
-    /// It has not said hello. This is the version of snr that it reports.
+    /// The worker has not said hello yet. The string is the version of snr that it reports.
     Opened(String, Origin),
     Joined(JoinedWorker),
-    /// It has said goodbye, and waits for its results to be stored.
+    /// The worker has said goodbye, and waits for its results to be stored.
     Leaving,
 }
 
@@ -50,7 +49,7 @@ struct JoinedWorker {
     takes_checkpoints: bool,
 }
 
-/// One run of a sweep.
+/// The coordinator's state during one run of a sweep.
 pub struct Hub<'a> {
     scheduler: Scheduler,
     grid: &'a Grid,
@@ -60,20 +59,22 @@ pub struct Hub<'a> {
     checkpoints: Checkpoints,
     checkpoint_interval: Option<Duration>,
     sites: Sites,
-    /// For each task that has had to start over, how long each of its workers lived.
+    /// For each task that has had to start over, how long each of the workers that started it lived.
     lost_starts: BTreeMap<TaskIndex, Vec<Duration>>,
-    /// Errors that may be their worker's fault, with their records.
+    /// The errors that are not stored yet because they may be their worker's fault, by task and site.
     open_errors: BTreeMap<TaskIndex, BTreeMap<SiteId, (NewRow, Record)>>,
     connections: BTreeMap<WorkerId, Connection>,
+    /// The workers that were asked for checkpoints when the run ended, and have not answered.
     owe_checkpoints: BTreeSet<WorkerId>,
     outputs: VecDeque<Output>,
     is_flushing: bool,
-    /// Once set, results are still taken but no tasks go out.
+    /// The reason why the run has ended. Once it is set, results are still taken but no tasks go out.
     ending: Option<Ending>,
 }
 
 impl<'a> Hub<'a> {
-    /// For the tasks that `index` lacks. `checkpoints` are those in the store, and `races` have had its rows.
+    /// Creates a hub that runs the tasks that `index` lacks. `checkpoints` are those in the store, and
+    /// `races` must already have been given the store's rows.
     pub fn new(
         grid: &'a Grid,
         index: &RowIndex,
@@ -118,7 +119,7 @@ impl<'a> Hub<'a> {
         self.scheduler.unfinished() > 0
     }
 
-    /// The next thing to do.
+    /// Returns the next instruction for the hub's driver, if there is any.
     pub fn next_output(&mut self) -> Option<Output> {
         self.outputs.pop_front()
     }
@@ -127,7 +128,7 @@ impl<'a> Hub<'a> {
         !self.outputs.is_empty()
     }
 
-    /// Why the run has ended, if it has.
+    /// Returns why the run has ended, if it has.
     pub fn ending(&self) -> Option<&Ending> {
         self.ending.as_ref()
     }
@@ -151,14 +152,15 @@ impl<'a> Hub<'a> {
         self.ending = Some(ending);
     }
 
-    /// After the end: whether workers have yet to leave a finished sweep, or to send their checkpoints.
+    /// Whether, after the run has ended, workers have yet to leave a finished sweep or to send their
+    /// checkpoints.
     pub fn awaits_workers(&self) -> bool {
         self.connections
             .keys()
             .any(|id| self.ending == Some(Ending::Complete) || self.owe_checkpoints.contains(id))
     }
 
-    /// How many tasks this run has computed.
+    /// Returns how many tasks this run has computed.
     pub(crate) fn computed(&self) -> u64 {
         self.tally.throughput.computed()
     }
@@ -171,7 +173,7 @@ impl<'a> Hub<'a> {
         if let Connection::Joined(worker) = self.connections.get(&id)? { Some(worker) } else { None }
     }
 
-    /// The run at this moment.
+    /// Returns the status of the run at the time `now`.
     pub fn status(&mut self, now: Duration) -> Status {
         if let Some((counts, cost_left)) = self.races.as_ref().map(Races::counts) {
             self.tally.counts = counts;
@@ -200,13 +202,13 @@ impl<'a> Hub<'a> {
         }
     }
 
-    /// Time has passed. Call it a few times a second.
+    /// Does what falls due with time, such as dropping silent workers. Call this a few times a second.
     pub fn tick(&mut self, now: Duration) {
         self.scheduler.tick(now);
         self.follow_up(now);
     }
 
-    /// A batch is on disk.
+    /// Handles the acknowledgement that a batch is on disk.
     pub fn handle_ack(&mut self, ack: Ack) {
         match ack {
             Ack::Stored(worker, sequence) => {
@@ -220,14 +222,14 @@ impl<'a> Hub<'a> {
         }
     }
 
-    /// Says how a connection's worker was started, before its hello is handled.
+    /// Records how a connection's worker was started. Call this before the worker's hello is handled.
     pub(crate) fn set_origin(&mut self, id: WorkerId, origin: Origin) {
         if let Some(Connection::Opened(_, own)) = self.connections.get_mut(&id) {
             *own = origin;
         }
     }
 
-    /// Something has happened on a connection.
+    /// Handles an event on a worker's connection.
     pub fn handle(&mut self, id: WorkerId, event: Event, now: Duration) {
         self.scheduler.heard_from(id, now);
         if let Err(error) = self.try_handle(id, event, now) {
@@ -339,11 +341,11 @@ impl<'a> Hub<'a> {
             log::warn!("lost the worker {}; its tasks will run again", worker.status.name);
         }
         self.outputs.push_back(Output::Close(id));
-        // Workers that are being stopped say nothing of their tasks.
+        // Once the run has ended, workers are being stopped, so a closed connection is no sign of a crash.
         if self.ending.is_none() { self.scheduler.crash(id, now) } else { self.scheduler.leave(id, now) }
     }
 
-    /// Carries out what the last event led to.
+    /// Carries out the actions of the scheduler and the steps of the races that the last event led to.
     fn follow_up(&mut self, now: Duration) {
         let mut rows = self.apply_actions();
         while let Some(steps) = self
@@ -379,15 +381,15 @@ impl<'a> Hub<'a> {
         }
     }
 
-    /// Returns the error rows that they made.
+    /// Carries out the scheduler's pending actions, and returns the error rows that they made.
     fn apply_actions(&mut self) -> Vec<NewRow> {
         let mut rows = Vec::new();
         while let Some(action) = self.scheduler.next_action() {
             match action {
                 Action::Assign(..) | Action::Recall(..) if self.ending.is_some() => {}
                 Action::Assign(worker, tasks) => self.assign(worker, tasks),
-                Action::Recall(worker, count, commands) => {
-                    self.outputs.push_back(Output::Send(worker, ToWorker::Recall(Recall { count, commands })))
+                Action::Recall(worker, recall) => {
+                    self.outputs.push_back(Output::Send(worker, ToWorker::Recall(recall)))
                 }
                 Action::Drop(id) => {
                     if let Some(Connection::Joined(worker)) = self.connections.remove(&id) {
@@ -425,7 +427,7 @@ impl<'a> Hub<'a> {
         assignment.report_seconds = Some(self.scheduler.pace().interval().as_secs_f64());
         if self.joined(worker).is_some_and(|worker| worker.takes_checkpoints) {
             assignment.checkpoint_seconds = self.checkpoint_interval.map(|interval| interval.as_secs_f64());
-            // Each in a message of its own, since several could pass the limit of one.
+            // Each checkpoint goes in a separate message, since several could exceed a message's size limit.
             for checkpoint in self.checkpoints.of(&tasks) {
                 let alone = Assignment { checkpoints: vec![checkpoint], groups: Vec::new(), ..assignment };
                 self.outputs.push_back(Output::Send(worker, ToWorker::Assignment(alone)));
@@ -434,7 +436,7 @@ impl<'a> Hub<'a> {
         self.outputs.push_back(Output::Send(worker, ToWorker::Assignment(assignment)));
     }
 
-    /// Panics if an invariant is broken. It looks at every task, so it is for tests.
+    /// Panics if an invariant of the scheduler is broken. This looks at every task, so it is meant for tests.
     pub fn assert_invariants(&self) {
         self.scheduler.assert_invariants();
     }

@@ -1,8 +1,8 @@
-//! The order in which tasks go out: in passes over the cells, each of which takes half as many again
-//! as all before it. A sweep that is cut short then has every setting on its first instances.
+//! The order in which tasks go out. They go in passes over the cells, and a later pass takes half as many
+//! tasks as all before it. A sweep that is cut short then has every setting on its first instances.
 //!
-//! A plain program may be timed, so its runs of one instance and seed go out together, in a shuffled order.
-//! A machine that grows slower or faster during the sweep then favours no setting.
+//! A plain program may be timed, so its runs of one instance and seed go out together, in a shuffled order. A
+//! machine that grows slower or faster during the sweep then favours no setting.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,22 +12,25 @@ use snr_core::param::{Formulation, Param};
 
 use crate::grid::Cell;
 
-/// A cell's parameters are sent again in each pass, which is worth it only for about this much work.
+/// The cost of the work that a cell's first pass aims for. A cell's parameters are sent again in each pass,
+/// which is worthwhile only for about this much work.
 const MIN_PASS_COST: f64 = 1e5;
 const MAX_FIRST_PASS: u32 = 256;
 
+/// The tasks of a cell that have yet to go out, with the size of the next pass and the number gone before.
 struct Remainder {
     tasks: Range<u32>,
     next_pass: u32,
     taken: u32,
 }
 
+/// Returns the number of tasks in a cell's first pass.
 fn first_pass(cell: &Cell) -> u32 {
     let params = cell.params();
     if !params.runs_programs() {
         return ((MIN_PASS_COST / cell.cost(cell.tasks().start)) as u32).clamp(1, MAX_FIRST_PASS);
     }
-    // Such a program starts again whenever its arguments change, and its start may be slow.
+    // A program with `lifetime = "worker"` starts again whenever its arguments change, which may be slow.
     if params.is(Param::Lifetime, "worker") && !params.vars().is_empty() && cell.set().is_none() {
         4
     } else {
@@ -45,7 +48,8 @@ impl Remainder {
     }
 }
 
-/// Calls `visit` with ranges that cover `parts`, each of which is some tasks of a cell.
+/// Calls `visit` with ranges that cover `parts`, in the order in which they should go out. Each part is a
+/// range of one cell's tasks.
 pub(super) fn interleave<'g>(
     parts: impl Iterator<Item = (Range<u32>, Cell<'g>)>,
     mut visit: impl FnMut(Range<u32>),
@@ -74,7 +78,8 @@ pub(super) fn interleave<'g>(
     shuffle_within_units(plain, visit);
 }
 
-/// Merges the parts by instance and seed. A task's id is a hash, so it serves as its random place among the runs of those.
+/// Visits the tasks of all parts, merged by instance and seed. A task's id is a hash, so sorting by id
+/// shuffles the runs of one instance and seed.
 fn shuffle_within_units(mut parts: Vec<(Range<u32>, Cell)>, mut visit: impl FnMut(Range<u32>)) {
     let count = parts.len();
     let mut next_of = |part: usize| {

@@ -9,7 +9,7 @@ use snr_proto::{Malformed, Record};
 use super::checkpoints::{self, TaskProgress};
 use super::{Ack, Batch, Hub, NewRow, Output, ToWorker};
 use crate::LongTask;
-use crate::scheduler::{Completion, SiteId, TaskIndex, Verdict, WorkerId};
+use crate::scheduler::{Completion, Disposition, SiteId, TaskIndex, WorkerId};
 use crate::store::{CheckpointChange, RowIndex, RowState, StoredCheckpoint};
 
 impl Hub<'_> {
@@ -25,7 +25,7 @@ impl Hub<'_> {
                 continue;
             };
             if let (Some(task), Some(RowState::Missing)) = (task, row) {
-                // A race alone says which of its tasks are needed.
+                // Under `[adapt]`, only the races decide which tasks are needed.
                 if self.races.is_none() {
                     self.scheduler.enqueue(task.0..task.0 + 1);
                 }
@@ -120,8 +120,8 @@ impl Hub<'_> {
         let mut rows = Vec::with_capacity(checked.len());
         for (row, record) in checked {
             match (row.task.and_then(|task| Some((task, verdicts.next()?))), &record.result) {
-                (Some((_, Verdict::Store)), _) => rows.push(self.settle(row, &record)),
-                (Some((task, Verdict::Keep)), Err(error)) => {
+                (Some((_, Disposition::Store)), _) => rows.push(self.settle(row, &record)),
+                (Some((task, Disposition::Keep)), Err(error)) => {
                     self.sites.get(site).last_error.clone_from(error);
                     self.open_errors.entry(task).or_default().insert(site, (row, record));
                 }
@@ -144,7 +144,7 @@ impl Hub<'_> {
         timeout.is_some_and(|timeout| timeout.is_none_or(|timeout| timeout.as_secs_f64() > overran + 1e-6))
     }
 
-    /// What a worker that joins must be told of the tasks that it holds.
+    /// Returns the message that tells a joining worker which of its tasks to drop, and the others' timeouts.
     pub(super) fn revision(&mut self, held: &[TaskRef]) -> Revision {
         let mut revision = Revision::default();
         for reference in held {
@@ -161,8 +161,8 @@ impl Hub<'_> {
         revision
     }
 
-    /// Counts a row that is about to be stored, and forgets what was kept for its task. A retry of an
-    /// error goes on from the checkpoint, so that stays in the store.
+    /// Counts a row that is about to be stored, and forgets what was kept for its task. After an error the
+    /// checkpoint stays in the store, since a retry goes on from it.
     fn settle(&mut self, row: NewRow, record: &Record) -> NewRow {
         if row.is_error {
             self.checkpoints.forget(row.id);
@@ -198,7 +198,8 @@ impl Hub<'_> {
         ))
     }
 
-    /// Rows and the deletion of their checkpoints go in one batch, and so in one transaction.
+    /// Asks for rows to be stored. They go in one batch with the pending changes to checkpoints, so that a
+    /// row and the deletion of its checkpoint are in one transaction.
     pub(super) fn write(&mut self, rows: Vec<NewRow>, ack: Option<Ack>) {
         let checkpoints = std::mem::take(&mut self.checkpoints.changes);
         if !rows.is_empty() || !checkpoints.is_empty() || ack.is_some() {

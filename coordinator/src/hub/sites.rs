@@ -16,7 +16,7 @@ pub(super) struct Site {
 
 #[derive(Default)]
 pub(super) struct Sites {
-    /// Local workers have no name here, since they share a site.
+    /// The site of each worker's name. Local workers share one site, whose key is `None`.
     ids: HashMap<Option<String>, SiteId>,
     sites: Vec<Site>,
 }

@@ -10,6 +10,7 @@ use crate::grid::{Cell, Grid};
 use crate::store::RowIndex;
 use crate::{Counts, FailedTask};
 
+/// The number of errors that are logged as warnings.
 const ERRORS_SHOWN: usize = 3;
 const ERRORS_IN_STATUS: usize = 20;
 
@@ -17,7 +18,7 @@ pub(super) struct Tally {
     pub(super) early_stop: EarlyStop,
     pub(super) throughput: Throughput,
     pub(super) counts: Counts,
-    /// The first of this run.
+    /// The first tasks that ended in an error in this run, up to `ERRORS_IN_STATUS`.
     pub(super) failed_tasks: Vec<FailedTask>,
     has_seen_constant_f: bool,
 }

@@ -45,17 +45,18 @@ impl Throughput {
         self.current.tasks
     }
 
-    /// For a sweep whose plan changes as it goes.
+    /// Sets the cost of the work that is left, for a sweep whose plan changes as it goes.
     pub(super) fn expect(&mut self, cost_left: f64) {
         self.total_cost = self.current.cost + cost_left;
     }
 
-    /// Leaves out the cost of what earlier runs did of unfinished tasks.
+    /// Leaves out of the estimates the work that earlier runs did on unfinished tasks.
     pub(super) fn discount(&mut self, partial_cost: f64) {
         self.snapshots[0].cost = partial_cost;
     }
 
-    /// Tasks a second and the seconds left, over the last minute or as far back as the last result.
+    /// Returns the tasks per second and the seconds left. Both are estimated over the last minute, or as far
+    /// back as the last result.
     pub(super) fn estimate(&mut self, time: Duration, partial_cost: f64) -> (Option<f64>, Option<f64>) {
         let now = Snapshot { time, tasks: self.current.tasks, cost: self.current.cost + partial_cost };
         if self.snapshots.back().is_some_and(|last| last.tasks < now.tasks || last.cost < now.cost) {

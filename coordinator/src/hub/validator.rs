@@ -24,7 +24,7 @@ impl<'a> Validator<'a> {
         self.finder.cursor.cell_of(task.0)
     }
 
-    /// Why a worker cannot compute this sweep's results, if it cannot.
+    /// Returns the reason why a worker cannot compute this sweep's results, or `None` if it can.
     pub(super) fn incompatibility(&self, hello: &Hello, version: &str) -> Option<String> {
         let sweep = self.grid.sweep();
         let differs =
@@ -51,7 +51,7 @@ impl<'a> Validator<'a> {
         ))
     }
 
-    /// The index in this grid of the task with this id, if any. `claimed` is the worker's index for it.
+    /// Returns this grid's index of the task with this id, if any. `claimed` is the worker's index for it.
     pub(super) fn find(&mut self, id: Id, claimed: u32) -> Option<TaskIndex> {
         self.finder.find(id, claimed).map(TaskIndex)
     }
@@ -93,7 +93,7 @@ mod tests {
 
     use super::*;
 
-    /// Why a worker of version 0.3, with only some of its features, is refused for a spec.
+    /// Returns why a worker of version 0.3 that has only these features is refused for a spec, if it is.
     fn refusal(spec: &str, features: &[&str]) -> Option<String> {
         let spec = crate::spec::parse("s.toml".as_ref(), spec).unwrap();
         let parameters = Param::all().take_while(|&param| param != Param::OutputRules);

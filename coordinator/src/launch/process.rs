@@ -98,7 +98,7 @@ impl Launcher {
                 _ = stop.changed() => return,
             }
             if let Some(status) = replaced {
-                log::warn!("the worker {} ended ({status}); starting another", self.target.place());
+                log::warn!("the worker {} ended ({status}); starting another", self.target.location());
             }
             let (started, mut tail) = (Instant::now(), VecDeque::new());
             let exit = self.run_once(&tag, &mut tail, &mut stop).await;
@@ -119,7 +119,7 @@ impl Launcher {
                 }
                 Ok(Exit::Hung) => Next::GiveUp(format!(
                     "the login {} waits for something, such as a password or a host key's confirmation; `ssh` must log in with no prompt, at any jump host too\n{tail}",
-                    self.target.place()
+                    self.target.location()
                 )),
                 Err(error) => Next::GiveUp(self.target.cannot_run(&error)),
             };
@@ -171,13 +171,13 @@ impl Launcher {
         tail: &str,
         history: &mut History,
     ) -> Next {
-        let place = self.target.place();
+        let location = self.target.location();
         let mut state = self.launch_state.lock();
         let rejection = state.rejected.remove(tag);
         history.rejections = if rejection.is_some() { history.rejections + 1 } else { 0 };
         if let (Some(reason), rejections @ 3..) = (rejection, history.rejections) {
             return Next::GiveUp(format!(
-                "the worker {place} is dropped, since what it sent was refused {rejections} times in a row: {reason}"
+                "the worker {location} is dropped, since what it sent was refused {rejections} times in a row: {reason}"
             ));
         }
         if state.joined.remove(tag) {
@@ -187,27 +187,29 @@ impl Launcher {
         }
         if self.target.policy().is_queued && status.success() && lifetime < TIME_TO_SUBMIT {
             state.warn_once(&format!(
-                "the command for the worker {place} ended at once. It must wait for its job, as with `sbatch --wait` or `qsub -sync y`. Its worker is awaited, but snr can neither replace nor withdraw it\n{tail}"
+                "the command for the worker {location} ended at once. It must wait for its job, as with `sbatch --wait` or `qsub -sync y`. Its worker is awaited, but snr can neither replace nor withdraw it\n{tail}"
             ));
             return Next::AwaitWorker;
         }
         drop(state);
         let what = format!("ended before it joined ({status})");
         match self.target.lasting_fault(status, tail, history.has_ever_joined) {
-            Some(advice) => Next::GiveUp(format!("the worker {place} {what}; {advice}\n{tail}")),
+            Some(advice) => Next::GiveUp(format!("the worker {location} {what}; {advice}\n{tail}")),
             None => self.after_refusal(&what, tail, history),
         }
     }
 
     fn after_refusal(&self, what: &str, tail: &str, history: &mut History) -> Next {
-        let place = self.target.place();
+        let location = self.target.location();
         let mut state = self.launch_state.lock();
         match history.refusals.add(self.target.policy(), state.is_anything_working(), Instant::now()) {
             Some(pause) => {
-                state.warn_once(&format!("the worker {place} {what}; trying again later\n{tail}"));
+                state.warn_once(&format!("the worker {location} {what}; trying again later\n{tail}"));
                 Next::StartAfter(pause)
             }
-            None => Next::GiveUp(format!("the worker {place} {what}, each time that it was tried\n{tail}")),
+            None => {
+                Next::GiveUp(format!("the worker {location} {what}, each time that it was tried\n{tail}"))
+            }
         }
     }
 
@@ -326,7 +328,7 @@ impl Launcher {
             // Schedulers report every step of a job.
             let is_news = !matches!(self.target, Target::Command(_)) || line.starts_with("error: ");
             if line.starts_with("warning: ") || is_news && self.has_joined(tag) {
-                log::warn!("worker {}: {}", self.target.place(), line.trim_start_matches("warning: "));
+                log::warn!("worker {}: {}", self.target.location(), line.trim_start_matches("warning: "));
             } else {
                 tail.drain(..(tail.len() + 1).saturating_sub(TAIL_LINES));
                 tail.push_back(format!("  | {line}"));

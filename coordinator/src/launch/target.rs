@@ -102,7 +102,7 @@ impl Target {
     }
 
     /// It follows "the worker".
-    pub(super) fn place(&self) -> String {
+    pub(super) fn location(&self) -> String {
         match self {
             Self::Local { .. } => "on this machine".to_owned(),
             Self::Ssh { host, .. } => format!("on {host}"),

@@ -17,8 +17,9 @@ use crate::server::{Incoming, Link};
 
 const TICK: Duration = Duration::from_millis(250);
 /// How long workers get to disconnect once they are told that the sweep is done.
-const TIME_TO_LEAVE: Duration = Duration::from_secs(1);
-const TIME_TO_CHECKPOINT: Duration = Duration::from_secs(4);
+const TIME_TO_DISCONNECT: Duration = Duration::from_secs(1);
+/// How long an interrupted run waits for its workers' last checkpoints.
+const TIME_TO_COLLECT_CHECKPOINTS: Duration = Duration::from_secs(4);
 
 pub(super) struct Dispatcher<'a> {
     pub(super) hub: Hub<'a>,
@@ -78,9 +79,9 @@ impl<'a> Dispatcher<'a> {
     pub(super) async fn shut_down(&mut self, launchers: impl Future<Output = ()>) {
         self.writer.stop_waiting_for_locks();
         let deadline = sleep(if self.hub.ending() == Some(&Ending::Complete) {
-            TIME_TO_LEAVE
+            TIME_TO_DISCONNECT
         } else {
-            TIME_TO_CHECKPOINT
+            TIME_TO_COLLECT_CHECKPOINTS
         });
         let mut are_stopped = false;
         let mut has_waited = false;

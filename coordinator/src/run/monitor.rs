@@ -11,7 +11,7 @@ use crate::{Folder, Status};
 const STATUS_INTERVAL: Duration = Duration::from_millis(500);
 const REMINDER_INTERVAL: Duration = Duration::from_secs(60);
 /// How long launched workers get to join before the user is told that none has.
-const TIME_TO_JOIN: Duration = Duration::from_secs(5);
+const TIME_TO_FIRST_REMINDER: Duration = Duration::from_secs(5);
 
 pub(super) struct Monitor<'a> {
     folder: &'a Folder,
@@ -27,7 +27,7 @@ impl<'a> Monitor<'a> {
             folder,
             launch_state,
             next_status: Duration::ZERO,
-            next_reminder: if has_launchers { TIME_TO_JOIN } else { Duration::ZERO },
+            next_reminder: if has_launchers { TIME_TO_FIRST_REMINDER } else { Duration::ZERO },
             failures_shown: 0,
         }
     }
@@ -72,7 +72,7 @@ impl<'a> Monitor<'a> {
             return Some(Ending::Stuck(failures.trim_end().to_owned()));
         }
         // Held back at first while no worker has joined, since they may become the run's final error.
-        if !status.workers.is_empty() || now >= TIME_TO_JOIN {
+        if !status.workers.is_empty() || now >= TIME_TO_FIRST_REMINDER {
             state.failures[self.failures_shown..]
                 .iter()
                 .for_each(|failure| log::warn!("{}", failure.trim_end()));
@@ -92,7 +92,7 @@ impl<'a> Monitor<'a> {
             },
             Some(stall) => format!("waiting: {}", stall.describe()),
             None => {
-                self.next_reminder = now + TIME_TO_JOIN;
+                self.next_reminder = now + TIME_TO_FIRST_REMINDER;
                 return None;
             }
         };

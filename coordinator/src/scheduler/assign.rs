@@ -2,25 +2,27 @@
 
 use std::time::Duration;
 
-use super::health::Standing;
+use snr_proto::wire::Recall;
+
+use super::health::Trust;
 use super::tasks::Kind;
 use super::worker::Worker;
 use super::{Action, Scheduler, SiteId, TaskIndex, WorkerId};
 
-/// A doubtful site gets no fresh tasks while this many errors wait to be judged.
+/// A doubtful site gets no fresh command tasks while this many errors wait to be judged.
 const MAX_OPEN_ERRORS: usize = 6;
 
-/// The command tasks that a worker may have.
+/// The command tasks that a worker may be given.
 #[derive(Clone, Copy, PartialEq)]
 enum Commands {
     None,
-    /// Those that failed elsewhere.
+    /// Only the tasks that had an error at another site.
     Retries,
     All,
 }
 
 impl Commands {
-    /// Commands go first, since fewer workers can run them.
+    /// Returns the queues to take tasks from, in order. Commands go first, since fewer workers can run them.
     fn kinds(self) -> &'static [Kind] {
         if self == Self::All { &[Kind::Command, Kind::Solver] } else { &[Kind::Solver] }
     }
@@ -31,11 +33,12 @@ impl Scheduler {
     pub(crate) fn serve_all(&mut self, now: Duration) {
         let mut ids: Vec<_> = self.workers.keys().copied().collect();
         ids.iter().for_each(|&id| self.fill(id, false, now));
-        // A queue answers one recall at a time, and one for a worker that takes no commands may bring nothing.
+        // Workers that take commands recall first. A busy worker answers one recall at a time, and a recall
+        // on behalf of a worker that takes no commands may bring nothing.
         if self.tasks.has_commands() {
             ids.sort_by_cached_key(|id| self.commands_for(&self.workers[id]) != Commands::All);
         }
-        // Without this count, each idle worker would search all others in vain.
+        // Without this count of queues to recall from, each idle worker would search all the others in vain.
         let mut queues = self.workers.values().filter(|worker| worker.can_be_recalled(now)).count();
         for id in ids {
             let can_be_recalled = |scheduler: &Self| usize::from(scheduler.workers[&id].can_be_recalled(now));
@@ -54,20 +57,21 @@ impl Scheduler {
     }
 
     fn commands_for(&self, worker: &Worker) -> Commands {
-        match self.health.standing(worker.site) {
+        match self.health.trust(worker.site) {
             _ if !worker.runs_commands => Commands::None,
-            Standing::Good => Commands::All,
-            Standing::Quarantined => Commands::None,
-            // Its errors wait for a good site to take them up. Once they are judged, it goes on.
-            Standing::Doubtful if self.health.has_connected(Standing::Good) => {
+            Trust::Good => Commands::All,
+            Trust::Quarantined => Commands::None,
+            // The site pauses while its errors wait for a good site to retry them, and goes on once they are
+            // judged.
+            Trust::Doubtful if self.health.has_connected(Trust::Good) => {
                 if self.health.failed_at(worker.site).next().is_some() {
                     Commands::None
                 } else {
                     Commands::All
                 }
             }
-            Standing::Doubtful if self.tasks.retries().len() >= MAX_OPEN_ERRORS => Commands::Retries,
-            Standing::Doubtful => Commands::All,
+            Trust::Doubtful if self.tasks.retries().len() >= MAX_OPEN_ERRORS => Commands::Retries,
+            Trust::Doubtful => Commands::All,
         }
     }
 
@@ -81,7 +85,8 @@ impl Scheduler {
         commands.kinds().iter().find_map(|&kind| self.tasks.take(kind))
     }
 
-    /// Any command will do, also one that the site has failed.
+    /// Takes a task for the trial of a quarantined site. Any command will do, even one that had an error
+    /// there.
     fn take_trial(&mut self) -> Option<TaskIndex> {
         self.tasks.take(Kind::Command).or_else(|| self.tasks.take_suspect(Kind::Command)).or_else(|| {
             let task = *self.tasks.retries().first()?;
@@ -90,6 +95,7 @@ impl Scheduler {
         })
     }
 
+    /// Gives a worker tasks for its idle threads and, if `with_queue` is set, for its queue.
     fn fill(&mut self, id: WorkerId, with_queue: bool, now: Duration) {
         let max_reserved = self.workers.len().div_ceil(8);
         let Some(worker) =
@@ -110,15 +116,15 @@ impl Scheduler {
         // The share is limited so that the last tasks do not all go to the first worker served.
         let share = if with_queue { (waiting * worker.threads).div_ceil(2 * self.threads) } else { 0 };
         let site = worker.site;
-        let standing = self.health.standing(site);
-        let is_queue_risky = worker.runs_commands && standing == Standing::Doubtful;
+        let trust = self.health.trust(site);
+        let is_queue_risky = worker.runs_commands && trust == Trust::Doubtful;
         let wanted = worker.idle_threads().max(if is_queue_risky { 0 } else { worker.room().min(share) });
 
         let tasks: Vec<_> = if is_reserved && !is_empty {
             Vec::new()
         } else if is_reserved {
             commands.kinds().iter().find_map(|&kind| self.tasks.take_suspect(kind)).into_iter().collect()
-        } else if standing == Standing::Quarantined
+        } else if trust == Trust::Quarantined
             && worker.runs_commands
             && wanted > 0
             && self.tasks.waiting(Kind::Command) > 0
@@ -137,13 +143,13 @@ impl Scheduler {
         }
     }
 
-    /// Returns whether it asked any worker.
+    /// Recalls half of the longest queue if this worker has an idle thread. Returns whether it made a recall.
     fn recall_for(&mut self, id: WorkerId, now: Duration) -> bool {
         let is_idle =
             |worker: &&Worker| worker.idle_threads() > 0 && !worker.is_reserved && now >= self.not_before;
         let Some(idle) = self.workers.get(&id).filter(is_idle) else { return false };
         let takes_commands = self.commands_for(idle) == Commands::All;
-        // A task that failed at the idle worker's site would only go back to where it was.
+        // A task that had an error at the idle worker's site would only go back to the worker that holds it.
         let failed: Vec<_> = self.health.failed_at(idle.site).collect();
         let candidates = self.workers.iter_mut().filter(|(_, worker)| {
             worker.can_be_recalled(now) && !failed.iter().any(|task| worker.held.contains(task))
@@ -151,8 +157,9 @@ impl Scheduler {
         let Some((&busiest, worker)) = candidates.max_by_key(|(_, worker)| worker.queued()) else {
             return false;
         };
-        worker.no_recall_before = Duration::MAX;
-        self.actions.push_back(Action::Recall(busiest, worker.queued().div_ceil(2) as u32, takes_commands));
+        worker.next_recall = None;
+        let recall = Recall { count: worker.queued().div_ceil(2) as u32, commands: takes_commands };
+        self.actions.push_back(Action::Recall(busiest, recall));
         true
     }
 }

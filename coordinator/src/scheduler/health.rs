@@ -1,8 +1,8 @@
-//! Tells a command's own errors from those of a broken worker.
+//! Distinguishes the errors that a command causes from those that a broken worker causes.
 //!
-//! A task that fails is run again at another site. If it succeeds there, that counts against the first
-//! site, and a site with enough such errors in a row is quarantined. If it fails at two sites that work,
-//! or at all that might, the error is the task's own.
+//! A task that ends in an error is run again at another site. If it succeeds there, the error is overturned
+//! and counts against the first site, and a site with enough such errors in a row is quarantined. If the task
+//! has an error at two sites that work, or at all that might, the task itself is to blame.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -11,62 +11,69 @@ use super::{SiteId, TaskIndex};
 
 /// After this many errors in a row, a site's tasks go to the others until its errors are judged.
 const DOUBTFUL_STREAK: u32 = 6;
-/// This many judgements of a site's errors decide whether it is broken, or to be believed.
-const JUDGEMENTS: u32 = 3;
-/// The most doubtful sites, and the most sites with no success yet, that one task is tried at.
+/// The number of overturned errors in a row that quarantine a site.
+const OVERTURNED_TO_QUARANTINE: u32 = 3;
+/// The number of upheld errors after which a site's errors are believed.
+const UPHELD_TO_BELIEVE: u32 = 3;
+/// A doubtful site retries a task only if the task had errors at fewer unquarantined sites than this.
 const MAX_DOUBTFUL_ATTEMPTS: usize = 3;
+/// The same limit as `MAX_DOUBTFUL_ATTEMPTS`, for a good site that has had no success yet.
 const MAX_ATTEMPTS: usize = 8;
-/// A quarantined site gets one task after this long, then after twice as long, to see if it is mended.
+/// The pause before a quarantined site gets one task to see whether it is mended. Each further pause is twice
+/// as long, up to `MAX_TRIAL_PAUSE`.
 const FIRST_TRIAL_PAUSE: Duration = Duration::from_secs(30);
 const MAX_TRIAL_PAUSE: Duration = Duration::from_secs(600);
 
-/// What a site's results say of it.
+/// The trust that a site has, judging by its results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Standing {
+pub(super) enum Trust {
     Good,
     Doubtful,
     Quarantined,
 }
 
 #[derive(Default)]
-struct Site {
-    /// Its connected workers that take command tasks.
+struct SiteHealth {
+    /// The number of the site's connected workers that take command tasks.
     workers: u32,
     successes: u64,
-    /// Errors since its last success, and those of them whose tasks then succeeded elsewhere.
+    /// The number of errors since the site's last success.
     streak: u32,
+    /// The number of errors in the streak whose tasks then succeeded elsewhere.
     overturned_in_streak: u32,
-    /// Errors that another site repeated, and whether any was ever overturned.
+    /// The number of the site's errors that another site repeated.
     upheld: u32,
+    /// Whether any task that had an error at this site has then succeeded.
     was_overturned: bool,
     next_trial: Duration,
     trial_pause: Duration,
 }
 
-impl Site {
-    fn standing(&self) -> Standing {
-        if self.overturned_in_streak >= JUDGEMENTS {
-            Standing::Quarantined
+impl SiteHealth {
+    fn trust(&self) -> Trust {
+        if self.overturned_in_streak >= OVERTURNED_TO_QUARANTINE {
+            Trust::Quarantined
         } else if self.streak >= DOUBTFUL_STREAK {
-            Standing::Doubtful
+            Trust::Doubtful
         } else {
-            Standing::Good
+            Trust::Good
         }
     }
 }
 
+/// An attempt at a task that ended in an error.
 struct Attempt {
     site: SiteId,
-    /// The site's successes until then.
+    /// The number of successes that the site had before this attempt.
     successes: u64,
     follows_success: bool,
 }
 
 pub(super) struct Health {
-    sites: BTreeMap<SiteId, Site>,
-    /// The failed attempts at each task that is not done.
+    sites: BTreeMap<SiteId, SiteHealth>,
+    /// The attempts that ended in an error, for each task that is not done.
     attempts: BTreeMap<TaskIndex, Vec<Attempt>>,
-    /// How long after the first error a site that works may still join.
+    /// The time to wait, after the first error, for a site that works to join.
     patience: Duration,
     first_error: Option<Duration>,
 }
@@ -84,16 +91,16 @@ impl Health {
         self.sites.entry(site).and_modify(|site| site.workers -= 1);
     }
 
-    pub(super) fn standing(&self, site: SiteId) -> Standing {
-        self.sites.get(&site).map_or(Standing::Good, Site::standing)
+    pub(super) fn trust(&self, site: SiteId) -> Trust {
+        self.sites.get(&site).map_or(Trust::Good, SiteHealth::trust)
     }
 
-    fn connected(&self) -> impl Iterator<Item = (SiteId, Standing)> {
-        self.sites.iter().filter(|(_, site)| site.workers > 0).map(|(&id, site)| (id, site.standing()))
+    fn connected(&self) -> impl Iterator<Item = (SiteId, Trust)> {
+        self.sites.iter().filter(|(_, site)| site.workers > 0).map(|(&id, site)| (id, site.trust()))
     }
 
-    pub(super) fn has_connected(&self, standing: Standing) -> bool {
-        self.connected().any(|(_, own)| own == standing)
+    pub(super) fn has_connected(&self, trust: Trust) -> bool {
+        self.connected().any(|(_, own)| own == trust)
     }
 
     fn has_failed(&self, task: TaskIndex, site: SiteId) -> bool {
@@ -104,30 +111,27 @@ impl Health {
         self.attempts.contains_key(&task)
     }
 
-    /// Whether running a failed task at a site could show anything new.
+    /// Whether running a task that has had an error at the site `id` could show anything new.
     pub(super) fn may_retry(&self, task: TaskIndex, id: SiteId) -> bool {
         let attempts = self.attempts.get(&task).into_iter().flatten();
-        let witnesses = || {
-            attempts.clone().filter(|attempt| self.standing(attempt.site) != Standing::Quarantined).count()
-        };
+        let witnesses =
+            || attempts.clone().filter(|attempt| self.trust(attempt.site) != Trust::Quarantined).count();
         !self.has_failed(task, id)
-            && match self.standing(id) {
-                Standing::Good => {
+            && match self.trust(id) {
+                Trust::Good => {
                     self.sites.get(&id).is_some_and(|site| site.successes > 0) || witnesses() < MAX_ATTEMPTS
                 }
-                Standing::Doubtful => {
-                    witnesses() < MAX_DOUBTFUL_ATTEMPTS && !self.has_connected(Standing::Good)
-                }
-                Standing::Quarantined => false,
+                Trust::Doubtful => witnesses() < MAX_DOUBTFUL_ATTEMPTS && !self.has_connected(Trust::Good),
+                Trust::Quarantined => false,
             }
     }
 
-    /// The tasks that have failed at a site, and are not done.
+    /// Returns the tasks that have had an error at a site, and are not done.
     pub(super) fn failed_at(&self, site: SiteId) -> impl Iterator<Item = TaskIndex> {
         self.attempts.keys().copied().filter(move |&task| self.has_failed(task, site))
     }
 
-    /// Whether a quarantined site is due for a trial, which then counts as made.
+    /// Returns whether a quarantined site is due for a trial. If it is, the trial counts as made.
     pub(super) fn start_trial(&mut self, site: SiteId, now: Duration) -> bool {
         let Some(site) = self.sites.get_mut(&site).filter(|site| now >= site.next_trial) else {
             return false;
@@ -150,13 +154,13 @@ impl Health {
         site.streak = site.streak.saturating_add(1);
     }
 
-    /// Returns the sites that this puts in quarantine.
+    /// Records a task's success, which overturns its earlier errors. Returns the sites that this quarantines.
     pub(super) fn record_success(&mut self, task: TaskIndex, id: SiteId, now: Duration) -> Vec<SiteId> {
         let site = self.sites.entry(id).or_default();
         site.successes += 1;
         site.streak = 0;
-        if std::mem::take(&mut site.overturned_in_streak) >= JUDGEMENTS {
-            // It is mended, so its errors say nothing of their tasks, which it may try again.
+        if std::mem::take(&mut site.overturned_in_streak) >= OVERTURNED_TO_QUARANTINE {
+            // The site is mended, so its errors say nothing about their tasks, which it may try again.
             self.attempts.values_mut().for_each(|attempts| attempts.retain(|attempt| attempt.site != id));
         }
         let mut quarantined = Vec::new();
@@ -165,7 +169,7 @@ impl Health {
             site.was_overturned = true;
             if site.successes == attempt.successes {
                 site.overturned_in_streak += 1;
-                if site.overturned_in_streak == JUDGEMENTS {
+                if site.overturned_in_streak == OVERTURNED_TO_QUARANTINE {
                     site.trial_pause = FIRST_TRIAL_PAUSE;
                     site.next_trial = now + FIRST_TRIAL_PAUSE;
                     quarantined.push(attempt.site);
@@ -175,17 +179,20 @@ impl Health {
         quarantined
     }
 
-    /// If a task's error is its own, forgets its attempts and returns the site whose error is to be stored.
+    /// If a task itself is to blame for its error, forgets its attempts and returns the site whose error to
+    /// store.
     pub(super) fn judge(&mut self, task: TaskIndex, now: Duration) -> Option<SiteId> {
         let attempts = self.attempts.get(&task)?;
         let site = |attempt: &Attempt| &self.sites[&attempt.site];
         let has_worked_since = |attempt: &Attempt| site(attempt).successes > attempt.successes;
         let witnesses: Vec<_> =
-            attempts.iter().filter(|attempt| site(attempt).standing() != Standing::Quarantined).collect();
+            attempts.iter().filter(|attempt| site(attempt).trust() != Trust::Quarantined).collect();
         let works = |attempt: &&Attempt| attempt.follows_success || has_worked_since(attempt);
-        // This spares a slow site from repeating every error of a fast one.
+        // Believing a proven site spares a slow site from repeating every error of a fast one.
         let is_believed = |attempt: &&Attempt| {
-            has_worked_since(attempt) && site(attempt).upheld >= JUDGEMENTS && !site(attempt).was_overturned
+            has_worked_since(attempt)
+                && site(attempt).upheld >= UPHELD_TO_BELIEVE
+                && !site(attempt).was_overturned
         };
         let awaits_others = witnesses.iter().all(|attempt| site(attempt).successes == 0)
             && self.first_error.is_some_and(|first| now < first + self.patience);

@@ -1,16 +1,15 @@
-//! Decides which worker runs which task. It has no I/O and no clock: events and the time go in,
-//! [`Action`]s come out.
+//! Decides which worker runs which task. The scheduler has no I/O and no clock: events and the time go in,
+//! and [`Action`]s come out.
 //!
-//! A worker holds enough tasks to stay busy for a few of its reports. When none are left to hand
-//! out and a thread is idle, tasks that have not started are recalled from the longest queue.
+//! A worker holds enough tasks to stay busy for a few of its reports. When no tasks are left to hand out and
+//! a thread is idle, tasks that have not started are recalled from the longest queue.
 //!
-//! When a worker crashes, any task that it held may be the cause. Each becomes a suspect, and is run
-//! again alone on a worker. If running them one at a time would take too long, a task becomes a
-//! suspect only at its second crash. A task is given up at its third with no checkpoint between.
+//! When a worker crashes, any task that it held may be the cause. Each becomes a suspect, and is run again
+//! alone on a worker. If running them one at a time would take too long, a task becomes a suspect only at its
+//! second crash. A task is given up at its third crash, but a new checkpoint resets the count.
 
 mod assign;
 mod health;
-mod invariants;
 mod stall;
 mod tasks;
 mod worker;
@@ -19,7 +18,9 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::time::Duration;
 
-use health::{Health, Standing};
+use snr_proto::wire::Recall;
+
+use health::{Health, Trust};
 use snr_proto::Pace;
 pub(crate) use stall::Stall;
 use tasks::{Kind, Tasks};
@@ -35,43 +36,43 @@ const ISOLATION_BUDGET_SECONDS: f64 = 120.0;
 /// A longer gap between ticks means that the coordinator itself was stopped, not that workers were silent.
 const LONGEST_TICK: Duration = Duration::from_secs(5);
 
-/// A task's place in the grid.
+/// A task's index in the grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TaskIndex(pub u32);
 
-/// One connection of a worker.
+/// The id of one connection of a worker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct WorkerId(pub u64);
 
-/// Workers that run commands in the same surroundings: all local ones, or one other on all its connections.
+/// The id of a site: a group of workers whose programs have the same surroundings. All local workers are one
+/// site, and any other worker is a site over all its connections.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct SiteId(pub(crate) u32);
 
-/// What the scheduler wants done.
+/// An instruction from the scheduler to the hub.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Action {
     Assign(WorkerId, Vec<TaskIndex>),
-    /// Ask a worker to return up to this many tasks that it has not started. The flag says whether
-    /// commands may be among them.
-    Recall(WorkerId, u32, bool),
+    /// Ask a worker to return tasks that it has not started.
+    Recall(WorkerId, Recall),
     /// Close a silent worker's connection.
     Drop(WorkerId),
-    /// Store an error for a task that keeps crashing its worker. It now counts as done.
+    /// Store an error for a task that keeps crashing its worker. The task already counts as done.
     GiveUp(TaskIndex),
-    /// Store the error that a task had at this site. It now counts as done.
+    /// Store the error that a task had at this site. The task already counts as done.
     Fail(TaskIndex, SiteId),
     /// Tell the user that a site gets no more commands.
     Quarantine(SiteId),
 }
 
-/// What a worker says of itself when it joins.
+/// The site and the abilities of a worker that joins.
 pub(crate) struct Capacity {
     pub(crate) site: SiteId,
     pub(crate) threads: u32,
     pub(crate) runs_commands: bool,
 }
 
-/// A worker's result.
+/// The part of a worker's result that the scheduler needs.
 #[derive(Clone, Copy)]
 pub(crate) struct Completion {
     pub(crate) task: TaskIndex,
@@ -79,23 +80,23 @@ pub(crate) struct Completion {
     pub(crate) is_error: bool,
 }
 
-/// What to do with a result.
+/// The scheduler's decision on what the hub should do with a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
+pub(crate) enum Disposition {
     Store,
-    /// The task was done already.
+    /// Discard the result, since the task was done already or the worker is unknown.
     Discard,
-    /// Keep the error until [`Action::Fail`] or another result.
+    /// Keep the error unstored, until [`Action::Fail`] or another result settles the task.
     Keep,
 }
 
-/// The state of a sweep's dispatch. `now` is the time since any fixed moment.
+/// The state of a sweep's dispatch. In every method, `now` is the time since the same arbitrary moment.
 pub(crate) struct Scheduler {
     tasks: Tasks,
     health: Health,
     workers: BTreeMap<WorkerId, Worker>,
     threads: usize,
-    /// How many workers are reserved for running suspects.
+    /// The number of workers that are reserved for running suspects.
     reserved_workers: usize,
     not_before: Duration,
     last_tick: Duration,
@@ -103,9 +104,10 @@ pub(crate) struct Scheduler {
 }
 
 impl Scheduler {
-    /// No task goes out until it is [enqueued](Self::enqueue), and none before `not_before`, which gives
-    /// the workers of an earlier coordinator time to reconnect and report the tasks they hold. The errors
-    /// of a site at which nothing has worked wait `patience` for another site to join.
+    /// Creates a scheduler. No task goes out until it is [enqueued](Self::enqueue), and none before
+    /// `not_before`, which gives the workers of an earlier coordinator time to reconnect and report the tasks
+    /// they hold. The errors of a site at which nothing has worked wait up to `patience` for another site to
+    /// join.
     pub(crate) fn new(
         is_needed: impl Iterator<Item = bool>,
         commands: Vec<Range<u32>>,
@@ -124,14 +126,15 @@ impl Scheduler {
         }
     }
 
-    /// Puts tasks of one cell at the end of the queue, unless they have been in it.
+    /// Puts tasks of one cell at the end of the queue, except those that were queued before, are held or are
+    /// done.
     pub(crate) fn enqueue(&mut self, tasks: Range<u32>) {
         self.tasks.enqueue(tasks);
     }
 
-    /// Counts tasks as done that turned out not to be needed.
+    /// Marks as done some tasks that turned out not to be needed.
     pub(crate) fn skip(&mut self, tasks: Range<u32>) {
-        for task in self.tasks.finish_withheld(tasks) {
+        for task in self.tasks.finish_unqueued(tasks) {
             self.tasks.finish(task);
             self.health.forget(task);
         }
@@ -154,10 +157,10 @@ impl Scheduler {
     }
 
     pub(crate) fn is_quarantined(&self, site: SiteId) -> bool {
-        self.health.standing(site) == Standing::Quarantined
+        self.health.trust(site) == Trust::Quarantined
     }
 
-    /// Whether a worker has a task that is not done.
+    /// Whether the worker holds this task, and the task is not done.
     pub(crate) fn holds(&self, id: WorkerId, task: TaskIndex) -> bool {
         !self.tasks.is_done(task) && self.workers.get(&id).is_some_and(|worker| worker.held.contains(&task))
     }
@@ -166,8 +169,8 @@ impl Scheduler {
         self.workers.get(&id).is_some_and(|worker| !worker.held.is_empty())
     }
 
-    /// A worker has connected. It still has `held` from an earlier connection, so those did not crash it,
-    /// and `foreign` tasks of another sweep.
+    /// Adds a worker that has connected. `held` lists the tasks that it still has from an earlier connection,
+    /// which therefore did not crash it. `foreign` is the number of tasks that it has of another sweep.
     pub(crate) fn join(
         &mut self,
         id: WorkerId,
@@ -190,27 +193,29 @@ impl Scheduler {
         self.serve(id, now);
     }
 
-    /// A worker has finished or dropped so many tasks of another sweep.
+    /// Notes that a worker has finished or dropped `count` tasks of another sweep.
     pub(crate) fn release_foreign(&mut self, id: WorkerId, count: usize) {
         if let Some(worker) = self.workers.get_mut(&id) {
             worker.foreign = worker.foreign.saturating_sub(count);
         }
     }
 
-    /// A worker has sent a message, which restarts its heartbeat timeout.
+    /// Notes that a worker has sent a message, which restarts its heartbeat timeout.
     pub(crate) fn heard_from(&mut self, id: WorkerId, now: Duration) {
         if let Some(worker) = self.workers.get_mut(&id) {
             worker.last_heard = now;
         }
     }
 
-    /// A task that a worker holds has a later checkpoint, so it will end however often workers die.
+    /// Notes that a task that a worker holds has reached a later checkpoint. Its crashes are forgotten, since
+    /// a task that makes progress will end however often workers die.
     pub(crate) fn advance(&mut self, id: WorkerId, task: TaskIndex) {
         self.tasks.clear_crashes(task);
         self.workers.entry(id).and_modify(|worker| worker.is_alone_with_suspect = false);
     }
 
-    /// Tasks that took `seconds` each have ended on a worker, whose results will follow. Their threads are free.
+    /// Frees the threads of tasks that have ended on a worker, but whose results the worker still withholds.
+    /// `seconds` is the mean time that the tasks took.
     pub(crate) fn withhold(&mut self, id: WorkerId, tasks: &[TaskIndex], seconds: f64, now: Duration) {
         let pace = self.pace();
         let Some(worker) = self.workers.get_mut(&id) else { return };
@@ -219,10 +224,17 @@ impl Scheduler {
         self.serve(id, now);
     }
 
-    /// A worker reports results. Returns a verdict on each.
-    pub(crate) fn complete(&mut self, id: WorkerId, results: &[Completion], now: Duration) -> Vec<Verdict> {
+    /// Takes the results that a worker reports, and returns a verdict on each.
+    pub(crate) fn complete(
+        &mut self,
+        id: WorkerId,
+        results: &[Completion],
+        now: Duration,
+    ) -> Vec<Disposition> {
         let pace = self.pace();
-        let Some(worker) = self.workers.get_mut(&id) else { return vec![Verdict::Discard; results.len()] };
+        let Some(worker) = self.workers.get_mut(&id) else {
+            return vec![Disposition::Discard; results.len()];
+        };
         let fresh = results.iter().filter(|result| !worker.withheld.contains(&result.task));
         worker.observe(fresh.clone().count(), fresh.map(|result| result.seconds.max(0.0)).sum(), pace, now);
         let mut verdicts = Vec::with_capacity(results.len());
@@ -230,8 +242,8 @@ impl Scheduler {
             let is_judged = self.tasks.kind(task) == Kind::Command && !self.tasks.is_done(task);
             if is_judged && is_error {
                 self.health.record_error(task, worker.site, now);
-                self.tasks.mark_failed(task);
-                verdicts.push(Verdict::Keep);
+                self.tasks.mark_errored(task);
+                verdicts.push(Disposition::Keep);
             } else {
                 if is_judged {
                     self.actions.extend(
@@ -241,13 +253,17 @@ impl Scheduler {
                             .map(Action::Quarantine),
                     );
                 }
-                verdicts.push(if self.tasks.finish(task) { Verdict::Store } else { Verdict::Discard });
+                verdicts.push(if self.tasks.finish(task) {
+                    Disposition::Store
+                } else {
+                    Disposition::Discard
+                });
             }
             if worker.remove(task) {
                 self.tasks.release(task);
             }
         }
-        if verdicts.contains(&Verdict::Keep) {
+        if verdicts.contains(&Disposition::Keep) {
             self.judge_errors(now);
         }
         self.serve(id, now);
@@ -263,11 +279,11 @@ impl Scheduler {
         }
     }
 
-    /// A worker gives tasks back, mostly in answer to a recall.
+    /// Takes back the tasks that a worker returns, usually in answer to a recall.
     pub(crate) fn take_back(&mut self, id: WorkerId, tasks: &[TaskIndex], now: Duration) {
         let Some(worker) = self.workers.get_mut(&id) else { return };
-        // After an empty answer, asking again at once would get another.
-        worker.no_recall_before = if tasks.is_empty() { now + Duration::from_secs(1) } else { now };
+        // After an empty answer, asking again at once would only get another empty answer.
+        worker.next_recall = Some(if tasks.is_empty() { now + Duration::from_secs(1) } else { now });
         for &task in tasks.iter().filter(|&&task| worker.remove(task)) {
             self.tasks.release(task);
         }
@@ -280,7 +296,7 @@ impl Scheduler {
         self.health.forget(task);
     }
 
-    /// A worker wants no more tasks.
+    /// Notes that a worker wants no more tasks.
     pub(crate) fn mark_draining(&mut self, id: WorkerId) {
         if let Some(worker) = self.workers.get_mut(&id) {
             if worker.runs_commands && worker.threads > 0 {
@@ -291,19 +307,19 @@ impl Scheduler {
         }
     }
 
-    /// A worker has left for a reason that no task caused, so no crash is counted.
+    /// Removes a worker that has left for a reason that no task caused, so no crash is counted.
     pub(crate) fn leave(&mut self, id: WorkerId, now: Duration) {
         self.remove(id, None);
         self.serve_all(now);
     }
 
-    /// A worker's connection has closed without a goodbye. This counts as a crash for each task it held.
+    /// Removes a worker whose connection closed without a goodbye, and counts a crash for each task it held.
     pub(crate) fn crash(&mut self, id: WorkerId, now: Duration) {
         self.remove(id, Some(now));
         self.serve_all(now);
     }
 
-    /// Time has passed. Call it a few times a second.
+    /// Drops silent workers, judges open errors and hands out tasks. Call this a few times a second.
     pub(crate) fn tick(&mut self, now: Duration) {
         if now > std::mem::replace(&mut self.last_tick, now) + LONGEST_TICK {
             self.workers.values_mut().for_each(|worker| worker.last_heard = now);
@@ -325,13 +341,25 @@ impl Scheduler {
         let Some(worker) = self.workers.remove(&id) else { return };
         for &task in &worker.held {
             let crashes = if crashed_at.is_some() { self.tasks.record_crash(task, is_cheap) } else { 0 };
-            // Only a task that ran alone is sure to be the cause. A retry never runs alone, but has failed anyway.
+            // Only a task that ran alone is sure to be the cause. A task that is retried after an error never
+            // runs alone, but is blamed too, since it has already had an error.
             let is_blamed = worker.held.len() == 1 || self.health.has_failed_anywhere(task);
             if crashes >= MAX_CRASHES && is_blamed && self.tasks.finish(task) {
                 self.health.forget(task);
                 self.actions.push_back(Action::GiveUp(task));
             }
             self.tasks.release(task);
+        }
+    }
+
+    /// Checks that the counts and queues agree with each other. The simulation calls it after every step.
+    pub(crate) fn assert_invariants(&self) {
+        let workers = || self.workers.values();
+        self.tasks.assert_consistent(|task| workers().filter(|worker| worker.held.contains(&task)).count());
+        assert_eq!(self.threads, workers().map(|worker| worker.threads).sum::<usize>());
+        assert_eq!(self.reserved_workers, workers().filter(|worker| worker.is_reserved).count());
+        for worker in workers() {
+            assert!(!worker.is_alone_with_suspect || worker.held.len() <= 1, "a suspect is not alone");
         }
     }
 }

@@ -1,23 +1,23 @@
-//! Why tasks wait although a worker is connected. It is never for no reason.
+//! Explains why tasks wait although a worker is connected. Every such wait must have a reason to report.
 
 use super::Scheduler;
-use super::health::Standing;
+use super::health::Trust;
 use super::tasks::Kind;
 use super::worker::Worker;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stall {
-    /// Commands wait, and no worker may run them.
+    /// Command tasks wait, and no connected worker may run them.
     NoCommandWorker,
-    /// Those that may are all in quarantine.
+    /// All the workers that may run commands are in quarantine.
     AllQuarantined,
-    /// One is idle, but in quarantine.
+    /// A worker is idle, but in quarantine.
     Quarantine,
-    /// One is idle, but has failed the tasks that wait, or too many others.
+    /// A worker is idle, but has had errors on the tasks that wait, or on too many others.
     OpenErrors,
-    /// One has idle threads, but a suspect needs all of them.
+    /// A worker has idle threads, but a task that is suspected of a crash needs a worker to itself.
     Suspect,
-    /// One is busy with tasks of another sweep.
+    /// A worker is busy with tasks of another sweep.
     ForeignTasks,
 }
 
@@ -33,7 +33,7 @@ impl Stall {
         }
     }
 
-    /// Whether no command runs until another worker joins, or one is mended.
+    /// Whether no command can run until another worker joins or a quarantined worker is mended.
     pub(crate) fn needs_a_worker(self) -> bool {
         matches!(self, Self::NoCommandWorker | Self::AllQuarantined)
     }
@@ -42,9 +42,9 @@ impl Stall {
 impl Scheduler {
     pub(crate) fn stall(&self) -> Option<Stall> {
         let commands = self.tasks.waiting(Kind::Command);
-        let is_connected = |standing| self.health.has_connected(standing);
-        if commands > 0 && !is_connected(Standing::Good) && !is_connected(Standing::Doubtful) {
-            return Some(if is_connected(Standing::Quarantined) {
+        let is_connected = |trust| self.health.has_connected(trust);
+        if commands > 0 && !is_connected(Trust::Good) && !is_connected(Trust::Doubtful) {
+            return Some(if is_connected(Trust::Quarantined) {
                 Stall::AllQuarantined
             } else {
                 Stall::NoCommandWorker
@@ -61,13 +61,13 @@ impl Scheduler {
     fn stall_of(&self, worker: &Worker) -> Option<Stall> {
         let commands = if worker.runs_commands { self.tasks.suspects(Kind::Command) } else { 0 };
         let suspects = self.tasks.suspects(Kind::Solver) + commands;
-        match self.health.standing(worker.site) {
+        match self.health.trust(worker.site) {
             _ if worker.is_reserved || suspects > 0 => Some(Stall::Suspect),
             _ if worker.foreign > 0 => Some(Stall::ForeignTasks),
             _ if !worker.runs_commands => None,
-            Standing::Quarantined => Some(Stall::Quarantine),
-            Standing::Doubtful => Some(Stall::OpenErrors),
-            Standing::Good => self.health.failed_at(worker.site).next().map(|_| Stall::OpenErrors),
+            Trust::Quarantined => Some(Stall::Quarantine),
+            Trust::Doubtful => Some(Stall::OpenErrors),
+            Trust::Good => self.health.failed_at(worker.site).next().map(|_| Stall::OpenErrors),
         }
     }
 }

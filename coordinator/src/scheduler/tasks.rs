@@ -5,23 +5,23 @@ use std::ops::Range;
 
 use super::TaskIndex;
 
-/// Which workers can run a task.
+/// The kind of a task, which decides which workers can run it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// Any.
+    /// The task runs no user's program, so any worker can run it.
     Solver,
-    /// Those that run commands.
+    /// The task runs a user's program, so only a worker that allows commands can run it.
     Command,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum TaskState {
-    /// It has a row, is another shard's, or is not needed.
+    /// The task has a row, belongs to another shard, or is not needed.
     Done,
-    /// It may be needed, but is in no queue yet.
-    Withheld,
+    /// The task may be needed, but is in no queue yet.
+    Unqueued,
     Waiting,
-    /// One worker or more have it.
+    /// At least one worker holds the task.
     Held,
 }
 
@@ -30,11 +30,11 @@ enum TaskState {
 struct ReadyQueue {
     /// Tasks that no worker has had. A range may also hold tasks that are no longer waiting.
     fresh: VecDeque<Range<u32>>,
-    /// Those that came back from a worker, and go out before the fresh ones.
+    /// Tasks that came back from a worker. They go out before the fresh tasks.
     returned: BTreeSet<TaskIndex>,
-    /// Those that may have crashed a worker.
+    /// Tasks that may have crashed a worker.
     suspects: BTreeSet<TaskIndex>,
-    /// Those that ended in an error which may be the worker's fault.
+    /// Tasks that ended in an error which may be the worker's fault.
     retries: BTreeSet<TaskIndex>,
     waiting: usize,
 }
@@ -47,22 +47,23 @@ struct Crashes {
 
 pub(super) struct Tasks {
     states: Vec<TaskState>,
-    /// In rising order.
+    /// The ranges of the tasks that run a user's program, in rising order.
     commands: Vec<Range<u32>>,
-    /// By [`Kind`].
+    /// The queue of each [`Kind`].
     queues: [ReadyQueue; 2],
-    /// The holders beyond the first, of the few tasks that a reconnected worker still had.
+    /// The number of holders beyond the first, for the few tasks that a reconnected worker still had.
     extra_holders: BTreeMap<TaskIndex, u32>,
     crashes: BTreeMap<TaskIndex, Crashes>,
+    /// The unfinished tasks that have had an error, and so wait among the retries.
     failed: BTreeSet<TaskIndex>,
     unfinished: usize,
 }
 
 impl Tasks {
-    /// All that are needed start withheld.
+    /// Creates the states. Each task that is needed starts as withheld, and every other task as done.
     pub(super) fn new(is_needed: impl Iterator<Item = bool>, commands: Vec<Range<u32>>) -> Self {
         let states: Vec<_> = is_needed
-            .map(|is_needed| if is_needed { TaskState::Withheld } else { TaskState::Done })
+            .map(|is_needed| if is_needed { TaskState::Unqueued } else { TaskState::Done })
             .collect();
         Self {
             unfinished: states.iter().filter(|&&state| state != TaskState::Done).count(),
@@ -108,13 +109,13 @@ impl Tasks {
         &self.queues[Kind::Command as usize].retries
     }
 
-    /// Queues the withheld tasks of a range, which must be of one kind.
+    /// Queues the unqueued tasks of a range, which must be of one kind.
     pub(super) fn enqueue(&mut self, tasks: Range<u32>) {
         let kind = self.kind(TaskIndex(tasks.start));
-        let withheld = self.states[tasks.start as usize..tasks.end as usize]
+        let unqueued = self.states[tasks.start as usize..tasks.end as usize]
             .iter_mut()
-            .filter(|state| **state == TaskState::Withheld);
-        let count = withheld.map(|state| *state = TaskState::Waiting).count();
+            .filter(|state| **state == TaskState::Unqueued);
+        let count = unqueued.map(|state| *state = TaskState::Waiting).count();
         let queue = &mut self.queues[kind as usize];
         queue.waiting += count;
         match queue.fresh.back_mut() {
@@ -154,7 +155,7 @@ impl Tasks {
         match self.state(task) {
             TaskState::Done => {}
             TaskState::Held => *self.extra_holders.entry(task).or_default() += 1,
-            TaskState::Withheld | TaskState::Waiting => self.set(task, TaskState::Held),
+            TaskState::Unqueued | TaskState::Waiting => self.set(task, TaskState::Held),
         }
     }
 
@@ -184,15 +185,15 @@ impl Tasks {
         }
     }
 
-    /// From now on it waits among the retries.
-    pub(super) fn mark_failed(&mut self, task: TaskIndex) {
+    /// Notes that a task has had an error, so that it waits among the retries whenever no worker holds it.
+    pub(super) fn mark_errored(&mut self, task: TaskIndex) {
         self.failed.insert(task);
         if self.state(task) != TaskState::Held {
             self.set(task, TaskState::Waiting);
         }
     }
 
-    /// Counts a crash against a held task, and returns how many it has.
+    /// Counts a crash against a held task, and returns the task's number of crashes.
     pub(super) fn record_crash(&mut self, task: TaskIndex, suspect_at_once: bool) -> u8 {
         if self.is_done(task) {
             return 0;
@@ -203,12 +204,12 @@ impl Tasks {
         crashes.count
     }
 
-    /// For a held task that has shown that it can run.
+    /// Forgets the crashes of a held task that has shown that it can run.
     pub(super) fn clear_crashes(&mut self, task: TaskIndex) {
         self.crashes.remove(&task);
     }
 
-    /// False if it was done already.
+    /// Marks a task as done. Returns false if it was done already.
     pub(super) fn finish(&mut self, task: TaskIndex) -> bool {
         let is_unfinished = !self.is_done(task);
         if is_unfinished {
@@ -221,13 +222,14 @@ impl Tasks {
         is_unfinished
     }
 
-    /// Finishes the tasks of a range that were never queued, which may be millions. Returns the other unfinished ones.
-    pub(super) fn finish_withheld(&mut self, tasks: Range<u32>) -> Vec<TaskIndex> {
+    /// Marks as done the tasks of a range that were never queued, which may be millions. Returns the range's
+    /// other unfinished tasks.
+    pub(super) fn finish_unqueued(&mut self, tasks: Range<u32>) -> Vec<TaskIndex> {
         let mut others = Vec::new();
         for (task, state) in tasks.clone().zip(&mut self.states[tasks.start as usize..tasks.end as usize]) {
             match state {
                 TaskState::Done => {}
-                TaskState::Withheld => {
+                TaskState::Unqueued => {
                     *state = TaskState::Done;
                     self.unfinished -= 1;
                 }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use snr_core::param::Param;
 
 use super::node::{Node, SpecError};
-use super::optimisers::{self, Optimiser};
+use super::optimisers::{self, OptimiserDeclaration};
 use super::values;
 use crate::sweep::{Axis, Seeds};
 
@@ -50,7 +50,7 @@ impl<'a> Block<'a> {
         node: Node<'a>,
         top: Node<'a>,
         also_allowed: &[&'static str],
-        optimisers: &[Optimiser],
+        optimisers: &[OptimiserDeclaration],
     ) -> Result<Self, SpecError> {
         let known: Vec<&str> =
             Param::keys().map(Param::name).chain(OTHER_KEYS).chain(also_allowed.iter().copied()).collect();
@@ -143,7 +143,7 @@ impl<'a> Block<'a> {
     }
 }
 
-fn axis(node: Node, param: Param, optimisers: &[Optimiser]) -> Result<Axis, SpecError> {
+fn axis(node: Node, param: Param, optimisers: &[OptimiserDeclaration]) -> Result<Axis, SpecError> {
     match param {
         Param::Method => optimisers::method_axis(node, optimisers),
         _ => values::parameter(node, param),

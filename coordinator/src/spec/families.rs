@@ -10,7 +10,7 @@ use super::block::Block;
 use super::draws::Draws;
 use super::instances::Catalogue;
 use super::node::{Node, SpecError};
-use super::optimisers::Optimiser;
+use super::optimisers::OptimiserDeclaration;
 use super::{outputs, program};
 use crate::grid::{MAX_TASKS, overlaps};
 use crate::sweep::{Axis, Family, Seeds};
@@ -21,7 +21,7 @@ const MOST_VALUES: u64 = 3_000_000;
 pub(super) fn of_blocks(
     defaults: &Block,
     blocks: &[Block],
-    optimisers: &[Optimiser],
+    optimisers: &[OptimiserDeclaration],
     catalogue: &mut Catalogue,
 ) -> Result<Vec<Family>, SpecError> {
     let mut families = Families::default();
@@ -41,7 +41,7 @@ pub(super) fn of_blocks(
             combinations(block, &[Param::Formulation, Param::Method], |axis| axis.values().collect())
         {
             let is_chosen =
-                |optimiser: &&Optimiser| subject.contains(&(Param::Method, optimiser.name.into()));
+                |optimiser: &&OptimiserDeclaration| subject.contains(&(Param::Method, optimiser.name.into()));
             let optimiser = optimisers.iter().find(is_chosen);
             for index in 0..draws.count() {
                 draws.apply(index, &mut drawn);
@@ -140,7 +140,7 @@ fn combinations(
 fn family(
     block: &Block,
     choice: &[(Param, Value)],
-    optimiser: Option<&Optimiser>,
+    optimiser: Option<&OptimiserDeclaration>,
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
 ) -> Result<Family, SpecError> {
@@ -157,11 +157,7 @@ fn family(
     let mut family = Family {
         axes,
         vars: Vec::new(),
-        files: [].into(),
-        files_are_implied: false,
-        listed_files: Vec::new(),
-        method_files: [].into(),
-        listed_method_files: Vec::new(),
+        files: Default::default(),
         block: Default::default(),
         is_reserve: false,
         sets: Vec::new(),

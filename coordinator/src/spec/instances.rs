@@ -326,17 +326,17 @@ impl<'a> Catalogue<'a> {
 
 /// Files of one name go by the part of their folders that differs, as `a/input` and `b/input`.
 fn add_folders_to_shared_names(files: &mut [FileInstance], paths: &[PathBuf]) {
-    let mut places = HashMap::<String, Vec<usize>>::new();
-    for (place, file) in files.iter().enumerate() {
-        places.entry(file.name.clone()).or_default().push(place);
+    let mut indices = HashMap::<String, Vec<usize>>::new();
+    for (index, file) in files.iter().enumerate() {
+        indices.entry(file.name.clone()).or_default().push(index);
     }
-    let folder_of = |place: usize| paths[place].parent().unwrap_or(Path::new(""));
-    for (name, group) in places.iter().filter(|(_, group)| group.len() > 1) {
-        let is_shared = |folder: &&Path| group.iter().all(|&place| folder_of(place).starts_with(folder));
+    let folder_of = |index: usize| paths[index].parent().unwrap_or(Path::new(""));
+    for (name, group) in indices.iter().filter(|(_, group)| group.len() > 1) {
+        let is_shared = |folder: &&Path| group.iter().all(|&index| folder_of(index).starts_with(folder));
         let shared = folder_of(group[0]).ancestors().find(is_shared).unwrap_or(Path::new(""));
-        for &place in group {
-            let own = folder_of(place).strip_prefix(shared).unwrap_or(folder_of(place));
-            files[place].name = own.join(name).to_string_lossy().into_owned();
+        for &index in group {
+            let own = folder_of(index).strip_prefix(shared).unwrap_or(folder_of(index));
+            files[index].name = own.join(name).to_string_lossy().into_owned();
         }
     }
 }

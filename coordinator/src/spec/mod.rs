@@ -24,7 +24,7 @@ use block::Block;
 pub use hints::REMEASURE_ADVICE;
 use instances::Catalogue;
 use node::{Node, SpecError};
-use optimisers::Optimiser;
+use optimisers::OptimiserDeclaration;
 pub use overrides::Override;
 pub use schema::json_schema;
 use snr_core::input::{InputError, read_text};
@@ -132,7 +132,11 @@ pub fn parse(path: &Path, text: &str) -> Result<Spec, InputError> {
     resolve(path, text).map_err(|error| error.locate(path, text))
 }
 
-fn read_block<'a>(node: Node<'a>, top: Node<'a>, optimisers: &[Optimiser]) -> Result<Block<'a>, SpecError> {
+fn read_block<'a>(
+    node: Node<'a>,
+    top: Node<'a>,
+    optimisers: &[OptimiserDeclaration],
+) -> Result<Block<'a>, SpecError> {
     match TOP_KEYS.iter().find_map(|key| node.get(key)) {
         Some(misplaced) => Err(misplaced.invalid("is for the whole spec, and belongs above the first block")),
         None => Block::read(node, top, &[], optimisers),

@@ -7,14 +7,15 @@ use super::node::{Node, SpecError};
 use super::values;
 use crate::sweep::Axis;
 
-pub(super) struct Optimiser<'a> {
+/// One `[methods.NAME]` table of a spec.
+pub(super) struct OptimiserDeclaration<'a> {
     pub(super) name: &'a str,
     pub(super) command: Value,
     pub(super) command_node: Node<'a>,
     pub(super) files: Option<Node<'a>>,
 }
 
-pub(super) fn read<'a>(methods: Option<Node<'a>>) -> Result<Vec<Optimiser<'a>>, SpecError> {
+pub(super) fn read<'a>(methods: Option<Node<'a>>) -> Result<Vec<OptimiserDeclaration<'a>>, SpecError> {
     let Some(methods) = methods else { return Ok(Vec::new()) };
     if !methods.is_table() {
         return Err(
@@ -28,13 +29,13 @@ pub(super) fn read<'a>(methods: Option<Node<'a>>) -> Result<Vec<Optimiser<'a>>, 
         }
         let command_node = node.require("command")?;
         let command = values::parameter(command_node, Param::MethodCommand)?.get(0);
-        Ok(Optimiser { name: node.key, command, command_node, files: node.get("files") })
+        Ok(OptimiserDeclaration { name: node.key, command, command_node, files: node.get("files") })
     };
     methods.entries()?.into_iter().map(optimiser).collect()
 }
 
 /// The values of `method`.
-pub(super) fn method_axis(node: Node, optimisers: &[Optimiser]) -> Result<Axis, SpecError> {
+pub(super) fn method_axis(node: Node, optimisers: &[OptimiserDeclaration]) -> Result<Axis, SpecError> {
     let own_names = optimisers.iter().map(|optimiser| optimiser.name);
     let method = |item: Node| {
         let value = item.scalar()?;

@@ -10,10 +10,10 @@ use snr_core::param::{Formulation, Param, Params, ProgramFile, Value};
 use super::block::Block;
 use super::instances::Catalogue;
 use super::node::{Node, SpecError};
-use super::optimisers::Optimiser;
-use super::placeholders::{Places, attach_vars};
+use super::optimisers::OptimiserDeclaration;
+use super::placeholders::{FilledTexts, attach_vars};
 use super::{outputs, paths, values};
-use crate::sweep::{Axis, Family, path_in};
+use crate::sweep::{Axis, CommandFiles, Family, path_in};
 
 /// How many forms of one argument are looked up as files. Past that, the variables are not file names.
 const MOST_FORMS: u64 = 10_000;
@@ -22,7 +22,7 @@ pub(super) fn attach(
     family: &mut Family,
     block: &Block,
     params: &Params,
-    optimiser: Option<&Optimiser>,
+    optimiser: Option<&OptimiserDeclaration>,
     catalogue: &mut Catalogue,
     used: &mut HashSet<String>,
 ) -> Result<(), SpecError> {
@@ -32,21 +32,18 @@ pub(super) fn attach(
     }
     let contents =
         templates.iter().filter_map(|(name, id)| Some((name.as_str(), catalogue.files.get(id)?.as_slice())));
-    let places = Places::new(params, contents);
-    attach_vars(family, block, params, &places, catalogue, used)?;
+    let texts = FilledTexts::new(params, contents);
+    attach_vars(family, block, params, &texts, catalogue, used)?;
     if let (Some((node, _)), true) = (block.parameter(Param::Command), params.formulation().is_own()) {
-        if places.command_has("instance") && family.var("instance").is_none() {
+        if texts.command_has("instance") && family.var("instance").is_none() {
             match block.instances {
                 Some(instances) => family.sets = catalogue.command_sets(instances, used)?,
                 None => catalogue.warn("`command` has {instance}, but there is no `instances`, so the program gets that word as it is".to_owned()),
             }
         }
         used.insert("files".to_owned());
-        let Travelling { all, listed, are_implied } =
-            travelling(family, Param::Command, node, block.files, templates, catalogue)?;
-        family.files = all;
-        family.files_are_implied = are_implied;
-        family.listed_files = if are_implied { listed } else { Vec::new() };
+        family.files.command =
+            read_command_files(family, Param::Command, node, block.files, templates, catalogue)?;
     }
     if let (Some(optimiser), Some(_)) = (optimiser, params.get(Param::MethodCommand)) {
         let mut files = optimiser.files;
@@ -55,7 +52,7 @@ pub(super) fn attach(
             used.insert("files".to_owned());
             files = block.files;
         }
-        let Travelling { all, listed, .. } = travelling(
+        family.files.optimiser = read_command_files(
             family,
             Param::MethodCommand,
             optimiser.command_node,
@@ -63,7 +60,6 @@ pub(super) fn attach(
             BTreeMap::new(),
             catalogue,
         )?;
-        (family.method_files, family.listed_method_files) = (all, listed);
     }
     Ok(())
 }
@@ -139,24 +135,16 @@ pub(super) fn setting_vars(is_setting: BTreeMap<String, bool>, families: &[Famil
     names
 }
 
-struct Travelling {
-    all: Arc<[ProgramFile]>,
-    /// The names of those that `files` gave, in rising order.
-    listed: Vec<String>,
-    /// Whether the arguments name others.
-    are_implied: bool,
-}
-
 /// Reads the files of one of a family's commands, and makes its paths into virtual environments absolute.
 /// `listed` has the files that travel in any case.
-fn travelling(
+fn read_command_files(
     family: &mut Family,
     param: Param,
     command_node: Node,
     files: Option<Node>,
     mut listed: BTreeMap<String, Id>,
     catalogue: &mut Catalogue,
-) -> Result<Travelling, SpecError> {
+) -> Result<CommandFiles, SpecError> {
     let base = catalogue.base;
     let mut command = Vec::new();
     if let Some((_, axis)) = family.axes.iter_mut().find(|(own, _)| *own == param)
@@ -185,10 +173,9 @@ fn travelling(
             warn_of_neighbours(&script, &all, catalogue);
         }
     }
-    Ok(Travelling {
+    Ok(CommandFiles {
         all: all.into_iter().map(|(name, content)| ProgramFile { name, content }).collect(),
-        listed: listed.into_keys().collect(),
-        are_implied,
+        listed: (are_implied || param == Param::MethodCommand).then(|| listed.into_keys().collect()),
     })
 }
 

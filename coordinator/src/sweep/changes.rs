@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use snr_core::Id;
-use snr_core::param::{Param, ProgramFile, Value};
+use snr_core::param::{Param, Value};
 
-use super::family::is_named_by;
-use super::{Family, Source, Sweep};
+use super::{CommandFiles, Family, Source, Sweep};
 
 const MOST_NAMED: usize = 5;
 /// The parameters of a plain program, with the keys of a spec that set them.
@@ -21,18 +20,18 @@ impl Sweep {
     /// A sentence on what makes tasks of the `last` sweep run again, if anything does.
     pub(crate) fn changes_since(&self, last: &Self) -> Option<String> {
         let mut changes = BTreeSet::new();
-        for command in [Param::Command, Param::MethodCommand] {
-            let (old, new) = (programs(last, command), programs(self, command));
-            for program in &new {
-                let is_replaced = |own: &&Program| new.iter().all(|other| other.arguments != own.arguments);
-                if let Some(same) = old.iter().find(|own| own.arguments == program.arguments) {
+        for param in [Param::Command, Param::MethodCommand] {
+            let (earlier, present) = (commands(last, param), commands(self, param));
+            let is_replaced = |old: &&Command| present.iter().all(|new| new.arguments != old.arguments);
+            for new in &present {
+                let mut unchanged = earlier.iter().filter(|old| old.arguments == new.arguments).peekable();
+                if let Some(&first) = unchanged.peek() {
                     // Several blocks may have one command, each with its own files.
-                    if !old.iter().any(|own| own.arguments == program.arguments && own.files == program.files)
-                    {
-                        changes.extend(program.changed_files(same));
+                    if unchanged.all(|old| old.files.all != new.files.all) {
+                        changes.extend(new.files.changes_since(first.files, new.arguments));
                     }
-                } else if let Some(replaced) = old.iter().find(is_replaced) {
-                    changes.insert(changed_argument(replaced.arguments, program.arguments));
+                } else if let Some(replaced) = earlier.iter().find(is_replaced) {
+                    changes.insert(changed_argument(replaced.arguments, new.arguments));
                 }
             }
         }
@@ -63,51 +62,19 @@ impl Sweep {
     }
 }
 
-struct Program<'a> {
+/// A command as the spec has it, with its files.
+struct Command<'a> {
     arguments: &'a [String],
-    files: &'a [ProgramFile],
-    /// Those that travel whatever the arguments are. `None` for all.
-    listed: Option<&'a [String]>,
+    files: &'a CommandFiles,
 }
 
-fn programs(sweep: &Sweep, command: Param) -> Vec<Program<'_>> {
-    fn of(family: &Family, command: Param) -> Option<Program<'_>> {
-        let super::Axis::List(values) = family.axis(command)? else { return None };
+fn commands(sweep: &Sweep, param: Param) -> Vec<Command<'_>> {
+    fn of(family: &Family, param: Param) -> Option<Command<'_>> {
+        let super::Axis::List(values) = family.axis(param)? else { return None };
         let Some(Value::Texts(arguments)) = values.first() else { return None };
-        let (files, listed) = match command {
-            Param::Command => (&family.files, family.files_are_implied.then_some(&family.listed_files[..])),
-            _ => (&family.method_files, Some(&family.listed_method_files[..])),
-        };
-        Some(Program { arguments, files, listed })
+        Some(Command { arguments, files: family.files.of(param) })
     }
-    sweep.families.iter().filter_map(|family| of(family, command)).collect()
-}
-
-impl Program<'_> {
-    /// A file that only a variable's value names comes and goes with that value, which is no change.
-    fn always_has(&self, file: &ProgramFile) -> bool {
-        self.listed.is_none_or(|listed| is_named_by(file, listed, self.arguments))
-    }
-
-    fn changed_files(&self, old: &Self) -> Vec<String> {
-        let contents = |files: &[ProgramFile]| -> BTreeMap<String, Id> {
-            files.iter().map(|file| (file.name.clone(), file.content)).collect()
-        };
-        let (before, now) = (contents(old.files), contents(self.files));
-        let mut changes = Vec::new();
-        for file in self.files {
-            match before.get(&file.name) {
-                Some(content) if *content != file.content => {
-                    changes.push(format!("{} has changed", file.name))
-                }
-                None if self.always_has(file) => changes.push(format!("{} is new", file.name)),
-                _ => {}
-            }
-        }
-        let gone = old.files.iter().filter(|file| !now.contains_key(&file.name) && old.always_has(file));
-        changes.extend(gone.map(|file| format!("{} no longer travels", file.name)));
-        changes
-    }
+    sweep.families.iter().filter_map(|family| of(family, param)).collect()
 }
 
 fn changed_argument(old: &[String], new: &[String]) -> String {

@@ -1,9 +1,11 @@
+//! A family of tasks: the product of some axes, instances and seeds.
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use snr_core::param::{BlockFacts, Param, ParamError, Params, Placeholders, ProgramFile};
+use snr_core::param::{BlockFacts, Param, ParamError, Params, Placeholders};
 
-use super::{Axis, Seeds};
+use super::{Axis, FamilyFiles};
 
 /// The part of a block that has one formulation, method and schedule, and so uses one list of
 /// parameters. Its points are the product of its axes.
@@ -14,17 +16,8 @@ pub(crate) struct Family {
     pub(crate) axes: Vec<(Param, Axis)>,
     /// These change slower than any parameter.
     pub(crate) vars: Vec<(String, Axis)>,
-    pub(crate) files: Arc<[ProgramFile]>,
-    /// The files were found among the arguments, and a point has those that its own arguments name.
-    pub(crate) files_are_implied: bool,
-    /// Those of the files that every point has nonetheless, in rising order.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) listed_files: Vec<String>,
-    /// The same two for the user's own optimiser.
-    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
-    pub(crate) method_files: Arc<[ProgramFile]>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) listed_method_files: Vec<String>,
+    #[serde(flatten)]
+    pub(crate) files: FamilyFiles,
     #[serde(default, skip_serializing_if = "BlockFacts::is_empty")]
     pub(crate) block: Arc<BlockFacts>,
     /// Its values of `mu_max` are run only if `refine` asks for them.
@@ -92,35 +85,16 @@ impl Family {
         }
         let vars: Vec<_> =
             self.vars.iter().rev().map(|(name, axis)| (name.as_str().into(), pick(axis))).collect();
-        params = params.with_program(vars.clone(), self.files.clone());
-        let named = |params: &Params, command, files: &[ProgramFile], listed: &[String]| {
-            let arguments = params.command_line(command, Placeholders::default());
-            files.iter().filter(|file| is_named_by(file, listed, &arguments)).cloned().collect()
+        params = params.with_program(vars.clone(), self.files.command.all.clone());
+        let files_of = |command| {
+            self.files.of(command).of_task(|| params.command_line(command, Placeholders::default()))
         };
-        if self.files_are_implied {
-            let files = named(&params, Param::Command, &self.files, &self.listed_files);
+        let (files, method_files) = (files_of(Param::Command), files_of(Param::MethodCommand));
+        if self.files.command.listed.is_some() {
             params = params.with_program(vars, files);
         }
-        if !self.method_files.is_empty() {
-            let files = named(&params, Param::MethodCommand, &self.method_files, &self.listed_method_files);
-            params = params.with_method_files(files);
-        }
-        Ok(params)
+        Ok(if method_files.is_empty() { params } else { params.with_method_files(method_files) })
     }
-}
-
-/// Whether a file is `listed`, or it or its folder is among the arguments.
-pub(super) fn is_named_by(file: &ProgramFile, listed: &[String], arguments: &[String]) -> bool {
-    let names = |path: &str| {
-        file.name.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-    };
-    listed.binary_search(&file.name).is_ok()
-        || arguments.iter().filter_map(|argument| path_in(argument)).any(names)
-}
-
-/// The path that an argument may name, as the files' names have it.
-pub(crate) fn path_in(argument: &str) -> Option<&str> {
-    Some(argument.trim_start_matches("./").trim_end_matches('/')).filter(|path| !path.is_empty())
 }
 
 mod by_name {
@@ -141,5 +115,40 @@ mod by_name {
             None => Err(D::Error::custom(format!("unknown parameter `{name}`"))),
         };
         Vec::deserialize(deserializer)?.into_iter().map(resolve).collect()
+    }
+}
+
+/// A set of seeds: all below `below`, and then `others` in rising order.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Seeds {
+    below: u64,
+    others: Vec<u64>,
+}
+
+impl Seeds {
+    pub(crate) fn new(below: u64, mut others: Vec<u64>) -> Self {
+        others.retain(|&seed| seed >= below);
+        others.sort_unstable();
+        others.dedup();
+        // One form for each set, so that `3` and `[0, 1, 2]` compare equal.
+        let adjoining = others.iter().zip(below..).take_while(|&(&seed, next)| seed == next).count();
+        others.drain(..adjoining);
+        Self { below: below + adjoining as u64, others }
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.below + self.others.len() as u64
+    }
+
+    pub(crate) fn listed(&self) -> usize {
+        self.others.len()
+    }
+
+    pub(crate) fn get(&self, index: u64) -> u64 {
+        index.checked_sub(self.below).map_or(index, |other| self.others[other as usize])
+    }
+
+    pub(crate) fn union(&self, other: &Self) -> Self {
+        Self::new(self.below.max(other.below), [&*self.others, &other.others].concat())
     }
 }

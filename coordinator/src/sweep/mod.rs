@@ -1,27 +1,25 @@
 //! A resolved spec. It is what the output folder keeps, so it has no paths and no open defaults.
 
-mod adapt;
 mod axis;
 mod changes;
 mod family;
+mod files;
 mod instances;
-mod reference;
+mod questions;
 mod requirements;
-mod seeds;
 mod shard;
 
 use std::collections::BTreeMap;
 
-pub use adapt::{Adapt, Goal};
 pub(crate) use axis::Axis;
-pub(crate) use family::{Family, SetUse, path_in};
+pub(crate) use family::{Family, Seeds, SetUse};
+pub(crate) use files::{CommandFiles, FamilyFiles, path_in};
 pub(crate) use instances::{FileInstance, Source};
 pub use instances::{InstanceSet, Member};
-pub use reference::Reference;
-pub(crate) use seeds::Seeds;
+pub use questions::{Adapt, Goal, Reference};
 use serde::{Deserialize, Serialize};
 pub use shard::Shards;
-/// The former place of [`snr_core::Metric`].
+/// The former path of [`snr_core::Metric`].
 #[deprecated = "moved to `snr_core::Metric`"]
 pub use snr_core::Metric;
 use snr_core::Statistic;
@@ -88,7 +86,7 @@ impl Sweep {
             (Some(param), _) => {
                 family.axis(param).is_some() || param == Param::Method && family.block.method.is_some()
             }
-            (_, "files") => !family.files.is_empty(),
+            (_, "files") => !family.files.command.all.is_empty(),
             (_, "instance_set") => !family.sets.is_empty(),
             (_, "cities") => family.sets.iter().any(|used| self.sets[used.set as usize].most_cities() > 0),
             _ => false,

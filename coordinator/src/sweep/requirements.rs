@@ -66,7 +66,7 @@ fn needs_command_paths(family: &Family) -> bool {
         }
     };
     !family.sets.is_empty()
-        || family.files.iter().any(|file| file.is_external())
+        || family.files.command.all.iter().any(|file| file.is_external())
         || family.vars.iter().map(|(_, axis)| axis).chain([command]).any(|axis| any_value(axis, differs))
 }
 
@@ -85,10 +85,10 @@ fn may_overflow(family: &Family) -> bool {
 
 /// A script in place may be edited, and a point's process may write beside its data or over it.
 fn needs_fresh_files(family: &Family) -> bool {
-    let has_data = family.files.len() > 1
+    let has_data = family.files.command.all.len() > 1
         || !family.sets.is_empty()
-        || family.files.iter().any(|file| file.name.contains('/'));
-    family.files.iter().any(|file| file.is_external())
+        || family.files.command.all.iter().any(|file| file.name.contains('/'));
+    family.files.command.all.iter().any(|file| file.is_external())
         || has_data && has_word(family, Param::Lifetime, "point")
 }
 

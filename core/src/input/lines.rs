@@ -185,3 +185,11 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
         _ => None,
     }
 }
+
+/// Replaces a leading `~` with the home folder, as a shell would.
+pub fn expand_home(path: &Path) -> PathBuf {
+    match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => path.to_owned(),
+    }
+}

@@ -1,7 +1,6 @@
 //! Instances of the symmetric TSP: generated, or read from TSPLIB files, point lists and matrices.
 
 mod cities;
-mod codec;
 mod earth;
 mod generate;
 mod metric;

@@ -97,9 +97,9 @@ pub(crate) fn dots(simd: V3, sequences: [&[f64]; 4], weights: &[f64]) -> [f64; 4
         }
     }
     let mut tail = zero;
-    for (&weight, place) in rest.iter().zip(length - rest.len()..length) {
+    for (&weight, index) in rest.iter().zip(length - rest.len()..length) {
         let [a, b, c, d] = sequences;
-        tail = tail + Quad(simd, simd.avx._mm256_setr_pd(a[place], b[place], c[place], d[place])) * weight;
+        tail = tail + Quad(simd, simd.avx._mm256_setr_pd(a[index], b[index], c[index], d[index])) * weight;
     }
     let [a, b, c, d] = sums;
     let (a, b, c, d) = (a[0] + a[1], b[0] + b[1], c[0] + c[1], d[0] + d[1]);

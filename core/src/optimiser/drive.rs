@@ -1,7 +1,9 @@
 //! Answers a search's requests from an objective, and takes checkpoints between them.
 
+use serde::{Deserialize, Serialize};
+
 use super::control::Watcher;
-use super::search::{Search, Surroundings};
+use super::search::{Evaluation, Search};
 use super::strategy::{Answer, Request, Samples};
 use super::{Batch, Checkpoint, Control, Failure, Objective, Proposer, Resources, Stop};
 use crate::limits::MAGNITUDE;
@@ -25,23 +27,23 @@ pub struct PendingBatch<'b> {
 }
 
 /// What a program has given beyond what the search has been told.
-#[derive(Default)]
-struct Known {
-    values: Vec<(u32, f64)>,
-    /// In the whole run.
-    failed_evaluations: u64,
+type Known = Evaluation<FailedEvaluations>;
+
+/// The number of points of the whole run at which the program crashed.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(from = "Vec<u32>", into = "Vec<u32>")]
+struct FailedEvaluations(u64);
+
+/// A checkpoint stores the count as its low and its high word, and stores zero as no words.
+impl From<FailedEvaluations> for Vec<u32> {
+    fn from(FailedEvaluations(count): FailedEvaluations) -> Self {
+        if count == 0 { Vec::new() } else { vec![count as u32, (count >> 32) as u32] }
+    }
 }
 
-impl Known {
-    fn save(&self) -> Surroundings {
-        let halves = [self.failed_evaluations as u32, (self.failed_evaluations >> 32) as u32];
-        let objective = if self.failed_evaluations == 0 { Vec::new() } else { halves.into() };
-        Surroundings { known_values: self.values.clone(), objective }
-    }
-
-    fn restore(saved: Surroundings) -> Self {
-        let failed_evaluations = saved.objective.iter().rfold(0, |high, &low| high << 32 | u64::from(low));
-        Self { values: saved.known_values, failed_evaluations }
+impl From<Vec<u32>> for FailedEvaluations {
+    fn from(words: Vec<u32>) -> Self {
+        Self(words.iter().rfold(0, |high, &low| high << 32 | u64::from(low)))
     }
 }
 
@@ -72,7 +74,8 @@ impl PendingBatch<'_> {
     /// Counts a missing sample as one at which the program crashed. Its value is infinite.
     pub fn skip(&mut self, sample: usize) {
         self.set(sample, f64::INFINITY);
-        self.known.failed_evaluations += 1;
+        let FailedEvaluations(failed) = &mut self.known.memory;
+        *failed += 1;
     }
 
     /// Takes a checkpoint if one is due, and fails if the run is to end.
@@ -80,7 +83,7 @@ impl PendingBatch<'_> {
         if let Some(supervisor) = self.resources.supervisor {
             supervisor.advance(self.search.share(self.known.values.len()));
             if supervisor.wants_checkpoint() {
-                supervisor.keep(self.search.save_with(&self.known.save()));
+                supervisor.keep(self.search.save_with(self.known));
             }
         }
         self.resources.check()
@@ -117,7 +120,8 @@ pub(crate) fn run(search: &mut Search, evaluator: Evaluator, control: Control) -
     if result.is_err() {
         driver.save();
     }
-    driver.search.count_failed_evaluations(driver.known.failed_evaluations);
+    let FailedEvaluations(failed) = driver.known.memory;
+    driver.search.count_failed_evaluations(failed);
     result
 }
 
@@ -133,23 +137,26 @@ struct Driver<'d, 's, 'e, 'c> {
 
 impl Driver<'_, '_, '_, '_> {
     fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), Failure> {
-        let saved = self.search.restore_with(checkpoint).map_err(Failure::Checkpoint)?;
         match &mut self.evaluator {
-            Evaluator::Objective(objective) => objective.restore(&saved.objective),
-            Evaluator::Program(_) => self.known = Known::restore(saved),
+            Evaluator::Objective(objective) => {
+                let saved: Evaluation = self.search.restore_with(checkpoint).map_err(Failure::Checkpoint)?;
+                objective.restore(&saved.memory);
+            }
+            Evaluator::Program(_) => {
+                self.known = self.search.restore_with(checkpoint).map_err(Failure::Checkpoint)?
+            }
         }
         Ok(())
     }
 
     fn save(&self) {
         let Some(supervisor) = self.resources.supervisor else { return };
-        let surroundings = match &self.evaluator {
+        supervisor.keep(match &self.evaluator {
             Evaluator::Objective(objective) => {
-                Surroundings { known_values: Vec::new(), objective: objective.save() }
+                self.search.save_with(&Evaluation { values: Vec::new(), memory: objective.save() })
             }
-            Evaluator::Program(_) => self.known.save(),
-        };
-        supervisor.keep(self.search.save_with(&surroundings));
+            Evaluator::Program(_) => self.search.save_with(&self.known),
+        });
     }
 
     fn finish(&mut self) -> Result<(), Failure> {

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoint::{Checkpoint, CheckpointError, Header};
@@ -44,13 +45,13 @@ pub(crate) struct Search<'a> {
     remeasurements: u64,
 }
 
-/// What a checkpoint holds besides the search.
+/// The part of a checkpoint that belongs to whatever evaluates f.
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Surroundings {
+pub(super) struct Evaluation<Memory = Vec<u32>> {
     /// The samples of the open request that already have their values.
-    pub(super) known_values: Vec<(u32, f64)>,
-    /// What an objective has saved, or the halves of a program's count of failed evaluations.
-    pub(super) objective: Vec<u32>,
+    pub(super) values: Vec<(u32, f64)>,
+    /// What the evaluator remembers of the whole run. The format has room for a list of 32-bit words.
+    pub(super) memory: Memory,
 }
 
 /// Judges an iterate, and says why the run should end there, if it should.
@@ -345,20 +346,23 @@ impl<'a> Search<'a> {
     }
 
     pub(crate) fn save(&self) -> Checkpoint {
-        self.save_with(&Surroundings::default())
+        self.save_with(&<Evaluation>::default())
     }
 
-    pub(super) fn save_with(&self, surroundings: &Surroundings) -> Checkpoint {
-        let header = self.header(surroundings.known_values.len());
-        Checkpoint::new(header, &(&self.run.state, &self.strategy, self.phase, surroundings))
+    pub(super) fn save_with(&self, evaluation: &Evaluation<impl Serialize>) -> Checkpoint {
+        let header = self.header(evaluation.values.len());
+        Checkpoint::new(header, &(&self.run.state, &self.strategy, self.phase, evaluation))
     }
 
     pub(crate) fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
-        self.restore_with(checkpoint).map(drop)
+        self.restore_with::<Vec<u32>>(checkpoint).map(drop)
     }
 
-    pub(super) fn restore_with(&mut self, checkpoint: &Checkpoint) -> Result<Surroundings, CheckpointError> {
-        let (state, strategy, phase, surroundings): (State, _, _, Surroundings) =
+    pub(super) fn restore_with<Memory: DeserializeOwned>(
+        &mut self,
+        checkpoint: &Checkpoint,
+    ) -> Result<Evaluation<Memory>, CheckpointError> {
+        let (state, strategy, phase, evaluation): (State, _, _, _) =
             checkpoint.content(self.header(0).task)?;
         // A program may have reported another number of variables this time.
         if state.x.len() != self.run.state.x.len() {
@@ -368,6 +372,6 @@ impl<'a> Search<'a> {
         self.strategy = strategy;
         self.phase = phase;
         self.strategy.resume(&self.run);
-        Ok(surroundings)
+        Ok(evaluation)
     }
 }

@@ -3,22 +3,23 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::LazyLock;
 
-pub(super) const NORMAL: f64 = 1.959_963_984_540_054;
-/// From here on the asymptotic series is good to seven digits.
+/// The 97.5% point of the standard normal distribution.
+pub(super) const NORMAL_QUANTILE: f64 = 1.959_963_984_540_054;
+/// The most degrees of freedom in the table. Beyond this, the asymptotic series is good to seven digits.
 const TABULATED: usize = 40;
 
 static TABLE: LazyLock<[f64; TABULATED]> =
     LazyLock::new(|| std::array::from_fn(|index| by_bisection(index + 1)));
 
-/// The 97.5% point of Student's t. `freedom` must be at least 1.
+/// Returns the 97.5% point of Student's t. `freedom` must be at least 1.
 pub(super) fn t_quantile(freedom: usize) -> f64 {
     TABLE.get(freedom - 1).copied().unwrap_or_else(|| {
-        let square = NORMAL * NORMAL;
+        let square = NORMAL_QUANTILE * NORMAL_QUANTILE;
         let n = freedom as f64;
         let first = (square + 1.0) / 4.0;
         let second = ((5.0 * square + 16.0) * square + 3.0) / 96.0;
         let third = (((3.0 * square + 19.0) * square + 17.0) * square - 15.0) / 384.0;
-        NORMAL * (1.0 + (first + (second + third / n) / n) / n)
+        NORMAL_QUANTILE * (1.0 + (first + (second + third / n) / n) / n)
     })
 }
 
@@ -31,7 +32,7 @@ fn by_bisection(freedom: usize) -> f64 {
     (freedom as f64).sqrt() * libm::tan(low)
 }
 
-/// P(|T| < √freedom tan `angle`), which for whole degrees of freedom is a finite sum.
+/// Returns `P(|T| < √freedom tan(angle))`, which is a finite sum for whole degrees of freedom.
 fn central_probability(angle: f64, freedom: usize) -> f64 {
     let ((sin, cos), is_odd) = (libm::sincos(angle), freedom % 2 == 1);
     let mut term = if is_odd { cos } else { 1.0 };
@@ -43,7 +44,7 @@ fn central_probability(angle: f64, freedom: usize) -> f64 {
     if is_odd { (angle + sin * sum) / FRAC_PI_2 } else { sin * sum }
 }
 
-/// P(T > `t`) for Student's t.
+/// Returns `P(T > t)` for Student's t.
 pub(super) fn t_tail(t: f64, freedom: usize) -> f64 {
     let freedom = freedom as f64;
     let square = t * t;
@@ -53,7 +54,7 @@ pub(super) fn t_tail(t: f64, freedom: usize) -> f64 {
     if t > 0.0 { beyond } else { 1.0 - beyond }
 }
 
-/// The t whose upper tail is `tail`, which must be below ½.
+/// Returns the t whose upper tail has the probability `tail`, which must be below ½.
 pub(super) fn t_with_tail(tail: f64, freedom: usize) -> f64 {
     let (mut low, mut high) = (0.0, FRAC_PI_2);
     for _ in 0..60 {
@@ -63,13 +64,13 @@ pub(super) fn t_with_tail(tail: f64, freedom: usize) -> f64 {
     libm::tan(low)
 }
 
-/// The chance of at least `heads` heads in `heads + tails` tosses of a fair coin.
+/// Returns the chance of at least `heads` heads in `heads + tails` tosses of a fair coin.
 pub(super) fn sign_tail(heads: f64, tails: f64) -> f64 {
     if heads > 0.0 { incomplete_beta(heads, tails + 1.0, 0.5, 0.5) } else { 1.0 }
 }
 
-/// The regularised Iₓ(a, b), by its continued fraction (DLMF 8.17.22). `rest` is 1 − x, given
-/// apart so that it keeps its digits.
+/// Returns the regularised incomplete beta function Iₓ(a, b), by its continued fraction (DLMF 8.17.22).
+/// `rest` is 1 − x, which is passed separately so that it loses no digits.
 fn incomplete_beta(a: f64, b: f64, x: f64, rest: f64) -> f64 {
     if x <= 0.0 {
         return 0.0;

@@ -6,10 +6,12 @@ use super::{Measure, Sample};
 use crate::MetricKind;
 use crate::param::{Formulation, Param};
 
-/// A few successes among many runs can agree by chance.
+/// The fewest units with which an interval's width is trusted. A few successes among many runs can agree by
+/// chance.
 const UNITS_TO_TRUST_A_WIDTH: usize = 16;
 
-/// `number` gives the setting's parameters. `None` if no run has a value.
+/// Estimates a setting's mean, or returns `None` if no run has a value. `number` gives the setting's
+/// parameters.
 pub fn estimate(
     sample: Sample,
     measure: &Measure,
@@ -24,17 +26,18 @@ pub fn estimate(
             measure.range(formulation, number(Param::MaxIterations).unwrap_or(f64::INFINITY)),
         ),
     }?;
-    // Wilson's interval exists even for one run, but here no other run could come out differently.
+    // Wilson's interval exists even for one run, but is dropped if no other seed could give another result.
     let is_certain = estimate.units == 1 && sample.ignores_seeds;
     Some(if is_certain { Estimate { interval: None, ..estimate } } else { estimate })
 }
 
+/// Whether an estimate's interval is as narrow as was asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Precision {
     Reached,
     /// There are too few runs for so narrow an interval.
     Short,
-    /// A few runs make up the mean, so its interval cannot be trusted, however narrow.
+    /// A few runs dominate the mean, so its interval cannot be trusted, however narrow it is.
     Dominated,
 }
 
@@ -42,7 +45,7 @@ impl Precision {
     pub fn of(estimate: Option<Estimate>, sample: Sample, measure: &Measure, half_width: f64) -> Self {
         let trusted = estimate.filter(|estimate| estimate.units >= UNITS_TO_TRUST_A_WIDTH);
         let Some(Estimate { value, interval: Some((low, high)), .. }) = trusted else { return Self::Short };
-        // The intervals of these two allow for failures that have not come up.
+        // The intervals of shares and of running times allow for failures that have not come up.
         let allows_for_rare_runs = measure.is_share() || measure.kind() == MetricKind::RunningTime;
         if !allows_for_rare_runs && is_dominated(sample.units()) {
             Self::Dominated

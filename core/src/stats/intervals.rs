@@ -1,17 +1,22 @@
 //! 95% intervals for means and proportions.
 
-use super::distributions::{NORMAL, t_quantile};
+use super::distributions::{NORMAL_QUANTILE, t_quantile};
 use super::units::{Units, normaliser, scaled, total, variance};
 
-/// Below this, a sample's skewness is what normal data give by chance.
+/// A sample's skewness is ignored below this size, since normal data give as much by chance.
 const EVIDENT_SKEWNESS: f64 = 1.0;
-/// Values whose lower limit is within three deviations of their mean cannot be normal.
+/// The coefficient of variation above which values are taken as skewed. Values whose lower limit is within
+/// three standard deviations of their mean cannot be normal.
 const EVIDENT_VARIATION: f64 = 1.0 / 3.0;
-/// Were the true mean negative, this many values would all be positive less than once in 100 times.
+/// If this many units are all non-negative, the true mean is taken to be so too. With a negative mean and a
+/// symmetric distribution, that would happen less than once in 100 times.
 const UNITS_TO_TRUST_A_SIGN: usize = 7;
+/// A mean is dominated if it rests on fewer effective units than this.
 const UNITS_TO_CARRY_A_MEAN: f64 = 6.0;
+/// The rough size of the sample that narrows the search for the median of many values.
 const MEDIAN_SAMPLE: usize = 10_000;
 
+/// An estimated value, with its 95% interval and the number of sampling units on which it rests.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
     pub value: f64,
@@ -19,9 +24,9 @@ pub struct Estimate {
     pub units: usize,
 }
 
-/// The mean over all runs of a metric that lies in `range`, with Student's interval on the
-/// cluster-robust standard error. Where the units are skewed, Student's interval misses on the side
-/// of the long tail, so that end moves out by Johnson's (1978) term.
+/// Returns the mean over all runs of a metric that lies in `range`, with Student's interval on the
+/// cluster-robust standard error. Where the units are skewed, Student's interval misses on the side of the
+/// long tail, so that end moves out by Johnson's (1978) term.
 pub(super) fn mean(units: impl Units, range: (f64, f64)) -> Option<Estimate> {
     let factor = normaliser(units.clone().map(|unit| unit.sum));
     let units = scaled(units, factor);
@@ -51,7 +56,8 @@ pub(super) fn mean(units: impl Units, range: (f64, f64)) -> Option<Estimate> {
     })
 }
 
-/// The skewness to allow for to the left and to the right, given the mean's `height` above its limit.
+/// Returns the skewness to allow for on the left and on the right. `height` is the distance of the mean above
+/// the metric's lower limit.
 fn skewness(influences: impl Iterator<Item = f64>, count: usize, error: f64, height: f64) -> (f64, f64) {
     if count < 3 || error == 0.0 {
         return (0.0, 0.0);
@@ -61,14 +67,15 @@ fn skewness(influences: impl Iterator<Item = f64>, count: usize, error: f64, hei
     let cubes: f64 = influences.map(|influence| influence * n / deviation).map(|z| z * z * z).sum();
     let measured =
         Some(cubes * n / ((n - 1.0) * (n - 2.0))).filter(|g| g.abs() > EVIDENT_SKEWNESS).unwrap_or(0.0);
-    // A small sample often misses the tail. A log-normal's skewness is about three times this ratio.
+    // A small sample often misses the tail, so skewness is also inferred from the coefficient of variation. A
+    // log-normal's skewness is about three times that coefficient.
     let variation = deviation / height;
     let implied = if variation > EVIDENT_VARIATION { 3.0 * variation } else { 0.0 };
     ((-measured).max(0.0), measured.max(implied))
 }
 
-/// Whether a few units account for the mean's distance from the median. Its interval then rests on those
-/// few, and says nothing of rarer and worse ones that have not come up.
+/// Returns whether a few units account for the mean's distance from the median. The mean's interval then
+/// rests on those few units, and says nothing about rarer and worse units that have not come up.
 pub(super) fn is_dominated(units: impl Units) -> bool {
     let means = units.map(|unit| unit.mean());
     let middle = median(means.clone());
@@ -76,11 +83,11 @@ pub(super) fn is_dominated(units: impl Units) -> bool {
     let distances = means.map(|mean| (mean * factor - middle * factor).abs());
     let sum: f64 = distances.clone().sum();
     let squares: f64 = distances.map(|distance| distance * distance).sum();
-    // Kish's effective sample size, with the distances as weights.
+    // This tests Kish's effective sample size, with the distances as weights.
     sum * sum < UNITS_TO_CARRY_A_MEAN * squares
 }
 
-/// The standard deviation and the median.
+/// Returns the standard deviation, which needs at least two values, and the median.
 pub fn spread(values: impl Iterator<Item = f64> + Clone, mean: f64) -> (Option<f64>, f64) {
     let count = values.clone().count();
     let factor = normaliser(values.clone());
@@ -88,8 +95,8 @@ pub fn spread(values: impl Iterator<Item = f64> + Clone, mean: f64) -> (Option<f
     ((count > 1).then(|| (squares / (count - 1) as f64).sqrt() / factor), median(values))
 }
 
-/// NaN if there is no value. Of many it copies only those that a sample puts near the middle, if the
-/// median is among them.
+/// Returns the median, or NaN if there are no values. With many values, it copies only those that a sample
+/// puts near the middle, and falls back to copying all if the median is not among them.
 pub fn median(values: impl Iterator<Item = f64> + Clone) -> f64 {
     let count = values.clone().count();
     if count == 0 {
@@ -113,9 +120,9 @@ pub fn median(values: impl Iterator<Item = f64> + Clone) -> f64 {
     within(ends).or_else(|| within((f64::NEG_INFINITY, f64::INFINITY))).unwrap_or(f64::NAN)
 }
 
-/// The share of ones, with Wilson's interval on the effective number of runs.
+/// Returns the share of ones, with Wilson's interval on the effective number of runs.
 ///
-/// Few failures say little about how they cluster, and none say nothing. So the measured
+/// A few failures say little about how failures cluster, and no failures say nothing. So the measured
 /// correlation within units is averaged with one made-up observation of ½.
 pub(super) fn proportion(units: impl Units) -> Option<Estimate> {
     let (all, count) = total(units.clone());
@@ -133,10 +140,10 @@ pub(super) fn proportion(units: impl Units) -> Option<Estimate> {
         0.0
     };
     let correlation = ((evidence * measured + 0.5) / (evidence + 1.0)).clamp(0.0, 1.0);
-    // The more the interval rests on that estimate, the nearer it comes to Student's on the units.
+    // The higher the estimated correlation, the nearer the quantile comes to Student's on the units.
     let is_estimated = evidence > 0.0 && unit_mates > 0.0 && correlation > 0.0;
     let quantile =
-        if is_estimated { t_quantile(((count - 1) as f64 / correlation) as usize) } else { NORMAL };
+        if is_estimated { t_quantile(((count - 1) as f64 / correlation) as usize) } else { NORMAL_QUANTILE };
     let pull = quantile * quantile * (1.0 + correlation * unit_mates) / all.runs;
     let centre = value + pull / 2.0;
     let margin = (pull * (value * (1.0 - value) + pull / 4.0)).sqrt();

@@ -1,4 +1,4 @@
-//! What runs are judged by: a built-in metric, or an output that a user has named.
+//! The measures by which runs are judged. A measure is a built-in metric, or an output that a user has named.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::param::{Formulation, Params};
 use crate::{Metric, MetricKind, Outcome, Statistic};
 
-/// Which end of a measure is the good one.
+/// Whether lower or higher values of a measure are better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Direction {
     #[serde(rename = "min")]
@@ -17,11 +17,12 @@ pub enum Direction {
     Maximise,
 }
 
+/// A number that is read from each run of a plain program.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Output {
     pub name: String,
     pub direction: Direction,
-    /// Whether all its values are 0 or 1. Only the runs can tell, so a spec leaves this false.
+    /// Whether all the output's values are 0 or 1. Only the runs can tell, so a spec leaves this false.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_share: bool,
 }
@@ -31,7 +32,7 @@ impl Output {
         Self { name: name.to_owned(), direction, is_share: false }
     }
 
-    /// Whether there are values, and each is 0 or 1.
+    /// Returns whether there is at least one value, and every value is 0 or 1.
     pub fn are_shares(mut values: impl Iterator<Item = f64>) -> bool {
         let is_binary = |value| value == 0.0 || value == 1.0;
         values.next().is_some_and(is_binary) && values.all(is_binary)
@@ -41,7 +42,7 @@ impl Output {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Measure {
     Metric(Metric),
-    /// With its place among the sweep's outputs.
+    /// An output, with its index among the sweep's outputs.
     Output(usize, Arc<Output>),
 }
 
@@ -58,36 +59,37 @@ impl PartialEq<Metric> for Measure {
 }
 
 impl Measure {
-    /// The metrics and then the outputs, each at its [`index`](Self::index).
+    /// Returns the metrics and then the outputs, each at its [`index`](Self::index).
     pub fn all(outputs: &[Output]) -> Vec<Self> {
         let outputs =
-            outputs.iter().enumerate().map(|(place, output)| Self::Output(place, output.clone().into()));
+            outputs.iter().enumerate().map(|(index, output)| Self::Output(index, output.clone().into()));
         Metric::ALL.iter().copied().map(Self::Metric).chain(outputs).collect()
     }
 
-    /// An output hides a metric of its name. Letter case counts only where it tells two apart.
+    /// Finds the measure called `name`. An output hides a metric of the same name. Letter case matters only
+    /// where it tells two measures apart.
     pub fn named<'m>(all: &'m [Self], name: &str) -> Option<&'m Self> {
         let exact = all.iter().rfind(|measure| measure.name() == name);
         exact.or_else(|| all.iter().rfind(|measure| measure.name().eq_ignore_ascii_case(name)))
     }
 
-    /// The output at a place of `outputs`, or else the metric.
+    /// Returns the output at the index `output` of `outputs` if there is one, and otherwise `metric`.
     pub fn of(metric: Metric, output: Option<usize>, outputs: &[Output]) -> Self {
-        match output.and_then(|place| Some((place, outputs.get(place)?))) {
-            Some((place, output)) => Self::Output(place, output.clone().into()),
+        match output.and_then(|index| Some((index, outputs.get(index)?))) {
+            Some((index, output)) => Self::Output(index, output.clone().into()),
             None => Self::Metric(metric),
         }
     }
 
-    /// The reverse of [`of`](Self::of).
+    /// Returns the `metric` and `output` from which [`of`](Self::of) builds this measure.
     pub fn parts(&self) -> (Metric, Option<usize>) {
         match self {
             Self::Metric(metric) => (*metric, None),
-            Self::Output(place, _) => (Metric::FBest, Some(*place)),
+            Self::Output(index, _) => (Metric::FBest, Some(*index)),
         }
     }
 
-    /// Whether a run with these parameters can have it.
+    /// Returns whether a run with these parameters can have a value of this measure.
     pub fn exists_for(&self, params: &Params) -> bool {
         match self {
             Self::Metric(metric) => metric.exists_for(params),
@@ -95,7 +97,7 @@ impl Measure {
         }
     }
 
-    /// Its value in a run that took `seconds`, on an instance that came with `known_optimum`.
+    /// Returns the measure's value in a run that took `seconds`, on an instance with this `known_optimum`.
     pub fn value(
         &self,
         outcome: &Outcome,
@@ -109,12 +111,13 @@ impl Measure {
         }
     }
 
-    /// The measure that has the [value](super::RunValue::of) of each run. No single run has an expected running time.
+    /// Returns the measure that supplies the [value](super::RunValue::of) of each run. That is this measure,
+    /// except for the ert, which no single run has.
     pub fn of_single_runs(&self) -> Self {
         if *self == Metric::Ert { Metric::EvaluationsToTarget.into() } else { self.clone() }
     }
 
-    /// Whether each run's value is 0 or 1.
+    /// Returns whether each run's value is 0 or 1.
     pub fn is_share(&self) -> bool {
         match self {
             Self::Metric(metric) => metric.kind() == MetricKind::Share,
@@ -125,7 +128,7 @@ impl Measure {
     pub fn index(&self) -> usize {
         match self {
             Self::Metric(metric) => *metric as usize,
-            Self::Output(place, _) => Metric::ALL.len() + place,
+            Self::Output(index, _) => Metric::ALL.len() + index,
         }
     }
 
@@ -143,7 +146,7 @@ impl Measure {
         }
     }
 
-    /// What its columns begin with.
+    /// Returns the prefix of the measure's columns in the tables.
     pub fn column(&self) -> Cow<'static, str> {
         match self {
             Self::Metric(metric) => metric.name().into(),
@@ -155,7 +158,7 @@ impl Measure {
         self.metric().map_or(self.name(), |metric| metric.title())
     }
 
-    /// An output is like f: a run lacks it where it was not finite.
+    /// Returns the measure's kind. An output has the kind of f, since a run lacks it where it was not finite.
     pub fn kind(&self) -> MetricKind {
         self.metric().map_or(MetricKind::Objective, Metric::kind)
     }
@@ -175,19 +178,21 @@ impl Measure {
         }
     }
 
-    /// The size of a function's f means nothing, and one bad run would decide its mean.
+    /// Returns the statistic to use if the user names none. Outside the TSP, metrics of f go by rank, since
+    /// the size of f means nothing there and one bad run would decide the mean.
     pub fn default_statistic(&self, formulation: Formulation) -> Statistic {
         let is_of_f = self.metric().is_some_and(|metric| metric.kind() == MetricKind::Objective);
         if is_of_f && !formulation.is_tsp() { Statistic::Rank } else { Statistic::Mean }
     }
 
-    /// The measure whose runs decide for this one. The times of successes alone would favour a
-    /// setting that often fails.
+    /// Returns the measure by which settings are ordered and tested in place of this one. The evaluations to
+    /// the target are judged by the ert, since the successes alone would favour a setting that often fails.
     pub fn judged_by(&self) -> Self {
         if *self == Metric::EvaluationsToTarget { Metric::Ert.into() } else { self.clone() }
     }
 
-    /// Whether it is computed from f, so that it cannot be compared across anything that changes f.
+    /// Returns whether the measure is computed from f, and so cannot be compared across anything that changes
+    /// f.
     pub fn depends_on_f(&self, has_target: bool) -> bool {
         match self.metric() {
             Some(Metric::FailureRatio) => has_target,

@@ -1,5 +1,5 @@
-//! Statistics of runs that come in correlated groups. Sums go in a fixed order, and functions come
-//! from `libm`, so that the same runs give the same bits anywhere.
+//! Statistics of runs that come in correlated groups. Sums are taken in a fixed order, and elementary
+//! functions come from `libm`, so that the same runs give the same bits on any machine.
 
 mod distributions;
 mod estimate;

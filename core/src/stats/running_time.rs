@@ -1,15 +1,16 @@
-//! The expected running time of COCO: all evaluations spent, over the number of successes.
+//! The expected running time (ert) as COCO defines it: all evaluations spent, divided by the successes.
 
 use super::intervals::{Estimate, mean, proportion};
 use super::sample::Sample;
 use crate::param::Param;
 
-/// About the evaluations of a run that misses its target, given the values of its parameters.
+/// Returns roughly how many evaluations a run spends if it misses its target. `number` gives its parameters.
 pub fn budget(number: impl Fn(Param) -> Option<f64>) -> f64 {
     let default_population = || (4.0 + 3.0 * libm::log(number(Param::Dimension).unwrap_or(1.0))).floor();
     let per_iteration = match (number(Param::Samples), number(Param::Sigma), number(Param::MuMax)) {
         (Some(samples), ..) => samples + 1.0,
-        // These are `da`, which draws no noise, then SPSA with its two samples, and then an evolution strategy.
+        // These arms are for `da`, which draws no noise, SPSA with its two samples, and an evolution
+        // strategy.
         (None, None, _) => 1.0,
         (None, Some(_), Some(_)) => 3.0,
         (None, Some(_), None) => number(Param::Population).unwrap_or_else(default_population),
@@ -18,7 +19,8 @@ pub fn budget(number: impl Fn(Param) -> Option<f64>) -> f64 {
     number(Param::MaxEvaluations).into_iter().chain(by_iterations).reduce(f64::min).unwrap_or(0.0)
 }
 
-/// `None` if no run succeeded. Where none failed, a failure is taken to cost the [`budget`].
+/// Estimates the ert, or returns `None` if no run succeeded. If no run failed, the interval assumes that a
+/// failure would cost the [`budget`].
 pub(super) fn expected_running_time(times: Sample, budget: f64) -> Option<Estimate> {
     let costs = |of_failures: bool| {
         times.runs().filter(move |(_, run)| run.is_failure == of_failures).map(|(_, run)| run.number)
@@ -36,9 +38,9 @@ pub(super) fn expected_running_time(times: Sample, budget: f64) -> Option<Estima
     ))
 }
 
-/// It is the mean of the successes, and `failure_cost` for each of the failures that come with a success.
-/// The margins of the two parts add in quadrature (Zou and Donner, 2008). So the interval allows for
-/// failures even where none was seen, which a bootstrap of the runs cannot.
+/// Returns the mean of the successes, plus `failure_cost` for each failure that occurs per success. The
+/// margins of the two parts add in quadrature (Zou and Donner, 2008). So the interval allows for failures
+/// even where none was seen, which a bootstrap of the runs cannot do.
 fn combine(successes: Estimate, failure_ratio: Estimate, failure_cost: f64) -> Estimate {
     let wasted = |ratio: f64| failure_cost * ratio / (1.0 - ratio);
     let value = successes.value + wasted(failure_ratio.value);
@@ -46,7 +48,7 @@ fn combine(successes: Estimate, failure_ratio: Estimate, failure_cost: f64) -> E
         return Estimate { value, interval: None, units: failure_ratio.units };
     }
     let interval = failure_ratio.interval.map(|(fewest, most)| {
-        // A single success says only that the others could take any time within the budget.
+        // A single success gives no interval, so other successes could take any time within the budget.
         let (fastest, slowest) = successes.interval.unwrap_or((1.0, failure_cost.max(successes.value)));
         let margin = |time: f64, ratio: f64| {
             libm::hypot(time - successes.value, wasted(ratio) - wasted(failure_ratio.value))

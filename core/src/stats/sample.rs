@@ -1,4 +1,4 @@
-//! The runs of one setting, at eight bytes each.
+//! The values of one setting's runs, stored in eight bytes for each run.
 
 use super::Measure;
 use super::units::{Unit, Units};
@@ -7,15 +7,17 @@ use crate::MetricKind;
 /// What one run adds to a sample. Races, the tables and comparisons all get it from [`RunValue::of`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct RunValue {
-    /// NaN if the run has none. For a running time it is the evaluations spent, also where the run failed.
+    /// The run's value, or NaN if it has none. For a running time it is the evaluations spent, even if the
+    /// run failed.
     pub number: f64,
-    /// Whether the run ended in error, or for a running time, did not reach its target.
+    /// Whether the run ended in error or, for a running time, did not reach its target.
     pub is_failure: bool,
 }
 
 impl RunValue {
-    /// `value` is the run's value of the measure, which for a running time is its evaluations to the target.
-    /// `evaluations` is `None` for a run that ended in error, which costs a running time the whole `budget`.
+    /// Returns what a run adds to a sample of `measure`. `value` is the run's value of the measure, which for
+    /// a running time is its evaluations to the target. `evaluations` is `None` for a run that ended in
+    /// error, which for a running time counts as spending the whole `budget`.
     pub fn of(measure: &Measure, value: Option<f64>, evaluations: Option<f64>, budget: f64) -> Self {
         if measure.kind() == MetricKind::RunningTime {
             Self { number: value.or(evaluations).unwrap_or(budget), is_failure: value.is_none() }
@@ -35,14 +37,14 @@ pub enum SeedUse {
     Used,
     /// The method draws no noise.
     Ignored,
-    /// A user's program runs with no `{seed}`, so only its results can tell.
+    /// A user's program runs with no `{seed}`, so only its results can tell whether the runs differ.
     Unknown,
 }
 
-/// What pairs the runs of two settings.
+/// The instance and the seed of a task, by which the runs of two settings are paired.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct TaskKey {
-    /// Its place in the instance set; 0 for a function.
+    /// The instance's index in the instance set, or 0 for a function.
     pub instance: u32,
     pub seed: u64,
 }
@@ -55,19 +57,19 @@ struct SeedRange {
     first_seed: u64,
 }
 
-/// Tasks in rising order.
+/// A list of tasks in rising order, stored as ranges of seeds.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TaskList {
     ranges: Vec<SeedRange>,
     count: usize,
 }
 
-/// A place in a [`TaskList`].
+/// A position in a [`TaskList`].
 #[derive(Clone, Copy, Default)]
 pub(super) struct Cursor {
     range: u32,
     offset: u32,
-    place: u32,
+    index: u32,
 }
 
 impl TaskList {
@@ -107,7 +109,7 @@ impl FromIterator<TaskKey> for TaskList {
     }
 }
 
-/// What the sampling unit is.
+/// Whether the sampling unit is the instance or the seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sampling {
     ByInstance,
@@ -120,17 +122,19 @@ impl Sampling {
     }
 }
 
-/// One measure in the runs of one setting.
+/// The values of one measure in the runs of one setting.
 #[derive(Clone, Copy)]
 pub struct Sample<'a> {
-    /// Those that have a row.
+    /// The setting's tasks that have a row.
     pub tasks: &'a TaskList,
-    /// The two parts of each one's [`RunValue`]. NaN and false may be left off at the end.
+    /// The `number` of each task's [`RunValue`]. NaNs at the end may be left off.
     pub values: &'a [f64],
+    /// The `is_failure` of each task's `RunValue`. False entries at the end may be left off.
     pub failures: &'a [bool],
-    /// All seeds of an instance must give the same value.
+    /// Whether all seeds of an instance must give the same value, and so count as one observation.
     pub ignores_seeds: bool,
-    /// False if its best runs are those that lack the value, as with a ratio of f that went below zero.
+    /// Whether the setting can be ranked. It cannot if its best runs are the runs that lack a value, as with
+    /// a ratio of f that went below zero.
     pub can_be_ordered: bool,
 }
 
@@ -139,8 +143,9 @@ impl<'a> Sample<'a> {
         Self { tasks, values, failures: &[], ignores_seeds: false, can_be_ordered: true }
     }
 
-    /// Takes the seeds for one observation if they cannot have differed. `f_best` has that of each run: where it
-    /// varies, the runs do, even if they all have the same value here.
+    /// Makes an instance's seeds count as one observation if they cannot have differed. `f_best` holds the
+    /// best f of each run. If that varies, the runs do differ, even if they all have the same value in this
+    /// sample.
     #[must_use]
     pub fn with_seed_use(self, seed_use: SeedUse, f_best: &[f64]) -> Self {
         let is_constant = |sample: Sample| {
@@ -163,12 +168,12 @@ impl<'a> Sample<'a> {
         Self { ignores_seeds, ..self }
     }
 
-    /// The number of its runs, those that failed included.
+    /// Returns the number of runs, including those that failed.
     pub fn size(self) -> usize {
         self.tasks.count
     }
 
-    /// The runs that have a number.
+    /// Returns the number of runs whose number is not NaN.
     pub fn count(self) -> usize {
         self.values.iter().filter(|value| !value.is_nan()).count()
     }
@@ -177,7 +182,7 @@ impl<'a> Sample<'a> {
         std::ptr::eq(self.tasks, other.tasks) || self.tasks == other.tasks
     }
 
-    /// By instance, unless there is only one.
+    /// Returns the sampling unit, which is the instance if there are several, and otherwise the seed.
     pub fn sampling(self) -> Sampling {
         if self.tasks.has_several_instances() { Sampling::ByInstance } else { Sampling::BySeed }
     }
@@ -185,13 +190,13 @@ impl<'a> Sample<'a> {
     pub(super) fn run_at(self, cursor: Cursor) -> Option<(TaskKey, RunValue)> {
         let range = self.tasks.ranges.get(cursor.range as usize)?;
         let task = TaskKey { instance: range.instance, seed: range.first_seed + u64::from(cursor.offset) };
-        let number = self.values.get(cursor.place as usize).copied().unwrap_or(f64::NAN);
-        Some((task, RunValue { number, is_failure: self.failures.get(cursor.place as usize) == Some(&true) }))
+        let number = self.values.get(cursor.index as usize).copied().unwrap_or(f64::NAN);
+        Some((task, RunValue { number, is_failure: self.failures.get(cursor.index as usize) == Some(&true) }))
     }
 
-    /// `cursor` must be at a run.
+    /// Moves `cursor`, which must be at a run, to the next run.
     pub(super) fn advance(self, cursor: &mut Cursor) {
-        cursor.place += 1;
+        cursor.index += 1;
         cursor.offset += 1;
         if cursor.offset == self.tasks.ranges[cursor.range as usize].count {
             cursor.range += 1;
@@ -199,7 +204,7 @@ impl<'a> Sample<'a> {
         }
     }
 
-    /// Each task with its value.
+    /// Returns each task with its value.
     pub fn runs(self) -> impl Iterator<Item = (TaskKey, RunValue)> + Clone + 'a {
         let mut cursor = Cursor::default();
         std::iter::from_fn(move || {
@@ -209,7 +214,7 @@ impl<'a> Sample<'a> {
         })
     }
 
-    /// The same, but seeds that cannot differ are one observation.
+    /// Returns each task with its value, but only the first seed of each instance if seeds cannot differ.
     pub fn observations(self) -> impl Iterator<Item = (TaskKey, RunValue)> + Clone + 'a {
         let mut last = None;
         self.runs().filter(move |(task, _)| {
@@ -217,7 +222,7 @@ impl<'a> Sample<'a> {
         })
     }
 
-    /// The sums by unit of what `value` makes of its observations, leaving out NaN.
+    /// Applies `value` to each observation and sums the results by unit, leaving out NaN.
     pub(super) fn units_of(self, value: impl Fn(RunValue) -> f64 + Clone + 'a) -> impl Units + 'a {
         let sampling = self.sampling();
         let mut runs = self
@@ -241,7 +246,7 @@ impl<'a> Sample<'a> {
     }
 }
 
-/// The tasks that both sequences have, with the value in each.
+/// Returns the tasks that both sequences have, each with its value in `a` and its value in `b`.
 pub(super) fn shared_runs(
     a: impl Iterator<Item = (TaskKey, RunValue)>,
     b: impl Iterator<Item = (TaskKey, RunValue)>,

@@ -14,7 +14,8 @@ pub(super) fn normal(rng: &mut ChaCha8Rng) -> f64 {
     StandardNormal.sample(rng)
 }
 
-/// Standard normal runs whose correlation within a unit is `correlation`, put through `shape`.
+/// Draws units of standard normal runs with this `correlation` within a unit, and applies `shape` to each
+/// run.
 pub(super) fn draw(
     rng: &mut ChaCha8Rng,
     units: u64,
@@ -30,12 +31,12 @@ pub(super) fn draw(
     (0..units).map(unit).collect()
 }
 
-/// A unit of one run for each value.
+/// Returns a unit of one run for each value.
 pub(super) fn singles(values: &[f64]) -> impl Units {
     values.iter().map(|&sum| Unit { sum, runs: 1.0 })
 }
 
-/// The first seeds of a function.
+/// Returns the tasks of the first `count` seeds on a single instance.
 pub(super) fn seeds(count: usize) -> TaskList {
     (0..count as u64).map(|seed| TaskKey { instance: 0, seed }).collect()
 }

@@ -1,7 +1,6 @@
 //! Algorithms on tours and trees.
 
 mod bound;
-mod exact;
 mod kd_tree;
 mod lin_kernighan;
 mod matching;

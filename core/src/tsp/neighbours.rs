@@ -105,9 +105,8 @@ impl<MayHold: Fn(usize, &Node) -> bool, Wanted: Fn(u32) -> bool> Visitor for Nea
         }
         let neighbour = Neighbour { distance: self.instance.distance(self.from, city), city };
         if self.has_room_for(neighbour) {
-            let place =
-                self.found.iter().rposition(|other| *other < neighbour).map_or(0, |before| before + 1);
-            self.found.insert(place, neighbour);
+            let at = self.found.iter().rposition(|other| *other < neighbour).map_or(0, |before| before + 1);
+            self.found.insert(at, neighbour);
             self.found.truncate(self.count);
         }
     }

@@ -62,8 +62,8 @@ impl Graph {
     fn remove(&mut self, [a, b]: Edge) {
         for (from, to) in [(a, b), (b, a)] {
             let list = &mut self.adjacent[from as usize];
-            if let Some(place) = list.iter().position(|&city| city == to) {
-                list.swap_remove(place);
+            if let Some(index) = list.iter().position(|&city| city == to) {
+                list.swap_remove(index);
             }
         }
     }

@@ -11,7 +11,7 @@ pub(super) const FLUSH_HINT: &str =
     "the program may be buffering its output: flush after each line (in Python, print(..., flush=True))";
 pub(crate) const STRAY_NUMBER: &str = "the program printed more lines than it was given points, so its answers cannot be matched to them; \
     print other numbers to standard error, or mark the answers with `answer_prefix`";
-/// How interpreters and libraries say that a module or a file is missing.
+/// The phrases with which interpreters and libraries say that a module or a file is missing.
 const MISSING: [&str; 9] = [
     "ModuleNotFoundError",
     "No module named",
@@ -26,7 +26,7 @@ const MISSING: [&str; 9] = [
 
 const MOST_COORDINATES: usize = 1000;
 
-/// The beginning of a line, for a message.
+/// Returns the beginning of a line in quotes, for use in a message.
 pub(super) fn quoted(line: &str) -> String {
     const MOST_CHARACTERS: usize = 120;
     let line = line.trim();
@@ -34,7 +34,8 @@ pub(super) fn quoted(line: &str) -> String {
     format!("{shown:?}{}", if shown.len() < line.len() { "…" } else { "" })
 }
 
-/// `silence` says what snr is waiting for, and why that may not come.
+/// Returns the message for `error`. If the program has stalled, `silence` says what snr is waiting for and
+/// why that may not come.
 pub(super) fn describe(error: ChildError, silence: impl FnOnce() -> String) -> String {
     match error {
         ChildError::CannotStart(cause) => cause,
@@ -44,7 +45,7 @@ pub(super) fn describe(error: ChildError, silence: impl FnOnce() -> String) -> S
     }
 }
 
-/// Warns, once in a worker's life, of a program that may be waiting for snr while snr waits for it.
+/// Warns that a program and snr may be waiting for each other. A worker gives this warning only once.
 pub(super) fn warn_of_silence(
     child: &Child,
     name: &str,
@@ -57,8 +58,8 @@ pub(super) fn warn_of_silence(
     }
 }
 
-/// Adds the point if there is one, the end of the program's standard error, and what that points to. The
-/// first line stays the same from point to point, so that errors can be counted by it.
+/// Adds to `message` the point, if there is one, the `tail` of the program's standard error, and any hint
+/// that the tail suggests. The first line is the same for every point, so that errors can be counted by it.
 pub(super) fn in_full(mut message: String, point: &[f64], tail: &str) -> String {
     if tail.contains("\\r'") || tail.contains("\\r’") || tail.contains("\r: not found") {
         message = format!("{message}; {CRLF_HINT}");

@@ -1,4 +1,4 @@
-//! What one of a task's programs is: its arguments, its files and how it is spoken to.
+//! Describes how to run one of a task's programs: its arguments, its files and how snr talks to it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,9 +7,10 @@ use snr_core::Id;
 use snr_core::param::{Param, Placeholders, ProgramFile};
 use snr_proto::Task;
 
-/// The content of files, each of which is known to have its id.
+/// The contents of files by their ids. Each content is known to match its id.
 pub(crate) type Contents = HashMap<Id, Arc<Vec<u8>>>;
 
+/// What one process of an objective program serves: a thread's tasks, one task or one point.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Lifetime {
     #[default]
@@ -18,11 +19,11 @@ pub(super) enum Lifetime {
     Point,
 }
 
-/// Tasks with equal launches may share a process.
+/// The description of how to run a program. Tasks with equal launches may share a process.
 #[derive(Default, PartialEq)]
 pub(super) struct Launch {
     pub(super) arguments: Vec<String>,
-    /// With the instance, if the task has one.
+    /// The program's files, including the instance's file if the task has one.
     pub(super) files: Vec<ProgramFile>,
     pub(super) lifetime: Lifetime,
     pub(super) answer_prefix: Option<String>,
@@ -32,7 +33,7 @@ pub(super) struct Launch {
 }
 
 impl Launch {
-    /// Of an objective or a plain program.
+    /// Returns the launch of the task's objective program or plain program.
     pub(super) fn of_command(task: &Task) -> Self {
         let params = &task.params;
         let lifetime = match params.get(Param::Lifetime).and_then(|lifetime| lifetime.as_text()) {

@@ -1,7 +1,8 @@
-//! Users' programs.
+//! Runs users' programs.
 //!
-//! `process` starts a program, reads its lines and ends it, by the same rules for every kind. The three kinds only
-//! interpret lines: a `plain` program mentions outputs, an `objective` answers points, and an `optimiser` proposes them.
+//! `process` starts a program, reads its lines and ends it, by the same rules for every kind. The modules of
+//! the three kinds only interpret lines: a `plain` program mentions outputs, an `objective` program answers
+//! points, and an `optimiser` program proposes points.
 
 mod diagnosis;
 mod launch;
@@ -17,8 +18,8 @@ mod waits;
 
 pub(crate) use diagnosis::STRAY_NUMBER;
 pub(crate) use launch::Contents;
-pub(crate) use objective::Objective;
-pub(crate) use optimiser::Optimiser;
+pub(crate) use objective::ObjectiveProgram;
+pub(crate) use optimiser::OptimiserProgram;
 pub use plain::Kept;
 pub use process::adopt_orphans;
 pub(crate) use process::{Surroundings, any_is_open};

@@ -1,6 +1,6 @@
-//! Numbers as programs read and print them.
+//! Reads and writes numbers in the notations that programs use.
 
-/// A number as C, Python, Fortran or R print it. R's `NA` is NaN.
+/// Parses a number as C, Python, Fortran or R print it. R's `NA` is NaN.
 pub(super) fn parse_number(text: &str) -> Option<f64> {
     let text = text.trim();
     if let Ok(number) = text.parse() {
@@ -16,14 +16,14 @@ pub(super) fn parse_number(text: &str) -> Option<f64> {
         .split_at(text.len() - unsigned.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.').len());
     let exponent = match rest.strip_prefix(['D', 'd', 'Q', 'q']) {
         Some(exponent) => exponent,
-        // Fortran drops the letter to make room for a third digit.
+        // Fortran drops the exponent's letter to make room for a third digit, as in `2.5-120`.
         None if digits.contains('.') && rest.len() == 4 && rest.starts_with(['+', '-']) => rest,
         None => return None,
     };
     format!("{digits}e{exponent}").parse().ok()
 }
 
-/// As a line, with all the digits that it takes to read the numbers back.
+/// Appends `point` to `line` with a newline, in enough digits to read each number back exactly.
 pub(super) fn write_point(point: &[f64], line: &mut Vec<u8>) {
     let mut digits = ryu::Buffer::new();
     for &value in point {

@@ -1,5 +1,5 @@
-//! A user's own optimiser. It reads its problem as a line of JSON, and then prints points and reads their values.
-//! At any time it may name its answer.
+//! Runs an optimiser program. The program reads its problem as a line of JSON, and then prints points and
+//! reads their values. At any time it may name the point that is its answer.
 
 use std::time::Duration;
 
@@ -13,15 +13,15 @@ use super::spin::Spin;
 use super::waits::{POLL_INTERVAL, TIME_TO_FINISH};
 use crate::supervision::Supervision;
 
-/// It begins a point whose doubles are in little-endian hex, which costs far less to print than digits.
+/// The prefix of a point whose doubles are in little-endian hex, which is far cheaper to print than decimal.
 const HEX_MARK: &str = "hex:";
-/// It begins a line with the point that the optimiser would answer with. The last such line counts.
+/// The prefix of a line that names the optimiser's answer. The last such line counts.
 const FINAL_MARK: &str = "final:";
 const MAX_BYTES_PER_NUMBER: usize = 1000;
-/// One that prints this much after the budget has not noticed that its input is closed.
+/// An optimiser that prints this much after its budget is spent has not noticed that its input is closed.
 const MAX_PARTING_BYTES: u64 = 1 << 22;
 
-pub(crate) struct Optimiser<'a> {
+pub(crate) struct OptimiserProgram<'a> {
     starter: &'a Starter,
     folder: &'a mut PrivateFolder,
     slot: usize,
@@ -34,7 +34,7 @@ pub(crate) struct Optimiser<'a> {
     spin: Spin,
 }
 
-impl<'a> Optimiser<'a> {
+impl<'a> OptimiserProgram<'a> {
     pub(super) fn new(
         starter: &'a Starter,
         folder: &'a mut PrivateFolder,
@@ -55,7 +55,7 @@ impl<'a> Optimiser<'a> {
         }
     }
 
-    /// Waits for more output, or for the end.
+    /// Waits briefly for the program to print more or to end, and reads what has arrived.
     fn receive(&mut self) -> Result<(), Failure> {
         self.supervision.check()?;
         let Some(child) = &mut self.child else { return Ok(()) };
@@ -74,7 +74,8 @@ impl<'a> Optimiser<'a> {
         self.starter.failure(cause, &[], &self.child.as_mut().map(Child::take_stderr).unwrap_or_default())
     }
 
-    /// The next line that has come and is meant as a point. Lines that name an answer are taken on the way.
+    /// Returns the next line that is meant as a point, if one has arrived. Any `final:` lines before it are
+    /// stored in `final_point`.
     fn next_point_line(&mut self) -> Result<Option<String>, Failure> {
         let Some(child) = &mut self.child else { return Ok(None) };
         let has_succeeded = child.end().and_then(|end| end.status).is_some_and(|status| status.success());
@@ -99,7 +100,7 @@ fn silence() -> String {
     format!("snr has no point from this optimiser; {FLUSH_HINT}")
 }
 
-impl Proposer for Optimiser<'_> {
+impl Proposer for OptimiserProgram<'_> {
     fn begin(&mut self, problem: &Problem) -> Result<(), Failure> {
         let started = self.starter.start(&self.launch, self.folder, self.slot, []);
         let mut child = started.map_err(|error| self.fail_with(error))?;
@@ -142,8 +143,8 @@ impl Proposer for Optimiser<'_> {
         child.send().map_err(|error| self.fail_with(error.into()))
     }
 
-    /// Closes its input and gives it time to end, since it may name its answer only then. How it ends, and
-    /// whatever else it prints, no longer says anything of the run.
+    /// Closes the program's input and gives it time to end, since it may name its answer only then. Its exit
+    /// status and any lines other than `final:` lines have no effect on the run.
     fn final_point(&mut self) -> Result<Option<Vec<f64>>, Failure> {
         let Some(child) = &mut self.child else { return Ok(None) };
         child.finish_within(TIME_TO_FINISH);

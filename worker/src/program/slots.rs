@@ -1,4 +1,4 @@
-//! The numbers that a worker's programs get as `SNR_SLOT`. No two that run at once have the same.
+//! Hands out the numbers that a worker's programs get as `SNR_SLOT`. No two running programs share one.
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -10,9 +10,9 @@ use crate::lock;
 #[derive(Default)]
 struct State {
     taken: BTreeSet<usize>,
-    /// How many of them further processes have.
+    /// The number of taken slots that are lent to the extra processes of objective programs.
     lent: usize,
-    /// The threads that wait for one of those.
+    /// The number of threads that are waiting for a lent slot to come back.
     waiting: usize,
 }
 
@@ -20,10 +20,11 @@ pub(crate) struct Slots {
     count: usize,
     state: Mutex<State>,
     has_room: Condvar,
+    /// Whether the last attempt to borrow a slot found none free.
     is_wanted: AtomicBool,
 }
 
-/// Free again once it is dropped.
+/// A taken slot, which is freed when this is dropped.
 pub(super) struct Slot<'a> {
     slots: &'a Slots,
     pub(super) number: usize,
@@ -35,7 +36,8 @@ impl Slots {
         Self { count, state: Mutex::default(), has_room: Condvar::new(), is_wanted: false.into() }
     }
 
-    /// For a thread's first process. It may wait for another task's further process to answer its point.
+    /// Takes a slot for a thread's first process, or returns `None` if the thread must stop. This may wait
+    /// until another task's extra process has answered its point and given its slot back.
     pub(super) fn take(&self, must_stop: impl Fn() -> bool) -> Option<Slot<'_>> {
         let mut state = lock(&self.state);
         state.waiting += 1;
@@ -47,7 +49,7 @@ impl Slots {
         (!must_stop()).then(|| self.lowest(&mut state, false))
     }
 
-    /// For a further process, if one is free.
+    /// Borrows a slot for an extra process of an objective program, if a slot is free.
     pub(super) fn borrow(&self) -> Option<Slot<'_>> {
         let mut state = lock(&self.state);
         let has_room = state.taken.len() + state.waiting < self.count;
@@ -62,13 +64,14 @@ impl Slots {
         Slot { slots: self, number, is_lent }
     }
 
-    /// Whether a further process should make way for a task.
-    pub(super) fn is_awaited(&self) -> bool {
+    /// Returns whether an extra process should give its slot back, because a thread needs it for a task.
+    pub(super) fn is_oversubscribed(&self) -> bool {
         let state = lock(&self.state);
         state.taken.len() + state.waiting > self.count
     }
 
-    /// Whether a thread with no task should make way for a further process. Only one is told so.
+    /// Returns whether a thread with no task should free its slot for an extra process. The request is
+    /// cleared, so that only one thread acts on it.
     pub(crate) fn take_request(&self) -> bool {
         self.is_wanted.swap(false, Relaxed)
     }

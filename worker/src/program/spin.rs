@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 const LONGEST: Duration = Duration::from_micros(200);
 const MOST_SKIPPED: u32 = 1024;
 
-/// After each wait in vain it stays off for twice as many, so a slow program or a busy machine hardly pays.
+/// A busy wait that backs off. After each wait in vain it skips about twice as many waits as the last time,
+/// so that it costs little with a slow program or on a busy machine.
 #[derive(Default)]
 pub struct Spin {
     to_skip: u32,
@@ -13,7 +14,7 @@ pub struct Spin {
 }
 
 impl Spin {
-    /// Returns whether `is_ready` came true.
+    /// Spins briefly until `is_ready` holds, and returns whether it did. A skipped wait returns false.
     pub fn until(&mut self, is_ready: impl Fn() -> bool) -> bool {
         if self.to_skip > 0 {
             self.to_skip -= 1;

@@ -9,26 +9,26 @@ use snr_core::{Cores, Failure, Id, Outcome};
 use snr_proto::Task;
 
 use super::launch::{Contents, Launch};
-use super::objective::{Objective, Pool};
-use super::optimiser::Optimiser;
+use super::objective::{ObjectiveProgram, Pool};
+use super::optimiser::OptimiserProgram;
 use super::plain::{self, Kept};
 use super::process::{PrivateFolder, Starter, Surroundings};
 use super::slots::{Slot, Slots};
 use super::waits::{TIME_TO_KEEP, TIME_TO_KEEP_UNCONFIRMED};
 use crate::supervision::Supervision;
 
-/// Dropping it kills them all.
+/// The programs of one thread. Dropping this kills all their processes.
 pub(crate) struct Programs<'r> {
     pool: Pool<'r>,
-    /// For a plain program or an optimiser.
+    /// The working folder of a plain program or an optimiser program.
     folder: PrivateFolder,
     starter: Starter,
-    /// Freed last, when no process has it.
+    /// The thread's slot. It is the last field, so that it is freed only after the processes have ended.
     slot: Slot<'r>,
 }
 
 impl<'r> Programs<'r> {
-    /// `None` if it is told to stop while it waits for a slot.
+    /// Takes a slot and sets up a workspace. Returns `None` if the thread must stop before it has a slot.
     pub(crate) fn new(
         slots: &'r Slots,
         surroundings: Surroundings,
@@ -40,13 +40,13 @@ impl<'r> Programs<'r> {
         Ok(Some(Self { pool: Pool::new(slots, slot.number), folder: starter.new_folder(), starter, slot }))
     }
 
-    /// The files that a task's programs need.
+    /// Returns the ids of the files that a task's programs need.
     pub(crate) fn files_of(task: &Task) -> impl Iterator<Item = Id> {
         let instance = task.file_name.as_ref().and(task.instance).map(|instance| instance.id());
         task.params.files().iter().chain(task.params.method_files()).map(|file| file.content).chain(instance)
     }
 
-    /// Ends the last task's objective, unless this one can use it.
+    /// Prepares for `task`. The previous task's objective program is ended, unless `task` can use it too.
     pub(crate) fn switch_to(&mut self, task: &Task, contents: Contents) {
         self.starter.contents = contents;
         match task.params.formulation() {
@@ -55,7 +55,7 @@ impl<'r> Programs<'r> {
         }
     }
 
-    /// See [`plain::run`].
+    /// Runs the task's plain program in this thread's folder. See [`plain::run`].
     pub(crate) fn run_plain(
         &mut self,
         supervision: &Supervision,
@@ -64,38 +64,38 @@ impl<'r> Programs<'r> {
         plain::run(&mut self.starter, &mut self.folder, self.slot.number, supervision, shown)
     }
 
-    /// That of the last plain program.
+    /// Returns the folder in which the last plain program ran.
     pub(crate) fn working_folder(&self) -> &Path {
         &self.folder.path
     }
 
-    /// Those of the two that the task has.
+    /// Returns the task's objective program and its optimiser program, each only if the task has one.
     pub(crate) fn for_search<'a>(
         &'a mut self,
         supervision: &'a Supervision,
         cores: &'a Cores,
-    ) -> (Option<Objective<'a, 'r>>, Option<Optimiser<'a>>) {
+    ) -> (Option<ObjectiveProgram<'a, 'r>>, Option<OptimiserProgram<'a>>) {
         let Self { pool, folder, starter, slot } = self;
         let params = &supervision.task().params;
         (
             (params.formulation() == Formulation::Command)
-                .then(|| Objective::new(pool, starter, supervision, cores)),
+                .then(|| ObjectiveProgram::new(pool, starter, supervision, cores)),
             (params.method() == Method::External)
-                .then(|| Optimiser::new(starter, folder, slot.number, supervision)),
+                .then(|| OptimiserProgram::new(starter, folder, slot.number, supervision)),
         )
     }
 
-    /// Whether a script was edited while it ran, so that its task must run again.
+    /// Returns whether a script was edited while it ran, so that its task must run again.
     pub(crate) fn has_seen_edit(&self) -> bool {
         self.starter.has_seen_edit()
     }
 
-    /// How long a thread with no task keeps them.
+    /// Returns how long a thread with no task should keep its programs running.
     pub(crate) fn time_to_keep(&self) -> Duration {
         if self.pool.has_unconfirmed_answers() { TIME_TO_KEEP_UNCONFIRMED } else { TIME_TO_KEEP }
     }
 
-    /// Ends them in good order, and returns whether it [has seen an edit](Self::has_seen_edit) by then.
+    /// Ends the programs in good order, and returns whether a script was edited while any of them ran.
     pub(crate) fn close(mut self) -> bool {
         self.pool.close();
         self.has_seen_edit()

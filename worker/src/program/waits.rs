@@ -2,35 +2,39 @@
 
 use std::time::Duration;
 
-/// The longest wait for a pipe, after which time-outs and interruptions are looked at.
+/// The longest wait for a pipe, after which snr checks for time-outs and interruptions.
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(20);
-/// The same while waiting for something that the system does not announce.
+/// The time between checks for an event that the system does not announce.
 pub(super) const SHORT_POLL_INTERVAL: Duration = Duration::from_micros(200);
 
 /// A program has this long to finish once snr needs nothing more from it.
 pub(crate) const TIME_TO_FINISH: Duration = Duration::from_secs(10);
 /// Output is read for this long after a process has ended, since a child such as `tee` may still pass it on.
 pub(super) const TIME_TO_DRAIN: Duration = Duration::from_secs(1);
-/// A thread with no task keeps its objective this long. Another thread may be waiting for its licence.
+/// A thread with no task keeps its objective program running for this long. The time is limited because
+/// another thread may be waiting for the program's licence.
 pub(super) const TIME_TO_KEEP: Duration = Duration::from_secs(10);
-/// The same where results wait for the objective's end. A further task usually arrives within this time.
+/// This replaces `TIME_TO_KEEP` while results are waiting for the objective program to end. The next task
+/// usually arrives within this time.
 pub(super) const TIME_TO_KEEP_UNCONFIRMED: Duration = Duration::from_millis(250);
 
-/// Points that take this long go out one at a time, and are worth more processes.
+/// Points that take at least this long are sent one at a time, and are worth extra processes.
 pub(super) const SLOW_POINT: Duration = Duration::from_millis(1);
-/// Before two points have been timed, one that takes this long counts as slow.
+/// Until two points have been timed, a point counts as slow if it takes longer than this.
 pub(super) const SLOW_WAIT: Duration = Duration::from_millis(25);
-/// A new process may take this much longer than twice the first's start before its point goes to another.
+/// A new process's first point goes to another process if it is still unanswered after this time plus twice
+/// the longest time that a first answer has taken.
 pub(super) const TIME_TO_START: Duration = Duration::from_secs(1);
 
-/// A silent process is looked at this often, to see if it waits for input.
+/// The time between checks of whether a silent process is waiting for input.
 pub(super) const STALL_CHECK_INTERVAL: Duration = Duration::from_secs(1);
-/// The least silence that gets a warning.
+/// The shortest silence of a program that can cause a warning.
 pub(super) const SILENCE_WARNING: Duration = Duration::from_secs(10);
 
-/// The least time between two confirmations of an objective's answers during a task.
+/// The shortest time between two confirmations of an objective program's answers during a task.
 pub(super) const CONFIRMATION_INTERVAL: Duration = Duration::from_millis(50);
-/// How long a process is given to confirm its answers: to go back to its input, or to end when its task has failed.
+/// The time that a process gets to confirm its answers, either by waiting for input again or, if its task has
+/// failed, by ending.
 pub(super) const TIME_TO_CONFIRM: Duration = Duration::from_secs(1);
-/// A process that only its end can confirm serves at least this long, so that restarts cost little.
+/// A process that must end to confirm its answers runs at least this long, so that restarts cost little.
 pub(super) const SHORTEST_SERVICE: Duration = Duration::from_secs(10);

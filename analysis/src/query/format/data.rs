@@ -1,17 +1,20 @@
-//! CSV and JSON, whose numbers read back exactly.
+//! Prints rows for other programs: as CSV or JSON, with numbers that read back exactly, or as a TSPLIB tour.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::FileExt;
 
+use snr_coordinator::Error;
+use snr_core::instance::format_tour;
+
 use crate::source::parquet::Values;
 use crate::tables::Field;
 
-/// A spreadsheet runs a cell that begins with one of these as a formula, unless `'` comes first.
+/// Writes `text` as a CSV cell. Text that a spreadsheet would run as a formula gets a leading `'`.
 fn write_csv_text(text: &str, out: &mut Vec<u8>) {
     let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
     let guard = if is_formula { "'" } else { "" };
-    // Some spreadsheets split at semicolons or tabs, which would start a new cell.
+    // Semicolons and tabs are quoted too, since some spreadsheets start a new cell at them.
     match text.is_empty() || text.contains([',', ';', '\t', '"', '\n', '\r']) {
         true => out.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).bytes()),
         false => out.extend(guard.bytes().chain(text.bytes())),
@@ -19,10 +22,10 @@ fn write_csv_text(text: &str, out: &mut Vec<u8>) {
 }
 
 fn write_csv_row(columns: &[Values], row: usize, line: &mut Vec<u8>) -> io::Result<()> {
-    for (place, column) in columns.iter().enumerate() {
-        line.extend((place > 0).then_some(b','));
+    for (index, column) in columns.iter().enumerate() {
+        line.extend((index > 0).then_some(b','));
         match Field::at(column, row) {
-            // Readers skip an empty line, and would lose the row.
+            // A lone null is written as `""`, since readers skip an empty line and would lose the row.
             field if field.is_null() => {
                 line.extend_from_slice(if columns.len() == 1 { b"\"\"" } else { b"" })
             }
@@ -40,14 +43,14 @@ fn write_csv_row(columns: &[Values], row: usize, line: &mut Vec<u8>) -> io::Resu
 /// Rows that wait in a temporary file to be printed in another order.
 struct Spool {
     file: BufWriter<File>,
-    /// Where each row starts, and the last ends.
+    /// The offset at which each row starts, followed by the offset at which the last row ends.
     starts: Vec<u64>,
     order: Vec<u32>,
 }
 
-/// Prints one row on each line.
+/// A writer of CSV or JSON that prints one row on each line.
 pub(super) struct RowWriter<'o> {
-    /// For JSON, what goes before each column's value.
+    /// The text that goes before each column's value in JSON, or `None` for CSV.
     json_keys: Option<Vec<String>>,
     spool: Option<Spool>,
     line: Vec<u8>,
@@ -63,13 +66,13 @@ impl<'o> RowWriter<'o> {
         out: &'o mut dyn Write,
     ) -> io::Result<Self> {
         let mut heading = Vec::new();
-        for (place, name) in names.iter().enumerate() {
-            heading.extend((place > 0).then_some(b','));
+        for (index, name) in names.iter().enumerate() {
+            heading.extend((index > 0).then_some(b','));
             write_csv_text(name, &mut heading);
         }
         out.write_all(if is_json { b"[" } else { &heading })?;
-        let key = |(place, &name): (usize, &&str)| {
-            format!("{}{}:", if place > 0 { "," } else { "" }, serde_json::Value::from(name))
+        let key = |(index, &name): (usize, &&str)| {
+            format!("{}{}:", if index > 0 { "," } else { "" }, serde_json::Value::from(name))
         };
         let spool = |order| {
             tempfile::tempfile().map(|file| Spool { file: BufWriter::new(file), starts: vec![0], order })
@@ -119,5 +122,20 @@ impl<'o> RowWriter<'o> {
         }
         self.out.write_all(if self.json_keys.is_some() { b"\n]\n" } else { b"\n" })?;
         self.out.flush()
+    }
+}
+
+pub(crate) const TOUR_COLUMNS: [&str; 3] = ["instance", "tour", "tour_length"];
+
+/// Returns the TSPLIB file of the first row's tour. `columns` are the [`TOUR_COLUMNS`], each `rows` long.
+pub(super) fn tour_file(columns: &[Values], rows: usize) -> Result<String, Error> {
+    match columns {
+        _ if rows == 0 => Err(Error::Usage("no run matches, so there is no tour to write".to_owned())),
+        [instance, Values::Tours(tours), length] if let Some(tour) = &tours[0] => {
+            Ok(format_tour(instance.text(0).unwrap_or("tour"), tour, length.number(0).unwrap_or_default()))
+        }
+        _ => Err(Error::Usage(
+            "the first run selected has no tour; `--sort tour_length` puts the shortest first".to_owned(),
+        )),
     }
 }

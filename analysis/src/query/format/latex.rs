@@ -1,4 +1,4 @@
-//! A `tabular` that compiles with any engine, and with no package but booktabs.
+//! Prints rows as a LaTeX `tabular` that compiles with any engine and needs no package but booktabs.
 
 use super::grid::Grid;
 
@@ -29,7 +29,7 @@ const GREEK: [&str; 25] = [
     "psi",
     "omega",
 ];
-/// From Alpha to Omega. TeX names only those that differ from Latin letters.
+/// The Greek capitals from Alpha to Omega. TeX has commands only for those that differ from Latin letters.
 const GREEK_CAPITALS: [&str; 25] = [
     "A",
     "B",
@@ -89,7 +89,7 @@ fn escape_character(character: char) -> String {
     }
     match character {
         '&' | '%' | '$' | '#' | '_' | '{' | '}' => format!("\\{character}"),
-        // At the start of a row they would be read as an argument of the line break before it.
+        // At the start of a row, these characters would be read as an argument of the preceding line break.
         '[' | '*' => format!("{{{character}}}"),
         'α'..='ω' => format!("$\\{}$", GREEK[character as usize - 'α' as usize]),
         'Α'..='Ρ' | 'Σ'..='Ω' => GREEK_CAPITALS[character as usize - 'Α' as usize].to_owned(),
@@ -113,7 +113,7 @@ fn escape(text: &str) -> String {
     escaped
 }
 
-/// With a real minus sign and a power of ten.
+/// Typesets a number with a real minus sign, and with its exponent as a power of ten.
 fn number(text: &str) -> String {
     match text.split_once('e') {
         Some((digits, power)) => format!(r"${digits} \times 10^{{{power}}}$"),

@@ -1,11 +1,9 @@
-//! Prints rows. In each format, users' text stays text.
+//! Prints rows. Each format escapes the user's text, so that it is never taken for markup or a formula.
 
 mod data;
 mod grid;
 mod latex;
-mod markdown;
 mod text;
-mod tour;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -15,8 +13,8 @@ use snr_coordinator::Error;
 
 use crate::source::parquet::{Values, guarded};
 use data::RowWriter;
+pub(super) use data::TOUR_COLUMNS;
 use grid::Grid;
-pub(super) use tour::TOUR_COLUMNS;
 
 /// How rows are printed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,23 +23,23 @@ pub enum Format {
     /// Aligned columns for a terminal.
     #[default]
     Text,
-    /// RFC 4180, at full precision.
+    /// CSV as in RFC 4180, at full precision.
     Csv,
-    /// An array of objects, at full precision.
+    /// A JSON array of objects, at full precision.
     Json,
-    /// A GitHub table.
+    /// A table in GitHub's Markdown.
     Markdown,
-    /// A `tabular` for the booktabs package.
+    /// A LaTeX `tabular` for the booktabs package.
     Latex,
     /// The tour of the first run, as a TSPLIB file.
     Tour,
 }
 
 impl Format {
-    /// All of them.
+    /// All the formats.
     pub const ALL: &[Self] = &[Self::Text, Self::Csv, Self::Json, Self::Markdown, Self::Latex, Self::Tour];
 
-    /// The name on the command line.
+    /// Returns the format's name on the command line.
     pub fn name(self) -> &'static str {
         match self {
             Self::Text => "text",
@@ -53,7 +51,7 @@ impl Format {
         }
     }
 
-    /// Whether digits and columns are chosen by looking at all rows.
+    /// Returns whether the format chooses its digits and columns by looking at all rows.
     pub(super) fn needs_all_rows(self) -> bool {
         !matches!(self, Self::Csv | Self::Json)
     }
@@ -61,14 +59,15 @@ impl Format {
 
 pub(super) struct RowFormat<'a> {
     pub(super) names: Vec<&'a str>,
-    /// The user named the columns, so none is hidden for being constant.
-    pub(super) is_chosen: bool,
+    /// Whether the user named the columns, in which case none is hidden for being constant.
+    pub(super) has_chosen_columns: bool,
     pub(super) width: usize,
     pub(super) rows_left_out: usize,
 }
 
-/// A format that [needs all rows](Format::needs_all_rows) must get them in one batch. `order` has
-/// the place among the batches' rows of each row to print, unless they come in that order.
+/// Prints the rows of `batches`. A format that [needs all rows](Format::needs_all_rows) must get them in one
+/// batch. `order` lists the rows to print by their indices across all batches, and is `None` if they already
+/// come in that order.
 pub(super) fn write(
     format: Format,
     layout: &RowFormat,
@@ -83,9 +82,9 @@ pub(super) fn write(
         let grid =
             || Grid::new(layout, &values, &order.unwrap_or_else(|| (0..frame.height() as u32).collect()));
         let table = match format {
-            Format::Markdown => markdown::table(&grid()),
+            Format::Markdown => grid::markdown_table(&grid()),
             Format::Latex => latex::table(&grid()),
-            Format::Tour => tour::file(&values, frame.height())?,
+            Format::Tour => data::tour_file(&values, frame.height())?,
             _ => text::table(grid(), layout),
         };
         return out.write_all(table.as_bytes()).and_then(|()| out.flush()).map_err(failed);

@@ -1,4 +1,4 @@
-//! Aligned columns that fit a terminal.
+//! Prints rows as aligned columns that fit a terminal.
 
 use snr_core::param::Param;
 use unicode_width::UnicodeWidthStr;
@@ -9,15 +9,16 @@ use crate::answer::labels::{plural, shorten};
 use crate::render::text::table::{self, Column};
 use crate::render::text::wrap::paragraph;
 
-/// Enough of a task's id for `snr rerun`, even among a hundred million.
+/// The digits of a task's id that are enough for `snr rerun`, even among a hundred million tasks.
 const ID_DIGITS: usize = 14;
 const LONGEST_CELL: usize = 40;
 
-/// The higher, the sooner a column goes when there is no room.
+/// Returns how readily a column is dropped when there is no room. Columns with higher numbers go first.
 fn dispensability(column: &GridColumn) -> u8 {
     let name = column.name;
     let mut present = column.cells.iter().filter(|cell| !cell.is_empty());
-    // Such a parameter is set for the methods that use it, and says no more than `method` does.
+    // A parameter with a single value is set just for the methods that use it, so it adds nothing to
+    // `method`.
     let follows_method =
         Param::named(name).is_some() && present.next().is_some_and(|first| present.all(|cell| cell == first));
     let ends_in = |endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
@@ -36,9 +37,9 @@ fn printed(column: &GridColumn) -> Column {
     Column { is_numeric: column.is_numeric, ..Column::text(column.name, cells) }
 }
 
-/// Long text is shortened only where the columns do not fit as they are.
+/// Returns the columns to print, with long text shortened only if they do not fit as they are.
 fn shortened(columns: &[GridColumn], layout: &RowFormat) -> Vec<Column> {
-    let rank = |column| if layout.is_chosen { 1 } else { 1 + dispensability(column) };
+    let rank = |column| if layout.has_chosen_columns { 1 } else { 1 + dispensability(column) };
     let mut table: Vec<_> = columns.iter().map(|column| printed(column).dispensable(rank(column))).collect();
     if table::width(&table) <= layout.width {
         return table;
@@ -59,7 +60,7 @@ pub(super) fn table(grid: Grid, layout: &RowFormat) -> String {
     let mut text = match grid.rows {
         0 if layout.rows_left_out == 0 => "No row matches.\n".to_owned(),
         // A single row reads better down the page.
-        1 if !layout.is_chosen => {
+        1 if !layout.has_chosen_columns => {
             let width = grid.columns.iter().map(|column| column.name.width()).max().unwrap_or(0);
             let room = layout.width.saturating_sub(width + 2).max(2);
             let fields = grid.columns.iter().map(|column| (column.name, shorten(&column.cells[0], room)));

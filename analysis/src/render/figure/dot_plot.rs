@@ -1,4 +1,4 @@
-//! One value for each of a few names.
+//! Draws one value for each of a few names, as a dot on a row of its own.
 
 use maud::html;
 
@@ -19,8 +19,9 @@ pub(crate) struct Dot {
 pub(crate) struct DotPlot {
     pub(crate) title: String,
     pub(crate) x: Scale,
-    /// From the top down.
+    /// The dots, from the top row down.
     pub(crate) dots: Vec<Dot>,
+    /// The legend's explanation of a hollow dot.
     pub(crate) hollow_label: &'static str,
 }
 

@@ -1,4 +1,4 @@
-//! A value over two swept numbers. Lighter is less, so it reads the same without colour vision.
+//! Draws a value over two swept numbers. Lower values are lighter, so a map reads without colour vision too.
 
 use maud::{Markup, html};
 
@@ -17,7 +17,7 @@ pub(crate) struct Tile {
     pub(crate) y: f64,
     pub(crate) value: Option<f64>,
     pub(crate) is_best: bool,
-    /// Under half of its runs have the value.
+    /// Whether the value is unreliable, for example because under half of the setting's runs have it.
     pub(crate) is_doubtful: bool,
     pub(crate) tooltip: Vec<String>,
 }
@@ -102,7 +102,7 @@ impl HeatMap {
         }
     }
 
-    /// The colour bar and the symbols. Also returns the height of the whole figure.
+    /// Draws the colour bar and the key to the symbols. Also returns the height of the whole figure.
     fn legend(&self, left: f64, top: f64) -> (Markup, f64) {
         let width = RIGHT - left;
         let step = width / f64::from(BAR_STEPS);
@@ -115,8 +115,8 @@ impl HeatMap {
         let symbols = top + 68.0;
         let markup = html! {
             g shape-rendering="crispEdges" {
-                @for place in (0..BAR_STEPS).map(f64::from) {
-                    rect x=(tenth(left + place * step)) y=(top) width=(tenth(step + 0.2)) height="12" fill=(colour((place + 0.5) / f64::from(BAR_STEPS))) {}
+                @for band in (0..BAR_STEPS).map(f64::from) {
+                    rect x=(tenth(left + band * step)) y=(top) width=(tenth(step + 0.2)) height="12" fill=(colour((band + 0.5) / f64::from(BAR_STEPS))) {}
                 }
             }
             @for (value, label) in ticks {
@@ -126,10 +126,10 @@ impl HeatMap {
             }
             text x=((left + RIGHT) / 2.0) y=(top + 47.0) text-anchor="middle" { (self.colours.title) }
             @if has(|tile| tile.is_best) { (ring((22.0, symbols - 4.0))) text x="33" y=(symbols) { "best" } }
-            @if has(|tile| tile.is_doubtful) { (cross((92.0, symbols - 4.0))) text x="103" y=(symbols) { "under half of the runs" } }
+            @if has(|tile| tile.is_doubtful) { (cross((92.0, symbols - 4.0))) text x="103" y=(symbols) { "dropped, or runs failed" } }
             @if has(|tile| tile.value.is_none()) {
                 rect x="262" y=(symbols - 9.0) width="10" height="10" fill="#fff" stroke=(INK) {}
-                text x="279" y=(symbols) { "no run has it" }
+                text x="279" y=(symbols) { "no usable value" }
             }
         };
         (markup, symbols + 10.0)

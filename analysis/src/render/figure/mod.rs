@@ -1,4 +1,4 @@
-//! SVG drawing. All text goes through `maud`, which escapes it.
+//! Draws figures as SVG. All text goes through `maud`, which escapes it.
 
 mod dot_plot;
 mod heat_map;
@@ -17,11 +17,12 @@ use crate::answer::labels::shorten;
 
 const INK: &str = "#222";
 const WIDTH: f64 = 480.0;
-/// The pixels to a unit, where nothing else sets a figure's size.
+/// The number of pixels per SVG unit, wherever nothing else sets a figure's size.
 const ZOOM: f64 = 1.5;
 const LINE_HEIGHT: f64 = 16.0;
 
-/// Marks a file as the figure that snr wrote under `name`; a renamed copy is the user's.
+/// Returns the attribute that marks a file as the figure that snr wrote under `name`. It includes the name so
+/// that a renamed copy counts as the user's file.
 pub(super) fn signature(name: &str) -> String {
     format!("data-snr-figure=\"{name}\"")
 }
@@ -41,18 +42,18 @@ pub(super) struct Figure {
 }
 
 impl Figure {
-    /// For a file of its own, where the viewer draws the tooltips.
+    /// Returns the figure as a standalone SVG file, whose tooltips are left to the viewer to draw.
     pub(super) fn to_file(&self, name: &str) -> String {
         let marks =
             html! { @for mark in &self.marks { (mark.area(html! { title { (mark.lines.join("\n")) } })) } };
-        // XML has no way to write these, not even escaped.
+        // XML cannot represent most of these characters, even when they are escaped.
         self.svg(name, marks).0.replace(
             |c: char| c.is_control() && c != '\n' || matches!(c, '\u{fffe}' | '\u{ffff}'),
             "\u{fffd}",
         )
     }
 
-    /// For the page, whose style sheet shows a tooltip at once, also on a touch screen.
+    /// Returns the figure for the page, whose style sheet shows tooltips at once, even on a touch screen.
     pub(super) fn to_page(&self, name: &str) -> Markup {
         self.svg(
             name,
@@ -83,7 +84,7 @@ impl Mark {
         }
     }
 
-    /// Above the mark if there is room, and always inside the figure.
+    /// Draws the tooltip above the mark if there is room, and always inside the figure.
     fn tooltip(&self, [figure_width, figure_height]: [f64; 2]) -> Markup {
         let lines: Vec<_> = self.lines.iter().flat_map(|line| wrap(line, figure_width - 20.0)).collect();
         let width = lines.iter().map(|line| text_width(line)).fold(0.0, f64::max).ceil() + 12.0;
@@ -96,18 +97,18 @@ impl Mark {
         html! {
             g.tip transform=(format!("translate({} {})", left.round(), top.round())) {
                 rect width=(width) height=(height) rx="3" {}
-                @for (line, place) in lines.iter().zip(1..) { text x="6" y=(f64::from(place) * LINE_HEIGHT) { (line) } }
+                @for (line, index) in lines.iter().zip(1..) { text x="6" y=(f64::from(index) * LINE_HEIGHT) { (line) } }
             }
         }
     }
 }
 
-/// A title on as many lines as it needs, and where the space below it begins.
+/// Draws a title on as many lines as it needs. Also returns the y at which the space below it begins.
 fn heading(title: &str) -> (Markup, f64) {
     let lines = wrap(title, WIDTH - 40.0);
     let markup = html! {
-        @for (line, place) in lines.iter().zip(0..) {
-            text x=(WIDTH / 2.0) y=(19.0 + f64::from(place) * LINE_HEIGHT) text-anchor="middle" font-weight="bold" { (line) }
+        @for (line, index) in lines.iter().zip(0..) {
+            text x=(WIDTH / 2.0) y=(19.0 + f64::from(index) * LINE_HEIGHT) text-anchor="middle" font-weight="bold" { (line) }
         }
     };
     (markup, 16.0 + lines.len() as f64 * LINE_HEIGHT)
@@ -117,12 +118,12 @@ fn wrap(text: &str, width: f64) -> Vec<String> {
     super::text::wrap::wrap(text, |line| text_width(line) <= width)
 }
 
-/// The least and the greatest.
+/// Returns the least and the greatest of `values`, or `(f64::MAX, f64::MIN)` if there are none.
 pub(super) fn ends(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
 }
 
-/// A tenth of a unit is finer than any screen or print shows.
+/// Rounds a coordinate to a tenth of a unit, which is finer than any screen or print shows.
 fn tenth(value: f64) -> f64 {
     (value * 10.0).round() / 10.0
 }
@@ -131,7 +132,7 @@ fn points(corners: impl Iterator<Item = (f64, f64)>) -> String {
     corners.map(|(x, y)| format!("{},{}", tenth(x), tenth(y))).collect::<Vec<_>>().join(" ")
 }
 
-/// A generous guess at the width of text in the figures' font.
+/// Returns a generous estimate of the width of `text` in the figures' font.
 fn text_width(text: &str) -> f64 {
     text.chars()
         .map(|c| {

@@ -1,4 +1,4 @@
-//! Lines with their intervals. The legend has its own place below the axes, never over data.
+//! Draws lines with their intervals. The legend goes below the axes, so that it never covers data.
 
 use maud::{Markup, html};
 
@@ -9,8 +9,8 @@ const HEIGHT: f64 = 230.0;
 const RIGHT: f64 = WIDTH - 18.0;
 const MOST_MARKERS: usize = 30;
 const DASHES: [&str; Style::DASHES] = ["none", "7 4", "2 3", "9 3 2 3"];
-/// A circle, a square and three triangles, around the current point. Five of them and four dashes
-/// give twenty lines that can be told apart without colour.
+/// The SVG paths of a circle, a square and three triangles, each around the current point. These five markers
+/// and the four dash patterns give twenty lines that can be told apart without colour.
 const MARKERS: [&str; 5] =
     ["m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m-3-3h6v6h-6z", "m0-4l4 7h-8z", "m0 4l4-7h-8z", "m4 0l-7 4v-8z"];
 const STAR: &str = "m0-9l2.4 5.8l6.2.4l-4.8 4l1.5 6.1l-5.3-3.3l-5.3 3.3l1.5-6.1l-4.8-4l6.2-.4z";
@@ -20,10 +20,11 @@ const DIAMOND: &str = "m0-6l6 6l-6 6l-6-6z";
 #[derive(Clone, Copy)]
 pub(crate) struct Style {
     pub(crate) colour: &'static str,
+    /// The number that selects the dash pattern and the shape of the markers.
     pub(crate) variant: usize,
 }
 
-/// How a point is drawn. The text says in the legend why it is not drawn like the others.
+/// The way a point is drawn. A variant's text is its legend entry, which says why the point stands out.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Marker {
     #[default]
@@ -31,19 +32,19 @@ pub(crate) enum Marker {
     Hollow(&'static str),
     Cross(&'static str),
     Star(&'static str),
-    /// A caption says what the number stands for.
+    /// A dot with a number in it, which a caption explains.
     Numbered(usize),
 }
 
 #[derive(Clone, Default)]
 pub(crate) struct Point {
-    /// `None` for a level that holds along the whole axis.
+    /// The x coordinate, or `None` for a constant level that holds along the whole axis.
     pub(crate) x: Option<f64>,
-    /// `None` breaks the line.
+    /// The y coordinate, or `None` to leave a gap in the line.
     pub(crate) y: Option<f64>,
     pub(crate) interval: Option<(f64, f64)>,
     pub(crate) marker: Marker,
-    /// What pointing at it shows.
+    /// The lines of text that appear when the point is pointed at.
     pub(crate) tooltip: Vec<String>,
 }
 
@@ -51,11 +52,11 @@ pub(crate) struct Series {
     pub(crate) label: String,
     pub(crate) style: Style,
     pub(crate) points: Vec<Point>,
-    /// Whether its points are not joined at all.
+    /// Whether the points are drawn without a line through them.
     pub(crate) is_scatter: bool,
-    /// Points that the line does not go through.
+    /// Further points, which the line does not go through.
     pub(crate) loose_points: Vec<Point>,
-    /// Published values.
+    /// The published values, which are drawn as diamonds.
     pub(crate) references: Vec<Point>,
 }
 
@@ -87,12 +88,12 @@ impl Frame<'_> {
         tenth(self.bottom() - self.plot.y.share(value) * HEIGHT)
     }
 
-    /// A point with no x stands at the `slot` of its series, from 0 to 1.
+    /// Returns a point's horizontal position. A point with no x is put at its series' `slot`, from 0 to 1.
     fn x_of(&self, point: &Point, slot: f64) -> f64 {
         point.x.map_or(self.left + slot * (RIGHT - self.left), |x| self.x(x))
     }
 
-    fn place(&self, point: &Point, slot: f64) -> Option<(f64, f64)> {
+    fn to_pixels(&self, point: &Point, slot: f64) -> Option<(f64, f64)> {
         Some((self.x_of(point, slot), self.y(point.y?)))
     }
 }
@@ -106,7 +107,7 @@ impl Plot {
         let frame = Frame { plot: self, left, top, has_x };
         let bottom = frame.bottom();
         let mut x_ticks = if has_x { self.x.ticks() } else { Vec::new() };
-        // A tick whose label would run into the last one's is left out.
+        // A tick is left out if its label would run into the previous label.
         let mut taken = f64::MIN;
         x_ticks.retain(|(value, label)| {
             let (centre, half) = (frame.x(*value), text_width(label) / 2.0 + 2.0);
@@ -142,12 +143,12 @@ impl Plot {
         }
     }
 
-    /// Each series, with its place from 0 to 1 across a plot that has no x.
+    /// Returns each series with its slot, which is its position from 0 to 1 across a plot that has no x.
     fn slots(&self) -> impl Iterator<Item = (&Series, f64)> {
         self.series
             .iter()
             .zip(0..)
-            .map(|(series, place)| (series, (f64::from(place) + 0.5) / self.series.len() as f64))
+            .map(|(series, index)| (series, (f64::from(index) + 0.5) / self.series.len() as f64))
     }
 
     fn marks(&self, frame: &Frame) -> Vec<Mark> {
@@ -155,7 +156,7 @@ impl Plot {
         for (series, slot) in self.slots() {
             for point in series.points.iter().chain(&series.loose_points).chain(&series.references) {
                 if !point.tooltip.is_empty()
-                    && let Some(centre) = frame.place(point, slot)
+                    && let Some(centre) = frame.to_pixels(point, slot)
                 {
                     marks.push(Mark { centre, size: [12.0; 2], lines: point.tooltip.clone() });
                 }
@@ -164,7 +165,7 @@ impl Plot {
         marks
     }
 
-    /// Also returns the height of the whole figure.
+    /// Draws the legend from `top` downward. Also returns the height of the whole figure.
     fn legend(&self, top: f64) -> (Markup, f64) {
         enum Symbol<'s> {
             Of(&'s Series),
@@ -209,7 +210,7 @@ impl Plot {
                     Symbol::Marker(marker) => (Style { colour: INK, variant: 0 }.marker((x + 15.0, y - 4.0), marker)),
                     Symbol::Reference => (diamond((x + 15.0, y - 4.0), INK)),
                 }
-                @for (line, place) in lines.iter().zip(0..) { text x=(x + 36.0) y=(y + f64::from(place) * LINE_HEIGHT) { (line) } }
+                @for (line, index) in lines.iter().zip(0..) { text x=(x + 36.0) y=(y + f64::from(index) * LINE_HEIGHT) { (line) } }
             }
         };
         (markup, next_y - 6.0)
@@ -222,13 +223,15 @@ impl Series {
     }
 
     fn has_markers(&self) -> bool {
-        // The corners of a step function have no tooltips, and are no measurements.
+        // A step function gets no markers, because its corners are not measurements. A corner is recognised
+        // by having no tooltip and the same x as the next point.
         self.is_scatter
             || self.points.len() <= MOST_MARKERS
                 && !self.points.windows(2).any(|pair| pair[0].x == pair[1].x && pair[0].tooltip.is_empty())
     }
 
-    /// A level among lines spans the axis, since a marker would claim an x that it does not have.
+    /// Returns the series' point if it has no x although the plot has an x axis. Such a level is drawn as a
+    /// line across the plot, because a marker would suggest an x that it does not have.
     fn level(&self, frame: &Frame) -> Option<&Point> {
         self.points.first().filter(|point| point.x.is_none() && frame.has_x)
     }
@@ -260,21 +263,21 @@ impl Series {
 
     fn draw(&self, frame: &Frame, slot: f64) -> Markup {
         let placed = |points: &[Point]| -> Vec<_> {
-            points.iter().filter_map(|point| Some((frame.place(point, slot)?, point.marker))).collect()
+            points.iter().filter_map(|point| Some((frame.to_pixels(point, slot)?, point.marker))).collect()
         };
         html! {
             @if let Some(y) = self.level(frame).and_then(|level| level.y) {
                 (self.style.line(&[(frame.left, frame.y(y)), (RIGHT, frame.y(y))]))
             } @else {
                 @for stretch in self.points.split(|point| point.y.is_none()).map(placed) {
-                    @if stretch.len() > 1 && !self.is_scatter { (self.style.line(&stretch.iter().map(|(place, _)| *place).collect::<Vec<_>>())) }
-                    @for &(place, marker) in stretch.iter().filter(|(_, marker)| self.has_markers() || *marker != Marker::Filled || stretch.len() == 1) {
-                        (self.style.marker(place, marker))
+                    @if stretch.len() > 1 && !self.is_scatter { (self.style.line(&stretch.iter().map(|(to_pixels, _)| *to_pixels).collect::<Vec<_>>())) }
+                    @for &(to_pixels, marker) in stretch.iter().filter(|(_, marker)| self.has_markers() || *marker != Marker::Filled || stretch.len() == 1) {
+                        (self.style.marker(to_pixels, marker))
                     }
                 }
             }
-            @for (place, marker) in placed(&self.loose_points) { (self.style.marker(place, marker)) }
-            @for (place, _) in placed(&self.references) { (diamond(place, self.style.colour)) }
+            @for (to_pixels, marker) in placed(&self.loose_points) { (self.style.marker(to_pixels, marker)) }
+            @for (to_pixels, _) in placed(&self.references) { (diamond(to_pixels, self.style.colour)) }
         }
     }
 }

@@ -1,24 +1,24 @@
-//! From values to positions, with round ticks.
+//! Maps values to positions along an axis, and chooses round ticks.
 
-/// A direction of a chart, or its colours. Charts that are compared share one.
+/// The scale of a chart's axis or of its colours. Charts that are meant to be compared share a scale.
 #[derive(Clone)]
 pub(crate) struct Scale {
     pub(crate) title: String,
     pub(crate) is_percent: bool,
-    /// The values at which ticks stand, with their labels, in place of round ones. They rise.
+    /// The ticks to use instead of round ones, as rising values with their labels. This may be empty.
     pub(crate) swept: Vec<(f64, String)>,
     is_log: bool,
-    /// The ends, as logarithms if need be.
+    /// The lower end of the scale. Both ends are stored as logarithms if `is_log` is set.
     low: f64,
     high: f64,
 }
 
 impl Scale {
-    /// Covers `values`, with a little room.
+    /// Returns a scale that covers `values`, with a little room at each end.
     pub(crate) fn new(title: &str, values: impl Iterator<Item = f64>, is_log: bool) -> Self {
         let placed =
             values.map(|value| if is_log { value.log10() } else { value }).filter(|value| value.is_finite());
-        // Clamped, so that the span between them cannot overflow.
+        // The ends are clamped so that the span between them cannot overflow.
         let ends = placed.map(|value| value.clamp(-1e300, 1e300)).map(|value| (value, value));
         let (low, high) = ends.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
         let is_flat = high - low <= 1e-13 * high.abs().max(1e-280);
@@ -39,27 +39,27 @@ impl Scale {
         }
     }
 
-    /// Without the room that lies outside what its values can be.
+    /// Trims the scale to the range that its values can take, unless that would leave nothing.
     #[must_use]
     pub(crate) fn within(self, (least, most): (f64, f64)) -> Self {
-        let place = |value: f64| if self.is_log { value.max(0.0).log10() } else { value };
-        let (low, high) = (self.low.max(place(least)), self.high.min(place(most)));
+        let transform = |value: f64| if self.is_log { value.max(0.0).log10() } else { value };
+        let (low, high) = (self.low.max(transform(least)), self.high.min(transform(most)));
         if low < high { Self { low, high, ..self } } else { self }
     }
 
-    /// With a name at each whole number from 0.
+    /// Turns the scale into one of categories, with a name at each whole number from 0.
     pub(crate) fn with_names(self, names: Vec<String>) -> Self {
         let high = names.len() as f64 - 0.5;
         Self { swept: (0..).map(f64::from).zip(names).collect(), is_log: false, low: -0.5, high, ..self }
     }
 
-    /// From 0 to 1; values off the scale stay at its ends.
+    /// Returns the position of `value` from 0 to 1. A value off the scale is put at the nearer end.
     pub(super) fn share(&self, value: f64) -> f64 {
         let placed = if self.is_log { value.max(f64::MIN_POSITIVE).log10() } else { value };
         ((placed - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
     }
 
-    /// Up to about seven, with their labels.
+    /// Returns the ticks with their labels: those in `swept` if it has any, or else up to about seven.
     pub(super) fn ticks(&self) -> Vec<(f64, String)> {
         if !self.swept.is_empty() {
             return self.swept.clone();

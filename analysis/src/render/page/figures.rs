@@ -1,4 +1,4 @@
-//! Which figures a report has, what their files are called, and where on the page they stand.
+//! Chooses the figures of a report, the names of their files and their positions on the page.
 
 use maud::{Markup, html};
 use snr_core::stats::Measure;
@@ -12,16 +12,17 @@ use crate::render::{charts, pooled_charts, scatter_charts, target_chart, trace_c
 use crate::source::Key;
 
 pub(super) const CONVERGENCE_NOTE: &str = "The median over a setting's runs, between its quartiles. A run that has ended keeps its last value. Of many settings the best are drawn; all are in traces.parquet.";
-/// Of one formulation and kind, for each measure.
+/// The most charts of one kind that are drawn for each formulation and measure.
 const MOST_CHARTS: usize = 60;
 const MOST_TARGET_CHARTS: usize = 12;
 const MOST_SCATTERED_PROBLEMS: usize = 8;
 const MOST_UNFOLDED: usize = 6;
 const LONGEST_NAME: usize = 100;
-/// With more curves than fill a row, the figures over all problems come first.
+/// The number of figures in a row of the page. If the other main figures fill a row, the figures over all
+/// problems go before them instead of after them.
 const FIGURES_IN_A_ROW: usize = 3;
 
-/// Each part is empty if it has no figure.
+/// The report's figures, grouped by the part of the page that shows them. A part with no figure is empty.
 pub(super) struct Figures {
     pub(super) main: Markup,
     pub(super) more_of_main: Markup,
@@ -36,7 +37,7 @@ pub(super) struct Figures {
 #[derive(Default)]
 struct Panels {
     files: Vec<(String, String)>,
-    /// Each has a row of the page to itself.
+    /// The figures that each take a whole row of the page.
     wide: Vec<Markup>,
     main: Vec<Markup>,
     more_of_main: Vec<Markup>,
@@ -57,8 +58,8 @@ impl Figures {
         }
         let pooled = panels.pooled(answer);
         let mut main = std::mem::take(&mut panels.main);
-        let place = if main.len() < FIGURES_IN_A_ROW { main.len() } else { 0 };
-        main.splice(place..place, pooled);
+        let index = if main.len() < FIGURES_IN_A_ROW { main.len() } else { 0 };
+        main.splice(index..index, pooled);
         let mut folded = main.split_off(main.len().min(MOST_UNFOLDED));
         folded.append(&mut panels.more_of_main);
         Self {
@@ -78,7 +79,7 @@ impl Figures {
 
 impl Panels {
     fn add(&mut self, name: String, figure: &Figure, caption: &str) -> Markup {
-        // A user's output may have a longer name than a file can.
+        // The name of a user's output may be too long for a file name.
         let name = match name.get(..LONGEST_NAME) {
             Some(start) => format!("{start}-{}", &Id::of_file(name.as_bytes()).to_string()[..8]),
             None => name,
@@ -90,7 +91,8 @@ impl Panels {
         markup
     }
 
-    /// A chart that lacks the measure keeps its number.
+    /// Adds numbered charts of one measure. A `None` is a chart that lacks the measure. It still uses up its
+    /// number, so that a chart has the same number under every measure.
     fn add_charts(&mut self, stem: &str, measure: &Measure, figures: Vec<Option<Figure>>) -> Vec<Markup> {
         let is_single = figures.len() == 1;
         let present = figures.into_iter().zip(1..).filter_map(|(figure, number)| Some((figure?, number)));
@@ -108,7 +110,7 @@ impl Panels {
             traces.push(self.add(format!("trace-{number}"), &f, ""));
             traces.push(self.add(format!("trace-{number}-f_best"), &best, ""));
         }
-        // One traced setting is better shown by its trace.
+        // If the only setting is traced, its traces show more than a chart of its one value would.
         if section.rows.len() == 1 && !traces.is_empty() {
             self.main.append(&mut traces);
             return;
@@ -124,7 +126,7 @@ impl Panels {
         surfaces.truncate(MOST_CHARTS);
         lines.truncate(MOST_CHARTS);
         let are_maps_main = section.has_one_method() && surfaces.iter().any(Surface::is_crowded);
-        // A mean of times says little where runs were cut off.
+        // A mean time says little if runs were cut off, so the share of finished runs is drawn against time.
         let timed = answer.problems.iter().map(|problem| problem.judgement).filter(|judgement| {
             section.has(&judgement.keys) && judgement.keys.is_time_under_cutoff(judgement.measure.name())
         });
@@ -135,7 +137,7 @@ impl Panels {
             let figures = self.add_charts(&format!("{name}-finished"), main, finished);
             self.main.extend(figures);
         }
-        for (place, measure) in section.measures.iter().enumerate() {
+        for (index, measure) in section.measures.iter().enumerate() {
             let lines = self.add_charts(name, measure, charts::lines(section, &lines, measure));
             let maps = self.add_charts(
                 &format!("{name}-map"),
@@ -147,7 +149,7 @@ impl Panels {
                 measure,
                 vec![charts::best_by_size(section, measure)],
             );
-            if place > 0 {
+            if index > 0 {
                 self.other_measures.extend([lines, maps, sizes].concat());
             } else if has_finished {
                 self.more_of_main.extend([lines, maps].concat());
@@ -160,7 +162,8 @@ impl Panels {
         }
     }
 
-    /// Returns whether the section's settings are drawn, and so lie on no curves.
+    /// Adds the section's trade-off plots, and a scatter plot for each key whose values are drawn at random.
+    /// Returns whether there is such a key, in which case the settings do not lie on curves.
     fn add_scatter_plots(&mut self, section: &Section, answer: &Answer) -> bool {
         let (context, columns) = (&answer.conclusions.context, section.columns());
         let mut keys: Vec<_> = context.drawn.iter().filter_map(|name| columns.named(name)).collect();

@@ -1,5 +1,5 @@
-//! The report as one HTML page that needs no network and runs no script: the answer and the main figures,
-//! and all else folded.
+//! Builds the report as one HTML page that needs no network and runs no script. The page shows the answer and
+//! the main figures, and folds everything else away.
 
 mod figures;
 mod tables;
@@ -17,17 +17,17 @@ use crate::infer::{BestTour, Conclusions, Convergence};
 pub(super) const FIGURES: &str = "figures";
 const RELOAD_SECONDS: u32 = 10;
 
-/// All that a report shows.
+/// Everything that a report shows.
 pub(crate) struct Contents<'c> {
     pub(crate) sweep: &'c Sweep,
     pub(crate) conclusions: &'c Conclusions,
     pub(crate) convergence: &'c [Convergence],
-    /// Each with the name of its set, and its instance.
+    /// The best tours, each with the name of its instance set and with its instance.
     pub(crate) tours: Vec<(&'c str, &'c BestTour<'c>, Instance)>,
     pub(crate) warnings: Vec<String>,
-    /// Each kind as an example, a count, and the folders of its first tasks' kept files.
+    /// The kinds of error, each as an example, a count and the folders of its first tasks' kept files.
     pub(crate) errors: Vec<(&'c str, u64, Vec<String>)>,
-    /// A run will write it again.
+    /// Whether the page reloads itself, because a running sweep will write it again.
     pub(crate) reloads: bool,
 }
 
@@ -37,7 +37,7 @@ pub(crate) struct Page {
     pub(super) figures: Vec<(String, String)>,
 }
 
-/// A whole page. The policy forbids scripts and the network, whatever text ends up in it.
+/// Wraps `body` in a whole page. Its security policy forbids scripts and the network, whatever text it holds.
 fn document(title: &str, reloads: bool, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
@@ -58,7 +58,7 @@ fn document(title: &str, reloads: bool, body: Markup) -> String {
     page.into_string()
 }
 
-/// Several sweeps, each with its link, title and answer.
+/// Returns the page that lists several sweeps. Each entry is a sweep's link, title and answer.
 pub(crate) fn index(entries: &[(String, String, Vec<String>)]) -> String {
     let body = html! {
         @for (link, title, answer) in entries {
@@ -69,7 +69,7 @@ pub(crate) fn index(entries: &[(String, String, Vec<String>)]) -> String {
     document("Sweeps", false, body)
 }
 
-/// Nothing if `content` is empty.
+/// Returns `content` folded away under the heading `summary`, or nothing if `content` is empty.
 fn folded(summary: &str, note: &str, content: Markup) -> Markup {
     html! {
         @if !content.0.is_empty() {

@@ -14,7 +14,8 @@ pub(super) const BESTS_NOTE: &str = "Of means, quote the held-out value, which i
 pub(super) const PAIRS_NOTE: &str = "Runs are paired by instance and seed, so a difference can be clear where the bands overlap. Each method stands at a setting that was chosen on other runs. Intervals and p are corrected for the number of pairs.";
 const MOST_ROWS: usize = 200;
 
-/// What the top of the page does not say of each problem: its best run, and among many problems its verdict.
+/// Lists what the top of the page does not say about each problem: its best run and, if there are many
+/// problems, its verdict.
 pub(super) fn problems(answer: &Answer) -> Markup {
     let item = |problem: &ProblemAnswer| {
         let point = setting::best_point_sentence(problem.judgement);
@@ -40,7 +41,8 @@ fn more_in(table: &str, rows: usize) -> Markup {
     html! { @if rows > MOST_ROWS { p.note { "There is more in " (table) "." } } }
 }
 
-/// Those of the main measures first, so that a long table is cut where it matters least.
+/// Returns the judgements by the measures of interest that order settings. Those by a main measure come
+/// first, so that a long table is cut where it matters least.
 fn of_interest<'a>(answer: &Answer<'a>) -> Vec<&'a Judgement> {
     let all = answer.conclusions.judgements.iter();
     let mut judgements: Vec<_> =
@@ -66,7 +68,7 @@ pub(super) fn bests(answer: &Answer) -> Markup {
                         @let method_name = (judgement.methods.len() > 1 || !best.keys.is_plain_program()).then(|| method_name(&best.keys));
                         td.text { (joined([answer.labels.problem(judgement)].into_iter().chain(method_name))) }
                         td { (setting::typical_title(&best.measure, judgement.statistic)) }
-                        @if best.all_equal { td colspan="3" { "Nowhere, as " (setting::no_best(best)) "." } } @else if best.is_undecided() {
+                        @if best.all_equal { td colspan="3" { "Nowhere, as " (setting::why_no_best(best)) "." } } @else if best.is_undecided() {
                             td colspan="3" { "The data cannot tell the settings apart." }
                         } @else {
                             td.text data-heading="Best at" { strong { (setting_name(&conclusions.columns, &best.keys, &best.swept)) } }
@@ -86,7 +88,7 @@ pub(super) fn comparisons(answer: &Answer) -> Markup {
     let columns = &conclusions.columns;
     let mut rows = Vec::new();
     for judgement in of_interest(answer) {
-        rows.extend(judgement.pairs.iter().map(|(_, place)| (judgement, &conclusions.comparisons[*place])));
+        rows.extend(judgement.pairs.iter().map(|(_, index)| (judgement, &conclusions.comparisons[*index])));
     }
     html! {
         @if !rows.is_empty() {
@@ -154,7 +156,7 @@ pub(super) fn references(answer: &Answer) -> Markup {
     }
 }
 
-/// Every row of a section.
+/// Returns the table of the numbers of every setting in a section.
 pub(super) fn numbers(section: &Section) -> Markup {
     html! {
         .scroll { table {
@@ -173,7 +175,7 @@ pub(super) fn numbers(section: &Section) -> Markup {
                         td {
                             (row.runs)
                             @if row.errors > 0 { " (" (plural(row.errors, "error")) ")" }
-                            @if let Some(when) = setting::dropping(row) { " " small { "(" (when) ")" } }
+                            @if let Some(when) = setting::dropped_phrase(row) { " " small { "(" (when) ")" } }
                         }
                         @for &(measure, notation) in &notations {
                             td { (with_range(row, measure, row.typical(measure).map(|own| (own.value, own.range)), notation)) }

@@ -1,5 +1,6 @@
-//! The answer on a terminal. It has three layouts: a grid for one or two swept keys, the leading settings with a
-//! column for each key, and a line for each problem. Which one is used does not depend on the terminal.
+//! Lays the answer out for a terminal. There are three layouts: a grid for one or two swept keys, the leading
+//! settings with a column for each key, and a line for each problem. The choice among them does not depend on
+//! the terminal.
 
 mod overview;
 mod problem;
@@ -10,7 +11,9 @@ pub(crate) mod wrap;
 use std::collections::BTreeSet;
 
 use screen::Part;
-pub(crate) use screen::Screen;
+use screen::Screen;
+pub use screen::StoredAnswer;
+pub(crate) use screen::StoredScreen;
 use table::{Column, Mark};
 use wrap::PROSE_WIDTH;
 
@@ -19,7 +22,7 @@ use crate::answer::{Answer, ProblemAnswer, pair, references, setting};
 use crate::infer::Conclusions;
 use crate::source::group_by;
 
-/// The lines of all the tables together, so that the answer fits on a screen.
+/// The most rows that all the tables may have together, so that the answer fits on a screen.
 const TABLE_LINES: usize = 28;
 const MOST_LEADING_SETTINGS: usize = 8;
 const MOST_REFERENCES: usize = 6;
@@ -28,16 +31,16 @@ const MOST_REFERENCES: usize = 6;
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct TextOptions {
-    /// The characters that a line may take; by default 100.
+    /// The most characters that a line may have. The default is 100.
     pub width: Option<usize>,
     /// Whether to use a terminal's colours.
     pub colour: bool,
-    /// Every metric and comparison, at any length, in place of the short answer.
+    /// Whether to give every metric and comparison, however long that is, instead of the short answer.
     pub details: bool,
 }
 
 impl Conclusions {
-    /// The short answer, in lines of at most `width` characters.
+    /// Returns the short answer, wrapped to lines of `width` characters.
     pub fn to_text(&self, width: usize) -> String {
         self.to_text_with(TextOptions {
             width: (width < usize::MAX).then_some(width),
@@ -45,14 +48,14 @@ impl Conclusions {
         })
     }
 
-    /// For each problem a table and a verdict, and then the caveats. It has no control characters but
-    /// line ends and, if asked for, colours.
+    /// Returns the answer as text: a table and a verdict for each problem, and then the caveats. The text has
+    /// no control characters other than line ends and, if they are asked for, colours.
     pub fn to_text_with(&self, options: TextOptions) -> String {
         let screen = if options.details { details(&Answer::detailed(self)) } else { self.screen() };
         screen.to_text(options.width.unwrap_or(PROSE_WIDTH), options.colour)
     }
 
-    /// The short answer.
+    /// Returns the short answer in a form that can be printed at any width.
     pub(crate) fn screen(&self) -> Screen {
         let answer = Answer::new(self);
         let lines = TABLE_LINES / answer.problems.len().max(1);
@@ -73,7 +76,7 @@ fn title(problem: &ProblemAnswer) -> String {
     setting::typical_title(&problem.judgement.measure, problem.judgement.statistic)
 }
 
-/// A problem's heading, table and verdict. One setting needs no table.
+/// Returns a problem's heading, table and verdict. A problem with one setting gets no heading or table.
 fn block(problem: &ProblemAnswer, table: Vec<Column>) -> Vec<Part> {
     let judgement = problem.judgement;
     let mut parts = Vec::new();
@@ -103,7 +106,7 @@ fn line_for_each_problem(answer: &Answer) -> Vec<Vec<Part>> {
     blocks
 }
 
-/// Every metric, with all settings and all pairs of methods.
+/// Returns the detailed answer, which has every metric, all settings and all pairs of methods.
 fn details(answer: &Answer) -> Screen {
     let conclusions = answer.conclusions;
     let of_problem = |problem: &ProblemAnswer| {
@@ -118,7 +121,7 @@ fn details(answer: &Answer) -> Screen {
                 items.extend(verdict.map(|verdict| format!("{}: {verdict}", method_name(&method.keys))));
             }
         }
-        // The verdict of two methods is that of their pair.
+        // With only two methods, the problem's verdict already describes their pair.
         if judgement.methods.len() > 2 || !judgement.has_order() {
             let pairs = judgement.pairs.iter().map(|(_, index)| &conclusions.comparisons[*index]);
             items.extend(pairs.map(|comparison| pair::verdict(&conclusions.columns, comparison)));
@@ -153,7 +156,7 @@ fn legend(blocks: &[Vec<Part>]) -> Option<Part> {
     (!entries.is_empty()).then(|| Part::Prose(entries.join("   ")))
 }
 
-/// Adds what is said of the sweep as a whole.
+/// Completes a screen with the overview, the references, the legend, the footnotes and the notes.
 fn finish(mut blocks: Vec<Vec<Part>>, answer: &Answer, most_references: usize) -> Screen {
     let mut references = references::lines(answer.conclusions);
     if references.len() > most_references {

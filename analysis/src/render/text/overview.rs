@@ -1,4 +1,4 @@
-//! A line for each of many problems.
+//! The table that has a line for each of many problems.
 
 use super::problem::method_marks;
 use super::table::Column;
@@ -16,7 +16,7 @@ fn value(judgement: &Judgement, method: usize, conclusions: &Conclusions) -> Str
         .map_or("-".to_owned(), |row| setting::value(row, measure, notation))
 }
 
-/// A column for each method, with its value at its best setting.
+/// Returns a column for each method, which holds the value of its best setting on each problem.
 fn of_methods(judgements: &[&Judgement], conclusions: &Conclusions) -> Vec<Column> {
     let names =
         judgements.iter().flat_map(|judgement| &judgement.methods).map(|method| method_name(&method.keys));
@@ -30,7 +30,7 @@ fn of_methods(judgements: &[&Judgement], conclusions: &Conclusions) -> Vec<Colum
     group_by(names, String::clone).into_iter().map(column).collect()
 }
 
-/// The best setting of each problem's only method, with its value and its ties.
+/// Returns the columns for problems that have one method each: the best setting, its value and its ties.
 fn of_settings(judgements: &[&Judgement], conclusions: &Conclusions) -> Vec<Column> {
     let verdict = |judgement: &&Judgement| {
         let method = &judgement.methods[0];
@@ -49,7 +49,7 @@ fn of_settings(judgements: &[&Judgement], conclusions: &Conclusions) -> Vec<Colu
     vec![Column::text("best setting", names), Column::numbers("value", values), Column::text("", ties)]
 }
 
-/// `problems` have one measure.
+/// Returns a table with a line for each of `problems`, which must all be judged by the same measure.
 pub(super) fn table(problems: &[&ProblemAnswer], conclusions: &Conclusions) -> Vec<Column> {
     let judgements: Vec<_> = problems.iter().map(|problem| problem.judgement).collect();
     let has_rivals = judgements.iter().any(|judgement| judgement.methods.len() > 1);

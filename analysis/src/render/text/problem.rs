@@ -1,23 +1,24 @@
-//! The tables of one problem, from a cell for each setting down to a line for each method.
+//! The tables of one problem. The fullest has a cell for each setting, and the briefest a line for each
+//! method.
 
 use snr_core::param::Value;
 use snr_core::stats::Measure;
 
 use super::table::{self, Column, Mark};
 use super::wrap::PROSE_WIDTH;
-use crate::answer::labels::{key_name, label, method_name, value_name, variety};
+use crate::answer::labels::{key_name, label, method_name, most_combinations, value_name};
 use crate::answer::{best_methods, setting};
 use crate::infer::{Conclusions, Judgement, MethodResult, Summary};
 use crate::source::{Key, KeyColumns, group_by};
 
-/// A setting's row of the summary, and how it stands within its method.
+/// A setting's row of the summary, with the mark that it gets in a table.
 struct Entry<'c> {
     method: &'c MethodResult,
     row: &'c Summary,
     mark: Mark,
 }
 
-/// A grid has at most so many swept keys of a method.
+/// The most keys that a method may sweep for its settings to be shown as a grid.
 const MOST_GRID_KEYS: usize = 2;
 
 fn entry<'c>(
@@ -49,17 +50,18 @@ fn entries<'c>(
     rows.map(|row| entry(judgement, method, row)).collect()
 }
 
-/// The key down the side of the grid: a method's step if that is swept, or else the key with most values.
+/// Returns the key down the side of the grid: the method's step if it is swept, or else the key with the most
+/// values.
 fn axis(entries: &[Entry], columns: &KeyColumns) -> Option<Key> {
     let method = entries.first()?.method;
-    let values = |key: Key| variety(entries.iter().map(|entry| &entry.row.keys), &[key]);
+    let values = |key: Key| most_combinations(entries.iter().map(|entry| &entry.row.keys), &[key]);
     method.swept.iter().copied().rev().max_by_key(|&key| (key == columns.step(&method.keys), values(key)))
 }
 
 /// The lines of a grid, which its first column names.
 struct GridLines<'c> {
     columns: &'c KeyColumns,
-    /// The methods' axes, each once. There is one at least.
+    /// The distinct keys that the methods have down the side of the grid. There is at least one.
     axes: Vec<Key>,
     /// The value on each line, in order.
     lines: Vec<Option<Value>>,
@@ -84,7 +86,9 @@ impl<'c> GridLines<'c> {
         Some(side)
     }
 
-    /// A method with one setting stands at its own step, if that is the only key down the side.
+    /// Returns the value that names the line of `entry`. A method with one setting has no `axis`. It goes on
+    /// the line of its step if that step is the only key down the side, and otherwise on a line with no
+    /// value.
     fn value_of<'e>(&self, entry: &'e Entry, axis: Option<Key>) -> Option<&'e Value> {
         let keys = &entry.row.keys;
         match axis {
@@ -106,7 +110,7 @@ impl<'c> GridLines<'c> {
         Column { is_numeric, ..Column::numbers(&heading.join(" / "), names) }
     }
 
-    /// A column for each of one method's curves along `axis`.
+    /// Returns a column for each of one method's curves along `axis`.
     fn curves(&self, entries: &[Entry], axis: Option<Key>, measure: &Measure) -> Vec<Column> {
         let Some(first) = entries.first() else { return Vec::new() };
         let others: Vec<_> = first.method.swept.iter().copied().filter(|&key| Some(key) != axis).collect();
@@ -136,7 +140,8 @@ impl<'c> GridLines<'c> {
     }
 }
 
-/// A column for each curve, and a line for each step. `None` if nothing is swept, or too much.
+/// Returns a grid with a column for each curve and a line for each step. Returns `None` if nothing is swept,
+/// if values are drawn at random, or if there is too much to show.
 pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<Vec<Column>> {
     let mut methods = Vec::new();
     for method in &judgement.methods {
@@ -163,7 +168,7 @@ pub(super) fn grid(judgement: &Judgement, conclusions: &Conclusions) -> Option<V
     (table::width(&table) < PROSE_WIDTH - 1).then_some(table)
 }
 
-/// A line for each entry, and a column for each swept key.
+/// Returns a table with a line for each entry and a column for each swept key.
 fn lines(entries: &[Entry], judgement: &Judgement, conclusions: &Conclusions) -> Vec<Column> {
     let (measure, columns) = (&judgement.measure, &conclusions.columns);
     let notation = setting::notation(measure, entries.iter().map(|entry| entry.row));
@@ -193,14 +198,15 @@ fn lines(entries: &[Entry], judgement: &Judgement, conclusions: &Conclusions) ->
     table
 }
 
-/// A line for each setting.
+/// Returns a table with a line for each setting.
 pub(super) fn all_settings(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Column> {
     let all: Vec<_> =
         judgement.methods.iter().flat_map(|method| entries(judgement, method, conclusions)).collect();
     lines(&all, judgement, conclusions)
 }
 
-/// A line for each method at its best, or for the `most` leading settings of the only one.
+/// Returns a table with a line for each method at its best setting. If there is only one method, the lines
+/// are its leading settings, up to `most` of them.
 pub(super) fn leaders(judgement: &Judgement, conclusions: &Conclusions, most: usize) -> Vec<Column> {
     if let [only] = &judgement.methods[..] {
         let rows = setting::leading_rows(judgement, only, conclusions, most);
@@ -214,7 +220,7 @@ pub(super) fn leaders(judgement: &Judgement, conclusions: &Conclusions, most: us
     lines(&entries, judgement, conclusions)
 }
 
-/// How each method stands against the best.
+/// Returns a mark for each method, which says whether it is the best or is tied with the best.
 pub(super) fn method_marks(judgement: &Judgement, conclusions: &Conclusions) -> Vec<Mark> {
     let (best, ties) = best_methods(judgement, conclusions);
     let mark = |method| match best == Some(method) {

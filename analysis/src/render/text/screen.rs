@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::table::{self, Column};
 use super::wrap::paragraph;
+use crate::infer::Conclusions;
 
 const INDENT: &str = "  ";
 
@@ -12,7 +13,7 @@ const INDENT: &str = "  ";
 pub(crate) enum Part {
     Prose(String),
     Verdict(String),
-    /// Its lines hang below the first, which begins with the marker.
+    /// A list item. Its first line begins with the marker, and the other lines are indented to match.
     Item {
         marker: String,
         text: String,
@@ -20,7 +21,7 @@ pub(crate) enum Part {
     Table(Vec<Column>),
 }
 
-/// Blocks of parts, which stand apart by an empty line.
+/// An answer as blocks of parts. An empty line is printed between blocks.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Screen(pub(super) Vec<Vec<Part>>);
 
@@ -42,5 +43,36 @@ impl Screen {
         };
         let blocks = self.0.iter().filter(|block| !block.is_empty());
         blocks.map(|block| block.iter().map(print).collect()).collect::<Vec<String>>().join("\n")
+    }
+}
+
+/// The fewest runs for which the answer is stored. With fewer, it is quick to compute again.
+const FEWEST_RUNS: u64 = 50_000;
+
+/// The short answer of a large sweep. It is kept in the footer of `runs.parquet`, so that it can be shown without
+/// a pass over the runs.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredScreen {
+    screen: Screen,
+    warnings: Vec<String>,
+}
+
+/// A sweep's short answer, as it was written with the tables.
+#[non_exhaustive]
+pub struct StoredAnswer {
+    /// The answer as text, without colours. It comes from a file, so it may contain any characters.
+    pub text: String,
+    /// See [`Conclusions::all_warnings`].
+    pub warnings: Vec<String>,
+}
+
+impl StoredScreen {
+    pub(crate) fn of(conclusions: &Conclusions) -> Option<Self> {
+        (conclusions.totals.runs >= FEWEST_RUNS)
+            .then(|| Self { screen: conclusions.screen(), warnings: conclusions.all_warnings() })
+    }
+
+    pub(crate) fn at_width(self, width: usize) -> StoredAnswer {
+        StoredAnswer { text: self.screen.to_text(width, false), warnings: self.warnings }
     }
 }

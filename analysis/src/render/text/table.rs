@@ -1,4 +1,4 @@
-//! Aligned columns.
+//! Prints tables as aligned columns.
 
 use anstyle::{AnsiColor, Style};
 use serde::{Deserialize, Serialize};
@@ -8,13 +8,13 @@ use crate::answer::labels::shorten_all;
 
 const GAP: &str = "  ";
 
-/// What a cell stands out for. Each has a sign, so that colour carries nothing alone.
+/// The reason why a cell stands out. Each mark has a sign, so that nothing is conveyed by colour alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Mark {
     #[default]
     None,
     Best,
-    /// The best setting of one among several methods, which may be worse than another's.
+    /// The best setting of one method among several. It may be worse than a setting of another method.
     BestOfMethod,
     Tie,
     Dropped,
@@ -42,13 +42,13 @@ impl Mark {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Column {
-    /// A line each. Those of all columns end on the same line.
+    /// The lines of the heading. The headings of all columns end on the same line.
     pub(crate) headings: Vec<String>,
     pub(crate) is_numeric: bool,
     pub(crate) cells: Vec<String>,
-    /// Empty, or one for each cell.
+    /// The marks of the cells. There are either none, or one for each cell.
     pub(crate) marks: Vec<Mark>,
-    /// The higher, the sooner it goes when there is no room. At 0 it always stays.
+    /// How readily the column is dropped if there is no room. Higher values go first, and 0 always stays.
     pub(crate) dispensability: u8,
 }
 
@@ -102,7 +102,8 @@ pub(crate) fn width(columns: &[Column]) -> usize {
     columns.iter().map(|column| column.width() + GAP.len()).sum::<usize>().saturating_sub(GAP.len())
 }
 
-/// Takes out dispensable columns, the last first, until the rest fit in `room`. Returns those that had to go.
+/// Removes dispensable columns until the rest fit in `room`, and returns the removed columns. Of columns that
+/// are equally dispensable, the last goes first.
 pub(crate) fn fit(columns: &mut Vec<Column>, room: usize) -> Vec<Column> {
     let mut dropped = Vec::new();
     let mut excess = width(columns).saturating_sub(room);
@@ -117,7 +118,8 @@ pub(crate) fn fit(columns: &mut Vec<Column>, room: usize) -> Vec<Column> {
     dropped
 }
 
-/// Columns that do not fit side by side go on below, each time after the first column. So no value is ever cut.
+/// Splits the columns into tables that are printed below one another, so that they fit in `room` without any
+/// value being cut. Every table repeats the first column.
 pub(crate) fn stacked(columns: &[Column], room: usize) -> Vec<Vec<Column>> {
     let Some((first, rest)) = columns.split_first() else { return Vec::new() };
     let mut tables = vec![vec![first.clone()]];
@@ -153,7 +155,7 @@ pub(crate) fn aligned(columns: &[Column], indent: &str, colour: bool) -> String 
     (0..heading_lines + rows).map(line).collect()
 }
 
-/// A line for each name and its value, with the values below one another.
+/// Returns a line for each name and its value, with the values aligned below one another.
 pub fn aligned_fields(fields: &[(impl AsRef<str>, String)]) -> String {
     let column = |cells| Column { cells, ..Column::default() };
     let (names, values) =

@@ -1,12 +1,12 @@
-//! Sentences on as many lines as they need.
+//! Wraps sentences onto as many lines as they need.
 
 use unicode_width::UnicodeWidthStr;
 
-/// Sentences are hard to read on longer lines.
+/// The greatest width of a line of prose. Sentences are hard to read on longer lines.
 pub(crate) const PROSE_WIDTH: usize = 100;
 const NARROWEST: usize = 20;
 
-/// What lies between spaces, but `p = 0.1` is one word, and a footnote's mark stays with the word before it.
+/// Splits text at spaces, except that `p = 0.1` is one word and a footnote's mark joins the word before it.
 fn words(text: &str) -> Vec<String> {
     let is_relation = |word: &str| ["=", "<", "≤"].contains(&word);
     let is_mark =
@@ -27,7 +27,7 @@ fn words(text: &str) -> Vec<String> {
     words
 }
 
-/// Breaks text at spaces into lines that `fits`. A word that is too long is broken too.
+/// Breaks text at spaces into lines for which `fits` is true. A word that is too long is broken too.
 pub(crate) fn wrap(text: &str, fits: impl Fn(&str) -> bool) -> Vec<String> {
     let mut lines = vec![String::new()];
     for word in words(text) {
@@ -37,7 +37,8 @@ pub(crate) fn wrap(text: &str, fits: impl Fn(&str) -> bool) -> Vec<String> {
             lines[last] = joined;
             continue;
         }
-        let mut line = if lines[last].is_empty() { lines.pop().unwrap_or_default() } else { String::new() };
+        lines.pop_if(|last| last.is_empty());
+        let mut line = String::new();
         for character in word.chars() {
             if !line.is_empty() && !fits(&format!("{line}{character}")) {
                 lines.push(std::mem::take(&mut line));
@@ -49,7 +50,7 @@ pub(crate) fn wrap(text: &str, fits: impl Fn(&str) -> bool) -> Vec<String> {
     lines
 }
 
-/// `start` begins the first line, and the others are indented as far.
+/// Wraps `text` as a paragraph whose first line begins with `start`. The other lines are indented to match.
 pub(crate) fn paragraph(start: &str, text: &str, width: usize) -> String {
     let room = width.min(PROSE_WIDTH).saturating_sub(start.width()).max(NARROWEST);
     let lines = wrap(&text.replace(char::is_control, " "), |line| line.width() <= room);

@@ -1,4 +1,4 @@
-//! What the races decided, which only the summary records.
+//! Reads back which settings the races dropped. Of the tables, only the summary records that.
 
 use std::collections::HashMap;
 
@@ -9,7 +9,7 @@ use super::file::ParquetFile;
 use super::runs::keys_of_row;
 use crate::source::KeyColumns;
 
-/// By the id of each setting. Empty if the folder has no summary.
+/// Returns when each dropped setting was dropped, by setting id. The map is empty if there is no summary.
 pub(crate) fn dropped_settings(folder: &Folder, columns: &KeyColumns) -> Result<HashMap<Id, Dropped>, Error> {
     let path = folder.file("summary.parquet");
     let mut dropped = HashMap::new();

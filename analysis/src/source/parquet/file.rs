@@ -15,14 +15,14 @@ use crate::source::metadata::{Metadata, is_footer_by_snr};
 
 pub(crate) struct ParquetFile {
     path: PathBuf,
-    /// Stays open, so that a running sweep can replace the path meanwhile.
+    /// The file, which stays open so that a running sweep can replace the table at `path` during a read.
     file: File,
     footer: Arc<FileMetadata>,
-    /// Of the columns whose types can be read, in the types that [`read`](Self::read) gives.
+    /// The columns whose types can be read, with the types that [`read`](Self::read) gives them.
     pub(crate) schema: Schema,
 }
 
-/// The type that a column is read as. Another program may have saved the table with narrower ones.
+/// Returns the type that a column is read as. Another program may have saved the table with narrower types.
 fn readable_type(stored: &ArrowDataType) -> Option<DataType> {
     use ArrowDataType as Arrow;
     Some(match stored {
@@ -40,16 +40,17 @@ fn readable_type(stored: &ArrowDataType) -> Option<DataType> {
     })
 }
 
+/// The number of calls of `guarded` in progress. Panics are not printed while it is above zero.
 static GUARDED_READS: AtomicUsize = AtomicUsize::new(0);
 
-/// polars panics on some damaged files, where it returns an error for others. Such a panic's message
-/// becomes the error's. Any other panic is printed as usual.
+/// Runs `read` and turns a panic into an error with the panic's message, because polars panics on some
+/// damaged files. A panic at any other time is printed as usual.
 pub(crate) fn guarded<T>(path: &Path, read: impl FnOnce() -> PolarsResult<T>) -> Result<T, Error> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
         let usual = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
-            // polars reads on threads of its own too.
+            // The count is global, because polars also reads on threads of its own.
             if GUARDED_READS.load(Ordering::SeqCst) == 0 {
                 usual(panic);
             }
@@ -102,19 +103,20 @@ impl ParquetFile {
         is_footer_by_snr(&self.footer)
     }
 
-    /// A column of a frame that was [read](Self::read) from it.
+    /// Returns a column of a frame that was [read](Self::read) from this file.
     pub(crate) fn values<'f>(&self, frame: &'f DataFrame, name: &str) -> Result<Values<'f>, Error> {
         guarded(&self.path, || Values::of(frame.column(name).ok()))
     }
 
-    /// The values of a column that are not null, in some rows.
+    /// Returns the numbers that a column has in `rows`, leaving out nulls.
     pub(crate) fn numbers(&self, name: &str, rows: Range<usize>) -> Result<Vec<f64>, Error> {
         let frame = self.read([name], rows.clone())?;
         let values = self.values(&frame, name)?;
         Ok((0..rows.len()).filter_map(|row| values.number(row)).collect())
     }
 
-    /// Whether a column is there, and is not null throughout. One that cannot be read fails where it is needed.
+    /// Returns whether a column exists and is not null throughout. A column that cannot be read counts as
+    /// having a value, so that the error is reported where the column is needed.
     pub(crate) fn has_any_value(&self, name: &str) -> bool {
         let has_value =
             |frame: DataFrame| frame.column(name).is_ok_and(|column| column.null_count() < column.len());
@@ -125,7 +127,7 @@ impl ParquetFile {
         self.footer.num_rows
     }
 
-    /// The rows of each row group.
+    /// Returns the range of rows of each row group.
     pub(crate) fn groups(&self) -> impl Iterator<Item = Range<usize>> {
         self.footer.row_groups.iter().scan(0, |start, group| {
             let rows = *start..*start + group.num_rows();
@@ -134,8 +136,8 @@ impl ParquetFile {
         })
     }
 
-    /// Whether a column may have a value in some of these rows. Most columns have none, and the
-    /// footer says so.
+    /// Returns whether a column may have a value in `rows`. Most columns have none, which the footer's
+    /// statistics show without a read.
     pub(crate) fn has_values(&self, name: &str, rows: &Range<usize>) -> bool {
         let mut overlapping = self
             .groups()
@@ -146,13 +148,13 @@ impl ParquetFile {
                 let chunk = group.columns_under_root_iter(name).and_then(|mut columns| columns.next());
                 let nulls =
                     chunk.and_then(|chunk| chunk.statistics(&self.footer.footer_buf)?.ok()?.null_count());
-                // A list's count includes nulls among its items.
+                // A list column's count of nulls includes null items, so it proves nothing about the rows.
                 dtype.is_list() || nulls != Some(own.len() as i64)
             })
         })
     }
 
-    /// Those of `names` that [have values](Self::has_values) in these rows.
+    /// Reads `rows` of those columns among `names` that [have values](Self::has_values) there.
     pub(crate) fn read<'n>(
         &self,
         names: impl IntoIterator<Item = &'n str>,

@@ -1,5 +1,5 @@
-//! `runs.parquet`, grouped again into the settings and curves that the statistics work on. Its
-//! rows may be in any order.
+//! Reads `runs.parquet` and groups its rows again into the settings and curves that the statistics work on.
+//! The rows may be in any order.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -31,10 +31,10 @@ pub(crate) fn open_runs(folder: &Folder) -> Result<ParquetFile, Error> {
     }
 }
 
-/// What a table of runs says of its sweep. Another program may have saved it without that.
+/// Returns the context that a table of runs carries, or the default if another program saved it without one.
 pub(crate) fn context_of(file: &ParquetFile) -> Result<Context, Error> {
     let mut context = file.metadata().context().unwrap_or_default();
-    // The table may be from a version that did not note this.
+    // The table may be from a version that did not record which outputs are shares.
     for output in &mut context.outputs {
         let mut failure = Ok(());
         let name = format!("out_{}", output.name);
@@ -54,7 +54,7 @@ pub(crate) fn context_of(file: &ParquetFile) -> Result<Context, Error> {
     }
 }
 
-/// With the variables of all the files. One that has two types is text.
+/// Returns the key columns, with the variables of all `files`. A variable whose types differ becomes text.
 pub(crate) fn key_columns(files: &[ParquetFile], context: &Context) -> KeyColumns {
     let mut vars = std::collections::BTreeMap::new();
     for (name, dtype) in files.iter().flat_map(|file| file.schema.iter()) {
@@ -76,13 +76,13 @@ pub(crate) fn key_columns(files: &[ParquetFile], context: &Context) -> KeyColumn
     columns
 }
 
-/// The rows that have the same keys.
+/// The rows of one setting, that is, the rows that have the same keys.
 pub(crate) struct SettingRows {
     pub(crate) keys: Keys,
     rows: Vec<Range<u32>>,
 }
 
-/// A column of numbers in which NaN stands for null. One that is null throughout takes no room.
+/// A column of numbers in which NaN stands for null. A column that is null throughout takes no memory.
 #[derive(Default)]
 struct Numbers(Vec<f64>);
 
@@ -107,22 +107,24 @@ pub(crate) struct ParquetSource<'c> {
     measures: Vec<Measure>,
     settings: Vec<SettingRows>,
     setting_with_id: HashMap<Id, usize>,
-    /// By set and name. They are numbered as they first appear, until the curves are taken.
+    /// The number of each instance, by set and name. Instances are numbered as they first appear, and
+    /// `take_curves` renumbers them in the order of the stream.
     instance_numbers: HashMap<(String, String), u32>,
-    /// Each set's size; `None` if it mixes sizes.
+    /// The number of cities in each set's instances, or `None` if the set mixes sizes.
     cities: HashMap<String, Option<f64>>,
     instances: Vec<u32>,
     seeds: Vec<u64>,
     evaluations: Numbers,
     f_initial: Numbers,
     skipped_points: Numbers,
-    /// It has a number for each run whose optimiser named its final point.
+    /// A column that has a number for each run whose optimiser program named its final point.
     named_finals: Numbers,
-    /// By the index of each measure.
+    /// The column of each measure, at the measure's index.
     values: Vec<Numbers>,
 }
 
-/// Earlier releases have no columns for what they always did.
+/// Fills in the parameters that have no column in tables of earlier releases, with the values that those
+/// releases used.
 fn with_earlier_defaults(keys: Keys) -> Keys {
     let has = |params: &[Param]| params.iter().any(|&param| keys.get(Key::of(param)).is_some());
     let is_command = has(&[Param::Command]) && !keys.is_plain_program();
@@ -136,7 +138,7 @@ fn with_earlier_defaults(keys: Keys) -> Keys {
     absent.fold(keys.clone(), |keys, (param, _)| keys.with(Key::of(param), param.as_before()))
 }
 
-/// `values` has a column for each key. The size of the instances is left out.
+/// Returns the keys of a row, without the number of cities. `values` has a column for each key.
 pub(super) fn keys_of_row(columns: &KeyColumns, values: &[Values], folder: Option<&str>, row: usize) -> Keys {
     let value = |(key, values): (Key, &Values)| match (columns[key].kind, values.value(row)) {
         _ if key == columns.cities() => None,
@@ -154,14 +156,14 @@ fn column_of(measure: &Measure) -> String {
     }
 }
 
-/// Where an instance comes in the stream. A generated one is named after its set and its number.
+/// Returns an instance's sort key in the stream. A generated instance is named after its set and its number.
 fn instance_order((set, name): &(String, String)) -> (&str, Option<u32>, &str) {
     let number = name.strip_prefix(set.as_str()).and_then(|rest| rest.strip_prefix('-')?.parse().ok());
     (set, number, name)
 }
 
 impl<'c> ParquetSource<'c> {
-    /// Reads only `measures`.
+    /// Creates an empty source that will read only the values of `measures`.
     pub(crate) fn new(columns: &'c KeyColumns, measures: Vec<Measure>) -> Self {
         let count = measures.iter().map(|measure| measure.index() + 1).fold(Metric::ALL.len(), usize::max);
         Self {
@@ -210,7 +212,8 @@ impl<'c> ParquetSource<'c> {
             );
             self.add_numbers(file, &frame, rows)?;
         }
-        // Only snr's own order is the spec's. Any other must not decide which side of a pair comes first.
+        // Only a file that snr wrote is in the spec's order. Other files' settings are sorted, so that the
+        // order of their rows does not decide which side of a pair comes first.
         if !file.is_written_by_snr() {
             self.settings[earlier_settings..].sort_by(|a, b| columns.cmp(&a.keys, &b.keys));
             self.setting_with_id.clear();
@@ -238,7 +241,7 @@ impl<'c> ParquetSource<'c> {
         let f_best = file.values(frame, "f_best")?;
         for measure in &self.measures {
             let stored = file.values(frame, &column_of(measure))?;
-            // Tables of format 1 may have a ratio whatever the signs.
+            // Older tables may have an `f_ratio` even where the signs of f make it meaningless.
             let value = |row| match f_initial.number(row).zip(f_best.number(row)) {
                 Some((initial, best))
                     if *measure == Metric::FRatio && Metric::f_ratio(initial, best).is_none() =>
@@ -254,7 +257,7 @@ impl<'c> ParquetSource<'c> {
 
     fn add_settings(&mut self, values: &[Values], folder: Option<&str>, rows: Range<usize>) {
         let columns = self.columns;
-        // `cities` is the instance's here, and the set's in a setting.
+        // `cities` is ignored, since a run has its instance's size there while a setting has its set's.
         let mut changes = vec![false; rows.len()];
         columns
             .all()
@@ -264,8 +267,8 @@ impl<'c> ParquetSource<'c> {
         let mut start = 0;
         for run in changes.chunk_by(|_, is_change| !is_change) {
             let keys = keys_of_row(columns, values, folder, start);
-            let place = *self.setting_with_id.entry(keys.id(columns.all())).or_insert(self.settings.len());
-            if place == self.settings.len() {
+            let setting = *self.setting_with_id.entry(keys.id(columns.all())).or_insert(self.settings.len());
+            if setting == self.settings.len() {
                 let keys = self
                     .settings
                     .first()
@@ -273,7 +276,7 @@ impl<'c> ParquetSource<'c> {
                 self.settings.push(SettingRows { keys, rows: Vec::new() });
             }
             let first = (rows.start + start) as u32;
-            self.settings[place].rows.push(first..first + run.len() as u32);
+            self.settings[setting].rows.push(first..first + run.len() as u32);
             start += run.len();
         }
     }
@@ -297,14 +300,14 @@ impl<'c> ParquetSource<'c> {
     fn renumber_instances(&mut self) {
         let mut names: Vec<_> = std::mem::take(&mut self.instance_numbers).into_iter().collect();
         names.sort_by(|a, b| instance_order(&a.0).cmp(&instance_order(&b.0)));
-        let mut places = vec![0; names.len()];
-        for (place, (_, number)) in names.iter().enumerate() {
-            places[*number as usize] = place as u32;
+        let mut new_numbers = vec![0; names.len()];
+        for (new_number, (_, number)) in names.iter().enumerate() {
+            new_numbers[*number as usize] = new_number as u32;
         }
-        self.instances.iter_mut().for_each(|number| *number = places[*number as usize]);
+        self.instances.iter_mut().for_each(|number| *number = new_numbers[*number as usize]);
     }
 
-    /// The curves as they first appear, each by rising `mu_max`.
+    /// Takes the settings out, as curves in order of first appearance, each sorted by rising `mu_max`.
     pub(crate) fn take_curves(&mut self) -> Vec<Vec<SettingRows>> {
         self.renumber_instances();
         let columns = self.columns;
@@ -319,7 +322,7 @@ impl<'c> ParquetSource<'c> {
         curves
     }
 
-    /// By instance and seed. A run that stands twice, as in tables that overlap, counts once.
+    /// Visits a setting's runs by instance and seed. A repeated run, as in tables that overlap, counts once.
     pub(crate) fn read_setting(&self, setting: &SettingRows, mut visit: impl FnMut(&Measurement)) {
         let task =
             |row: &u32| TaskKey { instance: self.instances[*row as usize], seed: self.seeds[*row as usize] };
@@ -342,7 +345,7 @@ impl<'c> ParquetSource<'c> {
         }
     }
 
-    /// `dropped` is by the id of each setting.
+    /// Streams all runs to `visitor`. `dropped` says when races dropped settings, by setting id.
     pub(crate) fn stream(
         mut self,
         dropped: &HashMap<Id, Dropped>,
@@ -373,7 +376,7 @@ impl<'c> ParquetSource<'c> {
         Ok(())
     }
 
-    /// Of a run that was streamed from `file` alone.
+    /// Reads the points of the run at `origin`. The run must come from a source that read no file but `file`.
     pub(crate) fn points(file: &ParquetFile, origin: u32) -> Result<Points, Error> {
         let row = origin as usize;
         let frame = file.read(["task_id", "instance", "x_best", "x_final"], row..row + 1)?;

@@ -14,7 +14,7 @@ pub(crate) enum Values<'a> {
 }
 
 impl<'a> Values<'a> {
-    /// A column that is absent is null.
+    /// Converts a column. An absent column is treated as null throughout.
     pub(crate) fn of(column: Option<&'a Column>) -> PolarsResult<Self> {
         let Some(column) = column.filter(|column| column.null_count() < column.len()) else {
             return Ok(Self::Nulls);
@@ -51,7 +51,7 @@ impl<'a> Values<'a> {
         if let Self::RealLists(values) = self { values[row].as_deref() } else { None }
     }
 
-    /// A flag is 0 or 1.
+    /// Returns the number in a row. A flag counts as 0 or 1.
     pub(crate) fn number(&self, row: usize) -> Option<f64> {
         match self {
             Self::Integers(values) => values[row].map(|value| value as f64),
@@ -65,12 +65,12 @@ impl<'a> Values<'a> {
         if let Self::Texts(values) = self { values[row] } else { None }
     }
 
-    /// A task's id, which the tables have as hex digits.
+    /// Returns the task id in a row, which the tables store as hex digits.
     pub(crate) fn id(&self, row: usize) -> Option<snr_core::Id> {
         snr_core::Id::from_bytes(&u128::from_str_radix(self.text(row)?, 16).ok()?.to_be_bytes())
     }
 
-    /// As the value of a key.
+    /// Returns a row's entry as the value of a key.
     pub(crate) fn value(&self, row: usize) -> Option<Value> {
         match self {
             Self::Flags(values) => values[row].map(Value::from),

@@ -6,14 +6,11 @@
 
 use std::array::from_fn;
 
-use super::distances::{Computed, DistanceData, LabelDistances, Matrix, Plane, Sphere};
+use super::distances::{Computed, DistanceData, LabelDistances, Matrix, Plane, Rounding, Sphere};
 use super::far::{FarSearch, Sequence};
-use super::listed::insert_listed;
-use super::lists::{LIST_LENGTH, NeighbourLists};
+use super::listed::{AnchorLabels, insert_listed, insert_sequential};
 use super::order::Orders;
-use super::prepared::PreparedInstance;
-use super::rounding::Rounding;
-use super::sequential::{AnchorLabels, insert_sequential};
+use super::prepared::{LIST_LENGTH, NeighbourLists, PreparedInstance};
 use super::subtour::Subtour;
 use crate::numeric::simd::{LANES, Lanes, prefetch, vectorised};
 

@@ -3,8 +3,47 @@
 
 use std::array::from_fn;
 
-use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};
+use crate::numeric::simd::{LANES, Lanes, prefetch, vectorisation_barrier};
 use crate::numeric::{greater, lesser};
+use crate::optimiser::Batch;
+
+/// How many cities ahead the noise is fetched into the cache.
+const LOOK_AHEAD: usize = 16;
+
+/// Fills `priorities` by label, and returns each lane's lowest and highest. `cities` has the city of each label.
+#[inline(always)]
+pub(super) fn sample_priorities(
+    batch: &Batch,
+    block: usize,
+    cities: &[u32],
+    priorities: &mut [Lanes],
+) -> [Lanes; 2] {
+    let (centre, offsets) = (batch.centre, batch.offsets.starting_at(block));
+    let (mut low, mut high) = (Lanes::INFINITY, Lanes::splat(f64::NEG_INFINITY));
+    for (label, (priority, &city)) in priorities.iter_mut().zip(cities).enumerate() {
+        if let Some(&later) = cities.get(label + LOOK_AHEAD) {
+            let later = offsets(later as usize);
+            prefetch(&later[LANES - 1]);
+            prefetch(&later[0]);
+        }
+        *priority = Lanes::load(offsets(city as usize), 0) + centre[city as usize];
+        (low, high) = (low.min(*priority), high.max(*priority));
+    }
+    [low, high]
+}
+
+/// Does as [`sample_priorities`] for one point, which all lanes get.
+#[inline(always)]
+pub(super) fn point_priorities(x: &[f64], cities: &[u32], priorities: &mut [Lanes]) -> [Lanes; 2] {
+    priorities
+        .iter_mut()
+        .zip(cities)
+        .for_each(|(priority, &city)| *priority = Lanes::splat(x[city as usize]));
+    let (low, high) = x
+        .iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &x| (lesser(low, x), greater(high, x)));
+    [Lanes::splat(low), Lanes::splat(high)]
+}
 
 #[derive(Default)]
 pub(super) struct Orders {

@@ -69,10 +69,10 @@ impl Elimination {
             return false;
         }
         let star = std::mem::take(&mut self.adjacent[vertex as usize]);
-        for (place, &(from, a)) in star.iter().enumerate() {
+        for (index, &(from, a)) in star.iter().enumerate() {
             self.adjacent[from as usize].retain(|&(other, _)| other != vertex);
             self.stars.push(a);
-            for &(to, b) in &star[..place] {
+            for &(to, b) in &star[..index] {
                 let known = self.adjacent[from as usize].iter().find(|&&(other, _)| other == to).copied();
                 let into = known.map_or_else(|| self.connect([from, to]), |(_, slot)| slot);
                 self.steps.push(FillStep { a, b, into });

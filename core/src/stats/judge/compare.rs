@@ -1,4 +1,4 @@
-//! Two sides, each at the best of its own settings.
+//! Compares two sides, each at the best of its settings.
 
 use super::LEVEL;
 use super::paired::{Difference, Failures, Paired, Test, sampling_of};
@@ -9,16 +9,17 @@ use crate::stats::{Sampling, median};
 pub struct Comparison {
     pub sampling: Sampling,
     pub test: Test,
-    /// The same runs, by the other statistic.
+    /// The test of the same runs by the other statistic.
     pub other_test: Test,
-    /// `None` if no run has a value on both sides, or an ert is infinite.
+    /// The difference of the means, or `None` if no run has a value on both sides or an ert is infinite.
     pub difference: Option<Difference>,
-    /// Infinite where half of the runs have no value.
+    /// Each side's median, which is infinite if half of the runs have no value.
     pub medians: [f64; 2],
 }
 
-/// Each unit is measured at the setting that its side chose on the other half of the units, so a side
-/// gains nothing by having more settings. `None` if the sides share no run, or neither has a value.
+/// Compares two sides. Each unit is measured at the setting that its side chose on the other half of the
+/// units, so a side gains nothing by having more settings. Returns `None` if the sides share no run, or
+/// neither has a value.
 pub fn compare(sides: [&Selection; 2]) -> Option<Comparison> {
     let criterion = sides[0].criterion;
     let bests = sides.map(Selection::best_sample);
@@ -38,7 +39,7 @@ pub fn compare(sides: [&Selection; 2]) -> Option<Comparison> {
         differences.extend(paired.difference());
         medians.push(paired.medians());
     }
-    // An ert that is infinite in one halving is so on average.
+    // If an ert is infinite in one halving, its average over the halvings is infinite too.
     let is_infinite = criterion.is_running_time() && differences.len() < medians.len();
     let failures = Failures::average(&failures)?;
     Some(Comparison {

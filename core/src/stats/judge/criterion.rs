@@ -1,4 +1,4 @@
-//! How runs are scored, and what it means when one has no value.
+//! Says how runs are scored, and what it means when a run has no value.
 
 use std::cmp::Ordering;
 
@@ -8,38 +8,43 @@ use crate::{Metric, MetricKind, Statistic};
 
 /// Sums are kept in units of 2³², so that values near the largest double can be added.
 const SUM_UNIT: f64 = 4_294_967_296.0;
-/// Programs also fail by accident, so a share of failures may be this much above the least without deciding anything.
+/// The amount by which a share of failures may exceed the least share without deciding anything. There is a
+/// margin because programs also fail by accident.
 const FAILURE_MARGIN: f64 = 0.1;
 
+/// Which runs have a value of a measure, and how the other runs are treated.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Values {
-    /// Each run should have one, so a run without one has failed.
+pub(super) enum Presence {
+    /// Every run should have a value, so a run without a value has failed.
     OfAllRuns,
-    /// A run that found no tour has none, and is left out of a mean although it has not failed.
+    /// A run may lack a value without having failed, as when it found no tour. A mean leaves it out.
     OfSome,
-    /// The evaluations of a run that missed its target count against a setting, even where the mean that is
-    /// reported covers only its successes.
+    /// The values are running times. The evaluations of a run that missed its target count against its
+    /// setting, even where the reported mean covers only the successes.
     RunningTimes { reports_successes: bool },
 }
 
-/// A measure and a statistic.
+/// The rule by which runs are scored, which follows from a measure and a statistic.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Criterion {
     pub statistic: Statistic,
-    pub(super) values: Values,
+    pub(super) values: Presence,
     pub(super) is_of_shares: bool,
     direction: Direction,
     failure_margin: f64,
 }
 
 impl Criterion {
-    /// For samples of [`measure.judged_by()`](Measure::judged_by). `statistic` is the user's choice.
+    /// Returns the criterion for samples of [`measure.judged_by()`](Measure::judged_by). `statistic` is the
+    /// user's choice, if there is one.
     pub fn new(measure: &Measure, formulation: Formulation, statistic: Option<Statistic>) -> Self {
         let values = match measure.kind() {
-            _ if *measure == Metric::EvaluationsToTarget => Values::RunningTimes { reports_successes: true },
-            MetricKind::RunningTime => Values::RunningTimes { reports_successes: false },
-            MetricKind::Share | MetricKind::Objective => Values::OfAllRuns,
-            MetricKind::OfSuccesses | MetricKind::Descriptive => Values::OfSome,
+            _ if *measure == Metric::EvaluationsToTarget => {
+                Presence::RunningTimes { reports_successes: true }
+            }
+            MetricKind::RunningTime => Presence::RunningTimes { reports_successes: false },
+            MetricKind::Share | MetricKind::Objective => Presence::OfAllRuns,
+            MetricKind::OfSuccesses | MetricKind::Descriptive => Presence::OfSome,
         };
         Self {
             statistic: statistic.unwrap_or_else(|| measure.default_statistic(formulation)),
@@ -50,7 +55,7 @@ impl Criterion {
         }
     }
 
-    /// Reaching a cutoff is no accident, so each further failure counts.
+    /// Removes the margin for failures if the runs have a cutoff, since reaching a cutoff is no accident.
     #[must_use]
     pub fn with_cutoff(self, has_cutoff: bool) -> Self {
         Self { failure_margin: if has_cutoff { 0.0 } else { FAILURE_MARGIN }, ..self }
@@ -62,51 +67,53 @@ impl Criterion {
         Self { statistic, ..self }
     }
 
-    /// 1 if less is better, and −1 if more is.
+    /// Returns 1 if less is better, and −1 if more is better.
     pub(super) fn sign(self) -> f64 {
         if self.direction == Direction::Minimise { 1.0 } else { -1.0 }
     }
 
     pub(super) fn is_running_time(self) -> bool {
-        matches!(self.values, Values::RunningTimes { .. })
+        matches!(self.values, Presence::RunningTimes { .. })
     }
 
-    /// Whether failures are looked at before values. Ranks and running times take them into the values instead.
+    /// Returns whether failures are compared before values. Ranks and running times include failures instead.
     pub fn puts_failures_first(self) -> bool {
         self.statistic == Statistic::Mean && !self.is_running_time()
     }
 
-    /// Whether a run ended in error, reached a cutoff or had a value that is not finite. For a running time, it
-    /// has also failed if it missed its target.
+    /// Returns whether a run ended in error, reached a cutoff or had a value that is not finite. For a
+    /// running time, a run has also failed if it missed its target.
     pub(super) fn has_failed(self, run: RunValue) -> bool {
-        run.is_failure || self.values == Values::OfAllRuns && run.number.is_nan()
+        run.is_failure || self.values == Presence::OfAllRuns && run.number.is_nan()
     }
 
     pub fn failures(self, sample: Sample) -> usize {
         let marked = sample.failures.iter().filter(|&&is_failure| is_failure).count();
-        if self.values == Values::OfAllRuns { sample.size() - sample.count() } else { marked }
+        if self.values == Presence::OfAllRuns { sample.size() - sample.count() } else { marked }
     }
 
-    /// Whether a share of failures that is so much above another's rules a setting out.
+    /// Returns whether a setting is ruled out by a share of failures that is `excess` above another
+    /// setting's.
     pub fn is_past_margin(self, excess: f64) -> bool {
-        // Exactly ten points are within the margin, however their difference is rounded.
+        // An excess of exactly ten percentage points is within the margin, however it was rounded.
         excess > self.failure_margin + 1e-12
     }
 
-    /// Less is better, and a run without a value comes last.
+    /// Returns a run's value with the sign that makes less better. A run without a value gets infinity.
     pub(super) fn loss(self, run: RunValue) -> f64 {
         if run.has_value() { self.sign() * run.number } else { f64::INFINITY }
     }
 
-    /// Whether a run has a say in the order, by its value or by its failure.
+    /// Returns whether a run affects the order, by its value or by its failure.
     pub(super) fn counts(self, run: RunValue) -> bool {
         run.has_value() || self.has_failed(run) || self.statistic == Statistic::Rank
     }
 
-    /// A setting cannot be best on the strength of a few runs that found a tour.
+    /// Returns whether a setting may be called best. Where a mean leaves runs out, at least half of the runs
+    /// that did not fail must have a value, so that a setting cannot be best by a few runs that found a tour.
     pub(super) fn is_candidate(self, sample: Sample) -> bool {
         let (tours, others) = (sample.count(), sample.size() - self.failures(sample));
-        let leaves_runs_out = self.statistic == Statistic::Mean && self.values == Values::OfSome;
+        let leaves_runs_out = self.statistic == Statistic::Mean && self.values == Presence::OfSome;
         sample.size() > 0 && (!leaves_runs_out || 2 * tours >= others)
     }
 
@@ -116,7 +123,7 @@ impl Criterion {
         total
     }
 
-    /// The mean, so that less is better. It is infinite where no run has a value.
+    /// Returns the mean with the sign that makes less better, or infinity if no run has a value.
     pub(super) fn mean_loss(self, total: Total) -> f64 {
         if total.valued == 0.0 {
             f64::INFINITY
@@ -129,26 +136,27 @@ impl Criterion {
         cmp_losses(self.mean_loss(a), self.mean_loss(b))
     }
 
-    /// The mean that the tables give.
+    /// Returns the mean as the tables give it.
     pub(super) fn mean(self, total: Total) -> Option<f64> {
-        let reports_successes = self.values == Values::RunningTimes { reports_successes: true };
+        let reports_successes = self.values == Presence::RunningTimes { reports_successes: true };
         let sum = if reports_successes { total.sum } else { total.sum + total.wasted };
         Some(sum / total.valued * SUM_UNIT).filter(|mean| mean.is_finite())
     }
 }
 
-/// Values that differ by rounding alone are equal.
+/// Compares two losses, treating them as equal if they differ by rounding alone.
 pub(super) fn cmp_losses(a: f64, b: f64) -> Ordering {
     let is_equal = a == b || a.is_finite() && b.is_finite() && differ_by_rounding(a, b);
     if is_equal { Ordering::Equal } else { a.total_cmp(&b) }
 }
 
-/// What a mean and a share of failures need of some runs.
+/// The sums over some runs from which their mean and their share of failures are computed.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Total {
     sum: f64,
     /// The evaluations of runs that missed their target.
     wasted: f64,
+    /// The number of runs that have a value.
     pub(super) valued: f64,
     failed: f64,
     runs: f64,

@@ -1,8 +1,8 @@
-//! Cross-validation: choose the best setting on half of the units, and measure it on the others.
+//! Cross-validation, which chooses the best setting on half of the units and measures it on the other half.
 //!
-//! The units go round into 16 blocks, which the rows of a Hadamard matrix halve in 15 ways. Halves
-//! are used, not one unit left out, because leaving one out rarely changes the choice, and so
-//! mostly repeats the winner's biased value.
+//! The units are assigned in turn to 16 blocks, which the rows of a Hadamard matrix halve in 15 ways. Halves
+//! are used because leaving out a single unit rarely changes the choice, and so mostly repeats the winner's
+//! biased value.
 
 use super::criterion::{Criterion, Total};
 use super::order::{Ranks, cmp_ranks, rank_runs};
@@ -12,10 +12,10 @@ use crate::stats::{RunValue, Sample, Sampling, TaskKey};
 
 const BLOCKS: usize = 16;
 
-/// How a setting did on one half, in the order in which the parts count.
+/// How a setting did on one half of the units. The fields are compared in the order of their declaration.
 #[derive(Clone, Copy)]
 struct Score {
-    /// Whether its share of failures is past the margin above the least.
+    /// Whether the setting's share of failures exceeds the least share by more than the margin.
     fails_too_often: bool,
     ranks: Ranks,
     values: Total,
@@ -31,7 +31,7 @@ impl Score {
     }
 }
 
-/// A setting that was chosen on one half, and its runs on the other.
+/// A setting that was chosen on one half of the units, with the total of its runs on the other half.
 #[derive(Clone, Copy)]
 struct Choice {
     setting: usize,
@@ -41,7 +41,7 @@ struct Choice {
 
 pub(super) struct Holdout {
     sampling: Sampling,
-    /// Sorted.
+    /// The keys of all sampling units, in rising order.
     units: Vec<u64>,
     /// For each halving, the setting to measure on each half.
     choices: Vec<[Option<Choice>; 2]>,
@@ -51,7 +51,7 @@ fn half_of(halving: usize, block: usize) -> usize {
     (block & (halving + 1)).count_ones() as usize % 2
 }
 
-/// The sums over each half of some blocks.
+/// Returns the sum of `blocks` over each of the two halves of a halving.
 fn halves<T: Copy + Default + std::ops::AddAssign>(halving: usize, blocks: &[T]) -> [T; 2] {
     let mut sums = [T::default(); 2];
     for (block, &own) in blocks.iter().enumerate() {
@@ -61,7 +61,8 @@ fn halves<T: Copy + Default + std::ops::AddAssign>(halving: usize, blocks: &[T])
 }
 
 impl Holdout {
-    /// `None` if there are not two units to halve. Of settings that are equal on a half, the first is chosen.
+    /// Cross-validates the choice among `settings`. Returns `None` if there are fewer than two units. Of
+    /// settings that are equal on a half, the first is chosen.
     pub(super) fn new(
         samples: &[Sample],
         settings: &[usize],
@@ -79,8 +80,8 @@ impl Holdout {
         holdout.choices = vec![[None; 2]; blocks.next_power_of_two() - 1];
         let mut ranks = vec![Ranks::default(); settings.len() * blocks];
         if criterion.statistic == Statistic::Rank {
-            rank_runs(samples, settings, criterion, |place, task, rank| {
-                ranks[place * blocks + holdout.block_of(task)] += rank
+            rank_runs(samples, settings, criterion, |index, task, rank| {
+                ranks[index * blocks + holdout.block_of(task)] += rank
             });
         }
         let has_failures = criterion.puts_failures_first()
@@ -95,7 +96,8 @@ impl Holdout {
         }
         for (&setting, ranks) in settings.iter().zip(ranks.chunks(blocks)) {
             let totals = holdout.totals(samples[setting].observations(), criterion);
-            // Where runs fail, values are taken as differences from one setting's, so that failing on hard tasks gains nothing.
+            // Where runs fail, values are taken as differences from those of `best`, so that a setting gains
+            // nothing by failing on hard tasks.
             let differences = shared_runs(samples[setting].observations(), best.runs())
                 .map(|(task, [own, other])| (task, RunValue { number: own.number - other.number, ..own }));
             let values = if has_failures { holdout.totals(differences, criterion) } else { totals };
@@ -118,7 +120,7 @@ impl Holdout {
         Some(holdout)
     }
 
-    /// By block.
+    /// Returns the total of `runs` in each block.
     fn totals(
         &self,
         runs: impl Iterator<Item = (TaskKey, RunValue)>,
@@ -131,8 +133,8 @@ impl Holdout {
 
     fn block_of(&self, task: TaskKey) -> usize {
         let unit = self.sampling.unit(task);
-        let is_own_place = self.units.get(unit as usize) == Some(&unit);
-        (if is_own_place { unit as usize } else { self.units.partition_point(|&other| other < unit) })
+        let is_own_index = self.units.get(unit as usize) == Some(&unit);
+        (if is_own_index { unit as usize } else { self.units.partition_point(|&other| other < unit) })
             % BLOCKS
     }
 
@@ -144,7 +146,7 @@ impl Holdout {
         self.all_choices().all(|choice| choice.setting == setting)
     }
 
-    /// Of the runs that were held out, over all halvings.
+    /// Returns the total of the held-out runs over all halvings.
     pub(super) fn total(&self) -> Total {
         let mut total = Total::default();
         self.all_choices().for_each(|choice| total += choice.held_out);
@@ -155,7 +157,7 @@ impl Holdout {
         self.choices.len()
     }
 
-    /// Each unit's runs, from the setting that was chosen without it.
+    /// Returns the runs of each unit, taken from the setting that was chosen on the other half of the units.
     pub(super) fn runs(&self, halving: usize, samples: &[Sample]) -> Vec<(TaskKey, RunValue)> {
         let halving = halving % self.halvings();
         let mut runs = Vec::new();

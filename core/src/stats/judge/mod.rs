@@ -1,8 +1,8 @@
 //! The one procedure that orders settings and tests a pair. Races and tables both call it.
 //!
-//! A [`Criterion`] says how runs are scored. [`Selection`] finds the best of some settings, its ties and
-//! its held-out value; [`compare`] judges two selections; [`shown_worse`]
-//! says which settings a race may drop.
+//! A [`Criterion`] says how runs are scored. [`Selection`] finds the best of some settings, its ties and its
+//! held-out value. [`compare`] judges two selections, and [`shown_worse`] says which settings a race may
+//! drop.
 
 mod compare;
 mod criterion;

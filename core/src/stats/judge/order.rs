@@ -1,4 +1,4 @@
-//! Which of some settings comes first.
+//! Decides which of some settings comes first.
 
 use std::cmp::Ordering;
 
@@ -8,7 +8,8 @@ use crate::Statistic;
 use crate::stats::sample::{Cursor, shared_runs};
 use crate::stats::{RunValue, Sample, TaskKey};
 
-/// The ranks of a setting's runs, each from 0 for the best on its task to 1 for the worst.
+/// The sum and the number of a setting's ranks. A rank goes from 0 for the best run on a task to 1 for the
+/// worst.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Ranks {
     sum: f64,
@@ -28,8 +29,8 @@ impl std::ops::AddAssign for Ranks {
     }
 }
 
-/// Ranks `settings` on each task that two or more of them ran. Equal values share their ranks.
-/// `visit` gets a place in `settings`.
+/// Ranks `settings` on each task that two or more of them ran. Equal values share their ranks. `visit` gets
+/// an index into `settings`, the task, and that setting's rank on the task.
 pub(super) fn rank_runs(
     samples: &[Sample],
     settings: &[usize],
@@ -43,11 +44,11 @@ pub(super) fn rank_runs(
             settings.iter().zip(&cursors).filter_map(|(&setting, &cursor)| samples[setting].run_at(cursor));
         let Some(task) = next_runs.map(|(task, _)| task).min() else { return };
         losses.clear();
-        for (place, (&setting, cursor)) in settings.iter().zip(&mut cursors).enumerate() {
+        for (index, (&setting, cursor)) in settings.iter().zip(&mut cursors).enumerate() {
             if let Some((own, value)) = samples[setting].run_at(*cursor)
                 && own == task
             {
-                losses.push((criterion.loss(value), place));
+                losses.push((criterion.loss(value), index));
                 samples[setting].advance(cursor);
             }
         }
@@ -58,13 +59,13 @@ pub(super) fn rank_runs(
         let mut below = 0;
         for equals in losses.chunk_by(|a, b| cmp_losses(a.0, b.0).is_eq()) {
             let rank = (below as f64 + (equals.len() - 1) as f64 / 2.0) / (losses.len() - 1) as f64;
-            equals.iter().for_each(|&(_, place)| visit(place, task, Ranks { sum: rank, count: 1.0 }));
+            equals.iter().for_each(|&(_, index)| visit(index, task, Ranks { sum: rank, count: 1.0 }));
             below += equals.len();
         }
     }
 }
 
-/// Sums of ranks gather more rounding than one value does.
+/// Compares two mean ranks. The tolerance is wide, since a sum gathers more rounding than one value does.
 pub(super) fn cmp_ranks(a: Ranks, b: Ranks) -> Ordering {
     let difference = a.mean() - b.mean();
     if difference.abs() < 1e-11 { Ordering::Equal } else { difference.total_cmp(&0.0) }
@@ -77,8 +78,9 @@ pub(super) fn own_total(sample: Sample, criterion: Criterion) -> Total {
 /// A setting's runs with their total.
 type Totalled<'a> = (Sample<'a>, Total);
 
-/// The totals over the tasks that both have, and whose runs are `kept` on both sides. The others may be the
-/// hard ones. Two that have no such task go by their own runs.
+/// Returns each setting's total over the tasks that both ran and whose runs are `kept` on both sides, since
+/// the other tasks may be the hard ones. If there is no such task, each total covers all of that setting's
+/// runs.
 fn shared_totals(
     a: Totalled,
     b: Totalled,
@@ -108,7 +110,7 @@ pub(super) fn cmp_failures(a: Totalled, b: Totalled, criterion: Criterion) -> Or
     a.failure_share().total_cmp(&b.failure_share())
 }
 
-/// The first of the least among some settings.
+/// Returns the least of `settings` by `cmp`, or the first of several that are least.
 fn least_by(
     samples: &[Sample],
     settings: &[usize],
@@ -119,12 +121,13 @@ fn least_by(
     settings.iter().map(with_total).min_by(|a, b| cmp(a.1, b.1)).map(|(setting, _)| setting)
 }
 
-/// The one with the least mean, or the least mean rank and then the least mean. Of equals it is the first that fails least.
+/// Returns the setting with the least mean or, for ranks, the least mean rank and then the least mean. Among
+/// equal settings it returns the first of those that fail least.
 fn first_of(samples: &[Sample], settings: &[usize], criterion: Criterion) -> Option<usize> {
     let mut contenders = settings.to_vec();
     if criterion.statistic == Statistic::Rank {
         let mut ranks = vec![Ranks::default(); settings.len()];
-        rank_runs(samples, settings, criterion, |place, _, rank| ranks[place] += rank);
+        rank_runs(samples, settings, criterion, |index, _, rank| ranks[index] += rank);
         let least = ranks.iter().copied().min_by(|a, b| a.mean().total_cmp(&b.mean()))?;
         let mut ranks = ranks.into_iter();
         contenders.retain(|_| ranks.next().is_some_and(|own| cmp_ranks(own, least).is_eq()));
@@ -134,13 +137,15 @@ fn first_of(samples: &[Sample], settings: &[usize], criterion: Criterion) -> Opt
     })
 }
 
-/// A setting with at most half of the runs of another could come first by luck, so it takes no part in the order.
+/// Returns the settings that have more than half as many runs as the setting with the most. The others could
+/// come first by luck, so they take no part in the order.
 fn fullest(samples: &[Sample], settings: &[usize]) -> Vec<usize> {
     let most = settings.iter().map(|&setting| samples[setting].size()).max().unwrap_or(0);
     settings.iter().copied().filter(|&setting| 2 * samples[setting].size() > most).collect()
 }
 
-/// The setting that fails least, and has the best mean of those that do. `None` if failures decide nothing.
+/// Returns the setting that fails least, with ties going to the best mean. Returns `None` if failures decide
+/// nothing.
 pub(super) fn most_reliable(samples: &[Sample], settings: &[usize], criterion: Criterion) -> Option<usize> {
     if !criterion.puts_failures_first()
         || settings.iter().all(|&setting| criterion.failures(samples[setting]) == 0)
@@ -152,7 +157,7 @@ pub(super) fn most_reliable(samples: &[Sample], settings: &[usize], criterion: C
     least_by(samples, &fullest(samples, settings), criterion, cmp)
 }
 
-/// Those of `settings` that do not fail too often to be the best. `level` is one-sided.
+/// Returns the settings that do not fail too often to be the best. `level` is one-sided.
 pub(super) fn reliable(
     samples: &[Sample],
     settings: &[usize],
@@ -167,8 +172,8 @@ pub(super) fn reliable(
     settings.iter().copied().filter(is_reliable).collect()
 }
 
-/// The best of some settings by their values. The first in the order yields to any that has other runs and is
-/// shown to be better.
+/// Returns the best of `settings` by their values. The first in the order yields to any setting that has
+/// different runs and is shown to be better.
 pub(super) fn best(
     samples: &[Sample],
     settings: &[usize],

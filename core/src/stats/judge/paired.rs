@@ -1,16 +1,17 @@
-//! The test of two settings, on the runs that both have.
+//! Tests two settings against each other, on the runs that both have.
 
-use super::criterion::{Criterion, Values, cmp_losses};
-use crate::stats::distributions::{NORMAL, sign_tail, t_tail, t_with_tail};
+use super::criterion::{Criterion, Presence, cmp_losses};
+use crate::stats::distributions::{NORMAL_QUANTILE, sign_tail, t_tail, t_with_tail};
 use crate::stats::sample::shared_runs;
 use crate::stats::units::normaliser;
 use crate::stats::{RunValue, Sample, Sampling, TaskKey, differ_by_rounding, median};
 use crate::{ROUNDING, Statistic};
 
-/// With fewer, an ert is too skewed for an interval around a difference of two.
+/// The successes that each side needs for a difference of erts to get an interval, unless all its runs
+/// succeeded. With fewer, an ert is too skewed.
 const FEWEST_SUCCESSES: f64 = 10.0;
 
-/// Each side's value in one run, and the run's unit.
+/// Each side's value on one task, and the task's unit.
 #[derive(Clone, Copy)]
 struct RunPair {
     unit: u64,
@@ -23,19 +24,20 @@ pub(super) struct Paired {
     criterion: Criterion,
 }
 
-/// By instance only if both sides have several.
+/// Returns the sampling unit of a pair, which is the instance only if both sides have several instances.
 pub(super) fn sampling_of(samples: [Sample; 2]) -> Sampling {
     if samples[0].sampling() == samples[1].sampling() { samples[0].sampling() } else { Sampling::BySeed }
 }
 
-/// Of running times.
+/// Returns the evaluations that one side spent and its number of successes. The values must be running times.
 fn cost_and_successes(runs: &[RunPair], side: usize) -> (f64, f64) {
     let times = runs.iter().map(|run| run.values[side]);
     (times.clone().map(|time| time.number).sum(), times.filter(|time| time.has_value()).count() as f64)
 }
 
 impl Paired {
-    /// `runs` are drawn from settings like `samples`.
+    /// Pairs the runs `a` and `b`. `samples` are settings like those from which the runs were drawn, and
+    /// decide the sampling unit and whether seeds can differ.
     pub(super) fn new<R: Iterator<Item = (TaskKey, RunValue)>>(
         [a, b]: [R; 2],
         samples: [Sample; 2],
@@ -68,7 +70,7 @@ impl Paired {
         self.runs.chunk_by(|a, b| a.unit == b.unit)
     }
 
-    /// Each unit's means over the runs in which both sides have a value.
+    /// Returns each unit's two means over the runs in which both sides have a value.
     fn where_both_have_values(&self) -> Vec<[f64; 2]> {
         let means = |runs: &[RunPair]| {
             let kept =
@@ -80,7 +82,8 @@ impl Paired {
         self.units().filter_map(means).collect()
     }
 
-    /// Each side's ert, as the mean of one number for each unit (the delta method).
+    /// Returns for each unit and side a number whose mean over the units is that side's ert (the delta
+    /// method).
     fn linearised_erts(&self) -> Vec<[f64; 2]> {
         let totals = [0, 1].map(|side| cost_and_successes(&self.runs, side));
         let units = self.units().count() as f64;
@@ -93,8 +96,8 @@ impl Paired {
         self.units().map(|runs| [0, 1].map(|side| of_side(runs, side))).collect()
     }
 
-    /// Each unit's evaluations, less the ert of both sides together for each of its successes. The sums of
-    /// these order the sides as their erts do, and are finite even where one never succeeds.
+    /// Returns each side's evaluations in each unit, minus the joint ert of both sides for each success. The
+    /// sums of these costs order the sides as their erts do, and are finite even if one side never succeeds.
     fn net_costs(&self) -> Vec<[f64; 2]> {
         let [a, b] = [0, 1].map(|side| cost_and_successes(&self.runs, side));
         if a.1 + b.1 == 0.0 {
@@ -114,7 +117,7 @@ impl Paired {
         }
     }
 
-    /// The test of the values alone.
+    /// Tests the values alone, without comparing failures first.
     pub(super) fn test_of_values(&self) -> Test {
         let criterion = self.criterion;
         if criterion.statistic == Statistic::Rank {
@@ -127,8 +130,9 @@ impl Paired {
         Test::of_losses(&means)
     }
 
-    /// Where both sides fail, the difference is that of their budgets, and does not vary. What varies is which
-    /// runs succeed, even if no pair has shown it yet. So the error allows for one more success on one side.
+    /// Tests the difference of two erts. Where both sides fail, the difference is that of their budgets, and
+    /// does not vary. What varies is which runs succeed, even if no pair of runs has shown that yet. So the
+    /// standard error allows for one more success on one side.
     fn test_of_erts(&self) -> Test {
         let mut of_means = Difference::of(&self.net_costs());
         let [a, b] = [0, 1].map(|side| cost_and_successes(&self.runs, side));
@@ -147,7 +151,7 @@ impl Paired {
         Test { statistic: Statistic::Mean, of_means, ..counted }
     }
 
-    /// A unit goes to the side that is better in more of its runs.
+    /// Returns the sign test, in which a unit is won by the side that is better in more of the unit's runs.
     fn sign_test(&self, loss: impl Fn(RunValue) -> f64) -> Test {
         let order = |run: &RunPair| {
             let [a, b] = run.values.map(&loss);
@@ -162,10 +166,11 @@ impl Paired {
         test
     }
 
-    /// `None` if no run has a value on both sides, or an ert is infinite.
+    /// Returns the difference of the means, or `None` if no run has a value on both sides or an ert is
+    /// infinite.
     pub(super) fn difference(&self) -> Option<Difference> {
         let means = match self.criterion.values {
-            Values::RunningTimes { reports_successes: false } => self.linearised_erts(),
+            Presence::RunningTimes { reports_successes: false } => self.linearised_erts(),
             _ => self.where_both_have_values(),
         };
         let difference = Difference::of(&means)?;
@@ -180,7 +185,8 @@ impl Paired {
         })
     }
 
-    /// Runs without a value come last, so a median is infinite where half of them have none.
+    /// Returns each side's median. Runs without a value come last, so it is infinite if half of the runs have
+    /// none.
     pub(super) fn medians(&self) -> [f64; 2] {
         let criterion = self.criterion;
         let counted = self.runs.iter().filter(|run| run.values.iter().all(|&value| criterion.counts(value)));
@@ -193,26 +199,27 @@ impl Paired {
 /// How often each of two sides failed on the runs that they share.
 #[derive(Clone, Copy)]
 pub(super) struct Failures {
-    /// The first side's share of failures, less the second's.
+    /// The first side's share of failures minus the second side's.
     pub(super) excess: f64,
     test: Test,
 }
 
 impl Failures {
-    /// As [`Test::average`].
+    /// Averages over the halvings of a cross-validation, as [`Test::average`] does.
     pub(super) fn average(halvings: &[Self]) -> Option<Self> {
         let excess = halvings.iter().map(|own| own.excess).sum::<f64>() / halvings.len() as f64;
         Some(Self { excess, test: Test::average(&halvings.iter().map(|own| own.test).collect::<Vec<_>>())? })
     }
 
-    /// The side that failures put ahead, whatever the values are: the other is shown to fail more often, or does so
-    /// by more than the margin.
+    /// Returns the side that failures put ahead, whatever the values are. That happens if the other side is
+    /// shown to fail more often, or fails more often by more than the margin.
     pub(super) fn decisive(self, criterion: Criterion, level: f64) -> Option<usize> {
         let by_margin = criterion.is_past_margin(self.excess.abs()).then_some(usize::from(self.excess > 0.0));
         criterion.puts_failures_first().then(|| by_margin.or(self.test.better(level)))?
     }
 
-    /// Failures come first, and then the `values`. Where both put the same side ahead, the stronger evidence counts.
+    /// Returns the test of the failures if they decide, and otherwise the test of the `values`. If both tests
+    /// put the same side ahead, the one with the stronger evidence is returned.
     pub(super) fn then(self, values: Test, criterion: Criterion, level: f64) -> Test {
         match self.decisive(criterion, level) {
             None => values,
@@ -222,12 +229,12 @@ impl Failures {
     }
 }
 
-/// The mean over units of a − b.
+/// The mean over units of the first side's value minus the second side's.
 #[derive(Clone, Copy, Debug)]
 pub struct Difference {
     pub means: [f64; 2],
     pub value: f64,
-    /// The standard error; zero where the units' differences do not vary.
+    /// The standard error, which is zero if the units' differences do not vary.
     error: f64,
     units: usize,
     is_of_shares: bool,
@@ -245,7 +252,7 @@ impl Difference {
         let n = units.len() as f64;
         let value = differences().sum::<f64>() / n;
         let first = differences().next()?;
-        // The values are now at most 1, so this is the rounding of the largest.
+        // The scaled values are at most 1, so `ROUNDING` is the rounding error of the largest.
         let varies = differences().any(|difference| (difference - first).abs() > ROUNDING);
         let squares: f64 = differences().map(|difference| difference - value).map(|off| off * off).sum();
         Some(Self {
@@ -258,8 +265,8 @@ impl Difference {
         })
     }
 
-    /// The mean over the halvings of a cross-validation. They reuse the same runs, so the error is that
-    /// of one, and does not fall with their number.
+    /// Returns the mean over the halvings of a cross-validation. The halvings reuse the same runs, so the
+    /// standard error is that of one halving, and does not fall with their number.
     pub(super) fn average(halvings: &[Self]) -> Option<Self> {
         let count = halvings.len() as f64;
         let mean = |field: &dyn Fn(&Self) -> f64| halvings.iter().map(|own| field(own) / count).sum::<f64>();
@@ -278,12 +285,15 @@ impl Difference {
         t_tail(self.value.abs() / self.error, self.units - 1)
     }
 
-    /// Student's interval, which misses with the chance `level`. Where the differences do not vary, shares
-    /// get Wilson's margin for no exception among the units, and other values need enough for the sign test.
+    /// Returns Student's interval, which misses with the chance `level`. If the differences do not vary,
+    /// shares get Wilson's margin for no exception among the units, and other values get an interval only if
+    /// there are enough units for the sign test.
     pub fn interval(&self, level: f64) -> Option<(f64, f64)> {
         let margin = match self.error {
             _ if self.units < 2 || !self.has_interval => return None,
-            0.0 if self.is_of_shares => NORMAL * NORMAL / (self.units as f64 + NORMAL * NORMAL),
+            0.0 if self.is_of_shares => {
+                NORMAL_QUANTILE * NORMAL_QUANTILE / (self.units as f64 + NORMAL_QUANTILE * NORMAL_QUANTILE)
+            }
             0.0 if self.units < units_for_sign_test(level / 2.0) => return None,
             error => t_with_tail(level / 2.0, self.units - 1) * error,
         };
@@ -292,7 +302,7 @@ impl Difference {
     }
 }
 
-/// The fewest units in which one side's winning all is less likely than `level`.
+/// Returns the fewest units for which the chance that a given side wins them all is below `level`.
 fn units_for_sign_test(level: f64) -> usize {
     (1..).find(|&units| libm::ldexp(1.0, -units) < level).unwrap_or(0) as usize
 }
@@ -302,17 +312,17 @@ fn units_for_sign_test(level: f64) -> usize {
 pub struct Test {
     pub statistic: Statistic,
     pub units: usize,
-    /// The units in which each side is better.
+    /// The number of units in which each side is better.
     pub wins: [usize; 2],
-    /// Of the losses, if they are means.
+    /// The difference of the mean losses, if the statistic is the mean.
     of_means: Option<Difference>,
-    /// Whether it is of how often the runs failed, and not of their values.
+    /// Whether the test compares how often the runs failed, and not their values.
     pub is_of_failures: bool,
-    /// The side with fewer failures in all, which need not be the one that wins more units.
+    /// The side that failures put ahead, if they decide. It need not be the side that wins more units.
     favoured: Option<usize>,
 }
 
-/// Tests two settings against each other. `level` is that at which failures count as shown.
+/// Tests two settings against each other. `level` is the level at which a difference in failures is shown.
 pub(super) fn test(samples: [Sample; 2], criterion: Criterion, level: f64) -> Test {
     let paired = Paired::of(samples, criterion);
     if samples.iter().all(|&sample| criterion.failures(sample) == 0) {
@@ -322,7 +332,7 @@ pub(super) fn test(samples: [Sample; 2], criterion: Criterion, level: f64) -> Te
 }
 
 impl Test {
-    /// The sign test, on units whose winners are known.
+    /// Returns the sign test for units whose winners are known.
     pub fn of_wins(wins: [usize; 2], units: usize) -> Self {
         Self {
             statistic: Statistic::Rank,
@@ -344,7 +354,7 @@ impl Test {
         }
     }
 
-    /// As [`Difference::average`]. Wins are rounded to whole units.
+    /// Averages over halvings, as [`Difference::average`] does. Wins are rounded to whole units.
     pub(super) fn average(halvings: &[Self]) -> Option<Self> {
         let mean = |field: &dyn Fn(&Self) -> usize| {
             (halvings.iter().map(field).sum::<usize>() as f64 / halvings.len() as f64).round_ties_even()
@@ -360,8 +370,8 @@ impl Test {
         })
     }
 
-    /// The means, if the t test is the one that counts. A heavy tail takes that test's power, so where one side is
-    /// better in every unit, the sign test counts if it says more.
+    /// Returns the difference of the means if the t test is the test that counts. A heavy tail weakens the t
+    /// test, so if one side is better in every unit, the sign test counts where it gives the smaller p.
     fn tested_means(&self) -> Option<Difference> {
         let means = self.of_means.filter(|means| means.error > 0.0 && means.units > 1)?;
         let winner = usize::from(means.value > 0.0);
@@ -373,14 +383,14 @@ impl Test {
         self.tested_means().is_none()
     }
 
-    /// The side that the statistic puts first, however narrowly.
+    /// Returns the side that the statistic puts first, however narrowly.
     pub fn ahead(&self) -> Option<usize> {
         let lead =
             self.tested_means().map_or(self.wins[0] as f64 - self.wins[1] as f64, |means| -means.value);
         self.favoured.or((lead != 0.0).then_some(usize::from(lead < 0.0)))
     }
 
-    /// The chance of such a lead for the side that is ahead, if neither were better.
+    /// Returns the chance of at least this lead for the side that is ahead, if neither side were better.
     fn one_sided_p(&self) -> f64 {
         let side = self.ahead().unwrap_or(0);
         match self.tested_means() {
@@ -390,7 +400,7 @@ impl Test {
         }
     }
 
-    /// Two-sided. `None` with fewer than two units.
+    /// Returns the two-sided p value, or `None` if there are fewer than two units.
     pub fn p(&self) -> Option<f64> {
         (self.units > 1).then(|| (2.0 * self.one_sided_p()).min(1.0))
     }
@@ -399,20 +409,21 @@ impl Test {
         self.ahead() == Some(1 - side) && self.one_sided_p() < level
     }
 
-    /// The side that is shown to be better.
+    /// Returns the side that is shown to be better at `level`.
     pub fn better(&self, level: f64) -> Option<usize> {
         (0..2).find(|&side| self.shows_worse(1 - side, level))
     }
 
-    /// Whether the `other` statistic, on the same runs, puts the sides in the opposite order. Ranks must show
-    /// it. The tables give the means in any case, so those need only contradict what ranks have shown.
+    /// Returns whether the `other` statistic, on the same runs, puts the sides in the opposite order. A test
+    /// of ranks must show that order significantly. The tables give the means in any case, so means need only
+    /// contradict what ranks have shown.
     pub fn is_opposed_by(&self, other: &Self, level: f64) -> bool {
         let is_shown = |test: &Self| test.better(level).is_some();
         other.ahead().is_some_and(|side| self.ahead() != Some(side))
             && (is_shown(other) || other.statistic == Statistic::Mean && is_shown(self))
     }
 
-    /// How many units it would take, if there are too few for its kind of test to show anything.
+    /// Returns how many units this kind of test needs to show anything, if it has fewer than that.
     pub fn units_needed(&self, level: f64) -> Option<usize> {
         let needed = match self.statistic {
             Statistic::Mean

@@ -1,4 +1,4 @@
-//! The best of some settings, and what the data say of the others.
+//! Finds the best of some settings, and what the data say about the others.
 
 use super::criterion::{Criterion, Total};
 use super::holdout::Holdout;
@@ -7,10 +7,11 @@ use super::paired::{Paired, test};
 use super::{LEVEL, Test};
 use crate::stats::{RunValue, Sample, TaskKey};
 
-/// A held-out choice goes by each setting's own runs, so it is made among those with nearly as many.
+/// The least ratio between a setting's number of runs and the best's at which it takes part in the held-out
+/// choice. That choice uses all of each setting's runs, so their numbers must be nearly equal.
 const NEARLY_ALL: f64 = 0.9;
 
-/// Settings are named by their places among the samples.
+/// The choice of the best among some settings. A setting is identified by its index among the samples.
 pub struct Selection<'a> {
     pub(super) samples: Vec<Sample<'a>>,
     pub(super) criterion: Criterion,
@@ -18,7 +19,7 @@ pub struct Selection<'a> {
     /// The candidates that do not fail too often to be the best, in rising order.
     reliable: Vec<usize>,
     best: usize,
-    /// `None` where it would always choose the best, or cannot be made.
+    /// The cross-validation, or `None` if it cannot be made or would always choose the best setting.
     holdout: Option<Holdout>,
 }
 
@@ -29,12 +30,13 @@ fn candidates(samples: &[Sample], criterion: Criterion) -> Vec<usize> {
     (0..samples.len()).filter(|&setting| criterion.is_candidate(samples[setting])).collect()
 }
 
-/// The one-sided level for the tests of one setting against each of the other candidates.
+/// Returns the one-sided level for the tests of one setting against each of the other candidates.
 fn level_among(candidates: &[usize]) -> f64 {
     LEVEL / candidates.len().saturating_sub(1).max(1) as f64
 }
 
-/// Failures come first, and then the values. Returns the best, and the settings that their failures leave in.
+/// Chooses by failures first, and then by values. Returns the best setting, and the candidates that their
+/// failures do not rule out.
 fn choose(samples: &[Sample], candidates: &[usize], criterion: Criterion) -> Option<(usize, Vec<usize>)> {
     let level = level_among(candidates);
     let reliable = reliable(samples, candidates, criterion, level);
@@ -42,7 +44,7 @@ fn choose(samples: &[Sample], candidates: &[usize], criterion: Criterion) -> Opt
 }
 
 impl<'a> Selection<'a> {
-    /// `None` if no setting can be called best. Of equal settings the first is.
+    /// Chooses the best setting, the first if several are equal. Returns `None` if none can be called best.
     pub fn new(samples: Vec<Sample<'a>>, criterion: Criterion) -> Option<Self> {
         let candidates = candidates(&samples, criterion);
         let (best, reliable) = choose(&samples, &candidates, criterion)?;
@@ -75,7 +77,7 @@ impl<'a> Selection<'a> {
         self.criterion
     }
 
-    /// The settings that could have been called best.
+    /// Returns the settings that could have been called best.
     pub fn candidates(&self) -> &[usize] {
         &self.candidates
     }
@@ -85,37 +87,37 @@ impl<'a> Selection<'a> {
         self.best_sample().units_of(move |value| if criterion.counts(value) { 0.0 } else { f64::NAN })
     }
 
-    /// Those on which the best can be tested.
+    /// Returns the number of units on which the best setting can be tested.
     pub fn units(&self) -> usize {
         self.units_of_best().count()
     }
 
-    /// Whether the best has the two units that any test needs.
+    /// Returns whether the best setting has the two units that any test needs.
     pub fn is_testable(&self) -> bool {
         self.units_of_best().nth(1).is_some()
     }
 
-    /// Whether any run of any candidate has a value.
+    /// Returns whether any run of any candidate has a value.
     pub fn has_values(&self) -> bool {
         self.candidates.iter().any(|&setting| self.samples[setting].runs().any(|(_, run)| run.has_value()))
     }
 
-    /// Whether some candidates have runs that others lack.
+    /// Returns whether some candidates have runs that others lack.
     pub fn has_uneven_runs(&self) -> bool {
         self.candidates.iter().any(|&setting| !self.samples[setting].has_same_tasks(self.best_sample()))
     }
 
-    /// The one-sided level at which ties are tested.
+    /// Returns the one-sided level at which ties are tested.
     pub fn level(&self) -> f64 {
         level_among(&self.candidates)
     }
 
-    /// Whether a setting's failures allow it to be the best.
+    /// Returns whether a setting is a candidate that does not fail too often to be the best.
     pub fn is_reliable(&self, setting: usize) -> bool {
         self.reliable.binary_search(&setting).is_ok()
     }
 
-    /// The first `count` settings by their own means, with those that fail too often last.
+    /// Returns the first `count` candidates by the mean of all their runs. Any that fail too often come last.
     pub fn leading(&self, count: usize) -> Vec<usize> {
         let loss =
             |setting: usize| self.criterion.mean_loss(own_total(self.samples[setting], self.criterion));
@@ -132,12 +134,13 @@ impl<'a> Selection<'a> {
         all.into_iter().map(|(.., setting)| setting).collect()
     }
 
-    /// The best against another setting.
+    /// Tests the best setting, as side 0, against the setting `other`, as side 1.
     pub fn test_against(&self, other: usize) -> Test {
         test([self.best_sample(), self.samples[other]], self.criterion, self.level())
     }
 
-    /// Another setting's mean less the best's, on the runs where both have a value. `None` if they ran the same tasks.
+    /// Returns the mean of `other` minus that of the best setting, on the runs where both have a value.
+    /// Returns `None` if the two ran the same tasks.
     pub fn difference_from_best(&self, other: usize) -> Option<f64> {
         let pair = [self.samples[other], self.best_sample()];
         if pair[0].has_same_tasks(pair[1]) {
@@ -146,12 +149,13 @@ impl<'a> Selection<'a> {
         Some(Paired::of(pair, self.criterion).difference()?.value)
     }
 
-    /// Whether some halves of the units choose another setting, so that the held-out runs are not the best's own.
+    /// Returns whether some half of the units chooses another setting than the best, so that the held-out
+    /// runs differ from the best setting's runs.
     pub fn is_held_out(&self) -> bool {
         self.holdout.is_some()
     }
 
-    /// The candidates that are not shown to be worse than the best, itself included.
+    /// Returns the candidates that are not shown to be worse than the best setting, including the best.
     pub fn ties(&self) -> Vec<usize> {
         let mut ties = self.candidates.clone();
         if self.is_testable() {
@@ -162,7 +166,7 @@ impl<'a> Selection<'a> {
         ties
     }
 
-    /// Whether there are several candidates, and the statistic puts none ahead of another.
+    /// Returns whether there are several candidates, and the statistic puts none ahead of another.
     pub fn are_all_equal(&self) -> bool {
         if self.candidates.len() < 2 {
             return false;
@@ -177,7 +181,8 @@ impl<'a> Selection<'a> {
             && self.candidates.iter().all(|&other| self.test_against(other).ahead().is_none())
     }
 
-    /// The best by the other statistic, if that is another setting and [opposes](Test::is_opposed_by) this one.
+    /// Returns the best setting by the other statistic, if that is a different setting and the two statistics
+    /// [order the pair in opposite ways](Test::is_opposed_by).
     pub fn opposite(&self) -> Option<usize> {
         let criterion = self.criterion.with_other_statistic();
         let (other, _) = choose(&self.samples, &candidates(&self.samples, criterion), criterion)?;
@@ -190,7 +195,7 @@ impl<'a> Selection<'a> {
         is_opposite.then_some(other)
     }
 
-    /// The candidate with the best values, if it would be the best but for its failures.
+    /// Returns the candidate with the best values, if only its failures keep it from being the best.
     pub fn less_reliable(&self) -> Option<usize> {
         if self.reliable.len() == self.candidates.len() {
             return None;
@@ -202,7 +207,7 @@ impl<'a> Selection<'a> {
         cmp_means(totalled(rival), totalled(self.best), self.criterion).is_lt().then_some(rival)
     }
 
-    /// The mean to expect of the choice on new runs, given the best's `own` mean.
+    /// Returns the mean to expect of the chosen setting on new runs. `own` is the best setting's plain mean.
     pub fn held_out_mean(&self, own: Option<f64>) -> Option<f64> {
         match &self.holdout {
             Some(holdout) => self.criterion.mean(holdout.total()),
@@ -211,7 +216,7 @@ impl<'a> Selection<'a> {
         }
     }
 
-    /// How many ways there are to measure it without the bias of its choice.
+    /// Returns the number of halvings that measure the choice without bias, or 1 if nothing is held out.
     pub(super) fn halvings(&self) -> usize {
         self.holdout.as_ref().map_or(1, Holdout::halvings)
     }
@@ -224,7 +229,8 @@ impl<'a> Selection<'a> {
     }
 }
 
-/// Whether it is shown that most of a setting's runs count (`Some(true)`), or that most do not.
+/// Returns `Some(true)` if most of a setting's runs are shown to count in the order, `Some(false)` if most
+/// are shown not to, and `None` if neither is shown.
 fn shown_candidacy(sample: Sample, criterion: Criterion, level: f64) -> Option<bool> {
     let counted = sample.units_of(move |value| f64::from(criterion.counts(value)));
     let shares: Vec<_> = counted.map(|unit| [1.0 - unit.sum / unit.runs, 0.5]).collect();
@@ -234,14 +240,15 @@ fn shown_candidacy(sample: Sample, criterion: Criterion, level: f64) -> Option<b
     Test::of_losses(&shares).better(level).map(|side| side == 0)
 }
 
-/// For each setting, whether it is shown at a one-sided `level` that it will not be called best.
+/// Returns for each setting whether it is shown, at a one-sided `level`, that it will not be called best.
 pub fn shown_worse(samples: &[Sample], criterion: Criterion, level: f64) -> Vec<bool> {
     let candidacy: Vec<_> = samples.iter().map(|&sample| shown_candidacy(sample, criterion, level)).collect();
-    // One that has enough values only by chance could drop the true best, and then not be called best itself.
+    // Only sure candidates may lead. A setting that has enough values only by chance could cause the true
+    // best to be dropped, and then not be called best itself.
     let mut sure = candidates(samples, criterion);
     sure.retain(|&setting| candidacy[setting] == Some(true));
     let Some((leader, _)) = choose(samples, &sure, criterion) else { return vec![false; samples.len()] };
-    // A leader may yet turn out to fail too often, so it drops no setting that has failed less.
+    // A leader may yet turn out to fail too often, so it never eliminates a setting that has failed less.
     let leaders = [Some(leader), most_reliable(samples, &sure, criterion)];
     let drops = |leader: Sample, other: Sample| {
         let fails_more = || {

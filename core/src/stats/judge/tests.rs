@@ -21,7 +21,7 @@ fn by_rank() -> Criterion {
     by(Metric::FBest, Statistic::Rank)
 }
 
-/// Each setting has run the first seeds, as many as it has values.
+/// Calls `ask` on the selection among `settings`, each of which has run the first seeds, one for each value.
 fn select<T>(settings: &[impl AsRef<[f64]>], criterion: Criterion, ask: impl FnOnce(&Selection) -> T) -> T {
     let tasks: Vec<_> = settings.iter().map(|values| seeds(values.as_ref().len())).collect();
     let samples = tasks.iter().zip(settings).map(|(tasks, values)| Sample::new(tasks, values.as_ref()));
@@ -101,7 +101,7 @@ fn shares_that_agree_get_their_margin_from_the_units() {
     let side =
         Selection::new(vec![Sample::new(&tasks, &[0.0; 300])], by(Metric::FailureRatio, Statistic::Mean));
     let side = side.unwrap();
-    // Wilson's bound for no exception in three.
+    // This is Wilson's bound for no exception among three units.
     let (_, high) = compare([&side, &side]).unwrap().difference.unwrap().interval(LEVEL).unwrap();
     assert!((high - 0.561_497).abs() < 1e-6);
 }
@@ -176,7 +176,7 @@ fn a_setting_wins_neither_by_lacking_the_hard_runs_nor_by_a_few_lucky_ones() {
         assert_eq!(best_and_ties(&[&shifted(2, -1.0), &all], criterion), (1, vec![0, 1]));
         assert_eq!(best_and_ties(&[&shifted(8, -1.0), &all], criterion), (0, vec![0]));
     }
-    // Tours of the easy instances alone have the lesser mean, but are longer on each.
+    // The setting with tours only on the easy instances has the lower mean, but is worse on each of them.
     let easy: Vec<_> = all.iter().map(|&value| if value < 12.0 { 1.1 * value + 1.0 } else { NONE }).collect();
     let criterion = by(Metric::TourRatio, Statistic::Mean);
     assert_eq!(best_and_ties(&[&easy, &all], criterion), (1, vec![1]));
@@ -192,7 +192,7 @@ const SHAPES: [(&str, Shape); 5] = [
     ("0/1/2", |z| f64::from(z > 0.0) + f64::from(z > 1.0)),
 ];
 
-/// Equally good settings, whose runs on one seed are correlated.
+/// Draws the values of equally good settings, whose runs on one seed are correlated.
 fn equal_settings(rng: &mut ChaCha8Rng, settings: usize, units: usize, shape: Shape) -> Vec<Vec<f64>> {
     let shared: Vec<_> = (0..units).map(|_| 0.6 * normal(rng)).collect();
     (0..settings).map(|_| shared.iter().map(|shared| shape(shared + 0.8 * normal(rng))).collect()).collect()
@@ -221,7 +221,7 @@ fn a_side_with_more_settings_to_choose_from_is_not_called_better_for_that() {
         for (settings, units) in [(2, 10), (5, 30), (17, 10)] {
             let false_alarms = share_of_trials(|rng| {
                 let many = equal_settings(rng, settings, units, |z| z);
-                // The hardest case: the other side adds no noise of its own.
+                // This is the hardest case, since the other side adds no noise.
                 compared(&many, &[vec![0.0; units]], criterion).test.better(LEVEL / 2.0).is_some()
             });
             assert!(
@@ -290,7 +290,7 @@ fn a_race_may_drop_a_setting_that_mostly_lacks_the_metric_but_not_for_a_doubtful
     assert_eq!(shown_worse(&[samples[1], samples[3], unordered], criterion, 0.001), [false; 3]);
 }
 
-/// Values near `mean` on so many seeds, of which those that `fail` have none.
+/// Returns values near `mean` for `runs` seeds, with no value for the seeds on which `fail` holds.
 fn failing(mean: f64, runs: u32, fail: impl Fn(u32) -> bool) -> Vec<f64> {
     (0..runs)
         .map(|seed| if fail(seed) { NONE } else { mean * (1.0 + f64::from(seed * 7 % 5) / 100.0) })
@@ -313,7 +313,7 @@ fn a_rare_failure_decides_nothing_but_one_past_the_margin_or_a_cutoff_does() {
         let better = compared(&[&risky], &[&steady], by_mean()).test.better(LEVEL / 2.0);
         assert_eq!(better, (expected.1.len() == 1).then_some(expected.0), "{failures}");
     }
-    // With this many runs, five points are shown although they are within the margin.
+    // With this many runs, a gap of five percentage points is significant, although it is within the margin.
     assert_eq!(
         best_and_ties(&[&failing(1.0, 400, |seed| seed < 20), &failing(2.0, 400, |_| false)], by_mean()),
         (1, vec![1])
@@ -355,7 +355,7 @@ fn a_setting_that_is_worse_in_every_unit_is_no_tie_if_the_sign_test_shows_it() {
         (0..20).map(|seed| factor * libm::exp(f64::from(seed * seed) / 20.0)).collect()
     };
     assert_eq!(best_and_ties(&[&times(1.0), &times(1e4)], by_mean()), (0, vec![0]));
-    // 1/64 is below 5% / 3, and not below 5% / 4.
+    // The sign test's p of 1/64 is below the level for three rivals, 5% / 3, but not for four, 5% / 4.
     let shifted =
         [1.0, 1e2, 1e3, 1e4, 1e5].map(|size| [0.0, 1.0, 2.0, 3.0, 4.0, 5.0].map(|seed| size + seed));
     assert_eq!(select(&shifted[..4], by_mean(), |selection| selection.ties()), [0]);

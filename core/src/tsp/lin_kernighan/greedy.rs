@@ -14,7 +14,7 @@ pub(super) fn greedy_tour(instance: &Instance, tree: &KdTree, candidates: &[Vec<
     let mut free_ends_in = Vec::new();
     let mut position = vec![0; cities];
     tree.summarise(&mut free_ends_in, |city| u32::from(is_free_end[city as usize]), |a, b| a + b);
-    tree.cities().iter().enumerate().for_each(|(place, &city)| position[city as usize] = place);
+    tree.cities().iter().enumerate().for_each(|(index, &city)| position[city as usize] = index);
 
     let mut tour: Vec<u32> = Vec::with_capacity(cities);
     let mut next = (0..cities as u32).find(|&city| is_free_end[city as usize]);

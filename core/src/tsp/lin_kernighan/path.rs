@@ -16,7 +16,7 @@ pub(super) struct Path {
 impl Path {
     pub(super) fn new(order: Vec<u32>) -> Self {
         let mut position = vec![0; order.len()];
-        (0..).zip(&order).for_each(|(place, &city)| position[city as usize] = place);
+        (0..).zip(&order).for_each(|(index, &city)| position[city as usize] = index);
         Self { order, position, anchor: 0, forward: true, reversals: Vec::new() }
     }
 
@@ -39,19 +39,19 @@ impl Path {
         if position >= self.len() { position - self.len() } else { position }
     }
 
-    pub(super) fn place_of(&self, city: u32) -> u32 {
+    pub(super) fn index_of(&self, city: u32) -> u32 {
         let position = self.position[city as usize];
         let (from, to) = if self.forward { (self.anchor, position) } else { (position, self.anchor) };
         self.reversals.iter().fold(self.wrap(to + self.len() - 1 - from), after_reversal)
     }
 
-    pub(super) fn city_at(&self, place: u32) -> u32 {
-        let place = self.reversals.iter().rev().fold(place, after_reversal);
-        self.order[self.position_of(place) as usize]
+    pub(super) fn city_at(&self, index: u32) -> u32 {
+        let index = self.reversals.iter().rev().fold(index, after_reversal);
+        self.order[self.position_of(index) as usize]
     }
 
-    fn position_of(&self, place: u32) -> u32 {
-        self.wrap(self.anchor + if self.forward { place + 1 } else { self.len() - 1 - place })
+    fn position_of(&self, index: u32) -> u32 {
+        self.wrap(self.anchor + if self.forward { index + 1 } else { self.len() - 1 - index })
     }
 
     pub(super) fn reverse_prefix(&mut self, length: u32) {
@@ -71,7 +71,7 @@ impl Path {
     pub(super) fn commit(&mut self, mut touched: impl FnMut(u32)) {
         let anchor = self.order[self.anchor as usize];
         for length in std::mem::take(&mut self.reversals) {
-            [0, length - 1, length].into_iter().for_each(|place| touched(self.city_at(place)));
+            [0, length - 1, length].into_iter().for_each(|index| touched(self.city_at(index)));
             // Reversing the rest instead gives the same cycle, in the other direction.
             let rest = 2 * length > self.len();
             let (mut low, mut high) = if rest { (length, self.len() - 1) } else { (0, length - 1) };
@@ -89,7 +89,7 @@ impl Path {
     }
 }
 
-/// Where `place` goes when the first `length` places are reversed.
-fn after_reversal(place: u32, &length: &u32) -> u32 {
-    if place < length { length - 1 - place } else { place }
+/// Where `index` goes when the first `length` places are reversed.
+fn after_reversal(index: u32, &length: &u32) -> u32 {
+    if index < length { length - 1 - index } else { index }
 }

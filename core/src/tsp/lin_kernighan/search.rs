@@ -52,11 +52,11 @@ struct Move<'a> {
     best_depth: usize,
 }
 
-/// An edge from the path's free end to the city at `place`, and the gain less that edge's length.
+/// An edge from the path's free end to the city at `index`, and the gain less that edge's length.
 #[derive(Clone, Copy)]
 struct Link {
     ends: Edge,
-    place: u32,
+    index: u32,
     gain: f64,
 }
 
@@ -71,7 +71,7 @@ impl<'a> Move<'a> {
         self.candidates_within_gain(t2, gain).any(|t3| {
             self.path.rewind(0);
             let link = self.link(t2, t3, gain);
-            link.place >= 2 && t3.city != t1 && (self.second_level(link) || self.alternate(link))
+            link.index >= 2 && t3.city != t1 && (self.second_level(link) || self.alternate(link))
         })
     }
 
@@ -85,13 +85,13 @@ impl<'a> Move<'a> {
     }
 
     fn link(&self, from: u32, to: &Neighbour, gain: f64) -> Link {
-        Link { ends: [from, to.city], place: self.path.place_of(to.city), gain: gain - to.distance }
+        Link { ends: [from, to.city], index: self.path.index_of(to.city), gain: gain - to.distance }
     }
 
     /// The new free end and the gain, after removing the edge from `link`'s city to the city at
-    /// `place`.
-    fn cut(&self, link: Link, place: u32) -> (u32, f64) {
-        let free_end = self.path.city_at(place);
+    /// `index`.
+    fn cut(&self, link: Link, index: u32) -> (u32, f64) {
+        let free_end = self.path.city_at(index);
         (free_end, link.gain + self.instance.distance(link.ends[1], free_end))
     }
 
@@ -107,18 +107,18 @@ impl<'a> Move<'a> {
     /// The 2-opt step along `link`, if the rules allow it.
     fn step(&self, link: Link) -> Option<(u32, f64)> {
         let city = link.ends[1];
-        if link.place < 2 || city == self.t1 {
+        if link.index < 2 || city == self.t1 {
             return None;
         }
-        let (free_end, gain) = self.cut(link, link.place - 1);
+        let (free_end, gain) = self.cut(link, link.index - 1);
         (!self.added.iter().any(|&edge| edge == [city, free_end] || edge == [free_end, city]))
             .then_some((free_end, gain))
     }
 
     /// Chooses the t4 for which the result is still a path, and tries several t5.
     fn second_level(&mut self, first: Link) -> bool {
-        let (t4, gain) = self.cut(first, first.place - 1);
-        self.path.reverse_prefix(first.place);
+        let (t4, gain) = self.cut(first, first.index - 1);
+        self.path.reverse_prefix(first.index);
         self.consider_closing(t4, gain);
         for t5 in self.candidates_within_gain(t4, gain).take(SECOND_BREADTH + 1) {
             self.path.rewind(1);
@@ -129,7 +129,7 @@ impl<'a> Move<'a> {
                 && let Some((t6, gain)) = self.step(second)
             {
                 self.added.push(second.ends);
-                self.path.reverse_prefix(second.place);
+                self.path.reverse_prefix(second.index);
                 if self.deepen(t6, gain) {
                     break;
                 }
@@ -142,14 +142,14 @@ impl<'a> Move<'a> {
     /// must open again.
     fn alternate(&mut self, first: Link) -> bool {
         self.path.rewind(0);
-        let cycle = first.place + 1;
+        let cycle = first.index + 1;
         let (t4, gain) = self.cut(first, cycle);
         for t5 in self.candidates_within_gain(t4, gain).take(SECOND_BREADTH + 2) {
             for onward in [true, false] {
                 self.path.rewind(0);
                 let second = self.link(t4, t5, gain);
-                let at = second.place;
-                if at >= first.place || !onward && at == 0 {
+                let at = second.index;
+                if at >= first.index || !onward && at == 0 {
                     continue;
                 }
                 let (t6, gain) = self.cut(second, if onward { at + 1 } else { at - 1 });
@@ -179,7 +179,7 @@ impl<'a> Move<'a> {
             let Some((link, next)) = steps.reduce(|a, b| if b.1.1 > a.1.1 { b } else { a }) else { break };
             (free_end, gain) = next;
             self.added.push(link.ends);
-            self.path.reverse_prefix(link.place);
+            self.path.reverse_prefix(link.index);
             self.consider_closing(free_end, gain);
         }
         self.found()

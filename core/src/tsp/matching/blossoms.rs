@@ -48,8 +48,8 @@ impl Blossoms {
         if self.is_vertex(blossom) {
             self.top[blossom] = top;
         }
-        for place in 0..self.cycle[blossom].len() {
-            self.set_top(self.cycle[blossom][place].0, top);
+        for index in 0..self.cycle[blossom].len() {
+            self.set_top(self.cycle[blossom][index].0, top);
         }
     }
 
@@ -91,8 +91,8 @@ impl Blossoms {
         }
         self.rebase(child, vertex);
         let mut cycle = std::mem::take(&mut self.cycle[blossom]);
-        let place = cycle.iter().position(|&(member, _)| member == child).unwrap_or(0);
-        cycle.rotate_left(place);
+        let index = cycle.iter().position(|&(member, _)| member == child).unwrap_or(0);
+        cycle.rotate_left(index);
         for pair in cycle[1..].as_chunks::<2>().0 {
             self.match_across(pair[0].1, [pair[0].0, pair[1].0]);
         }

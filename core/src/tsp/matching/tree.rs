@@ -188,17 +188,17 @@ impl Tree<'_> {
         self.label[blossom] = OUTSIDE;
         let cycle = self.blossoms.dissolve(blossom);
         let entered = self.blossoms.top[entry.1];
-        let mut place = cycle.iter().position(|&(child, _)| child == entered).unwrap_or(0);
-        let onward = place % 2 == 1;
+        let mut index = cycle.iter().position(|&(child, _)| child == entered).unwrap_or(0);
+        let onward = index % 2 == 1;
         let mut label = ODD;
         loop {
-            self.attach(cycle[place].0, label, entry);
-            if place == 0 {
+            self.attach(cycle[index].0, label, entry);
+            if index == 0 {
                 return;
             }
-            (entry, place) = match (onward, cycle[place - 1].1) {
-                (true, _) => (cycle[place].1, (place + 1) % cycle.len()),
-                (false, (from, to)) => ((to, from), place - 1),
+            (entry, index) = match (onward, cycle[index - 1].1) {
+                (true, _) => (cycle[index].1, (index + 1) % cycle.len()),
+                (false, (from, to)) => ((to, from), index - 1),
             };
             label = -label;
         }

@@ -1,4 +1,4 @@
-//! What follows when a process fails: its point goes to another, is skipped, or ends the task.
+//! Handles the failure of a process. Its point goes to another process, is skipped, or ends the task.
 
 use std::process::ExitStatus;
 
@@ -6,7 +6,7 @@ use snr_core::param::Param;
 use snr_core::{Failure, PendingBatch};
 use snr_proto::Task;
 
-use super::Objective;
+use super::ObjectiveProgram;
 use super::process::{Process, ProgramError};
 use crate::program::diagnosis::{self, FLUSH_HINT, STRAY_NUMBER};
 use crate::program::launch::Lifetime;
@@ -15,17 +15,21 @@ use crate::program::process::ChildError;
 const INPUT_HINT: &str = "a child such as mpirun, srun or ssh may have read the points: give it </dev/null";
 const POINT_HINT: &str = "for a program that takes one point and ends, set lifetime = \"point\"";
 
-/// How many points of a batch have been answered, and how many it has.
-pub(super) type Answered = (usize, usize);
+/// How far the program has come with the open batch, for error messages.
+pub(super) struct BatchProgress {
+    pub(super) answered: usize,
+    pub(super) points: usize,
+}
 
 pub(super) struct Failures {
     pub(super) are_skipped: bool,
-    /// The first sample of the batch that ends the task, with its error. Those before it are still
-    /// evaluated, so that it is the same on any number of threads.
+    /// The index of the batch's first sample that ends the task, with its error. Earlier samples are still
+    /// evaluated, so that the error is the same with any number of threads.
     pub(super) first: Option<(usize, Failure)>,
-    /// The same for all skipped points, by their place in the task.
+    /// The first skipped point, as its index among all the task's points, with its error.
     first_skipped: Option<(u64, Failure)>,
-    /// The sample at which one of several processes failed before its first answer.
+    /// The sample at which one of several processes failed before its first answer. If that sample is then
+    /// skipped, the point was to blame, and extra processes may start again.
     doubted: Option<usize>,
 }
 
@@ -40,47 +44,48 @@ impl Failures {
     }
 }
 
-impl Objective<'_, '_> {
-    /// Fails only if the task cannot go on at all.
+impl ObjectiveProgram<'_, '_> {
+    /// Queues the lane's point again, skips it, or records its error for the end of the batch. Fails only if
+    /// the task cannot go on at all.
     pub(super) fn handle_error(
         &mut self,
         lane: usize,
         error: ProgramError,
         batch: &mut PendingBatch,
     ) -> Result<(), Failure> {
-        let place = &mut self.pool.lanes[lane];
-        let sample = place.awaited().next();
-        let has_answered = place.process.as_ref().is_some_and(|process| process.pace.answers > 0);
+        let state = &mut self.pool.lanes[lane];
+        let sample = state.awaited().next();
+        let has_answered = state.process.as_ref().is_some_and(|process| process.pace.answers > 0);
         if matches!(error, ProgramError::ExtraAnswers | ProgramError::Child(ChildError::Edited)) {
             return Err(self.fail(lane, error));
         }
-        // Processes for single points start together, so the first lane's may be the one that is refused a licence.
-        let was_in_race = place.had_company && self.pool.launch.lifetime == Lifetime::Point;
-        if !has_answered && (lane > 0 || place.is_overtaken || was_in_race) {
-            self.queue.extend(place.awaited());
-            place.end_process();
+        // Processes for single points start together, so even the first lane's may be refused a licence.
+        let started_with_others = state.ran_beside_another && self.pool.launch.lifetime == Lifetime::Point;
+        if !has_answered && (lane > 0 || state.is_overtaken || started_with_others) {
+            self.queue.extend(state.awaited());
+            state.end_process();
             self.pool.may_spread = false;
             self.failures.doubted = sample;
             return Ok(());
         }
         let Some(sample) = sample else { return Err(self.fail(lane, error)) };
         let is_own_fault = self.pool.launch.lifetime == Lifetime::Point
-            || place.process.as_ref().is_some_and(|process| process.has_read_its_point());
+            || state.process.as_ref().is_some_and(|process| process.has_read_its_point());
         let is_crash = matches!(error, ProgramError::Ended(_) | ProgramError::FailedAfterAnswer(_));
         let mut point = Vec::new();
         batch.point(sample, &mut point);
-        let place_in_task = self.evaluations + sample as u64;
-        let message = self.describe(lane, error, place_in_task, &point);
+        let index_in_task = self.evaluations + sample as u64;
+        let message = self.describe(lane, error, index_in_task, &point);
         self.pool.lanes[lane].end_process();
         if self.failures.are_skipped && is_crash && is_own_fault {
-            // The crash may be the work of a pre-emption.
+            // A pre-emption may have caused the crash, so the result waits to see if the worker is signalled.
             self.supervision.await_signal();
             batch.skip(sample);
-            self.answered.0 += 1;
-            self.range = Some((f64::NEG_INFINITY, f64::INFINITY));
+            self.progress.answered += 1;
+            self.has_varied = true;
             self.pool.may_spread |= self.failures.doubted.take_if(|doubted| *doubted == sample).is_some();
-            if self.failures.first_skipped.as_ref().is_none_or(|(first, _)| place_in_task < *first) {
-                self.failures.first_skipped = Some((place_in_task, message));
+            if self.failures.first_skipped.as_ref().is_none_or(|(first, _)| index_in_task < *first) {
+                self.failures.first_skipped = Some((index_in_task, message));
             }
             return Ok(());
         }
@@ -91,7 +96,7 @@ impl Objective<'_, '_> {
         Ok(())
     }
 
-    /// For an error that belongs to no point.
+    /// Returns the task's failure for an error that belongs to no particular point.
     pub(super) fn fail(&mut self, lane: usize, error: ProgramError) -> Failure {
         if matches!(error, ProgramError::ExtraAnswers) {
             self.supervision.reject_checkpoints("its values may belong to other points".to_owned());
@@ -99,7 +104,8 @@ impl Objective<'_, '_> {
         self.describe(lane, error, self.evaluations, &[])
     }
 
-    /// `earlier` is the number of the task's points before this one, which is the same in whichever process it runs.
+    /// Builds the failure for `error` at `point`. `earlier` is the number of the task's points before
+    /// `point`, which is the same whichever process evaluates it.
     fn describe(&mut self, lane: usize, error: ProgramError, earlier: u64, point: &[f64]) -> Failure {
         let process = self.pool.lanes[lane].process.as_mut();
         let tail = process.map(|process| process.child.take_stderr()).unwrap_or_default();
@@ -149,7 +155,7 @@ impl Objective<'_, '_> {
         }
     }
 
-    /// Says what a silent process owes, and the likely cause.
+    /// Says what a silent process owes, and the likely cause of its silence.
     pub(super) fn silence(&self, process: &Process) -> String {
         if process.awaits_dimension {
             return format!("it has not printed its number of variables; {FLUSH_HINT}");
@@ -166,17 +172,17 @@ impl Objective<'_, '_> {
             }
             _ => format!("{INPUT_HINT}. Or {FLUSH_HINT}"),
         };
-        let (answered, points) = self.answered;
+        let BatchProgress { answered, points } = self.progress;
         format!("it answered {answered} of {points} points; {cause}")
     }
 
-    /// The error of a task all of whose points were skipped.
+    /// Returns the error of a task in which every point was skipped.
     pub(crate) fn failure_at_every_point(&self) -> Failure {
         let first = self.failures.first_skipped.as_ref().map(|(_, message)| format!(": {message}"));
         Failure::Other(format!("every point failed{}", first.unwrap_or_default()))
     }
 
-    /// Adds to the `message` of a time-out what the program was doing.
+    /// Returns the error of a time-out, with what the program was doing added to `message`.
     pub(crate) fn explain_timeout(&mut self, mut message: String) -> Failure {
         if let Some(process) = &self.pool.lanes[0].process
             && process.owes()

@@ -1,4 +1,4 @@
-//! A user's program as the objective of one task: it reads a point on each line and answers each with a number.
+//! Runs an objective program for one task. The program reads a point on each line and answers with a number.
 
 mod failures;
 mod pace;
@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::ops::Range;
 
-use failures::{Answered, Failures};
+use failures::{BatchProgress, Failures};
 pub(super) use pool::Pool;
 use process::{Answers, Process, ProgramError};
 use snr_core::{Cores, Failure, PendingBatch, Program, Supervisor};
@@ -22,26 +22,28 @@ use super::waits::{POLL_INTERVAL, TIME_TO_CONFIRM};
 use crate::clock;
 use crate::supervision::Supervision;
 
-/// A process must answer this many before it counts as fast, since a few quick points say little of the rest.
+/// A process must answer this many points before it counts as fast, since a few quick points say little about
+/// the rest.
 const SINGLE_POINTS: u64 = 256;
 
-/// A thread's pool at work on one task.
-pub(crate) struct Objective<'a, 'r> {
+/// The objective of one task, which shares the task's points among the processes of the thread's pool.
+pub(crate) struct ObjectiveProgram<'a, 'r> {
     pool: &'a mut Pool<'r>,
     starter: &'a Starter,
     supervision: &'a Supervision<'a>,
     cores: &'a Cores,
-    /// The samples of the batch that no process has.
+    /// The indices of the batch's samples that are waiting to be sent to a process.
     queue: VecDeque<usize>,
-    answered: Answered,
-    /// The evaluations of earlier batches.
+    progress: BatchProgress,
+    /// The number of evaluations in the task's earlier batches.
     evaluations: u64,
     failures: Failures,
-    /// The least and the greatest value.
-    range: Option<(f64, f64)>,
+    first_value: Option<f64>,
+    /// Whether some point was skipped, or had a value other than the first.
+    has_varied: bool,
 }
 
-impl<'a, 'r> Objective<'a, 'r> {
+impl<'a, 'r> ObjectiveProgram<'a, 'r> {
     pub(super) fn new(
         pool: &'a mut Pool<'r>,
         starter: &'a Starter,
@@ -54,19 +56,20 @@ impl<'a, 'r> Objective<'a, 'r> {
             supervision,
             cores,
             queue: VecDeque::new(),
-            answered: (0, 1),
+            progress: BatchProgress { answered: 0, points: 1 },
             evaluations: 0,
             failures: Failures::new(supervision.task()),
-            range: None,
+            first_value: None,
+            has_varied: false,
         }
     }
 
-    /// Whether several points all had the same finite value.
+    /// Returns whether more than two points were evaluated and all had the same finite value.
     pub(crate) fn is_constant(&self) -> bool {
-        self.evaluations > 2 && self.range.is_some_and(|(least, most)| least == most && least.is_finite())
+        self.evaluations > 2 && !self.has_varied && self.first_value.is_some_and(f64::is_finite)
     }
 
-    /// Ends the processes that do not outlast a task. Fails if any has printed a number too many.
+    /// Ends the processes that do not outlast a task. Fails if any of them has printed a stray number.
     pub(crate) fn finish(&mut self) -> Result<(), Failure> {
         let is_kept = self.pool.launch.lifetime == Lifetime::Worker
             && self.pool.lanes[0].process.as_ref().is_some_and(|process| !process.owes());
@@ -76,7 +79,7 @@ impl<'a, 'r> Objective<'a, 'r> {
         self.remove_lanes_from(usize::from(is_kept))
     }
 
-    /// Ends the processes of the lanes from `first` on in good order, and gives back the slots that they borrowed.
+    /// Ends in good order the processes of the lanes from `first` on, and gives back their borrowed slots.
     fn remove_lanes_from(&mut self, first: usize) -> Result<(), Failure> {
         self.end_processes(first..self.pool.lanes.len())?;
         self.pool.lanes.truncate(first.max(1));
@@ -89,11 +92,11 @@ impl<'a, 'r> Objective<'a, 'r> {
         self.pool.end_processes(lanes, must_stop).map_err(|(lane, error)| self.fail(lane, error))
     }
 
-    /// Confirms the answers of an idle process, unless that takes a restart which is not worth its time yet.
+    /// Confirms the answers of an idle process, unless that needs a restart which is not yet worth its time.
     fn confirm(&mut self, lane: usize) -> Result<(), Failure> {
         let Some(process) = &mut self.pool.lanes[lane].process else { return Ok(()) };
-        match process.look_for_idleness() {
-            // A program that ends by itself may say so.
+        match process.confirm_if_idle() {
+            // A program that ends by itself may print a message as it does so, which is not an error.
             Err(ProgramError::NotANumber(_)) if self.queue.is_empty() => self.end_processes(lane..lane + 1),
             Err(error) => Err(self.fail(lane, error)),
             Ok(()) if process.is_worth_restarting() => self.end_processes(lane..lane + 1),
@@ -101,13 +104,13 @@ impl<'a, 'r> Objective<'a, 'r> {
         }
     }
 
-    /// After a task has failed or was interrupted, gives its processes a moment to confirm the last checkpoint.
+    /// Gives the processes a moment to confirm the last checkpoint, after the task failed or was interrupted.
     pub(crate) fn confirm_last_answers(&mut self) {
         let since = clock::now();
         for lane in 0..self.pool.lanes.len() {
             if let Some(process) = &mut self.pool.lanes[lane].process
                 && process.confirmation.is_pending()
-                && (process.owes() || process.look_for_idleness().is_ok())
+                && (process.owes() || process.confirm_if_idle().is_ok())
                 && process.confirmation.is_pending()
             {
                 let _ = self.pool.end_processes(lane..lane + 1, || clock::since(since) >= TIME_TO_CONFIRM);
@@ -115,7 +118,7 @@ impl<'a, 'r> Objective<'a, 'r> {
         }
     }
 
-    /// One round: points go out, and answers come in.
+    /// Performs one round: sends points to the processes, waits briefly, and takes their answers.
     fn exchange(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
         for lane in 0..self.pool.lanes.len() {
             let process = self.pool.lanes[lane].process.as_ref();
@@ -154,30 +157,32 @@ impl<'a, 'r> Objective<'a, 'r> {
         Ok(())
     }
 
-    /// Whether a process gets no further point until its answers are confirmed. One that serves a single task
-    /// has no checkpoints, so its end confirms it soon enough.
+    /// Returns whether a process must get no more points until its answers are confirmed. A process that
+    /// serves a single task never pauses: that task has no checkpoints, so the process's end confirms the
+    /// answers soon enough.
     fn must_pause(&self, process: &Process) -> bool {
         self.pool.launch.lifetime == Lifetime::Worker && process.is_due_for_confirmation()
     }
 
-    /// A process that may be slow gets one point at a time, so that it shows which it has read.
+    /// Returns whether a process may be sent several points at once. A process that may be slow gets one
+    /// point at a time, so that snr can tell which point it has read.
     fn takes_many(&self, process: &Process) -> bool {
         let is_known = process.pace.answers >= SINGLE_POINTS || self.pool.launch.lifetime == Lifetime::Task;
         is_known && process.pace.is_fast() && !self.failures.are_skipped
     }
 
     fn feed(&mut self, lane: usize, batch: &PendingBatch) -> Result<(), ProgramError> {
-        let place = &self.pool.lanes[lane];
-        let takes_many = place.process.as_ref().is_some_and(|process| self.takes_many(process));
+        let state = &self.pool.lanes[lane];
+        let takes_many = state.process.as_ref().is_some_and(|process| self.takes_many(process));
         let is_leaving =
-            lane > 0 && (place.process.is_none() && !self.pool.may_spread || self.pool.must_shrink());
-        let is_closed = lane > 0 && place.process.as_ref().is_some_and(|process| !process.child.is_serving());
+            lane > 0 && (state.process.is_none() && !self.pool.may_spread || self.pool.must_shrink());
+        let is_closed = lane > 0 && state.process.as_ref().is_some_and(|process| !process.child.is_serving());
         let is_paused =
-            place.process.as_ref().is_some_and(|process| process.owes() && self.must_pause(process));
-        if is_paused || is_leaving || is_closed || !takes_many && !place.is_idle() {
+            state.process.as_ref().is_some_and(|process| process.owes() && self.must_pause(process));
+        if is_paused || is_leaving || is_closed || !takes_many && !state.is_idle() {
             return Ok(());
         }
-        if place.process.is_none() && self.pool.must_wait_to_start() {
+        if state.process.is_none() && self.pool.must_wait_to_start() {
             return Ok(());
         }
         let (mut point, mut line) = (Vec::new(), Vec::new());
@@ -204,34 +209,29 @@ impl<'a, 'r> Objective<'a, 'r> {
         for lane in 0..self.pool.lanes.len() {
             let mut answers = Answers::new();
             let received = self.receive(lane, &mut answers);
-            self.answered.0 += answers.len();
+            self.progress.answered += answers.len();
             for (sample, value) in answers {
                 batch.set(sample, value);
-                let (least, most) = self.range.get_or_insert((value, value));
-                (*least, *most) = if value.is_nan() {
-                    (f64::NEG_INFINITY, f64::INFINITY)
-                } else {
-                    (least.min(value), most.max(value))
-                };
+                self.has_varied |= *self.first_value.get_or_insert(value) != value;
             }
             received.or_else(|error| self.handle_error(lane, error, batch))?;
         }
         Ok(())
     }
 
-    /// Takes a lane's new answers, as far as they are wanted.
+    /// Appends a lane's new answers to `answers`, unless the lane's point has gone to another lane.
     fn receive(&mut self, lane: usize, answers: &mut Answers) -> Result<(), ProgramError> {
-        let place = &mut self.pool.lanes[lane];
-        let Some(process) = &mut place.process else { return Ok(()) };
+        let state = &mut self.pool.lanes[lane];
+        let Some(process) = &mut state.process else { return Ok(()) };
         let observed = process.advance(answers).map(drop);
         if !answers.is_empty() {
             self.supervision.await_confirmation(&process.confirmation);
         }
-        // Like a plain program, it may have given its last answer because it was told to stop.
+        // Like a plain program, the process may have given its last answer because it was told to stop.
         if process.child.end().is_some_and(|end| end.status.is_some_and(|status| status.code().is_some())) {
             self.supervision.await_signal();
         }
-        if !answers.is_empty() && std::mem::take(&mut place.is_overtaken) {
+        if !answers.is_empty() && std::mem::take(&mut state.is_overtaken) {
             answers.clear();
         }
         if !answers.is_empty() {
@@ -239,12 +239,13 @@ impl<'a, 'r> Objective<'a, 'r> {
         }
         let is_spent = process.has_ended() && (lane > 0 || self.pool.launch.lifetime == Lifetime::Point);
         if observed.is_ok() && is_spent {
-            place.end_process();
+            state.end_process();
         }
         observed
     }
 
-    /// The process stays, since it may only be slow to start.
+    /// Queues a point again if a new process is overdue with it. That process is kept, since it may only be
+    /// slow to start.
     fn take_back_silent_point(&mut self) {
         if self.queue.is_empty()
             && let Some(lane) = self.pool.silent_lane()
@@ -254,7 +255,7 @@ impl<'a, 'r> Objective<'a, 'r> {
         }
     }
 
-    /// Gives the slot of an idle further process to a thread that has a task for it.
+    /// Ends an idle extra process if another thread needs its slot for a task.
     fn shrink(&mut self) -> Result<(), Failure> {
         let is_free = |lane: &usize| self.pool.lanes[*lane].awaited().next().is_none();
         if self.pool.must_shrink()
@@ -286,7 +287,7 @@ impl<'a, 'r> Objective<'a, 'r> {
     }
 }
 
-impl Program for Objective<'_, '_> {
+impl Program for ObjectiveProgram<'_, '_> {
     fn dimension(&mut self) -> Result<usize, Failure> {
         loop {
             match self.pool.process(0, self.starter, []).map(|process| process.dimension) {
@@ -302,8 +303,8 @@ impl Program for Objective<'_, '_> {
 
     fn evaluate(&mut self, batch: &mut PendingBatch) -> Result<(), Failure> {
         self.queue = batch.missing().into();
-        self.answered = (batch.size() - self.queue.len(), batch.size());
-        // Whatever was printed since the last batch answers nothing.
+        self.progress = BatchProgress { answered: batch.size() - self.queue.len(), points: batch.size() };
+        // A number printed since the last batch answers no point, so it must be caught before points go out.
         self.receive_all(batch)?;
         while !self.is_batch_done() {
             batch.poll()?;

@@ -5,18 +5,20 @@ use std::time::Duration;
 use crate::clock;
 use crate::program::waits::{SLOW_POINT, SLOW_WAIT};
 
-pub(super) struct Pace {
+pub(super) struct AnswerTimes {
     pub(super) answers: u64,
-    /// The time for the first, which includes the start.
+    /// The time that the first answer took, including the start of the process.
     pub(super) first: Duration,
-    /// The time for each of the last two, and for the slowest after the first.
+    /// The time per answer at the last two arrivals of answers, the older first. The first arrival is left
+    /// out.
     recent: [Option<Duration>; 2],
+    /// The longest time per answer after the first arrival.
     slowest: Option<Duration>,
-    /// When it last answered, or was last given work while it had none.
+    /// The time at which the process last answered, or was last given work while it had none.
     waiting_since: Duration,
 }
 
-impl Pace {
+impl AnswerTimes {
     pub(super) fn new() -> Self {
         Self {
             answers: 0,
@@ -51,7 +53,7 @@ impl Pace {
         self.slowest.unwrap_or(self.first)
     }
 
-    /// The time of one point, once that can be told. `is_busy` says that it has one now.
+    /// Returns the time that one point takes, once that is known. `is_busy` says that a point is open.
     pub(super) fn each(&self, is_busy: bool) -> Option<Duration> {
         match self.recent {
             [Some(before), Some(last)] => Some(before.min(last)),
@@ -65,7 +67,7 @@ impl Pace {
         self.each(false).is_some_and(|each| each < SLOW_POINT)
     }
 
-    /// About how long a new process would take to start.
+    /// Returns roughly how long a new process would take to start.
     pub(super) fn start_time(&self) -> Duration {
         self.first.saturating_sub(self.each(false).unwrap_or_default())
     }

@@ -1,5 +1,5 @@
-//! The processes of one thread's objective. The first may last from task to task. Further ones help
-//! with slow points while other threads have nothing to do.
+//! The processes of one thread's objective program. The first process may last from task to task. Extra
+//! processes help with slow points while other threads have nothing to do.
 
 use std::ffi::OsString;
 use std::ops::Range;
@@ -14,17 +14,17 @@ use crate::program::waits::{POLL_INTERVAL, SLOW_POINT, TIME_TO_START};
 /// A private folder, and the process that runs in it.
 pub(super) struct Lane<'r> {
     pub(super) process: Option<Process>,
-    /// Its point has gone to another lane, so its answer is not wanted.
+    /// Whether the lane's point has gone to another lane, so that this lane's answer is not wanted.
     pub(super) is_overtaken: bool,
-    /// Another lane has had a process at the same time as its own.
-    pub(super) had_company: bool,
+    /// Whether another lane has had a process at the same time as this lane's current process.
+    pub(super) ran_beside_another: bool,
     folder: PrivateFolder,
-    /// The first lane has its thread's.
+    /// The slot of an extra lane. The first lane has `None`, since it uses its thread's slot.
     borrowed_slot: Option<Slot<'r>>,
 }
 
 impl Lane<'_> {
-    /// The points whose answers are awaited.
+    /// Returns the indices of the samples whose answers are awaited from this lane.
     pub(super) fn awaited(&self) -> impl Iterator<Item = usize> {
         let process = if self.is_overtaken { None } else { self.process.as_ref() };
         process.into_iter().flat_map(|process| process.open.iter().copied())
@@ -37,7 +37,7 @@ impl Lane<'_> {
     pub(super) fn end_process(&mut self) {
         self.process = None;
         self.is_overtaken = false;
-        self.had_company = false;
+        self.ran_beside_another = false;
     }
 }
 
@@ -46,9 +46,10 @@ pub(in crate::program) struct Pool<'r> {
     pub(super) launch: Launch,
     slots: &'r Slots,
     own_slot: usize,
-    /// Cleared when one of several processes fails before its first answer, as with a licence for one.
+    /// Whether extra processes may start. This is cleared when one of several processes fails before its
+    /// first answer, as happens when a licence allows only one process.
     pub(super) may_spread: bool,
-    /// The longest that a process has taken for its first answer.
+    /// The longest time that a process has taken to give its first answer.
     pub(super) first_answer: Duration,
 }
 
@@ -64,7 +65,8 @@ impl<'r> Pool<'r> {
         }
     }
 
-    /// Keeps the process of the last task if it fits, and its folder in any case.
+    /// Prepares the pool for a task with this `launch`. The previous task's process is kept if it has the
+    /// same launch and is still serving. Its folder is kept in any case.
     pub(in crate::program) fn switch_to(&mut self, launch: Launch, starter: &Starter) {
         if self.lanes.is_empty() {
             self.push_lane(starter, None);
@@ -85,28 +87,28 @@ impl<'r> Pool<'r> {
         self.lanes.push(Lane {
             process: None,
             is_overtaken: false,
-            had_company: false,
+            ran_beside_another: false,
             folder,
             borrowed_slot,
         });
     }
 
-    /// Returns false if no slot is free.
+    /// Adds a lane with a borrowed slot. Returns false if no slot is free.
     pub(super) fn add_lane(&mut self, starter: &Starter) -> bool {
         self.slots.borrow().map(|slot| self.push_lane(starter, Some(slot))).is_some()
     }
 
-    /// Whether a process for one point must not start yet, since it is to run alone.
+    /// Returns whether a process for one point must wait for the others to end, because it has to run alone.
     pub(super) fn must_wait_to_start(&self) -> bool {
         self.launch.lifetime == Lifetime::Point && !self.may_spread && self.processes().next().is_some()
     }
 
-    /// Whether another thread needs the slot of the last lane.
+    /// Returns whether another thread needs the slot of an extra lane.
     pub(super) fn must_shrink(&self) -> bool {
-        self.lanes.len() > 1 && self.slots.is_awaited()
+        self.lanes.len() > 1 && self.slots.is_oversubscribed()
     }
 
-    /// Starts a process in a lane that has none. `point` has its last arguments.
+    /// Returns the lane's process. If there is none, one is started with `point` as its last arguments.
     pub(super) fn process(
         &mut self,
         lane: usize,
@@ -114,8 +116,8 @@ impl<'r> Pool<'r> {
         point: impl IntoIterator<Item = OsString>,
     ) -> Result<&mut Process, ProgramError> {
         if self.lanes[lane].process.is_none() && self.processes().next().is_some() {
-            for (place, other) in self.lanes.iter_mut().enumerate() {
-                other.had_company |= place == lane || other.process.is_some();
+            for (index, other) in self.lanes.iter_mut().enumerate() {
+                other.ran_beside_another |= index == lane || other.process.is_some();
             }
         }
         let Lane { process, folder, borrowed_slot, .. } = &mut self.lanes[lane];
@@ -136,7 +138,7 @@ impl<'r> Pool<'r> {
         wait_for_any(self.processes().map(|process| (&process.child, is_hungry(process))), longest);
     }
 
-    /// Whether a batch of this size is worth more processes.
+    /// Returns whether a batch of this size is worth extra processes.
     pub(super) fn is_worth_spreading(&self, points: usize) -> bool {
         if !self.may_spread || points < 2 {
             return false;
@@ -151,10 +153,10 @@ impl<'r> Pool<'r> {
         }
     }
 
-    /// A lane whose process has never answered and is overdue, while one that works has nothing to do.
+    /// Returns a lane whose process is overdue with its first answer, if a lane that works is idle.
     pub(super) fn silent_lane(&self) -> Option<usize> {
-        let is_ready = |(place, lane): (usize, &Lane)| {
-            lane.is_idle() && lane.process.as_ref().map_or(place == 0, |process| process.pace.answers > 0)
+        let is_ready = |(index, lane): (usize, &Lane)| {
+            lane.is_idle() && lane.process.as_ref().map_or(index == 0, |process| process.pace.answers > 0)
         };
         if self.lanes.len() < 2 || !self.lanes.iter().enumerate().any(is_ready) {
             return None;
@@ -167,8 +169,9 @@ impl<'r> Pool<'r> {
             .position(|lane| lane.awaited().next().is_some() && lane.process.as_ref().is_some_and(is_overdue))
     }
 
-    /// Closes the input of some lanes' processes, and reads on until they have ended or it `must_stop`.
-    /// All are dropped by then. Returns the first error, with its lane, whose process is kept for the message.
+    /// Closes the input of the processes in `lanes`, reads their output until they have ended or `must_stop`
+    /// holds, and drops them. Returns early with the first error and its lane, whose process is kept for the
+    /// message.
     pub(super) fn end_processes(
         &mut self,
         lanes: Range<usize>,
@@ -198,12 +201,13 @@ impl<'r> Pool<'r> {
         }
     }
 
-    /// Whether the results of finished tasks wait for the end of the process that is kept.
+    /// Returns whether the results of finished tasks are waiting for the kept process to end.
     pub(in crate::program) fn has_unconfirmed_answers(&self) -> bool {
         self.processes().any(|process| process.confirmation.is_pending())
     }
 
-    /// Ends the program in good order, after its last task. Its confirmation tells the results of any error.
+    /// Ends the program in good order after its last task. An error is not returned, since it reaches the
+    /// waiting results through the process's confirmation.
     pub(in crate::program) fn close(&mut self) {
         let _ = self.end_processes(0..self.lanes.len(), || false);
         self.lanes.truncate(1);

@@ -1,17 +1,18 @@
-//! One process that answers points, and the rule by which its answers are confirmed.
+//! One process of an objective program, and the rule by which its answers are confirmed.
 //!
-//! After a stray number, each answer is taken for the next point's, and the last one is still to come. So answers
-//! count only once their process can print nothing more for them: it has asked for a further point, or has ended.
-//! A wrapper that reads ahead asks too early, so asking counts only of a process that has been seen to wait for input
-//! with all its threads. Any other process is ended now and then.
+//! If a program prints a stray number, each later answer is taken for that of the next point, and the last
+//! answer is still to come. So answers count only once their process can print nothing more for them: it has
+//! read a further point, or has ended. A wrapper that reads ahead takes that point too early, so reading
+//! counts only for a process that has been seen to wait for input with all its threads. Any other process is
+//! ended now and then to confirm its answers.
 
 use std::collections::VecDeque;
 use std::process::ExitStatus;
 use std::time::Duration;
 
-use super::pace::Pace;
+use super::pace::AnswerTimes;
 use crate::clock;
-use crate::hold::{Confirmation, Verdict};
+use crate::hold::{Confirmation, Validity};
 use crate::program::diagnosis::quoted;
 use crate::program::launch::{Launch, Lifetime};
 use crate::program::numbers::parse_number;
@@ -22,19 +23,20 @@ use crate::program::waits::{
 };
 
 const MAX_ANSWER_BYTES: usize = 1000;
-/// A process that must be ended to confirm its answers first serves this many times as long as its start took.
+/// A process that must end to confirm its answers first runs for this many times as long as its start took.
 const SERVICE_PER_START: u32 = 20;
-/// After a stray number a process is still at work on its last point, which may be slower than all before it.
+/// A closed process gets extra time to end: this many times that of its slowest answer. After a stray number
+/// it is still at work on its last point, which may be slower than all the earlier points.
 const SLOWEST_ANSWERS_TO_FINISH: u32 = 5;
 
 /// Why a process gave no answers, or cannot be trusted.
 pub(super) enum ProgramError {
     Child(ChildError),
-    /// It ended, or else closed its output, while it owed something.
+    /// The process ended while it owed an answer or its dimension. With no status, it only closed its output.
     Ended(Option<ExitStatus>),
-    /// It answered its one point, and then failed.
+    /// The process answered its only point, and then failed.
     FailedAfterAnswer(ExitStatus),
-    /// With the line, in quotes.
+    /// The process printed this line, given in quotes, where a number was expected.
     NotANumber(String),
     NotADimension(f64),
     ExtraAnswers,
@@ -46,7 +48,7 @@ impl<E: Into<ChildError>> From<E> for ProgramError {
     }
 }
 
-/// Samples with their values.
+/// The indices of some samples in their batch, each with its value.
 pub(super) type Answers = Vec<(usize, f64)>;
 
 /// Whether the system shows when a process waits for input.
@@ -62,19 +64,19 @@ pub(super) struct Process {
     pub(super) child: Child,
     prefix: Option<String>,
     pub(super) ignored_lines: u64,
-    pub(super) pace: Pace,
+    pub(super) pace: AnswerTimes,
     pub(super) awaits_dimension: bool,
     pub(super) dimension: Option<usize>,
-    /// The samples that it has been sent and has not answered, oldest first.
+    /// The indices of the samples that the process has been sent and has not answered, oldest first.
     pub(super) open: VecDeque<usize>,
-    /// Whether its one open point was sent when it had read all before.
+    /// Whether the open point was sent on its own, after the process had read all its earlier input.
     is_point_alone: bool,
     serves_one_point: bool,
-    /// The answer of such a process counts only once it has ended well.
+    /// The answer of a process that serves one point, held back until the process has ended without failing.
     withheld: Option<f64>,
-    /// Whether snr has asked it to end.
+    /// Whether snr has asked the process to end.
     is_closed: bool,
-    /// The confirmation of its latest answers.
+    /// The confirmation of the process's latest answers.
     pub(super) confirmation: Confirmation,
     next_confirmation: Duration,
     visibility: Visibility,
@@ -87,7 +89,7 @@ impl Process {
             child,
             prefix: launch.answer_prefix.as_deref().map(|prefix| prefix.trim_start().to_owned()),
             ignored_lines: 0,
-            pace: Pace::new(),
+            pace: AnswerTimes::new(),
             awaits_dimension: launch.prints_dimension,
             dimension: None,
             open: VecDeque::new(),
@@ -105,28 +107,31 @@ impl Process {
         self.child.end().is_some()
     }
 
+    /// Returns whether the process has yet to print its dimension or an answer.
     pub(super) fn owes(&self) -> bool {
         self.awaits_dimension || self.open.len() > usize::from(self.withheld.is_some())
     }
 
-    /// Whether its output so far ends in the middle of what may be an answer.
+    /// Returns whether the output so far ends in the middle of what may be an answer.
     pub(super) fn has_partial_answer(&self) -> bool {
         let rest = self.child.stdout.lines.as_ref().map(Lines::rest).unwrap_or_default();
         !rest.is_empty() && self.prefix.as_ref().is_none_or(|prefix| rest.starts_with(prefix.as_bytes()))
     }
 
-    /// Whether it has asked for its one open point. A program that reads and answers in turn has then
-    /// printed all that belongs to the earlier ones.
+    /// Returns whether the process has read its only open point. A program that reads and answers in turn has
+    /// by then printed everything that belongs to the earlier points.
     pub(super) fn has_read_its_point(&self) -> bool {
         self.is_point_alone && self.open.len() == 1 && self.child.unread_bytes() == 0
     }
 
-    /// `line` is empty if the point was among the arguments. `is_alone` says that no other will follow for now.
+    /// Queues a point for the process. `line` is empty if the point was among the arguments. `is_alone` says
+    /// that no other point will follow for the time being.
     pub(super) fn add_point(&mut self, sample: usize, line: &[u8], is_alone: bool) {
         self.is_point_alone = is_alone && self.open.is_empty() && self.child.unread_bytes() == 0;
         if self.open.is_empty() && self.pace.answers > 0 {
             self.pace.restart_wait();
-            // An error quotes only what goes with its own point, which is the same in any process.
+            // Earlier standard error is discarded, so that an error quotes only what belongs to its point and
+            // reads the same from any process.
             self.child.take_stderr();
         }
         self.open.push_back(sample);
@@ -136,27 +141,28 @@ impl Process {
         }
     }
 
-    /// Asks it to end in good order.
+    /// Closes the process's input, and gives it time to end in good order.
     pub(super) fn close(&mut self) {
         self.is_closed = true;
         self.child.finish_within(TIME_TO_FINISH + SLOWEST_ANSWERS_TO_FINISH * self.pace.slowest());
     }
 
-    /// Whether its answers can be confirmed only by its end, and it has served long enough to pay for a new start.
+    /// Returns whether the process must end to confirm its answers, and has run long enough to justify a
+    /// restart.
     pub(super) fn is_worth_restarting(&self) -> bool {
         self.visibility == Visibility::Hidden
             && self.confirmation.is_pending()
             && self.child.age() >= SHORTEST_SERVICE.max(SERVICE_PER_START * self.pace.start_time())
     }
 
-    /// Whether it should get no further point until its answers are confirmed.
+    /// Returns whether the process should get no more points until its answers are confirmed.
     pub(super) fn is_due_for_confirmation(&self) -> bool {
         let can_be_seen = self.visibility != Visibility::Hidden && self.confirmation.is_pending();
         self.is_worth_restarting() || can_be_seen && clock::now() >= self.next_confirmation
     }
 
-    /// Confirms the answers of a process that owes none, if it is soon seen to wait for input.
-    pub(super) fn look_for_idleness(&mut self) -> Result<(), ProgramError> {
+    /// Confirms the answers of a process that owes none, if the process is soon seen to wait for input.
+    pub(super) fn confirm_if_idle(&mut self) -> Result<(), ProgramError> {
         let started = clock::now();
         let mut last_known = started;
         while self.visibility != Visibility::Hidden && self.confirmation.is_pending() {
@@ -167,9 +173,9 @@ impl Process {
                 _ if waited >= TIME_TO_CONFIRM => self.visibility = Visibility::Hidden,
                 Activity::AwaitsInput => {
                     self.visibility = Visibility::Visible;
-                    self.confirmation.settle(Verdict::Counts);
+                    self.confirmation.settle(Validity::Counts);
                 }
-                // A look can fail while a child of the process is just ending.
+                // A single check can fail while a child of the process is ending, so give up only later.
                 Activity::Unknown if clock::since(last_known) >= POLL_INTERVAL => {
                     self.visibility = Visibility::Hidden
                 }
@@ -185,17 +191,18 @@ impl Process {
         Ok(())
     }
 
-    /// Takes what it has printed, and never waits. Returns whether there was any output.
+    /// Reads the process's new answers without waiting. Returns whether there was any output.
     pub(super) fn advance(&mut self, answers: &mut Answers) -> Result<bool, ProgramError> {
-        // This is looked at first, since any output that the process printed before it asked is read afterwards.
+        // This is checked first, so that anything printed before the process read its point is received
+        // below.
         let has_asked = self.visibility == Visibility::Visible
             && self.confirmation.is_pending()
             && self.has_read_its_point();
         let result = self.receive(answers);
         match result {
-            Err(ProgramError::ExtraAnswers) => self.confirmation.settle(Verdict::Shifted),
-            Ok(false) if has_asked => self.confirmation.settle(Verdict::Counts),
-            Ok(_) if self.has_ended() => self.confirmation.settle(Verdict::Counts),
+            Err(ProgramError::ExtraAnswers) => self.confirmation.settle(Validity::Shifted),
+            Ok(false) if has_asked => self.confirmation.settle(Validity::Counts),
+            Ok(_) if self.has_ended() => self.confirmation.settle(Validity::Counts),
             _ => {}
         }
         result
@@ -216,7 +223,8 @@ impl Process {
         match (self.withheld.take(), failure) {
             (Some(_), Some(status)) => return Err(ProgramError::FailedAfterAnswer(status)),
             (Some(value), None) => answers.extend(self.open.pop_front().map(|sample| (sample, value))),
-            // Other programs often fail at the end of their input, which says nothing of their answers.
+            // A program that serves many points often fails at the end of its input, which says nothing about
+            // its answers.
             (None, _) => {}
         }
         if self.owes() { Err(ProgramError::Ended(status)) } else { Ok(false) }
@@ -229,7 +237,7 @@ impl Process {
             let answer = self.prefix.as_deref().map_or(Some(text), |prefix| text.strip_prefix(prefix));
             match answer.map(|answer| parse_number(answer).filter(|_| !line.is_cut)) {
                 Some(Some(number)) => numbers.push(number),
-                // Parting words are no answers.
+                // Text that a closed process prints after its last answer is ignored.
                 Some(None) if self.is_closed && self.open.is_empty() => {}
                 Some(None) => {
                     let error = ProgramError::NotANumber(quoted(text));
@@ -275,8 +283,13 @@ impl Process {
 }
 
 impl Drop for Process {
-    /// A process that crashed or hangs at a point can be asked nothing more. That it had read the point must do.
+    /// Settles any pending confirmation. A process that has crashed or hangs at a point cannot be checked any
+    /// further, so its earlier answers count if it has read that point.
     fn drop(&mut self) {
-        self.confirmation.settle(if self.has_read_its_point() { Verdict::Counts } else { Verdict::Unknown });
+        self.confirmation.settle(if self.has_read_its_point() {
+            Validity::Counts
+        } else {
+            Validity::Unknown
+        });
     }
 }

@@ -1,25 +1,26 @@
-//! Picks out the JSON values among a program's lines. A value may span lines, and have NaN wherever a number can stand.
+//! Picks out the JSON values among a program's lines. A value may span several lines, and may have NaN
+//! wherever a number can stand.
 
 const MOST_BYTES: usize = 1 << 24;
 /// The words that Python, C and JavaScript print where JSON has no number.
 const NOT_FINITE: [&str; 3] = ["nan", "inf", "infinity"];
 
-/// The lines so far of what may be one JSON object or array.
+/// The lines that have been read so far of what may be one JSON object or array.
 #[derive(Default)]
 pub(super) struct JsonText {
-    /// With `null` for each number that is not finite.
+    /// The joined lines, with `null` in place of each number that is not finite.
     pub(super) text: String,
     pub(super) lines: usize,
     depth: usize,
 }
 
-/// What a line has made of a [`JsonText`].
+/// The state of a [`JsonText`] after it has been given a line.
 #[derive(PartialEq)]
 pub(super) enum Progress {
     Open,
-    /// All its brackets are closed.
+    /// All the value's brackets are closed.
     Closed,
-    /// The line has something that JSON cannot have, and was not added.
+    /// The line was not added, because it cannot be JSON or the value is already too long.
     Foreign,
 }
 
@@ -64,7 +65,7 @@ impl JsonText {
     }
 }
 
-/// The length of the string that `text` begins with, with its quotes.
+/// Returns the length of the JSON string with which `text` begins, including its quotes.
 fn string_length(text: &str) -> Option<usize> {
     let mut is_escaped = true;
     let end = text.bytes().position(|byte| {

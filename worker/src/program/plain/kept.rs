@@ -16,7 +16,8 @@ use super::log::Log;
 use crate::program::launch::{instance_file, placeholders};
 use crate::program::process::{Child, PrivateFolder};
 
-/// Each log has a part of the task's limit, so that a flood of output leaves room for files.
+/// The limit of each log. It is only a part of the task's limit, so that a flood of output leaves room for
+/// files.
 const MAX_LOG_BYTES: u64 = MAX_KEPT_BYTES / 4;
 const CHUNK_BYTES: u64 = 1 << 18;
 const LOGS: [&str; 2] = ["stdout", "stderr"];
@@ -59,7 +60,7 @@ fn open(path: &std::path::Path) -> io::Result<File> {
     OpenOptions::new().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path)
 }
 
-/// The logs of a run, while it lasts.
+/// The logs that are written while a program runs, each with the name of its stream.
 pub(super) struct Logs(Vec<(&'static str, Log)>);
 
 impl Logs {
@@ -76,7 +77,7 @@ impl Logs {
     }
 }
 
-/// What is kept of one attempt at a task.
+/// The logs and files that are kept from one attempt at a task.
 #[derive(Default)]
 pub struct Kept {
     files: Vec<(String, Vec<Content>)>,
@@ -93,7 +94,7 @@ struct Wanted<'a> {
 }
 
 impl Wanted<'_> {
-    /// A folder stands for all that is in it.
+    /// Returns whether this entry matches the file `name`. An entry for a folder matches everything in it.
     fn matches(&self, name: &str) -> bool {
         let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
         let mut paths = name.match_indices('/').map(|(end, _)| &name[..end]).chain([name]);
@@ -104,7 +105,8 @@ impl Wanted<'_> {
 }
 
 impl Kept {
-    /// For a run whose processes have all ended. One that `has_failed` is not expected to have written its files.
+    /// Collects what `keep` asks for, once all the run's processes have ended. If the run `has_failed`,
+    /// missing files cause no warning.
     pub(super) fn collect(task: &Task, logs: Logs, folder: &PrivateFolder, has_failed: bool) -> Self {
         let mut kept = Self::default();
         for (name, log) in logs.0 {
@@ -130,7 +132,8 @@ impl Kept {
         kept
     }
 
-    /// Files that travelled and were not written to are the same for all tasks, so they are left out. Templates are not.
+    /// Adds the files in `folder` that match `wanted`. Files that snr installed and the program did not
+    /// change are the same for all tasks, so they are left out, except for filled templates.
     fn add_files(&mut self, wanted: &mut [Wanted], folder: &PrivateFolder, templates: &[String]) {
         let entries =
             walkdir::WalkDir::new(&folder.path).follow_root_links(false).min_depth(1).sort_by_file_name();
@@ -168,13 +171,13 @@ impl Kept {
         self.files.push((name.to_owned(), contents));
     }
 
-    /// Leaves out the file that could not be read, so that the next upload has only whole ones.
+    /// Leaves out a file that could not be read, so that the next upload has only whole files.
     pub(crate) fn leave_out(&mut self, Unreadable { file, cause }: Unreadable) {
         let (name, _) = self.files.remove(file);
         self.warnings.push(format!("the file {name:?} is left out: {cause}"));
     }
 
-    /// The parts of an upload but the last. They are read as they are asked for.
+    /// Returns all parts of an upload except the final `End`. Files are read only as their parts are taken.
     pub(crate) fn parts(&self) -> impl Iterator<Item = Result<Body, Unreadable>> {
         let files = self.files.iter().enumerate().flat_map(|(file, (name, contents))| {
             let data = contents.iter().flat_map(Content::chunks);
@@ -186,7 +189,7 @@ impl Kept {
     }
 }
 
-/// A kept file, by its index, that failed while it was read.
+/// The index of a kept file that could not be read, with the cause.
 pub(crate) struct Unreadable {
     file: usize,
     cause: io::Error,

@@ -8,13 +8,14 @@ use std::rc::Rc;
 
 use super::kept::Content;
 
-/// Its clones write to the same log.
+/// A handle to a log. Its clones write to the same log.
 #[derive(Clone)]
 pub(super) struct Log(Rc<RefCell<Spool>>);
 
-/// The file has the beginning, and then as much room again, which later bytes go round and overwrite.
+/// The storage of a log. The first half of the file holds the log's beginning, and the second half is a ring
+/// buffer for the latest bytes.
 struct Spool {
-    /// It has no name, so it never outlives the worker.
+    /// The file, which is created on the first write. It has no name, so it never outlives the worker.
     file: Option<File>,
     half: u64,
     written: u64,
@@ -45,7 +46,7 @@ impl Log {
         Self(Rc::new(Spool { file: None, half: most_bytes / 2, written: 0, failure: None }.into()))
     }
 
-    /// What it has kept, and a warning if that is not all.
+    /// Returns the pieces of the log that were kept, and a warning if anything is missing.
     pub(super) fn finish(self, name: &str) -> (Vec<Content>, Option<String>) {
         let Spool { file, half, written, failure } = &mut *self.0.borrow_mut();
         let mut warning = failure
@@ -66,7 +67,7 @@ impl Log {
     }
 }
 
-/// It never fails, since a run is good whatever becomes of its log.
+/// Writing never fails, since a run is valid whatever becomes of its log.
 impl Write for Log {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let mut spool = self.0.borrow_mut();

@@ -11,9 +11,9 @@ use super::quantities::{is_in_word, leading_quantity, whole_number};
 use crate::program::diagnosis::quoted;
 use crate::program::process::{Line, Lines};
 
-/// What may stand between the text of `after` and its number.
+/// The characters that may stand between the text of `after` and its number.
 const SEPARATORS: [char; 6] = [' ', '\t', '"', '\'', ':', '='];
-/// An error for an output that was never mentioned suggests one of this many last lines.
+/// The number of last lines from which an error suggests one, when an output was never mentioned.
 const RECENT_LINES: usize = 200;
 const RECENT_LINE_BYTES: usize = 1000;
 
@@ -24,9 +24,10 @@ enum Finder {
 }
 
 struct Mention {
-    /// The number, or else the line in quotes.
+    /// The number, or the line in quotes if it has no number that can be read.
     value: Result<f64, String>,
-    /// How far the line was indented, if a line that is indented further must not replace it.
+    /// The line's indent. A line that is indented further does not replace this mention. It is 0 for `after`
+    /// and `pattern`, which ignore indents.
     indent: usize,
 }
 
@@ -47,7 +48,7 @@ impl Output<'_> {
 #[derive(Default)]
 pub(super) struct Mentions<'a> {
     outputs: Vec<Output<'a>>,
-    /// A JSON value that has begun, with the indent of its first line.
+    /// A JSON value that has begun and not yet ended, with the indent of its first line.
     json: Option<(JsonText, usize)>,
     recent: VecDeque<String>,
 }
@@ -93,7 +94,7 @@ impl<'a> Mentions<'a> {
                 Finder::Pattern(pattern) => (matched(&line.text, pattern), 0),
             };
             if let Some(number) = mention {
-                // The last mention may have been in the part of the line that was dropped.
+                // A cut line gives no number, since its last mention may have been in the dropped part.
                 output.note(number.filter(|_| !line.is_cut), text, indent);
             }
         }
@@ -111,7 +112,7 @@ impl<'a> Mentions<'a> {
         let Some((mut json, first_indent)) = begun else { return };
         match json.add(line) {
             Progress::Open => self.json = Some((json, first_indent)),
-            // Only the top level counts, and an array has no names there.
+            // Only names at the top level count, and an array has none.
             Progress::Closed if json.text.starts_with('[') => {}
             Progress::Closed => match serde_json::from_str::<Map<String, Value>>(&json.text) {
                 Ok(object) => {
@@ -127,7 +128,7 @@ impl<'a> Mentions<'a> {
                 self.note_broken_json(&format!("{}{line}", json.text), first_indent);
                 self.read_json(line, indent);
             }
-            // A logger's line such as `[INFO] …` is no attempt at JSON.
+            // A logger's line such as `[INFO] …` is not broken JSON.
             Progress::Foreign if line.starts_with('[') => {}
             Progress::Foreign => self.note_broken_json(line, indent),
         }
@@ -137,7 +138,8 @@ impl<'a> Mentions<'a> {
         self.outputs.iter_mut().filter(|output| matches!(output.finder, Finder::Name))
     }
 
-    /// JSON that cannot be read may hold an output's last value, so an earlier value must not stand.
+    /// Records a mention without a number for each output that is a key in `text`, which is broken JSON. That
+    /// text may hold the output's last value, so an earlier value must not stand.
     fn note_broken_json(&mut self, text: &str, indent: usize) {
         for output in self.named_outputs() {
             if text
@@ -150,7 +152,8 @@ impl<'a> Mentions<'a> {
         }
     }
 
-    /// An output's value, which is NaN if it is not finite. `stderr` may show where a missing output went.
+    /// Returns an output's value, or NaN if the value is not finite. If the output is missing, `stderr` is
+    /// also searched for a line to suggest.
     pub(super) fn value(&self, name: &str, source: &OutputSource, stderr: &str) -> Result<f64, String> {
         let Some(output) = self.outputs.iter().find(|output| output.name == name) else {
             return Ok(f64::NAN);
@@ -184,7 +187,7 @@ impl<'a> Mentions<'a> {
         let sought = if let Finder::After(label) = &output.finder { label } else { name };
         let own = self.recent.iter().map(|line| (line.as_str(), from.as_str()));
         let lines = stderr.lines().map(|line| (line, ", from = \"stderr\"")).chain(own);
-        // A line that already gives another output is unlikely to be meant.
+        // A line that already gives another output is unlikely to be the one that the user meant.
         let is_taken = |label: &str| {
             self.outputs.iter().any(|other| {
                 other.last.is_some()
@@ -211,30 +214,32 @@ impl<'a> Mentions<'a> {
     }
 }
 
-/// `None` if the line does not mention the name, and `Some(None)` if it gives no number for it.
+/// Reads the number after `name:` or `name=` at the start of a line. Returns `None` if the line does not
+/// mention the name, and `Some(None)` if it mentions the name without a number that can be read.
 fn named(line: &Line, name: &str) -> Option<Option<f64>> {
     let value = |rest: &str| rest.trim_start().strip_prefix([':', '=']).map(whole_number);
     if let Some(mention) = line.text.trim_start().strip_prefix(name).and_then(value) {
         return Some(mention);
     }
-    // A progress bar leaves its line open, so the result may stand at the bar's end. Or that is the bar's own number.
+    // A progress bar leaves its line open, so a number at the bar's end may be the result or may belong to
+    // the bar. It therefore counts as a mention that cannot be read.
     let is_after_bar = line.overwrites && rest_after(&line.text, name).and_then(value).flatten().is_some();
     is_after_bar.then_some(None)
 }
 
-/// The same for the text of `after`.
+/// Reads the number that follows `label`, the text of `after`. The result is like that of `named`.
 fn after(line: &str, label: &str) -> Option<Option<f64>> {
     Some(leading_quantity(rest_after(line, label)?.trim_start_matches(SEPARATORS)).map(|(number, _)| number))
 }
 
-/// The same for a `pattern`.
+/// Reads the number in the first group of the pattern's last match. The result is like that of `named`.
 fn matched(line: &str, pattern: &Regex) -> Option<Option<f64>> {
     let group = pattern.captures_iter(line).last()?.get(1);
     let quantity = group.and_then(|group| leading_quantity(group.as_str().trim()));
     Some(quantity.and_then(|(number, rest)| rest.is_empty().then_some(number)))
 }
 
-/// What follows the last `label` in a line that is not part of a longer word.
+/// Returns what follows the last occurrence of `label` in `line` that is not part of a longer word.
 fn rest_after<'l>(line: &'l str, label: &str) -> Option<&'l str> {
     fn goes_on(mut characters: impl Iterator<Item = char>) -> bool {
         match characters.next() {
@@ -261,8 +266,8 @@ fn json_number(value: &Value) -> Option<f64> {
     }
 }
 
-/// The texts that would read a number from a line as its `after`: the one, two or three words before each number.
-/// Shorter texts come later.
+/// Returns the texts that, given as `after`, would read a number from `line`. They are the one, two or three
+/// words before each number. Shorter texts come later.
 fn labels(line: &str) -> impl Iterator<Item = &str> {
     let is_in_label = |c: char| !SEPARATORS.contains(&c) && !",;{[|".contains(c);
     let words = line.split(move |c| !is_in_label(c)).filter(|word| !word.is_empty());
@@ -280,8 +285,9 @@ fn labels(line: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// How well a label fits the text that was sought: equal but for case and punctuation, then containing it or
-/// contained in it. Among the rest, a label of several words says more than its last word.
+/// Scores how well `label` fits the text that was sought. The best label equals that text but for case and
+/// punctuation. Next comes a label that contains the text or is contained in it. Among such labels, more
+/// words score higher, since they say more than the last word alone.
 fn likeness(label: &str, sought: &str) -> (bool, bool, usize) {
     let letters = |text: &str| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
     let (own, sought) = (letters(label), letters(sought));

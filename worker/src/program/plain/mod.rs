@@ -1,4 +1,4 @@
-//! A plain program, which runs once for its task.
+//! Runs a plain program, which is started once for its task.
 
 mod json;
 mod kept;
@@ -25,7 +25,8 @@ use crate::supervision::Supervision;
 
 const MAX_LINE_BYTES: usize = 1 << 24;
 
-/// Also returns what `keep` asks for, whether or not the run failed. `shown` gets a copy of its standard output.
+/// Runs the task's program. Returns its outcome and what `keep` asks for, which is collected even if the run
+/// failed. `shown` gets a copy of the program's standard output.
 pub(super) fn run(
     starter: &mut Starter,
     folder: &mut PrivateFolder,
@@ -109,7 +110,7 @@ fn fill_templates(task: &Task, launch: &mut Launch, starter: &mut Starter) {
 struct Outputs<'a> {
     names: &'a [String],
     rules: Vec<OutputRule>,
-    /// One for each place that has text to read.
+    /// The mentions in each stream or file from which an output is read.
     mentions: Vec<(OutputSource, Mentions<'a>)>,
 }
 
@@ -154,14 +155,14 @@ impl<'a> Outputs<'a> {
             }
             match end {
                 Some(end) => return Ok(end),
-                // The wait for its pipes counts toward no time-out.
+                // Once the program has exited, the wait for its pipes does not count towards the time-out.
                 None if child.has_exited() => {}
                 None => supervision.check()?,
             }
         }
     }
 
-    /// The value of each output after a normal end, or why the first that has none lacks it.
+    /// Returns each output's value after a normal end, or the error of the first output that has no value.
     fn values(&mut self, child: &mut Child, end: End, folder: &PrivateFolder) -> Result<Vec<f64>, String> {
         for (source, mentions) in &mut self.mentions {
             if let OutputSource::File(name) = source {
@@ -199,7 +200,7 @@ fn lines_of<'c>(child: &'c mut Child, source: &OutputSource) -> Option<&'c mut O
     }
 }
 
-/// Opens only an ordinary file, since a named pipe would block.
+/// Opens a file that the program wrote. Only an ordinary file is opened, since a named pipe would block.
 fn open(folder: &PrivateFolder, name: &str) -> io::Result<File> {
     if !ProgramFile::is_safe_name(name) {
         return Err(io::Error::other("it is not in the working folder"));

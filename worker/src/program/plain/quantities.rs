@@ -2,8 +2,9 @@
 
 use crate::program::numbers::parse_number;
 
-/// The units that may touch a number. Each has what a value is multiplied and divided by to give seconds or bytes,
-/// since a division by 1,000 is rounded once, and a multiplication by 0.001 twice.
+/// The units that may follow a number, each with the factor and the divisor that convert it to seconds or
+/// bytes. There is a divisor because dividing by 1,000 rounds once, whereas multiplying by 0.001 rounds
+/// twice.
 const UNITS: [(&[&str], f64, f64); 14] = [
     (&["s", "sec", "B"], 1.0, 1.0),
     (&["ms", "msec"], 1.0, 1e3),
@@ -21,17 +22,17 @@ const UNITS: [(&[&str], f64, f64); 14] = [
     (&["PiB"], (1_u64 << 50) as f64, 1.0),
 ];
 
-/// A number or `null`, with nothing else but blanks.
+/// Parses a text that holds only a number or `null`, apart from blanks. `null` is NaN.
 pub(super) fn whole_number(text: &str) -> Option<f64> {
     if text.trim() == "null" { Some(f64::NAN) } else { parse_number(text) }
 }
 
-/// The quantity that `text` begins with, and what follows it. A number that runs on, as `1,250`, `3:20` or
-/// `0m3.2s` do, is none.
+/// Returns the quantity with which `text` begins, and the text that follows it. A number that runs on, as in
+/// `1,250`, `3:20` or `0m3.2s`, is not a quantity.
 pub(super) fn leading_quantity(text: &str) -> Option<(f64, &str)> {
     let word_end =
         text.find(|c: char| !c.is_ascii_alphanumeric() && !"+-.".contains(c)).unwrap_or(text.len());
-    // No number is longer than this, and a longer word must not cost quadratic time.
+    // No number is longer than 400 bytes, and a longer word must not cost quadratic time.
     let mut ends = (1..=word_end.min(400)).rev();
     let (number, rest) = ends.find_map(|end| Some((whole_number(&text[..end])?, &text[end..])))?;
     let spaced = rest.trim_start_matches([' ', '\t', '\u{a0}']);

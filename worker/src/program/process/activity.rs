@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// The numbers of the system calls `read`; `wait4` and `waitid`; `nanosleep` and `clock_nanosleep`.
+/// The numbers of the system calls that read (`read`), wait for a child (`wait4` and `waitid`) and sleep
+/// (`nanosleep` and `clock_nanosleep`), on the platforms where they are known.
 const SYSTEM_CALLS: Option<(&str, [&str; 2], [&str; 2])> = match () {
     () if cfg!(not(target_os = "linux")) => None,
     () if cfg!(target_arch = "x86_64") => Some(("0", ["61", "247"], ["35", "230"])),
@@ -14,16 +15,16 @@ const MOST_THREADS: usize = 256;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::program) enum Activity {
-    /// Each of its threads waits for input or for a child, so it will print nothing more unasked.
+    /// Every thread waits for input or for a child, so the program will print nothing until it gets input.
     AwaitsInput,
-    /// One is running, or ready to.
+    /// At least one thread is running, or is ready to run.
     Computes,
-    /// None waits for input, and some wait only for time to pass or for a child.
+    /// No thread waits for input, and some wait only for time to pass or for a child.
     Sleeps,
     Unknown,
 }
 
-/// `input` is the inode of the pipe that is its standard input.
+/// Returns what `process` and its descendants are doing. `input` is the inode of its standard input's pipe.
 pub(super) fn of(process: u32, input: u64) -> Activity {
     let mut threads = Vec::new();
     if add_threads(&process.to_string(), &mut threads).is_none() {
@@ -62,7 +63,7 @@ fn state(thread: &Path) -> Option<char> {
 /// What one thread waits for.
 #[derive(Clone, Copy, PartialEq)]
 enum Wait {
-    /// It is running, or ready to.
+    /// The thread is running, is ready to run, or is in a wait that cannot be interrupted, as for a disk.
     None,
     Input,
     Child,
@@ -74,7 +75,7 @@ fn wait_of(thread: &Path, input: u64) -> Wait {
     match state(thread) {
         Some('R' | 'D') => Wait::None,
         Some('S') => blocking_call(thread, input).unwrap_or(Wait::Other),
-        // It has ended, and its parent has yet to collect it.
+        // The process has ended, and its parent has yet to collect it.
         Some('Z') => Wait::Child,
         _ => Wait::Other,
     }

@@ -1,4 +1,5 @@
-//! A running program, with the rules for its end, its silence and an edit of its script. None of its pipes ever blocks.
+//! A running program, with the rules for when it has ended, is silent or has had its script edited. None of
+//! its pipes ever blocks.
 
 use std::io::{self, ErrorKind, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::OwnedFd;
@@ -24,12 +25,12 @@ const TAIL_BYTES: usize = 2000;
 /// This many reads empty a pipe of the largest size that Linux allows by default.
 const READS_TO_EMPTY: usize = 64;
 
-/// Why a program cannot go on, whatever its kind.
+/// The reasons why a program of any kind cannot go on.
 pub(in crate::program) enum ChildError {
     CannotStart(String),
-    /// It waits for more input while snr waits for its output.
+    /// The program is waiting for more input while snr is waiting for its output.
     Stalled,
-    /// A script that runs in place has changed, so the process may have read either text.
+    /// A script that runs in place has changed, so the process may have read the old text or the new.
     Edited,
     Io(io::Error),
 }
@@ -43,25 +44,25 @@ impl From<io::Error> for ChildError {
 /// How a program ended. All its output has been read, and its descendants have ended too.
 #[derive(Clone, Copy)]
 pub(in crate::program) struct End {
-    /// `None` if it did not end in the time that it was given, and was killed.
+    /// The exit status, or `None` if snr killed the program, as it does when the program's time is up.
     pub(in crate::program) status: Option<ExitStatus>,
     pub(in crate::program) wall: Duration,
     pub(in crate::program) usage: Usage,
 }
 
-/// Standard output or standard error.
+/// A program's standard output or standard error.
 pub(in crate::program) struct Stream {
     pipe: Option<PipeReader>,
-    /// `None` where nobody interprets the lines.
+    /// The stream split into lines, or `None` if nothing interprets its lines.
     pub(in crate::program) lines: Option<Lines>,
     pub(in crate::program) total_bytes: u64,
     /// The last bytes, for error messages.
     tail: Vec<u8>,
-    /// Each gets a copy of all that is read.
+    /// The writers that get a copy of everything that is read.
     pub(in crate::program) copies: Vec<Box<dyn Write>>,
 }
 
-/// `None` when the pipe is not ready.
+/// Returns the number of bytes that a read or a write moved, or `None` if the pipe was not ready.
 fn transferred(transfer: io::Result<usize>) -> io::Result<Option<usize>> {
     match transfer {
         Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(None),
@@ -75,7 +76,7 @@ impl Stream {
         Self { pipe, lines: None, total_bytes: 0, tail: Vec::new(), copies: Vec::new() }
     }
 
-    /// Returns whether it got any bytes.
+    /// Reads from the pipe once, and returns whether any bytes arrived.
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<bool> {
         let Some(pipe) = &mut self.pipe else { return Ok(false) };
         let Some(count) = transferred(pipe.read(buffer))? else { return Ok(false) };
@@ -98,7 +99,7 @@ impl Stream {
         Ok(true)
     }
 
-    /// Reads what the pipe holds now. The reads are bounded, since the program may still be writing.
+    /// Reads what the pipe holds. The number of reads is bounded, since the program may still be writing.
     fn read_all(&mut self, buffer: &mut [u8]) -> io::Result<()> {
         for _ in 0..READS_TO_EMPTY {
             if !self.read(buffer)? {
@@ -114,27 +115,28 @@ impl Stream {
     }
 }
 
-/// The program and its descendants are killed when this is dropped.
+/// A running program. The program and its descendants are killed when this is dropped.
 pub(in crate::program) struct Child {
-    /// `None` once it has ended.
+    /// The program's processes, or `None` once they have ended.
     group: Option<Group>,
     workspace: Rc<Workspace>,
     pub(super) scripts: Scripts,
     input: Option<PipeWriter>,
-    /// The process's own end of the input, which says on any system how much it has yet to read.
+    /// The program's end of the input pipe, which tells on any system how much the program has yet to read.
     unread: PipeReader,
+    /// The input that has not yet been written to the pipe.
     pub(in crate::program) unsent: Vec<u8>,
     is_input_ended: bool,
     pub(in crate::program) stdout: Stream,
     pub(in crate::program) stderr: Stream,
     buffer: Box<[u8]>,
     started: Duration,
-    /// When the first process was seen to have ended.
+    /// The time at which the program's first process was seen to have ended.
     exited: Option<Duration>,
-    /// When it is killed, if it has not ended by then.
-    deadline: Duration,
+    /// The time at which the program is killed, if it has not ended by then.
+    deadline: Option<Duration>,
     end: Option<End>,
-    /// When it last printed or was last written to.
+    /// The time at which the program last printed to standard output or was last sent input.
     last_exchange: Duration,
     last_stall_check: Duration,
     last_exit_check: Duration,
@@ -165,7 +167,7 @@ impl Child {
             buffer: vec![0; CHUNK_BYTES].into(),
             started,
             exited: None,
-            deadline: Duration::MAX,
+            deadline: None,
             end: None,
             last_exchange: started,
             last_stall_check: started,
@@ -182,7 +184,8 @@ impl Child {
         Ok(child)
     }
 
-    /// Ends the `shell` of [`RELAY`](super::start::RELAY), adopts its child, and lets that become the program.
+    /// Kills the `shell` of [`RELAY`](super::start::RELAY), so that the worker adopts the shell's child, and
+    /// then tells that child to become the program.
     fn take_over_from(&mut self, mut shell: std::process::Child) -> io::Result<()> {
         let (Some(group), Some(input), Some(output)) =
             (&mut self.group, &mut self.input, &mut self.stdout.pipe)
@@ -203,7 +206,7 @@ impl Child {
         self.end
     }
 
-    /// The time from its start until now, or until its first process ended.
+    /// Returns how long the program's first process has been running, or how long it ran if it has ended.
     pub(in crate::program) fn age(&self) -> Duration {
         self.exited.unwrap_or_else(clock::now).saturating_sub(self.started)
     }
@@ -212,12 +215,12 @@ impl Child {
         self.exited.is_some()
     }
 
-    /// Whether it can still be given input.
+    /// Returns whether the program can still be given input.
     pub(in crate::program) fn is_serving(&self) -> bool {
         !self.is_input_ended && self.exited.is_none()
     }
 
-    /// The bytes that it has been given and has not read.
+    /// Returns the number of bytes that the program has been given and has not yet read.
     pub(in crate::program) fn unread_bytes(&self) -> usize {
         self.unsent.len() + rustix::io::ioctl_fionread(&self.unread).map_or(1, |count| count as usize)
     }
@@ -226,7 +229,8 @@ impl Child {
         let (Some(group), Ok(input)) = (&self.group, rustix::fs::fstat(&self.unread)) else {
             return Activity::Unknown;
         };
-        // Input that is read between the two looks must not pass for input that was never there.
+        // The pipe is checked first. Otherwise a program that read its input between the two checks would
+        // seem to be waiting on an empty pipe.
         let has_input = self.unread_bytes() > 0;
         match activity::of(group.leader.as_raw_nonzero().get().cast_unsigned(), input.st_ino) {
             Activity::AwaitsInput if has_input => Activity::Computes,
@@ -234,18 +238,19 @@ impl Child {
         }
     }
 
-    /// Has its input closed, once all is sent.
+    /// Arranges for the program's input to be closed once all of it has been sent.
     pub(in crate::program) fn end_input(&mut self) {
         self.is_input_ended = true;
     }
 
-    /// Closes its input, and gives it so much time to end.
+    /// Ends the program's input, and gives the program at most `time` to end.
     pub(in crate::program) fn finish_within(&mut self, time: Duration) {
         self.end_input();
-        self.deadline = self.deadline.min(clock::now().saturating_add(time));
+        let deadline = clock::now().saturating_add(time);
+        self.deadline = Some(self.deadline.map_or(deadline, |earlier| earlier.min(deadline)));
     }
 
-    /// Writes what the pipe has room for.
+    /// Writes as much of the unsent input as the pipe has room for.
     pub(in crate::program) fn send(&mut self) -> io::Result<()> {
         if !self.unsent.is_empty()
             && let Some(input) = &mut self.input
@@ -260,14 +265,15 @@ impl Child {
         Ok(())
     }
 
-    /// Sends input, takes output into the streams' lines, and notices the end. It never waits for the program.
-    /// `is_awaited` says that snr needs a line before it can send more. Returns whether there was standard output.
-    pub(in crate::program) fn advance(&mut self, is_awaited: bool) -> Result<bool, ChildError> {
+    /// Sends input, reads output into the streams' lines, and notices the program's end, all without waiting.
+    /// `is_oversubscribed` says that snr needs a line before it can send more. Returns whether any standard output
+    /// arrived.
+    pub(in crate::program) fn advance(&mut self, is_oversubscribed: bool) -> Result<bool, ChildError> {
         self.send()?;
         let now = clock::now();
         let is_due = now > self.last_exchange.max(self.last_stall_check) + STALL_CHECK_INTERVAL;
-        // The look comes before the read, so that a line which is printed in between still counts.
-        let awaits_input = is_awaited && is_due && {
+        // The check for a stall comes before the read, so that a line printed between the two still counts.
+        let awaits_input = is_oversubscribed && is_due && {
             self.last_stall_check = now;
             self.activity() == Activity::AwaitsInput
         };
@@ -277,7 +283,8 @@ impl Child {
         } else if awaits_input {
             return Err(ChildError::Stalled);
         }
-        // A steady flow of lines costs one read each, and the rest is looked at between them.
+        // While lines flow steadily, standard error and the program's end are checked only now and then, so
+        // that each line costs one read.
         if !has_output || now > self.last_exit_check + POLL_INTERVAL {
             self.last_exit_check = now;
             self.stderr.read(&mut self.buffer)?;
@@ -299,13 +306,13 @@ impl Child {
         let status = group.exit_status();
         if status.is_some() && self.exited.is_none() {
             self.exited = Some(clock::now());
-            self.deadline = now + TIME_TO_DRAIN;
+            self.deadline = Some(now + TIME_TO_DRAIN);
         }
         let is_drained = status.is_some() && self.stdout.pipe.is_none() && self.stderr.pipe.is_none();
-        if is_drained || now >= self.deadline {
+        if is_drained || self.deadline.is_some_and(|deadline| now >= deadline) {
             self.end_with(status)?;
         } else if self.stdout.pipe.is_none() && !self.is_input_ended {
-            // It can say nothing more to what it reads.
+            // The program has closed its output, so it cannot answer any more input.
             self.finish_within(TIME_TO_FINISH);
         } else if now > self.last_orphan_check + STALL_CHECK_INTERVAL {
             self.last_orphan_check = now;
@@ -314,7 +321,7 @@ impl Child {
         Ok(())
     }
 
-    /// Ends all its processes, if they have not ended yet, and reads what they have left in the pipes.
+    /// Kills any of the program's processes that are still running, and reads what is left in the pipes.
     pub(in crate::program) fn stop(&mut self) {
         if self.end.is_none() {
             let _ = self.end_with(None);
@@ -338,15 +345,15 @@ impl Child {
         usage
     }
 
-    /// Whether it has been silent for so long that it may be waiting for snr, although the system does not show
-    /// that. `slowest` is the longest that it has needed for a line.
+    /// Returns whether the program has been silent for so long that it may be waiting for snr, although the
+    /// system does not show that. `slowest` is the longest time that it has needed for a line.
     pub(in crate::program) fn is_strangely_silent(&self, slowest: Duration) -> bool {
         self.is_serving()
             && clock::since(self.last_exchange) > SILENCE_WARNING.max(20 * slowest)
             && self.activity() != Activity::Computes
     }
 
-    /// The end of what it has written to standard error since the last call.
+    /// Returns the end of what the program has written to standard error since the last call.
     pub(in crate::program) fn take_stderr(&mut self) -> String {
         let _ = self.stderr.read_all(&mut self.buffer);
         let tail = self.stderr.tail();
@@ -365,7 +372,8 @@ impl Child {
     }
 }
 
-/// Waits until a pipe is ready or a process ends. The flag says that there is more input for a child as soon as it has room.
+/// Waits until a pipe is ready, a process ends or `longest` has passed. The flag beside each child says that
+/// there is more input for that child as soon as its pipe has room.
 pub(in crate::program) fn wait_for_any<'a>(
     children: impl IntoIterator<Item = (&'a Child, bool)>,
     mut longest: Duration,
@@ -381,11 +389,11 @@ pub(in crate::program) fn wait_for_any<'a>(
         match &group.exit_notice {
             Some(notice) => files.push(PollFd::new(notice, PollFlags::IN)),
             None if child.exited.is_some() => {}
-            // Nothing announces its end, so that is looked for often enough to time it within a hundredth.
+            // The system does not announce this child's end, so poll often enough to time it within 1%.
             None => longest = longest.min(SHORT_POLL_INTERVAL.max(child.age() / 100)),
         }
-        if child.deadline < Duration::MAX {
-            longest = longest.min(child.deadline.saturating_sub(clock::now()));
+        if let Some(deadline) = child.deadline {
+            longest = longest.min(deadline.saturating_sub(clock::now()));
         }
     }
     if !files.is_empty() || longest < POLL_INTERVAL {

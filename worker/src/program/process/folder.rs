@@ -1,4 +1,4 @@
-//! A program's private folder, which each of its processes finds as the files travelled.
+//! A program's private folder. Before each process starts, the folder is reset to the files that were sent.
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
@@ -15,10 +15,10 @@ use snr_core::param::ProgramFile;
 
 use crate::program::launch::{Contents, Launch};
 
-/// Files are dated this far back, so that a change within the clock's resolution still shows.
+/// Installed files are dated this far back, so that a change within the clock's resolution still shows.
 const AGE: Duration = Duration::from_secs(2);
 
-/// What changes whenever a file does.
+/// The parts of a file's metadata that show whether the file has changed.
 #[derive(Clone, Copy, PartialEq)]
 struct Stamp {
     inode: u64,
@@ -44,10 +44,10 @@ fn stamp_of(path: &Path) -> Option<Stamp> {
     fs::metadata(path).ok().map(Stamp::from)
 }
 
-/// Files that are known to have some content, as long as their stamps stay.
+/// Files by their paths, each with the id of the content that it has for as long as its stamp stays the same.
 type Checked = HashMap<PathBuf, (Id, Stamp)>;
 
-/// The scripts that a process runs where they are, since they have the content that the task's id promises.
+/// The scripts that a process runs in place, because they have the content that the task's id promises.
 #[derive(Clone, Default)]
 pub(super) struct Scripts(Vec<Script>);
 
@@ -55,12 +55,12 @@ pub(super) struct Scripts(Vec<Script>);
 struct Script {
     path: PathBuf,
     content: Arc<Vec<u8>>,
-    /// The file's stamp when it was last seen to have that content.
+    /// The file's stamp when it was last seen to hold `content`.
     stamp: Option<Stamp>,
 }
 
 impl Scripts {
-    /// The first script that has another content now. A script that was only touched has not been edited.
+    /// Returns the first script whose content has changed. A script that was only touched does not count.
     pub(super) fn edited(&mut self) -> Option<&Path> {
         for script in &mut self.0 {
             let stamp = stamp_of(&script.path);
@@ -75,11 +75,11 @@ impl Scripts {
     }
 }
 
-/// It is removed when this is dropped.
+/// The working folder of a program. The folder is removed when this is dropped.
 pub(in crate::program) struct PrivateFolder {
     pub(in crate::program) path: PathBuf,
     installed: Checked,
-    /// Those of the last process.
+    /// The scripts that the latest process runs in place.
     pub(super) scripts: Scripts,
 }
 
@@ -88,7 +88,7 @@ impl PrivateFolder {
         Self { path, installed: Checked::new(), scripts: Scripts::default() }
     }
 
-    /// Leaves just the files of `launch` in it, and returns the command line that runs them.
+    /// Makes the folder hold exactly the files of `launch`, and returns the command line that runs them.
     pub(super) fn prepare(
         &mut self,
         launch: &Launch,
@@ -101,7 +101,7 @@ impl PrivateFolder {
             return Err(format!("the file {:?} leads out of the working folder", file.name));
         }
         self.scripts = self.scripts_of(launch, contents);
-        // All run in place or none, since a script finds its modules beside itself.
+        // Either all scripts run in place or none does, since a script finds its modules beside itself.
         let runs_in_place = may_run_in_place && self.scripts.edited().is_none();
         if !runs_in_place {
             self.scripts = Scripts::default();
@@ -131,12 +131,13 @@ impl PrivateFolder {
         Ok(arguments)
     }
 
-    /// Whether a file is one that travelled, and no process has written to it.
+    /// Returns whether snr installed the file at `path` and no process has written to it since.
     pub(in crate::program) fn is_as_installed(&self, path: &Path) -> bool {
         self.installed.get(path).is_some_and(|&(_, stamp)| stamp_of(path) == Some(stamp))
     }
 
-    /// A script keeps its stamp from the last process, so that it need not be read again.
+    /// Returns the scripts of `launch` that lie outside the spec's folder. A script keeps its stamp from the
+    /// previous process, so that it need not be read again.
     fn scripts_of(&self, launch: &Launch, contents: &Contents) -> Scripts {
         let script = |file: &ProgramFile| {
             let (path, content) = (expand_home(Path::new(&file.name)), contents.get(&file.content)?.clone());
@@ -178,7 +179,7 @@ impl PrivateFolder {
         Ok(())
     }
 
-    /// Removes all below `folder` that an earlier process added or changed, and notes the rest in `intact`.
+    /// Removes everything below `folder` that a process added or changed, and records the rest in `intact`.
     fn remove_changes(
         &self,
         folder: &Path,

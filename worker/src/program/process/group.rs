@@ -1,7 +1,8 @@
-//! A program's process and its descendants: what they have used, and how they all end.
+//! Tracks a program's process and its descendants, measures what they use, and ends them all.
 //!
-//! Each program has a process group of its own. A descendant may leave that group, as a daemon does. On Linux the
-//! worker therefore adopts every process whose parent has ended, and finds its program by an inherited variable.
+//! Each program has a process group of its own. A descendant may leave that group, as a daemon does. On Linux
+//! the worker therefore adopts every process whose parent has ended, and tells from an inherited variable
+//! which program that process belongs to.
 
 use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
@@ -27,9 +28,9 @@ static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
 static CHILDREN: Mutex<Children> =
     Mutex::new(Children { programs: BTreeMap::new(), orphans: BTreeMap::new() });
 
-/// Makes this process the parent of whatever its programs leave behind, so that a task's descendants end with
-/// the task, and their time and memory are measured. It must then run no children of its own beside its programs,
-/// since they would be taken for such orphans. This has an effect on Linux only.
+/// Makes this process adopt the processes that its programs leave behind, so that a task's descendants end
+/// with the task, and their time and memory are measured. The caller must then start no children other than
+/// the programs, since they would be taken for such orphans. This has an effect on Linux only.
 pub fn adopt_orphans() {
     #[cfg(target_os = "linux")]
     {
@@ -47,11 +48,11 @@ pub(super) fn adopts_orphans() -> bool {
     ORPHAN_LIST.get().is_some()
 }
 
-/// What processes have used, with the children that they waited for.
+/// The resources that some processes have used, including those of the children that they waited for.
 #[derive(Clone, Copy, Default)]
 pub(in crate::program) struct Usage {
     pub(in crate::program) cpu: Duration,
-    /// The largest resident size that any one of them reached.
+    /// The largest resident size that any one of the processes reached.
     pub(in crate::program) peak_bytes: u64,
 }
 
@@ -61,25 +62,25 @@ impl Usage {
     }
 }
 
-struct Program {
+struct RunningProgram {
     group: Pid,
-    /// The first process, for as long as its own thread has yet to collect it.
+    /// The program's first process, until the thread that started it has collected it.
     leader: Option<Pid>,
     usage: Usage,
 }
 
-/// What is known of an adopted process's program.
+/// What is known about which program an adopted process belongs to.
 #[derive(Clone, Copy)]
 enum Owner {
-    Program(u64),
-    /// It has cleared its environment, but can only be of a program with a lower serial number than this.
+    RunningProgram(u64),
+    /// The process has cleared its environment, but its program's serial number must be lower than this.
     Before(u64),
 }
 
 struct Children {
-    /// By serial number.
-    programs: BTreeMap<u64, Program>,
-    /// By process id.
+    /// The running programs, by serial number.
+    programs: BTreeMap<u64, RunningProgram>,
+    /// The owners of the adopted processes, by process id.
     orphans: BTreeMap<i32, Owner>,
 }
 
@@ -94,11 +95,12 @@ impl Children {
             str::from_utf8(marker).ok()?.rsplit_once('/')?.1.parse().ok()
         };
         let serial = by_group.map(|(&serial, _)| serial).or_else(by_marker);
-        serial.map_or(Owner::Before(NEXT_SERIAL.load(Relaxed)), Owner::Program)
+        serial.map_or(Owner::Before(NEXT_SERIAL.load(Relaxed)), Owner::RunningProgram)
     }
 
-    /// Collects the orphans that have ended, and kills those of the program that is `ending` and of those that
-    /// have ended before. Returns whether the ending program had any, since their children may be adopted next.
+    /// Collects the orphans that have ended, and kills the orphans of the `ending` program and of programs
+    /// that have already ended. Returns whether the `ending` program had any orphans, since their children
+    /// may be adopted next.
     fn sweep(&mut self, ending: Option<u64>) -> bool {
         let list = ORPHAN_LIST.get().and_then(|list| fs::read_to_string(list).ok()).unwrap_or_default();
         let mut had_any = false;
@@ -111,7 +113,7 @@ impl Children {
             }
             let owner = self.orphans.get(&id).copied().unwrap_or_else(|| self.owner_of(orphan));
             let candidates = match owner {
-                Owner::Program(serial) => serial..serial.saturating_add(1),
+                Owner::RunningProgram(serial) => serial..serial.saturating_add(1),
                 Owner::Before(serial) => 0..serial,
             };
             let is_unwanted =
@@ -134,12 +136,13 @@ impl Children {
     }
 }
 
-/// Collects the adopted processes that have ended. Until then each takes up a process id.
+/// Collects the adopted processes that have ended, each of which takes up a process id until then.
 pub(super) fn collect_orphans() {
     lock(&CHILDREN).sweep(None);
 }
 
-/// Collects a child that has ended. The standard library does not tell what it has used.
+/// Collects the child `id` if it has ended. This calls `wait4`, since the standard library does not report
+/// the resources that a child has used.
 #[expect(unsafe_code)]
 fn try_wait(id: i32) -> Option<(ExitStatus, Usage)> {
     let mut status = 0;
@@ -162,7 +165,7 @@ pub(super) struct Group {
     serial: u64,
     pub(super) id: Pid,
     pub(super) leader: Pid,
-    /// It becomes readable when the leader ends, on systems that have such a file.
+    /// A file that becomes readable when the leader ends, on systems that offer one.
     pub(super) exit_notice: Option<OwnedFd>,
     status: Option<ExitStatus>,
 }
@@ -170,8 +173,9 @@ pub(super) struct Group {
 impl Group {
     pub(super) fn spawn(command: &mut Command, workspace: &str) -> io::Result<(Self, std::process::Child)> {
         let serial = NEXT_SERIAL.fetch_add(1, Relaxed);
-        // An orphan can appear as soon as the process runs, and must find its program listed.
-        let program = Program { group: rustix::process::getpid(), leader: None, usage: Usage::default() };
+        // The program is listed before it starts, since it can leave an orphan as soon as it runs.
+        let program =
+            RunningProgram { group: rustix::process::getpid(), leader: None, usage: Usage::default() };
         lock(&CHILDREN).programs.insert(serial, program);
         let spawned = command.env(MARKER, format!("{workspace}/{serial}")).process_group(0).spawn();
         let process = spawned.inspect_err(|_| {
@@ -183,7 +187,7 @@ impl Group {
         Ok((group, process))
     }
 
-    /// Takes `leader` for the program's first process, whose end is the program's.
+    /// Makes `leader` the program's first process. The program counts as ended when that process ends.
     pub(super) fn follow(&mut self, leader: Pid) {
         self.leader = leader;
         self.update(|program| (program.group, program.leader) = (self.id, Some(leader)));
@@ -193,7 +197,7 @@ impl Group {
         }
     }
 
-    fn update(&self, change: impl FnOnce(&mut Program)) {
+    fn update(&self, change: impl FnOnce(&mut RunningProgram)) {
         lock(&CHILDREN).programs.get_mut(&self.serial).map(change);
     }
 
@@ -209,13 +213,14 @@ impl Group {
         self.status
     }
 
-    /// Kills the processes that are left, and returns what all have used.
+    /// Kills the remaining processes, and returns the resources that the whole program has used.
     pub(super) fn end(mut self) -> Usage {
         let _ = kill_process_group(self.id, Signal::KILL);
         if self.status.is_none() {
             let _ = kill_process(self.leader, Signal::KILL);
         }
-        // A process that hangs on a disk cannot die. It is collected later, as an orphan.
+        // The wait is bounded, since a process that hangs on a disk cannot die. Such a process is collected
+        // later, as an orphan.
         let deadline = clock::now() + TIME_TO_DRAIN;
         while (self.exit_status().is_none() || lock(&CHILDREN).sweep(Some(self.serial)))
             && clock::now() < deadline

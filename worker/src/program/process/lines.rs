@@ -2,22 +2,23 @@
 
 use std::borrow::Cow;
 
-/// A line without its end, its colour codes or a byte order mark.
+/// A line without its line ending, its colour codes or a byte order mark.
 pub(in crate::program) struct Line<'a> {
     pub(in crate::program) text: Cow<'a, str>,
     /// Whether the line was over the limit, so that only its beginning is here.
     pub(in crate::program) is_cut: bool,
-    /// Whether it began after a lone carriage return, as a progress bar does.
+    /// Whether the line began after a lone carriage return, as the lines of a progress bar do.
     pub(in crate::program) overwrites: bool,
 }
 
 pub(in crate::program) struct Lines {
     bytes: Vec<u8>,
-    /// Where the next line begins, and how far it is known to have no end.
+    /// The index in `bytes` at which the next line begins.
     start: usize,
+    /// The index in `bytes` up to which the next line is known to have no line ending.
     searched: usize,
     most_bytes: usize,
-    /// Whether the bytes up to the next line's end are the rest of a line that was cut.
+    /// Whether the bytes up to the next line ending are the rest of a line that was cut.
     is_skipping: bool,
     follows_return: bool,
 }
@@ -40,19 +41,21 @@ impl Lines {
         self.bytes.extend_from_slice(bytes);
     }
 
-    /// The beginning of a line that has not ended yet.
+    /// Returns the beginning of the line that has not ended yet.
     pub(in crate::program) fn rest(&self) -> &[u8] {
         self.bytes[self.start..].trim_ascii()
     }
 
-    /// Lets the last line count although it has no end. After a crash it must not, since it may be cut short.
+    /// Makes the last line count even if it has no line ending. This must not be called after a crash, which
+    /// may have cut that line short.
     pub(in crate::program) fn finish(&mut self) {
         if !self.rest().is_empty() && !self.bytes.ends_with(b"\n") {
             self.add(b"\n");
         }
     }
 
-    /// A carriage return ends a line too. The blank lines that it leaves, as in CRLF, are passed over.
+    /// Returns the next whole line, or the beginning of a line that is over the limit. A carriage return also
+    /// ends a line, and the empty lines that this creates, as in CRLF, are skipped.
     pub(in crate::program) fn next_line(&mut self) -> Option<Line<'_>> {
         loop {
             let found = self.bytes[self.searched..].iter().position(|byte| matches!(byte, b'\n' | b'\r'));

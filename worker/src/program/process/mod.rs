@@ -1,7 +1,8 @@
-//! The one way in which a program is run, whatever its kind.
+//! Runs a program, by the same rules whatever its kind.
 //!
-//! A `Starter` puts the program's files into a `PrivateFolder` and starts it as a `Child`, which yields its
-//! lines and its end. `group` ends its descendants, and the `workspace` does so if the worker is killed.
+//! A `Starter` puts the program's files into a `PrivateFolder` and starts it as a `Child`, which yields the
+//! program's lines and reports its end. `group` ends the program's descendants, and `workspace` does so if
+//! the worker is killed.
 
 mod activity;
 mod child;

@@ -17,30 +17,32 @@ use super::workspace::Workspace;
 use crate::program::diagnosis::{self, CRLF_HINT, FILES_HINT};
 use crate::program::launch::{Contents, Launch};
 
-/// On Linux, a process's peak memory starts from that of the process that spawned it, so a small program would
-/// seem as large as the worker. Where memory is measured, a shell therefore spawns the process. That process prints
-/// its id, and becomes the program when the worker has adopted it and sent a line.
+/// The command that starts a program whose memory is measured. On Linux, a process's peak memory starts from
+/// that of the process that spawned it, so a small program would seem as large as the worker. A shell
+/// therefore spawns the process, which prints its id and becomes the program once the worker has adopted it
+/// and sent a line.
 pub(super) const RELAY: [&str; 4] =
     ["/bin/sh", "-c", r#"/bin/sh -c "$0" sh "$@"; exit"#, r#"echo $$; read -r _; exec "$@""#];
-/// A file just written can still be open in a process that another thread is starting.
+/// The most attempts to start a busy executable. A file that has just been written can still be open in a
+/// process that another thread is starting.
 const BUSY_ATTEMPTS: u32 = 100;
 const BUSY_PAUSE: Duration = Duration::from_millis(5);
 
 /// What a worker gives all its programs.
 #[derive(Clone)]
 pub(crate) struct Surroundings {
-    /// Whether their standard error is copied to the worker's.
+    /// Whether the programs' standard error is copied to the worker's.
     pub(crate) shows_stderr: bool,
-    /// Added to their environment.
+    /// The variables that are added to the programs' environment.
     pub(crate) variables: Vec<(&'static str, String)>,
 }
 
-/// What all the programs of one thread are started with.
+/// The state that is needed to start the programs of one thread.
 pub(in crate::program) struct Starter {
     workspace: Rc<Workspace>,
     pub(in crate::program) contents: Contents,
     surroundings: Surroundings,
-    /// Whether scripts outside the spec's folder run where they are. Once one has been edited, their copies run.
+    /// Whether scripts outside the spec's folder run in place. After an edit to one, copies run instead.
     may_run_in_place: bool,
 }
 
@@ -65,12 +67,12 @@ impl Starter {
         self.workspace.has_seen_edit.get()
     }
 
-    /// The error of a task, with the `point` if there is one and the `tail` of the program's standard error.
+    /// Builds a task's error from its `cause`, any `point`, and the `tail` of the program's standard error.
     pub(in crate::program) fn failure(&self, cause: String, point: &[f64], tail: &str) -> Failure {
         Failure::Other(self.workspace.without_folders(&diagnosis::in_full(cause, point, tail)))
     }
 
-    /// `last_arguments` follow those of `launch`.
+    /// Prepares `folder` and starts the program in it, with `last_arguments` after those of `launch`.
     pub(in crate::program) fn start(
         &self,
         launch: &Launch,
@@ -121,7 +123,8 @@ impl Starter {
     }
 }
 
-/// The system says "No such file" also when it is the script's interpreter that is missing.
+/// Explains why `program` could not be started. The system's error is not enough, since it also says "No such
+/// file" when a script's interpreter is missing.
 fn why_not_started(program: &Path, error: &io::Error) -> String {
     let mut start = Vec::new();
     let exists = program.is_absolute()

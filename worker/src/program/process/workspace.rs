@@ -15,9 +15,10 @@ use tempfile::TempDir;
 use super::group::MARKER;
 use crate::lock;
 
-/// Reads the process groups of the running programs until the worker's end of the pipe closes, which happens
-/// even on SIGKILL. Then it kills them, their descendants and all that carry the marker, stopping
-/// each first so that it cannot fork, and removes the folder.
+/// The script that cleans up after a workspace. It reads the process groups of the running programs until the
+/// worker's end of the pipe closes, which happens even on SIGKILL. Then it kills those groups, their
+/// descendants and every process that carries the marker, stopping each process first so that it cannot fork.
+/// Finally it removes the workspace's folder.
 const WATCHDOG_SCRIPT: &str = r#"trap '' TERM INT HUP
 while read -r line; do ids=$line; done
 end() {
@@ -36,7 +37,7 @@ rm -rf -- "$1" || { chmod -R u+rwx -- "$1"; rm -rf -- "$1"; }"#;
 /// The process ids of the watchdogs of all open workspaces.
 static WATCHDOGS: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
-/// Whether any thread has yet to end its programs.
+/// Returns whether any thread has yet to end its programs.
 pub(crate) fn any_is_open() -> bool {
     !lock(&WATCHDOGS).is_empty()
 }
@@ -47,9 +48,9 @@ pub(super) fn is_watchdog(process: i32) -> bool {
 
 pub(super) struct Workspace {
     watchdog: RefCell<Child>,
-    /// It is removed when this is dropped.
+    /// The folder that holds the private folders. It is removed when the workspace is dropped.
     _folder: TempDir,
-    /// No other workspace on this machine has the same.
+    /// A name that no other workspace on the machine has.
     pub(super) name: String,
     root: PathBuf,
     paths_made: Cell<u64>,
@@ -61,7 +62,7 @@ pub(super) struct Workspace {
 impl Workspace {
     pub(super) fn new() -> Result<Self, String> {
         let parent = std::env::temp_dir();
-        // The cause alone: tempfile's own message has the folder's random name.
+        // The message gives only the kind of error, since tempfile's message has the folder's random name.
         let folder = tempfile::Builder::new()
             .prefix("snr-command-")
             .permissions(Permissions::from_mode(0o700))
@@ -98,19 +99,19 @@ impl Workspace {
         })
     }
 
-    /// A place for a private folder.
+    /// Returns an unused path for a private folder.
     pub(super) fn new_path(&self) -> PathBuf {
         self.paths_made.update(|made| made + 1);
         self.root.join(format!("{}.d", self.paths_made.get()))
     }
 
-    /// Has the watchdog end this process group if the worker is killed.
+    /// Tells the watchdog to end this process group if the worker is killed.
     pub(super) fn watch(&self, group: Pid) {
         self.running.borrow_mut().push(group);
         self.tell_watchdog();
     }
 
-    /// For a group that has ended, whose id may now go to another.
+    /// Tells the watchdog to forget a group that has ended, since another group may get the same id.
     pub(super) fn forget(&self, group: Pid) {
         self.running.borrow_mut().retain(|&id| id != group);
         self.tell_watchdog();
@@ -125,7 +126,8 @@ impl Workspace {
         }
     }
 
-    /// Writes `.` for each private folder, so that the same error reads the same from any of them.
+    /// Replaces each private folder's path in `text` with `.`, so that an error reads the same from any
+    /// folder.
     pub(super) fn without_folders(&self, text: &str) -> String {
         let spellings = [self.root.canonicalize().unwrap_or_else(|_| self.root.clone()), self.root.clone()];
         spellings.iter().fold(text.to_owned(), |text, root| {
@@ -142,7 +144,7 @@ impl Workspace {
 
 impl Drop for Workspace {
     fn drop(&mut self) {
-        // Waiting closes the watchdog's pipe first.
+        // `wait` first closes the watchdog's pipe, which makes the watchdog clean up and exit.
         let watchdog = self.watchdog.get_mut();
         let _ = watchdog.wait();
         lock(&WATCHDOGS).retain(|&id| id != watchdog.id());

@@ -3,17 +3,14 @@
 use pulp::x86::V3;
 
 use super::super::prepared::PreparedInstance;
-use super::anchors::Anchors;
-use super::choice::choose;
+use super::anchors::{Anchors, first_ranks};
+use super::arrays::{Row, TOURS};
 use super::far::exact_anchors;
-use super::first::first_ranks;
-use super::insertion::Insertion;
 use super::order::Orders;
 use super::packed::PackedInstance;
-use super::pricing::price;
-use super::row::{Row, TOURS};
+use super::pricing::{choose, price};
 use super::surface::{Pricer, Surface};
-use super::tours::Tours;
+use super::tours::{Insertion, Tours};
 use crate::numeric::avx2::with_avx2;
 use crate::numeric::simd::{LANES, Lanes, SetBits};
 use crate::optimiser::Batch;

@@ -6,9 +6,8 @@ use std::arch::x86_64::__m256i;
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::coarse::{Pair, square};
-use super::packed::PackedInstance;
-use super::row::Row;
+use super::arrays::Row;
+use super::packed::{PackedInstance, Pair, square};
 use super::surface::Surface;
 use crate::numeric::simd::SetBits;
 

@@ -5,39 +5,30 @@
 //! made again in `f64`, so the tours are exactly those of the general kernel.
 
 mod anchors;
+mod arrays;
 mod builder;
-mod by_label;
-mod choice;
-mod coarse;
 mod far;
-mod first;
-mod insertion;
-mod list;
 mod network;
-mod offer;
 mod order;
 mod packed;
 mod plane;
 mod pricing;
-mod row;
 mod scaled;
 mod sphere;
 mod surface;
 mod tours;
 
+use arrays::{LABELS, TOURS};
 use builder::Builder;
-use by_label::LABELS;
 use packed::PackedInstance;
 use plane::Plane;
 use pulp::x86::V3;
-use row::TOURS;
 use scaled::{Cube, HALF_EXTENT};
 use sphere::Sphere;
 use surface::{Pricer, Surface};
 
-use super::lists::LIST_LENGTH;
-use super::prepared::PreparedInstance;
-use super::rounding::Rounding;
+use super::distances::Rounding;
+use super::prepared::{LIST_LENGTH, PreparedInstance};
 use crate::instance::{DistanceMetric, MEAN_RADIUS};
 use crate::numeric::avx2::avx2;
 use crate::numeric::simd::Lanes;

@@ -9,10 +9,9 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::super::priorities::sample_priorities;
-use super::by_label::ByLabel;
+use super::super::order::sample_priorities;
+use super::arrays::{ByLabel, Row, TOURS};
 use super::network::sort_columns;
-use super::row::{Row, TOURS};
 use crate::numeric::avx2::with_avx2;
 use crate::numeric::simd::{LANES, Lanes, SetBits, vectorisation_barrier};
 use crate::optimiser::Batch;

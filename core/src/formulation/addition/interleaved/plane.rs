@@ -16,10 +16,9 @@ use std::arch::x86_64::{__m256, __m256i};
 use pulp::cast;
 use pulp::x86::V3;
 
-use super::super::rounding::Rounding;
-use super::by_label::{ByLabel, LABELS};
-use super::offer::offer;
-use super::scaled::{Cube, HALF_EXTENT, margin};
+use super::super::distances::Rounding;
+use super::arrays::{ByLabel, LABELS};
+use super::scaled::{Cube, HALF_EXTENT, margin, offer};
 use super::surface::{GROUP, Group, Pricer, Squares, Surface};
 use crate::instance::Place;
 use crate::numeric::simd::{LANES, Lanes, vectorisation_barrier};

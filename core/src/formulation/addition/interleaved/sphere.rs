@@ -21,9 +21,8 @@ use pulp::cast;
 use pulp::x86::V3;
 
 use super::super::distances::squared_chord;
-use super::by_label::{ByLabel, LABELS};
-use super::offer::offer;
-use super::scaled::{Cube, HALF_EXTENT, margin};
+use super::arrays::{ByLabel, LABELS};
+use super::scaled::{Cube, HALF_EXTENT, margin, offer};
 use super::surface::{GROUP, Group, Pricer, Squares, Surface};
 use crate::instance::{Place, great_circle};
 use crate::numeric::simd::{LANES, Lanes};

@@ -26,7 +26,7 @@ pub(super) struct Squares {
 }
 
 pub(super) trait Surface: Sync {
-    /// How many [pairs](super::coarse::Pair) of coordinates a point takes.
+    /// How many [pairs](super::packed::Pair) of coordinates a point takes.
     const PAIRS: usize;
 
     /// The distance itself, with the bits of the general kernel.

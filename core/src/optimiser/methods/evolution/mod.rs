@@ -66,18 +66,22 @@ impl<C: Covariance> Evolution<C> {
         self.generation.normals.resize(n * rates.population(), 0.0);
         self.stream.fill_normal(&mut self.generation.normals, 1.0);
         self.distribution.shape(&mut self.generation);
-        let mut place_of = vec![None; run.state.x.len()];
+        let mut free_index_of = vec![None; run.state.x.len()];
         self.variables
             .iter()
             .enumerate()
-            .for_each(|(place, variable)| place_of[variable.index] = Some(place));
-        self.points.set(place_of.len(), rates.population(), |index, sample| match place_of[index] {
-            Some(place) => {
-                let variable = &self.variables[place];
-                variable
-                    .to_box(mean[place] + sigma * variable.unit * self.generation.steps[sample * n + place])
+            .for_each(|(free_index, variable)| free_index_of[variable.index] = Some(free_index));
+        self.points.set(free_index_of.len(), rates.population(), |index, sample| {
+            match free_index_of[index] {
+                Some(free_index) => {
+                    let variable = &self.variables[free_index];
+                    variable.to_box(
+                        mean[free_index]
+                            + sigma * variable.unit * self.generation.steps[sample * n + free_index],
+                    )
+                }
+                None => run.space.lower[index],
             }
-            None => run.space.lower[index],
         });
     }
 

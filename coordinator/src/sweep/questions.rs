@@ -1,5 +1,8 @@
+//! What a spec asks of the analysis: its `[adapt]`, and the published values to compare with.
+
 use serde::{Deserialize, Serialize};
 use snr_core::Metric;
+use snr_core::param::Value;
 use snr_core::stats::{Measure, Output};
 
 /// A spec's `[adapt]`: the sweep decides which of its tasks to run.
@@ -8,12 +11,12 @@ use snr_core::stats::{Measure, Output};
 pub struct Adapt {
     /// What the decisions rest on, unless there is an `output`.
     pub metric: Metric,
-    /// The place among the sweep's outputs of the one that they rest on.
+    /// The index, among the sweep's outputs, of the output that the decisions rest on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub output: Option<usize>,
     /// When a setting has had enough runs.
     pub goal: Goal,
-    /// Of the rules that it is decided by.
+    /// The revision of the rules by which the races were decided.
     #[serde(default = "first_revision")]
     pub revision: u32,
 }
@@ -57,4 +60,23 @@ pub enum Goal {
     },
     /// Each setting's mean, with a 95% interval of at most this half-width.
     Precision(f64),
+}
+
+/// A published value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Reference {
+    /// Where it is from.
+    pub label: String,
+    /// The summary rows that it is about: columns and their values.
+    pub conditions: Vec<(String, Value)>,
+    /// What it measures, unless there is an `output`.
+    pub metric: Metric,
+    /// The index, among the sweep's outputs, of the output that it measures.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub output: Option<usize>,
+    /// The value.
+    pub value: f64,
+    /// How many instances it rests on.
+    pub instances: Option<u32>,
 }
