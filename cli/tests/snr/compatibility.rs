@@ -217,3 +217,56 @@ fn folders_of_version_0_3_open_verify_and_resume_with_nothing_to_do() {
         assert_tables_kept(&sandbox, tables, was_spread_of_copies);
     }
 }
+
+/// Copies the specs of version 0.4, and one of its folders as both `then` and `out`.
+fn version_0_4(name: &str) -> Sandbox {
+    let sandbox = Sandbox::new("");
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/version-0.4");
+    sandbox.copy_in(&fixture, "");
+    for entry in walkdir::WalkDir::new(fixture.join(name)).into_iter().map(Result::unwrap) {
+        if entry.file_type().is_dir() {
+            let subfolder = entry.path().strip_prefix(fixture.join(name)).unwrap().display();
+            for folder in ["then", "out"] {
+                sandbox.copy_in(entry.path(), &format!("{folder}/{subfolder}"));
+            }
+        }
+    }
+    sandbox
+}
+
+/// The formats kept their numbers, but gained drawn settings, rules for outputs, kept files and named answers.
+#[test]
+fn folders_of_version_0_4_open_verify_and_resume_with_nothing_to_do() {
+    for (name, identical, tables) in [
+        ("program", "12 identical", &["runs", "summary", "best", "overall"][..]),
+        ("optimiser", "1 identical", &["runs", "summary"]),
+    ] {
+        let sandbox = version_0_4(name);
+        assert_has(&sandbox.exits(0, "verify out"), &[identical]);
+        assert_has(&sandbox.exits(0, &format!("run {name}.toml --out out")), &["computed 0 tasks"]);
+        assert_tables_kept(&sandbox, tables, |_, _, _, _| false);
+    }
+}
+
+#[test]
+fn kept_files_of_version_0_4_come_along_in_a_merge() {
+    let sandbox = version_0_4("program");
+    sandbox.exits(0, "merge out --out merged");
+    let runs = sandbox.table("merged", "runs");
+    assert_eq!(runs.len(), 12);
+    for run in runs {
+        let log = sandbox.read(&format!("merged/tasks/{}/stdout", run["task_id"].as_str().unwrap()));
+        assert_eq!(log, format!("final cost: {}\n", run["out_cost"].as_f64().unwrap()));
+    }
+}
+
+#[test]
+fn a_programs_checkpoint_of_version_0_4_goes_on_with_its_count_of_skipped_points() {
+    let sandbox = version_0_4("stopped");
+    assert_has(&sandbox.prints("status out"), &["1 at 54%"]);
+    let output = sandbox.exits(0, "run stopped.toml --out out");
+    assert!(output.contains("computed 1 task") && !output.contains("dropped a checkpoint"), "{output}");
+    sandbox.exits(0, "run stopped.toml --out fresh");
+    assert!(sandbox.table("fresh", "runs")[0]["failed_evaluations"].as_u64() > Some(0));
+    sandbox.assert_same_tables("out", "fresh");
+}

@@ -2,8 +2,7 @@
 
 #![expect(deprecated)]
 
-use std::any::TypeId;
-
+use snr_core::instance::{Instance, Metric};
 use snr_core::{Control, Failure, Objective, Subject, solve};
 
 struct Square;
@@ -24,11 +23,31 @@ fn a_subject_may_still_be_called_a_program() {
 }
 
 #[test]
-fn renamed_types_keep_their_earlier_names() {
-    assert_eq!(TypeId::of::<snr_worker::Workshop>(), TypeId::of::<snr_worker::Runtime>());
-    assert_eq!(TypeId::of::<snr_coordinator::sweep::Metric>(), TypeId::of::<snr_core::Metric>());
-    assert_eq!(
-        TypeId::of::<snr_core::instance::Metric>(),
-        TypeId::of::<snr_core::instance::DistanceMetric>()
-    );
+fn a_distance_metric_may_still_be_called_a_metric() {
+    let instance = Instance::euclidean(&[[0.0, 0.0], [3.0, 0.0], [0.0, 4.0]]).unwrap();
+    assert!(matches!(instance.metric(), Metric::Euclidean));
+}
+
+#[test]
+fn the_metric_of_a_race_is_still_found_in_the_coordinator() {
+    let text = "formulation = 'sphere'\nmu_max = [1, 2]\nseeds = 20\nadapt.metric = 'f_final'";
+    let spec = snr_coordinator::spec::parse("s.toml".as_ref(), text).unwrap();
+    assert_eq!(spec.grid().sweep().adapt.unwrap().metric, snr_coordinator::sweep::Metric::FFinal);
+}
+
+#[test]
+fn a_runtime_may_still_be_called_a_workshop() {
+    let text = "formulation = 'sphere'\nmu_max = 1\nsamples = 4\nmax_iterations = 3";
+    let spec = snr_coordinator::spec::parse("s.toml".as_ref(), text).unwrap();
+    let workshop = snr_worker::Workshop::new(1, false);
+    let record = workshop.executor(&NoFiles).run(&spec.grid().cell_of(0).unwrap().task(0)).unwrap();
+    assert_eq!(record.result.unwrap().evaluations, 1 + 3 * (4 + 1));
+}
+
+struct NoFiles;
+
+impl snr_worker::Files for NoFiles {
+    fn fetch(&self, _id: snr_core::Id) -> Option<Vec<u8>> {
+        None
+    }
 }

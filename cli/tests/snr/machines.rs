@@ -229,7 +229,10 @@ fn gridengine_runs_workers_through_qsub() {
 #[test]
 #[ignore = "needs scripts/with-slurm"]
 fn slurm_limits_on_arrays_and_on_submitted_jobs_are_kept() {
-    let sandbox = held_sweep();
+    wait_for_an_empty_queue();
+    // No more jobs are submitted than there are tasks.
+    let sandbox = Sandbox::with_held_tasks(40);
+    sandbox.write("hold", "");
     let quota = "last=$(echo \"$*\" | sed 's/.*--array=0-\\([0-9]*\\).*/\\1/')\n\
         [ $(($(squeue -h -r | wc -l) + last)) -ge 25 ] && [ $last -lt 10 ] && { echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1; }";
     let run = run_with_wrappers(&sandbox, &["sbatch"], quota, "run s.toml --out out --slurm 40", &[]);

@@ -28,6 +28,7 @@ fn solve_gives_the_row_of_the_same_task_in_a_sweep_and_writes_its_tour() {
     assert_eq!(solved.as_object(), Some(&row));
 
     assert_has(&sandbox.exits(2, "solve grid.csv --set sigmar=1"), &["did you mean `sigma`?"]);
+    assert_has(&sandbox.exits(2, "solve grid.csv --set mu_max"), &["such as mu_max=10"]);
     assert_has(&sandbox.exits(2, "solve grid.csv --set ht_a=1"), &["not used"]);
     assert_has(&sandbox.exits(2, "solve grid.csv --tour-out grid.csv"), &["it is the instance"]);
 }

@@ -25,6 +25,7 @@ fn outputs_come_from_either_stream_or_a_file_and_any_listed_exit_code_is_normal(
          took = { pattern = 'took (\\S+)', from = 'stderr' }\ngap = { from = 'd/r-{seed}.json' }\n\
          printed = { measure = 'size' }\nwritten = { measure = 'size', from = 'd/r-0.json' }",
     );
+    assert_has(&sandbox.prints("plan s.toml"), &["max conflicts, min took, min gap, min printed"]);
     sandbox.exits(0, "run s.toml --out out");
     let run = &sandbox.table("out", "runs")[0];
     let values = ["out_conflicts", "out_took", "out_gap", "out_printed", "out_written", "failed"]

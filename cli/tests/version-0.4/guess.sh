@@ -1,0 +1,4 @@
+read -r _
+echo 1 1
+read -r _
+echo final: 0 2

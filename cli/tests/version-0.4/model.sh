@@ -1,0 +1,3 @@
+echo "$@" >model.txt
+echo "final cost: $(($1 + $2))"
+exit 10
