@@ -108,10 +108,20 @@ def check_walk_through(snr: Path, scratch: Path) -> None:
     require(figure == (ROOT / "docs/walk-through.svg").read_text(), "walk-through.svg is stale")
 
 
+def anchors(page: Path) -> list[str]:
+    """Returns the names by which GitHub links to the headings of a page."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def check_links() -> None:
+    broken = []
     for page in PAGES:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-            require((page.parent / target).exists(), f"{page.name} links to no {target}")
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name} links to no {name}#{anchor}")
+    require(not broken, "\n".join(broken))
 
 
 def main() -> None:
