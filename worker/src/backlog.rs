@@ -169,7 +169,7 @@ impl Backlog {
         lock(&self.state).signalled.get_or_insert_with(clock::now);
     }
 
-    /// Delivers the withheld results that have their verdict by now.
+    /// Delivers the withheld results that are known to count, or not to, by now.
     pub(crate) fn release_withheld(&self) {
         let mut state = lock(&self.state);
         let now = clock::now();

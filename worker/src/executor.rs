@@ -124,7 +124,7 @@ pub(crate) struct Attempt {
 }
 
 impl Attempt {
-    /// The record as it stands under the verdict on its hold.
+    /// The record as it stands given the validity of its hold.
     pub(crate) fn under(self, validity: Validity) -> Option<Record> {
         let record = self.record?;
         match validity {
@@ -150,10 +150,10 @@ impl<'a> Executor<'a> {
         loop {
             let had_seen_edit = self.has_seen_edit;
             let attempt = self.run_in_slot(task, &SlotState::for_task(task), None, watcher);
-            if attempt.hold.verdict_on_answers().is_none() {
+            if attempt.hold.validity_of_answers().is_none() {
                 self.close_programs();
             }
-            let validity = attempt.hold.verdict_on_answers().unwrap_or(Validity::Unknown);
+            let validity = attempt.hold.validity_of_answers().unwrap_or(Validity::Unknown);
             let record = attempt.under(validity);
             if record.is_some() || self.has_seen_edit == had_seen_edit {
                 return record;

@@ -71,10 +71,10 @@ impl Hold {
         Self { confirmations: Vec::new(), ..self }
     }
 
-    /// The verdict on the answers alone, or `None` while it is pending.
-    pub(crate) fn verdict_on_answers(&self) -> Option<Validity> {
-        let mut verdicts = self.confirmations.iter().map(|confirmation| confirmation.0.get().copied());
-        verdicts.find(|validity| *validity != Some(Validity::Counts)).unwrap_or(Some(Validity::Counts))
+    /// The validity of the answers alone, or `None` while it is pending.
+    pub(crate) fn validity_of_answers(&self) -> Option<Validity> {
+        let mut validities = self.confirmations.iter().map(|confirmation| confirmation.0.get().copied());
+        validities.find(|validity| *validity != Some(Validity::Counts)).unwrap_or(Some(Validity::Counts))
     }
 
     /// `None` while it must still wait. `signalled` is when the worker got a signal to stop, if it has.
@@ -82,7 +82,7 @@ impl Hold {
         match signalled {
             Some(signalled) if signalled < self.until => Some(Validity::Unknown),
             _ if now < self.until => None,
-            _ => self.verdict_on_answers(),
+            _ => self.validity_of_answers(),
         }
     }
 }

@@ -157,7 +157,7 @@ impl<'a> Supervision<'a> {
         }
     }
 
-    /// Has the task's later checkpoints and its result wait for the verdict on some answers.
+    /// Has the task's later checkpoints and its result wait until the validity of some answers is known.
     pub(crate) fn await_confirmation(&self, confirmation: &Confirmation) {
         lock(&self.kept).hold.await_confirmation(confirmation);
     }

@@ -99,16 +99,11 @@ pub(super) fn tooltip(
 ) -> Vec<String> {
     let value = row.typical(measure).map_or("none".to_owned(), |typical| notation.format(typical.value));
     let range = setting::range(row, measure, notation).map(|range| format!(" ({range})"));
-    let dropped_phrase = setting::dropped_phrase(row).map(|when| format!("; {when}"));
+    let dropped = setting::dropped_phrase(row).map(|when| format!("; {when}"));
     vec![
         section.labels.row(&row.keys, &[]),
         format!("{}: {value}{}", section.axis_title(measure), range.unwrap_or_default()),
-        format!(
-            "from {} of {}{}",
-            row.count(measure),
-            plural(row.runs, "run"),
-            dropped_phrase.unwrap_or_default()
-        ),
+        format!("from {} of {}{}", row.count(measure), plural(row.runs, "run"), dropped.unwrap_or_default()),
     ]
 }
 

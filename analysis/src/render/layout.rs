@@ -107,10 +107,10 @@ fn x_axis(conclusions: &Conclusions, rows: &[&Summary], varied: &[Key]) -> Key {
     let is_number = |key: &Key| all_keys().any(|keys| keys.number(*key).is_some());
     let named = conclusions.context.x_axis.as_ref().and_then(|name| conclusions.columns.named(name));
     let most_varied = varied.iter().copied().filter(is_number).max_by_key(|&key| {
-        let most_combinations = most_combinations(all_keys(), &[key]);
+        let values = most_combinations(all_keys(), &[key]);
         let is_setting = conclusions.columns.part(key, None, &rows[0].keys) == Part::Setting
             && key != conclusions.columns.cities();
-        (most_combinations > 1, key == Key::MU_MAX, is_setting, most_combinations)
+        (values > 1, key == Key::MU_MAX, is_setting, values)
     });
     named.filter(is_number).or(most_varied).unwrap_or(Key::MU_MAX)
 }

@@ -41,7 +41,7 @@ pub(super) fn table_order<'a>(results: &'a Results, columns: &KeyColumns) -> Vec
         order.extend(cells.iter().map(|cell| OrderedCell { curve, first_task: cell.2, ends_problem: false }));
     }
     drop(cells);
-    order.sort_by_key(|sort_key| sort_key.curve);
+    order.sort_by_key(|cell| cell.curve);
     let mut problems = HashSet::new();
     for curve in order.chunk_by_mut(|a, b| a.curve == b.curve).rev() {
         let problem =

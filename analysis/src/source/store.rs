@@ -94,7 +94,7 @@ impl<'a> StoreSource<'a> {
         let grid = self.results.grid();
         let mut reader = self.results.reader();
         for curve in table_order(self.results, &self.columns).chunk_by(|a, b| a.curve == b.curve) {
-            let mut cells = curve.iter().filter_map(|rank| grid.cell_of(rank.first_task)).peekable();
+            let mut cells = curve.iter().filter_map(|cell| grid.cell_of(cell.first_task)).peekable();
             let Some(keys) = cells.peek().map(|cell| self.columns.keys_of(cell)) else { continue };
             for cell in cells {
                 let keys = keys.with(Key::MU_MAX, cell.params().get(Param::MuMax).cloned());

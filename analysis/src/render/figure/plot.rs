@@ -270,14 +270,14 @@ impl Series {
                 (self.style.line(&[(frame.left, frame.y(y)), (RIGHT, frame.y(y))]))
             } @else {
                 @for stretch in self.points.split(|point| point.y.is_none()).map(placed) {
-                    @if stretch.len() > 1 && !self.is_scatter { (self.style.line(&stretch.iter().map(|(to_pixels, _)| *to_pixels).collect::<Vec<_>>())) }
-                    @for &(to_pixels, marker) in stretch.iter().filter(|(_, marker)| self.has_markers() || *marker != Marker::Filled || stretch.len() == 1) {
-                        (self.style.marker(to_pixels, marker))
+                    @if stretch.len() > 1 && !self.is_scatter { (self.style.line(&stretch.iter().map(|(centre, _)| *centre).collect::<Vec<_>>())) }
+                    @for &(centre, marker) in stretch.iter().filter(|(_, marker)| self.has_markers() || *marker != Marker::Filled || stretch.len() == 1) {
+                        (self.style.marker(centre, marker))
                     }
                 }
             }
-            @for (to_pixels, marker) in placed(&self.loose_points) { (self.style.marker(to_pixels, marker)) }
-            @for (to_pixels, _) in placed(&self.references) { (diamond(to_pixels, self.style.colour)) }
+            @for (centre, marker) in placed(&self.loose_points) { (self.style.marker(centre, marker)) }
+            @for (centre, _) in placed(&self.references) { (diamond(centre, self.style.colour)) }
         }
     }
 }
