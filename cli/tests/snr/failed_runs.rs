@@ -47,6 +47,22 @@ fn one_failure_neither_loses_nor_ties_a_far_worse_setting_unless_there_is_a_cuto
 }
 
 #[test]
+fn a_rival_that_fails_on_the_hard_runs_does_not_flatter_the_held_out_value() {
+    // Size 2 is better by 1 wherever it has a value, so the halves without a hard seed choose it.
+    let sandbox = plain(
+        "[ $1 = 2 -a $2 -ge 9 ] && exit 3; echo cost: $(($2 / 9 * 1000 + $2 - $1))",
+        &["{size}", "{seed}"],
+        "outputs.cost = 'min'\nvars.size = [1, 2]\nseeds = 12",
+    );
+    for statistic in ["mean", "rank"] {
+        sandbox.exits(1, &format!("run s.toml --out out --set statistic={statistic}"));
+        let row = sandbox.row("overall", json!({ "metric": "cost" }));
+        let [value, held_out] = ["value", "value_holdout"].map(|column| row[column].as_f64().unwrap());
+        assert!((value - held_out).abs() <= 1.0, "{statistic}: {value} and {held_out}");
+    }
+}
+
+#[test]
 fn an_error_costs_a_running_time_the_whole_budget() {
     let sandbox = Sandbox::new(
         "formulation = 'sphere'\nstart = 3\nf_target = 0\nmax_evaluations = 100\nseeds = 20\nmethod = ['sound', 'crashes']\n\

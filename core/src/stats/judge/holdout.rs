@@ -4,7 +4,7 @@
 //! are used because leaving out a single unit rarely changes the choice, and so mostly repeats the winner's
 //! biased value.
 
-use super::criterion::{Criterion, Total};
+use super::criterion::{Criterion, Presence, Total};
 use super::order::{Ranks, cmp_ranks, rank_runs};
 use crate::Statistic;
 use crate::stats::sample::shared_runs;
@@ -84,8 +84,8 @@ impl Holdout {
                 ranks[index * blocks + holdout.block_of(task)] += rank
             });
         }
-        let has_failures = criterion.puts_failures_first()
-            && settings.iter().any(|&setting| criterion.failures(samples[setting]) > 0);
+        let has_failed = settings.iter().any(|&setting| criterion.failures(samples[setting]) > 0);
+        let has_failures = has_failed && criterion.puts_failures_first();
         let mut least_failures = vec![[1.0_f64; 2]; holdout.halvings()];
         for &setting in if has_failures { settings } else { &[] } {
             let totals = holdout.totals(samples[setting].observations(), criterion);
@@ -101,9 +101,16 @@ impl Holdout {
             let differences = shared_runs(samples[setting].observations(), best.runs())
                 .map(|(task, [own, other])| (task, RunValue { number: own.number - other.number, ..own }));
             let values = if has_failures { holdout.totals(differences, criterion) } else { totals };
+            let measured = match criterion.values {
+                Presence::OfAllRuns if has_failed => {
+                    holdout.totals(on_runs_of(best, samples[setting]), criterion)
+                }
+                _ => totals,
+            };
             for (halving, choices) in holdout.choices.iter_mut().enumerate() {
                 let (ranks, totals) = (halves(halving, ranks), halves(halving, &totals[..blocks]));
                 let values = if has_failures { halves(halving, &values[..blocks]) } else { totals };
+                let measured = if has_failed { halves(halving, &measured[..blocks]) } else { totals };
                 for (half, choice) in choices.iter_mut().enumerate() {
                     let excess = totals[1 - half].failure_share() - least_failures[halving][1 - half];
                     let training = Score {
@@ -112,7 +119,7 @@ impl Holdout {
                         values: values[1 - half],
                     };
                     if choice.is_none_or(|other| training.is_better_than(other.training, criterion)) {
-                        *choice = Some(Choice { setting, training, held_out: totals[half] });
+                        *choice = Some(Choice { setting, training, held_out: measured[half] });
                     }
                 }
             }
@@ -168,6 +175,14 @@ impl Holdout {
         runs.sort_by_key(|&(task, _)| task);
         runs
     }
+}
+
+/// Returns the values of `setting` on the runs where `best` has a value. Where `setting` failed, the best's value
+/// stands in, since leaving a hard task out would make the held-out mean look better than the best's own.
+fn on_runs_of(best: Sample, setting: Sample) -> impl Iterator<Item = (TaskKey, RunValue)> {
+    shared_runs(setting.observations(), best.runs())
+        .filter(|(_, [_, of_best])| of_best.has_value())
+        .map(|(task, [own, of_best])| (task, if own.has_value() { own } else { of_best }))
 }
 
 fn units_of(samples: &[Sample], settings: &[usize], sampling: Sampling) -> Vec<u64> {
