@@ -10,7 +10,7 @@ use crate::sweep::{Adapt, Axis, Family, Goal, InstanceSet, Sweep};
 pub(super) const GOAL: Kind = Kind::Word(&["best", "precision"]);
 pub(super) const PRECISION: Kind = Kind::Real(Bounds::POSITIVE);
 pub(super) const REFINE: Kind = Kind::Count(Bounds::within(0.0, 8.0));
-/// Each may become 2^refine.
+/// The limit on the given values of `mu_max` under `refine`, which may turn each into 2^refine values.
 const MOST_REFINED_VALUES: u64 = 1000;
 /// The step past the edge of a grid that has one value, in decades.
 const LONE_SPACING: f64 = 0.5;
@@ -48,12 +48,13 @@ pub(super) fn read(node: Node, sweep: &mut Sweep) -> Result<(), SpecError> {
     }
     let (metric, output) = measure.parts();
     sweep.adapt = Some(Adapt { metric, output, goal, revision: Adapt::REVISION });
-    // Rounds take the first instances of a set, and by name those may all be of one kind.
+    // Rounds take the first instances of a set, which in order of name might all be of one kind.
     sweep.sets.iter_mut().for_each(InstanceSet::order_by_content);
     Ok(())
 }
 
-/// Adds a family with every value that may be wanted, so that the grid stays the same throughout a run.
+/// Adds reserve families with every value of `mu_max` that `refine` may ask for, so that the grid stays the
+/// same throughout a run.
 fn add_reserves(sweep: &mut Sweep, refine: u32) -> Result<(), &'static str> {
     if !sweep.drawn.is_empty() {
         return Err(
@@ -87,7 +88,8 @@ fn add_reserves(sweep: &mut Sweep, refine: u32) -> Result<(), &'static str> {
     }
 }
 
-/// The logarithm of a value, or of the power of ten that it is the rounding of.
+/// Returns the base-10 logarithm of a value. If the value is a rounded power from a common `per_decade` grid,
+/// returns the exact exponent of that power instead.
 fn exponent(value: f64) -> f64 {
     let exact = libm::log10(value);
     let powers = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0, 16.0]
@@ -95,7 +97,8 @@ fn exponent(value: f64) -> f64 {
     powers.into_iter().find(|&power| Axis::rounded_power(power) == Some(value)).unwrap_or(exact)
 }
 
-/// The values that `refine` halvings of the gaps and steps past the ends can reach.
+/// Returns the values that `refine` rounds can reach by halving the gaps between the `given` values and by
+/// stepping past their ends.
 fn refinements(given: &[f64], refine: u32) -> Vec<f64> {
     let mut exponents: Vec<_> = given.iter().copied().map(exponent).collect();
     exponents.sort_by(f64::total_cmp);
@@ -112,7 +115,8 @@ fn refinements(given: &[f64], refine: u32) -> Vec<f64> {
     let within = |&(from, width, halvings): &(f64, f64, u32)| {
         (1..=1_u32 << halvings).map(move |part| from + width * f64::from(part) / f64::from(1_u32 << halvings))
     };
-    // The end of a gap between given values is one of them, which may have more digits.
+    // A gap between given values ends at a given value. That end is left out, because rounding it would make
+    // a near-duplicate of a value with more digits.
     let is_given = |power: &f64| exponents.iter().any(|own| (own - power).abs() < 1e-9);
     let mut values: Vec<_> = gaps
         .iter()

@@ -1,4 +1,4 @@
-//! The keys of one `[[sweep]]` block, or the top-level ones that are its defaults.
+//! Reads the keys of one `[[sweep]]` block, or the top-level keys that are the defaults of all blocks.
 
 use std::rc::Rc;
 
@@ -35,7 +35,7 @@ pub(super) struct Block<'a> {
     pub(super) cities: Option<Node<'a>>,
     pub(super) files: Option<Node<'a>>,
     pub(super) problem_vars: Option<Node<'a>>,
-    /// The `method` of a plain program, which is any name and is not inherited.
+    /// The `method` of a plain program, which can be any name and is not inherited from the top level.
     pub(super) method_name: Option<Node<'a>>,
     pub(super) outputs: Option<Node<'a>>,
     pub(super) templates: Option<Node<'a>>,
@@ -59,7 +59,8 @@ impl<'a> Block<'a> {
             node.get("formulation").or(top.get("formulation")).and_then(|node| node.scalar().ok());
         let is_plain =
             formulation.is_some_and(|name| Param::Formulation.accept(&name) == Ok("program".into()));
-        // At the top of a spec with blocks, `method` is a default for those of other formulations.
+        // At the top of a spec with blocks, `method` is a default for the blocks of other formulations, and
+        // does not name a plain program.
         let method_name = node.get("method").filter(|_| is_plain && node.get("sweep").is_none());
         if let Some(method) = node.get("method").filter(|_| is_plain && method_name.is_none())
             && optimisers::method_axis(method, optimisers).is_err()
@@ -67,7 +68,7 @@ impl<'a> Block<'a> {
             return Err(method
                 .invalid("names a plain program only in its own block, and is not inherited from the top"));
         }
-        // The values of these two take more than their own text to find.
+        // `outputs` and `templates` are read later, because their values do not follow from their text alone.
         let keys = Param::keys().filter(|param| !matches!(param, Param::Outputs | Param::Templates));
         let keys = keys.filter(|&param| param != Param::Method || method_name.is_none());
         let given = keys.filter_map(|param| Some((param, node.get(param.name())?)));
@@ -97,7 +98,7 @@ impl<'a> Block<'a> {
         })
     }
 
-    /// `block`, with these keys wherever it has none of its own.
+    /// Returns `block` with the keys of `self` as defaults for the keys that `block` lacks.
     pub(super) fn under(&self, mut block: Self) -> Self {
         let parameters: Vec<_> =
             self.parameters.iter().filter(|(param, ..)| block.parameter(*param).is_none()).cloned().collect();
@@ -126,7 +127,7 @@ impl<'a> Block<'a> {
         self.parameters.iter().find(|(own, ..)| *own == param).map(|(_, node, axis)| (*node, &**axis))
     }
 
-    /// The keys that some task must use. A variable goes by `{name}`.
+    /// Returns the keys in `node` that some task must use. A variable is listed as `{name}`.
     pub(super) fn claims(node: Node<'a>) -> Vec<(String, Node<'a>)> {
         let keys = Param::keys().map(Param::name).chain([
             "instances",

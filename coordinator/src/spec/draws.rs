@@ -1,6 +1,6 @@
-//! Draws a block's settings from its ranges and lists, in place of their product.
+//! Draws a block's settings from its ranges and lists, instead of taking their product.
 //!
-//! Users' stored tasks depend on these very points, so nothing here may change a value that it gives.
+//! The ids of users' stored tasks depend on the exact points, so no edit here may change a drawn value.
 
 use std::rc::Rc;
 
@@ -11,11 +11,12 @@ use super::node::{Node, SpecError};
 use super::values::{self, REAL};
 use crate::sweep::Axis;
 
-/// The length of the library's sequence.
+/// The kind of `draws`, whose upper bound is the length of the `sobol_burley` sequence.
 pub(super) const DRAWS: Kind = Kind::Count(Bounds::within(1.0, 65_536.0));
 pub(super) const DRAW_SEED: Kind = Kind::Count(Bounds::within(0.0, u32::MAX as f64));
+/// The least number of significant digits to which a drawn value is rounded.
 const DIGITS: i32 = 4;
-/// A narrow range gets more digits, until it holds at least so many values.
+/// The number of distinct values that a range should hold. A narrow range gets more digits until it does.
 const FEWEST_VALUES: f64 = 200.0;
 
 /// A range with no step.
@@ -28,7 +29,7 @@ pub(super) struct Continuous {
 }
 
 impl Continuous {
-    /// `None` if `node` is anything else.
+    /// Reads a numeric range with no step. Returns `None` if `node` is anything else.
     pub(super) fn read(node: Node, kind: Kind) -> Result<Option<Self>, SpecError> {
         let is_stepped = node.get("step").or(node.get("per_decade")).is_some();
         if !node.is_table() || is_stepped || !matches!(kind, Kind::Real(_) | Kind::Count(_)) {
@@ -47,14 +48,14 @@ impl Continuous {
         }
     }
 
-    /// It stands for the range until that is drawn from.
+    /// Returns an axis of one value that stands in for the range until a value is drawn.
     pub(super) fn as_axis(self) -> Axis {
         Axis::List(vec![self.from.into()])
     }
 
-    /// The value at `share` of the way, from 0 to 1.
+    /// Returns the rounded value at `share` of the way through the range, where `share` is from 0 to 1.
     fn at(self, share: f64) -> f64 {
-        // Each whole number has the values that round to it.
+        // The margin gives every whole number, including the two ends, the full interval that rounds to it.
         let margin = if self.is_whole { 0.5 } else { 0.0 };
         let between = |from: f64, to: f64| (1.0 - share) * from + share * to;
         let (from, to) = (self.from - margin, self.to + margin);
@@ -77,7 +78,7 @@ impl Continuous {
     }
 }
 
-/// Where a block has a key's values.
+/// The index of a key in a block's `parameters` or `vars`.
 #[derive(Clone, Copy)]
 enum Slot {
     Parameter(usize),
@@ -91,15 +92,15 @@ struct DrawnKey<'a> {
     range: Option<Continuous>,
 }
 
-/// The settings of one block.
+/// The drawn settings of one block.
 pub(super) struct Draws<'a> {
-    /// In the order of their names. Each has a dimension of the sequence.
+    /// The drawn keys, sorted by name. Each key uses one dimension of the Sobol sequence.
     keys: Vec<DrawnKey<'a>>,
     count: u32,
     seed: u32,
 }
 
-/// Whether each value of a variable is a problem of its own.
+/// Returns whether each value of a variable is a separate problem.
 fn makes_problems(block: &Block, var: &str) -> bool {
     let is_listed = block
         .problem_vars
@@ -151,7 +152,7 @@ impl<'a> Draws<'a> {
         self.count
     }
 
-    /// The columns of the keys that are drawn.
+    /// Returns the column names of the keys that are drawn.
     pub(super) fn columns(&self) -> impl Iterator<Item = String> {
         self.keys.iter().map(|key| match key.slot {
             Slot::Parameter(_) => key.node.key.to_owned(),
@@ -159,7 +160,7 @@ impl<'a> Draws<'a> {
         })
     }
 
-    /// Gives each drawn key of `block` its one value in the setting with this index.
+    /// Sets each drawn key of `block` to its value in the setting with this index.
     pub(super) fn apply(&self, index: u32, block: &mut Block) {
         for (key, dimension) in self.keys.iter().zip(0..) {
             let share = f64::from(sobol_burley::sample(index, dimension, self.seed));

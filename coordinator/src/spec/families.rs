@@ -15,7 +15,8 @@ use super::{outputs, program};
 use crate::grid::{MAX_TASKS, overlaps};
 use crate::sweep::{Axis, Family, Seeds};
 
-/// Keeps the time and memory of reading in proportion to the spec, whose defaults every family copies.
+/// The limit on the values that all families list together. Every family copies the spec's defaults, so the
+/// limit keeps the time and memory for reading a spec in proportion to its size.
 const MOST_VALUES: u64 = 3_000_000;
 
 pub(super) fn of_blocks(
@@ -36,7 +37,7 @@ pub(super) fn of_blocks(
         catalogue.drawn.extend(draws.columns());
         let mut drawn = block.clone();
         let mut seen = HashSet::new();
-        // Each drawn setting is a family of its own. Those of one formulation and method stay together.
+        // Each drawn setting is a separate family. The families of one formulation and method stay together.
         for subject in
             combinations(block, &[Param::Formulation, Param::Method], |axis| axis.values().collect())
         {
@@ -48,7 +49,8 @@ pub(super) fn of_blocks(
                 for choice in combinations(&drawn, &Param::SELECTORS[2..], |axis| axis.values().collect()) {
                     let family =
                         family(&drawn, &[&subject[..], &choice].concat(), optimiser, catalogue, &mut used)?;
-                    // A point comes again where few can be drawn, or where a method ignores a key.
+                    // A family can repeat if there are few values to draw from, or if its method ignores a
+                    // drawn key.
                     if seen.insert(Id::of_file(format!("{:?}", (&family.axes, &family.vars)).as_bytes())) {
                         families.add(family, block.node)?;
                     }
@@ -75,7 +77,7 @@ pub(super) fn of_blocks(
 #[derive(Default)]
 struct Families<'a> {
     all: Vec<Family>,
-    /// The block of each.
+    /// The block that each family in `all` came from.
     blocks: Vec<Node<'a>>,
     tasks: u64,
     values: u64,
@@ -103,7 +105,7 @@ impl<'a> Families<'a> {
         Ok(())
     }
 
-    /// Refuses a task that two blocks have under different names.
+    /// Checks that no task belongs to two blocks with different method names.
     fn check_names(&self) -> Result<(), SpecError> {
         let name = |index: usize| &self.all[index].block.method;
         if (0..self.all.len()).all(|index| name(index).is_none()) {
@@ -122,7 +124,8 @@ impl<'a> Families<'a> {
     }
 }
 
-/// Every way to `pick` a value for each of `params` that the block gives.
+/// Returns every combination of values of the `params` that the block gives. `pick` selects the values to use
+/// from each axis.
 fn combinations(
     block: &Block,
     params: &[Param],
@@ -187,7 +190,8 @@ fn family(
     Ok(family)
 }
 
-/// The block's axis for each of `params`, or else its one value. `mu_max` comes last.
+/// Returns an axis for each parameter in `params`: the block's axis, or the single value in `params` if the
+/// parameter is a selector or the block lacks it. `mu_max` comes last.
 fn axes_of(block: &Block, params: &Params) -> Vec<(Param, Axis)> {
     let mut axes = Vec::new();
     for (param, value) in params.iter() {
@@ -200,7 +204,7 @@ fn axes_of(block: &Block, params: &Params) -> Vec<(Param, Axis)> {
     axes
 }
 
-/// Checks `point` with the values of each corner in place of its own.
+/// Checks that `point` is valid when the values of each corner replace the corresponding values of the point.
 fn check_corners(
     block: &Block,
     point: &[(Param, Value)],

@@ -6,13 +6,13 @@ use snr_core::param::{Method, Param, Params, Value};
 
 use crate::sweep::{Family, Sweep};
 
-/// Past this ratio of a box's widths, no one step suits all variables.
+/// The ratio of a box's widest side to its narrowest at which no single step suits all variables.
 const WIDTH_RATIO: f64 = 100.0;
 
-/// For a command that takes `{seed}`, and has no `remeasure`.
+/// The advice for an objective program that takes `{seed}` but has no `remeasure`.
 pub const REMEASURE_ADVICE: &str = "The command takes {seed}. If its f is noisy, the least values are lucky draws that can favour the wrong method: set `remeasure`.";
 
-/// Whether [`REMEASURE_ADVICE`] is for this sweep.
+/// Returns whether [`REMEASURE_ADVICE`] applies to this sweep.
 pub(super) fn may_be_noisy(sweep: &Sweep) -> bool {
     let takes_seed = |value: Value| matches!(value, Value::Texts(words) if words.iter().any(|word| word.contains("{seed}")));
     sweep.families.iter().any(|family| {
@@ -71,6 +71,7 @@ fn random_in_box(params: &Params) -> Option<String> {
     })
 }
 
+/// Returns a warning if the least `max_evaluations` of a family may not allow a single iteration.
 fn small_cap(family: &Family, mut params: Params, sweep: &Sweep) -> Option<String> {
     let cap = family.axis(Param::MaxEvaluations)?.extremes().into_iter().next()?;
     params.vary(Param::MaxEvaluations, &cap).ok()?;
@@ -88,7 +89,7 @@ fn small_cap(family: &Family, mut params: Params, sweep: &Sweep) -> Option<Strin
     })
 }
 
-/// A warning for each variable whose name is an earlier one's but for letter case.
+/// Returns a warning for each variable whose name differs from an earlier name only in letter case.
 fn case_clashes(sweep: &Sweep) -> Vec<String> {
     let mut first_spelling = BTreeMap::new();
     let clash = |name| {

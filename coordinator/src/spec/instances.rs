@@ -15,7 +15,7 @@ use crate::sweep::{FileInstance, InstanceSet, SetUse, Source};
 
 pub(super) const CITIES: Kind = Kind::Count(Bounds::within(1.0, limits::CITIES as f64));
 const MOST_SETS: usize = 100_000;
-/// The coordinator keeps them in memory.
+/// The limit on the total size of the programs' files, all of which the coordinator keeps in memory.
 const MOST_RAW_BYTES: u64 = 4 << 30;
 
 /// The kinds of set that one name may stand for.
@@ -33,10 +33,11 @@ pub(super) struct Catalogue<'a> {
     pub(super) sets: Vec<InstanceSet>,
     pub(super) files: BTreeMap<Id, Vec<u8>>,
     pub(super) warnings: Vec<String>,
-    /// Entries for [`Sweep::revisions`](crate::sweep::Sweep::revisions): the metrics that a worker must know.
+    /// The entries of [`Sweep::revisions`](crate::sweep::Sweep::revisions) for the distance metrics that a
+    /// worker must know.
     pub(super) revisions: BTreeMap<String, u32>,
     pub(super) outputs: Vec<Output>,
-    /// For each variable: whether it is a setting wherever it is used.
+    /// Whether each variable is a setting in every family that uses it.
     pub(super) is_setting: BTreeMap<String, bool>,
     pub(super) seeded_templates: BTreeSet<String>,
     /// The variables of all blocks.
@@ -45,12 +46,14 @@ pub(super) struct Catalogue<'a> {
     pub(super) drawn: BTreeSet<String>,
     set_named: HashMap<(String, SetKind), u32>,
     id_of_path: HashMap<PathBuf, Id>,
+    /// The instance that has taken each unique name.
     instance_named: HashMap<String, Id>,
+    /// The unique name that was given to each pair of a file stem and an instance.
     name_of: HashMap<(String, Id), String>,
     uses_of_stem: HashMap<String, u32>,
     first_set_of: HashMap<Id, String>,
     raw_bytes: u64,
-    /// Once the files add up to more than this, they are counted and no longer read.
+    /// The total size beyond which files are only added to `raw_bytes`, and are not read.
     bytes_to_read: u64,
 }
 
@@ -92,7 +95,8 @@ impl<'a> Catalogue<'a> {
         }
     }
 
-    /// Takes a file as it is, for a command.
+    /// Reads a program's file without parsing it, and returns its id. Beyond `bytes_to_read`, the file is not
+    /// read and the id is a stand-in made from its path.
     pub(super) fn read_raw(&mut self, path: &Path, node: Node) -> Result<Id, SpecError> {
         if let Some(&id) = self.id_of_path.get(path) {
             return Ok(id);
@@ -122,7 +126,7 @@ impl<'a> Catalogue<'a> {
         Ok(id)
     }
 
-    /// The sets of files that a command gets as `{instance}`.
+    /// Returns the sets of files that a program gets as `{instance}`.
     pub(super) fn command_sets(
         &mut self,
         instances: Node,
@@ -163,7 +167,7 @@ impl<'a> Catalogue<'a> {
                 recipe => uses.extend(self.generated(recipe, block, used)?),
             }
         }
-        // Of two uses of one set, the larger holds the other.
+        // A use is a prefix of its set, so only the largest use of each set is needed.
         uses.sort_by_key(|used| (used.set, std::cmp::Reverse(used.count)));
         uses.dedup_by_key(|used| used.set);
         Ok(uses)
@@ -182,7 +186,7 @@ impl<'a> Catalogue<'a> {
         {
             return Err(cities.invalid("is given twice: here and in `instances`"));
         }
-        // A block comes after the defaults that it overrides.
+        // The later `cities` in the text wins, because a block comes after the defaults that it overrides.
         let sizes = [key("cities"), block.cities].into_iter().flatten().max_by_key(|node| node.offset());
         let sizes = sizes.ok_or_else(|| recipe.unwrap_or(block.node).invalid("needs `cities`"))?;
         if block.cities.is_some_and(|cities| cities.offset() == sizes.offset()) {
@@ -324,7 +328,8 @@ impl<'a> Catalogue<'a> {
     }
 }
 
-/// Files of one name go by the part of their folders that differs, as `a/input` and `b/input`.
+/// Renames files that share a name by prefixing the part of their folders that differs, as in `a/input` and
+/// `b/input`.
 fn add_folders_to_shared_names(files: &mut [FileInstance], paths: &[PathBuf]) {
     let mut indices = HashMap::<String, Vec<usize>>::new();
     for (index, file) in files.iter().enumerate() {

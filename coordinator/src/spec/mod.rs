@@ -38,44 +38,45 @@ use crate::sweep::{Shards, Sweep};
 
 const STANDARD_INPUT: &str = "-";
 const MAX_BYTES: u64 = 1 << 20;
-/// How much of the programs' files is read before their total size is known.
+/// The number of bytes of the programs' files that are read before their total size is known.
 const BYTES_BEFORE_TOTAL: u64 = 64 << 20;
+/// The keys that apply to the whole spec, and so may not appear in a block.
 const TOP_KEYS: [&str; 8] =
     ["title", "x_axis", "sweep", "reference", "adapt", "statistic", "methods", "trade_off"];
 const STATISTIC: Kind = Kind::Word(Statistic::NAMES);
 
-/// A spec, with the files that it names read.
+/// A checked spec, together with the contents of the files that it names.
 #[derive(Debug)]
 pub struct Spec {
     pub(crate) path: PathBuf,
     pub(crate) grid: Grid,
-    /// Instances and the commands' files, by id.
+    /// The contents of the instance files and of the programs' files, by id.
     pub(crate) files: BTreeMap<Id, Vec<u8>>,
     warnings: Vec<String>,
 }
 
 impl Spec {
-    /// Its tasks.
+    /// Returns the grid of the spec's tasks.
     pub fn grid(&self) -> &Grid {
         &self.grid
     }
 
-    /// What was read as written but may not be what was meant.
+    /// Returns warnings about parts of the spec that are valid but may not be what the user meant.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 
-    /// What is worth knowing before a run. The answer of a run says it too.
+    /// Returns advice that is worth reading before the sweep runs, if any. The sweep's answer repeats it.
     pub fn advice(&self) -> Option<&'static str> {
         hints::may_be_noisy(self.grid.sweep()).then_some(REMEASURE_ADVICE)
     }
 
-    /// The content of an instance file or of a command's file.
+    /// Returns the content of an instance file or of a program's file.
     pub fn file(&self, id: Id) -> Option<&[u8]> {
         self.files.get(&id).map(Vec::as_slice)
     }
 
-    /// Fails if its shards cannot run apart.
+    /// Checks that the spec's shards can run separately, which those of an adaptive sweep cannot.
     pub fn check_shards(&self) -> Result<(), crate::Error> {
         let sweep = self.grid.sweep();
         if sweep.adapt.is_none() || sweep.shards.is_none() {
@@ -98,7 +99,8 @@ pub fn load(path: &Path) -> Result<Spec, InputError> {
     load_with(path, &[])
 }
 
-/// The same with some values replaced. The sweep's [text](Sweep::spec_text) has them.
+/// Reads and checks a spec as `load` does, with some of its values replaced by `overrides`. The sweep's
+/// [text](Sweep::spec_text) includes the replacements.
 pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Spec, InputError> {
     let text =
         if path == STANDARD_INPUT { read_standard_input()? } else { read_text(path, MAX_BYTES, "a spec")? };
@@ -122,12 +124,13 @@ fn read_standard_input() -> Result<String, InputError> {
     .map_err(|cause| InputError::new(Path::new(STANDARD_INPUT), cause))
 }
 
-/// A spec's file name without its ending.
+/// Returns a spec's file name without its extension, or `sweep` for standard input.
 pub(crate) fn stem(path: &Path) -> &std::ffi::OsStr {
     if path == STANDARD_INPUT { "sweep".as_ref() } else { path.file_stem().unwrap_or_default() }
 }
 
-/// Checks a spec's text. `path` is where it stands, for its own paths and for errors.
+/// Parses and checks a spec's text. `path` is the spec's location, which is used to resolve relative paths
+/// and is named in errors.
 pub fn parse(path: &Path, text: &str) -> Result<Spec, InputError> {
     resolve(path, text).map_err(|error| error.locate(path, text))
 }
@@ -168,7 +171,9 @@ fn resolve(path: &Path, text: &str) -> Result<Spec, SpecError> {
     let (base, blocks): (_, Vec<_>) = (path.parent().unwrap_or(Path::new("")), blocks?);
     let mut catalogue = Catalogue::new(base, BYTES_BEFORE_TOTAL);
     let mut families = families::of_blocks(&defaults, &blocks, &optimisers, &mut catalogue);
-    // A large total is checked against the limit first, and only then read. An error may be due to an unread template.
+    // If the files are large, the first pass only adds up their sizes, and a second pass reads them if the
+    // total is within the limit. An error of the first pass is then ignored, since it may be due to a
+    // template that was not read.
     if catalogue.has_unread_files() && !catalogue.is_over_limit() {
         catalogue = Catalogue::new(base, u64::MAX);
         families = families::of_blocks(&defaults, &blocks, &optimisers, &mut catalogue);

@@ -1,4 +1,4 @@
-//! A value of the TOML document that knows its key and its place.
+//! A value of the TOML document together with its key and its position, which error messages need.
 
 use std::fmt::Display;
 use std::path::Path;
@@ -8,13 +8,13 @@ use snr_core::param::{Kind, Value};
 use toml::Spanned;
 use toml::de::DeValue;
 
-/// What stands for a key in messages about the document itself.
+/// The key of the root node, by which messages refer to the document as a whole.
 pub(super) const WHOLE_SPEC: &str = "the spec";
 
 pub(super) enum SpecError {
-    /// In the spec, at a byte offset.
+    /// A mistake in the spec, at a byte offset.
     At { offset: usize, key: Option<String>, cause: String },
-    /// In a file that the spec names.
+    /// A mistake in a file that the spec names.
     Elsewhere(InputError),
 }
 
@@ -53,12 +53,13 @@ impl<'a> Node<'a> {
         SpecError::At { offset: self.offset(), key, cause: cause.to_string() }
     }
 
-    /// An error whose sentence begins with the key.
+    /// Returns an error whose message is the key followed by `rest`.
     pub(super) fn invalid(self, rest: impl Display) -> SpecError {
         self.error(format!("`{}` {rest}", self.key))
     }
 
-    /// For a key that the user chooses, and that becomes part of a column's name or a value in one.
+    /// Checks the characters of a key that the user chooses, since the key becomes part of a column's name or
+    /// a value in a column. `what` says what the key names, such as "a variable".
     pub(super) fn check_name(self, what: &str) -> Result<Self, SpecError> {
         if self.key.is_empty()
             || !self.key.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-'))
@@ -81,7 +82,7 @@ impl<'a> Node<'a> {
         Ok(table.iter().map(|(key, value)| Self::new(key.get_ref(), value)).collect())
     }
 
-    /// Refuses a table with other keys than `known`.
+    /// Checks that this is a table whose keys are all in `known`.
     pub(super) fn check_keys(self, known: &[&str]) -> Result<(), SpecError> {
         match self.entries()?.into_iter().find(|entry| !known.contains(&entry.key)) {
             Some(entry) => Err(entry.error(format!(
@@ -101,7 +102,7 @@ impl<'a> Node<'a> {
         self.get(key).ok_or_else(|| self.invalid(format!("needs `{key}`")))
     }
 
-    /// A list's items, or else the value itself.
+    /// Returns the items of a list, or the value itself if it is not a list. An empty list is an error.
     pub(super) fn items(self) -> Result<Vec<Self>, SpecError> {
         match self.items_or_none() {
             items if items.is_empty() => Err(self.invalid("is an empty list")),
@@ -109,6 +110,7 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// Returns the same as `items`, but allows an empty list.
     pub(super) fn items_or_none(self) -> Vec<Self> {
         match self.value.get_ref().as_array() {
             Some(items) => items.iter().map(|item| Self::new(self.key, item)).collect(),
@@ -135,7 +137,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// As a program gets it. An integer keeps all its digits.
+    /// Returns the value as an argument for a program. An integer keeps all its digits.
     pub(super) fn argument(self) -> Result<String, SpecError> {
         let integer = self
             .value
@@ -149,7 +151,7 @@ impl<'a> Node<'a> {
         kind.accept(&self.scalar()?).map_err(|cause| self.invalid(cause))
     }
 
-    /// `kind` must be a numeric one.
+    /// Returns the value as a number of the given `kind`, which must be numeric.
     pub(super) fn number(self, kind: Kind) -> Result<f64, SpecError> {
         Ok(self.value(kind)?.as_number().unwrap_or_default())
     }

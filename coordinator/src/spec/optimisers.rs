@@ -1,4 +1,4 @@
-//! `[methods.NAME]`: the user's own optimisers.
+//! Reads the `[methods.NAME]` tables, which declare optimiser programs.
 
 use snr_core::input::did_you_mean;
 use snr_core::param::{Method, Param, Value};
@@ -34,7 +34,7 @@ pub(super) fn read<'a>(methods: Option<Node<'a>>) -> Result<Vec<OptimiserDeclara
     methods.entries()?.into_iter().map(optimiser).collect()
 }
 
-/// The values of `method`.
+/// Reads the values of `method`, each of which names a built-in method or an optimiser program.
 pub(super) fn method_axis(node: Node, optimisers: &[OptimiserDeclaration]) -> Result<Axis, SpecError> {
     let own_names = optimisers.iter().map(|optimiser| optimiser.name);
     let method = |item: Node| {

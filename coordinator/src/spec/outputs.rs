@@ -9,10 +9,11 @@ use super::node::{Node, SpecError};
 
 pub(super) const GOAL: Kind = Kind::Word(&["min", "max"]);
 pub(super) const MEASURE: Kind = Kind::Word(Quantity::NAMES);
+/// The kind of a key that takes free text rather than one of a list of words.
 pub(super) const LINE: Kind = Kind::Word(&[]);
 const MOST_OUTPUTS: usize = 200;
 
-/// A block's outputs in their order. Without the key, the output is the wall time.
+/// Reads a block's outputs in the spec's order. Without `outputs`, the only output is the wall time.
 pub(super) fn read(node: Option<Node>) -> Result<Vec<(Output, OutputRule)>, SpecError> {
     let Some(node) = node else {
         let rule = OutputRule { reading: Reading::Measure(Quantity::Wall), ..OutputRule::default() };
@@ -81,7 +82,8 @@ fn read_rule(node: Node) -> Result<OutputRule, SpecError> {
     }
 }
 
-/// The values that task ids depend on. Order and goals change only the verdicts, so nothing runs again for them.
+/// Returns the parameters by which `outputs` enters task ids. They leave out the order and the goals of the
+/// outputs, which affect only the verdicts, so that changing either runs no task again.
 pub(super) fn parameters(node: Option<Node>) -> Result<Vec<(Param, Value)>, SpecError> {
     let mut outputs = read(node)?;
     outputs.sort_by(|a, b| a.0.name.cmp(&b.0.name));
@@ -91,7 +93,7 @@ pub(super) fn parameters(node: Option<Node>) -> Result<Vec<(Param, Value)>, Spec
     Ok([(Param::Outputs, names)].into_iter().chain(rules).collect())
 }
 
-/// Adds those of one block to the sweep's.
+/// Adds a block's outputs to `all`, the sweep's outputs, and checks that they agree with earlier blocks.
 pub(super) fn collect(block: &Block, all: &mut Vec<Output>) -> Result<(), SpecError> {
     let node = block.outputs.unwrap_or(block.node);
     for (output, _) in read(block.outputs)? {
@@ -114,7 +116,7 @@ pub(super) fn collect(block: &Block, all: &mut Vec<Output>) -> Result<(), SpecEr
     Ok(())
 }
 
-/// The metric or output that a `metric` key names.
+/// Returns the metric or output that a `metric` key names.
 pub(super) fn measure(node: Node, outputs: &[Output]) -> Result<Measure, SpecError> {
     let name = node.text()?;
     let all = Measure::all(outputs);

@@ -1,11 +1,11 @@
-//! `--set KEY=VALUE`. It edits the spec's text, which is what the output folder records.
+//! Applies `--set KEY=VALUE`. An override edits the spec's text, because the output folder records that text.
 
 use std::str::FromStr;
 
 use snr_core::param;
 use toml_edit::{DocumentMut, Item, Key, Table, TableLike, Value};
 
-/// A value that replaces a spec's own, at the top and in every block.
+/// A value that replaces the spec's value for a key, both at the top level and in every block.
 #[derive(Clone, Debug)]
 pub struct Override {
     tables: Vec<Key>,
@@ -35,12 +35,12 @@ impl FromStr for Override {
 }
 
 impl Override {
-    /// With the tables that it is in, as in `instances.count`.
+    /// Returns the key with the names of its enclosing tables, as in `instances.count`.
     pub fn key(&self) -> String {
         self.tables.iter().chain([&self.key]).map(Key::get).collect::<Vec<_>>().join(".")
     }
 
-    /// Its value, if that is one number, flag or text.
+    /// Returns the value if it is a single number, flag or text.
     pub fn as_scalar(&self) -> Option<param::Value> {
         match &self.value {
             Value::String(text) => Some(text.value().as_str().into()),
@@ -51,7 +51,7 @@ impl Override {
         }
     }
 
-    /// Its value, if that is a whole number from 0 to 2⁵³.
+    /// Returns the value if it is a whole number from 0 to 2⁵³.
     pub fn as_seed(&self) -> Option<u64> {
         const MOST: i64 = 1 << 53;
         match (self.value.as_integer(), self.value.as_float()) {
@@ -80,7 +80,8 @@ impl Override {
                 if has_own { self.set(block, &self.tables)? } else { is_inherited = true }
             }
         }
-        // A block without the table, such as a function's beside a TSP's, needs none made for it.
+        // If only some blocks have `instances`, as when a function's block is beside a TSP's, no top-level
+        // table is created for the other blocks to inherit.
         let is_elsewhere =
             first == "instances" && !self.tables.is_empty() && is_in_a_block && !document.contains_key(first);
         if (is_inherited || document.contains_key(first)) && !is_elsewhere {

@@ -15,15 +15,15 @@ const INTERPRETERS: [&str; 15] = [
     "python", "pypy", "sh", "bash", "dash", "zsh", "perl", "ruby", "Rscript", "R", "julia", "node", "lua",
     "octave", "java",
 ];
-/// What is installed here differs from one machine to the next, and belongs to no sweep.
+/// The folders of installed software, which differs between machines and belongs to no sweep.
 const SYSTEM_FOLDERS: [&str; 7] = ["/usr", "/bin", "/sbin", "/opt", "/nix", "/snap", "/cvmfs"];
 
-/// Where a path of the spec leads. `base` is the spec's folder.
+/// Returns the location that a path in the spec refers to. `base` is the spec's folder.
 pub(super) fn resolve(base: &Path, typed: &str) -> PathBuf {
     base.join(expand_home(Path::new(typed)))
 }
 
-/// The files and folders that a path or a glob matches, in order.
+/// Returns the files and folders that a path or a glob matches, in alphabetical order.
 pub(super) fn matching(base: &Path, typed: &str) -> Result<Vec<PathBuf>, String> {
     let literal = resolve(base, typed);
     if literal.exists() {
@@ -42,7 +42,7 @@ pub(super) fn no_match(base: &Path, typed: &str) -> String {
     format!("no file matches {} (paths are relative to the spec)", resolve(base, typed).display())
 }
 
-/// The names of the files that an item of `files` stands for.
+/// Returns the names of the files that an item of `files` or `templates` stands for.
 pub(super) fn listed(base: &Path, typed: &str) -> Result<Vec<String>, String> {
     let is_external = typed.starts_with(['/', '~']);
     // The caller refuses a name that leads out of the folder.
@@ -63,7 +63,7 @@ pub(super) fn listed(base: &Path, typed: &str) -> Result<Vec<String>, String> {
     files.iter().map(|file| name_of(file, base)).collect()
 }
 
-/// The names of the files that an argument stands for, if it is a path in or below the spec's folder.
+/// Returns the names of the files that an argument stands for, if it is a path in or below the spec's folder.
 pub(super) fn beside_spec(base: &Path, argument: &str, may_be_folder: bool) -> Result<Vec<String>, String> {
     let path = base.join(argument);
     if argument.starts_with(['/', '~'])
@@ -86,12 +86,13 @@ fn name_of(file: &Path, base: Option<&Path>) -> Result<String, String> {
     Ok(name.trim_start_matches("./").to_owned())
 }
 
-/// Such files and folders would change the tasks' ids with them, so they travel only if they are named.
+/// Returns whether a path is a generated folder or an editor's file. Every change to these would change the
+/// task ids, so they travel to the workers only if the spec names them explicitly.
 fn changes_by_itself(path: &Path) -> bool {
     if path.is_dir() { is_generated(path) } else { is_editor_file(path) }
 }
 
-/// A swap, lock or backup file.
+/// Returns whether a path is a swap, lock or backup file.
 pub(super) fn is_editor_file(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let extension = path.extension().unwrap_or_default().to_string_lossy();
@@ -104,7 +105,7 @@ pub(super) fn is_editor_file(path: &Path) -> bool {
         || ["bak", "orig", "save", "swp"].contains(&&*extension) && path.with_extension("").is_file()
 }
 
-/// The scripts and packages beside a script, which it may import.
+/// Returns the scripts and packages beside a script, which the script may import.
 pub(super) fn neighbours(script: &Path) -> Vec<PathBuf> {
     let entries = |folder: &Path| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let mut start = [0; 4];
@@ -147,7 +148,8 @@ fn is_environment(folder: &Path) -> bool {
     folder.join("pyvenv.cfg").is_file() || folder.join("conda-meta").is_dir()
 }
 
-/// `above` has the folders that lead here, by which a link that makes a loop is known.
+/// Adds the files at or below `path` to `files`. `above` holds the canonical paths of the enclosing folders,
+/// in order to detect a link that forms a loop.
 fn collect_files(path: &Path, files: &mut Vec<PathBuf>, above: &mut Vec<PathBuf>) -> Result<(), String> {
     let unreadable = |error: std::io::Error| format!("cannot read {}: {error}", path.display());
     if path.is_file() {
@@ -175,7 +177,8 @@ fn collect_files(path: &Path, files: &mut Vec<PathBuf>, above: &mut Vec<PathBuf>
     }
 }
 
-/// The absolute path of a program in a virtual environment, which works only where it is.
+/// Returns the absolute path of `argument` if it is a relative path to a program in a virtual environment.
+/// Such a program works only where it is installed.
 pub(super) fn in_environment(base: &Path, argument: &str) -> Option<String> {
     let path = base.join(argument);
     let is_inside = !argument.starts_with(['/', '~'])
@@ -185,7 +188,8 @@ pub(super) fn in_environment(base: &Path, argument: &str) -> Option<String> {
     if !is_inside {
         return None;
     }
-    // The program itself is often a link that leads out of the environment.
+    // Only the folder is canonicalised, because the program is often a link that leads out of the
+    // environment.
     let absolute = path.parent()?.canonicalize().ok()?.join(path.file_name()?);
     absolute.into_os_string().into_string().ok()
 }
@@ -200,8 +204,8 @@ fn is_interpreter(path: &str) -> bool {
     )
 }
 
-/// Whether an argument is the absolute path of the user's own script or binary, and not of data or a
-/// log, which the program may change. `previous` is the argument before it, options aside.
+/// Returns whether an argument is the absolute path of the user's script or binary, rather than of data or a
+/// log, which the program may change. `previous` is the nearest earlier argument that is not an option.
 pub(super) fn is_own_program(argument: &str, previous: Option<&str>) -> bool {
     let path = expand_home(Path::new(argument));
     if !path.is_absolute()

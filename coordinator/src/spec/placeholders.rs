@@ -1,4 +1,4 @@
-//! The texts of a family's programs in which `{name}` is filled in, and the variables that follow from them.
+//! Finds the `{name}` placeholders of a family's programs, and from them the variables that the family uses.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -14,17 +14,17 @@ use crate::sweep::Family;
 /// A text in which placeholders are replaced.
 struct FilledText {
     text: String,
-    /// What messages call the text.
+    /// The phrase by which messages refer to the text.
     description: String,
     is_argument: bool,
-    /// Whether it belongs to an optimiser of the user's, and not to the block's `command`.
+    /// Whether the text belongs to an optimiser program rather than to the block's `command`.
     is_of_optimiser: bool,
 }
 
 pub(super) struct FilledTexts(Vec<FilledText>);
 
 impl FilledTexts {
-    /// `templates` have their names and contents.
+    /// Collects the arguments, templates and output file names. `templates` yields names and contents.
     pub(super) fn new<'t>(params: &Params, templates: impl Iterator<Item = (&'t str, &'t [u8])>) -> Self {
         let filled = |text: &str, description| FilledText {
             text: text.to_owned(),
@@ -56,21 +56,23 @@ impl FilledTexts {
         self.0.iter().filter(move |filled| filled.text.contains(&placeholder))
     }
 
-    /// Whether the block's `command` has this placeholder anywhere.
+    /// Returns whether `{name}` occurs in the arguments, templates or output file names of the block's
+    /// `command`.
     pub(super) fn command_has(&self, name: &str) -> bool {
         self.with(name).any(|filled| !filled.is_of_optimiser)
     }
 }
 
 impl FilledText {
-    /// Whether this text, which must contain the placeholder, is an argument with nothing else in it.
+    /// Returns whether this text is an argument that is exactly `{name}`. The text must contain the
+    /// placeholder.
     fn is_just(&self, name: &str) -> bool {
         self.is_argument && self.text.len() == name.len() + "{}".len()
     }
 }
 
-/// Gives a family the block's variables that it uses. An objective's variables make other problems. The rest are
-/// settings, unless `problem_vars` has them.
+/// Gives a family the variables of its block that its programs use. Each value of an objective program's
+/// variable is a separate problem. Any other variable is a setting, unless `problem_vars` lists it.
 pub(super) fn attach_vars(
     family: &mut Family,
     block: &Block,
@@ -111,10 +113,11 @@ pub(super) fn attach_vars(
     Ok(())
 }
 
-/// Has the arguments left out that are just a variable of other blocks.
+/// Records the variables that only other blocks have, so that an argument that is exactly such a placeholder
+/// is left out. Warns of any other use of such a placeholder.
 fn note_absent_vars(family: &mut Family, texts: &FilledTexts, catalogue: &mut Catalogue) {
     let mut warnings = Vec::new();
-    // These two stand for something in any block.
+    // `{instance}` and `{task_id}` have a meaning in every block, so they are never absent.
     let is_absent =
         |name: &&String| !["instance", "task_id"].contains(&name.as_str()) && family.var(name).is_none();
     let mut absent = Vec::new();

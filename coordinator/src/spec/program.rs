@@ -15,9 +15,11 @@ use super::placeholders::{FilledTexts, attach_vars};
 use super::{outputs, paths, values};
 use crate::sweep::{Axis, CommandFiles, Family, path_in};
 
-/// How many forms of one argument are looked up as files. Past that, the variables are not file names.
+/// The limit on the forms of one argument that are looked up as files. If its variables give an argument more
+/// forms than this, they are assumed not to be file names.
 const MOST_FORMS: u64 = 10_000;
 
+/// Gives a family the variables, instances and files of its programs.
 pub(super) fn attach(
     family: &mut Family,
     block: &Block,
@@ -47,7 +49,7 @@ pub(super) fn attach(
     }
     if let (Some(optimiser), Some(_)) = (optimiser, params.get(Param::MethodCommand)) {
         let mut files = optimiser.files;
-        // With no other program, the block's are meant for it.
+        // If the optimiser program is the only program, the block's `files` are meant for it.
         if files.is_none() && !params.formulation().is_own() {
             used.insert("files".to_owned());
             files = block.files;
@@ -122,7 +124,8 @@ fn attach_plain_keys(
     Ok(templates)
 }
 
-/// Swept numbers come first, those with more values before others, since the first takes the place of `mu_max`.
+/// Returns the names of the variables that are settings. Swept numbers come first, and among them those with
+/// more values, because the first variable takes the role of `mu_max`.
 pub(super) fn setting_vars(is_setting: BTreeMap<String, bool>, families: &[Family]) -> Vec<String> {
     let mut names: Vec<_> =
         is_setting.into_iter().filter_map(|(name, is_setting)| is_setting.then_some(name)).collect();
@@ -135,8 +138,8 @@ pub(super) fn setting_vars(is_setting: BTreeMap<String, bool>, families: &[Famil
     names
 }
 
-/// Reads the files of one of a family's commands, and makes its paths into virtual environments absolute.
-/// `listed` has the files that travel in any case.
+/// Reads the files of one of a family's commands, and makes any path into a virtual environment absolute.
+/// `listed` holds the files that travel whatever the arguments are.
 fn read_command_files(
     family: &mut Family,
     param: Param,
@@ -198,12 +201,13 @@ fn warn_of_neighbours(script: &str, tracked: &BTreeMap<String, Id>, catalogue: &
     }
 }
 
-/// The files that the arguments name.
+/// Returns the files that a command's arguments name.
 fn implied(command: &[String], family: &Family, base: &Path) -> Result<Vec<String>, String> {
     let mut names = BTreeSet::new();
     for (position, argument) in command.iter().enumerate() {
         let earlier = &command[..position];
-        // After these the program is in the arguments, or a module, and what follows is its own.
+        // These options give the program inline or as a module, so later arguments are not scripts for the
+        // interpreter.
         let is_past_program = earlier.iter().any(|word| ["-c", "-e", "-m"].contains(&word.as_str()));
         let previous =
             if is_past_program { None } else { earlier.iter().rfind(|word| !word.starts_with('-')) };
@@ -219,7 +223,7 @@ fn implied(command: &[String], family: &Family, base: &Path) -> Result<Vec<Strin
     Ok(names.into_iter().collect())
 }
 
-/// What an argument becomes under each value of the variables in it.
+/// Returns the forms that an argument takes under all values of its variables, or none if there are too many.
 fn forms(argument: &str, family: &Family) -> Vec<String> {
     family.vars.iter().fold(vec![argument.to_owned()], |forms, (name, axis)| match format!("{{{name}}}") {
         placeholder if !argument.contains(&placeholder) => forms,

@@ -1,4 +1,4 @@
-//! The keys that speak to the report: `[[reference]]` and `x_axis`.
+//! Reads the keys that configure the report: `[[reference]]`, `x_axis` and `trade_off`.
 
 use snr_core::input::did_you_mean;
 use snr_core::param::{Param, Value};
@@ -51,18 +51,19 @@ pub(super) fn read(node: Node, sweep: &Sweep) -> Result<Reference, SpecError> {
     Ok(reference)
 }
 
-/// An entry of `where`, as a column and its value.
+/// Reads an entry of `where` as a column and its value.
 fn condition(entry: Node, sweep: &Sweep) -> Result<(String, Value), SpecError> {
     let column = column(entry.key, entry, sweep)?;
     let value = entry.scalar()?;
     let Some(param) = Param::named(&column) else { return Ok((column, value)) };
-    // The user's own methods are among the swept values, but no parameter accepts them.
+    // The name of an optimiser program or a plain program is a swept value that `accept` would refuse.
     if sweep.families.iter().any(|family| has_value(family, &column, &value)) {
         return Ok((column, value));
     }
     Ok((column, param.accept(&value).map_err(|cause| entry.invalid(cause))?))
 }
 
+/// Returns whether some run of `family` can have `measure`. `conditions` only narrow the instance sets.
 pub(super) fn can_measure(
     family: &Family,
     sweep: &Sweep,
@@ -92,7 +93,7 @@ pub(super) fn x_axis(node: Node, sweep: &Sweep) -> Result<String, SpecError> {
     Ok(column)
 }
 
-/// The summary's column that a name stands for. A variable may go without its `var_`.
+/// Returns the summary column that a name stands for. A variable's `var_` prefix may be left out.
 fn column(name: &str, node: Node, sweep: &Sweep) -> Result<String, SpecError> {
     let vars: Vec<String> = sweep.vars().into_keys().map(|var| format!("var_{var}")).collect();
     let known = Param::all()
@@ -143,7 +144,7 @@ fn has_point(family: &Family, sweep: &Sweep, conditions: &[(String, Value)]) -> 
     })
 }
 
-/// The names of two metrics that some task can have together.
+/// Reads `trade_off`, which must name two different metrics that some task can have together.
 pub(super) fn trade_off(node: Node, sweep: &Sweep) -> Result<[String; 2], SpecError> {
     let [first, second] = node.items()?[..] else { return Err(node.invalid("must name two metrics")) };
     let measures =

@@ -10,10 +10,10 @@ use super::instances::CITIES;
 use super::outputs;
 use super::values::{COUNT, EXIT_CODE, PER_DECADE, REAL, SEED, TIMEOUT};
 
-/// The schema as text, for editors.
+/// Returns the JSON Schema of the spec language as text, for use by editors.
 pub fn json_schema() -> String {
     let block = json!({ "$ref": "#/definitions/block" });
-    // Any other text may be an output.
+    // Any text is allowed besides the metrics' names, since it may name a plain program's output.
     let metric = json!({ "anyOf": [{ "enum": Metric::ALL }, { "type": "string" }] });
     let optimiser = table(json!({ "command": single(Kind::Arguments), "files": texts() }), &["command"]);
     let reference = table(
@@ -123,7 +123,7 @@ fn one_or_many(item: Json) -> Json {
 
 fn single(kind: Kind) -> Json {
     let number = |name: &str, bounds: Bounds| match bounds.least == Bounds::ANY.least {
-        // Without limits, so that an open bound passes.
+        // The schema sets no limits here, so that an open (infinite) bound is valid.
         true => json!({ "type": name }),
         false => {
             json!({ "type": name, if bounds.exclusive { "exclusiveMinimum" } else { "minimum" }: bounds.least, "maximum": bounds.most })

@@ -1,4 +1,4 @@
-//! Values, lists and ranges.
+//! Reads a key's single value, list or range as an axis.
 
 use snr_core::param::{Bounds, Kind, Param, Value};
 
@@ -13,7 +13,7 @@ pub(super) const COUNT: Kind = Kind::Count(Bounds::within(1.0, MAX_TASKS as f64)
 pub(super) const PER_DECADE: Kind = Kind::Count(Bounds::within(1.0, 1000.0));
 pub(super) const TIMEOUT: Kind = Kind::Real(Bounds::within(0.001, 1e9));
 pub(super) const EXIT_CODE: Kind = Kind::Count(Bounds::within(0.0, 255.0));
-/// The most values of an axis that has to be written out in full.
+/// The limit on the number of values of a range that has to be expanded into a list.
 const MOST_LISTED: u64 = 1_000_000;
 
 pub(super) fn parameter(node: Node, param: Param) -> Result<Axis, SpecError> {
@@ -39,7 +39,7 @@ pub(super) fn parameter(node: Node, param: Param) -> Result<Axis, SpecError> {
     Ok(Axis::List(vec![accept(node, whole_list)?]))
 }
 
-/// For a key that is no parameter.
+/// Reads the axis of a key that is not a parameter.
 pub(super) fn axis(node: Node, kind: Kind) -> Result<Axis, SpecError> {
     if node.is_table() && matches!(kind, Kind::Real(_) | Kind::Count(_)) {
         return range(node, kind);
@@ -47,7 +47,7 @@ pub(super) fn axis(node: Node, kind: Kind) -> Result<Axis, SpecError> {
     Ok(Axis::list(node.items()?.into_iter().map(|item| item.value(kind)).collect::<Result<_, _>>()?))
 }
 
-/// The `from` and `to` of a range.
+/// Reads the `from` and `to` of a range, and checks that the range has no unknown keys.
 pub(super) fn ends(node: Node, kind: Kind) -> Result<[f64; 2], SpecError> {
     node.check_keys(&["from", "to", "step", "per_decade", "log", "integer"])?;
     let end = |key| {
@@ -62,12 +62,12 @@ pub(super) fn flag(range: Node, key: &str) -> Result<bool, SpecError> {
     Ok(range.get(key).map(|flag| flag.value(Kind::Flag)).transpose()? == Some(true.into()))
 }
 
-/// Whether a range has only whole numbers.
+/// Returns whether a range has only whole numbers.
 pub(super) fn is_whole(range: Node, kind: Kind) -> Result<bool, SpecError> {
     Ok(flag(range, "integer")? || matches!(kind, Kind::Count(_)))
 }
 
-/// For a key that can be drawn from.
+/// Reads the range of a key that can be drawn. Unlike `range`, this accepts a range with no step.
 fn any_range(node: Node, kind: Kind) -> Result<Axis, SpecError> {
     Continuous::read(node, kind)?.map_or_else(|| range(node, kind), |range| Ok(range.as_axis()))
 }
@@ -115,7 +115,7 @@ fn range(node: Node, kind: Kind) -> Result<Axis, SpecError> {
     }
 }
 
-/// The whole numbers of an axis.
+/// Reads an axis of whole numbers, and returns all of its values.
 pub(super) fn integers(node: Node, kind: Kind) -> Result<Vec<u64>, SpecError> {
     let axis = axis(node, kind)?;
     if axis.len() > MOST_LISTED {
@@ -128,11 +128,11 @@ pub(super) fn seeds(node: Node) -> Result<Seeds, SpecError> {
     if node.is_list() || node.is_table() {
         return Ok(Seeds::new(0, integers(node, SEED)?));
     }
-    // Too many are refused with the other tasks, under that limit's name.
+    // The bound is loose so that too many seeds are refused later, by the limit on the number of tasks.
     Ok(Seeds::new(node.number(Kind::Count(Bounds::within(1.0, 1e18)))? as u64, Vec::new()))
 }
 
-/// A user's variable: numbers, text, flags or lists of arguments, but all of one type.
+/// Reads a variable's axis. Its values are numbers, texts, flags or lists of arguments, all of one type.
 pub(super) fn var(node: Node) -> Result<Axis, SpecError> {
     if node.is_table() {
         return any_range(node, REAL);
