@@ -17,10 +17,12 @@ use crate::grid::Grid;
 use crate::store::{RowIndex, RowState};
 use crate::{Error, Folder};
 
-/// The folder that has a folder for each task.
+/// The name of the folder that holds a subfolder for each task with kept files.
 const TASKS: &str = "tasks";
+/// The name of the folder in which an attempt's files wait until its row is stored.
 const INCOMING: &str = ".incoming";
-/// A large file is synced as it comes, so that a commit of the store never waits for all of it.
+/// The number of bytes after which a file that is arriving is synced again, so that a commit of the store
+/// never waits for the whole of a large file.
 const SYNC_BYTES: u64 = 16 << 20;
 
 /// The kept files of one output folder.
@@ -50,12 +52,13 @@ impl KeptFiles {
         Self { tasks: folder.file(TASKS), incoming: folder.file(INCOMING) }
     }
 
-    /// Whether any task has ever had files here.
+    /// Returns whether any task has ever had files in this output folder.
     pub(crate) fn are_in_use(&self) -> bool {
         self.tasks.exists()
     }
 
-    /// A task's folder, relative to the output folder, if it has one.
+    /// Returns the path of a task's folder relative to the output folder, or `None` if the task has no
+    /// folder.
     pub fn name_of(&self, task: Id) -> Option<String> {
         self.has(task).then(|| format!("{TASKS}/{task}/"))
     }
@@ -68,12 +71,13 @@ impl KeptFiles {
         self.tasks.join(task.to_string())
     }
 
-    /// It holds the receipt of the files that were last placed for a task, until their row is stored.
+    /// Returns the path of a task's marker file. The marker holds the receipt of the files that were last
+    /// placed for the task, until their row is stored.
     fn marker_of(&self, task: Id) -> PathBuf {
         self.incoming.join(format!("{task}.placed"))
     }
 
-    /// Begins to take the files of an attempt.
+    /// Creates an incoming folder with a new receipt, to receive the files of one attempt.
     pub(crate) fn receive(&self) -> Result<Delivery, Error> {
         at(&self.incoming, |path| fs::create_dir_all(path))?;
         let receipt = Id::of_file(&crate::identity::random_bytes()?);
@@ -83,8 +87,9 @@ impl KeptFiles {
         Ok(Delivery { receipt, root, folders, file: None, files: 0, bytes: 0, is_whole: false })
     }
 
-    /// Gives a task the files of the attempt whose row is about to be stored, or none if that has no receipt.
-    /// [`sync`](Self::sync) must follow before the row is committed.
+    /// Moves the files of the attempt whose row is about to be stored into the task's folder, replacing any
+    /// earlier files. If the attempt has no receipt, the task is left without files. [`sync`](Self::sync)
+    /// must be called before the row is committed.
     pub(crate) fn place(&self, task: Id, receipt: Option<Id>) -> Result<(), Error> {
         let (target, marker) = (self.folder_of(task), self.marker_of(task));
         let Some(receipt) = receipt else { return self.remove(task) };
@@ -106,7 +111,7 @@ impl KeptFiles {
         self.remove(task)
     }
 
-    /// Whether an attempt's files still wait for their row.
+    /// Returns whether an attempt's files are still waiting for their row to be stored.
     pub(crate) fn is_pending(&self, task: Id, receipt: Id) -> bool {
         self.incoming.join(receipt.to_string()).is_dir() || self.marker_of(task).exists()
     }
@@ -120,12 +125,13 @@ impl KeptFiles {
         if self.are_in_use() { sync_folder(&self.tasks) } else { Ok(()) }
     }
 
-    /// For a task whose row has been stored.
+    /// Removes the marker of a task whose row has been stored.
     pub(crate) fn settle(&self, task: Id) {
         let _ = fs::remove_file(self.marker_of(task));
     }
 
-    /// Removes the files of attempts that made no row. A worker may still send such a row until the sweep is done.
+    /// Removes the files of attempts that produced no row. Call this only once the sweep is done, because
+    /// until then a worker may still send such a row.
     pub(crate) fn discard_incoming(&self) {
         let _ = fs::remove_dir_all(&self.incoming);
     }
@@ -146,7 +152,7 @@ impl KeptFiles {
         delivery.finish().map(Some)
     }
 
-    /// How many finished tasks have no files, although their block asks for some.
+    /// Counts the finished tasks that have no files although their block asks to keep some.
     pub(crate) fn count_lacking(&self, grid: &Grid, index: &RowIndex) -> usize {
         if grid.sweep().families.iter().all(|family| family.block.keep.is_empty()) {
             return 0;
@@ -159,12 +165,14 @@ impl KeptFiles {
     }
 }
 
-/// The files of one attempt, while they come. They are removed unless it is [finished](Self::finish).
+/// The files of one attempt while they arrive. Dropping a delivery removes its files, unless it has been
+/// [finished](Self::finish).
 pub(crate) struct Delivery {
     receipt: Id,
     root: PathBuf,
-    /// Those that have gained an entry.
+    /// The folders that have gained an entry, and so must be synced at the end.
     folders: BTreeSet<PathBuf>,
+    /// The file that is being written, with its path.
     file: Option<(File, PathBuf)>,
     files: usize,
     bytes: u64,
@@ -172,19 +180,21 @@ pub(crate) struct Delivery {
 }
 
 impl Delivery {
-    /// Whether it has more than any worker of snr sends.
+    /// Returns whether the delivery has more bytes or files than any snr worker would send.
     pub(crate) fn is_past_limit(&self) -> bool {
         self.bytes > MAX_KEPT_BYTES || self.files > MAX_KEPT_FILES
     }
 
-    /// Returns false if no file can have that name here. Its data are then dropped.
+    /// Starts the next file. Returns false if the name is unsafe, taken or invalid, in which case the data
+    /// that follow are dropped.
     pub(crate) fn begin_file(&mut self, name: &str) -> Result<bool, Error> {
         self.end_file()?;
         self.files += 1;
         if !ProgramFile::is_safe_name(name) {
             return Ok(false);
         }
-        // All below `root` is made here, and nothing here makes a link.
+        // The path cannot lead through a link: this delivery creates everything below `root`, and it creates
+        // no links.
         let path = self.root.join(name);
         let created = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create_new(&path));
         match created.map_err(|error| (error.kind(), error)) {
@@ -223,7 +233,7 @@ impl Delivery {
         self.file.take().map_or(Ok(()), |(file, path)| at(&path, |_| file.sync_all()))
     }
 
-    /// Puts all on disk, and returns the receipt.
+    /// Syncs all files and folders to disk, and returns the receipt.
     pub(crate) fn finish(&mut self) -> Result<Id, Error> {
         self.end_file()?;
         self.folders.iter().try_for_each(|folder| sync_folder(folder))?;

@@ -8,9 +8,10 @@ use snr_core::param::Value;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Axis {
-    /// Not empty, and no value twice.
+    /// A list of values, which is not empty and has no duplicates.
     List(Vec<Value>),
-    /// (first + k step) × 10^exponent. Decimal, so that 0.8 + 0.1 is the 0.9 that one would type.
+    /// The values (first + k × step) × 10^exponent for each k below `count`. The arithmetic is decimal, so
+    /// that 0.8 + 0.1 is the 0.9 that a user would type.
     Steps { first: i128, step: i128, count: u64, exponent: i32 },
 }
 
@@ -52,7 +53,7 @@ impl Axis {
         }
     }
 
-    /// The powers 10^(k / per_decade), rounded to three digits, that lie within the range.
+    /// Returns the powers 10^(k / per_decade), rounded to three digits, that lie within the range.
     pub(crate) fn decades(from: f64, to: f64, per_decade: u32) -> Vec<f64> {
         let power_of = |value: f64| libm::log10(value) * f64::from(per_decade);
         // Rounding can carry a power from just outside into the range.
@@ -61,7 +62,7 @@ impl Axis {
         powers.filter_map(rounded).filter(|value| (from..=to).contains(value)).collect()
     }
 
-    /// 10^exponent, to three digits.
+    /// Returns 10^exponent, rounded to three significant digits.
     pub(crate) fn rounded_power(exponent: f64) -> Option<f64> {
         format!("{:.2e}", libm::pow(10.0, exponent)).parse().ok()
     }
@@ -87,7 +88,7 @@ impl Axis {
         (0..self.len()).map(|index| self.get(index))
     }
 
-    /// A few values among which are the least and the greatest.
+    /// Returns a few values of the axis, which include the least and the greatest.
     pub(crate) fn extremes(&self) -> Vec<Value> {
         let by_size = |a: &&Value, b: &&Value| {
             a.as_number().partial_cmp(&b.as_number()).unwrap_or(std::cmp::Ordering::Equal)
@@ -113,7 +114,8 @@ impl Axis {
         extremes
     }
 
-    /// Exact if either is short; of two long ones, whether their ranges overlap.
+    /// Returns whether two axes may share a value. The answer is exact if either axis is short. For two long
+    /// axes, it only says whether their ranges overlap.
     pub(crate) fn may_meet(&self, other: &Self) -> bool {
         let (short, long) = if self.len() < other.len() { (self, other) } else { (other, self) };
         if short.len() <= 100 {
@@ -125,7 +127,7 @@ impl Axis {
         !is_below(self, other) && !is_below(other, self)
     }
 
-    /// A quick test of whether `other` has the value with a given index here.
+    /// Returns a fast function that takes an index into this axis and says whether `other` has that value.
     pub(crate) fn membership_in<'a>(&'a self, other: &'a Self) -> Box<dyn Fn(u64) -> bool + 'a> {
         match (self, other) {
             (_, Self::List(values))
@@ -148,8 +150,9 @@ impl Axis {
         }
     }
 
-    /// A range's first value and step in the finer unit of the two, if its values have at most 15 digits
-    /// there. Two such decimals are the same double only if they are equal.
+    /// Returns this range's first value and step in the finer of the two ranges' units, provided that its
+    /// values have at most 15 digits in that unit. Two such decimals are the same double only if they are
+    /// equal.
     fn scaled_with(&self, other: &Self) -> Option<(i64, i64)> {
         let (Self::Steps { first, step, count, exponent }, Self::Steps { exponent: theirs, .. }) =
             (self, other)
@@ -170,7 +173,7 @@ impl Axis {
         scale(*first).zip(scale(*step))
     }
 
-    /// The index of a value in a range.
+    /// Returns the index of a value in a range, or `None` if the range lacks it or the axis is a list.
     fn step_of(&self, value: &Value) -> Option<u64> {
         let Self::Steps { step, count, exponent, .. } = self else { return None };
         let steps = (value.as_number()? - self.get(0).as_number()?)
@@ -183,7 +186,7 @@ impl Axis {
     }
 }
 
-/// The digits and the exponent of a number's shortest decimal form.
+/// Returns the digits and the exponent of a number's shortest decimal form.
 fn decimal(value: f64) -> (i128, i32) {
     let text = format!("{value:e}");
     let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));

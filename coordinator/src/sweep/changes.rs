@@ -1,4 +1,4 @@
-//! Why tasks that a folder has results for get other ids: a file, an argument or an output has changed.
+//! Explains why tasks with stored results get new ids, such as a changed file, argument or output.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,6 +7,7 @@ use snr_core::param::{Param, Value};
 
 use super::{CommandFiles, Family, Source, Sweep};
 
+/// The number of changes that the message names before it only counts the rest.
 const MOST_NAMED: usize = 5;
 /// The parameters of a plain program, with the keys of a spec that set them.
 const PROGRAM_KEYS: [(Param, &str); 4] = [
@@ -17,7 +18,7 @@ const PROGRAM_KEYS: [(Param, &str); 4] = [
 ];
 
 impl Sweep {
-    /// A sentence on what makes tasks of the `last` sweep run again, if anything does.
+    /// Returns a sentence on the changes that make tasks of the `last` sweep run again, if there are any.
     pub(crate) fn changes_since(&self, last: &Self) -> Option<String> {
         let mut changes = BTreeSet::new();
         for param in [Param::Command, Param::MethodCommand] {
@@ -88,7 +89,7 @@ fn changed_argument(old: &[String], new: &[String]) -> String {
     }
 }
 
-/// By the names of their set and their own.
+/// Returns the id of each instance file, keyed by the name of its set and the name of the instance.
 fn instance_files(sweep: &Sweep) -> BTreeMap<(&str, &str), Id> {
     let mut ids = BTreeMap::new();
     for set in &sweep.sets {

@@ -11,16 +11,16 @@ use super::{Axis, FamilyFiles};
 /// parameters. Its points are the product of its axes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Family {
-    /// Each parameter that is used, defaults included. The last changes fastest.
+    /// The axis of each parameter that is used, defaults included. The last axis changes fastest.
     #[serde(with = "by_name")]
     pub(crate) axes: Vec<(Param, Axis)>,
-    /// These change slower than any parameter.
+    /// The axes of the user's variables, which change more slowly than any parameter.
     pub(crate) vars: Vec<(String, Axis)>,
     #[serde(flatten)]
     pub(crate) files: FamilyFiles,
     #[serde(default, skip_serializing_if = "BlockFacts::is_empty")]
     pub(crate) block: Arc<BlockFacts>,
-    /// Its values of `mu_max` are run only if `refine` asks for them.
+    /// Whether the family's values of `mu_max` run only if `refine` asks for them.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_reserve: bool,
     pub(crate) sets: Vec<SetUse>,
@@ -28,7 +28,7 @@ pub(crate) struct Family {
     pub(crate) timeout: Option<f64>,
 }
 
-/// The first `count` instances of the sweep's set number `set`.
+/// The first `count` instances of the sweep's instance set with the index `set`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SetUse {
     pub(crate) set: u32,
@@ -52,7 +52,7 @@ impl Family {
         self.axes.iter().map(|(_, axis)| axis).chain(self.vars.iter().map(|(_, axis)| axis))
     }
 
-    /// A measure of the memory that it takes.
+    /// Returns the number of values that the family stores one by one, as a measure of its memory use.
     pub(crate) fn listed_values(&self) -> u64 {
         let listed = self.all_axes().filter(|axis| matches!(axis, Axis::List(_))).map(Axis::len);
         listed.sum::<u64>() + (self.sets.len() + self.seeds.listed()) as u64
@@ -67,12 +67,13 @@ impl Family {
         self.points().saturating_mul(instances).saturating_mul(self.seeds.len())
     }
 
-    /// The parameters of the first point, without a command's variables and files.
+    /// Returns the parameters of the first point, without a command's variables and files.
     pub(crate) fn template(&self) -> Result<Params, ParamError> {
         let params = Params::restore(self.axes.iter().map(|(param, axis)| (*param, axis.get(0))).collect())?;
         Ok(params.with_block(self.block.clone()))
     }
 
+    /// Returns the parameters of the point with this index. `template` must be the family's template.
     pub(crate) fn params(&self, template: &Params, mut point: u64) -> Result<Params, ParamError> {
         let mut pick = |axis: &Axis| {
             let index = point % axis.len();
@@ -118,7 +119,7 @@ mod by_name {
     }
 }
 
-/// A set of seeds: all below `below`, and then `others` in rising order.
+/// A set of seeds, which consists of all numbers less than `below` followed by `others` in rising order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Seeds {
     below: u64,
@@ -130,7 +131,7 @@ impl Seeds {
         others.retain(|&seed| seed >= below);
         others.sort_unstable();
         others.dedup();
-        // One form for each set, so that `3` and `[0, 1, 2]` compare equal.
+        // Each set has a single representation, so that `3` and `[0, 1, 2]` compare equal.
         let adjoining = others.iter().zip(below..).take_while(|&(&seed, next)| seed == next).count();
         others.drain(..adjoining);
         Self { below: below + adjoining as u64, others }

@@ -11,13 +11,13 @@ use snr_core::param::{Param, ProgramFile};
 pub(crate) struct CommandFiles {
     /// Every file that some task of the family gets.
     pub(crate) all: Arc<[ProgramFile]>,
-    /// The sorted names of the files that the spec lists. A task gets these, and of the others only the ones that
+    /// The sorted names of the files that the spec lists. A task gets the listed files, plus any others that
     /// its arguments name. With `None`, every task gets all files.
     pub(crate) listed: Option<Vec<String>>,
 }
 
 impl CommandFiles {
-    /// Whether a task with these arguments gets `file`.
+    /// Returns whether a task with these arguments gets `file`.
     pub(crate) fn travels(&self, file: &ProgramFile, arguments: &[String]) -> bool {
         let is_or_holds_file = |path: &str| {
             file.name.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
@@ -70,7 +70,8 @@ pub(crate) fn path_in(argument: &str) -> Option<&str> {
 pub(crate) struct FamilyFiles {
     /// The files of the plain program or the objective program.
     pub(crate) command: CommandFiles,
-    /// The files of the optimiser program. The store has no way to say that these all travel, so `listed` is set.
+    /// The files of the optimiser program. Its `listed` is never `None`, because the store cannot express
+    /// that.
     pub(crate) optimiser: CommandFiles,
 }
 

@@ -14,7 +14,7 @@ pub struct InstanceSet {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Source {
-    /// As many as each block asks for.
+    /// Instances that are generated from a recipe, as many as each block asks for.
     Generated {
         scatter: Scatter,
         cities: u32,
@@ -27,21 +27,21 @@ pub(crate) enum Source {
 pub(crate) struct FileInstance {
     pub(crate) name: String,
     pub(crate) id: Id,
-    /// Zero for a command's file.
+    /// The number of cities, or zero for a program's instance.
     pub(crate) cities: u32,
     pub(crate) optimum: Option<f64>,
-    /// The name under which a command gets it.
+    /// The file name under which a program gets the instance. A TSP instance has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) file_name: Option<String>,
 }
 
 impl InstanceSet {
-    /// The `instance_set` of the tables.
+    /// Returns the set's name, as in the tables' column `instance_set`.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// The number of cities, if all instances have the same.
+    /// Returns the number of cities, if all instances have the same number.
     pub fn cities(&self) -> Option<u32> {
         let most = self.most_cities();
         match &self.source {
@@ -50,7 +50,7 @@ impl InstanceSet {
         }
     }
 
-    /// Its value in the summary's column `instance_set` or `cities`.
+    /// Returns the set's value in the summary column `name`, if that is `instance_set` or `cities`.
     pub fn column(&self, name: &str) -> Option<Value> {
         match name {
             "instance_set" => Some(self.name().into()),
@@ -59,7 +59,7 @@ impl InstanceSet {
         }
     }
 
-    /// Puts its files in a fixed pseudo-random order.
+    /// Sorts the set's files by id, which gives a fixed pseudo-random order.
     pub(crate) fn order_by_content(&mut self) {
         if let Source::Files(files) = &mut self.source {
             files.sort_by_key(|file| file.id);
@@ -93,43 +93,44 @@ impl<'a> Member<'a> {
         }
     }
 
-    /// Its set.
+    /// Returns the set that the instance belongs to.
     pub fn set(&self) -> &'a InstanceSet {
         self.set
     }
 
-    /// Its place in the set.
+    /// Returns the instance's index in its set.
     pub fn index(&self) -> u32 {
         self.index
     }
 
-    /// The `instance` of the tables.
+    /// Returns the instance's name, as in the tables' column `instance`.
     pub fn name(&self) -> String {
         self.file().map_or_else(|| format!("{}-{}", self.set.name, self.index), |file| file.name.clone())
     }
 
-    /// The name of its file, if it is a command's instance and not a TSP's.
+    /// Returns the instance's file name, if it is a program's instance and not a TSP's.
     pub fn file_name(&self) -> Option<&'a str> {
         self.file()?.file_name.as_deref()
     }
 
-    /// The number of cities; 0 for a command's instance.
+    /// Returns the number of cities, or 0 for a program's instance.
     pub fn cities(&self) -> u32 {
         self.file().map_or_else(|| self.set.most_cities(), |file| file.cities)
     }
 
-    /// The length of the optimal tour that came with the file.
+    /// Returns the length of the optimal tour that came with the instance's file, if any.
     pub fn known_optimum(&self) -> Option<f64> {
         self.file()?.optimum
     }
 
-    /// The length of a tour in `outcome` that shows the [known optimum](Self::known_optimum) to be none.
+    /// Returns the length of the shortest tour in `outcome` if it beats the [known
+    /// optimum](Self::known_optimum), which shows that the claimed optimum is wrong.
     pub fn length_below_optimum(&self, outcome: &Outcome) -> Option<f64> {
         let claimed = self.known_optimum()?;
         outcome.shortest_length().filter(|&length| beats_optimum(length, claimed))
     }
 
-    /// How a task names it.
+    /// Returns the reference by which a task names this instance.
     pub fn reference(&self) -> InstanceRef {
         match &self.set.source {
             &Source::Generated { scatter, cities, seed } => {

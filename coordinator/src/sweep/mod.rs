@@ -1,4 +1,4 @@
-//! A resolved spec. It is what the output folder keeps, so it has no paths and no open defaults.
+//! A resolved spec. The output folder stores it, so it depends on no paths and has every default filled in.
 
 mod axis;
 mod changes;
@@ -27,7 +27,7 @@ use snr_core::param::{Formulation, Method, Param, Params, Value};
 use snr_core::stats::Output;
 use snr_proto::revision_key;
 
-/// Everything that a spec says, checked.
+/// The checked contents of a spec.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Sweep {
@@ -39,27 +39,28 @@ pub struct Sweep {
     pub references: Vec<Reference>,
     /// The spec as it was written.
     pub spec_text: String,
-    /// The release that read it.
+    /// The release of snr that read the spec.
     pub snr_version: String,
-    /// The [`Formulation::revision`] that task ids were made with, by name. A [`Method::revision`] is under
-    /// its [`revision_key`], unless it is the one of version 0.1.
+    /// The [`Formulation::revision`] that task ids were made with, by the formulation's name. A
+    /// [`Method::revision`] is listed under its [`revision_key`], unless version 0.1 had that method and
+    /// revision.
     pub revisions: BTreeMap<String, u32>,
-    /// The part of the grid that the folder is for, if not all.
+    /// The shards that the output folder covers, or `None` for the whole grid.
     pub shards: Option<Shards>,
-    /// How it chooses among its tasks, if it does not run them all.
+    /// The rules by which an adaptive sweep chooses among its tasks, or `None` if all tasks run.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub adapt: Option<Adapt>,
-    /// What orders settings and tests pairs, if the spec says.
+    /// The statistic that orders settings and tests pairs, if the spec names one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub statistic: Option<Statistic>,
-    /// Those of its plain programs, in the order of the spec.
+    /// The outputs of the sweep's plain programs, in the order of the spec.
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub outputs: Vec<Output>,
-    /// The variables that are settings. Each value of any other is a problem of its own.
+    /// The variables that are settings. Each value of any other variable is a separate problem.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub setting_vars: Vec<String>,
-    /// The templates that have `{seed}`.
+    /// The names of the templates that contain `{seed}`.
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub seeded_templates: Vec<String>,
@@ -75,12 +76,12 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// Whether any task runs a user's program.
+    /// Returns whether any task runs a user's program.
     pub fn has_commands(&self) -> bool {
         self.families.iter().any(Family::runs_programs)
     }
 
-    /// Whether some task has a value in the key column of this name, which is no variable's.
+    /// Returns whether some task has a value in the key column of this name, which must not be a variable's.
     pub(crate) fn has_values_of(&self, column: &str) -> bool {
         self.families.iter().any(|family| match (Param::named(column), column) {
             (Some(param), _) => {
@@ -97,13 +98,15 @@ impl Sweep {
         self.families.iter().any(|family| family.axis(Param::Outputs).is_some())
     }
 
-    /// The user's own variables, each with one of its values, whose type all share.
+    /// Returns the user's variables, each with one of its values as an example of the type that they all
+    /// share.
     pub fn vars(&self) -> BTreeMap<&str, Value> {
         let vars = self.families.iter().flat_map(|family| &family.vars);
         vars.map(|(name, axis)| (name.as_str(), axis.get(0))).collect()
     }
 
-    /// The formulations whose results this release would compute differently, with a sentence on each.
+    /// Returns the formulations whose results this release would compute differently, with a sentence on
+    /// each.
     pub fn outdated(&self) -> Vec<(Formulation, String)> {
         let outdated = |(name, &stored): (&String, &u32)| {
             let formulation = Formulation::named(name)?;
@@ -118,13 +121,13 @@ impl Sweep {
         methods.find(|(name, _)| *name == method.name()).map_or(1, |(_, revision)| revision)
     }
 
-    /// The hash that the ids of the tasks with these parameters build on.
+    /// Returns the hash from which the ids of the tasks with these parameters are derived.
     pub(crate) fn digest(&self, params: &Params) -> snr_core::Id {
         let revision = self.revisions.get(params.formulation().name()).copied().unwrap_or_default();
         params.digest_under(revision, self.method_revision(params.method()))
     }
 
-    /// The entries of `revisions` that this release gives tasks with these parameters.
+    /// Returns the entries of `revisions` that this release gives tasks with these parameters.
     pub(crate) fn current_revisions(params: &Params) -> impl Iterator<Item = (String, u32)> + use<> {
         let formulation = params.formulation();
         let method = params.method();
@@ -134,12 +137,14 @@ impl Sweep {
             .chain(is_new.then(|| (revision_key(method), method.revision())))
     }
 
-    /// Whether this release computes these parameters as the stored results were computed.
+    /// Returns whether this release runs tasks with these parameters under the same revisions as the stored
+    /// results.
     pub fn is_current(&self, params: &Params) -> bool {
         self.digest(params) == params.digest(params.formulation().revision())
     }
 
-    /// A sentence on each formulation and method whose results this release would compute differently.
+    /// Returns a sentence on each formulation and method whose results this release would compute
+    /// differently.
     pub fn outdated_notices(&self) -> Vec<String> {
         let used = |method: &Method| {
             self.families.iter().any(|family| {
@@ -152,6 +157,8 @@ impl Sweep {
         self.outdated().into_iter().map(|(_, notice)| notice).chain(methods).collect()
     }
 
+    /// Returns whether two sweeps have the same tasks. Timeouts, exit codes, `keep`, plain programs' names,
+    /// the order of a set's files and parameters at their `as before` value are ignored.
     pub(crate) fn has_same_tasks(&self, other: &Self) -> bool {
         let essence = |family: &Family| {
             let mut family = Family { timeout: None, ..family.clone() };

@@ -5,17 +5,18 @@ use snr_proto::{CHECKPOINTS, COMMAND_PATHS, FRESH_FILES, KEPT_FILES, OPEN_BOUNDS
 
 use super::{Axis, Family, Sweep};
 
-/// Below this size of every parameter, no built-in f comes near 1e300.
+/// The magnitude of a parameter at which f may overflow. While every parameter is smaller, no built-in f
+/// comes near 1e300.
 const HUGE: f64 = 1e60;
 
 impl Sweep {
-    /// The features that it needs, each with what a worker does without it.
+    /// Returns the worker features that the sweep needs, each with a phrase on what a worker does without it.
     pub(crate) fn needed_features(&self) -> Vec<(&'static str, &'static str)> {
         type Test = fn(&Family) -> bool;
         let all: [(Test, _, _); 7] = [
             (needs_command_paths, COMMAND_PATHS, "would pass this command other arguments or files"),
             (has_open_bounds, OPEN_BOUNDS, "does not know open bounds"),
-            // These two came with checkpoints, and have no feature of their own.
+            // The next two have no feature name, but every worker that has checkpoints supports them.
             (asks_for_dimension, CHECKPOINTS, "does not know dimension = \"program\""),
             (may_overflow, CHECKPOINTS, "would take values of f above 1e300 for finite"),
             (needs_fresh_files, FRESH_FILES, "would not check this command's files before each start"),
@@ -30,7 +31,7 @@ impl Sweep {
         needed.map(|(_, feature, fault)| (feature, fault)).collect()
     }
 
-    /// Whether a worker must know `param` to run the sweep.
+    /// Returns whether a worker must know `param` to run the sweep.
     pub(crate) fn depends_on(&self, param: Param) -> bool {
         let as_before = param.as_before().map(|value| Axis::List(vec![value]));
         self.families
@@ -40,7 +41,7 @@ impl Sweep {
     }
 }
 
-/// Of a range, only the ends are tested.
+/// Returns whether any value of an axis passes `test`. Only the ends of a range are tested.
 fn any_value(axis: &Axis, test: impl Fn(&Value) -> bool) -> bool {
     if let Axis::List(values) = axis { values.iter().any(test) } else { axis.extremes().iter().any(test) }
 }
@@ -83,7 +84,8 @@ fn may_overflow(family: &Family) -> bool {
         && family.axes.iter().any(|(_, axis)| any_number(axis, |number| number.abs() >= HUGE))
 }
 
-/// A script in place may be edited, and a point's process may write beside its data or over it.
+/// Returns whether a command's files must be checked before each start. A script that runs in place may be
+/// edited, and a process that is started for each point may write beside its data or over them.
 fn needs_fresh_files(family: &Family) -> bool {
     let has_data = family.files.command.all.len() > 1
         || !family.sets.is_empty()

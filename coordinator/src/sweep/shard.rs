@@ -13,18 +13,18 @@ pub struct Shards {
 }
 
 impl Shards {
-    /// The parts that are meant, from 0.
+    /// Returns the indices of the selected shards, counted from 0.
     pub fn present(&self) -> impl Iterator<Item = u32> {
         self.present.iter().copied()
     }
 
-    /// How many parts there are.
+    /// Returns the number of shards that the grid is cut into.
     pub fn count(&self) -> u32 {
         self.count
     }
 }
 
-/// Reads `I/N`.
+/// Reads `I/N`, which selects the shard with index I out of N.
 impl FromStr for Shards {
     type Err = String;
 
