@@ -13,7 +13,7 @@ use crate::executor::Attempt;
 use crate::supervision::SlotState;
 use crate::{clock, lock};
 
-/// Results are sent once they take this much, so that a message stays near one part.
+/// Results are sent once they take this many bytes, so that a message stays near the size of one part.
 const RESULT_BYTES: usize = 1 << 19;
 /// A task's progress is worth reporting once it has taken this long.
 const LONG_TASK_SECONDS: f64 = 1.0;
@@ -21,21 +21,23 @@ const LONG_TASK_SECONDS: f64 = 1.0;
 #[derive(Default)]
 struct State {
     queued: VecDeque<Task>,
-    /// Those that queued tasks go on from, by the tasks' places in the grid.
+    /// The checkpoints from which queued tasks resume, by the task's index in the grid.
     checkpoints: HashMap<u32, Checkpoint>,
-    /// By slot, with the clock's seconds at which it would have started had it run in one part.
+    /// The task that runs in each slot, with its start in seconds on the clock. The start of a resumed task
+    /// is moved back by the time that its earlier parts took.
     running: Vec<Option<(Task, f64)>>,
-    /// Those that have ended, but of which it is not yet clear whether they count.
+    /// The attempts that have ended, but wait until it is clear whether they count.
     withheld: Vec<(TaskRef, Attempt)>,
-    /// Those among them that the coordinator has yet to hear of, with their seconds.
+    /// The withheld tasks whose end has yet to be announced to the coordinator, each with its seconds.
     unannounced: Vec<(TaskRef, f64)>,
-    /// Until a program has succeeded here, its errors are not announced. So a broken program or machine gets few
-    /// tasks before the coordinator sees the first error.
+    /// Whether a program has succeeded on this worker. Until then errors are not announced, so that a broken
+    /// program or machine gets few tasks before the coordinator sees the first error.
     has_succeeded: bool,
-    /// When the worker got a signal to stop, which its programs may have got too.
+    /// The time at which the worker got a signal to stop, which its programs may have got too.
     signalled: Option<Duration>,
     finished: VecDeque<TaskResult>,
     finished_bytes: usize,
+    /// The tasks that ended without a record, and must go back to the coordinator.
     abandoned: Vec<TaskRef>,
     is_closed: bool,
 }
@@ -47,13 +49,14 @@ pub(crate) enum Next {
 }
 
 impl State {
-    /// Once half of the tasks are finished, more must arrive before the queue is empty.
+    /// Returns whether results should be sent early: either they are large, or at least as many tasks are
+    /// finished as are queued, and new tasks must arrive before the queue is empty.
     fn is_urgent(&self) -> bool {
         self.finished.len() + self.unannounced.len() >= self.queued.len()
             || self.finished_bytes >= RESULT_BYTES
     }
 
-    /// Without a record, the task goes back to the coordinator.
+    /// Queues a task's result for sending. A task without a record goes back to the coordinator instead.
     fn deliver(&mut self, task: TaskRef, record: Option<Vec<u8>>, receipt: Vec<u8>) {
         match record {
             Some(record) => {
@@ -106,7 +109,7 @@ impl Backlog {
         self.has_tasks.notify_all();
     }
 
-    /// Waits for a task, for ever unless there is a limit.
+    /// Waits for a task and marks it as running in `slot`. Without a `limit`, the wait never times out.
     pub(crate) fn start(&self, slot: usize, limit: Option<Duration>) -> Next {
         let is_empty = |state: &mut State| state.queued.is_empty() && !state.is_closed;
         let waiting =
@@ -169,7 +172,7 @@ impl Backlog {
         lock(&self.state).signalled.get_or_insert_with(clock::now);
     }
 
-    /// Delivers the withheld results that are known to count, or not to, by now.
+    /// Delivers each withheld attempt whose validity has become known.
     pub(crate) fn release_withheld(&self) {
         let mut state = lock(&self.state);
         let now = clock::now();
@@ -184,7 +187,8 @@ impl Backlog {
         }
     }
 
-    /// The news that some threads are free although their results are withheld.
+    /// Takes the message that tells the coordinator of tasks whose threads are free, although their results
+    /// are still withheld.
     pub(crate) fn take_announcement(&self) -> Option<Finished> {
         let (tasks, seconds): (Vec<_>, Vec<_>) = lock(&self.state).unannounced.drain(..).unzip();
         (!tasks.is_empty())
@@ -195,7 +199,7 @@ impl Backlog {
         lock(&self.state).is_urgent()
     }
 
-    /// The next message's worth of results.
+    /// Takes as many finished results as should go into one message.
     pub(crate) fn take_results(&self) -> Vec<TaskResult> {
         let mut state = lock(&self.state);
         let mut bytes = 0;
@@ -214,7 +218,7 @@ impl Backlog {
         std::mem::take(&mut lock(&self.state).abandoned)
     }
 
-    /// Removes and returns the tasks that would have started last.
+    /// Removes and returns up to `recall.count` queued tasks, beginning with the last in the queue.
     pub(crate) fn recall(&self, recall: Recall) -> Vec<TaskRef> {
         let mut state = lock(&self.state);
         let mut given = Vec::new();
@@ -233,14 +237,14 @@ impl Backlog {
         given
     }
 
-    /// Drops the tasks that have not started: without a connection, they go to other workers.
+    /// Drops the tasks that have not started. Once the connection is lost, they go to other workers.
     pub(crate) fn drop_queued(&self) {
         let mut state = lock(&self.state);
         state.queued.clear();
         state.checkpoints.clear();
     }
 
-    /// The tasks that are running, or finished and not yet taken.
+    /// Returns the tasks that are running, withheld, or finished and not yet taken for sending.
     pub(crate) fn held(&self) -> Vec<TaskRef> {
         let state = lock(&self.state);
         let finished = state.finished.iter().filter_map(|result| result.task.clone());
@@ -255,13 +259,13 @@ impl Backlog {
             .collect()
     }
 
-    /// The checkpoints that count by now and have not been sent.
+    /// Takes the unsent checkpoints that are known to count.
     pub(crate) fn take_checkpoints(&self) -> Vec<Checkpoint> {
         let (now, signalled) = (clock::now(), lock(&self.state).signalled);
         self.slots.iter().flat_map(|slot| slot.take_checkpoints(now, signalled)).collect()
     }
 
-    /// How far the long tasks are.
+    /// Returns the progress of each task that has run for at least `LONG_TASK_SECONDS`.
     pub(crate) fn progress(&self) -> Vec<TaskProgress> {
         let now = clock::now().as_secs_f64();
         let state = lock(&self.state);
@@ -273,7 +277,7 @@ impl Backlog {
         progress.collect()
     }
 
-    /// Has each running task take a checkpoint as soon as it can.
+    /// Asks each running task to take a checkpoint as soon as it can.
     pub(crate) fn request_checkpoints(&self) {
         let state = lock(&self.state);
         state
@@ -287,7 +291,7 @@ impl Backlog {
         self.slots.iter().any(|slot| slot.is_checkpoint_wanted.load(Relaxed) || slot.has_unsent_checkpoints())
     }
 
-    /// Whether any task is running or withheld.
+    /// Returns whether any task is running or withheld.
     pub(crate) fn is_busy(&self) -> bool {
         let state = lock(&self.state);
         state.running.iter().any(Option::is_some) || !state.withheld.is_empty()

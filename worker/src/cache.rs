@@ -1,4 +1,4 @@
-//! What the threads of a worker share, so that each file is held once and each instance is prepared once.
+//! The caches that a worker's threads share, so that each file is held once and each instance prepared once.
 
 use std::sync::{Arc, Mutex};
 
@@ -8,16 +8,17 @@ use snr_core::{Id, References};
 
 use crate::lock;
 
-/// What no thread uses is kept up to this size, for the tasks to come.
+/// The size up to which a cache keeps values that no thread is using, for later tasks.
 const BUDGET_BYTES: usize = 256 << 20;
-/// References are expensive to compute and tiny, so they outlive their instances.
+/// The most instances whose references are kept. References are expensive to compute and tiny, so they
+/// outlive their instances.
 const REFERENCES: usize = 200_000;
 
-/// Threads that want the same value wait here for the one that loads it.
+/// A cached value. While one thread loads the value, other threads that want it wait on the mutex.
 type Entry<T> = Arc<Mutex<Option<Arc<T>>>>;
 
 struct Entries<T> {
-    /// Each with its size.
+    /// The entries, each with its size in bytes.
     by_id: LruCache<Id, (Entry<T>, usize)>,
     bytes: usize,
 }
@@ -34,7 +35,7 @@ impl<T> Default for Cache<T> {
 }
 
 impl<T> Cache<T> {
-    /// `load` gives the value with its size in bytes.
+    /// Returns the value for `id`. If that is not cached, `load` must return it with its size in bytes.
     pub(crate) fn get<E>(&self, id: Id, load: impl FnOnce() -> Result<(T, usize), E>) -> Result<Arc<T>, E> {
         let entry = lock(&self.entries).by_id.get_or_insert(id, Default::default).0.clone();
         let mut entry = lock(&entry);
@@ -46,8 +47,8 @@ impl<T> Cache<T> {
         Ok(entry.insert(Arc::new(value)).clone())
     }
 
-    /// Counts a value's size, and makes room by dropping the least recently used ones. One that a thread still
-    /// uses stays, since dropping it would free nothing and the next thread would load a second copy.
+    /// Records a value's size, and makes room by dropping the least recently used values. A value that is in
+    /// use stays, since dropping it would free nothing and the next thread would load a second copy.
     fn record_size(&self, id: Id, bytes: usize) {
         let Entries { by_id, bytes: total } = &mut *lock(&self.entries);
         if let Some((_, recorded)) = by_id.get_mut(&id) {

@@ -1,4 +1,4 @@
-//! Finds the coordinator among its addresses, over TLS that trusts its certificate alone.
+//! Connects to the coordinator at one of its addresses, over TLS that trusts only its certificate.
 
 use std::path::Path;
 use std::time::Duration;
@@ -21,7 +21,7 @@ const PING_TIMEOUT: Duration = Duration::from_secs(20);
 pub(crate) type Client = CoordinatorClient<InterceptedService<Channel, Credentials>>;
 
 pub(crate) enum ConnectionError {
-    /// Trying again will not help.
+    /// The worker and the coordinator cannot work together, so trying again will not help.
     Refused(String),
     /// The coordinator of another sweep answers at one of the addresses.
     WrongCertificate(String),
@@ -86,9 +86,9 @@ impl Connector {
         })
     }
 
-    /// Takes the addresses that the join file has now, if it can be read and is still this sweep's.
+    /// Reads the join file again for its addresses, unless it is unreadable or belongs to another sweep.
     pub(crate) fn reload(&mut self, path: &Path) {
-        // A pipe can be read only once.
+        // Only a regular file is read again, since a pipe can be read only once.
         let text = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
         let join = text
             .and_then(|text| JoinFile::parse(&text).ok())

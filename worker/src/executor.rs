@@ -19,33 +19,34 @@ use crate::resources::thread_variables;
 use crate::search::TaskSearch;
 use crate::supervision::{SlotState, Supervision};
 
-/// Enough for the pipes of a thread's objective, its optimiser and their watchdog, while one of them starts.
+/// The file descriptors that one thread needs: enough for the pipes of an objective program, an optimiser
+/// program and their watchdog, while one of them is starting.
 const FILES_PER_THREAD: u64 = 24;
 const OTHER_FILES: u64 = 128;
 
-/// Where instance files and a command's files come from.
+/// The source of instance files, and of the files that users' programs need.
 pub trait Files {
-    /// The content with this id, or `None` if it cannot be had just now.
+    /// Returns the content of the file with this id, or `None` if it cannot be fetched at the moment.
     fn fetch(&self, id: Id) -> Option<Vec<u8>>;
 
-    /// Sends on what is kept of a task, and returns its receipt. `None` if it was told to stop first.
+    /// Sends a task's kept files on, and returns their receipt, or `None` if it was told to stop first.
     #[doc(hidden)]
     fn keep(&self, _task: &Task, _kept: Kept, _must_stop: &dyn Fn() -> bool) -> Option<Vec<u8>> {
         Some(Vec::new())
     }
 
-    /// Where to show a plain program's standard output.
+    /// Returns the writer to which a plain program's standard output is copied, if there is one.
     #[doc(hidden)]
     fn standard_output(&self) -> Option<Box<dyn Write>> {
         None
     }
 
-    /// Sees a plain program's working folder after its run.
+    /// Lets the implementation look at a plain program's working folder after its run.
     #[doc(hidden)]
     fn inspect(&self, _working_folder: &Path) {}
 }
 
-/// What the executors of one process share.
+/// The state that the executors of one process share.
 pub struct Runtime {
     name: String,
     allows_commands: bool,
@@ -57,7 +58,7 @@ pub struct Runtime {
 }
 
 impl Runtime {
-    /// For up to `threads` executors. Threads that have no task help those that have.
+    /// Creates a runtime for up to `threads` executors. Threads that have no task help with running tasks.
     pub fn new(threads: usize, allows_commands: bool) -> Self {
         raise_file_limit(OTHER_FILES + FILES_PER_THREAD * threads as u64);
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
@@ -73,7 +74,7 @@ impl Runtime {
         }
     }
 
-    /// Copies what programs write to standard error to this process's own.
+    /// Copies what programs write to standard error to the standard error of this process.
     #[must_use]
     pub fn showing_stderr(mut self) -> Self {
         self.surroundings.shows_stderr = true;
@@ -85,18 +86,19 @@ impl Runtime {
         self
     }
 
-    /// The `worker` of its records: the host's name and the process id.
+    /// Returns the name that records carry as their `worker`: the host's name and the process id.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// An executor for one thread.
+    /// Creates an executor for one thread.
     pub fn executor<'a>(&'a self, files: &'a dyn Files) -> Executor<'a> {
         Executor { runtime: self, files, programs: None, has_seen_edit: false }
     }
 }
 
-/// No higher than needed, since programs inherit it, and some close every descriptor up to it.
+/// Raises the limit on open files to `wanted`, as far as the hard limit allows. It goes no higher than
+/// needed, since programs inherit the limit, and some close every descriptor up to it.
 fn raise_file_limit(wanted: u64) {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let allowed = wanted.min(maximum.unwrap_or(u64::MAX));
@@ -105,26 +107,26 @@ fn raise_file_limit(wanted: u64) {
     }
 }
 
-/// Runs tasks on the calling thread. A command's program lives until this is dropped.
+/// Runs tasks on the calling thread. Programs that are kept between tasks end when the executor is dropped.
 pub struct Executor<'a> {
     runtime: &'a Runtime,
     files: &'a dyn Files,
     programs: Option<Programs<'a>>,
-    /// Once a script has been edited while it ran in place, this executor runs the copies of all scripts.
+    /// Whether a script was edited while it ran in place. If so, this executor runs copies of all scripts.
     has_seen_edit: bool,
 }
 
-/// What came of running a task.
+/// The result of one attempt to run a task.
 pub(crate) struct Attempt {
-    /// `None` if the task was interrupted, and must run again.
+    /// The task's record, or `None` if the task was interrupted and must run again.
     pub(crate) record: Option<Record>,
     pub(crate) hold: Hold,
-    /// It names the files that the coordinator has of this attempt. Empty if none are kept.
+    /// The receipt for the files that the coordinator has of this attempt. It is empty if none are kept.
     pub(crate) receipt: Vec<u8>,
 }
 
 impl Attempt {
-    /// The record as it stands given the validity of its hold.
+    /// Returns the record to report, given the validity of the hold, or `None` if the task must run again.
     pub(crate) fn under(self, validity: Validity) -> Option<Record> {
         let record = self.record?;
         match validity {
@@ -140,12 +142,12 @@ impl Attempt {
 type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 impl<'a> Executor<'a> {
-    /// `None` if a file could not be fetched, which says nothing about the task.
+    /// Runs a task. Returns `None` if a file could not be fetched, which says nothing about the task.
     pub fn run(&mut self, task: &Task) -> Option<Record> {
         self.run_watched(task, &mut |_| ControlFlow::Continue(()))
     }
 
-    /// The same, and calls `watcher` after each iteration.
+    /// Runs a task as `run` does, and calls `watcher` after each iteration.
     pub fn run_watched(&mut self, task: &Task, watcher: Watcher) -> Option<Record> {
         loop {
             let had_seen_edit = self.has_seen_edit;
@@ -161,7 +163,7 @@ impl<'a> Executor<'a> {
         }
     }
 
-    /// `checkpoint` is where the task goes on from.
+    /// Makes one attempt at a task, resuming from `checkpoint` if there is one. A panic becomes an error.
     pub(crate) fn run_in_slot(
         &mut self,
         task: &Task,
@@ -192,8 +194,8 @@ impl<'a> Executor<'a> {
         Attempt { record: Some(record), hold, receipt: attempt.receipt }
     }
 
-    /// Fills in the hold and the receipt of `attempt`, and `record` but for its result. A file that cannot be fetched counts as an interruption, since
-    /// neither says anything about the task.
+    /// Runs a task, and fills in the hold and receipt of `attempt` and all of `record` except its result. A
+    /// file that cannot be fetched counts as an interruption, since neither says anything about the task.
     fn attempt(
         &mut self,
         task: &Task,
@@ -209,7 +211,7 @@ impl<'a> Executor<'a> {
         {
             cities = Some(self.runtime.instances.get(instance.id(), || self.load(instance))?);
         }
-        // Taken out of `self`, so that processes left in an unknown state are never used again.
+        // The programs are taken out of `self`, so that processes left in an unknown state are never reused.
         let mut programs = task.params.runs_programs().then(|| self.programs_for(task, slot)).transpose()?;
         let supervision =
             Supervision::new(task, slot, checkpoint.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds));
@@ -287,7 +289,7 @@ impl<'a> Executor<'a> {
         Ok(programs)
     }
 
-    /// The content of a file, with its size.
+    /// Fetches a file, checks it against its id, and returns its content and size.
     fn fetch_checked(&self, id: Id) -> Result<(Vec<u8>, usize), Failure> {
         let content = self.files.fetch(id).ok_or(Failure::Interrupted)?;
         if Id::of_file(&content) != id {
@@ -301,7 +303,8 @@ impl<'a> Executor<'a> {
         self.programs.is_some()
     }
 
-    /// Ends the programs that it has kept, if they stand in another task's way or have been idle for long.
+    /// Ends the programs kept from earlier tasks, if they have been idle for long or another task needs their
+    /// slot.
     pub(crate) fn end_unused_programs(&mut self, idle_time: Duration) {
         let is_expired = self.programs.as_ref().is_some_and(|programs| idle_time >= programs.time_to_keep());
         if is_expired || self.runtime.slots.take_request() {

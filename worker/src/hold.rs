@@ -1,24 +1,28 @@
-//! What a program's result or checkpoint waits for before it counts.
+//! The conditions that a program's result or checkpoint must wait for before it counts.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use crate::clock;
 
-/// A scheduler that ends a job signals its processes one after another. A program may answer that signal with its
-/// best so far and a normal exit, so its result counts only if the worker's own signal has not come within this time.
+/// The time for which a program's result waits in case the worker gets a signal.
+///
+/// A cluster's scheduler ends a job by signalling its processes one after another. A program may answer that
+/// signal with its best value so far and a normal exit, so its result counts only if the worker is not
+/// signalled within this time.
 const SIGNAL_DELAY: Duration = Duration::from_millis(500);
 
+/// Whether a held result or checkpoint can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Validity {
     Counts,
     /// The program printed a number too many, so its answers may belong to other points.
     Shifted,
-    /// Nothing can tell any more whether it counts, so the work must be done again.
+    /// There is no way left to tell whether the work counts, so it must be done again.
     Unknown,
 }
 
-/// The validity of some answers of one process. It is settled once.
+/// The validity of some answers of one process. It is pending at first, and is settled only once.
 #[derive(Clone)]
 pub(crate) struct Confirmation(Arc<OnceLock<Validity>>);
 
@@ -35,16 +39,16 @@ impl Confirmation {
         self.0.get().is_none()
     }
 
-    /// Only the first call has an effect.
+    /// Sets the validity. Only the first call has an effect.
     pub(crate) fn settle(&self, validity: Validity) {
         let _ = self.0.set(validity);
     }
 }
 
-/// By default it waits for nothing.
+/// The conditions that one result or checkpoint waits for. The default hold waits for nothing.
 #[derive(Clone, Default)]
 pub(crate) struct Hold {
-    /// Until then, a signal to the worker may be one that its program got too.
+    /// The time until which a signal to the worker may have reached the program too, and so voids its work.
     until: Duration,
     confirmations: Vec<Confirmation>,
 }
@@ -54,7 +58,7 @@ impl Hold {
         self.until.is_zero() && self.confirmations.is_empty()
     }
 
-    /// For a program that has just ended or answered.
+    /// Starts the wait for a signal. Call this when a program has just ended or answered.
     pub(crate) fn await_signal(&mut self) {
         self.until = clock::now() + SIGNAL_DELAY;
     }
@@ -66,18 +70,19 @@ impl Hold {
         }
     }
 
-    /// The same wait for a signal, for a result that has no answers in it.
+    /// Drops the confirmations but keeps the wait for a signal, for a result that contains no answers.
     pub(crate) fn without_answers(self) -> Self {
         Self { confirmations: Vec::new(), ..self }
     }
 
-    /// The validity of the answers alone, or `None` while it is pending.
+    /// Returns the validity of the answers, ignoring signals, or `None` while it is pending.
     pub(crate) fn validity_of_answers(&self) -> Option<Validity> {
         let mut validities = self.confirmations.iter().map(|confirmation| confirmation.0.get().copied());
         validities.find(|validity| *validity != Some(Validity::Counts)).unwrap_or(Some(Validity::Counts))
     }
 
-    /// `None` while it must still wait. `signalled` is when the worker got a signal to stop, if it has.
+    /// Returns the validity of the held work, or `None` while it must still wait. `signalled` is the time at
+    /// which the worker got a signal to stop, if it got one.
     pub(crate) fn validity(&self, now: Duration, signalled: Option<Duration>) -> Option<Validity> {
         match signalled {
             Some(signalled) if signalled < self.until => Some(Validity::Unknown),

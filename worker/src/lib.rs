@@ -17,7 +17,7 @@ mod transfer;
 mod worker;
 
 pub use executor::{Executor, Files, Runtime};
-/// The former name of [`Runtime`].
+/// A deprecated name for [`Runtime`].
 #[deprecated = "renamed to `Runtime`"]
 pub type Workshop = Runtime;
 #[doc(hidden)]
@@ -26,27 +26,28 @@ pub use resources::usable_cores;
 pub use timing::Timing;
 pub use worker::{Options, Signal, work};
 
-/// Why a worker gave up.
+/// The reason why a worker gave up.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The coordinator will not have it, or it will not have the coordinator.
+    /// The coordinator refused the worker, or the worker rejected the coordinator or the join file.
     #[error("{0}")]
     Refused(String),
-    /// Its patience ran out.
+    /// The worker could not reach the coordinator within its patience.
     #[error("gave up on the coordinator after {seconds} s: {cause}")]
     Unreachable {
-        /// How long it tried.
+        /// The time for which the worker tried.
         seconds: u64,
-        /// The last failure.
+        /// The reason why the last attempt failed.
         cause: String,
     },
-    /// Its threads could not start.
+    /// The worker's threads could not start.
     #[error("cannot start threads: {0}")]
     Threads(#[from] std::io::Error),
 }
 
-/// Every lock here guards data that is whole between statements, so a panic elsewhere spoils nothing.
+/// Locks a mutex, even if it is poisoned. Every mutex in this crate guards data that is consistent between
+/// statements, so a panic in another thread spoils nothing.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

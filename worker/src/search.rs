@@ -1,4 +1,4 @@
-//! Runs a task's search with whichever of the user's programs it has, and ends those.
+//! Runs a task's search with its objective program and optimiser program, if any, and winds them up.
 
 use std::ops::ControlFlow;
 
@@ -63,7 +63,8 @@ impl TaskSearch<'_, '_> {
         solve(&task.params, subject, task.seed, control)
     }
 
-    /// Keeps what can be kept, and words the failure.
+    /// Adds details to a time-out, and lets the objective program confirm the answers in the last checkpoint,
+    /// so that the checkpoint can be kept. Returns the failure to report.
     fn end_in(&mut self, mut failure: Failure) -> Failure {
         if failure == Failure::TimedOut {
             let message = self.supervision.timeout_message();

@@ -18,18 +18,19 @@ use crate::backlog::Backlog;
 use crate::connect::{Client, ConnectionError};
 use crate::transfer::Transfer;
 
-/// How long a leaving worker waits to hear that its results are stored.
+/// The time for which a leaving worker waits to hear that its results are stored.
 const GOODBYE_TIMEOUT: Duration = Duration::from_secs(3);
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
-/// How long running tasks get to take a checkpoint that is asked for.
+/// The time that running tasks get to take a checkpoint that was asked for.
 const TIME_TO_CHECKPOINT: Duration = Duration::from_secs(2);
 
-/// What a worker keeps from one connection to the next.
+/// The state that a worker keeps from one connection to the next.
 pub(crate) struct WorkerState {
     pub(crate) backlog: Arc<Backlog>,
     pub(crate) transfers: UnboundedReceiver<Transfer>,
-    /// Sent, but not yet known to be on disk.
+    /// The batches of results that were sent, but are not yet known to be on disk.
     pub(crate) unstored: VecDeque<Results>,
+    /// The sequence number of the latest batch of results.
     pub(crate) sequence: u64,
 }
 
@@ -55,7 +56,7 @@ pub(crate) struct Session {
     last_sent: Instant,
     last_results: Instant,
     last_progress: Instant,
-    /// When the coordinator asked for checkpoints that it has not got yet.
+    /// The time at which the coordinator asked for checkpoints, while that request is unanswered.
     checkpoints_asked: Option<Instant>,
     is_draining: bool,
 }
@@ -105,7 +106,7 @@ impl Session {
     fn send(&mut self, message: impl Into<WorkerMessage>) {
         self.last_sent = Instant::now();
         for part in message.into().divide() {
-            // A broken connection shows on the incoming side.
+            // The error is ignored, since a broken connection also shows on the incoming stream.
             let _ = self.outgoing.send(part);
         }
     }
@@ -120,7 +121,7 @@ impl Session {
         Ok(self.assembler.push(message)?.and_then(|message| message.body))
     }
 
-    /// Handles the next event. Safe to cancel.
+    /// Handles the next event. The future is safe to cancel.
     pub(crate) async fn step(&mut self, state: &mut WorkerState) -> Result<Step, ConnectionError> {
         tokio::select! {
                     body = self.receive_or_tick(&state.backlog) => match body? {
@@ -174,7 +175,7 @@ impl Session {
     }
 
     fn report_running(&mut self, backlog: &Backlog) {
-        // Each goes in a message of its own, since several could pass the limit of one.
+        // Each checkpoint goes in a separate message, since several could exceed a message's size limit.
         for checkpoint in backlog.take_checkpoints() {
             self.send(ToCoordinator::Running(Running {
                 checkpoints: vec![checkpoint],
@@ -195,7 +196,7 @@ impl Session {
     }
 
     fn report_what_is_due(&mut self, state: &mut WorkerState) {
-        // The next tick would be too late.
+        // A report is due one tick before the interval ends, since the next tick would be too late.
         let mut wait = self.pace.interval() - Pace::FASTEST;
         if state.backlog.is_urgent() {
             wait = self.pace.urgent_interval();
@@ -216,7 +217,8 @@ impl Session {
             self.send(ToCoordinator::Finished(finished));
         }
         state.backlog.release_withheld();
-        // A checkpoint counts only while the worker holds its task, so it goes before the task's return or error.
+        // A checkpoint counts only while the worker holds its task, so checkpoints must be sent before the
+        // task is returned or its error is reported.
         let abandoned = state.backlog.take_abandoned();
         let batches = std::iter::repeat_with(|| state.backlog.take_results());
         let batches: Vec<_> = batches.take_while(|results| !results.is_empty()).collect();
@@ -244,7 +246,8 @@ impl Session {
         }
     }
 
-    /// Sends the finished results and last checkpoints, and says goodbye, which returns the other tasks to the coordinator.
+    /// Sends the finished results and the last checkpoints. Then says goodbye, which returns the other tasks
+    /// to the coordinator.
     pub(crate) async fn leave(mut self, state: &mut WorkerState) {
         state.backlog.close();
         let _ = timeout(TIME_TO_CHECKPOINT, async {

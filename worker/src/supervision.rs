@@ -13,20 +13,22 @@ use crate::{clock, lock};
 
 /// A task waits at least this many times as long as a checkpoint took before it takes another.
 const WORK_PER_CHECKPOINT: u64 = 100;
-/// A larger one would fit neither a message nor the store.
+/// The size limit of a checkpoint. A larger checkpoint would fit neither a message nor the store.
 const MAX_CHECKPOINT_BYTES: usize = 900_000_000;
 
-/// What a task's thread shares with the connection.
+/// The state that a task's thread shares with the connection.
 #[derive(Default)]
 pub(crate) struct SlotState {
     pub(crate) must_stop: AtomicBool,
     pub(crate) is_checkpoint_wanted: AtomicBool,
-    /// The seconds between checkpoints, as nanoseconds; 0 for none.
+    /// The time between checkpoints in nanoseconds, or 0 if none are taken.
     pub(crate) checkpoint_interval: AtomicU64,
-    /// The bits of the task's seconds; infinite for no limit. A new coordinator may change it.
+    /// The task's time-out in seconds, as the bits of an `f64`. It is infinite if there is no limit. A new
+    /// coordinator may change it while the task runs.
     timeout: AtomicU64,
+    /// The share of its budget that the task has used, from 0 to 1, as the bits of an `f64`.
     share: AtomicU64,
-    /// Rejections and checkpoints that have not been sent, each with what it waits for.
+    /// The rejections and checkpoints that have not been sent, each with the hold that it waits for.
     unsent: Mutex<Vec<(wire::Checkpoint, Hold)>>,
 }
 
@@ -58,7 +60,7 @@ impl SlotState {
         !lock(&self.unsent).is_empty()
     }
 
-    /// Takes the checkpoints that count by now, and drops those that never will.
+    /// Takes the checkpoints that are known to count, and drops those that never will.
     pub(crate) fn take_checkpoints(
         &self,
         now: Duration,
@@ -84,10 +86,11 @@ impl SlotState {
 struct Kept {
     /// The best point of the latest checkpoint.
     best: Option<BestSoFar>,
-    /// What the task's values so far wait for.
+    /// The conditions that the task's values so far must wait for.
     hold: Hold,
+    /// Whether the task's checkpoints were rejected, after which no more are kept.
     is_rejected: bool,
-    /// The limit that the task overran.
+    /// The time-out that the task overran, in seconds.
     overran: Option<f64>,
 }
 
@@ -95,9 +98,9 @@ pub(crate) struct Supervision<'a> {
     task: &'a Task,
     slot: &'a SlotState,
     started: Duration,
-    /// Those of its earlier parts.
+    /// The seconds that the task took before the checkpoint from which it resumed.
     earlier_seconds: f64,
-    /// Zero for a task that takes no checkpoints.
+    /// The time between checkpoints in nanoseconds, or 0 for a task that takes none.
     interval: u64,
     next_checkpoint: AtomicU64,
     checkpoint_began: AtomicU64,
@@ -107,7 +110,8 @@ pub(crate) struct Supervision<'a> {
 impl<'a> Supervision<'a> {
     /// Starts the task's clock.
     pub(crate) fn new(task: &'a Task, slot: &'a SlotState, earlier_seconds: f64) -> Self {
-        // The state of such a program is its own, and cannot be saved.
+        // An optimiser program, or an objective program with `lifetime = "task"`, has state that snr cannot
+        // save.
         let has_own_state =
             task.params.is(Param::Lifetime, "task") || task.params.method() == Method::External;
         let interval = if has_own_state { 0 } else { slot.checkpoint_interval.load(Relaxed) };
@@ -129,7 +133,7 @@ impl<'a> Supervision<'a> {
         self.task
     }
 
-    /// The time that the task has taken, in all its parts.
+    /// Returns the seconds that the task has taken, including those before it was resumed.
     pub(crate) fn seconds(&self) -> f64 {
         self.earlier_seconds + clock::since(self.started).as_secs_f64()
     }
@@ -150,19 +154,21 @@ impl<'a> Supervision<'a> {
         lock(&self.kept).best.clone()
     }
 
-    /// Takes a wait that led to nothing off the last checkpoint, so that a retry has that time again.
+    /// Subtracts a fruitless wait from the seconds of the last unsent checkpoint, so that a retry has that
+    /// time again.
     pub(crate) fn discount(&self, wait: Duration) {
         if let Some((checkpoint, _)) = lock(&self.slot.unsent).last_mut() {
             checkpoint.seconds = (checkpoint.seconds - wait.as_secs_f64()).max(self.earlier_seconds);
         }
     }
 
-    /// Has the task's later checkpoints and its result wait until the validity of some answers is known.
+    /// Makes the task's later checkpoints and its result wait until `confirmation` is settled.
     pub(crate) fn await_confirmation(&self, confirmation: &Confirmation) {
         lock(&self.kept).hold.await_confirmation(confirmation);
     }
 
-    /// Has them wait until it is clear that the worker is not being stopped at this moment.
+    /// Makes the task's later checkpoints and its result wait until it is clear that the worker is not being
+    /// stopped at this moment.
     pub(crate) fn await_signal(&self) {
         lock(&self.kept).hold.await_signal();
     }
@@ -171,7 +177,7 @@ impl<'a> Supervision<'a> {
         lock(&self.kept).hold.clone()
     }
 
-    /// Has the coordinator drop the task's checkpoint.
+    /// Tells the coordinator to drop the task's checkpoint, and discards the task's unsent checkpoints.
     pub(crate) fn reject_checkpoints(&self, reason: String) {
         *lock(&self.kept) = Kept { is_rejected: true, ..Kept::default() };
         let task = Some(self.task.reference());

@@ -10,10 +10,11 @@ use crate::backlog::{Backlog, Next};
 use crate::executor::{Executor, Runtime};
 use crate::transfer::Transfer;
 
-/// How often a thread with no task looks whether its programs should end.
+/// The interval at which a thread with no task checks whether its programs should end.
 const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(25);
 
-/// The threads are never joined: a worker that must leave does not wait for its tasks.
+/// Starts the task threads. They are never joined, since a worker that must leave does not wait for its
+/// tasks.
 pub(crate) fn start(
     threads: usize,
     runtime: &Arc<Runtime>,

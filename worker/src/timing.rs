@@ -1,4 +1,4 @@
-//! Times a task, without running a long one to its end.
+//! Times a task, and extrapolates if it is too long to run to its end.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -11,13 +11,14 @@ use crate::supervision::SlotState;
 
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(1);
 
-/// What a task costs.
+/// The time that a task takes.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Timing {
-    /// The whole task's.
+    /// The seconds that the whole task takes.
     pub seconds: f64,
-    /// Those for its instance and the references, which a worker spends once for all tasks on it.
+    /// The seconds that preparing the instance and its references takes. A worker spends them once for all
+    /// tasks on that instance.
     pub instance_seconds: f64,
 }
 
@@ -51,7 +52,8 @@ impl Executor<'_> {
     }
 }
 
-/// Stops the task once its pace is known. The time to its first evaluation, a program's start, counts once.
+/// Measures the task's pace for `limit`, stops the task, and returns an estimate of its total seconds, or
+/// `None` if it ended first. The time to the first evaluation, which includes a program's start, counts once.
 fn extrapolate(slot: &SlotState, has_ended: &AtomicBool, limit: Duration) -> Option<f64> {
     let started = Instant::now();
     let mut first: Option<(Duration, f64)> = None;

@@ -1,4 +1,4 @@
-//! How a task's thread gets files from the coordinator and sends others to it, through the worker's connection.
+//! Downloads and uploads files for the task threads, through the worker's connection to the coordinator.
 
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
@@ -15,14 +15,15 @@ use crate::connect::Client;
 use crate::executor::Files;
 use crate::program::Kept;
 
-/// So many messages of an upload are in memory at once. Each is sent when its parts take this many bytes.
+/// The number of messages of an upload that may wait in memory at once.
 const WAITING_MESSAGES: usize = 8;
+/// A message of an upload is sent once its parts take this many bytes.
 const MESSAGE_BYTES: usize = 1 << 17;
-/// How often a thread that waits for the connection looks whether it must stop.
+/// The interval at which a thread that waits for the connection checks whether it must stop.
 const CHECK_INTERVAL: Duration = Duration::from_millis(1);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
-/// A request to the connection. Dropping it without a reply means that it has failed.
+/// A thread's request to the connection. If it is dropped without a reply, the transfer has failed.
 pub(crate) struct Transfer {
     direction: Direction,
     reply: mpsc::Sender<Vec<u8>>,
@@ -66,8 +67,8 @@ impl Files for UnboundedSender<Transfer> {
         content.recv().ok()
     }
 
-    /// The run is done, so it tries again on each new connection. Its thread takes no task meanwhile, and so files
-    /// never pile up on a worker with a slow link.
+    /// Uploads the kept files, and tries again on each new connection, since the run itself is already done.
+    /// The thread takes no task meanwhile, so files never pile up on a worker with a slow link.
     fn keep(&self, task: &Task, mut kept: Kept, must_stop: &dyn Fn() -> bool) -> Option<Vec<u8>> {
         while !must_stop() {
             if let Some(receipt) = upload(self, task, &mut kept, must_stop) {

@@ -20,24 +20,25 @@ use crate::session::{Session, Step, WorkerState};
 use crate::{Error, program, threads};
 
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
-/// A launched worker's coordinator was up a moment ago, so a failure to reach it is reported sooner.
+/// The default of `Options::launched_patience`. A launched worker's coordinator was up a moment ago, so a
+/// failure to reach it is reported sooner.
 const LAUNCHED_PATIENCE: Duration = Duration::from_secs(45);
 
-/// How a worker runs.
+/// The options with which a worker runs.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// How many tasks run at once.
+    /// The number of tasks that run at once.
     pub threads: usize,
-    /// The threads that each program is told to start. It does not change `threads`.
+    /// The number of threads that each program is told to start. It does not change `threads`.
     pub cores_per_task: Option<usize>,
-    /// Whether it runs the programs that `command` tasks name.
+    /// Whether the worker may run users' programs.
     pub allow_commands: bool,
-    /// How long it keeps trying to reach the coordinator.
+    /// The time for which the worker keeps trying to reach the coordinator.
     pub patience: Duration,
-    /// The same before a launched worker has first joined.
+    /// An upper limit on `patience`, which applies until a launched worker has first joined.
     pub launched_patience: Duration,
-    /// Tells the launcher that started it that it has joined.
+    /// The tag by which the launcher that started this worker learns that it has joined.
     pub tag: Option<String>,
     /// The join file, to be read again before each attempt to connect, since the coordinator may move.
     pub join_path: Option<PathBuf>,
@@ -57,7 +58,7 @@ impl Default for Options {
     }
 }
 
-/// What a running worker can be told.
+/// An order to a running worker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Signal {
@@ -67,7 +68,8 @@ pub enum Signal {
     Drain,
     /// Deliver what is finished and leave now.
     Stop,
-    /// The same, because this process got a signal. Its programs may have got it too, so their latest results do not count.
+    /// Leave as for `Stop`, because this process got a signal. The worker's programs may have got the signal
+    /// too, so their latest results do not count.
     Terminate,
 }
 
@@ -171,7 +173,7 @@ impl Worker {
         }
     }
 
-    /// `None` if the worker is to leave instead.
+    /// Tries to open a session until `patience` runs out. Returns `None` if the worker should leave instead.
     async fn connect(&mut self, patience: Duration, options: &Options) -> Result<Option<Session>, Error> {
         let since = Instant::now();
         let mut backoff = Duration::from_millis(50);
