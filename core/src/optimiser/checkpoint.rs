@@ -7,21 +7,21 @@ use super::state::State;
 use crate::id::{Id, task_id};
 use crate::param::{Formulation, Method, Params};
 
-/// Rises with any change to what a search or a method saves.
+/// The version of the encoding. It must rise with any change to what a search or a method saves.
 const FORMAT: u8 = 1;
 const CHECKSUM_BYTES: usize = 16;
 
-/// Why a run cannot go on from a checkpoint.
+/// The reason why a run cannot resume from a checkpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum CheckpointError {
-    /// Its checksum is wrong.
+    /// The checkpoint has a wrong checksum, or cannot be decoded.
     #[error("it is cut short or damaged")]
     Damaged,
-    /// A release that computes differently wrote it.
+    /// The checkpoint was written by a release that computes differently.
     #[error("it is of another revision")]
     OtherRevision,
-    /// It was taken with other parameters, on another instance or with another seed.
+    /// The checkpoint was taken with other parameters, on another instance or with another seed.
     #[error("it belongs to another task")]
     OtherTask,
 }
@@ -29,8 +29,9 @@ pub enum CheckpointError {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Header {
     pub(super) task: Id,
-    /// Each with its revision.
+    /// The formulation's name and revision.
     formulation: (String, u32),
+    /// The method's name and revision.
     method: (String, u32),
     evaluations: u64,
     share: f64,
@@ -60,15 +61,15 @@ impl Header {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BestSoFar {
-    /// The least f.
+    /// The least value of f so far.
     pub f_best: f64,
-    /// Where it was.
+    /// The point at which f had that value.
     pub x_best: Vec<f64>,
-    /// The evaluations that it is the best of.
+    /// The number of evaluations among which this point is the best.
     pub evaluations: u64,
 }
 
-/// The state of a run that has not ended. Going on from it gives the same bits as an undisturbed run.
+/// The state of a run that has not ended. Resuming from it gives the same bits as an undisturbed run.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Checkpoint {
     bytes: Vec<u8>,
@@ -84,7 +85,7 @@ impl Checkpoint {
         Self { bytes, header }
     }
 
-    /// Checks and reads back [`as_bytes`](Self::as_bytes).
+    /// Checks and decodes the bytes that [`as_bytes`](Self::as_bytes) returned.
     pub fn from_bytes(bytes: Vec<u8>) -> Result<Self, CheckpointError> {
         let parts = bytes.split_at_checked(CHECKSUM_BYTES);
         let (_, rest) = parts
@@ -99,27 +100,28 @@ impl Checkpoint {
         if is_current { Ok(Self { bytes, header }) } else { Err(CheckpointError::OtherRevision) }
     }
 
-    /// What to store or send.
+    /// Returns the encoded checkpoint, for storing or sending.
     pub fn as_bytes(&self) -> &[u8] {
         &self.bytes
     }
 
-    /// The id of its task.
+    /// Returns the id of the checkpoint's task.
     pub fn task(&self) -> Id {
         self.header.task
     }
 
-    /// The values of f that it holds the results of. Of two checkpoints of a task, the later has more.
+    /// Returns the number of evaluations that the checkpoint covers. Of two checkpoints of a task, the later
+    /// has more.
     pub fn evaluations(&self) -> u64 {
         self.header.evaluations
     }
 
-    /// How much of the task's budget that is, from 0 to 1.
+    /// Returns the share of the task's budget that the checkpoint covers, from 0 to 1.
     pub fn share(&self) -> f64 {
         self.header.share
     }
 
-    /// That of its finished batches, if any value was finite.
+    /// Returns the best point of the run's finished batches, or `None` if no value was finite.
     pub fn best(&self) -> Option<BestSoFar> {
         let State { f_best, x_best, evaluations, .. } = self.content(self.task()).ok()?;
         f_best.is_finite().then_some(BestSoFar { f_best, x_best, evaluations })

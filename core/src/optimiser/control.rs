@@ -1,4 +1,4 @@
-//! What the caller may do to a run without changing its numbers: watch it, end it, resume it, lend it threads.
+//! The ways to control a run without changing its numbers: to watch, end or resume it, or lend it threads.
 
 use std::ops::ControlFlow;
 use std::sync::{Mutex, PoisonError};
@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::{Checkpoint, CheckpointError, Cores, Proposer};
 
-/// Why a task could not run to its end.
+/// The reason why a task could not run to its end.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Failure {
@@ -16,26 +16,26 @@ pub enum Failure {
     /// The task is invalid, or its objective could not be evaluated.
     #[error("{0}")]
     Other(String),
-    /// Its [`Supervisor`] ended it, and has its last checkpoint.
+    /// The task's [`Supervisor`] ended it, and was given its last checkpoint.
     #[error("interrupted")]
     Interrupted,
-    /// It cannot go on from the checkpoint that it was given.
+    /// The task cannot resume from the checkpoint that it was given.
     #[error("the checkpoint is unusable: {0}")]
     Checkpoint(CheckpointError),
 }
 
 /// Decides when a run ends early or is saved. It is asked often, so its answers must be cheap.
 pub trait Supervisor: Sync {
-    /// An error ends the run. After this or any other failure, a last checkpoint is taken.
+    /// Returns an error to end the run. After this or any other failure, a last checkpoint is taken.
     fn check(&self) -> Result<(), Failure>;
 
-    /// Whether a checkpoint is due.
+    /// Returns whether a checkpoint is due.
     fn wants_checkpoint(&self) -> bool;
 
-    /// Takes a checkpoint.
+    /// Receives a checkpoint that the run has taken.
     fn keep(&self, checkpoint: Checkpoint);
 
-    /// Hears how much of its budget the run has used, from 0 to 1.
+    /// Receives the share of its budget that the run has used, from 0 to 1.
     fn advance(&self, _share: f64) {}
 }
 
@@ -43,25 +43,25 @@ pub trait Supervisor: Sync {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress<'a> {
-    /// The iteration, from 1.
+    /// The number of the iteration, counted from 1.
     pub iteration: usize,
-    /// The evaluations of f so far.
+    /// The number of evaluations of f so far.
     pub evaluations: u64,
     /// The width of the step just taken, if the method takes steps.
     pub mu: Option<f64>,
     /// The current point.
     pub x: &'a [f64],
-    /// The value there.
+    /// The value of f at `x`.
     pub f: f64,
-    /// The least value so far; infinite while none has been finite.
+    /// The least value of f so far. It is infinite until some value is finite.
     pub f_best: f64,
-    /// Where that was.
+    /// The point at which f had the value `f_best`.
     pub x_best: &'a [f64],
 }
 
 pub(super) type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
-/// The surroundings of a run. By default it has one thread and all the time it needs.
+/// The surroundings of a run. By default a run has one thread and no deadline.
 #[derive(Default)]
 pub struct Control<'a> {
     pub(super) resources: Resources<'a>,
@@ -92,21 +92,21 @@ impl<'a> Control<'a> {
         self
     }
 
-    /// Goes on from `checkpoint`, if there is one.
+    /// Resumes the run from `checkpoint`, if there is one.
     #[must_use]
     pub fn resume(mut self, checkpoint: Option<&'a Checkpoint>) -> Self {
         self.checkpoint = checkpoint;
         self
     }
 
-    /// Gives the optimiser of a task whose method is [`External`](crate::param::Method::External).
+    /// Sets the optimiser of a task whose method is [`External`](crate::param::Method::External).
     #[must_use]
     pub fn proposer(mut self, proposer: &'a mut dyn Proposer) -> Self {
         self.proposer = Some(proposer);
         self
     }
 
-    /// Calls `watcher` after each iteration. A break ends the run with what it has found.
+    /// Calls `watcher` after each iteration. If it returns `Break`, the run ends with what it has found.
     #[must_use]
     pub fn watch(mut self, watcher: Watcher<'a>) -> Self {
         self.watcher = Some(watcher);
@@ -114,7 +114,7 @@ impl<'a> Control<'a> {
     }
 }
 
-/// Threads and time.
+/// The threads that a run may use, and the deadline and supervisor that may end it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Resources<'a> {
     cores: Option<&'a Cores>,
@@ -123,7 +123,7 @@ pub(crate) struct Resources<'a> {
 }
 
 impl Resources<'_> {
-    /// Fails if the run is to end.
+    /// Returns an error if the deadline has passed or the supervisor ends the run.
     pub(crate) fn check(self) -> Result<(), Failure> {
         match self.deadline {
             Some(deadline) if Instant::now() >= deadline => Err(Failure::TimedOut),
@@ -131,8 +131,9 @@ impl Resources<'_> {
         }
     }
 
-    /// Does each of `jobs` with some thread's own entry of `scratch`, which grows as threads join.
-    /// `nanoseconds` is a rough cost of them all: waking a thread for little is a loss.
+    /// Calls `work` on each of `jobs`, with the help of idle threads. Each thread uses a separate entry of
+    /// `scratch`, which grows as needed. `nanoseconds` is the rough cost of all the jobs together: cheap work
+    /// stays on the calling thread, since waking another would cost more than it saves.
     pub(crate) fn for_each_job<Job, Scratch: Default + Send>(
         self,
         nanoseconds: usize,

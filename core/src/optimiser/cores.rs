@@ -16,12 +16,12 @@ pub struct Cores {
     helpers: OnceLock<Option<ThreadPool>>,
 }
 
-/// One thread's worth of [`Cores`], in use until this is dropped.
+/// A claim on one thread of [`Cores`]. The thread counts as busy until the claim is dropped.
 #[derive(Debug)]
 pub struct CoreClaim<'a>(&'a Cores);
 
 impl Cores {
-    /// Shares out `threads` threads.
+    /// Creates a set of `threads` threads for tasks to share.
     pub fn new(threads: usize) -> Self {
         Self { threads, claimed: AtomicUsize::new(0), helpers: OnceLock::new() }
     }
@@ -32,13 +32,13 @@ impl Cores {
         CoreClaim(self)
     }
 
-    /// One running task's share of the idle threads.
+    /// Returns the number of idle threads for each running task, rounded up.
     pub fn idle_share(&self) -> usize {
         let claimed = self.claimed.load(Ordering::Relaxed).max(1);
         self.threads.saturating_sub(claimed).div_ceil(claimed)
     }
 
-    /// The pool and that share, if there are idle threads.
+    /// Returns the pool of helper threads and `idle_share`, or `None` if no thread is available.
     pub(super) fn spare(&self) -> Option<(&ThreadPool, usize)> {
         let share = self.idle_share();
         if share == 0 {

@@ -11,10 +11,11 @@ use crate::param::Method;
 
 /// An objective whose values come slowly, so that each is worth keeping as soon as it is known.
 pub trait Program {
-    /// The number of variables. It is asked only where `dimension` is `"program"`.
+    /// Returns the number of variables. It is called only if the parameter `dimension` is `"program"`.
     fn dimension(&mut self) -> Result<usize, Failure>;
 
-    /// Gives each [missing](PendingBatch::missing) sample its value, and [polls](PendingBatch::poll) as it goes.
+    /// Gives each [missing](PendingBatch::missing) sample its value, and [polls](PendingBatch::poll) the
+    /// batch as it goes.
     fn evaluate(&mut self, batch: &mut PendingBatch) -> Result<(), Failure>;
 }
 
@@ -26,7 +27,7 @@ pub struct PendingBatch<'b> {
     known: &'b mut Known,
 }
 
-/// What a program has given beyond what the search has been told.
+/// The values that a program has given but the search has not been told yet, and the count of its crashes.
 type Known = Evaluation<FailedEvaluations>;
 
 /// The number of points of the whole run at which the program crashed.
@@ -48,19 +49,19 @@ impl From<Vec<u32>> for FailedEvaluations {
 }
 
 impl PendingBatch<'_> {
-    /// The number of its points.
+    /// Returns the number of points in the batch.
     pub fn size(&self) -> usize {
         self.request.evaluations()
     }
 
-    /// The samples that have no value yet, in order.
+    /// Returns the indices of the samples that have no value yet, in order.
     pub fn missing(&self) -> Vec<usize> {
         let mut is_known = vec![false; self.size()];
         self.known.values.iter().for_each(|&(sample, _)| is_known[sample as usize] = true);
         (0..self.size()).filter(|&sample| !is_known[sample]).collect()
     }
 
-    /// Writes the point of one sample.
+    /// Writes the point of one sample to `out`.
     pub fn point(&self, sample: usize, out: &mut Vec<f64>) {
         out.resize(self.search.state().x.len(), 0.0);
         self.request.point(sample, out);
@@ -71,14 +72,14 @@ impl PendingBatch<'_> {
         self.known.values.push((sample as u32, value));
     }
 
-    /// Counts a missing sample as one at which the program crashed. Its value is infinite.
+    /// Records that the program crashed at a missing sample, and gives the sample an infinite value.
     pub fn skip(&mut self, sample: usize) {
         self.set(sample, f64::INFINITY);
         let FailedEvaluations(failed) = &mut self.known.memory;
         *failed += 1;
     }
 
-    /// Takes a checkpoint if one is due, and fails if the run is to end.
+    /// Reports progress, takes a checkpoint if one is due, and returns an error if the run must end.
     pub fn poll(&self) -> Result<(), Failure> {
         if let Some(supervisor) = self.resources.supervisor {
             supervisor.advance(self.search.share(self.known.values.len()));
@@ -166,9 +167,10 @@ impl Driver<'_, '_, '_, '_> {
         Ok(())
     }
 
-    /// Runs a user's optimiser.
+    /// Runs the search with the points that a user's optimiser proposes.
     fn follow(&mut self, proposer: &mut dyn Proposer) -> Result<(), Failure> {
-        // A program is never called more often than the budget says.
+        // A program is not asked for the value at the start, so that it is never called more often than the
+        // budget says.
         let f_initial = match &mut self.evaluator {
             Evaluator::Objective(objective) => objective.value(&self.search.state().x)?,
             Evaluator::Program(_) => f64::NAN,
@@ -229,7 +231,8 @@ impl Driver<'_, '_, '_, '_> {
         Ok(true)
     }
 
-    /// Unless it `may_move`, the iterate is one that the objective has seen already.
+    /// Tells the search the values of its open request. If `may_move` is false, the iterate has not changed,
+    /// so the objective is not asked again whether it accepts it.
     fn tell(&mut self, may_move: bool) {
         let Self { search, evaluator, watcher, values, gradient, .. } = self;
         search.tell(Answer { values, gradient }, &mut |progress, is_unsolved| {
@@ -243,7 +246,7 @@ impl Driver<'_, '_, '_, '_> {
     }
 }
 
-/// Whether a point that a user's optimiser gives can be passed to f.
+/// Returns whether a point from a user's optimiser can be passed to f: no coordinate is NaN or too large.
 fn is_workable(point: &[f64]) -> bool {
     point.iter().all(|x| x.abs() <= MAGNITUDE)
 }

@@ -1,4 +1,4 @@
-//! The methods, over any [`Objective`].
+//! The optimisation methods, which work on any [`Objective`].
 //!
 //! A method is a state machine that asks for values and is told them. [`Search`] runs one within a
 //! budget, and [`run`] connects a search to an objective.

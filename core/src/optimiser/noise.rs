@@ -12,7 +12,7 @@ pub(crate) struct Noise {
     sigma: f64,
     is_centred: bool,
     is_pooled: bool,
-    /// Where the stream stood before the present values were drawn.
+    /// The position of the stream before the present values were drawn.
     drawn_at: Option<u128>,
     pub(crate) offsets: Offsets,
 }
@@ -40,7 +40,8 @@ impl Noise {
         }
     }
 
-    /// Draws again the values that a checkpoint leaves out. Returns whether there are any.
+    /// Draws the present values again, since a checkpoint leaves them out. Returns false if none were drawn
+    /// yet.
     pub(super) fn redraw(&mut self) -> bool {
         let Some(drawn_at) = self.drawn_at else { return false };
         let position = self.stream.position();

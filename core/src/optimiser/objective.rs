@@ -1,4 +1,4 @@
-//! The two ends of a search that a caller may supply: an objective to minimise, and an optimiser that runs by itself.
+//! The parts of a search that a caller may supply: an objective, and an optimiser that runs by itself.
 
 use serde::Serialize;
 
@@ -6,10 +6,10 @@ use super::{Failure, Offsets, Resources};
 
 /// A function to minimise.
 pub trait Objective {
-    /// f(x).
+    /// Returns f(x).
     fn value(&mut self, x: &[f64]) -> Result<f64, Failure>;
 
-    /// f at each point of a batch. Override it where many points at once are cheaper.
+    /// Writes the value of f at each point of a batch. Override this if many points at once are cheaper.
     fn values(&mut self, batch: &Batch, out: &mut [f64]) -> Result<(), Failure> {
         let mut point = vec![0.0; batch.dimension()];
         for (sample, value) in out.iter_mut().enumerate() {
@@ -25,12 +25,13 @@ pub trait Objective {
         Err(Failure::Other("this objective has no gradient".to_owned()))
     }
 
-    /// Sees the iterate after each step. Returning true ends the run: `x` is a solution.
+    /// Returns whether `x` is a solution, which ends a run without `f_target`. It is called with the iterate
+    /// after each step, until it has returned true.
     fn accepts(&mut self, _x: &[f64]) -> bool {
         false
     }
 
-    /// The values of a batch, and a gradient estimated from their parts. Only `snr-local` needs it.
+    /// Writes the values of a batch, and a gradient estimated from their parts. Only `snr-local` needs this.
     fn values_and_credit(
         &mut self,
         _batch: &Batch,
@@ -40,12 +41,12 @@ pub trait Objective {
         Err(Failure::Other("`snr-local` works on `add` only".to_owned()))
     }
 
-    /// What it remembers of the iterates that it has seen, such as the best tour, for a checkpoint.
+    /// Returns what the objective remembers of earlier iterates, such as the best tour, for a checkpoint.
     fn save(&self) -> Vec<u32> {
         Vec::new()
     }
 
-    /// Takes back what [`save`](Self::save) gave.
+    /// Restores the memory that [`save`](Self::save) returned.
     fn restore(&mut self, _saved: &[u32]) {}
 }
 
@@ -57,12 +58,12 @@ pub struct Batch<'a> {
 }
 
 impl Batch<'_> {
-    /// The number of variables.
+    /// Returns the number of variables.
     pub fn dimension(&self) -> usize {
         self.centre.len()
     }
 
-    /// Writes the point of one sample.
+    /// Writes the point of one sample to `out`.
     pub fn point(&self, sample: usize, out: &mut [f64]) {
         for (variable, (out, centre)) in out.iter_mut().zip(self.centre).enumerate() {
             *out = centre + self.offsets.sequence(variable)[sample];
@@ -72,35 +73,35 @@ impl Batch<'_> {
 
 /// An optimiser that runs by itself. The driver keeps the budget, the box and the best point.
 pub trait Proposer {
-    /// Called once, before any point.
+    /// Tells the optimiser its problem. This is called once, before any point is proposed.
     fn begin(&mut self, problem: &Problem) -> Result<(), Failure>;
 
-    /// Writes its next point. Returns false once it has ended.
+    /// Writes the optimiser's next point. Returns false once the optimiser has ended.
     fn propose(&mut self, point: &mut [f64]) -> Result<bool, Failure>;
 
-    /// Takes the value of that point, which is infinite if it is forbidden.
+    /// Receives the value of the point last proposed. The value is infinite if the point is forbidden.
     fn tell(&mut self, value: f64) -> Result<(), Failure>;
 
-    /// Called once, after its last point. Returns the point that it names as its answer, which becomes `x_final`.
-    /// By default it names none, and its answer is the best point seen.
+    /// Returns the point that the optimiser names as its answer, which becomes `x_final`. This is called
+    /// once, after the last proposal. By default no point is named, and the answer is the best point seen.
     fn final_point(&mut self) -> Result<Option<Vec<f64>>, Failure> {
         Ok(None)
     }
 }
 
-/// What a [`Proposer`] knows of its task.
+/// The facts that a [`Proposer`] is given about its task.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Problem<'a> {
     /// The number of variables.
     pub dimension: usize,
-    /// Where the other methods start.
+    /// The point at which snr's methods would start.
     pub start: &'a [f64],
     /// The lower bound of each variable, which may be infinite.
     pub lower: &'a [f64],
-    /// The upper bound of each.
+    /// The upper bound of each variable, which may be infinite.
     pub upper: &'a [f64],
-    /// How many points it may propose.
+    /// The most points that the optimiser may propose.
     pub max_evaluations: u64,
     /// The task's seed.
     pub seed: u64,

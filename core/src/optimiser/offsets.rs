@@ -1,5 +1,5 @@
-//! What a batch adds to its centre: for each variable, a sequence with a value for each sample.
-//! The kernels read it a block of samples at a time.
+//! The offsets that a batch adds to its centre. Each variable has a sequence of them, with a value for each
+//! sample. The kernels read them a block of samples at a time.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -10,13 +10,13 @@ use crate::numeric::avx2;
 use crate::numeric::simd::{Aligned, LANES, Lanes, dot, vectorisation_barrier};
 use crate::numeric::{greater, lesser};
 
-/// A checkpoint keeps only the order. The values are made again from their random stream.
+/// The offsets of one batch. A checkpoint leaves out the values, which are drawn again from their stream.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Offsets {
     samples: usize,
-    /// Which sequence each variable has.
+    /// The index of each variable's sequence.
     pub(super) order: Vec<u32>,
-    /// The sequences end to end, then padding so that a block of lanes can start at any value.
+    /// The sequences end to end, followed by padding so that a block of lanes can start at any value.
     #[serde(skip)]
     values: Aligned,
     #[serde(skip)]
@@ -24,12 +24,12 @@ pub(crate) struct Offsets {
 }
 
 impl Offsets {
-    /// It has no values until they are [rewritten](Self::rewrite).
+    /// Creates offsets that have no values until they are [rewritten](Self::rewrite).
     pub(super) fn new(variables: usize, samples: usize) -> Self {
         Self { samples, order: (0..variables as u32).collect(), values: Aligned::default(), version: 0 }
     }
 
-    /// All sequences end to end, to be filled.
+    /// Starts a new version, and returns all sequences end to end for the caller to fill.
     pub(super) fn rewrite(&mut self) -> &mut [f64] {
         static VERSIONS: AtomicU64 = AtomicU64::new(1);
         self.version = VERSIONS.fetch_add(1, Ordering::Relaxed);
@@ -42,23 +42,23 @@ impl Offsets {
         self.samples
     }
 
-    /// Changes when the sequences do, so that what is derived from them can be kept until then.
+    /// Returns a number that changes when the sequences do, so that data derived from them can be cached.
     pub(crate) fn version(&self) -> u64 {
         self.version
     }
 
-    /// All sequences, with their padding.
+    /// Returns all sequences, with their padding.
     pub(crate) fn values(&self) -> &[f64] {
         &self.values
     }
 
-    /// Where in [`values`](Self::values) a variable's sequence starts.
+    /// Returns the index in [`values`](Self::values) at which a variable's sequence starts.
     #[inline(always)]
     fn start(&self, variable: usize) -> usize {
         self.order[variable] as usize * self.samples
     }
 
-    /// The same for each variable in turn.
+    /// Returns the index at which each variable's sequence starts, in the order of the variables.
     #[inline(always)]
     pub(crate) fn starts(&self) -> impl Iterator<Item = usize> {
         let samples = self.samples;
@@ -70,7 +70,7 @@ impl Offsets {
         &self.values[self.start(variable)..][..self.samples]
     }
 
-    /// The least and the greatest of a variable's sequence.
+    /// Returns the least and the greatest value of a variable's sequence.
     #[inline(always)]
     pub(crate) fn range(&self, variable: usize) -> (f64, f64) {
         let (blocks, rest) = self.sequence(variable).as_chunks();
@@ -83,27 +83,28 @@ impl Offsets {
         rest.iter().fold(ends, |(low, high), &value| (lesser(low, value), greater(high, value)))
     }
 
-    /// A variable's values in a block of samples. Lanes past the last sample hold other values.
+    /// Returns a variable's values in a block of samples. Lanes past the last sample hold unrelated values.
     #[inline(always)]
     pub(crate) fn lanes(&self, variable: usize, block: usize) -> Lanes {
         Lanes::load(&self.values, self.start(variable) + block * LANES)
     }
 
-    /// The same for each variable in turn.
+    /// Returns the `lanes` of each variable in turn, for one block of samples.
     #[inline(always)]
     pub(crate) fn block(&self, block: usize) -> impl Iterator<Item = Lanes> {
         let values = &self.values[block * LANES..];
         self.starts().map(move |start| Lanes::load(values, start))
     }
 
-    /// For each variable, all values from its own in a block on.
+    /// Returns a function that maps a variable to the slice of `values` that begins with its lanes in
+    /// `block`.
     #[inline(always)]
     pub(crate) fn starting_at<'a>(&'a self, block: usize) -> impl Fn(usize) -> &'a [f64] {
         let (values, order, samples) = (&self.values[block * LANES..], &self.order[..], self.samples);
         move |variable| &values[order[variable] as usize * samples..]
     }
 
-    /// `out[i]` = Σⱼ `weights[j]` ξᵢʲ.
+    /// Sets `out[i]` to Σⱼ `weights[j]` ξᵢʲ, where ξᵢʲ is the offset of variable i in sample j.
     pub(super) fn correlate(&self, weights: &[f64], out: &mut [f64]) {
         let (values, samples) = (&*self.values, self.samples);
         let from = |sequence: u32| &values[sequence as usize * samples..];
@@ -129,7 +130,7 @@ impl Offsets {
     }
 }
 
-/// Explicit points, as offsets from the origin, so that the kernels take them like any batch.
+/// Explicit points, stored as offsets from the origin so that the kernels can treat them like any batch.
 #[derive(Default)]
 pub(super) struct Points {
     pub(super) origin: Vec<f64>,
@@ -137,7 +138,7 @@ pub(super) struct Points {
 }
 
 impl Points {
-    /// `coordinate` takes a variable and a sample.
+    /// Replaces the points. `coordinate(variable, sample)` must return that coordinate of that sample.
     pub(super) fn set(&mut self, variables: usize, samples: usize, coordinate: impl Fn(usize, usize) -> f64) {
         if (self.origin.len(), self.offsets.samples) != (variables, samples) {
             *self = Self { origin: vec![0.0; variables], offsets: Offsets::new(variables, samples) };

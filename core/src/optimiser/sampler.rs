@@ -12,11 +12,12 @@ use crate::param::Param;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Sampler {
     noise: Noise,
+    /// Whether the mean is subtracted from the values of f before they weight the noise.
     centres_values: bool,
-    /// The variables that press against their bounds. They get no noise between probes, because a
-    /// steep one would drown the effect of all the others.
+    /// Whether each variable presses against a bound. Such a variable gets no noise between probes, because a
+    /// steep slope in it would drown the effect of all the other variables.
     held: Vec<bool>,
-    /// Used where samples are scaled or clamped.
+    /// The samples as explicit points. They are used only if samples are scaled or clamped.
     #[serde(skip)]
     points: Points,
 }
@@ -26,7 +27,8 @@ impl Sampler {
         let variables = run.state.x.len();
         Self {
             noise: Noise::new(&run.params, variables, run.stream("noise")),
-            // Clamped noise does not average to zero, so the level of f would pass for a slope.
+            // Clamped noise does not average to zero, so without centring the level of f would look like a
+            // slope.
             centres_values: run.params.is_on(Param::CenterNoise) || run.space.clamps_all,
             held: if run.space.clamps_all { vec![false; variables] } else { Vec::new() },
             points: Points::default(),
@@ -48,6 +50,7 @@ impl Sampler {
         }
     }
 
+    /// Returns whether this iteration is a probe, in which the held variables get noise too.
     fn is_probe(&self, run: &SearchContext) -> bool {
         run.state.iterations.is_multiple_of(PROBE_INTERVAL) || self.held.iter().all(|&is_held| is_held)
     }
@@ -76,7 +79,7 @@ impl Sampler {
         Request::Values(self.batch(run, centre))
     }
 
-    /// How far each sample lies from `x` in one scaled variable.
+    /// Returns how far each sample lies from `x` in one variable, in units of that variable's scale.
     pub(super) fn displacements(
         &self,
         space: &Space,
@@ -107,7 +110,7 @@ impl Sampler {
         }
     }
 
-    /// The direction of steepest ascent that the box leaves open.
+    /// Writes an estimate of the direction of steepest ascent, without the variables that a bound blocks.
     pub(super) fn estimate(&mut self, run: &SearchContext, values: &mut [f64], gradient: &mut [f64]) {
         self.correlate(run, values, gradient);
         if !run.space.clamps_all {
@@ -120,7 +123,8 @@ impl Sampler {
             .filter(|&variable| gradient[variable] != 0.0 && is_blocked(gradient, variable))
             .collect();
         blocked.sort_by(|&a, &b| gradient[b].abs().total_cmp(&gradient[a].abs()));
-        // Each fit uses up one degree of freedom.
+        // The effect of each blocked variable is fitted and subtracted from the values. Each fit uses up one
+        // degree of freedom, so only the steepest variables are fitted.
         blocked.truncate(values.len() / 4);
         for &variable in &blocked {
             let mut displacements: Vec<f64> = self.displacements(&run.space, variable, x[variable]).collect();
@@ -144,8 +148,8 @@ impl Sampler {
     }
 }
 
-/// Turns values of f into the weights of their noise. One that is not finite counts as the worst
-/// that is, which steers away from it.
+/// Turns values of f into the weights of their noise. A value that is not finite counts as the worst finite
+/// value, which steers the search away from its point.
 fn weigh(values: &mut [f64], is_centred: bool) {
     let worst = values.iter().copied().filter(|value| value.is_finite()).reduce(f64::max).unwrap_or(0.0);
     values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = worst);
@@ -154,7 +158,8 @@ fn weigh(values: &mut [f64], is_centred: bool) {
     }
 }
 
-/// Takes off the mean. Equal values become exactly zero, which their rounded mean would not give.
+/// Subtracts the mean from `values`. The first value is subtracted beforehand, so that equal values become
+/// exactly zero, which subtracting their rounded mean would not ensure.
 #[inline(always)]
 pub(crate) fn centre(values: &mut [f64]) {
     let first = values[0];

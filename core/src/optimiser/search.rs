@@ -15,20 +15,23 @@ use crate::id::Id;
 use crate::numeric::random::Stream;
 use crate::param::{Method, Param, Params};
 
-/// Programs mark forbidden points with the largest double or a value near it. Above this a value
-/// counts as infinite, since sums of it would overflow.
+/// The value of f above which a value counts as infinite, since sums of such values would overflow. Programs
+/// mark forbidden points with the largest double or a value near it.
 const PENALTY: f64 = 1e300;
 
-/// Whose request is open.
+/// The stage of a search, which decides what its open request is.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Phase {
+    /// The search asks for the value at the starting point.
     Start,
+    /// The method asks for the values that it needs.
     Method,
+    /// The search asks for the value at the iterate to which the method has just moved.
     Iterate {
         mu: Option<f64>,
         restarts: bool,
     },
-    /// After the run: the fresh values of the last iterate so far, and their mean.
+    /// The run has ended, and its last iterate is evaluated afresh: `done` times so far, with this `mean`.
     Remeasure {
         done: u64,
         mean: f64,
@@ -48,17 +51,18 @@ pub(crate) struct Search<'a> {
 /// The part of a checkpoint that belongs to whatever evaluates f.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Evaluation<Memory = Vec<u32>> {
-    /// The samples of the open request that already have their values.
+    /// The samples of the open request that already have a value, as pairs of index and value.
     pub(super) values: Vec<(u32, f64)>,
-    /// What the evaluator remembers of the whole run. The format has room for a list of 32-bit words.
+    /// The evaluator's memory of the whole run. The checkpoint format stores it as a list of 32-bit words.
     pub(super) memory: Memory,
 }
 
-/// Judges an iterate, and says why the run should end there, if it should.
+/// A callback that sees an iterate and returns the reason to end the run there, if any. The flag is true
+/// while the objective has not accepted any iterate.
 pub(super) type Judge<'j> = &'j mut dyn FnMut(&Progress, bool) -> Option<Stop>;
 
 impl<'a> Search<'a> {
-    /// Its first request is the value at the start.
+    /// Creates a search, whose first request is for the value at the starting point.
     pub(crate) fn new(params: Cow<'a, Params>, variables: usize, instance: Option<Id>, seed: u64) -> Self {
         let space = Space::new(&params, variables);
         let mut x = params.start(variables);
@@ -109,7 +113,8 @@ impl<'a> Search<'a> {
         self.run.state.failed_evaluations = count;
     }
 
-    /// Starts a user's optimiser, which pays for the value at the start only if it asks for it.
+    /// Starts a user's optimiser. The value at the start counts against the budget only if the optimiser
+    /// proposes that point.
     pub(super) fn begin_with(&mut self, proposer: &mut dyn Proposer, f_initial: f64) -> Result<(), Failure> {
         let SearchContext { state, space, max_evaluations, seed, .. } = &self.run;
         proposer.begin(&Problem {
@@ -125,7 +130,7 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Takes the next point of a user's optimiser, if one is due. Returns whether it has taken one.
+    /// Takes the next point of a user's optimiser, if a point is due. Returns whether there was a point.
     pub(super) fn take_proposal(&mut self, proposer: &mut dyn Proposer) -> Result<bool, Failure> {
         let (Phase::Method, AnyStrategy::External(external)) = (self.phase, &mut self.strategy) else {
             return Ok(false);
@@ -140,14 +145,14 @@ impl<'a> Search<'a> {
         Ok(true)
     }
 
-    /// Takes the point that a user's optimiser names as its answer. It is not evaluated, unless it is remeasured.
+    /// Ends at the point that a user's optimiser names as its answer. Only remeasuring evaluates that point.
     pub(super) fn end_at(&mut self, mut point: Vec<f64>) {
         self.run.space.clamp(&mut point);
         self.run.state.x = point;
         self.run.state.is_final_named = true;
     }
 
-    /// `None` once the run has ended. Asking again gives the same request.
+    /// Returns the open request, or `None` once the run has ended. Asking again gives the same request.
     pub(super) fn ask(&self) -> Option<Request<'_>> {
         match self.phase {
             Phase::Remeasure { done, .. } => {
@@ -254,7 +259,7 @@ impl<'a> Search<'a> {
         let mut stop = judge(&progress, state.solved_at.is_none());
         if stop == Some(Stop::Solved) {
             state.solved_at = Some(iterations as u64);
-            // With a target, reaching that is what ends the run.
+            // A run with a target goes on until it reaches the target, even after a solution.
             if self.target != f64::NEG_INFINITY {
                 stop = None;
             }
@@ -280,7 +285,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// A run that ends soon after a restart falls back on the best point that it had converged to.
+    /// Ends the run and begins remeasuring. If an iterate at which the method restarted is better than the
+    /// last iterate, as it may be soon after a restart, the run falls back on that point.
     fn stop(&mut self, stop: Stop) {
         let state = &mut self.run.state;
         state.stop = Some(stop);
@@ -301,7 +307,7 @@ impl<'a> Search<'a> {
         if let Phase::Remeasure { done: 1.., mean } = self.phase { Some(mean) } else { None }
     }
 
-    /// The points of the open request, for a caller that evaluates them itself.
+    /// Returns the points of the open request, for a caller that evaluates them itself.
     pub(crate) fn ask_points(&self) -> Option<Vec<Vec<f64>>> {
         let request = self.ask()?;
         let point = |sample| {
@@ -312,18 +318,18 @@ impl<'a> Search<'a> {
         Some((0..request.evaluations()).map(point).collect())
     }
 
-    /// The number of values that the open request takes.
+    /// Returns the number of values that the open request takes.
     pub(crate) fn open_evaluations(&self) -> usize {
         self.ask().map_or(0, Request::evaluations)
     }
 
-    /// `values` must be [that many](Self::open_evaluations).
+    /// Answers the open request. `values` must have the length [`open_evaluations`](Self::open_evaluations).
     pub(crate) fn tell_values(&mut self, values: &[f64]) {
         let mut gradient = vec![0.0; self.run.state.x.len()];
         self.tell(Answer { values: &mut values.to_vec(), gradient: &mut gradient }, &mut |_, _| None);
     }
 
-    /// How much of the budget is used, counting some values of the open request.
+    /// Returns the share of the budget that is used, counting `known_values` values of the open request.
     pub(super) fn share(&self, known_values: usize) -> f64 {
         let SearchContext { params, max_evaluations, state, .. } = &self.run;
         let iterations_left =

@@ -4,7 +4,7 @@ use crate::numeric::greater;
 use crate::numeric::simd::dot;
 use crate::param::{Param, Params};
 
-/// A variable that is held against its bound is tried again once in this many iterations.
+/// The number of iterations between probes, in which a variable that is held at its bound is tried again.
 pub(super) const PROBE_INTERVAL: usize = 5;
 
 pub(super) struct Space {
@@ -12,7 +12,7 @@ pub(super) struct Space {
     pub(super) upper: Vec<f64>,
     /// The unit of each variable's noise and step.
     scales: Option<Vec<f64>>,
-    /// Whether every point stays in the box, and not the iterate alone.
+    /// Whether every sample is clamped to the box, and not only the iterate.
     pub(super) clamps_all: bool,
 }
 
@@ -27,7 +27,7 @@ impl Space {
         }
     }
 
-    /// Whether a sample is simply its centre plus its noise.
+    /// Returns whether a sample is simply its centre plus its noise, with no scaling or clamping.
     pub(super) fn is_plain(&self) -> bool {
         !self.clamps_all && self.scales.is_none()
     }
@@ -44,13 +44,13 @@ impl Space {
         self.clamps_all && (x <= self.lower[variable] || x >= self.upper[variable])
     }
 
-    /// Whether a step down this `slope` would leave the box at once.
+    /// Returns whether `clamps_all` is set and a step down this `slope` would leave the box at once.
     pub(super) fn blocks(&self, variable: usize, x: f64, slope: f64) -> bool {
         self.clamps_all
             && (x <= self.lower[variable] && slope >= 0.0 || x >= self.upper[variable] && slope <= 0.0)
     }
 
-    /// One coordinate of a sample.
+    /// Returns one coordinate of a sample: `centre` plus the scaled `noise`, clamped if `clamps_all` is set.
     pub(super) fn displace(&self, variable: usize, centre: f64, noise: f64) -> f64 {
         let x = centre + noise * self.scale(variable);
         if self.clamps_all { x.max(self.lower[variable]).min(self.upper[variable]) } else { x }
@@ -62,7 +62,8 @@ impl Space {
         }
     }
 
-    /// x ← x − μ g / ‖g‖, clamped to the box. `gradient` and `mu` are in the scaled variables.
+    /// Takes the step x ← x − μ g / ‖g‖ and clamps x to the box. `gradient` and `mu` are in the scaled
+    /// variables.
     pub(super) fn descend(&self, x: &mut [f64], gradient: &mut [f64], mu: f64) {
         if self.clamps_all {
             for (variable, slope) in gradient.iter_mut().enumerate() {

@@ -1,22 +1,22 @@
-//! What the driver keeps track of for every method.
+//! The state that the driver keeps for every method.
 
 use serde::{Deserialize, Serialize};
 
-/// Why a run ended.
+/// The reason why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Stop {
-    /// It used all its iterations.
+    /// The run used all its iterations.
     MaxIterations,
     /// The objective accepted the iterate.
     Solved,
-    /// The watcher asked it to.
+    /// The watcher asked the run to end.
     Requested,
     /// Another iteration would have gone over `max_evaluations`.
     MaxEvaluations,
-    /// It reached `f_target`.
+    /// The run reached `f_target`.
     Target,
-    /// The user's own optimiser had no more points.
+    /// The user's optimiser had no more points.
     Ended,
 }
 
@@ -38,10 +38,11 @@ pub(crate) struct State {
     pub(crate) f: f64,
     pub(crate) f_initial: f64,
     pub(crate) x_best: Vec<f64>,
-    /// Infinite until a value is finite.
+    /// The least value of f so far. It is infinite until some value is finite.
     pub(crate) f_best: f64,
     /// The best of the iterates at which the method restarted, with its value.
     pub(crate) best_before_restart: Option<(Vec<f64>, f64)>,
+    /// The first component of the `gradient` method's estimate.
     pub(crate) slope: Option<f64>,
     pub(crate) iterations: usize,
     pub(crate) evaluations: u64,
@@ -50,9 +51,10 @@ pub(crate) struct State {
     pub(crate) solved_at: Option<u64>,
     pub(crate) evaluations_to_target: Option<u64>,
     pub(crate) trace: Vec<TracePoint>,
+    /// The number of evaluations that had been made at each point of `trace`.
     pub(crate) trace_evaluations: Vec<u64>,
     pub(crate) stop: Option<Stop>,
-    /// A checkpoint has it among its surroundings.
+    /// The number of points at which the program crashed. A checkpoint stores it in `Evaluation::memory`.
     #[serde(skip)]
     pub(crate) failed_evaluations: u64,
     /// Whether a user's optimiser has named `x` as its answer. Such a run has no checkpoints.

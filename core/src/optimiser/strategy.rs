@@ -9,13 +9,13 @@ use crate::id::Id;
 use crate::numeric::random::Stream;
 use crate::param::{Param, Params};
 
-/// What a method knows of its run. Of the state it changes only `x` and `slope`.
+/// The view that a method has of its run. Of the state, a method changes only `x` and `slope`.
 pub(super) struct SearchContext<'a> {
     pub(super) params: Cow<'a, Params>,
     pub(super) instance: Option<Id>,
     pub(super) seed: u64,
     pub(super) space: Space,
-    /// The iterations that the budget allows, at the cost of the first.
+    /// The number of iterations that the budget allows, if each costs as much as the first.
     pub(super) planned_iterations: usize,
     pub(super) max_evaluations: u64,
     pub(super) state: State,
@@ -58,9 +58,9 @@ impl<'s> From<&'s Points> for Samples<'s> {
 pub(super) enum Request<'s> {
     Value(&'s [f64]),
     Values(Samples<'s>),
-    /// The values, and the gradient that the objective estimates from their parts.
+    /// A request for the values, and for the gradient that the objective estimates from their parts.
     ValuesAndCredit(Samples<'s>),
-    /// The exact (sub)gradient, which counts as no evaluation.
+    /// A request for the exact (sub)gradient, which does not count as an evaluation.
     Gradient(&'s [f64]),
 }
 
@@ -86,14 +86,14 @@ impl Request<'_> {
     }
 }
 
-/// A method may overwrite both.
+/// The answer to a request. A method may overwrite both slices.
 pub(super) struct Answer<'v> {
     pub(super) values: &'v mut [f64],
-    /// As long as x, and filled if it was asked for.
+    /// The gradient, which is as long as x. It is filled in only if the request asked for it.
     pub(super) gradient: &'v mut [f64],
 }
 
-/// What follows an answer.
+/// The step that a method tells the driver to take after an answer.
 #[derive(Clone, Copy)]
 pub(super) enum Step {
     /// The iteration needs more values.
@@ -101,7 +101,7 @@ pub(super) enum Step {
     /// The method has moved `x`. The driver evaluates it, which ends the iteration.
     Moved {
         mu: Option<f64>,
-        /// The method starts afresh after this iterate.
+        /// Whether the method starts afresh after this iterate.
         restarts: bool,
     },
     /// The iteration ends, and its iterate is the best point so far.
@@ -114,10 +114,10 @@ pub(super) enum Step {
 pub(super) trait Strategy {
     fn new(run: &SearchContext) -> Self;
 
-    /// The most evaluations that the next iteration takes, that of a moved iterate included.
+    /// Returns the most evaluations that the next iteration can take, including that of a moved iterate.
     fn iteration_cost(&self) -> u64;
 
-    /// Makes the next request. It is called once before each.
+    /// Prepares the next request. This is called once before each request.
     fn prepare(&mut self, _run: &SearchContext) {}
 
     fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s>;
