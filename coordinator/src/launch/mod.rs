@@ -1,4 +1,5 @@
-//! Starts workers locally, over SSH, through Slurm or through the user's command, and replaces those that end while there is work.
+//! Starts workers locally, over SSH, through Slurm or through the user's command, and replaces the workers
+//! that end while there is work.
 
 mod policy;
 mod process;
@@ -13,7 +14,7 @@ pub(crate) use process::{Launcher, MAX_SSH_LOGINS};
 pub(crate) use slurm::Slurm;
 pub(crate) use target::{Target, UserCommand};
 
-/// A command that has run this long has been accepted by its scheduler.
+/// The time after which a `--launch` command that still runs is taken to be accepted by its scheduler.
 const TIME_TO_BE_REFUSED: Duration = Duration::from_secs(30);
 
 /// The state that the launchers share with the rest of the run.
@@ -24,42 +25,43 @@ pub(crate) struct SharedLaunchState(Arc<Mutex<LaunchState>>);
 pub(crate) struct LaunchState {
     /// The tags of launched workers that have joined.
     pub(crate) joined: HashSet<String>,
-    /// Launchers that are still trying.
+    /// The number of launchers that have not given up.
     pub(crate) launchers: usize,
-    /// Why the others have given up.
+    /// The reasons for which launchers have given up.
     pub(crate) failures: Vec<String>,
-    /// Why what the workers with these tags sent was refused.
+    /// The reason for which the coordinator refused a worker's message, by the worker's tag.
     pub(crate) rejected: HashMap<String, String>,
-    /// The workers that are connected, launched or not.
+    /// The number of workers that are connected, whether or not a launcher started them.
     pub(crate) connected: usize,
-    /// Why `sbatch` will not take the user's arguments.
+    /// The message with which Slurm refused the user's arguments for `sbatch`. It ends the run.
     pub(crate) bad_arguments: Option<String>,
-    /// The commands of `--launch` that run, by their tags, each with its start.
+    /// The start time of each `--launch` command that is running or whose worker is awaited, by its tag.
     pub(crate) launched: HashMap<String, Instant>,
-    /// The tasks that have no row yet.
+    /// The number of tasks that have no row yet.
     pub(crate) tasks_left: usize,
-    /// Those that launchers have given, so that copies of one command give each only once.
+    /// The warnings logged so far, without their digits, so that copies of one command do not repeat them.
     warnings: HashSet<String>,
     pub(crate) has_user_command: bool,
     pub(crate) slurm_queue: Option<SlurmQueue>,
 }
 
-/// The sweep's jobs at the last poll.
+/// The state of the sweep's Slurm jobs at the last poll.
 #[derive(Clone)]
 pub(crate) struct SlurmQueue {
     pub(crate) pending: usize,
     pub(crate) running: usize,
-    /// Why they wait.
+    /// The reason for which jobs wait. An unusual reason is preferred to an ordinary one.
     pub(crate) reason: Option<String>,
 }
 
 impl LaunchState {
-    /// Whether any worker is connected, or any launch has its place in a queue.
+    /// Returns whether any worker is connected, or any `--launch` command seems to have its job queued.
     fn is_anything_working(&self) -> bool {
         self.connected > 0 || self.launched.values().any(|started| started.elapsed() >= TIME_TO_BE_REFUSED)
     }
 
-    /// Messages that differ only in their numbers, as those of jobs do, count as one.
+    /// Logs a warning unless it has been logged before. Messages that differ only in their digits, such as
+    /// job ids, count as the same warning.
     fn warn_once(&mut self, message: &str) {
         if self.warnings.insert(message.replace(|c: char| c.is_ascii_digit(), "")) {
             log::warn!("{}", message.trim_end());
@@ -72,17 +74,18 @@ impl SharedLaunchState {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Records that one launcher has given up, and why.
     fn give_up(&self, reason: String) {
         let mut state = self.lock();
         state.launchers -= 1;
-        // Copies of one command fail alike, but for their jobs' numbers.
+        // Copies of one command fail alike but for their job ids, so only first lines are compared.
         if !state.failures.iter().any(|known| known.lines().next() == reason.lines().next()) {
             state.failures.push(reason);
         }
     }
 }
 
-/// How launched workers are to run.
+/// The options that launched workers get on their command line.
 #[derive(Clone)]
 pub(crate) struct WorkerFlags {
     pub(crate) threads: Option<usize>,
@@ -100,7 +103,8 @@ impl WorkerFlags {
     }
 }
 
-/// A command line for a shell, in which only a leading `~/` of the program is expanded.
+/// Returns a shell command that runs `program` with `exec`. Every word is quoted, so the shell expands
+/// nothing but a leading `~/` in `program`.
 fn shell_line(program: &str, arguments: &[String]) -> String {
     let quote = |word: &str| shlex::try_quote(word).unwrap_or_default().into_owned();
     let program =

@@ -1,17 +1,19 @@
-//! How long a launch that is refused is tried again, and how many launches are kept. All launchers go by this.
+//! The rules that all launchers follow: how long a refused launch is tried again, and whether the number of
+//! launches is limited by the tasks that are left.
 
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// The settings of one way to launch.
+/// The rules for one way of launching workers.
 #[derive(Clone, Copy)]
 pub(super) struct Policy {
-    /// The pause after a refusal, which doubles with each further one.
+    /// The pause after the first refusal. It doubles with each further refusal, up to `LONGEST_PAUSE`.
     first_pause: Duration,
-    /// How long refusals are waited out while nothing works.
+    /// How long a launcher keeps trying while no worker is connected and no job is queued.
     patience: Duration,
-    /// Whether each launch takes a place in a scheduler's queue. No more of those are kept than there are tasks left.
+    /// Whether each launch waits in a job scheduler's queue. No more such launches are kept than there are
+    /// tasks left.
     pub(super) is_queued: bool,
 }
 
@@ -19,7 +21,7 @@ const HALF_AN_HOUR: Duration = Duration::from_secs(1800);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
 impl Policy {
-    /// Nothing that passes with time keeps a worker on this machine from starting.
+    /// Local workers get little patience, since what keeps them from starting does not pass with time.
     pub(super) const LOCAL: Self = Self {
         first_pause: Duration::from_millis(100),
         patience: Duration::from_millis(250),
@@ -37,12 +39,12 @@ impl Policy {
 #[derive(Default)]
 pub(super) struct Refusals {
     count: u32,
-    /// Since when nothing has worked.
+    /// The time of the first refusal since a worker was last seen connected or a job queued.
     since: Option<Instant>,
 }
 
 impl Refusals {
-    /// Counts one more. Returns the pause before the next try, or `None` if it is time to give up.
+    /// Counts a refusal. Returns the pause before the next try, or `None` if it is time to give up.
     pub(super) fn add(
         &mut self,
         policy: Policy,

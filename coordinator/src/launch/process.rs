@@ -1,8 +1,9 @@
 //! Keeps one worker running through a child process: the worker itself, `ssh`, or the user's command.
 //!
-//! Its standard input carries the join file and then stays open (see `--tether`). A further line on it
-//! means "stop". If it closes without one, the coordinator has died: a local worker stops too, and a
-//! remote one stays only to deliver the tasks it holds.
+//! Unless the user's command has `{worker}`, the child's standard input carries the join file and then stays
+//! open (see `--tether`). A further line on that input means "stop". If the input closes without such a line,
+//! the coordinator has died: a local worker stops too, and a remote worker stays only to deliver the tasks
+//! that it holds.
 
 use std::collections::VecDeque;
 use std::io;
@@ -20,47 +21,57 @@ use tokio::time::{Instant, sleep, timeout};
 use super::policy::Refusals;
 use super::{SharedLaunchState, Target, WorkerFlags};
 
+/// The number of a child's last lines of output that are kept to explain why it ended.
 const TAIL_LINES: usize = 12;
-/// Longer than a worker takes for its last checkpoints, its goodbye and its programs' end.
+/// The time that a worker gets to stop before it is killed. It is longer than a worker takes to send its last
+/// checkpoints, say goodbye and end its programs.
 const TIME_TO_STOP: Duration = Duration::from_secs(17);
-/// A worker that has not joined has nothing to deliver.
+/// The time that a worker gets to stop if it has not joined, and so has nothing to deliver.
 const TIME_TO_STOP_UNJOINED: Duration = Duration::from_secs(1);
-/// Longer than a launched worker tries to reach the coordinator.
+/// The time that an SSH worker gets to join. It is longer than the worker tries to reach the coordinator.
 const TIME_TO_JOIN: Duration = Duration::from_secs(75);
-/// By default sshd starts to refuse at ten logins under way, and a jump host sees those of all hosts.
+/// The most SSH logins that may be under way at once. By default sshd starts to refuse at ten, and a jump
+/// host sees the logins to all hosts.
 pub(crate) const MAX_SSH_LOGINS: usize = 6;
-/// A login that takes longer is to a host that is down, and must not hold up the others.
+/// The time after which a login stops counting towards `MAX_SSH_LOGINS`. Its host is probably down, and must
+/// not hold up the other logins.
 const LOGIN_TIME: Duration = Duration::from_secs(10);
 const JOIN_CHECK_INTERVAL: Duration = Duration::from_millis(50);
 const TASKS_CHECK_INTERVAL: Duration = Duration::from_millis(500);
-/// A command that succeeds within this time, and brings no worker, has only submitted its job.
+/// A command that succeeds within this time, before its worker has joined, is taken to have submitted a job
+/// without waiting for it.
 const TIME_TO_SUBMIT: Duration = Duration::from_secs(60);
 
-/// A worker that the user's command started is told to leave by the coordinator. This is the time for its last checkpoints.
+/// The time that a `--launch` worker gets for its last checkpoints before its command is sent a signal. The
+/// coordinator tells such a worker to leave over its connection.
 const TIME_TO_LEAVE: Duration = Duration::from_secs(3);
-/// After SIGINT, on which schedulers' commands withdraw their jobs. `srun` ends a running one only on SIGTERM.
+/// The time between SIGINT and SIGTERM. Job schedulers' commands withdraw their jobs on SIGINT, but `srun`
+/// ends a running job only on SIGTERM.
 const TIME_TO_WITHDRAW: Duration = Duration::from_secs(5);
-/// Between the first submissions, which spares the scheduler.
+/// The interval between the launchers' first submissions, which spares the job scheduler a burst.
 const LAUNCH_INTERVAL: Duration = Duration::from_millis(10);
 
-/// Keeps one worker running.
+/// A launcher, which keeps one worker running.
 pub(crate) struct Launcher {
     pub(crate) target: Target,
+    /// The launcher's index among those of the run. It is part of its workers' tags.
     pub(crate) number: usize,
     pub(crate) flags: WorkerFlags,
     /// The text of the join file.
     pub(crate) join: String,
     pub(crate) launch_state: SharedLaunchState,
+    /// The permits for SSH logins, which all launchers share.
     pub(crate) logins: Arc<Semaphore>,
 }
 
+/// The way in which one child process ended.
 enum Exit {
-    /// It was told to stop.
+    /// The launcher was told to stop.
     Stopped,
     Ended(ExitStatus),
-    /// It waited in a queue, and too few tasks are left for it.
+    /// The job was withdrawn before its worker joined, since too few tasks are left.
     Withdrawn,
-    /// It neither joined nor ended.
+    /// `ssh` neither ended nor brought a worker that joined.
     Hung,
 }
 
@@ -68,7 +79,7 @@ enum Exit {
 #[derive(Default)]
 struct History {
     refusals: Refusals,
-    /// How many in a row had what they sent refused by the coordinator.
+    /// The number of workers in a row that had a message refused by the coordinator.
     rejections: u32,
     has_ever_joined: bool,
 }
@@ -76,13 +87,14 @@ struct History {
 /// What a launcher does when its process has ended.
 enum Next {
     StartAfter(Duration),
-    /// A job may be queued that the process did not wait for, and another try would queue a second.
+    /// Start no more processes. The last may have queued a job without waiting for it, and another try would
+    /// queue a second job.
     AwaitWorker,
     GiveUp(String),
 }
 
 impl Launcher {
-    /// Runs a worker, and another whenever that ends, until `stop` changes.
+    /// Runs a worker, and replaces it whenever it ends, until `stop` changes or the launcher gives up.
     pub(crate) async fn keep_running(self, mut stop: watch::Receiver<()>) {
         let mut pause = if self.target.policy().is_queued {
             LAUNCH_INTERVAL * self.number as u32
@@ -134,7 +146,8 @@ impl Launcher {
         }
     }
 
-    /// Waits for `pause`, and then until there are more tasks left than launches.
+    /// Waits for `pause`. If the target has a queue, then also waits until there are more tasks left than
+    /// launches, and records the launch under `tag`.
     async fn await_turn(&self, pause: Duration, tag: &str) {
         if !pause.is_zero() {
             sleep(pause).await;
@@ -149,11 +162,12 @@ impl Launcher {
         }
     }
 
-    /// Resolves if it still waits in its queue when there are more launches than tasks left.
+    /// Resolves if there are more launches than tasks left while the worker with this tag has not joined. The
+    /// launch is then taken off the record, and the caller must withdraw it.
     async fn is_surplus(&self, tag: &str) {
         let leave_queue = || {
             let mut state = self.launch_state.lock();
-            // At the end of a sweep, `stop` withdraws them all.
+            // With no tasks left the sweep is ending, and `stop` withdraws all launches.
             let is_surplus =
                 (1..state.launched.len()).contains(&state.tasks_left) && !state.joined.contains(tag);
             is_surplus && state.launched.remove(tag).is_some()
@@ -163,7 +177,7 @@ impl Launcher {
         }
     }
 
-    /// `lifetime` is how long the process ran.
+    /// Decides what to do after a process has ended by itself. `lifetime` is how long the process ran.
     fn after_end(
         &self,
         tag: &str,
@@ -217,7 +231,8 @@ impl Launcher {
         self.launch_state.lock().joined.contains(tag)
     }
 
-    /// `tail` gets the end of what it printed before it joined.
+    /// Starts one child process and supervises it until it has ended. `tail` receives the last lines of its
+    /// output that were not logged.
     async fn run_once(
         &self,
         tag: &str,
@@ -233,7 +248,7 @@ impl Launcher {
         let group = child.id().and_then(|id| Pid::from_raw(id as i32)).ok_or(io::ErrorKind::NotFound)?;
         let mut tether = child.stdin.take();
         if let Some(tether) = &mut tether {
-            // If this fails the process has ended, and its status says more.
+            // If the write fails, the process has ended, and its exit status says more than this error.
             let _ = tether.write_all(self.join.as_bytes()).await;
         }
         let relaying = self.relay(output, tag, tail);
@@ -257,7 +272,7 @@ impl Launcher {
             exit = async { relaying.as_mut().await; has_relayed = true; std::future::pending().await } => exit,
         };
         if child.id().is_some() {
-            // The group has the `ssh` of any jump host too.
+            // The whole group is killed, since it also holds the `ssh` for any jump host.
             let _ = kill_process_group(group, Signal::KILL);
             child.wait().await?;
         } else if !has_relayed {
@@ -276,12 +291,14 @@ impl Launcher {
         if let Target::Command(_) = self.target {
             command.stdout(input.try_clone()?);
         }
-        // In its own process group, Ctrl-C at the terminal reaches it only through the coordinator.
+        // The child gets a separate process group, so that Ctrl-C at the terminal reaches it only through the
+        // coordinator.
         let child = command.stderr(input).process_group(0).kill_on_drop(true).spawn()?;
         Ok((child, pipe::Receiver::from_owned_fd(output.into())?))
     }
 
-    /// Resolves if an `ssh` neither joins nor ends. A scheduler's command may wait for hours, and has no such limit.
+    /// Resolves if `ssh` stops at a prompt, or if its worker does not join within `TIME_TO_JOIN`. A job
+    /// scheduler's command may wait for hours, and so has no such limit.
     async fn hangs(&self, group: Pid, tag: &str, mut login: Option<SemaphorePermit<'_>>) {
         let started = Instant::now();
         while !self.has_joined(tag) {
@@ -298,7 +315,8 @@ impl Launcher {
         std::future::pending().await
     }
 
-    /// Asks ever more firmly, until the process has ended or its time is up.
+    /// Asks the child to stop, first on its standard input and then, for the user's command, with signals.
+    /// Returns when the child has ended or its time is up.
     async fn stop(&self, child: &mut Child, group: Pid, tether: Option<&mut ChildStdin>, has_joined: bool) {
         if let Some(tether) = tether {
             let _ = tether.write_all(b"stop\n").await;
@@ -320,12 +338,13 @@ impl Launcher {
         }
     }
 
-    /// Logs a worker's warnings. Its other output from before it joined is kept in `tail`, to explain a failure.
+    /// Logs a worker's warnings, and what it prints after it has joined. The last of the other lines are kept
+    /// in `tail`, to explain why the process ended.
     async fn relay(&self, output: pipe::Receiver, tag: &str, tail: &mut VecDeque<String>) {
         let mut lines = BufReader::new(output).split(b'\n');
         while let Ok(Some(line)) = lines.next_segment().await {
             let line = String::from_utf8_lossy(&line).trim_end().to_owned();
-            // Schedulers report every step of a job.
+            // Job schedulers report every step of a job, so only errors are news from the user's command.
             let is_news = !matches!(self.target, Target::Command(_)) || line.starts_with("error: ");
             if line.starts_with("warning: ") || is_news && self.has_joined(tag) {
                 log::warn!("worker {}: {}", self.target.location(), line.trim_start_matches("warning: "));

@@ -14,7 +14,8 @@ use crate::hub::Origin;
 
 const WORKER: &str = "{worker}";
 const WORKER_STDIN: &str = "{worker_stdin}";
-/// A job may start after its run has ended, and must then leave promptly.
+/// The seconds in which a `--launch` worker must reach the coordinator. They are few, because a job may start
+/// after its run has ended, and must then leave promptly.
 const JOIN_SECONDS: u32 = 5;
 
 #[derive(Clone)]
@@ -24,16 +25,18 @@ pub(crate) enum Target {
     Command(Arc<UserCommand>),
 }
 
-/// What follows `--launch N --`.
+/// The user's command for starting a worker, which follows `--launch N --`.
 pub(crate) struct UserCommand {
     words: Vec<String>,
     snr: String,
-    /// The absolute path of the join file, unless that goes to standard input.
+    /// The absolute path of the join file, or `None` if the worker reads the file from standard input.
     join_path: Option<String>,
+    /// The value of `{index}` in the next launch.
     next_index: AtomicU64,
 }
 
 impl UserCommand {
+    /// Checks that the command has exactly one placeholder for the worker, as an argument by itself.
     pub(crate) fn check(words: &[String]) -> Result<(), Error> {
         let placeholders: Vec<_> =
             words.iter().filter(|word| word.contains(WORKER) || word.contains(WORKER_STDIN)).collect();
@@ -76,7 +79,7 @@ impl Target {
     const LOCAL_TAG: &str = "local";
     const COMMAND_TAG: &str = "launch";
 
-    /// What the hub must know of the worker that has this tag.
+    /// Returns what the hub must know about how the worker with this tag was started.
     pub(crate) fn origin_of(tag: &str) -> Origin {
         Origin {
             is_local: tag.starts_with(Self::LOCAL_TAG),
@@ -92,7 +95,7 @@ impl Target {
         }
     }
 
-    /// What the tags of its workers begin with.
+    /// Returns the prefix of the tags of this target's workers.
     pub(super) fn tag(&self) -> &'static str {
         match self {
             Self::Local { .. } => Self::LOCAL_TAG,
@@ -101,7 +104,7 @@ impl Target {
         }
     }
 
-    /// It follows "the worker".
+    /// Returns the phrase that follows "the worker" in messages, such as "on this machine".
     pub(super) fn location(&self) -> String {
         match self {
             Self::Local { .. } => "on this machine".to_owned(),
@@ -110,6 +113,7 @@ impl Target {
         }
     }
 
+    /// Returns whether the worker gets the join file's text on standard input.
     pub(super) fn gets_join_file(&self) -> bool {
         !matches!(self, Self::Command(command) if command.join_path.is_some())
     }
@@ -128,11 +132,13 @@ impl Target {
             }
             Self::Ssh { host, snr } => {
                 let mut command = Command::new("ssh");
-                // With no terminal of its own, a password prompt would hang for ever.
+                // `ssh` runs in the background, where a password prompt would hang for ever.
                 command.args(["-T", "-o", "BatchMode=yes", "-o", "RemoteCommand=none"]);
-                // The `ssh` that reaches a jump host is not given that option. This makes its prompts fail.
+                // The `ssh` that reaches a jump host is not given `BatchMode`, so these variables make its
+                // prompts fail.
                 command.env("SSH_ASKPASS_REQUIRE", "force").env("SSH_ASKPASS", "/bin/false");
-                // Otherwise a host that loses power holds up its replacement for hours.
+                // Without keep-alive messages, a host that loses power holds up its worker's replacement for
+                // hours.
                 command.args([
                     "-o",
                     "ServerAliveInterval=15",
@@ -154,8 +160,9 @@ impl Target {
         }
     }
 
-    /// Why trying again cannot help a worker that ended with `status` before it joined. `None` if it may. What has
-    /// worked before is taken to be away for a while.
+    /// Returns why another try cannot help a worker that ended with `status` before it joined, or `None` if
+    /// it may help. Once any worker of this launcher has joined, every fault but a refused login is taken to
+    /// be temporary.
     pub(super) fn lasting_fault(
         &self,
         status: ExitStatus,
@@ -178,7 +185,8 @@ impl Target {
         Some(advice.to_owned())
     }
 
-    /// Sites ban users who try again.
+    /// Returns whether `ssh` could not log in because its credentials or the host's key were refused. Such a
+    /// login is never repeated, because clusters ban users who keep trying.
     fn has_refused_login(&self, status: ExitStatus, tail: &str) -> bool {
         let refusals = [
             "Permission denied (",
@@ -191,8 +199,8 @@ impl Target {
             && refusals.iter().any(|words| tail.contains(words))
     }
 
-    /// Advice for the user about a worker that ended with `status` before it joined. `None` if a retry
-    /// may help.
+    /// Returns advice for the user about an SSH worker that ended with `status` before it joined, or `None`
+    /// if another try may help.
     fn advice(&self, status: ExitStatus, tail: &str) -> Option<String> {
         let Self::Ssh { host, snr } = self else { return None };
         let install = format!(

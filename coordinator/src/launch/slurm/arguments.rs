@@ -4,9 +4,9 @@ use crate::Error;
 
 pub(super) struct Arguments {
     pub(super) passed_on: Vec<String>,
-    /// The cluster that they or `SBATCH_CLUSTERS` name, which `squeue` and `scancel` must be told too.
+    /// The cluster that the arguments or `SBATCH_CLUSTERS` name. `squeue` and `scancel` must be given it too.
     pub(super) cluster: Option<String>,
-    /// Whether they name several partitions or QOS.
+    /// Whether the arguments name several partitions or QOS.
     pub(super) has_alternatives: bool,
 }
 
@@ -35,7 +35,7 @@ impl Arguments {
                 "-W" | "--wait" | "--test-only" => {
                     return refuse("snr needs it to submit the jobs and return");
                 }
-                // It would hide the job's id.
+                // This flag is dropped, since it would hide the job's id.
                 "-Q" | "--quiet" if value.is_none() => {}
                 "-M" | "--cluster" | "--clusters" => {
                     arguments.cluster = value.or_else(|| given.next().map(String::as_str)).map(str::to_owned)
@@ -52,13 +52,13 @@ impl Arguments {
     }
 }
 
-/// A count of nodes may be a range.
+/// Returns whether a flag asks for more than one node or Slurm task. A count of nodes may be a range.
 fn asks_for_several(flag: &str, value: &str) -> bool {
     ["-n", "--ntasks", "-N", "--nodes", "--ntasks-per-node"].contains(&flag)
         && value.split(['-', ',']).any(|count| count.parse::<u32>().is_ok_and(|count| count > 1))
 }
 
-/// A flag, and the value that is joined to it as in `--nodes=2` or `-N2`.
+/// Splits an argument into its flag and any value that is joined to it, as in `--nodes=2` or `-N2`.
 fn split_flag(argument: &str) -> (&str, Option<&str>) {
     let parts = if argument.starts_with("--") {
         argument.split_once('=')

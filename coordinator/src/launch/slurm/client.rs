@@ -13,14 +13,16 @@ use super::arguments::Arguments;
 use super::job::Job;
 
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(60);
-/// The variables that say how to reach Slurm. Other `SLURM_*` describe the coordinator's own job.
+/// The environment variables that say how to reach Slurm. The other `SLURM_*` variables describe the job in
+/// which the coordinator itself runs.
 const SITE_VARIABLES: [&str; 4] = ["SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT"];
 
-/// Why a command failed. Slurm's commands exit with 1 for all of these, so their words must tell.
+/// The reason for which a command failed. Slurm's commands exit with 1 whatever the reason, so it is read
+/// from their error message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Cause {
     NotInstalled,
-    /// The controller is busy or down. It may have taken the job nonetheless.
+    /// Slurm's controller is busy or down. It may have taken the job nonetheless.
     NoAnswer,
     /// The user has as many jobs as allowed.
     Quota,
@@ -63,7 +65,7 @@ impl Cause {
 
 pub(super) struct Client {
     script: PathBuf,
-    /// Each output folder has its own.
+    /// The name of the sweep's jobs, which is different for each output folder.
     pub(super) job_name: String,
     arguments: Arguments,
 }
@@ -74,7 +76,8 @@ impl Client {
         Self { job_name: format!("snr-{}", &hash[..12]), script, arguments }
     }
 
-    /// The sweep's jobs in the queue. One that the user named is known by its script.
+    /// Returns the sweep's jobs in the queue, by id. A job that the user has given another name is recognised
+    /// by its script.
     pub(super) async fn jobs(&self) -> Result<BTreeMap<String, Job>, CommandError> {
         let listing = self
             .run(
@@ -100,7 +103,8 @@ impl Client {
         Ok(listing.lines().filter_map(own).collect())
     }
 
-    /// Whether a job may go to one of several partitions or QOS. Its reason is then about only one of them.
+    /// Returns whether a job may go to one of several partitions or QOS, in which case its reason is about
+    /// only one of them. Also returns true if `squeue` fails.
     pub(super) async fn has_alternatives(&self, job: &str) -> bool {
         let arguments =
             ["--all".into(), "--noheader".into(), format!("--jobs={job}"), "--format=%P %q".into()];
@@ -108,7 +112,7 @@ impl Client {
             || self.run("squeue", arguments).await.map_or(true, |listing| listing.contains(','))
     }
 
-    /// Submits an array of this size, or a plain job. Returns its id.
+    /// Submits an array of `array` jobs, or a single job if that is `None`. Returns the id that Slurm gave.
     pub(super) async fn submit(&self, array: Option<usize>, logs: &Path) -> Result<u64, CommandError> {
         let logs = logs.to_string_lossy().replace('%', "%%");
         let mut own = vec!["--parsable".to_owned(), format!("--job-name={}", self.job_name)];
@@ -133,7 +137,8 @@ impl Client {
         self.run("scancel", ["--quiet".to_owned()].into_iter().chain(jobs)).await.map(drop)
     }
 
-    /// Needs no listing, so it also finds a job whose id never came back.
+    /// Cancels the jobs that have the sweep's job name. This needs no listing, so it also reaches a job whose
+    /// id `sbatch` never returned.
     pub(super) async fn cancel_by_name(&self) -> Result<(), CommandError> {
         self.cancel([own_user(), format!("--name={}", self.job_name)]).await
     }
@@ -150,7 +155,7 @@ impl Client {
         let is_in_job = std::env::var_os("SLURM_JOB_ID").is_some();
         for (variable, _) in std::env::vars_os() {
             let text = variable.to_string_lossy();
-            // The user's own defaults for the other two commands could hide jobs.
+            // The user's defaults for `squeue` and `scancel` could hide jobs, and `sbatch` must not wait.
             let is_default =
                 text.starts_with("SQUEUE_") || text.starts_with("SCANCEL_") || text == "SBATCH_WAIT";
             let is_inherited = text.ends_with("_CPUS_PER_TASK") && !text.starts_with("SBATCH_")

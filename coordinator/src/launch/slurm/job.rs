@@ -1,17 +1,17 @@
-//! What a job's state and reason say of it. The reasons are those of Slurm's "Job Reason Codes". Each
-//! is only one of those that hold, and some come as a sentence.
+//! Classifies a Slurm job by its state and reason. The reasons are listed in Slurm's "Job Reason Codes".
+//! Slurm gives only one reason even if several hold, and gives some as a sentence instead of a code.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum JobState {
     Pending,
-    /// It waits for something that may need a person, such as a hold or a node that is down.
+    /// The job waits for something that may need a person, such as a hold or a node that is down.
     Doubtful,
-    /// It asks for what its partition, account or QOS never gives.
+    /// The job asks for something that its partition, account or QOS never gives.
     Blocked,
-    /// Slurm held it after a node failed to start it.
+    /// Slurm has held the job after a node failed to start it.
     FailedToLaunch,
     Running,
-    /// It has ended, and is gone next unless it was requeued.
+    /// The job has ended, and is about to leave the queue unless it is requeued.
     Completing,
 }
 
@@ -26,8 +26,8 @@ pub(super) struct Job {
     pub(super) reason: String,
 }
 
-/// `InvalidAccount` is not among them. Without an accounting database, Slurm 23.11 gives that reason to jobs that
-/// its backfill scheduler then starts.
+/// The reasons which mean that a job can never start. `InvalidAccount` is not among them: without an
+/// accounting database, Slurm 23.11 gives that reason to jobs that its backfill scheduler then starts.
 const NEVER: [&str; 10] = [
     "PartitionTimeLimit",
     "PartitionNodeLimit",
@@ -41,6 +41,7 @@ const NEVER: [&str; 10] = [
     "MaxMemPerLimit",
 ];
 const NEVER_IN_WORDS: [&str; 2] = ["Job's account not permitted", "Job's QOS not permitted"];
+/// The reasons for which a job waits in the normal course of things.
 const ORDINARY: [&str; 9] = [
     "None",
     "Priority",

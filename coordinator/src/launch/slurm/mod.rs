@@ -1,7 +1,7 @@
-//! Workers as Slurm jobs, in arrays where the site has them.
+//! Runs workers as Slurm jobs, in job arrays where the cluster allows them.
 //!
-//! A sweep's jobs are known by their name and their script. Slurm's queue is therefore the only record
-//! of them, and a coordinator that was killed at any moment finds them all on restart.
+//! A sweep's jobs are recognised by their name or their script. Slurm's queue is therefore the only record of
+//! them, and a coordinator that was killed at any moment finds them all on restart.
 
 mod arguments;
 mod client;
@@ -24,21 +24,23 @@ use crate::{Error, Folder};
 
 const SCRIPT: &str = "slurm-worker.sh";
 const LOGS: &str = "slurm-logs";
-/// Slurm's controller serves the whole cluster, so the pause between polls doubles from one to the other.
+/// The shortest pause between polls. The pause doubles up to `MAX_PAUSE`, because Slurm's controller serves
+/// the whole cluster.
 const MIN_PAUSE: Duration = Duration::from_secs(1);
 const MAX_PAUSE: Duration = Duration::from_secs(60);
-/// A job that takes longer to complete is replaced, though it may yet be requeued.
+/// The time after which a job that is still completing is replaced, though Slurm may yet requeue it.
 const TIME_TO_COMPLETE: Duration = Duration::from_secs(60);
-/// Slurm revises a reason as it schedules, and its backfill scheduler comes round only every 30 seconds. So a reason
-/// ends a run only once it has outlasted three of those rounds.
+/// The time for which all jobs must be blocked before the launcher gives up. Slurm revises a reason as it
+/// schedules, and its backfill scheduler runs only every 30 seconds, so this outlasts three such rounds.
 const TIME_BLOCKED: Duration = Duration::from_secs(95);
 const CANCEL_ATTEMPTS: u32 = 5;
 
-/// Whether one of Slurm's commands has said that it will never take a request.
+/// Returns whether `output` from one of Slurm's commands says that the request will never be accepted.
 pub(super) fn is_bad_request(output: &str) -> bool {
     Cause::of(output) == Cause::BadRequest
 }
 
+/// The reason for which no more jobs are submitted.
 enum Stop {
     /// The user's arguments are wrong.
     BadRequest(String),
@@ -46,29 +48,30 @@ enum Stop {
 }
 
 pub(crate) struct Slurm {
-    /// Absolute, since jobs may start anywhere.
+    /// The output folder. The path is absolute, since jobs may start in any directory.
     folder: PathBuf,
     client: Client,
-    /// The jobs that the user has asked for.
+    /// The number of jobs that the user has asked for.
     most_jobs: usize,
-    /// As many, or fewer once there are fewer tasks left.
+    /// The number of jobs to keep in the queue: `most_jobs`, or the number of tasks left if that is smaller.
     wanted: usize,
-    /// Jobs that this coordinator saw wait or join, and has not seen end.
+    /// The ids of the jobs that this coordinator has submitted or seen wait or join, and has not seen end.
     watched: BTreeSet<String>,
     completing_since: BTreeMap<String, Instant>,
-    /// The largest array that may be accepted.
+    /// The size of the largest array that Slurm may accept. It is halved when an array is refused.
     array_size: usize,
-    /// Cleared if the site refuses even an array of one.
+    /// Whether jobs are submitted as arrays. This is cleared if the cluster refuses even an array of one.
     has_arrays: bool,
-    /// Since when every job has been blocked.
+    /// The time since which every job has been blocked.
     blocked_since: Option<Instant>,
     warned_reasons: BTreeSet<String>,
+    /// The number of jobs in a row that ended before they joined, or whose messages were refused.
     failed_starts: usize,
     refusals: Refusals,
-    /// The pause before the next try, if the last was refused.
+    /// The pause before the next poll, if Slurm refused the last command and no job is in the queue.
     retry_pause: Option<Duration>,
     has_had_jobs: bool,
-    /// A submission got no answer, so its jobs may yet appear.
+    /// Whether a submission got no answer, so that its jobs may yet appear.
     is_uncertain: bool,
 }
 
@@ -129,7 +132,8 @@ impl Slurm {
                 if timeout(MIN_PAUSE, stop.changed()).await.is_ok() {
                     break 'polls;
                 }
-                // A change brings the next poll forward: at once if nothing works, and else less as time goes on.
+                // A change brings the next poll forward: to `MIN_PAUSE` if no worker is connected, and
+                // otherwise to a thirtieth of the time that the run has lasted.
                 expects_change |=
                     std::mem::replace(&mut connected, launch_state.lock().connected) != connected;
                 let soonest = if connected == 0 { MIN_PAUSE } else { started.elapsed() / 30 };
@@ -143,7 +147,8 @@ impl Slurm {
         self.cancel().await;
     }
 
-    /// Returns whether the queue is about to change.
+    /// Polls the queue, cancels useless jobs and submits missing ones. Returns whether the queue is about to
+    /// change.
     async fn reconcile(
         &mut self,
         launch_state: &SharedLaunchState,
@@ -193,6 +198,7 @@ impl Slurm {
         }
     }
 
+    /// Gives up if every job has been blocked for `TIME_BLOCKED`.
     async fn check_blocked(&mut self, jobs: &BTreeMap<String, Job>) -> Result<(), Stop> {
         let are_all_blocked = jobs.values().all(|job| job.state == JobState::Blocked);
         match jobs.first_key_value() {
@@ -224,7 +230,8 @@ impl Slurm {
         }
     }
 
-    /// Returns whether more jobs should be submitted.
+    /// Counts the jobs that have ended without working, and gives up if too many have in a row and no job is
+    /// working. Returns whether more jobs should be submitted.
     fn count_failed_starts(
         &mut self,
         jobs: &BTreeMap<String, Job>,
@@ -260,7 +267,7 @@ impl Slurm {
         Ok(false)
     }
 
-    /// Fills the queue, in smaller arrays if a limit refuses a large one. Returns whether it added any.
+    /// Fills the queue, in smaller arrays if Slurm refuses a large one. Returns whether any job was added.
     async fn submit(
         &mut self,
         present: usize,
@@ -301,6 +308,7 @@ impl Slurm {
         Ok(queued > present)
     }
 
+    /// Arranges another try after a Slurm command has failed, or returns why there should be none.
     fn retry_later(
         &mut self,
         error: &CommandError,
@@ -320,7 +328,7 @@ impl Slurm {
             tokio::time::Instant::now(),
         );
         let Some(pause) = pause else { return Err(Stop::GaveUp(message)) };
-        // With jobs in the queue, the end of one is the sign that there is room.
+        // With jobs in the queue the usual polls suffice, since the end of a job shows that there is room.
         self.retry_pause = (!has_jobs).then_some(pause);
         state.warn_once(&format!("{message}; trying again later"));
         Ok(())
@@ -338,10 +346,12 @@ impl Slurm {
         }
     }
 
+    /// Cancels all of the sweep's jobs, or tells the user how to if Slurm keeps failing.
     pub(crate) async fn cancel(self) {
         for attempt in 1..=CANCEL_ATTEMPTS {
             match self.cancel_once().await {
-                // A busy controller may get to a submission only after the cancellation.
+                // A busy controller may handle an unanswered submission after the cancellation, so cancel
+                // twice.
                 Ok(()) if self.is_uncertain && attempt == 1 => {}
                 Ok(()) | Err(CommandError { cause: Cause::NotInstalled, .. }) => return,
                 Err(error) if attempt == CANCEL_ATTEMPTS => {
