@@ -28,7 +28,7 @@ pub(super) struct Dispatcher<'a> {
     incoming: mpsc::Receiver<(WorkerId, Incoming)>,
     acks: mpsc::UnboundedReceiver<Ack>,
     links: BTreeMap<WorkerId, Link>,
-    /// Of the connections whose workers a launcher started.
+    /// The tag that each connection's worker gave. It is empty unless a launcher started the worker.
     tags: BTreeMap<WorkerId, String>,
     started: Instant,
 }
@@ -98,7 +98,7 @@ impl<'a> Dispatcher<'a> {
         std::mem::take(&mut self.links).into_values().for_each(Link::disconnect);
     }
 
-    /// Carries out the hub's outputs, and passes it one event. Safe to cancel.
+    /// Carries out the hub's outputs, and then passes the hub one event. The future is safe to cancel.
     async fn step(&mut self) {
         self.carry_out().await;
         let is_running = self.hub.ending().is_none();

@@ -19,9 +19,9 @@ use crate::{Error, Folder};
 pub(super) struct Endpoint {
     pub(super) server: AbortHandle,
     pub(super) incoming: mpsc::Receiver<(WorkerId, Incoming)>,
-    /// The one in the folder.
+    /// The join file that is written to the output folder.
     pub(super) join: JoinFile,
-    /// For workers on this machine.
+    /// The join file for workers on this machine.
     pub(super) local_join: JoinFile,
 }
 

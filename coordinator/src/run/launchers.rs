@@ -14,7 +14,7 @@ use crate::{Error, Folder};
 pub(super) struct Launchers<'a> {
     options: &'a RunOptions,
     allow_commands: bool,
-    /// `None` once started, or if the run does not use Slurm.
+    /// The Slurm launcher. This is `None` once it has started, or if the run does not use Slurm.
     slurm: Option<Slurm>,
     command: Option<Arc<UserCommand>>,
     launch_state: SharedLaunchState,

@@ -25,9 +25,9 @@ use crate::spec::Spec;
 use crate::store::{RowIndex, Store};
 use crate::{Counts, Error, Folder, FolderLock, Results, Status, repeats};
 
-/// Long enough for a waiting worker's next attempt to connect.
+/// The time that the last run's remote workers get to return. It covers their next attempt to connect.
 const TIME_TO_RETURN: Duration = Duration::from_secs(2);
-/// How long a command's first errors wait for other workers, where others are expected.
+/// How long a program's first errors wait for other workers to try the tasks, if other workers are expected.
 const TIME_FOR_OTHERS: Duration = Duration::from_secs(10);
 
 /// The result of a run. The folder stays locked while this lives.
@@ -37,7 +37,7 @@ pub struct Finished {
     pub results: Results,
     /// How many tasks this run computed.
     pub computed: u64,
-    /// Why it ended.
+    /// The reason for which the run ended.
     pub ending: Ending,
     _lock: FolderLock,
 }
@@ -115,6 +115,7 @@ fn hub_settings(folder: &Folder, options: &RunOptions) -> Settings {
     }
 }
 
+/// Opens the store, and waits while another program has it locked, unless `interrupt` resolves first.
 async fn open_when_free(
     spec: &mut Spec,
     folder: &Folder,
@@ -135,7 +136,7 @@ async fn open_when_free(
     }
 }
 
-/// Checks all of the store before it writes anything.
+/// Opens the store and records the sweep in it. All of the store is checked before anything is written.
 fn open(spec: &mut Spec, folder: &Folder) -> Result<(Store, RowIndex), Error> {
     let store = Store::open_or_create(folder)?;
     let last = store.sweep()?;

@@ -32,7 +32,7 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    /// Adds what the launchers know, and writes the status file if that is due.
+    /// Adds what the launchers know to `status` and returns it. Also writes the status file if that is due.
     pub(super) fn publish(&mut self, mut status: Status, now: Duration) -> Status {
         if let Some(queue) = self.launch_state.lock().slurm_queue.clone() {
             status.slurm_pending = Some(queue.pending);
@@ -54,7 +54,8 @@ impl<'a> Monitor<'a> {
         status
     }
 
-    /// Logs why the run is stalled, if it is. Returns an ending if it cannot recover.
+    /// Passes the numbers of workers and tasks to the launchers, and logs why the run is stalled, if it is.
+    /// Returns an ending if the run cannot recover.
     pub(super) fn check_stalled(
         &mut self,
         status: &Status,
@@ -71,7 +72,8 @@ impl<'a> Monitor<'a> {
         if state.launchers == 0 && !failures.is_empty() && status.workers.is_empty() {
             return Some(Ending::Stuck(failures.trim_end().to_owned()));
         }
-        // Held back at first while no worker has joined, since they may become the run's final error.
+        // The launchers' reasons for giving up are held back at first while no worker has joined, since they
+        // may become the run's final error.
         if !status.workers.is_empty() || now >= TIME_TO_FIRST_REMINDER {
             state.failures[self.failures_shown..]
                 .iter()

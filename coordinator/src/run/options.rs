@@ -3,35 +3,38 @@ use std::time::Duration;
 
 use crate::server;
 
-/// Where a run's workers come from.
+/// The options of a run, most of which say where its workers come from.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RunOptions {
     /// The `snr` binary on this machine.
     pub snr: PathBuf,
-    /// How many worker processes to start here.
+    /// The number of worker processes to start on this machine.
     pub workers: usize,
-    /// The threads of each of those.
+    /// The number of threads of each local worker.
     pub local_threads: Option<usize>,
-    /// The threads of each remote worker. By default it uses all that it may.
+    /// The number of threads of each remote worker. By default a worker uses all the cores that it may.
     pub remote_threads: Option<usize>,
-    /// The threads that each program has of its own. A worker runs that many times fewer tasks at once.
+    /// The number of cores that each task's program gets. A worker runs that many times fewer tasks at once.
     pub cores_per_task: Option<usize>,
-    /// Hosts to start a worker on through `ssh`.
+    /// The hosts on which to start a worker through `ssh`.
     pub ssh: Vec<String>,
     /// How many Slurm jobs to keep in the queue.
     pub slurm: Option<usize>,
-    /// Passed on to `sbatch`.
+    /// The arguments that are passed on to `sbatch`.
     pub sbatch_arguments: Vec<String>,
     /// How many copies of `launch_command` to keep alive.
     pub launch: Option<usize>,
-    /// A command that runs a worker somewhere and ends with it. It has `{worker}` or `{worker_stdin}`.
+    /// A command that runs a worker somewhere and ends when the worker does. One of its arguments is
+    /// `{worker}` or `{worker_stdin}`.
     pub launch_command: Vec<String>,
-    /// The binary on other machines. By default `snr` over SSH, and otherwise this machine's path.
+    /// The binary on other machines. By default this is `snr` over SSH, and otherwise the local binary's
+    /// path.
     pub remote_snr: Option<String>,
-    /// `HOST`, `HOST:PORT` or `:PORT`. By default loopback, or all interfaces with remote workers.
+    /// The address to listen on, as `HOST`, `HOST:PORT` or `:PORT`. The default is loopback, or all
+    /// interfaces if remote workers are launched.
     pub listen: Option<String>,
-    /// The address to tell workers, in place of the interfaces' own.
+    /// The address that workers are told, instead of the addresses of this machine's interfaces.
     pub advertise: Option<String>,
     /// Whether tasks that ended in error run again.
     pub retry_errors: bool,
@@ -40,7 +43,7 @@ pub struct RunOptions {
 }
 
 impl RunOptions {
-    /// One local worker, which is the binary at `snr`.
+    /// Returns the options for a run with one local worker, which is the binary at `snr`.
     pub fn new(snr: PathBuf) -> Self {
         Self {
             snr,
@@ -65,7 +68,7 @@ impl RunOptions {
         self.workers + self.ssh.len() + usize::from(self.slurm.is_some()) + self.launch.unwrap_or(0)
     }
 
-    /// Whether workers other than the local ones are expected.
+    /// Returns whether workers other than the local ones are expected.
     pub(super) fn expects_others(&self) -> bool {
         self.workers == 0 || self.launchers() > self.workers || self.listen.is_some()
     }
@@ -81,14 +84,14 @@ impl RunOptions {
     }
 }
 
-/// Why a run ended. In each case what was done is stored.
+/// The reason for which a run ended. In each case the finished tasks are stored.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {
     /// Every task has a row.
     Complete,
-    /// It was told to stop.
+    /// The run was told to stop.
     Interrupted,
-    /// It could not go on, for this reason.
+    /// The run could not go on, for this reason.
     Stuck(String),
 }

@@ -12,11 +12,12 @@ use crate::hub::{Ack, Batch, NewRow};
 use crate::kept::KeptFiles;
 use crate::store::{CheckpointChange, Entry, RowIndex, RowState, Store};
 
-/// Workers do not wait for commits, so spacing them costs nothing but a little memory.
+/// The usual time between commits. Workers do not wait for commits, so spacing them costs only some memory.
 const COMMIT_INTERVAL: Duration = Duration::from_millis(100);
 const WAITING_BATCHES: usize = 128;
-/// The most that goes into one transaction, and the most that is kept while another program locks the store.
+/// The number of bytes at which a group of batches is committed without waiting for more.
 const GROUP_BYTES: usize = 2 << 20;
+/// The number of bytes to which a group may grow while another program has the store locked.
 const LOCKED_OUT_BYTES: usize = 512 << 20;
 const LOCK_REMINDER_INTERVAL: Duration = Duration::from_secs(60);
 
@@ -27,7 +28,7 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    /// The channel of acks closes if the store fails.
+    /// Starts the thread. Returns the writer and a channel of acks, which closes if the store fails.
     pub(super) fn start(
         store: Store,
         index: RowIndex,
@@ -49,7 +50,8 @@ impl Writer {
         (Self { batches, is_ending, thread }, outbox)
     }
 
-    /// Room for one batch. `None` if the store has failed, and then `finish` returns the cause.
+    /// Waits for room for one batch. Returns `None` if the store has failed, and `finish` then gives the
+    /// cause.
     pub(super) async fn reserve(&self) -> Option<mpsc::Permit<'_, Batch>> {
         self.batches.reserve().await.ok()
     }
@@ -70,7 +72,7 @@ struct WriterThread {
     kept: KeptFiles,
     inbox: mpsc::Receiver<Batch>,
     is_ending: Arc<AtomicBool>,
-    /// What is not yet on disk.
+    /// The batches that are not yet on disk.
     group: Vec<Batch>,
     group_bytes: usize,
 }
@@ -109,7 +111,7 @@ impl WriterThread {
         self.group.push(batch);
     }
 
-    /// Takes the batches that have come. Returns whether there is room for more.
+    /// Adds waiting batches to the group until it has `most_bytes`. Returns whether there is room for more.
     fn gather(&mut self, most_bytes: usize) -> bool {
         while self.group_bytes < most_bytes
             && let Ok(batch) = self.inbox.try_recv()
@@ -125,7 +127,8 @@ impl WriterThread {
             let placed = place_files(&self.group, &self.kept, &self.store);
             let Self { store, index, group, .. } = self;
             let changes = || group.iter().try_for_each(|batch| write(batch, store, index));
-            // Once locked out, it takes the lock first, so as not to write a growing group again and again.
+            // After being locked out, take the lock first, so as not to write a growing group again and
+            // again.
             match placed.and_then(|()| {
                 if attempt == 0 { store.atomically(changes) } else { store.exclusively(changes) }
             }) {
@@ -148,7 +151,7 @@ impl WriterThread {
     }
 }
 
-/// Gives the tasks of `group` the files that go with their new rows. It may be repeated.
+/// Gives the tasks of `group` the files that go with their new rows. Calling this again does no harm.
 fn place_files(group: &[Batch], kept: &KeptFiles, store: &Store) -> Result<(), Error> {
     // The result of a task outside the grid may come again after it has been stored, with its files.
     let is_repeat =
@@ -157,8 +160,8 @@ fn place_files(group: &[Batch], kept: &KeptFiles, store: &Store) -> Result<(), E
     if !kept.are_in_use() && rows().all(|row| row.receipt.is_none()) {
         return Ok(());
     }
-    // Files and rows cannot change in one step. So an error that is retried gives up its task first, and a kill
-    // in between leaves the task to do.
+    // Files and rows cannot change in one step. So a retried task's error row is detached first: if the
+    // coordinator is killed before the commit, the task has no row and runs again.
     store.detach_errors(&rows().map(|row| row.id).filter(|&task| kept.has(task)).collect())?;
     rows().try_for_each(|row| kept.place(row.id, row.receipt))?;
     kept.sync()

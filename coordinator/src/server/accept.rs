@@ -21,6 +21,7 @@ use super::auth::Peer;
 use super::service::{Service, Shared};
 
 const AUTH_TIMEOUT: Duration = Duration::from_secs(20);
+/// The first byte that a TLS client sends.
 const TLS_HANDSHAKE: u8 = 0x16;
 const PLAIN_TEXT_ANSWER: &[u8] =
     b"HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nsnr: plain text is refused; TLS is required\n";
@@ -30,7 +31,7 @@ pub(crate) async fn serve(listener: TcpListener, tls: Arc<ServerConfig>, shared:
     let mut unauthenticated: VecDeque<Weak<Peer>> = VecDeque::new();
     loop {
         let Ok((socket, address)) = listener.accept().await else {
-            // Out of file descriptors, most likely.
+            // The process has most likely run out of file descriptors.
             sleep(Duration::from_millis(50)).await;
             continue;
         };
@@ -60,7 +61,8 @@ pub(crate) async fn serve(listener: TcpListener, tls: Arc<ServerConfig>, shared:
     }
 }
 
-/// Each worker takes a descriptor, and the usual soft limit is 1024.
+/// Raises the soft limit on open files and returns it. Each worker takes a descriptor, and the usual soft
+/// limit is only 1024.
 fn raise_file_limit() -> u64 {
     let hard_limit = getrlimit(Resource::Nofile).maximum;
     // macOS reports no hard limit, and yet refuses a soft one above its `OPEN_MAX`.
@@ -85,12 +87,12 @@ async fn handle_connection(
     }
     if first != [TLS_HANDSHAKE] {
         shared.authenticator.log_refusal(peer, "it sent plain text, and TLS is required");
-        // Closing with its request unread would reset the connection before the answer arrives.
+        // Closing the socket with the request unread would reset the connection before the answer arrives.
         let _ = socket.read(&mut [0; 4096]).await?;
         return socket.write_all(PLAIN_TEXT_ANSWER).await;
     }
     let stream = tls.accept(socket).await.inspect_err(|error| {
-        // A worker drops its other attempts once one address has answered.
+        // Other errors are not logged, since a worker drops its other attempts once one address answers.
         if error.kind() == std::io::ErrorKind::InvalidData {
             shared
                 .authenticator

@@ -9,13 +9,14 @@ use crate::Error;
 pub(crate) struct Listening {
     pub(crate) listener: TcpListener,
     pub(crate) port: u16,
-    /// For workers on this machine.
+    /// The address for workers on this machine.
     pub(crate) local: String,
-    /// For the join file.
+    /// The addresses for the join file.
     pub(crate) advertised: Vec<String>,
 }
 
-/// `address` is `HOST`, `HOST:PORT` or `:PORT`. With no port, or port 0, the last run's is taken if it is free.
+/// Listens on `address`, which is `HOST`, `HOST:PORT` or `:PORT`. With no port, or port 0, the last run's
+/// port is used if it is free.
 pub(crate) fn listen(
     address: &str,
     last_port: Option<u16>,
@@ -68,7 +69,7 @@ fn bind_as_before(address: SocketAddr) -> Option<(TcpListener, SocketAddr)> {
     bound.ok()
 }
 
-/// `HOST:PORT`, from that or from `HOST`.
+/// Returns `address` as `HOST:PORT`, with `default_port` if it names no port.
 fn with_port(address: &str, default_port: u16) -> Result<String, Error> {
     let (host, port) = split(address);
     if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || ".-_:".contains(c)) {
@@ -78,7 +79,7 @@ fn with_port(address: &str, default_port: u16) -> Result<String, Error> {
     Ok(if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") })
 }
 
-/// Where other machines may reach a socket that listens on all addresses.
+/// Returns the addresses at which other machines may reach a socket that listens on all interfaces.
 fn outward_addresses(bound: SocketAddr) -> Vec<String> {
     let mut addresses = Vec::new();
     for interface in if_addrs::get_if_addrs().unwrap_or_default() {
@@ -90,7 +91,7 @@ fn outward_addresses(bound: SocketAddr) -> Vec<String> {
     addresses
 }
 
-/// The host of `HOST` or `HOST:PORT`, if it is an IPv6 address.
+/// Returns the host of `HOST` or `HOST:PORT`, if it is an IPv6 address.
 pub(crate) fn ipv6_host(address: &str) -> Option<Ipv6Addr> {
     split(address).0.parse().ok()
 }

@@ -23,7 +23,7 @@ impl Peer {
         Self { address, is_authenticated: AtomicBool::new(false), disconnect: Notify::new() }
     }
 
-    /// Whether it has made a call with the right secret and protocol number.
+    /// Returns whether the peer has made a call with the right secret and protocol number.
     pub(super) fn is_authenticated(&self) -> bool {
         self.is_authenticated.load(Ordering::Relaxed)
     }
@@ -31,7 +31,7 @@ impl Peer {
 
 pub(super) struct Authenticator {
     bearer: String,
-    /// When the current minute began, and the refusals in it.
+    /// The start of the current minute, and the number of refusals in that minute.
     refusals: Mutex<(Instant, u32)>,
 }
 

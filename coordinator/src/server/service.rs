@@ -21,7 +21,7 @@ use crate::hub::{Event, WorkerId};
 use crate::kept::KeptFiles;
 
 pub(crate) enum Incoming {
-    /// With the version of snr that the worker reports.
+    /// A worker has opened its stream. The string is the version of snr that the worker reports.
     Opened(Link, String),
     Event(Event),
     /// A worker's files could not be written, for this reason.
@@ -124,6 +124,7 @@ impl Coordinator for Service {
     }
 }
 
+/// Sends `incoming` to the dispatcher, and then an event for each message until the stream ends or is bad.
 async fn forward(
     worker: WorkerId,
     mut incoming: Incoming,
@@ -149,7 +150,8 @@ async fn forward(
     }
 }
 
-/// A message that is too large or does not decode. A failure of the connection carries its cause as a source.
+/// Returns whether `status` is about a message that is too large or does not decode. A broken connection
+/// differs in that its status has a source.
 fn is_about_the_message(status: &Status) -> bool {
     status.code() == Code::OutOfRange
         || status.code() == Code::Internal && std::error::Error::source(status).is_none()

@@ -1,4 +1,5 @@
-//! Takes the logs and files that workers send. Each attempt has a stream of its own, so no result waits for one.
+//! Receives the logs and files that workers send. Each attempt at a task has a separate stream, so that no
+//! result waits behind an upload.
 
 use std::collections::HashSet;
 use std::sync::{Mutex, PoisonError};
@@ -23,11 +24,11 @@ pub(super) enum UploadError {
 
 pub(super) struct Uploads {
     kept: KeptFiles,
-    /// Each is given once, since all tasks tend to have the same.
+    /// The warnings logged so far. Each is logged once, since all tasks tend to have the same warnings.
     warnings: Mutex<HashSet<String>>,
 }
 
-/// Runs `work` where waiting for the disk holds up no connection.
+/// Runs `work` on a blocking thread, so that waiting for the disk holds up no connection.
 async fn on_disk<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, UploadError> {
@@ -62,7 +63,7 @@ impl Uploads {
         Self { kept, warnings: Mutex::default() }
     }
 
-    /// Returns the receipt, once all is on disk.
+    /// Receives the files of one attempt at a task. Returns their receipt once they are all on disk.
     pub(super) async fn receive(&self, mut stream: Streaming<KeptParts>) -> Result<Id, UploadError> {
         let kept = self.kept.clone();
         let mut delivery = on_disk(move || kept.receive()).await?;

@@ -1,4 +1,4 @@
-//! The table of checkpoints: the latest of each task that has no result.
+//! The table of checkpoints, which holds the latest checkpoint of each task that has no result.
 
 use rusqlite::params;
 use snr_core::{Checkpoint, CheckpointError, Id};
@@ -10,14 +10,14 @@ pub(super) const SCHEMA: &str =
     "CREATE TABLE checkpoints (task_id BLOB PRIMARY KEY, task_index INTEGER NOT NULL,
     seconds REAL NOT NULL, state BLOB NOT NULL, checksum INTEGER NOT NULL);";
 
-/// A task's state, and what it has cost.
+/// The saved state of an unfinished task, and the time that the task has taken.
 #[derive(Clone, Debug)]
 pub struct StoredCheckpoint {
     /// The task's id.
     pub task: Id,
-    /// Its place in the grid when this was taken.
+    /// The task's index in the grid when the checkpoint was taken.
     pub index: u32,
-    /// The time that it has taken, in all its parts.
+    /// The seconds that the task has run, summed over all the times that it was started or resumed.
     pub seconds: f64,
     /// The bytes of a [`Checkpoint`], which have their own checksum.
     pub state: Vec<u8>,
@@ -36,9 +36,9 @@ impl StoredCheckpoint {
 /// A change to the table of checkpoints.
 #[derive(Clone, Debug)]
 pub enum CheckpointChange {
-    /// This is now its task's.
+    /// Stores this checkpoint instead of any earlier checkpoint of its task.
     Replace(StoredCheckpoint),
-    /// This task has none.
+    /// Deletes the checkpoint of this task.
     Delete(Id),
 }
 
@@ -49,12 +49,13 @@ impl CheckpointChange {
 }
 
 fn checksum(seconds: f64) -> u32 {
-    // SQLite gives 0 back for -0.
+    // Adding zero turns -0 into 0, which is what SQLite gives back for it.
     crc32fast::hash(&(seconds + 0.0).to_le_bytes())
 }
 
 impl Store {
-    /// A damaged row comes with an empty state. It is no fault of the whole store, since its task can start over.
+    /// Returns all checkpoints in grid order. A damaged row is returned with an empty state, and does not
+    /// make the whole store count as damaged, since its task can start over.
     pub(crate) fn checkpoints(&self) -> Result<Vec<StoredCheckpoint>, Error> {
         if self.format()? < 2 {
             return Ok(Vec::new());

@@ -1,4 +1,5 @@
-//! The tables. Every value has a checksum, since SQLite notices damage only to its own structure.
+//! The store's SQLite tables. Every value has a checksum, since SQLite notices damage only to the structure
+//! of its file.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -14,12 +15,12 @@ use crate::folder::STORE;
 use crate::sweep::Sweep;
 use crate::{Error, Folder};
 
-/// "SNR1"
+/// The number that marks an SQLite file as a store. It is "SNR1" in ASCII.
 const APPLICATION_ID: i32 = 0x534e_5231;
-/// What takes a store of format 1 to each later one.
+/// The SQL that takes a store from each format to the next, starting at format 1.
 const MIGRATIONS: [&str; 1] = [super::checkpoints::SCHEMA];
 const FORMAT: i32 = 1 + MIGRATIONS.len() as i32;
-/// That of format 1.
+/// The schema of format 1.
 const SCHEMA: &str = "
     CREATE TABLE sweep (only INTEGER PRIMARY KEY, json BLOB NOT NULL, checksum INTEGER NOT NULL);
     CREATE TABLE files (id BLOB, part INTEGER, data BLOB NOT NULL, checksum INTEGER NOT NULL, PRIMARY KEY (id, part));
@@ -30,7 +31,7 @@ const ROWS_AT_ONCE: u32 = 20_000;
 const INSERT: &str = "INSERT INTO outcomes VALUES (NULL, ?, ?, ?, ?)";
 const ROWS_IN_AN_INSERT: usize = 32;
 
-/// One outcome. A later one for the same task replaces an earlier.
+/// One row of the `outcomes` table. A later entry for the same task replaces an earlier one.
 #[derive(Clone, Copy)]
 pub(crate) struct Entry<'a> {
     pub(crate) task: Id,
@@ -50,7 +51,7 @@ impl Entry<'_> {
 pub(crate) struct Store {
     connection: Connection,
     path: PathBuf,
-    /// Where the connection leads, if that is a copy.
+    /// The temporary folder that holds a copy of the store, if the connection is to a copy.
     snapshot: Option<tempfile::TempDir>,
 }
 
@@ -59,7 +60,7 @@ impl Store {
     /// and must [migrate](Self::migrate) it before writing.
     pub(crate) fn open_or_create(folder: &Folder) -> Result<Self, Error> {
         if !folder.has_store() {
-            // Made under another name, so that a partly created store is never seen.
+            // The store is made under another name, so that a partly created store is never seen.
             let draft = folder.draft(STORE)?;
             let setup = format!(
                 "PRAGMA journal_mode = OFF; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
@@ -82,8 +83,9 @@ impl Store {
         }
     }
 
-    /// Opens a store of any known format for reading. It never writes to it: a journal that looks like a
-    /// killed writer's may be that of one whose locks do not reach here.
+    /// Opens a store of any known format for reading. The store is never written to, not even to roll back a
+    /// journal: a journal that seems to be a killed writer's may belong to a live writer whose locks do not
+    /// reach this machine. In such cases a copy is read.
     pub(crate) fn open(folder: &Folder) -> Result<Self, Error> {
         folder.require_store()?;
         let has_unseen_writer = folder.is_claimed_without_lock();
@@ -111,7 +113,7 @@ impl Store {
         store.check_format().map(|()| store)
     }
 
-    /// Has it wait for other programs' locks from now on, as one opened for reading does.
+    /// Makes the store wait long for other programs' locks, as a store that was opened for reading does.
     pub(crate) fn wait_for_locks(&mut self) -> Result<(), Error> {
         self.connection.busy_handler(Some(locks::wait_long)).map_err(|error| self.error(error))
     }
@@ -182,12 +184,12 @@ impl Store {
         if crc32fast::hash(&data) == checksum { Ok(data) } else { Err(self.damaged("a checksum is wrong")) }
     }
 
-    /// All of `changes` reach the disk, or none.
+    /// Runs `changes` in one transaction, so that either all of them reach the disk or none does.
     pub(crate) fn atomically<T>(&self, changes: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
         self.transact(TransactionBehavior::Immediate, changes)
     }
 
-    /// The same, but `changes` are made only once no one else is reading.
+    /// Runs `changes` in one transaction, like `atomically`, but only once no other connection is reading.
     pub(crate) fn exclusively<T>(&self, changes: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
         self.transact(TransactionBehavior::Exclusive, changes)
     }
@@ -207,7 +209,7 @@ impl Store {
         self.sql(Connection::unchecked_transaction)
     }
 
-    /// The sweep of the last run.
+    /// Returns the sweep of the last run, if there was one.
     pub(crate) fn sweep(&self) -> Result<Option<Sweep>, Error> {
         let row = self.sql(|db| {
             db.query_row("SELECT json, checksum FROM sweep", [], |row| row.try_into()).optional()
@@ -247,7 +249,7 @@ impl Store {
         Ok(parts.into_iter().map(|part| self.checked(part)).collect::<Result<Vec<_>, _>>()?.concat())
     }
 
-    /// Does nothing if the store has the file.
+    /// Adds a file to the store, unless the store already has it.
     pub(crate) fn add_file(&self, id: Id, content: &[u8]) -> Result<(), Error> {
         self.sql(|db| {
             if db.prepare_cached("SELECT 1 FROM files WHERE id = ?")?.exists([id.as_bytes()])? {
@@ -261,7 +263,7 @@ impl Store {
         })
     }
 
-    /// Returns the first entry's row. The others follow it.
+    /// Appends `entries` in consecutive rows, and returns the number of the first of those rows.
     pub(crate) fn append(&self, entries: &[Entry]) -> Result<u32, Error> {
         static INSERT_MANY: LazyLock<String> =
             LazyLock::new(|| format!("{INSERT}{}", ", (NULL, ?, ?, ?, ?)".repeat(ROWS_IN_AN_INSERT - 1)));
@@ -287,8 +289,8 @@ impl Store {
         Ok((last.cast_unsigned() + 1).saturating_sub(entries.len() as u32))
     }
 
-    /// Takes these tasks' errors from them, in a transaction of its own. The rows stay, under an id that no task
-    /// has, since readers go by their numbers.
+    /// Detaches the error rows of `tasks` from them, in a separate transaction. The rows stay, under an id
+    /// that no task has, since readers rely on row numbers.
     pub(crate) fn detach_errors(&self, tasks: &HashSet<Id>) -> Result<(), Error> {
         if tasks.is_empty() {
             return Ok(());
@@ -338,7 +340,8 @@ impl Store {
         self.sql(|_| select.query_row([row], |found| Ok(self.entry(found, row).map(take))))?
     }
 
-    /// Calls `visit` with the entries of `rows`, until it returns false. One query is far cheaper than one for each.
+    /// Calls `visit` with the entries of `rows`, until it returns false. This takes a single query, which is
+    /// far cheaper than a query for each row.
     pub(crate) fn read_on(
         &self,
         rows: Range<u32>,

@@ -1,4 +1,4 @@
-//! Where in the store each task of a grid is: four bytes a task.
+//! Maps each task of a grid to its row in the store, in four bytes a task.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -9,19 +9,20 @@ use crate::grid::{Cell, Grid};
 /// Whether a task has a row.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum RowState {
-    /// It has none yet.
+    /// The task has no row yet.
     Missing,
-    /// It is another shard's, or a race did without it.
+    /// The task belongs to another shard, or a race did without it.
     Elsewhere,
-    /// It has one.
+    /// The task has a row.
     Row {
-        /// Its number in the store, from 1.
+        /// The row's number in the store, from 1.
         row: u32,
-        /// Whether it is an error.
+        /// Whether the row is an error.
         is_error: bool,
     },
 }
 
+/// The bit that marks an error in a packed `RowState`. With row 0, which never exists, it means `Elsewhere`.
 const ERROR_BIT: u32 = 1 << 31;
 
 impl RowState {
@@ -53,8 +54,8 @@ fn key(id: snr_core::Id) -> Key {
 struct StoredRows {
     /// Sorted by id.
     rows: Vec<(Key, u32)>,
-    /// Where each bucket of ids starts. Ids are uniformly distributed, so an id's first bits give its
-    /// position to within a few entries. A binary search would miss the cache at every step.
+    /// The index in `rows` at which each bucket of ids starts. Ids are uniformly distributed, so an id's
+    /// first bits give its index to within a few entries. A binary search would miss the cache at every step.
     starts: Vec<u32>,
 }
 
@@ -89,9 +90,10 @@ impl StoredRows {
 ///
 /// Few of the tasks that `refine` may add are ever run, so they are looked up only on demand.
 pub struct RowIndex {
+    /// The packed `RowState` of each task before the first reserve task.
     given: Vec<u32>,
     reserves: BTreeMap<u32, RowState>,
-    /// The state of a reserve task that is not listed.
+    /// The state of every reserve task that is not listed in `reserves`.
     other_reserves: RowState,
     tasks: u32,
     /// The stored rows that may be those of reserve tasks.
@@ -99,7 +101,7 @@ pub struct RowIndex {
 }
 
 impl RowIndex {
-    /// With every task missing.
+    /// Returns an index in which every task is missing.
     pub fn empty(grid: &Grid) -> Self {
         Self {
             given: vec![RowState::Missing.pack(); grid.first_reserve() as usize],
@@ -110,7 +112,7 @@ impl RowIndex {
         }
     }
 
-    /// Reads all of the store, and so checks it too.
+    /// Builds the index for `grid`. This reads every row of the store, and so checks the rows too.
     pub(crate) fn new(grid: &Grid, store: Option<&Store>) -> Result<Self, Error> {
         let mut index = Self::empty(grid);
         if let Some(store) = store {
@@ -155,7 +157,7 @@ impl RowIndex {
         found
     }
 
-    /// The same for all reserve cells. That is slow if the store has rows that none of them has.
+    /// Calls `look_up` for all reserve cells. This is slow if the store has rows that belong to no such cell.
     pub(crate) fn look_up_all(&mut self, grid: &Grid) -> Vec<u32> {
         let mut found = Vec::new();
         for cell in grid.reserve_cells() {
@@ -195,7 +197,7 @@ impl RowIndex {
         }
     }
 
-    /// Panics if the grid has no such task.
+    /// Sets the state of a task. Panics if the grid has no such task.
     pub fn set(&mut self, task: u32, state: RowState) {
         assert!(task < self.tasks, "the grid has no task {task}");
         match self.given.get_mut(task as usize) {
@@ -204,24 +206,24 @@ impl RowIndex {
         }
     }
 
-    /// The given tasks, and the reserve tasks that are listed, in rising order.
+    /// Returns the given tasks and the listed reserve tasks, in rising order, each with its state.
     pub(crate) fn entries(&self) -> impl Iterator<Item = (u32, RowState)> {
         let given = (0..).zip(self.given.iter().copied().map(RowState::unpack));
         given.chain(self.reserves.iter().map(|(&task, &state)| (task, state)))
     }
 
-    /// Of those tasks.
+    /// Returns the states of the tasks that `entries` returns.
     pub(crate) fn states(&self) -> impl Iterator<Item = RowState> {
         self.entries().map(|(_, state)| state)
     }
 
-    /// The cells of those tasks.
+    /// Returns the cells of the tasks that `entries` returns.
     pub(crate) fn cells<'g>(&self, grid: &'g Grid) -> impl Iterator<Item = Cell<'g>> {
         let from = move |task: u32| grid.cell_of(*self.reserves.range(task..).next()?.0);
         grid.given_cells().chain(std::iter::successors(from(0), move |cell| from(cell.tasks().end)))
     }
 
-    /// Whether each task of the grid is missing.
+    /// Returns, for each task of the grid in order, whether it is missing.
     pub(crate) fn missing(&self) -> impl Iterator<Item = bool> {
         let mut listed = self.entries().peekable();
         (0..self.tasks).map(move |task| {

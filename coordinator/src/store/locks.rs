@@ -1,5 +1,5 @@
-//! Waits for other programs' locks on the store. SQLite calls these with the number of its earlier
-//! calls, until they return false.
+//! The busy handlers, which wait for other programs' locks on the store. SQLite calls a handler with the
+//! number of its earlier calls, until the lock is free or the handler returns false.
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -9,17 +9,19 @@ use rustix::io::Errno;
 use crate::folder::STORE;
 
 const PAUSE: Duration = Duration::from_millis(10);
-/// A second, after which a writer reports that the store is locked.
+/// The attempts that a writer makes before it reports that the store is locked. They take a second.
 const WRITER_ATTEMPTS: i32 = 100;
-/// Ten minutes, with a warning after three seconds.
+/// The attempts that a reader makes. They take ten minutes.
 const READER_ATTEMPTS: i32 = 60_000;
+/// The attempts after which a reader warns that it is waiting. They take three seconds.
 const SILENT_ATTEMPTS: i32 = 300;
 
 thread_local! {
     static HAS_NO_LOCKS: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Whether this thread's last wait ended because the file system has no locks. SQLite calls that busy too.
+/// Returns whether this thread's last wait ended because the file system has no locks. SQLite reports that as
+/// a busy database too.
 pub(super) fn has_no_locks() -> bool {
     HAS_NO_LOCKS.get()
 }
@@ -36,7 +38,8 @@ pub(super) fn wait_long(attempts: i32) -> bool {
     may_pass && attempts < READER_ATTEMPTS
 }
 
-/// Returns false if waiting is of no use. The last error is still that of SQLite's attempt to lock.
+/// Sleeps for `PAUSE`. Returns false if the file system has no locks, so that waiting is of no use. This
+/// relies on `errno` still being that of SQLite's attempt to lock.
 fn pause() -> bool {
     HAS_NO_LOCKS.set(Errno::from_io_error(&std::io::Error::last_os_error()) == Some(Errno::NOLCK));
     std::thread::sleep(PAUSE);

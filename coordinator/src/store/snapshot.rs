@@ -12,10 +12,11 @@ use crate::folder::STORE;
 
 const ATTEMPTS: u32 = 40;
 const PAUSE: Duration = Duration::from_millis(30);
-/// SQLite's, which has a count of the commits.
+/// The length of SQLite's file header, which includes a count of the commits.
 const HEADER_BYTES: u64 = 100;
 
-/// Copies the store with any journal that a killed writer left. With a live writer, that is tried between its commits.
+/// Copies the store into a temporary folder, with any journal that a killed writer left. If a writer is live,
+/// the copy is tried repeatedly until it falls between two commits.
 pub(super) fn take(store: &Path, has_live_writer: bool) -> Result<TempDir, Error> {
     let folder = tempfile::Builder::new().prefix("snr-store-").tempdir();
     let folder = folder.map_err(|error| Error::io(&std::env::temp_dir(), error))?;
@@ -33,6 +34,7 @@ pub(super) fn take(store: &Path, has_live_writer: bool) -> Result<TempDir, Error
     )))
 }
 
+/// Copies the store once. Returns false if a writer was at work, so that there is no usable copy.
 fn try_copy(store: &Path, copy: &Path, has_live_writer: bool) -> io::Result<bool> {
     let journal_of = |store: &Path| store.with_file_name(format!("{STORE}-journal"));
     let state = || {
