@@ -216,6 +216,7 @@ fn a_stopped_coordinator_does_not_take_its_workers_for_silent() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn broken_workers_cause_no_error_row_and_get_few_tasks() {
     for (broken, from) in [(1, 0.0), (3, 0.0), (1, 20.0), (5, 20.0)] {
         for seconds in [0.01, 1.0, 60.0] {

@@ -13,9 +13,9 @@ const LONGEST_GAP_NANOS: u64 = 250_000_000;
 static LAST_TICK: AtomicU64 = AtomicU64::new(0);
 static SUSPENDED: AtomicU64 = AtomicU64::new(0);
 
-/// The moment at which the clock started, and `Some` if the ticking thread could be started. Without that
+/// The moment at which the clock started, and whether the ticking thread could be started. Without that
 /// thread, the clock keeps running during suspensions.
-static ORIGIN: LazyLock<(Instant, Option<()>)> = LazyLock::new(|| {
+static ORIGIN: LazyLock<(Instant, bool)> = LazyLock::new(|| {
     let origin = Instant::now();
     let tick = move || {
         loop {
@@ -27,13 +27,13 @@ static ORIGIN: LazyLock<(Instant, Option<()>)> = LazyLock::new(|| {
             LAST_TICK.store(now, Ordering::SeqCst);
         }
     };
-    (origin, std::thread::Builder::new().name("clock".to_owned()).spawn(tick).ok().map(drop))
+    (origin, std::thread::Builder::new().name("clock".to_owned()).spawn(tick).is_ok())
 });
 
 /// Returns the time that the process has been awake, since some fixed moment.
 pub(crate) fn now() -> Duration {
-    let (origin, ticker) = *ORIGIN;
-    let latest = ticker.map_or(u64::MAX, |()| LAST_TICK.load(Ordering::SeqCst) + LONGEST_GAP_NANOS);
+    let (origin, is_ticking) = *ORIGIN;
+    let latest = if is_ticking { LAST_TICK.load(Ordering::SeqCst) + LONGEST_GAP_NANOS } else { u64::MAX };
     Duration::from_nanos(
         (origin.elapsed().as_nanos() as u64).min(latest).saturating_sub(SUSPENDED.load(Ordering::SeqCst)),
     )

@@ -83,7 +83,7 @@ impl SlotState {
 }
 
 #[derive(Default)]
-struct Kept {
+struct SupervisionState {
     /// The best point of the latest checkpoint.
     best: Option<BestSoFar>,
     /// The conditions that the task's values so far must wait for.
@@ -104,7 +104,7 @@ pub(crate) struct Supervision<'a> {
     interval: u64,
     next_checkpoint: AtomicU64,
     checkpoint_began: AtomicU64,
-    kept: Mutex<Kept>,
+    kept: Mutex<SupervisionState>,
 }
 
 impl<'a> Supervision<'a> {
@@ -179,7 +179,7 @@ impl<'a> Supervision<'a> {
 
     /// Tells the coordinator to drop the task's checkpoint, and discards the task's unsent checkpoints.
     pub(crate) fn reject_checkpoints(&self, reason: String) {
-        *lock(&self.kept) = Kept { is_rejected: true, ..Kept::default() };
+        *lock(&self.kept) = SupervisionState { is_rejected: true, ..SupervisionState::default() };
         let task = Some(self.task.reference());
         let mut unsent = lock(&self.slot.unsent);
         unsent.retain(|(earlier, _)| earlier.task != task);

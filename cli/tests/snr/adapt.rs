@@ -50,6 +50,7 @@ fn a_race_finds_the_full_grids_best_with_a_part_of_its_rows() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn a_race_has_the_same_rows_whatever_its_workers_and_kills() {
     let sandbox = Sandbox::new(&format!("{GRID}{RACE}refine = 2"));
     let rows = || {

@@ -42,6 +42,7 @@ fn interrupted(sandbox: &Sandbox, signal: Signal) -> String {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn an_interruption_repeats_only_the_evaluation_in_flight() {
     for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
         let sandbox = slow_task("");
@@ -115,6 +116,7 @@ fn a_task_ends_though_every_worker_and_coordinator_is_killed_long_before() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn a_damaged_checkpoint_is_dropped_with_a_warning() {
     for (damage, cause) in [
         ("state = substr(state, 1, 40)", "damaged"),

@@ -36,6 +36,7 @@ fn a_task_is_handed_back_each_time_its_worker_is_terminated() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn a_frozen_worker_is_given_up_and_its_late_results_are_harmless() {
     let sandbox = Sandbox::with_held_tasks(6);
     ["hold-0", "hold-5"].iter().for_each(|name| sandbox.write(name, ""));
@@ -102,6 +103,7 @@ fn records(sandbox: &Sandbox) -> Vec<Vec<u8>> {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn a_coordinator_may_be_killed_at_any_moment() {
     let sandbox = Sandbox::new("formulation = 'tanh2'\nmu_max = [1, 2]\nmax_iterations = 3\nseeds = 20000");
     let mut stored: Vec<Vec<u8>> = Vec::new();

@@ -264,6 +264,7 @@ fn rerun_shows_one_task_with_its_trace_and_changes_nothing() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn a_large_sweeps_answer_is_shown_without_reading_its_runs() {
     let sandbox = Sandbox::new(
         "formulation = 'sphere'\nstart = 3\nmu_max = [0.1, 1]\nsamples = 2\nmax_iterations = 1\nseeds = 25000",

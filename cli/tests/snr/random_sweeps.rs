@@ -134,6 +134,7 @@ fn run_disturbed(sandbox: &Sandbox, rng: &mut ChaCha8Rng, folder: &str, more: &s
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn any_sweep_under_any_signals_gives_the_tables_of_an_undisturbed_run() {
     let seeds = std::env::var("SNR_TEST_SEEDS").unwrap_or("0..6".to_owned());
     let (first, end) = seeds.split_once("..").expect("SNR_TEST_SEEDS is FIRST..END");

@@ -142,6 +142,7 @@ fn failed_runs_are_never_drawn_as_a_good_mean() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn a_stored_answer_is_always_that_of_the_runs_beside_it() {
     let sandbox = Sandbox::new(
         "formulation = 'tanh2'\nmax_iterations = 1\nsamples = 2\nseeds = 25000\nmu_max = [0.1, 0.5]",

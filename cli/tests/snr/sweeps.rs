@@ -179,6 +179,7 @@ fn a_task_that_overruns_is_an_error_row_until_it_is_retried() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn instances_and_outcomes_above_four_mebibytes_get_through() {
     let sandbox = Sandbox::new(
         "mu_max = 1\nmax_iterations = 1\nsamples = 2\n[[sweep]]\nformulation = 'sphere'\ndimension = 600000\n[[sweep]]\nformulation = 'add'\ninstances = 'm.tsp'",

@@ -24,11 +24,13 @@ fn answer(sandbox: &Sandbox) -> String {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn the_quick_sweep() {
     assert_snapshot!(answer(&Sandbox::new(QUICK)));
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn many_settings_and_a_target() {
     assert_snapshot!(answer(&Sandbox::new(METHODS)));
 }

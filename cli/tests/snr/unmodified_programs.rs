@@ -76,6 +76,8 @@ fn without_outputs_it_is_timed_and_a_cutoff_is_a_result() {
     assert_eq!(sandbox.row("overall", json!({ "metric": "time" }))["var_seconds"], 0.1);
     assert_has(&sandbox.exits(0, "run s.toml --out out --retry-errors"), &["computed 0 tasks"]);
     assert_has(&sandbox.exits(0, "verify out --threads 8"), &["8 identical", "not compared"]);
+    let falling = "plan s.toml --set timeout=50 --set cutoff={from=90,to=10,step=-40}";
+    assert_has(&sandbox.exits(0, falling), &["`timeout` is not above `cutoff`"]);
     assert_has(&sandbox.exits(0, "plan s.toml --out out --set cutoff=4"), &["`cutoff` has changed"]);
 }
 

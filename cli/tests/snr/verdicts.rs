@@ -41,6 +41,7 @@ fn methods_meet_once_each_at_its_best_and_ranks_tell_decades_apart() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn with_too_many_pairs_to_compare_no_method_is_called_best() {
     // Seven methods make 21 pairs on each problem.
     let blocks = |problems: &str| {
@@ -217,6 +218,7 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 18, max_shrink_iters: 0, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
+    #[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
     fn a_races_conclusions_are_the_tables_on_the_same_rows((spec, metric) in contests(), refine in 0..3) {
         let refine = if metric == "cost" { 0 } else { refine };
         let sandbox = Sandbox::new(&format!("{spec}[adapt]\nmetric = '{metric}'\nrefine = {refine}"));

@@ -52,6 +52,7 @@ fn runs(races: &Races) -> Vec<usize> {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn the_true_best_survives_95_races_in_100_however_small_its_lead() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     for statistic in ["mean", "rank"] {
@@ -99,6 +100,7 @@ fn winners_run_on_for_as_long_as_a_comparison_of_theirs_is_open() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
 fn equal_methods_rarely_end_their_comparison_early() {
     let mut rng = ChaCha8Rng::seed_from_u64(4);
     for statistic in ["mean", "rank"] {

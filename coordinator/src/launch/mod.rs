@@ -28,7 +28,7 @@ pub(crate) struct LaunchState {
     /// The number of launchers that have not given up.
     pub(crate) launchers: usize,
     /// The reasons for which launchers have given up.
-    pub(crate) failures: Vec<String>,
+    pub(crate) give_up_reasons: Vec<String>,
     /// The reason for which the coordinator refused a worker's message, by the worker's tag.
     pub(crate) rejected: HashMap<String, String>,
     /// The number of workers that are connected, whether or not a launcher started them.
@@ -60,6 +60,15 @@ impl LaunchState {
         self.connected > 0 || self.launched.values().any(|started| started.elapsed() >= TIME_TO_BE_REFUSED)
     }
 
+    /// Takes a launch that brought no worker off the record, and returns whether anything else is working. If
+    /// its job was queued and then failed, other queued jobs do not count, since they will probably fail alike.
+    fn remove_failed_launch(&mut self, tag: &str) -> bool {
+        match self.launched.remove(tag) {
+            Some(started) if started.elapsed() >= TIME_TO_BE_REFUSED => self.connected > 0,
+            _ => self.is_anything_working(),
+        }
+    }
+
     /// Logs a warning unless it has been logged before. Messages that differ only in their digits, such as
     /// job ids, count as the same warning.
     fn warn_once(&mut self, message: &str) {
@@ -79,8 +88,8 @@ impl SharedLaunchState {
         let mut state = self.lock();
         state.launchers -= 1;
         // Copies of one command fail alike but for their job ids, so only first lines are compared.
-        if !state.failures.iter().any(|known| known.lines().next() == reason.lines().next()) {
-            state.failures.push(reason);
+        if !state.give_up_reasons.iter().any(|known| known.lines().next() == reason.lines().next()) {
+            state.give_up_reasons.push(reason);
         }
     }
 }
@@ -110,4 +119,16 @@ fn shell_line(program: &str, arguments: &[String]) -> String {
     let program =
         program.strip_prefix("~/").map_or_else(|| quote(program), |rest| format!("~/{}", quote(rest)));
     arguments.iter().fold(format!("exec {program}"), |line, argument| format!("{line} {}", quote(argument)))
+}
+
+#[test]
+fn queued_jobs_excuse_a_refusal_but_not_a_job_that_failed_after_it_was_queued() {
+    let (now, earlier) = (Instant::now(), Instant::now() - TIME_TO_BE_REFUSED);
+    let launches = [("queued", earlier), ("failed", earlier), ("refused", now)];
+    let launched = launches.map(|(tag, started)| (tag.to_owned(), started)).into();
+    let mut state = LaunchState { launched, ..LaunchState::default() };
+    assert!(state.remove_failed_launch("refused"));
+    assert!(!state.remove_failed_launch("failed"));
+    state.connected = 1;
+    assert!(state.remove_failed_launch("queued"));
 }

@@ -104,7 +104,8 @@ impl Launcher {
         let mut history = History::default();
         let mut replaced: Option<ExitStatus> = None;
         for attempt in 0_u64.. {
-            let tag = format!("{}-{}-{}-{attempt}", self.target.tag(), std::process::id(), self.number);
+            let tag =
+                format!("{}-{}-{}-{attempt}", self.target.tag_prefix(), std::process::id(), self.number);
             tokio::select! {
                 () = self.await_turn(pause, &tag) => {}
                 _ = stop.changed() => return,
@@ -127,7 +128,7 @@ impl Launcher {
                     self.after_end(&tag, (status, started.elapsed()), &tail, &mut history)
                 }
                 Ok(Exit::Hung) if history.has_ever_joined => {
-                    self.after_refusal("did not answer", &tail, &mut history)
+                    self.after_refusal(&tag, "did not answer", &tail, &mut history)
                 }
                 Ok(Exit::Hung) => Next::GiveUp(format!(
                     "the login {} waits for something, such as a password or a host key's confirmation; `ssh` must log in with no prompt, at any jump host too\n{tail}",
@@ -164,7 +165,7 @@ impl Launcher {
 
     /// Resolves if there are more launches than tasks left while the worker with this tag has not joined. The
     /// launch is then taken off the record, and the caller must withdraw it.
-    async fn is_surplus(&self, tag: &str) {
+    async fn until_surplus(&self, tag: &str) {
         let leave_queue = || {
             let mut state = self.launch_state.lock();
             // With no tasks left the sweep is ending, and `stop` withdraws all launches.
@@ -209,14 +210,14 @@ impl Launcher {
         let what = format!("ended before it joined ({status})");
         match self.target.lasting_fault(status, tail, history.has_ever_joined) {
             Some(advice) => Next::GiveUp(format!("the worker {location} {what}; {advice}\n{tail}")),
-            None => self.after_refusal(&what, tail, history),
+            None => self.after_refusal(tag, &what, tail, history),
         }
     }
 
-    fn after_refusal(&self, what: &str, tail: &str, history: &mut History) -> Next {
+    fn after_refusal(&self, tag: &str, what: &str, tail: &str, history: &mut History) -> Next {
         let location = self.target.location();
         let mut state = self.launch_state.lock();
-        match history.refusals.add(self.target.policy(), state.is_anything_working(), Instant::now()) {
+        match history.refusals.add(self.target.policy(), state.remove_failed_launch(tag), Instant::now()) {
             Some(pause) => {
                 state.warn_once(&format!("the worker {location} {what}; trying again later\n{tail}"));
                 Next::StartAfter(pause)
@@ -258,8 +259,8 @@ impl Launcher {
                 biased;
                 _ = stop.changed() => self.stop(&mut child, group, tether.as_mut(), self.has_joined(tag)).await,
                 status = child.wait() => return status.map(Exit::Ended),
-                () = self.hangs(group, tag, login), if is_ssh => return Ok(Exit::Hung),
-                () = self.is_surplus(tag), if self.target.policy().is_queued => {
+                () = self.until_hung(group, tag, login), if is_ssh => return Ok(Exit::Hung),
+                () = self.until_surplus(tag), if self.target.policy().is_queued => {
                     self.stop(&mut child, group, tether.as_mut(), false).await;
                     return Ok(Exit::Withdrawn);
                 }
@@ -299,7 +300,7 @@ impl Launcher {
 
     /// Resolves if `ssh` stops at a prompt, or if its worker does not join within `TIME_TO_JOIN`. A job
     /// scheduler's command may wait for hours, and so has no such limit.
-    async fn hangs(&self, group: Pid, tag: &str, mut login: Option<SemaphorePermit<'_>>) {
+    async fn until_hung(&self, group: Pid, tag: &str, mut login: Option<SemaphorePermit<'_>>) {
         let started = Instant::now();
         while !self.has_joined(tag) {
             login.take_if(|_| started.elapsed() >= LOGIN_TIME);

@@ -96,7 +96,7 @@ impl Target {
     }
 
     /// Returns the prefix of the tags of this target's workers.
-    pub(super) fn tag(&self) -> &'static str {
+    pub(super) fn tag_prefix(&self) -> &'static str {
         match self {
             Self::Local { .. } => Self::LOCAL_TAG,
             Self::Ssh { .. } => "ssh",
@@ -137,6 +137,8 @@ impl Target {
                 // The `ssh` that reaches a jump host is not given `BatchMode`, so these variables make its
                 // prompts fail.
                 command.env("SSH_ASKPASS_REQUIRE", "force").env("SSH_ASKPASS", "/bin/false");
+                // A host that drops packets must fail in time to be taken for down, and not for prompting.
+                command.args(["-o", "ConnectTimeout=60"]);
                 // Without keep-alive messages, a host that loses power holds up its worker's replacement for
                 // hours.
                 command.args([
@@ -169,15 +171,13 @@ impl Target {
         tail: &str,
         has_ever_joined: bool,
     ) -> Option<String> {
-        let is_slurm =
-            |word: &String| ["srun", "sbatch", "salloc"].contains(&word.rsplit('/').next().unwrap_or(word));
         let advice = match self {
             _ if self.has_refused_login(status, tail) => "the login was refused, and is not tried again",
             _ if has_ever_joined => return None,
-            Self::Ssh { .. } => return self.advice(status, tail),
-            _ if matches!(status.code(), Some(126 | 127)) => "a program could not be started",
             _ if tail.contains("the coordinator refused this worker") => "it is not tried again",
-            Self::Command(command) if is_slurm(&command.words[0]) && slurm::is_bad_request(tail) => {
+            Self::Ssh { host, snr } => return ssh_advice(host, snr, status, tail),
+            _ if matches!(status.code(), Some(126 | 127)) => "a program could not be started",
+            Self::Command(command) if is_rejected_by_slurm(&command.words[0], tail) => {
                 "Slurm will not take this request"
             }
             _ => return None,
@@ -198,26 +198,42 @@ impl Target {
             && status.code() == Some(255)
             && refusals.iter().any(|words| tail.contains(words))
     }
+}
 
-    /// Returns advice for the user about an SSH worker that ended with `status` before it joined, or `None`
-    /// if another try may help.
-    fn advice(&self, status: ExitStatus, tail: &str) -> Option<String> {
-        let Self::Ssh { host, snr } = self else { return None };
-        let install = format!(
-            "install snr {} on {host}, on the PATH of a non-interactive shell or named by --remote-snr",
-            snr_proto::VERSION
-        );
-        let is_missing = !tail.contains("shared librar") && (status.code() == Some(127) || tail.is_empty());
-        match status.code()? {
-            126 | 127 if is_missing => Some(format!("`{snr}` was not found there: {install}")),
-            126 | 127 => Some(format!("`{snr}` cannot run there: {install}")),
-            0 | 2 => Some(format!("`{snr}` there is another version or program: {install}")),
-            // The dynamic loader exits with 1 too, and only snr's own errors begin like this.
-            1 if tail.contains("| error: ") => {
-                Some("it could not reach this machine: check --advertise and the firewall".to_owned())
-            }
-            1 => Some(format!("`{snr}` cannot run there, and says why below: {install}")),
-            _ => None,
+/// Returns whether `program` is one of Slurm's commands, and says that it will never accept the request. Only its
+/// own lines are read, since `srun` passes on whatever the job prints.
+fn is_rejected_by_slurm(program: &str, tail: &str) -> bool {
+    let name = program.rsplit('/').next().unwrap_or(program);
+    let own_lines: String = tail.lines().filter(|line| line.contains(&format!("{name}: "))).collect();
+    ["srun", "sbatch", "salloc"].contains(&name) && slurm::is_bad_request(&own_lines)
+}
+
+/// Returns advice for the user about an SSH worker that ended with `status` before it joined, or `None`
+/// if another try may help.
+fn ssh_advice(host: &str, snr: &str, status: ExitStatus, tail: &str) -> Option<String> {
+    let install = format!(
+        "install snr {} on {host}, on the PATH of a non-interactive shell or named by --remote-snr",
+        snr_proto::VERSION
+    );
+    let is_missing = !tail.contains("shared librar") && (status.code() == Some(127) || tail.is_empty());
+    match status.code()? {
+        126 | 127 if is_missing => Some(format!("`{snr}` was not found there: {install}")),
+        126 | 127 => Some(format!("`{snr}` cannot run there: {install}")),
+        0 | 2 => Some(format!("`{snr}` there is another version or program: {install}")),
+        // The dynamic loader exits with 1 too, and only snr's own errors begin like this.
+        1 if tail.contains("| error: ") => {
+            Some("it could not reach this machine: check --advertise and the firewall".to_owned())
         }
+        1 => Some(format!("`{snr}` cannot run there, and says why below: {install}")),
+        _ => None,
     }
+}
+
+#[test]
+fn only_slurms_own_words_make_a_request_bad() {
+    assert!(is_rejected_by_slurm("/usr/bin/srun", "  | srun: error: invalid partition specified: x"));
+    assert!(!is_rejected_by_slurm(
+        "srun",
+        "  | error: invalid peer certificate\n  | srun: error: n1: task 0: Exited"
+    ));
 }

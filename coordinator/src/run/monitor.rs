@@ -68,17 +68,17 @@ impl<'a> Monitor<'a> {
         if let Some(refusal) = &state.bad_arguments {
             return Some(Ending::Stuck(refusal.clone()));
         }
-        let failures = state.failures.join("\n");
-        if state.launchers == 0 && !failures.is_empty() && status.workers.is_empty() {
-            return Some(Ending::Stuck(failures.trim_end().to_owned()));
+        let give_up_reasons = state.give_up_reasons.join("\n");
+        if state.launchers == 0 && !give_up_reasons.is_empty() && status.workers.is_empty() {
+            return Some(Ending::Stuck(give_up_reasons.trim_end().to_owned()));
         }
         // The launchers' reasons for giving up are held back at first while no worker has joined, since they
         // may become the run's final error.
         if !status.workers.is_empty() || now >= TIME_TO_FIRST_REMINDER {
-            state.failures[self.failures_shown..]
+            state.give_up_reasons[self.failures_shown..]
                 .iter()
                 .for_each(|failure| log::warn!("{}", failure.trim_end()));
-            self.failures_shown = state.failures.len();
+            self.failures_shown = state.give_up_reasons.len();
         }
         let join = self.folder.file(JOIN);
         let needed = stall.filter(|stall| stall.needs_a_worker());

@@ -101,7 +101,11 @@ impl Axis {
                 .chain(values.iter().max_by(by_size))
                 .cloned()
                 .collect(),
-            Self::Steps { count, .. } => vec![self.get(0), self.get(count - 1)],
+            Self::Steps { count, .. } => {
+                let mut ends = vec![self.get(0), self.get(count - 1)];
+                ends.sort_by(|a, b| by_size(&a, &b));
+                ends
+            }
         };
         // A keyword sorts below every number, and would hide the least of them.
         if let Self::List(values) = self

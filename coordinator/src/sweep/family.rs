@@ -7,7 +7,7 @@ use snr_core::param::{BlockFacts, Param, ParamError, Params, Placeholders};
 
 use super::{Axis, FamilyFiles};
 
-/// The part of a block that has one formulation, method and schedule, and so uses one list of
+/// The part of a block that has one formulation, method, `schedule`, `clamp` and `point`, and so uses one list of
 /// parameters. Its points are the product of its axes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Family {

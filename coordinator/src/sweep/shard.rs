@@ -3,7 +3,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-const MOST: u32 = 100_000;
+const MAX_SHARDS: u32 = 100_000;
 
 /// Some of the equal parts that a grid is cut into.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,10 +32,10 @@ impl FromStr for Shards {
         let numbers =
             text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
         match numbers {
-            Some((index, count)) if index < count && count <= MOST => {
+            Some((index, count)) if index < count && count <= MAX_SHARDS => {
                 Ok(Self { present: [index].into(), count })
             }
-            _ => Err(format!("expected I/N with I from 0 to N - 1, such as 0/4, and N at most {MOST}")),
+            _ => Err(format!("expected I/N with I from 0 to N - 1, such as 0/4, and N at most {MAX_SHARDS}")),
         }
     }
 }

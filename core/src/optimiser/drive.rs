@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::control::Watcher;
 use super::search::{Evaluation, Search};
-use super::strategy::{Answer, Request, Samples};
+use super::strategy::{Request, Response, Samples};
 use super::{Batch, Checkpoint, Control, Failure, Objective, Proposer, Resources, Stop};
 use crate::limits::MAGNITUDE;
 use crate::param::Method;
@@ -235,7 +235,7 @@ impl Driver<'_, '_, '_, '_> {
     /// so the objective is not asked again whether it accepts it.
     fn tell(&mut self, may_move: bool) {
         let Self { search, evaluator, watcher, values, gradient, .. } = self;
-        search.tell(Answer { values, gradient }, &mut |progress, is_unsolved| {
+        search.tell(Response { values, gradient }, &mut |progress, is_unsolved| {
             let is_requested = watcher.as_mut().is_some_and(|watcher| watcher(progress).is_break());
             let is_solved = match evaluator {
                 Evaluator::Objective(objective) => may_move && is_unsolved && objective.accepts(progress.x),

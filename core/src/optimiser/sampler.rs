@@ -41,12 +41,12 @@ impl Sampler {
 
     pub(super) fn prepare(&mut self, run: &SearchContext, centre: &[f64]) {
         self.noise.advance();
-        self.place(run, centre);
+        self.build_points(run, centre);
     }
 
     pub(super) fn resume(&mut self, run: &SearchContext, centre: &[f64]) {
         if self.noise.redraw() {
-            self.place(run, centre);
+            self.build_points(run, centre);
         }
     }
 
@@ -55,7 +55,7 @@ impl Sampler {
         run.state.iterations.is_multiple_of(PROBE_INTERVAL) || self.held.iter().all(|&is_held| is_held)
     }
 
-    fn place(&mut self, run: &SearchContext, centre: &[f64]) {
+    fn build_points(&mut self, run: &SearchContext, centre: &[f64]) {
         if run.space.is_plain() {
             return;
         }

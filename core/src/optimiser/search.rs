@@ -9,7 +9,7 @@ use super::checkpoint::{Checkpoint, CheckpointError, Header};
 use super::methods::AnyStrategy;
 use super::space::Space;
 use super::state::{State, Stop, TracePoint};
-use super::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use super::strategy::{Request, Response, SearchContext, Step, Strategy};
 use super::{Failure, Problem, Progress, Proposer};
 use crate::id::Id;
 use crate::numeric::random::Stream;
@@ -27,15 +27,9 @@ enum Phase {
     /// The method asks for the values that it needs.
     Method,
     /// The search asks for the value at the iterate to which the method has just moved.
-    Iterate {
-        mu: Option<f64>,
-        restarts: bool,
-    },
+    Iterate { mu: Option<f64>, restarts: bool },
     /// The run has ended, and its last iterate is evaluated afresh: `done` times so far, with this `mean`.
-    Remeasure {
-        done: u64,
-        mean: f64,
-    },
+    Remeasure { done: u64, mean: f64 },
 }
 
 pub(crate) struct Search<'a> {
@@ -166,7 +160,7 @@ impl<'a> Search<'a> {
 
     /// Takes the answer to the open request. `judge` sees each iterate, and whether the objective
     /// has yet to accept one.
-    pub(super) fn tell(&mut self, answer: Answer, judge: Judge) {
+    pub(super) fn tell(&mut self, answer: Response, judge: Judge) {
         if let (Phase::Method, AnyStrategy::External(external)) = (self.phase, &self.strategy)
             && self.run.state.evaluations == 0
             && external.point == self.run.state.x
@@ -326,7 +320,7 @@ impl<'a> Search<'a> {
     /// Answers the open request. `values` must have the length [`open_evaluations`](Self::open_evaluations).
     pub(crate) fn tell_values(&mut self, values: &[f64]) {
         let mut gradient = vec![0.0; self.run.state.x.len()];
-        self.tell(Answer { values: &mut values.to_vec(), gradient: &mut gradient }, &mut |_, _| None);
+        self.tell(Response { values: &mut values.to_vec(), gradient: &mut gradient }, &mut |_, _| None);
     }
 
     /// Returns the share of the budget that is used, counting `known_values` values of the open request.

@@ -87,7 +87,7 @@ impl Request<'_> {
 }
 
 /// The answer to a request. A method may overwrite both slices.
-pub(super) struct Answer<'v> {
+pub(super) struct Response<'v> {
     pub(super) values: &'v mut [f64],
     /// The gradient, which is as long as x. It is filled in only if the request asked for it.
     pub(super) gradient: &'v mut [f64],
@@ -122,7 +122,7 @@ pub(super) trait Strategy {
 
     fn ask<'s>(&'s self, run: &'s SearchContext) -> Request<'s>;
 
-    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step;
+    fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step;
 
     /// Rebuilds the fields that serde skips.
     fn resume(&mut self, _run: &SearchContext) {}

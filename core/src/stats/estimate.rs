@@ -66,6 +66,7 @@ mod tests {
     type Shape = fn(f64) -> f64;
 
     #[test]
+    #[cfg_attr(debug_assertions, ignore = "slow; runs with --release")]
     fn intervals_that_stop_when_narrow_still_cover_92_times_in_100() {
         let stuck_or_converged: Shape = |z| if z > 1.644_854 { 4.0 } else { libm::exp(6.0 * z - 25.0) };
         let kinds: [(&str, Shape, Metric, f64, f64); 5] = [

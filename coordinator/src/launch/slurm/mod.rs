@@ -33,6 +33,8 @@ const TIME_TO_COMPLETE: Duration = Duration::from_secs(60);
 /// The time for which all jobs must be blocked before the launcher gives up. Slurm revises a reason as it
 /// schedules, and its backfill scheduler runs only every 30 seconds, so this outlasts three such rounds.
 const TIME_BLOCKED: Duration = Duration::from_secs(95);
+/// The pause between polls while all jobs are blocked.
+const BLOCKED_PAUSE: Duration = Duration::from_secs(10);
 const CANCEL_ATTEMPTS: u32 = 5;
 
 /// Returns whether `output` from one of Slurm's commands says that the request will never be accepted.
@@ -68,11 +70,12 @@ pub(crate) struct Slurm {
     /// The number of jobs in a row that ended before they joined, or whose messages were refused.
     failed_starts: usize,
     refusals: Refusals,
-    /// The pause before the next poll, if Slurm refused the last command and no job is in the queue.
+    /// The pause before the next poll, if all jobs are blocked, or if Slurm refused the last command and no job is
+    /// in the queue.
     retry_pause: Option<Duration>,
     has_had_jobs: bool,
     /// Whether a submission got no answer, so that its jobs may yet appear.
-    is_uncertain: bool,
+    has_unanswered_submission: bool,
 }
 
 impl Slurm {
@@ -94,7 +97,7 @@ impl Slurm {
             refusals: Refusals::default(),
             retry_pause: None,
             has_had_jobs: false,
-            is_uncertain: false,
+            has_unanswered_submission: false,
         })
     }
 
@@ -160,7 +163,10 @@ impl Slurm {
             Ok(jobs) => jobs,
             Err(error) => return self.retry_later(&error, self.has_had_jobs, launch_state).map(|()| false),
         };
-        if !jobs.is_empty() && !std::mem::replace(&mut self.has_had_jobs, true) && !self.is_uncertain {
+        if !jobs.is_empty()
+            && !std::mem::replace(&mut self.has_had_jobs, true)
+            && !self.has_unanswered_submission
+        {
             log::info!("adopted {} Slurm jobs of an earlier run", jobs.len());
         }
         self.completing_since
@@ -174,11 +180,11 @@ impl Slurm {
         let count = |state| jobs.values().filter(|job| job.state == state).count();
         self.show_queue(&jobs, launch_state);
         self.check_blocked(&jobs).await?;
-        if !self.count_failed_starts(&jobs, launch_state)? {
+        if !self.check_failed_starts(&jobs, launch_state)? {
             return Ok(false);
         }
         let submitted = self.submit(jobs.len(), launch_state, stop).await?;
-        Ok(submitted || count(JobState::Completing) > 0 || self.blocked_since.is_some())
+        Ok(submitted || count(JobState::Completing) > 0)
     }
 
     /// Puts the queue into the status, and warns once of each reason that is out of the ordinary.
@@ -209,6 +215,7 @@ impl Slurm {
                         "{count} Slurm jobs can never start as they are. Slurm's reason: {reason}"
                     )));
                 }
+                self.retry_pause = Some(BLOCKED_PAUSE);
             }
             _ => self.blocked_since = None,
         }
@@ -232,7 +239,7 @@ impl Slurm {
 
     /// Counts the jobs that have ended without working, and gives up if too many have in a row and no job is
     /// working. Returns whether more jobs should be submitted.
-    fn count_failed_starts(
+    fn check_failed_starts(
         &mut self,
         jobs: &BTreeMap<String, Job>,
         launch_state: &SharedLaunchState,
@@ -292,7 +299,7 @@ impl Slurm {
                     self.has_arrays = false
                 }
                 Err(error) => {
-                    self.is_uncertain |= error.cause == Cause::NoAnswer;
+                    self.has_unanswered_submission |= error.cause == Cause::NoAnswer;
                     // Even one job was refused, so the size was not the cause.
                     self.array_size = self.wanted;
                     if error.cause == Cause::Quota
@@ -352,7 +359,7 @@ impl Slurm {
             match self.cancel_once().await {
                 // A busy controller may handle an unanswered submission after the cancellation, so cancel
                 // twice.
-                Ok(()) if self.is_uncertain && attempt == 1 => {}
+                Ok(()) if self.has_unanswered_submission && attempt == 1 => {}
                 Ok(()) | Err(CommandError { cause: Cause::NotInstalled, .. }) => return,
                 Err(error) if attempt == CANCEL_ATTEMPTS => {
                     return log::warn!(

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct Da;
@@ -20,7 +20,7 @@ impl Strategy for Da {
         Request::Gradient(&run.state.x)
     }
 
-    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step {
         answer
             .gradient
             .iter_mut()

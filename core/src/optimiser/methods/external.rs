@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct External {
@@ -23,7 +23,7 @@ impl Strategy for External {
         Request::Value(&self.point)
     }
 
-    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Response) -> Step {
         Step::AtBest
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::simd::dot;
 use crate::optimiser::sampler::{Sampler, centre};
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 #[derive(Serialize, Deserialize)]
@@ -27,7 +27,7 @@ impl Strategy for Gradient {
         self.0.ask(run, &run.state.x)
     }
 
-    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step {
         if answer.values.iter().any(|value| value.is_finite()) {
             let mut sum = [0.0];
             self.0.correlate(run, answer.values, &mut sum);

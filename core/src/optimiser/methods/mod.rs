@@ -15,7 +15,7 @@ mod uniform;
 
 use serde::{Deserialize, Serialize};
 
-use super::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use super::strategy::{Request, Response, SearchContext, Step, Strategy};
 use crate::method_table::method_table;
 use crate::param::Method;
 
@@ -54,7 +54,7 @@ macro_rules! any_strategy {
                 }
             }
 
-            fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
+            fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step {
                 match self {
                     $(Self::$variant(strategy) => strategy.tell(run, answer),)*
                     Self::External(strategy) => strategy.tell(run, answer),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::optimiser::sampler::Sampler;
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct Random {
@@ -37,7 +37,7 @@ impl Strategy for Random {
         self.sampler.ask(run, &self.centre)
     }
 
-    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Response) -> Step {
         Step::AtBest
     }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::random::Stream;
 use crate::optimiser::space::PROBE_INTERVAL;
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 #[derive(Serialize, Deserialize)]
@@ -54,7 +54,7 @@ impl Strategy for RandomLocal {
         Request::Value(&self.trial)
     }
 
-    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Response) -> Step {
         self.trials += 1;
         if self.trials.is_multiple_of(self.trials_per_iteration) { Step::AtBest } else { Step::Continue }
     }

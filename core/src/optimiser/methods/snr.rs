@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::optimiser::sampler::Sampler;
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct Snr(Sampler);
@@ -25,7 +25,7 @@ impl Strategy for Snr {
         self.0.ask(run, &run.state.x)
     }
 
-    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step {
         self.0.estimate(run, answer.values, answer.gradient);
         run.descend(answer.gradient)
     }

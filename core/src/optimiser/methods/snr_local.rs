@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::snr::Snr;
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::optimiser) struct SnrLocal(Snr);
@@ -28,7 +28,7 @@ impl Strategy for SnrLocal {
         }
     }
 
-    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step {
         run.descend(answer.gradient)
     }
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::numeric::random::Stream;
 use crate::optimiser::offsets::Points;
 use crate::optimiser::space::PROBE_INTERVAL;
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 const STEP_DECAY: f64 = 0.602;
@@ -91,7 +91,7 @@ impl Strategy for Spsa {
         Request::Values((&self.points).into())
     }
 
-    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step {
         let [ahead, behind] = [answer.values[0], answer.values[1]];
         // One quotient with a penalty in it would set the size of every later step.
         let usual = |other: f64| {

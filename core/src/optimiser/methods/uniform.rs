@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::random::Stream;
 use crate::optimiser::offsets::Points;
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 #[derive(Serialize, Deserialize)]
@@ -41,7 +41,7 @@ impl Strategy for Uniform {
         Request::Values((&self.points).into())
     }
 
-    fn tell(&mut self, _: &mut SearchContext, _: Answer) -> Step {
+    fn tell(&mut self, _: &mut SearchContext, _: Response) -> Step {
         Step::AtBest
     }
 

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::limits::NOISE_VALUES;
 use crate::numeric::random::Stream;
 use crate::optimiser::offsets::Points;
-use crate::optimiser::strategy::{Answer, Request, SearchContext, Step, Strategy};
+use crate::optimiser::strategy::{Request, Response, SearchContext, Step, Strategy};
 use crate::param::Param;
 
 const MOST_DOUBLINGS: u32 = 9;
@@ -133,7 +133,7 @@ impl<C: Covariance> Strategy for Evolution<C> {
         Request::Values((&self.points).into())
     }
 
-    fn tell(&mut self, run: &mut SearchContext, answer: Answer) -> Step {
+    fn tell(&mut self, run: &mut SearchContext, answer: Response) -> Step {
         let values = answer.values;
         run.space.clamp(&mut run.state.x);
         if self.variables.is_empty() {
