@@ -1,6 +1,7 @@
 import fcntl
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -36,7 +37,7 @@ def test_a_dict_and_its_recorded_spec_are_the_same_sweep(capsys):
     assert [len(table) for table in tables] == [8, 2, 0, 0]
     assert results.best["metric"].to_list() == results.overall["metric"].to_list()
     assert "&lt;svg" in results._repr_html_() and "<b>" not in results._repr_html_()
-    assert "snr is best at mu_max" in str(results)
+    assert "On sphere, the data cannot tell" in str(results)
     assert results.compare("mu_max", "f_best")["units"].to_list() == [4]
 
     again = snr_sweep.run(results.folder / "spec.toml", set={"seeds": 5}, progress=False)
@@ -175,7 +176,8 @@ snr_sweep.serve(f)
 
 
 def test_an_earlier_folder_has_the_tables_that_show_prints():
-    fixture = Path(__file__).parents[2] / "cli/tests/format-2/out"
+    fixture = shutil.copytree(Path(__file__).parents[2] / "cli/tests/format-2/out", Path("out"))
+    (fixture / "report.html").write_text("a report with the earlier conclusions")
     results = snr_sweep.load(fixture)
     snr = Path(sys.executable).with_name("snr")
     for table in ["summary", "best", "overall", "comparisons", "ranking", "traces"]:
