@@ -87,14 +87,18 @@ impl Family {
         let vars: Vec<_> =
             self.vars.iter().rev().map(|(name, axis)| (name.as_str().into(), pick(axis))).collect();
         params = params.with_program(vars.clone(), self.files.command.all.clone());
-        let files_of = |command| {
-            self.files.of(command).of_task(|| params.command_line(command, Placeholders::default()))
+        let files_of = |params: &Params, command| {
+            self.files.of(command).of_task(&params.command_line(command, Placeholders::default()))
         };
-        let (files, method_files) = (files_of(Param::Command), files_of(Param::MethodCommand));
         if self.files.command.listed.is_some() {
+            let files = files_of(&params, Param::Command);
             params = params.with_program(vars, files);
         }
-        Ok(if method_files.is_empty() { params } else { params.with_method_files(method_files) })
+        if !self.files.optimiser.all.is_empty() {
+            let files = files_of(&params, Param::MethodCommand);
+            params = params.with_method_files(files);
+        }
+        Ok(params)
     }
 }
 

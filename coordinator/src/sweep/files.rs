@@ -26,13 +26,9 @@ impl CommandFiles {
             || arguments.iter().filter_map(|argument| path_in(argument)).any(is_or_holds_file)
     }
 
-    /// Returns the files of one task. Its `arguments` are only worked out if the files depend on them.
-    pub(crate) fn of_task(&self, arguments: impl FnOnce() -> Vec<String>) -> Arc<[ProgramFile]> {
-        if self.listed.is_none() || self.all.is_empty() {
-            return self.all.clone();
-        }
-        let arguments = arguments();
-        self.all.iter().filter(|file| self.travels(file, &arguments)).cloned().collect()
+    /// Returns the files that a task with these arguments gets.
+    pub(crate) fn of_task(&self, arguments: &[String]) -> Arc<[ProgramFile]> {
+        self.all.iter().filter(|file| self.travels(file, arguments)).cloned().collect()
     }
 
     /// Describes how the files differ from those that the same `arguments` had in an `earlier` sweep. A file that

@@ -84,8 +84,9 @@ impl Holdout {
                 ranks[index * blocks + holdout.block_of(task)] += rank
             });
         }
-        let has_failed = settings.iter().any(|&setting| criterion.failures(samples[setting]) > 0);
-        let has_failures = has_failed && criterion.puts_failures_first();
+        let any_fails = || settings.iter().any(|&setting| criterion.failures(samples[setting]) > 0);
+        let has_failures = criterion.puts_failures_first() && any_fails();
+        let lacks_values = criterion.values == Presence::OfAllRuns && (has_failures || any_fails());
         let mut least_failures = vec![[1.0_f64; 2]; holdout.halvings()];
         for &setting in if has_failures { settings } else { &[] } {
             let totals = holdout.totals(samples[setting].observations(), criterion);
@@ -101,16 +102,12 @@ impl Holdout {
             let differences = shared_runs(samples[setting].observations(), best.runs())
                 .map(|(task, [own, other])| (task, RunValue { number: own.number - other.number, ..own }));
             let values = if has_failures { holdout.totals(differences, criterion) } else { totals };
-            let measured = match criterion.values {
-                Presence::OfAllRuns if has_failed => {
-                    holdout.totals(on_runs_of(best, samples[setting]), criterion)
-                }
-                _ => totals,
-            };
+            let measured =
+                lacks_values.then(|| holdout.totals(on_runs_of(best, samples[setting]), criterion));
             for (halving, choices) in holdout.choices.iter_mut().enumerate() {
                 let (ranks, totals) = (halves(halving, ranks), halves(halving, &totals[..blocks]));
                 let values = if has_failures { halves(halving, &values[..blocks]) } else { totals };
-                let measured = if has_failed { halves(halving, &measured[..blocks]) } else { totals };
+                let measured = measured.as_ref().map_or(totals, |own| halves(halving, &own[..blocks]));
                 for (half, choice) in choices.iter_mut().enumerate() {
                     let excess = totals[1 - half].failure_share() - least_failures[halving][1 - half];
                     let training = Score {

@@ -266,14 +266,14 @@ impl Child {
     }
 
     /// Sends input, reads output into the streams' lines, and notices the program's end, all without waiting.
-    /// `is_oversubscribed` says that snr needs a line before it can send more. Returns whether any standard output
+    /// `is_awaited` says that snr needs a line before it can send more. Returns whether any standard output
     /// arrived.
-    pub(in crate::program) fn advance(&mut self, is_oversubscribed: bool) -> Result<bool, ChildError> {
+    pub(in crate::program) fn advance(&mut self, is_awaited: bool) -> Result<bool, ChildError> {
         self.send()?;
         let now = clock::now();
         let is_due = now > self.last_exchange.max(self.last_stall_check) + STALL_CHECK_INTERVAL;
         // The check for a stall comes before the read, so that a line printed between the two still counts.
-        let awaits_input = is_oversubscribed && is_due && {
+        let awaits_input = is_awaited && is_due && {
             self.last_stall_check = now;
             self.activity() == Activity::AwaitsInput
         };
